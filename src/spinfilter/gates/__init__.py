@@ -1,0 +1,1 @@
+"""Searching for gates, and scoring them."""

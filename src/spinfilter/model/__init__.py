@@ -1,0 +1,1 @@
+"""Frozen values: registers, sequences, noise, isotopes and units."""

@@ -1,0 +1,23 @@
+"""Array types, and the check on arrays that users pass in."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spinfilter.model.errors import InputError
+
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+IntArray = NDArray[np.int64]
+
+
+def finite_array(name: str, values: ArrayLike, *, signed: bool = True) -> FloatArray:
+    """`values` as floats of the same shape, all finite and, unless `signed`, none negative."""
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity")
+    if not signed and (array < 0).any():
+        raise InputError(f"{name} must not be negative, but holds {array.min():g}")
+    return array

@@ -1,0 +1,135 @@
+"""A gate: what to play, what it should do, and how well it does it."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError, require_finite
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """T± = Rz(nuclear_phase)·exp(∓i·angle·σ_axis/2) on one nucleus, in its dressed frame.
+
+    σ_axis = cos(axis)·σx − sin(axis)·σy, and ± is the level in which the control starts.
+    An unconditional rotation takes the upper sign for both. All angles are in rad.
+    """
+
+    target: str
+    angle: float
+    axis: float
+    nuclear_phase: float
+    conditional: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("angle", "axis", "nuclear_phase"):
+            require_finite(name, getattr(self, name), limit=1e9, unit="rad")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """Where a gate's error 1 − F comes from. The lines add up to it.
+
+    Each line is the fidelity lost when that effect joins the ones above it, so a small one can
+    be negative.
+
+    Attributes:
+        target_rotation: The target alone, with the timings before they were rounded.
+        grid: Rounding to the timing grid.
+        crosstalk: (name, error) for each other spin, the costliest first.
+        nuclear_dephasing: The register's nuclear_t2_star.
+        uncertainty: Its uncertainties on the field and the couplings.
+        bath: Its unresolved bath.
+        control_noise: Its noise on the control.
+        pulses: Finite pulses and their errors.
+    """
+
+    target_rotation: float
+    grid: float
+    crosstalk: tuple[tuple[str, float], ...]
+    nuclear_dephasing: float
+    uncertainty: float
+    bath: float
+    control_noise: float
+    pulses: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prediction:
+    """What the filter picture expects the first target to do.
+
+    Attributes:
+        regime: "weak", "intermediate" or "strong", or "uncoupled".
+        angle: The conditional rotation, rad.
+        validity: How far to trust it, in words.
+    """
+
+    regime: str
+    angle: float
+    validity: str
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A pulse sequence with the rotations that it makes.
+
+    `target`, `angle`, `axis` and `nuclear_phase` are those of the first rotation.
+
+    Attributes:
+        fidelity: Average gate fidelity on control and targets, under all that `register` states.
+        control_phase: The phase that the control's second level gains on its first, rad.
+        family: The search that found it.
+        grid: The timing grid it was designed on, s.
+        pulse: The real pulses that `fidelity` assumes, or None for instantaneous ones.
+        warnings: What to know before trusting it.
+    """
+
+    sequence: Sequence
+    rotations: tuple[Rotation, ...]
+    _: KW_ONLY
+    fidelity: float
+    control_phase: float = 0.0
+    family: str = "given"
+    grid: float | None = None
+    pulse: Pulse | None = None
+    register: Register | None = None
+    budget: Budget | None = None
+    prediction: Prediction | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        targets = [rotation.target for rotation in self.rotations]
+        if not targets or len(set(targets)) < len(targets):
+            raise InputError("a gate needs one target or more, each named once")
+
+    @property
+    def target(self) -> str:
+        """The name of the rotated spin."""
+        return self.rotations[0].target
+
+    @property
+    def angle(self) -> float:
+        """rad."""
+        return self.rotations[0].angle
+
+    @property
+    def axis(self) -> float:
+        """rad."""
+        return self.rotations[0].axis
+
+    @property
+    def nuclear_phase(self) -> float:
+        """The z rotation that follows the gate, to be tracked in software, rad."""
+        return self.rotations[0].nuclear_phase
+
+    @property
+    def duration(self) -> float:
+        """s."""
+        return self.sequence.duration
+
+    @property
+    def pulse_times(self) -> FloatArray:
+        """The pulses' centres, s."""
+        return self.sequence.pulse_times

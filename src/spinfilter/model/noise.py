@@ -1,0 +1,170 @@
+"""What dephases a register besides its listed spins.
+
+Noise on the control is a random detuning δ(t) between its two levels, in Hz. Each spectrum
+gives its one-sided density S(f) in Hz²/Hz, so that ⟨δ²⟩ = ∫₀^∞ S(f) df.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError, require_choice, require_count, require_positive
+from spinfilter.model.isotopes import ISOTOPES
+
+MAX_FREQUENCY = 1e10
+MAX_TABLE_ROWS = 10_000
+
+
+def _require_frequency(name: str, value: float, *, or_zero: bool = True) -> None:
+    require_positive(name, value, limit=MAX_FREQUENCY, unit="Hz", or_zero=or_zero)
+
+
+@dataclass(frozen=True)
+class WhiteNoise:
+    """S = level, in Hz²/Hz. Every sequence decays as exp(−π²·level·t)."""
+
+    level: float
+
+    def __post_init__(self) -> None:
+        require_positive("level", self.level, limit=MAX_FREQUENCY, unit="Hz^2/Hz", or_zero=True)
+
+    def density(self, frequency: ArrayLike) -> FloatArray:
+        """S at each frequency."""
+        return np.full(np.shape(frequency), float(self.level))
+
+
+@dataclass(frozen=True)
+class OrnsteinUhlenbeckNoise:
+    """⟨δ(t)δ(0)⟩ = rms²·exp(−|t|/correlation_time). The usual b, in rad/s, is 2π·rms."""
+
+    rms: float
+    correlation_time: float
+
+    def __post_init__(self) -> None:
+        _require_frequency("rms", self.rms)
+        require_positive("correlation_time", self.correlation_time, limit=1e6, unit="s")
+
+    def density(self, frequency: ArrayLike) -> FloatArray:
+        """S at each frequency."""
+        phase = 2 * np.pi * self.correlation_time * np.asarray(frequency, dtype=float)
+        return np.asarray(4 * self.rms**2 * self.correlation_time / (1 + phase**2))
+
+
+@dataclass(frozen=True)
+class OneOverFNoise:
+    """S = level·(1 Hz/f)^exponent above `cutoff`, and flat below it."""
+
+    level: float
+    exponent: float = 1.0
+    cutoff: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive("level", self.level, limit=1e40, unit="Hz^2/Hz", or_zero=True)
+        require_positive("exponent", self.exponent, limit=4)
+        _require_frequency("cutoff", self.cutoff, or_zero=False)
+
+    def density(self, frequency: ArrayLike) -> FloatArray:
+        """S at each frequency."""
+        above = np.maximum(np.asarray(frequency, dtype=float), self.cutoff)
+        return np.asarray(self.level * above**-self.exponent)
+
+
+@dataclass(frozen=True)
+class GaussianLineNoise:
+    """A line of total strength `rms` at `centre`, with standard deviation `width`; all in Hz.
+
+    A width of zero is a tone of random amplitude and phase.
+    """
+
+    rms: float
+    centre: float
+    width: float
+
+    def __post_init__(self) -> None:
+        for name in ("rms", "centre", "width"):
+            _require_frequency(name, getattr(self, name))
+
+    def density(self, frequency: ArrayLike) -> FloatArray:
+        """S at each frequency, with the part of the line below zero folded back."""
+        f = np.asarray(frequency, dtype=float)
+        if self.width == 0:
+            return np.where(f == self.centre, np.inf, 0.0)
+        line = sum(np.exp(-0.5 * ((x - self.centre) / self.width) ** 2) for x in (f, -f))
+        return np.asarray(self.rms**2 * line / (np.sqrt(2 * np.pi) * self.width))
+
+
+@dataclass(frozen=True)
+class TabulatedNoise:
+    """S given at rising frequencies: linear between them, and zero outside."""
+
+    frequencies: tuple[float, ...]
+    levels: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frequencies", tuple(self.frequencies))
+        object.__setattr__(self, "levels", tuple(self.levels))
+        require_count("the number of rows", len(self.frequencies), least=2, most=MAX_TABLE_ROWS)
+        if len(self.levels) != len(self.frequencies):
+            raise InputError("frequencies and levels must have the same length")
+        for frequency, level in zip(self.frequencies, self.levels, strict=True):
+            _require_frequency("a frequency", frequency)
+            require_positive("a level", level, limit=1e40, unit="Hz^2/Hz", or_zero=True)
+        if any(high <= low for low, high in pairwise(self.frequencies)):
+            raise InputError("frequencies must rise")
+
+    def density(self, frequency: ArrayLike) -> FloatArray:
+        """S at each frequency."""
+        f = np.asarray(frequency, dtype=float)
+        return np.asarray(np.interp(f, self.frequencies, self.levels, left=0, right=0))
+
+
+NoiseSpectrum = (
+    WhiteNoise | OrnsteinUhlenbeckNoise | OneOverFNoise | GaussianLineNoise | TabulatedNoise
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Noise:
+    """A register's `[noise]` table.
+
+    Attributes:
+        nuclear_t2_star: s. Each nucleus gets its own static shift, with σ = 1/(√2·π·T₂*) Hz.
+        control: Spectra of the control's detuning, which add.
+    """
+
+    nuclear_t2_star: float | None = None
+    control: tuple[NoiseSpectrum, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "control", tuple(self.control))
+        if self.nuclear_t2_star is not None:
+            require_positive("nuclear_t2_star", self.nuclear_t2_star, unit="s")
+
+    @property
+    def nuclear_shift(self) -> float:
+        """σ of each nucleus's static shift, Hz."""
+        if self.nuclear_t2_star is None:
+            return 0.0
+        return float(1 / (np.sqrt(2) * np.pi * self.nuclear_t2_star))
+
+
+@dataclass(frozen=True)
+class Bath:
+    """The many weakly coupled nuclei that a register does not list.
+
+    Attributes:
+        coupling: Root of the sum of their a_perp squared, Hz.
+        width: Standard deviation of their a_par, Hz.
+    """
+
+    coupling: float
+    width: float
+    isotope: str = "13C"
+
+    def __post_init__(self) -> None:
+        _require_frequency("coupling", self.coupling)
+        _require_frequency("width", self.width)
+        require_choice("isotope", self.isotope, ISOTOPES)

@@ -1,0 +1,199 @@
+"""The one pulse-sequence value, and the sequences of the paper."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.model.arrays import FloatArray, IntArray, finite_array
+from spinfilter.model.errors import InputError, require_count, require_finite, require_positive
+
+MAX_PULSES = 1_000_000
+MAX_DURATION = 1e4
+
+
+@dataclass(frozen=True)
+class Block:
+    """Free evolutions, in s, with a π pulse between each and the next; played `repeats` times."""
+
+    waits: tuple[float, ...]
+    repeats: int = 1
+
+    def __post_init__(self) -> None:
+        waits = finite_array("waits", self.waits, signed=False)
+        if waits.ndim != 1 or not waits.size:
+            raise InputError("a block needs a list of one wait or more")
+        object.__setattr__(self, "waits", tuple(waits.tolist()))
+        require_count("repeats", self.repeats, most=MAX_PULSES)
+
+    @property
+    def pulses(self) -> int:
+        """Pulses in one repeat."""
+        return len(self.waits) - 1
+
+    @property
+    def period(self) -> float:
+        """Length of one repeat, s."""
+        return math.fsum(self.waits)
+
+
+@dataclass(frozen=True)
+class Sequence:
+    """π pulses on the control. It keeps its repeats, so periodic parts cost log N.
+
+    Attributes:
+        blocks: Played in order, with no pulse between one and the next.
+        phases: The pulses' phases in rad, from x towards y, repeated as often as needed.
+            They matter only for pulses of finite width.
+    """
+
+    blocks: tuple[Block, ...]
+    phases: tuple[float, ...] = (0.0,)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "blocks", tuple(self.blocks))
+        phases = tuple(finite_array("phases", self.phases).ravel().tolist())
+        object.__setattr__(self, "phases", phases or (0.0,))
+        require_count("the number of pulses", self.pulses, least=0, most=MAX_PULSES)
+        require_positive("the duration", self.duration, limit=MAX_DURATION, unit="s")
+
+    @cached_property
+    def pulses(self) -> int:
+        """The number of π pulses."""
+        return sum(block.pulses * block.repeats for block in self.blocks)
+
+    @cached_property
+    def duration(self) -> float:
+        """s."""
+        return math.fsum(block.period * block.repeats for block in self.blocks)
+
+    @property
+    def pulse_times(self) -> FloatArray:
+        """The pulses' centres, s."""
+        times, start = [], 0.0
+        for block in self.blocks:
+            starts = start + block.period * np.arange(block.repeats)
+            times.append(np.add.outer(starts, np.cumsum(block.waits[:-1])).ravel())
+            start += block.period * block.repeats
+        # Rounding must not reorder pulses that coincide, or push one past the end.
+        return np.minimum(np.maximum.accumulate(np.concatenate(times)), self.duration)
+
+    @property
+    def pulse_phases(self) -> FloatArray:
+        """The phase of each pulse, rad."""
+        return np.resize(np.array(self.phases), self.pulses)
+
+    @property
+    def waits(self) -> FloatArray:
+        """The free evolutions before, between and after the pulses, s."""
+        return np.diff(self.pulse_times, prepend=0.0, append=self.duration)
+
+    @property
+    def imbalance(self) -> float:
+        """∫s(t)dt in s, which is zero when a static detuning of the control is refocused."""
+        waits = self.waits
+        return math.fsum(waits[::2]) - math.fsum(waits[1::2])
+
+    def scaled(self, factor: float) -> "Sequence":
+        """The same pattern with every time multiplied by `factor`."""
+        blocks = (Block(tuple(factor * w for w in b.waits), b.repeats) for b in self.blocks)
+        return Sequence(tuple(blocks), self.phases)
+
+
+def pack(sequence: Sequence) -> tuple[FloatArray, IntArray, IntArray]:
+    """For kernels: all blocks' waits in a row, the bounds of each block in it, and its repeats."""
+    blocks = sequence.blocks
+    return (
+        np.array([wait for block in blocks for wait in block.waits]),
+        np.cumsum([0, *(len(block.waits) for block in blocks)], dtype=np.int64),
+        np.array([block.repeats for block in blocks], dtype=np.int64),
+    )
+
+
+def resolve_half_spacing(half_spacing: float | None, spacing: float | None) -> float:
+    """The half spacing, from whichever of the two was given."""
+    if half_spacing is not None and spacing is None:
+        require_positive("half_spacing", half_spacing, unit="s")
+        return half_spacing
+    if spacing is not None and half_spacing is None:
+        require_positive("spacing", spacing, unit="s")
+        return spacing / 2
+    raise InputError("give either half_spacing or spacing (the whole time between pulses)")
+
+
+def cpmg(
+    pulses: int, half_spacing: float | None = None, *, spacing: float | None = None
+) -> Sequence:
+    """(τ – π – τ) repeated `pulses` times, where τ is the half spacing in s."""
+    return sliced([(pulses, resolve_half_spacing(half_spacing, spacing))])
+
+
+def sliced(slices: Iterable[tuple[int, float]]) -> Sequence:
+    """CPMG slices in a row, each given as (pulses, half spacing in s)."""
+    blocks = []
+    for pulses, half_spacing in slices:
+        require_count("pulses", pulses, most=MAX_PULSES)
+        require_positive("half_spacing", half_spacing, unit="s")
+        blocks.append(Block((half_spacing, half_spacing), pulses))
+    return Sequence(tuple(blocks))
+
+
+def alternating(
+    slices: int,
+    pulses_per_slice: int,
+    *,
+    c: float = 1.0,
+    order: int = 0,
+    frequency: float | None = None,
+    half_spacing: float | None = None,
+) -> Sequence:
+    """Slices tuned to +c and −c in turn, with half spacings τ₀·(1 ± c/((2k + 1)·n)).
+
+    Args:
+        pulses_per_slice: n.
+        order: The resonance order k.
+        frequency: The nucleus's dressed frequency f in Hz, which sets τ₀ = (2k + 1)/(4f).
+        half_spacing: τ₀ itself in s, in place of `frequency`.
+    """
+    require_count("slices", slices, most=MAX_PULSES)
+    require_count("pulses_per_slice", pulses_per_slice, most=MAX_PULSES // slices)
+    require_count("order", order, least=0, most=MAX_PULSES)
+    require_finite("c", c)
+    if frequency is not None and half_spacing is None:
+        require_positive("frequency", frequency, unit="Hz")
+        half_spacing = (2 * order + 1) / (4 * frequency)
+    elif frequency is not None or half_spacing is None:
+        raise InputError("give either frequency or half_spacing")
+    require_positive("half_spacing", half_spacing, unit="s")
+    reach = (2 * order + 1) * pulses_per_slice
+    if abs(c) >= reach:
+        raise InputError(f"c = {c:g} leaves a slice no time; keep |c| below {reach}")
+    plus, minus = (half_spacing * (1 + sign * c / reach) for sign in (1, -1))
+    halves = np.repeat([plus, minus], pulses_per_slice)
+    pairs = [Block(tuple(np.convolve(halves, [1, 1])), slices // 2)] if slices > 1 else []
+    last = [Block((plus, plus), pulses_per_slice)] if slices % 2 else []
+    return Sequence((*pairs, *last))
+
+
+def udd(pulses: int, duration: float) -> Sequence:
+    """Uhrig's sequence, with pulse j at duration·sin²(πj/(2N + 2))."""
+    require_count("pulses", pulses, most=MAX_PULSES)
+    require_positive("duration", duration, unit="s")
+    angles = np.pi * np.arange(1, pulses + 1) / (2 * pulses + 2)
+    return from_times(duration * np.sin(angles) ** 2, duration)
+
+
+def from_times(pulse_times: ArrayLike, duration: float) -> Sequence:
+    """Pulses centred on any rising times from 0 to `duration`, in s."""
+    require_positive("duration", duration, unit="s")
+    times = finite_array("pulse_times", pulse_times, signed=False).ravel()
+    require_count("the number of pulses", times.size, least=0, most=MAX_PULSES)
+    waits = np.diff(times, prepend=0.0, append=duration)
+    if (waits < 0).any():
+        place = int(np.argmax(waits < 0))
+        fault = "after the end" if place == times.size else f"after pulse {place + 1}"
+        raise InputError(f"pulse_times must rise, but pulse {place} comes {fault}")
+    return Sequence((Block(tuple(waits)),))

@@ -1,0 +1,1 @@
+"""The figures and numbers of Albrecht and Plenio's paper, recomputed."""

@@ -1,0 +1,1 @@
+"""Spectra, measurement plans and fits."""

@@ -1,0 +1,1 @@
+"""Many random centres, on any executor."""
