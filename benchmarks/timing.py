@@ -1,0 +1,23 @@
+"""Timing and reporting that all benchmarks share."""
+
+import time
+
+
+def best_time(function, *, repeats=7, least=0.05):
+    """The shortest time of one call, in s, after a call to warm up."""
+    function()
+    best = float("inf")
+    for _ in range(repeats):
+        calls, start = 0, time.perf_counter()
+        while (elapsed := time.perf_counter() - start) < least or not calls:
+            function()
+            calls += 1
+        best = min(best, elapsed / calls)
+    return best
+
+
+def report(label, value, *, at_least=None, at_most=None, unit=""):
+    """Print a figure beside its target, and whether it meets it."""
+    met = value >= at_least if at_least is not None else value <= at_most
+    target = f"at least {at_least:g}" if at_least is not None else f"at most {at_most:g}"
+    print(f"{label}: {value:.4g}{unit} (target {target}{unit}: {'met' if met else 'MISSED'})")

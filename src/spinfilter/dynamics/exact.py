@@ -1,0 +1,94 @@
+"""Exact evolution of nuclei under instantaneous pulses on the control.
+
+`vectors` are precession vectors in Hz, shaped (..., control level, x or z), as in
+`Register.vectors`. Noise and the bath are not included here.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import eval_chebyu
+
+from spinfilter.kernels.cpmg import cpmg_coherence
+from spinfilter.kernels.evolve import propagate, sweep_coherence
+from spinfilter.kernels.jit import as_input
+from spinfilter.kernels.threads import parallel_ranges
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence, pack
+
+
+def evolve_vectors(vectors: FloatArray, sequence: Sequence) -> FloatArray:
+    """U₊ and U₋ as quaternions, shaped (..., starting level, 4)."""
+    flat = as_input(vectors).reshape(-1, 2, 2)
+    packed = pack(sequence)
+    out = np.empty((len(flat), 2, 4))
+
+    def run(start: int, stop: int) -> None:
+        propagate(flat[start:stop], *packed, out[start:stop])
+
+    parallel_ranges(run, len(flat), cost=5 * len(packed[0]))
+    return out.reshape(*vectors.shape[:-1], 4)
+
+
+def overlap(first: FloatArray, second: FloatArray, dimension: ArrayLike = 2) -> FloatArray:
+    """tr(first†·second)/(2I + 1) for quaternions along the last axis, with dimension = 2I + 1."""
+    trace: FloatArray = np.einsum("...k,...k->...", first, second)
+    size = np.asarray(dimension, dtype=np.int64)
+    return trace if (size == 2).all() else np.asarray(eval_chebyu(size - 1, trace) / size)
+
+
+def sweep_vectors(
+    vectors: FloatArray, dimensions: IntArray, sequence: Sequence, scales: FloatArray
+) -> FloatArray:
+    """The product of the nuclei's coherences, with `sequence` stretched by each of `scales`."""
+    nuclei = as_input(vectors), np.array(dimensions, dtype=np.int64)
+    flat = as_input(scales).ravel()
+    waits, bounds, repeats = pack(sequence)
+    periodic = len(repeats) == 1 and len(waits) == 2 and waits[0] == waits[1]
+    out = np.ones(flat.size)
+
+    def run(start: int, stop: int) -> None:
+        part, into = flat[start:stop], out[start:stop]
+        if periodic:
+            cpmg_coherence(*nuclei, part * waits[0], int(repeats[0]), into)
+        else:
+            sweep_coherence(*nuclei, part, waits, bounds, repeats, into)
+
+    parallel_ranges(run, flat.size, cost=len(vectors) * (2 if periodic else 5 * len(waits)))
+    return out.reshape(np.shape(scales))
+
+
+def coherence(register: Register, sequence: Sequence, *, scale: ArrayLike = 1.0) -> FloatArray:
+    """L = Π tr(U₊†U₋)/(2I + 1) over the listed nuclei, without noise or bath.
+
+    Args:
+        scale: Factors by which to stretch the sequence, any shape. The result has that shape.
+    """
+    scales = finite_array("scale", scale, signed=False)
+    return sweep_vectors(register.vectors, register.dimensions, sequence, scales)
+
+
+def propagators(register: Register, name: str, sequence: Sequence) -> ComplexArray:
+    """U₊ and U₋ of one nucleus in its dressed frame, shaped (2, 2I + 1, 2I + 1).
+
+    U₊ is for the control starting in its first level. Rows run from m = +I down to −I.
+    """
+    index = register.index(name)
+    pair = evolve_vectors(register.vectors[index], sequence)
+    return np.array([_matrix(q, int(register.dimensions[index])) for q in pair])
+
+
+def spin_matrices(dimension: int) -> ComplexArray:
+    """Ix, Iy and Iz for 2I + 1 = dimension."""
+    spin = (dimension - 1) / 2
+    m = spin - np.arange(dimension)
+    up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1)
+    return np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
+
+
+def _matrix(quaternion: FloatArray, dimension: int) -> ComplexArray:
+    sine = np.linalg.norm(quaternion[1:])
+    axis = quaternion[1:] / sine if sine else np.array([0.0, 0.0, 1.0])
+    m, states = np.linalg.eigh(np.tensordot(axis, spin_matrices(dimension), 1))
+    phases = np.exp(-2j * np.arctan2(sine, quaternion[0]) * m)
+    return np.asarray((states * phases) @ states.conj().T)

@@ -1,0 +1,70 @@
+"""How every kernel is compiled: cached, free of the GIL, and announced the first time."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import ArrayLike
+
+from spinfilter.model.arrays import FloatArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add only. Full fast-math would let LLVM undo the exact range reduction.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, and keep the result on disk."""
+    return _cached(function, _OPTIONS)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered, which is what lets them use vector instructions."""
+    return _cached(function, _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}})
+
+
+def inline(function: Function) -> Function:
+    """A helper that LLVM pastes into its callers, so that their loops still vectorise.
+
+    Numba's cache watches only a kernel's own file: after changing a helper, delete `__pycache__`.
+    """
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def as_input(values: ArrayLike) -> FloatArray:
+    """Contiguous, writeable floats. Any other layout would compile the kernel again."""
+    array = np.ascontiguousarray(values, dtype=np.float64)
+    return array if array.flags.writeable else array.copy()
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the install nor the user's cache folder can be written.
+        _announcer.message = (
+            "Compiling kernels. Set NUMBA_CACHE_DIR to a writeable folder to do this only once."
+        )
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the pause. Numba sends this event only when its cache has no answer."""
+
+    message = "Compiling kernels for this machine. This happens once and takes a few seconds."
+
+    def on_start(self, started: Any) -> None:
+        if self.message and started.data["dispatcher"].py_func.__module__.startswith("spinfilter"):
+            logging.getLogger("spinfilter").warning(self.message)
+            self.message = ""
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires this method; there is nothing to say at the end."""
+
+
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)

@@ -1,0 +1,75 @@
+"""Spreading kernels over the cores.
+
+Kernels release the GIL, so plain threads run them in parallel. Unlike Numba's own thread pool,
+these are safe after a fork and when called from several threads, and add no compilation time.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Waking a thread costs about as much as this many nanoseconds of kernel work.
+_WORTH_A_THREAD = 100_000
+
+_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+
+
+def thread_count() -> int:
+    """The threads that a call from here may use: all cores, or NUMBA_NUM_THREADS."""
+    return _limit.get() or int(numba.config.NUMBA_NUM_THREADS)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep kernels on the calling thread, because the caller already fills the cores."""
+    token = _limit.set(1)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map` on all cores, in order. Kernels inside `function` stay on their thread."""
+    if thread_count() == 1:
+        return map(function, items)
+    return _pool().map(lambda item: _alone(function, item), items)
+
+
+def parallel_ranges(run: Callable[[int, int], None], size: int, *, cost: float) -> None:
+    """Call `run(start, stop)` on pieces of range(size), one a thread if that is worth it.
+
+    Args:
+        cost: Rough time for one item, ns.
+    """
+    pieces = max(1, min(thread_count(), size, int(size * cost / _WORTH_A_THREAD)))
+    first, *rest = pairwise(size * piece // pieces for piece in range(pieces + 1))
+    futures = [_pool().submit(run, *bounds) for bounds in rest]
+    run(*first)
+    for future in futures:
+        future.result()
+
+
+def _alone(function: Callable[[Item], Result], item: Item) -> Result:
+    with single_threaded():
+        return function(item)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, thread_name_prefix="spinfilter")
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked child inherits the pool but none of its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
