@@ -1,0 +1,86 @@
+"""The entry point: the list of commands, and what happens when one fails.
+
+Each command is the function `command` of the module with its name. Those modules import the
+library inside that function, so that `--help` does not wait for NumPy and Numba.
+"""
+
+import importlib
+import importlib.util
+import io
+import sys
+import warnings
+from collections.abc import Iterable
+
+import typer
+
+from spinfilter.cli.terminal import note, warn
+from spinfilter.model.errors import InputError
+
+COMMANDS = (
+    "inspect",
+    "fit",
+    "noise",
+    "show",
+    "spectrum",
+    "plan",
+    "resonances",
+    "design",
+    "tradeoff",
+    "evaluate",
+    "export",
+    "sample",
+    "survey",
+    "filter",
+    "paper",
+)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Bad input ends in one line on standard error and exit status 1."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output on Windows uses a code page without Greek letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app = build_app(arguments[:1] if set(arguments[:1]) & set(COMMANDS) else COMMANDS)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        try:
+            app(arguments, prog_name="spinfilter")
+        except InputError as error:
+            note(f"error: {error}")
+            sys.exit(1)
+
+
+def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    """The application, with the commands called `names`."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name in names:
+        if importlib.util.find_spec(f"spinfilter.cli.{name}"):  # TODO: drop once all exist
+            app.command(name)(importlib.import_module(f"spinfilter.cli.{name}").command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"spinfilter {version('spinfilter')}")
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """From a measured spectrum to nuclear-spin gates and pulse timings.
+
+    Quantities take their unit: 403G, 36.3kHz, 5us, 90deg. Files and JSON results are in SI.
+    """

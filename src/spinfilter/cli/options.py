@@ -1,0 +1,109 @@
+"""Options that several commands share, so that they read and behave alike."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, overload
+
+from typer import Argument, Option
+
+from spinfilter.model.errors import InputError, located, require_positive
+from spinfilter.model.units import Kind, parse_quantity, parse_sweep
+
+if TYPE_CHECKING:
+    from spinfilter.model.arrays import FloatArray
+    from spinfilter.model.pulse import Pulse
+
+RegisterFile = Annotated[Path, Argument(metavar="REGISTER", help="A register file (TOML).")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON in SI, and nothing else.")]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw a plot: .png, .pdf or .svg.")
+]
+CsvOutput = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write a table (CSV).")
+]
+Angle = Annotated[str, Option("--angle", metavar="ANGLE", help="The rotation: 90deg, pi/2.")]
+MaxDuration = Annotated[str, Option(metavar="TIME", help="The longest gate allowed.")]
+MaxPulses = Annotated[int, Option(metavar="N", help="The most π pulses allowed.")]
+PulseWidth = Annotated[
+    str | None, Option(metavar="TIME", help="Length of a π pulse. Instantaneous unless given.")
+]
+PulseShape = Annotated[
+    str | None, Option(metavar="NAME", help="rectangular (the default), gaussian or hermite.")
+]
+Detuning = Annotated[
+    str | None, Option(metavar="FREQUENCY", help="Detuning of the control from the drive.")
+]
+AmplitudeError = Annotated[
+    str | None, Option(metavar="FRACTION", help="Error in the pulses' amplitude: 1% or 0.01.")
+]
+Phases = Annotated[
+    str | None, Option(metavar="NAME", help="Phase pattern: cpmg, xy4, xy8, xy16 or random-xy8.")
+]
+
+
+@overload
+def quantity(option: str, text: str, kind: Kind, *, positive: bool = False) -> float: ...
+@overload
+def quantity(option: str, text: None, kind: Kind, *, positive: bool = False) -> None: ...
+def quantity(option: str, text: str | None, kind: Kind, *, positive: bool = False) -> float | None:
+    """The SI value of an option, or None if it was not given."""
+    if text is None:
+        return None
+    with located(option):
+        value = parse_quantity(text, kind)
+        if positive:
+            require_positive(f"the {kind}", value, unit={"time": "s", "field": "T"}.get(kind, ""))
+    return value
+
+
+def sweep(option: str, text: str, kind: Kind) -> "FloatArray":
+    """The points of an option written FIRST:LAST:POINTS, or its one value. None is negative."""
+    import numpy as np
+
+    with located(option):
+        first, last, points = parse_sweep(text, kind)
+        if first < 0:
+            raise InputError(f"{text!r} must not be negative")
+    return np.linspace(first, last, points)
+
+
+def half_spacings(half_spacing: str | None, spacing: str | None) -> "FloatArray":
+    """The half spacings, from whichever of --half-spacing and --spacing was given."""
+    if half_spacing is not None and spacing is None:
+        return sweep("--half-spacing", half_spacing, "time")
+    if spacing is not None and half_spacing is None:
+        return sweep("--spacing", spacing, "time") / 2
+    raise InputError("give either --half-spacing or --spacing (the whole time between pulses)")
+
+
+def real_pulse(
+    width: str | None,
+    shape: str | None = None,
+    detuning: str | None = None,
+    amplitude_error: str | None = None,
+) -> "Pulse | None":
+    """The pulse that the four pulse options describe, or None for instantaneous ones."""
+    from spinfilter.model.pulse import Pulse
+
+    if width is None:
+        if shape or detuning or amplitude_error:
+            raise InputError("--pulse-shape, --detuning and --amplitude-error need --pulse-width")
+        return None
+    return Pulse(
+        quantity("--pulse-width", width, "time", positive=True),
+        shape=shape or "rectangular",
+        detuning=quantity("--detuning", detuning or "0", "frequency"),
+        amplitude_error=quantity("--amplitude-error", amplitude_error or "0", "fraction"),
+    )
+
+
+def prepare_outputs(
+    inputs: Iterable[Path | None], *outputs: Path | None, plot: Path | None = None
+) -> None:
+    """Refuse bad output names before the work starts, so that none of it is wasted."""
+    from spinfilter.files.figure import figure_format
+    from spinfilter.files.output import check_outputs
+
+    if plot is not None:
+        figure_format(plot)
+    check_outputs([*outputs, plot], inputs)

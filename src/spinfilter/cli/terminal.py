@@ -1,0 +1,86 @@
+"""Printing. Results go to standard output; warnings, progress and errors to standard error."""
+
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from spinfilter.model.errors import one_line
+
+
+def say(text: str = "") -> None:
+    """Print a line of a report, wrapped on a terminal."""
+    line = one_line(text)
+    if sys.stdout.isatty():
+        indent = " " * (len(line) - len(line.lstrip()))
+        width = min(100, shutil.get_terminal_size().columns)
+        line = textwrap.fill(line, width, subsequent_indent=indent)
+    print(line)
+
+
+def note(text: str) -> None:
+    """Print one line that is not part of the result."""
+    sys.stdout.flush()
+    print(one_line(text), file=sys.stderr)
+
+
+def warn(*messages: str) -> None:
+    """Print each message as a warning."""
+    for message in messages:
+        note(f"warning: {message}")
+
+
+def wrote(*paths: object) -> None:
+    """Say which files were written, skipping those that are None."""
+    if written := [str(path) for path in paths if path is not None]:
+        note(f"Wrote {', '.join(written)}")
+
+
+def print_json(value: object) -> None:
+    """Print a result for scripts."""
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print a table with its first column to the left and the rest to the right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if column else "left")
+    for row in rows:
+        table.add_row(*(Text(one_line(str(value))) for value in row))
+    # Wide enough that Rich never cuts a number short to fit the window.
+    Console(width=1000).print(table)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A `progress(done, total)` callback: a bar on a terminal, and a line a tenth in a log."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(label)
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _progress_lines(label: str) -> Callable[[int, int], None]:
+    shown = 0
+
+    def advance(done: int, total: int) -> None:
+        nonlocal shown
+        if (tenths := 10 * done // max(total, 1)) > shown:
+            shown = tenths
+            note(f"{label}: {done}/{total}")
+
+    return advance

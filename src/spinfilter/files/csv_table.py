@@ -1,0 +1,39 @@
+"""Tables of results as CSV: comment lines that start with #, a header, then rows."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+
+from spinfilter.files.output import atomic
+from spinfilter.files.text import PathLike
+from spinfilter.model.errors import one_line
+
+
+def write_csv(
+    path: PathLike, columns: Mapping[str, Iterable[object]], *, comments: Iterable[str] = ()
+) -> None:
+    """Write equally long columns. Numbers keep all their digits, and text stays text."""
+    with atomic(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
+        text.writelines(f"{comment_line(comment)}\n" for comment in comments)
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(cell, columns))
+        writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))
+        text.detach()
+
+
+def cell(value: object) -> object:
+    """`value` on one line, with a quote before text that would pass for a formula or comment."""
+    if not isinstance(value, str):
+        return value
+    text = one_line(value)
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@#")) else text
+
+
+def comment_line(comment: str) -> str:
+    """A # line in which a spreadsheet, splitting at commas or semicolons, finds no formula."""
+    line = one_line(comment).replace('"', "'")
+    for separator in ",;":
+        first, *rest = line.split(separator)
+        line = separator.join([first, *(str(cell(part)) for part in rest)])
+    return f"# {line}"

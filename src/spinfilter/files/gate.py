@@ -1,0 +1,143 @@
+"""Gate files, in JSON. docs/formats.md is the specification."""
+
+import json
+from dataclasses import asdict, replace
+from typing import Any
+
+from spinfilter.files.output import write_text
+from spinfilter.files.register import register_from_table, register_to_table
+from spinfilter.files.schema import Table, require_format, validate, without_empty
+from spinfilter.files.text import PathLike, decode, read_bytes
+from spinfilter.model.errors import InputError, located, require_positive
+from spinfilter.model.gate import Budget, Gate, Prediction, Rotation
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import from_times
+
+FORMAT = 1
+
+
+class _Rotation(Table):
+    target: str
+    angle: float
+    axis: float
+    nuclear_phase: float
+    conditional: bool = True
+
+
+class _Pulse(Table):
+    width: float
+    shape: str = "rectangular"
+    detuning: float = 0.0
+    amplitude_error: float = 0.0
+
+
+class _Budget(Table):
+    target_rotation: float
+    grid: float
+    crosstalk: dict[str, float]
+    nuclear_dephasing: float
+    uncertainty: float
+    bath: float
+    control_noise: float
+    pulses: float
+
+
+class _Prediction(Table):
+    regime: str
+    angle: float
+    validity: str
+
+
+class _Gate(_Rotation):
+    format: int
+    further_targets: list[_Rotation] = []
+    control_phase: float = 0.0
+    fidelity: float
+    family: str = "given"
+    duration: float
+    grid: float | None = None
+    pulse: _Pulse | None = None
+    budget: _Budget | None = None
+    prediction: _Prediction | None = None
+    warnings: list[str] = []
+    pulse_times: list[float]
+    phases: list[float] = [0.0]
+    designed_for: dict[str, Any] | None = None
+
+
+def load_gate(path: PathLike) -> Gate:
+    """Read a gate file. Its figures are the stored ones; `evaluate` computes them afresh."""
+    with located(path):
+        try:
+            data = json.loads(decode(read_bytes(path, megabytes=50)))
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not a gate file, which is JSON: {error}") from None
+        if isinstance(data, dict):
+            require_format(data.get("format", FORMAT), FORMAT)
+        return _gate(validate(_Gate, data))
+
+
+def save_gate(gate: Gate, path: PathLike) -> None:
+    """Write a gate file, which includes the register that the gate was made for."""
+    write_text(path, json.dumps(gate_to_table(gate), indent=2, allow_nan=False) + "\n")
+
+
+def gate_to_table(gate: Gate) -> dict[str, Any]:
+    """The keys and values of a gate's file."""
+    first, *further = map(asdict, gate.rotations)
+    budget = gate.budget and asdict(gate.budget) | {"crosstalk": dict(gate.budget.crosstalk)}
+    optional = {
+        "further_targets": further,
+        "grid": gate.grid,
+        "pulse": gate.pulse and asdict(gate.pulse),
+        "budget": budget,
+        "prediction": gate.prediction and asdict(gate.prediction),
+    }
+    return {
+        "format": FORMAT,
+        **first,
+        "control_phase": gate.control_phase,
+        "fidelity": gate.fidelity,
+        "family": gate.family,
+        "duration": _tidy(gate.duration),
+        **without_empty(optional),
+        "warnings": list(gate.warnings),
+        "pulse_times": [_tidy(time) for time in gate.pulse_times],
+        "phases": list(gate.sequence.phases),
+        "designed_for": gate.register and register_to_table(gate.register),
+    }
+
+
+def _tidy(time: float) -> float:
+    """`time` without the rounding noise of its sum, so that 4.994e-06 reads as such."""
+    return float(f"{time:.14g}")
+
+
+def _gate(table: _Gate) -> Gate:
+    rotations = tuple(
+        Rotation(**{key: getattr(entry, key) for key in _Rotation.model_fields})
+        for entry in (table, *table.further_targets)
+    )
+    if table.grid is not None:
+        require_positive("grid", table.grid, unit="s")
+    with located("designed_for"):
+        register = register_from_table(table.designed_for) if table.designed_for else None
+    budget = None
+    if table.budget:
+        lines = dict(table.budget)
+        budget = Budget(crosstalk=tuple(lines.pop("crosstalk").items()), **lines)
+    return Gate(
+        replace(from_times(table.pulse_times, table.duration), phases=tuple(table.phases)),
+        rotations,
+        fidelity=table.fidelity,
+        control_phase=table.control_phase,
+        family=table.family,
+        grid=table.grid,
+        pulse=Pulse(**dict(table.pulse)) if table.pulse else None,
+        register=register,
+        budget=budget,
+        prediction=Prediction(**dict(table.prediction)) if table.prediction else None,
+        warnings=tuple(table.warnings),
+    )

@@ -1,0 +1,52 @@
+"""What the register and gate schemas share: strictness, versions, and one-line errors."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from spinfilter.model.errors import InputError, unknown
+
+
+class Table(BaseModel):
+    """A table of a file. It takes no unknown key, no NaN, and no text in place of a number."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise InputError("must be a table of keys and values")
+        for key in data:
+            if key not in cls.model_fields:
+                raise unknown("key", key, cls.model_fields)
+        return data
+
+
+Schema = TypeVar("Schema", bound=Table)
+
+
+def validate(schema: type[Schema], data: object) -> Schema:
+    """`data` checked against `schema`. The first fault becomes an InputError with its place."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as faults:
+        fault = faults.errors()[0]
+    cause = str(fault.get("ctx", {}).get("error", fault["msg"]))
+    cause = "is missing" if fault["type"] == "missing" else cause.replace("Input should", "must")
+    place = [f"item {step + 1}" if isinstance(step, int) else step for step in fault["loc"]]
+    raise InputError(": ".join([*place, cause]))
+
+
+def require_format(version: object, newest: int) -> None:
+    """Refuse a file that this release cannot read."""
+    if not isinstance(version, int) or isinstance(version, bool) or version < 1:
+        raise InputError(f"format: must be a version number such as {newest}, not {version!r:.40}")
+    if version > newest:
+        raise InputError(f"format: version {version} needs a newer spinfilter; this reads {newest}")
+
+
+def without_empty(table: Mapping[str, Any]) -> dict[str, Any]:
+    """`table` without the entries that say nothing."""
+    return {key: value for key, value in table.items() if value not in (None, "", [], {})}

@@ -1,0 +1,39 @@
+"""The look that all plots share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spinfilter.model.errors import one_line
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#777777"
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 4.0, **layout: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row. It needs no screen and leaves pyplot's state alone."""
+    figure = Figure(figsize=(9, height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **layout).ravel())
+    for axes in panels:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.2)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def plain(text: str) -> str:
+    """A user's text, made safe from Matplotlib's maths parser and its hiding of "_" labels."""
+    shown = one_line(text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown

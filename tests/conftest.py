@@ -1,0 +1,64 @@
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from spinfilter.cli.app import main
+from spinfilter.files.register import load_register
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def error(self):
+        """The one line with which a command refused its input."""
+        lines = [line for line in self.err.splitlines() if not line.startswith("Compiling")]
+        assert self.status == 1 and len(lines) == 1 and lines[0].startswith("error: "), self
+        return lines[0]
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Run(stopped.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def delft_file():
+    return ROOT / "examples" / "delft27.toml"
+
+
+@pytest.fixture(scope="session")
+def delft(delft_file):
+    return load_register(delft_file)
+
+
+@pytest.fixture(scope="session")
+def lab_data():
+    """Other labs' measured files, which are not ours to distribute."""
+    if not (folder := os.environ.get("SPINFILTER_LAB_DATA")):
+        pytest.skip("SPINFILTER_LAB_DATA is not set")
+    return Path(folder)
