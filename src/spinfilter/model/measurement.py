@@ -1,0 +1,67 @@
+"""A measured sweep of the pulse spacing."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray, finite_array
+from spinfilter.model.errors import InputError, require_choice, require_count
+from spinfilter.model.sequence import MAX_PULSES
+
+Quantity = Literal["coherence", "probability", "raw"]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A signal against the half spacing. The arrays are read-only and of one length.
+
+    Points are sorted by half spacing, then signal, then error, so the order in which they were
+    taken changes nothing. Repeated half spacings are all kept.
+
+    Attributes:
+        half_spacing: s.
+        signal: In any units: coherence, probability or counts.
+        error: One standard deviation of each point, positive; None if unknown.
+        name: What the file calls the trace.
+        source: The file's name.
+        pulses: The number of π pulses; None if unknown.
+        quantity: "coherence" for L, "probability" for (1 + L)/2, "raw" for offset + contrast·L
+            with both unknown; None if the file does not say.
+    """
+
+    half_spacing: FloatArray
+    signal: FloatArray
+    error: FloatArray | None = None
+    _: KW_ONLY
+    name: str = "signal"
+    source: str = ""
+    pulses: int | None = None
+    quantity: Quantity | None = None
+
+    def __post_init__(self) -> None:
+        arrays = {
+            "half_spacing": finite_array("half_spacing", self.half_spacing, signed=False),
+            "signal": finite_array("signal", self.signal),
+        }
+        if self.error is not None:
+            arrays["error"] = finite_array("error", self.error, signed=False)
+            if not arrays["error"].all():
+                raise InputError("error must be positive, but holds 0")
+        shapes = {array.shape for array in arrays.values()}
+        if len(shapes) > 1 or arrays["signal"].ndim != 1 or not arrays["signal"].size:
+            raise InputError(f"{', '.join(arrays)} must be lists of one length, and not empty")
+        if self.pulses is not None:
+            require_count("pulses", self.pulses, most=MAX_PULSES)
+        if self.quantity is not None:
+            require_choice("quantity", self.quantity, get_args(Quantity))
+        order = np.lexsort(list(arrays.values())[::-1])
+        for key, array in arrays.items():
+            ordered = array[order]
+            ordered.flags.writeable = False
+            object.__setattr__(self, key, ordered)
+
+    @property
+    def label(self) -> str:
+        """The file and the name, to tell traces apart in reports."""
+        return f"{self.source}: {self.name}" if self.source else self.name
