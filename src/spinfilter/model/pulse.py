@@ -1,10 +1,21 @@
 """A real π pulse: its width, shape and errors."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 
-from spinfilter.model.errors import require_choice, require_finite, require_positive
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError, require_choice, require_finite, require_positive
+from spinfilter.model.sequence import Sequence
+from spinfilter.model.units import format_quantity
 
 SHAPES = ("rectangular", "gaussian", "hermite")
+
+# A shape is (1 − dip·u²)·exp(−u²), with u running from −edge to edge. 0.956 is Warren's value,
+# which makes a Hermite π pulse flat against detuning.
+_EDGE_AND_DIP = {"gaussian": (3 / math.sqrt(2), 0.0), "hermite": (3.0, 0.956)}
 
 
 @dataclass(frozen=True)
@@ -13,8 +24,9 @@ class Pulse:
 
     Attributes:
         width: From its first edge to its last, s.
-        shape: "rectangular", "gaussian" or "hermite".
-        detuning: Of the control from the drive, Hz. It acts between the pulses too.
+        shape: "rectangular", "gaussian" (σ = width/6) or "hermite", which is
+            (1 − 0.956·u²)·exp(−u²) with u = 6t/width. Each is scaled to an area of π.
+        detuning: Hz. It adds detuning·s_z/2 to H/h, between the pulses too.
         amplitude_error: Relative, so that 0.01 turns the control by 1.01·π.
     """
 
@@ -29,3 +41,45 @@ class Pulse:
         require_choice("pulse shape", self.shape, SHAPES)
         require_finite("detuning", self.detuning, limit=1e10, unit="Hz")
         require_finite("amplitude_error", self.amplitude_error, limit=1.0)
+
+
+def envelope(shape: str, position: ArrayLike) -> FloatArray:
+    """The amplitude at each position = (t − centre)/width, with a mean of 1 over the pulse.
+
+    The Rabi frequency in Hz is envelope/(2·width). It is zero where |position| > 1/2.
+    """
+    x = np.asarray(position, dtype=float)
+    if shape == "rectangular":
+        return np.where(abs(x) <= 0.5, 1.0, 0.0)
+    edge, dip = _EDGE_AND_DIP[shape]
+    area = (1 - dip / 2) * math.sqrt(math.pi) * math.erf(edge) + dip * edge * math.exp(-(edge**2))
+    u2 = (2 * edge * x) ** 2
+    return np.where(abs(x) <= 0.5, (1 - dip * u2) * np.exp(-u2) * 2 * edge / area, 0.0)
+
+
+def room(sequence: Sequence) -> float:
+    """The widest pulse that fits, s: the least spacing, or twice the time at either end.
+
+    A pulse that stands on the very start or end of the sequence overhangs it, and is allowed.
+    """
+    if not sequence.pulses:
+        return math.inf
+    waits = sequence.waits
+    ends = [2 * wait for wait in waits[[0, -1]] if not is_zero_wait(wait, sequence)]
+    return float(min([waits[1:-1].min(initial=math.inf), *ends]))
+
+
+def is_zero_wait(wait: float, sequence: Sequence) -> bool:
+    """Whether `wait` is no more than the rounding error of the sequence's times."""
+    return bool(wait <= 1e-13 * sequence.duration)
+
+
+def require_room(sequence: Sequence, width: float, *, scale: float = 1.0) -> None:
+    """Refuse pulses that would overlap once the sequence is stretched by `scale`."""
+    space = room(sequence)
+    if space < math.inf and scale * (space + 1e-13 * sequence.duration) < width:
+        given, least, half = (format_quantity(t, "time") for t in (scale * space, width, width / 2))
+        raise InputError(
+            f"pulses of {least} overlap at a spacing of {given}; the least spacing is {least}"
+            f" (a half spacing of {half})"
+        )
