@@ -88,7 +88,7 @@ def axy_positions(coefficient: float, harmonic: int = 1) -> FloatArray:
     """
     require_finite("coefficient", coefficient)
     low, high = axy_range(harmonic)
-    if low < coefficient < high:
+    if low + 1e-9 < coefficient < high - 1e-9:
         fundamental, wanted = (coefficient, 0.0) if harmonic == 1 else (0.0, coefficient)
         step = (1 - np.pi * fundamental / 4) / 2
         roots = (_coefficient_curve(max(harmonic, 3), step) - wanted).trim(1e-13).roots()

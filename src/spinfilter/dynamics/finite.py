@@ -1,0 +1,107 @@
+"""Propagators and coherence under pulses of finite width. Noise and the bath are not included."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.dynamics.finite_cluster import cluster, evolve, product_cost
+from spinfilter.dynamics.finite_many import (
+    BATCH,
+    NODES,
+    channels_cost,
+    field_nodes,
+    joint_channels,
+)
+from spinfilter.dynamics.finite_schedule import Schedule, schedule
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
+from spinfilter.model.errors import InputError
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import Sequence
+
+# The most nuclear states that are evolved together: five nuclei of spin 1/2.
+EXACT_STATES = 32
+_MOST_SECONDS = 1800
+
+
+def is_exact(dimensions: IntArray, most_states: int = EXACT_STATES) -> bool:
+    """Whether nuclei with these values of 2I + 1 are few enough to be evolved together."""
+    return math.prod(dimensions[:64].tolist()) <= most_states
+
+
+def pulsed_propagators(vectors: FloatArray, sequence: Sequence, pulse: Pulse) -> ComplexArray:
+    """U of the control ⊗ one spin-1/2 nucleus in its dressed frame, shaped (..., 4, 4).
+
+    Args:
+        vectors: Hz, shaped (..., control level, x or z).
+    """
+    plan = schedule(sequence, pulse)
+    shape = (*vectors.shape[:-2], 4, 4)
+    if not vectors.size:
+        return np.empty(shape, dtype=np.complex128)
+    systems = cluster(vectors.reshape(-1, 1, 2, 2), np.array([2]))
+    return evolve(systems, plan, np.ones(1)).reshape(shape)
+
+
+def pulsed_coherence(
+    vectors: FloatArray,
+    dimensions: IntArray,
+    sequence: Sequence,
+    pulse: Pulse,
+    *,
+    scale: ArrayLike = 1.0,
+    most_states: int = EXACT_STATES,
+) -> FloatArray:
+    """L for a control that starts along x, read along the axis to which perfect pulses take it.
+
+    It is exact for up to `most_states` nuclear states, and the mean-field approximation beyond.
+
+    Args:
+        scale: Factors by which to stretch the times but not the pulses. The result has its shape.
+    """
+    scales = finite_array("scale", scale, signed=False)
+    flat, out = scales.ravel(), np.empty(scales.size)
+    if not flat.size:
+        return out.reshape(scales.shape)
+    plan = schedule(sequence, pulse, least_scale=float(flat.min()))
+    if is_exact(dimensions, most_states):
+        states = 2 * math.prod(dimensions.tolist())
+        method, size, cost = _exact, 4 * states**2, plan.products * product_cost(states)
+    else:
+        method, size, cost = _mean_field, 64 * NODES, channels_cost(dimensions, plan)
+    require_affordable(cost * flat.size)
+    step = max(1, BATCH // size)
+    for start in range(0, flat.size, step):
+        coherences = method(vectors, dimensions, plan, flat[start : start + step])
+        out[start : start + step] = 2 * (np.exp(1j * plan.azimuth) * coherences).real
+    return out.reshape(scales.shape)
+
+
+def require_affordable(nanoseconds: float) -> None:
+    """Refuse a calculation that would keep one core busy for longer than anyone waits."""
+    if nanoseconds > 1e9 * _MOST_SECONDS:
+        raise InputError(
+            f"this would take about {nanoseconds / 6e10:,.0f} minutes, past the limit of"
+            f" {_MOST_SECONDS // 60}; use fewer points, spins or pulses"
+        )
+
+
+def _exact(
+    vectors: FloatArray, dimensions: IntArray, plan: Schedule, scales: FloatArray
+) -> ComplexArray:
+    """The off-diagonal element of the control's final density matrix."""
+    (evolved,) = evolve(cluster(vectors[None], dimensions), plan, scales)
+    size = evolved.shape[-1] // 2
+    states = (evolved[..., :size] + evolved[..., size:]).reshape(len(scales), 2, -1)
+    return np.asarray(np.vecdot(states[:, 1], states[:, 0]) / (2 * size))
+
+
+def _mean_field(
+    vectors: FloatArray, dimensions: IntArray, plan: Schedule, scales: FloatArray
+) -> ComplexArray:
+    nodes = field_nodes(vectors, dimensions)
+    channels = joint_channels(vectors, dimensions, plan, scales, nodes)
+    densities = channels.sum(axis=-1).reshape(len(nodes), -1, 2, 2) / 2
+    bare = evolve(cluster(vectors[None, :0], dimensions[:0]), plan, scales, offsets=nodes[None])
+    rows = bare[..., 0, :], bare[..., 1, :].conj()
+    return np.asarray(np.einsum("nsa,nsb,nsab->s", *rows, densities) / len(nodes))

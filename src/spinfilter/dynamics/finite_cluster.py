@@ -1,0 +1,197 @@
+"""Exact propagators of the control and a cluster of nuclei, under pulses of finite width.
+
+    H/h = detuning·s_z/2 + Ω(t)·(cos φ·s_x + sin φ·s_y)/2 + Σ_level |level⟩⟨level| ⊗ Σ_n h_n·I_n
+
+Free evolution is diagonal once each level has its nuclei's own eigenstates, and a pulse is one
+fixed matrix. That matrix is taken between two backward waits of half its width, so that all
+waits can run from centre to centre and stretch together.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.dynamics.exact import spin_matrices
+from spinfilter.dynamics.finite_schedule import Schedule
+from spinfilter.kernels.jit import as_input
+from spinfilter.kernels.pulsed import drive, play
+from spinfilter.kernels.threads import parallel_ranges
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
+from spinfilter.model.errors import InputError
+from spinfilter.model.pulse import Pulse, envelope
+
+# With more states than this, BLAS beats the tiled kernels.
+_TILED_STATES = 8
+# Steps in half a shaped pulse: this many, and more for each turn that the system makes in it.
+_STEPS, _STEPS_A_TURN, _MOST_STEPS = 16, 48, 50_000
+
+
+class Cluster(NamedTuple):
+    """Many systems of one size, each the control ⊗ the same number of nuclei.
+
+    Attributes:
+        energies: Without a drive, Hz, shaped (system, state).
+        basis: The states as columns, shaped (system, state, state).
+    """
+
+    energies: FloatArray
+    basis: FloatArray
+
+
+def cluster(vectors: FloatArray, dimensions: IntArray) -> Cluster:
+    """The systems whose nuclei have `vectors`, shaped (system, nucleus, control level, x or z)."""
+    count = len(vectors)
+    energies, states = np.zeros((count, 2, 1)), np.ones((count, 2, 1, 1))
+    for nucleus, dimension in enumerate(dimensions):
+        x, z = vectors[:, nucleus, :, :1], vectors[:, nucleus, :, 1:]
+        m, projectors = _y_projectors(int(dimension))
+        turned = (np.exp(-1j * np.arctan2(x, z) * m) @ projectors).real
+        size = energies.shape[-1] * dimension
+        energies = (energies[..., None] - (np.hypot(x, z) * m)[:, :, None]).reshape(count, 2, size)
+        turned = turned.reshape(count, 2, 1, dimension, 1, dimension)
+        states = (states[:, :, :, None, :, None] * turned).reshape(count, 2, size, size)
+    size = energies.shape[-1]
+    basis = np.zeros((count, 2 * size, 2 * size))
+    basis[:, :size, :size], basis[:, size:, size:] = states[:, 0], states[:, 1]
+    return Cluster(energies.reshape(count, 2 * size), basis)
+
+
+def evolve(
+    systems: Cluster,
+    plan: Schedule,
+    scales: FloatArray,
+    *,
+    offsets: FloatArray | None = None,
+    columns: IntArray | None = None,
+) -> ComplexArray:
+    """Propagators shaped (system, scale, state, column), with rows from m = +I down to −I.
+
+    Args:
+        offsets: Further detunings in Hz, shaped (system, variant), which multiply the systems.
+            They spoil the pulses, but the phase that they would leave with perfect ones is removed.
+        columns: Which columns to compute, shaped (variant, column). All of them unless given.
+    """
+    size = systems.energies.shape[1]
+    signs = np.repeat([0.5, -0.5], size // 2)
+    shifts = np.zeros((len(systems.energies), 1)) if offsets is None else offsets
+    wanted = np.arange(size)[None] if columns is None else columns
+    variants = shifts.shape[1]
+    detunings = (plan.pulse.detuning + shifts)[..., None] * signs
+    energies = (systems.energies[:, None] + detunings).reshape(-1, size)
+
+    inverse = systems.basis.swapaxes(1, 2)
+    couplings = inverse @ np.roll(systems.basis, size // 2, axis=1)
+    pulses = _pulse_matrices(energies, np.repeat(couplings, variants, axis=0), plan.pulse)
+    before = np.empty((len(inverse), variants, size, wanted.shape[1]), dtype=np.complex128)
+    before[:] = inverse[:, :, wanted].swapaxes(1, 2)
+    before = before.reshape(len(energies), size, -1)
+    after = np.repeat(systems.basis, variants, axis=0).astype(np.complex128)
+    early, late = plan.overhang
+    if early or late:
+        before *= _free(energies, early)[:, :, None]
+        after *= _free(energies, late)[:, None, :]
+
+    engine = _play_tiled if size <= _TILED_STATES else _play_dense
+    out = engine(energies, pulses, before, after, as_input(scales), plan)
+    if offsets is not None and (plan.imbalance or early or late):
+        imbalance = plan.imbalance * scales + early + (-1) ** plan.pulses * late
+        rates = (offsets[..., None] * signs[wanted]).reshape(len(energies), 1, 1, -1)
+        out *= _free(rates, -imbalance[:, None, None])
+    return out
+
+
+def product_cost(states: int) -> float:
+    """Rough time of one matrix product with its wait, ns."""
+    return 0.4 * states**3 if states <= _TILED_STATES else 500 + 8 * states**2 + 0.2 * states**3
+
+
+@cache
+def _y_projectors(dimension: int) -> tuple[FloatArray, ComplexArray]:
+    """Iy's rising eigenvalues, and the flattened projector on each."""
+    _, states = np.linalg.eigh(spin_matrices(dimension)[1])
+    projectors = np.einsum("ik,jk->kij", states, states.conj()).reshape(dimension, -1)
+    return np.arange(dimension) - (dimension - 1) / 2, projectors
+
+
+def _free(energies: FloatArray, time: FloatArray | float) -> ComplexArray:
+    return np.asarray(np.exp(-2j * np.pi * time * energies))
+
+
+def _pulse_matrices(energies: FloatArray, couplings: FloatArray, pulse: Pulse) -> ComplexArray:
+    highest = float(abs(energies).max())
+    areas = _half_pulse(pulse, highest * pulse.width)
+    step = pulse.width / (2 * len(areas))
+    size = energies.shape[1]
+    if size <= _TILED_STATES:
+        norm = 2 * np.pi * (step * highest + float(abs(areas).max()))
+        halvings = max(0, math.frexp(norm)[1] + 1)
+        reduced = norm / 2**halvings
+        terms = next(n for n in range(1, 20) if reduced ** (n + 1) < 1e-17 * math.factorial(n + 1))
+        half = np.empty(couplings.shape, dtype=np.complex128)
+        drive(energies, couplings, areas, step, halvings, terms, half)
+    else:
+        half = np.eye(size, dtype=np.complex128)
+        for area in areas:
+            turns, states = np.linalg.eigh(
+                area * couplings + step * energies[:, None] * np.eye(size)
+            )
+            half = (states * _free(turns, 1.0)[:, None]) @ (states.swapaxes(1, 2) @ half)
+    half *= _free(energies, -pulse.width / 2)[:, None]
+    # H is real and the pulse symmetric in time, so its second half is the first transposed.
+    return half.swapaxes(1, 2) @ half
+
+
+def _half_pulse(pulse: Pulse, turns: float) -> FloatArray:
+    """∫Ω/2 dt of each of the equally long, constant pieces that make up half a pulse."""
+    whole = (1 + pulse.amplitude_error) / 8
+    if pulse.shape == "rectangular":
+        return np.array([whole])
+    steps = _STEPS + math.ceil(_STEPS_A_TURN * turns)
+    if steps > _MOST_STEPS:
+        raise InputError(f"the spins turn {turns:.3g} times in one {pulse.shape} pulse; shorten it")
+    # Blanes and Moan's commutator-free rule: two pieces a step, with an error of order step⁴.
+    nodes = (np.arange(steps)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)) / (2 * steps)
+    mixing = 0.5 + np.array([[1, -1], [-1, 1]]) / math.sqrt(3)
+    areas = (envelope(pulse.shape, nodes - 0.5) @ mixing).ravel()
+    return np.asarray(areas * (whole / areas.sum()))
+
+
+def _play_tiled(
+    energies: FloatArray,
+    pulses: ComplexArray,
+    before: ComplexArray,
+    after: ComplexArray,
+    scales: FloatArray,
+    plan: Schedule,
+) -> ComplexArray:
+    out = np.empty((len(energies) * len(scales), *before.shape[1:]), dtype=np.complex128)
+    timing = plan.waits, plan.kicks, plan.bounds, plan.repeats
+
+    def run(start: int, stop: int) -> None:
+        play(energies, pulses, before, after, scales, *timing, start, out[start:stop])
+
+    parallel_ranges(run, len(out), cost=plan.products * product_cost(energies.shape[1]) / 2)
+    return out.reshape(len(energies), len(scales), *before.shape[1:])
+
+
+def _play_dense(
+    energies: FloatArray,
+    pulses: ComplexArray,
+    before: ComplexArray,
+    after: ComplexArray,
+    scales: FloatArray,
+    plan: Schedule,
+) -> ComplexArray:
+    size = energies.shape[1]
+    rates = (energies[:, None] * scales[:, None])[..., None]
+    signs = np.repeat([0.5, -0.5], size // 2)[:, None]
+    total = before[:, None]
+    for start, stop, repeats in zip(plan.bounds, plan.bounds[1:], plan.repeats, strict=False):
+        unit = total if repeats == 1 else np.eye(size, dtype=np.complex128)
+        for j in range(start, stop):
+            unit = pulses[:, None] @ unit if j > start else unit
+            unit = _free(rates * plan.waits[j] + signs * plan.kicks[j], 1.0) * unit
+        total = unit if repeats == 1 else np.linalg.matrix_power(unit, repeats) @ total
+    return after[:, None] @ total

@@ -1,0 +1,90 @@
+"""The fidelity of a gate that is played with real pulses."""
+
+import math
+from collections.abc import Iterable
+from functools import reduce
+
+import numpy as np
+
+from spinfilter.dynamics.exact import spin_matrices
+from spinfilter.dynamics.finite import EXACT_STATES, is_exact, require_affordable
+from spinfilter.dynamics.finite_cluster import cluster, evolve, product_cost
+from spinfilter.dynamics.finite_many import NODES, channels_cost, field_nodes, joint_channels
+from spinfilter.dynamics.finite_schedule import schedule
+from spinfilter.model.arrays import ComplexArray
+from spinfilter.model.errors import InputError
+from spinfilter.model.gate import Rotation
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+
+MOST_TARGET_STATES = 128
+
+
+def pulsed_fidelity(
+    register: Register,
+    sequence: Sequence,
+    rotations: Iterable[Rotation],
+    pulse: Pulse,
+    *,
+    most_states: int = EXACT_STATES,
+) -> float:
+    """The average gate fidelity F = (d·F_process + 1)/(d + 1) on the control and the targets.
+
+    The ideal gate makes `rotations` and flips the control once a pulse, and the control's z phase
+    is free. The other nuclei are mixed and traced out: exactly if the register has `most_states`
+    nuclear states at most, and otherwise in the mean-field approximation. The couplings are the
+    nominal ones, and noise and the bath are left out.
+    """
+    rotations = tuple(rotations)
+    targets = [register.index(rotation.target) for rotation in rotations]
+    if len(set(targets)) < len(targets):
+        raise InputError("a gate must name each of its targets once")
+    vectors, dimensions = register.vectors, register.dimensions
+    size = math.prod(dimensions[targets].tolist())
+    if size > MOST_TARGET_STATES:
+        raise InputError(
+            f"with real pulses the targets may have {MOST_TARGET_STATES} states, not {size}"
+        )
+    others = [spin for spin in range(len(vectors)) if spin not in targets]
+    plan, once = schedule(sequence, pulse), np.ones(1)
+
+    if not others or is_exact(dimensions, most_states):
+        order = targets + others
+        require_affordable(plan.products * product_cost(2 * math.prod(dimensions.tolist())))
+        evolved = evolve(cluster(vectors[None, order], dimensions[order]), plan, once)
+        channels = np.eye(4, dtype=np.complex128)
+    else:
+        rest = vectors[others], dimensions[others]
+        own_cost = NODES * plan.products * product_cost(2 * size)
+        require_affordable(own_cost + channels_cost(rest[1], plan))
+        nodes = field_nodes(*rest)
+        core = cluster(vectors[None, targets], dimensions[targets])
+        evolved = evolve(core, plan, once, offsets=nodes[None])
+        channels = joint_channels(*rest, plan, once, nodes)
+
+    traced = evolved.shape[-1] // (2 * size)
+    blocks = evolved.reshape(-1, 2, size, traced, 2, size, traced)
+    if sequence.pulses % 2:
+        blocks = blocks[:, ::-1]
+    ideal = _ideal(rotations, dimensions[targets].tolist())
+    # s and r are the levels in which the ideal gate has the control start, c and d the real ones.
+    overlaps = np.einsum("sij,nsiecjf->nscef", ideal.conj(), blocks) / size
+    pairs = np.einsum("nscef,nrdef->ncdsr", overlaps, overlaps.conj()) / traced
+    terms = (pairs * channels.reshape(-1, 2, 2, 2, 2)).sum(axis=(1, 2)).mean(axis=0)
+    process = (terms.trace().real + 2 * abs(terms[0, 1])) / 4
+    return min(1.0, float((2 * size * process + 1) / (2 * size + 1)))
+
+
+def _ideal(rotations: tuple[Rotation, ...], dimensions: list[int]) -> ComplexArray:
+    """T₊ and T₋ on all targets."""
+    factors: tuple[list[ComplexArray], list[ComplexArray]] = [], []
+    for rotation, dimension in zip(rotations, dimensions, strict=True):
+        x, y, z = spin_matrices(dimension)
+        m, states = np.linalg.eigh(math.cos(rotation.axis) * x - math.sin(rotation.axis) * y)
+        phase = np.exp(-1j * rotation.nuclear_phase * z.diagonal())[:, None]
+        for level, sign in zip(factors, (1, -1 if rotation.conditional else 1), strict=True):
+            level.append(
+                phase * (states * np.exp(-1j * sign * rotation.angle * m)) @ states.conj().T
+            )
+    return np.array([reduce(np.kron, level, np.eye(1, dtype=np.complex128)) for level in factors])

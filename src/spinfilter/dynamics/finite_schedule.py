@@ -1,0 +1,97 @@
+"""A sequence of real pulses, laid out for the propagators."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.pulse import Pulse, is_zero_wait, require_room
+from spinfilter.model.sequence import Block, Sequence
+
+
+class Schedule(NamedTuple):
+    """Parts that repeat in both times and phases. A pulse stands between two waits of a part.
+
+    Attributes:
+        waits: From centre to centre, s.
+        kicks: The z rotation of the control, in turns, that each wait takes on so that all pulses
+            can have phase zero.
+        bounds, repeats: Where each part lies in `waits`, and how often it is played.
+        overhang: The time by which a pulse on the very start or end lengthens the sequence, s.
+        imbalance: ∫s(t)dt without the overhang, s.
+        azimuth: Where perfect pulses take a control that starts along x, rad.
+    """
+
+    waits: FloatArray
+    kicks: FloatArray
+    bounds: IntArray
+    repeats: IntArray
+    overhang: tuple[float, float]
+    imbalance: float
+    azimuth: float
+    pulses: int
+    pulse: Pulse
+
+    @property
+    def products(self) -> float:
+        """Roughly how many matrix products one propagator takes."""
+        return len(self.waits) + 1 + 1.5 * float(np.log2(self.repeats).sum())
+
+
+def schedule(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> Schedule:
+    """Lay out `sequence`, and refuse it if its pulses overlap at `least_scale`."""
+    require_room(sequence, pulse.width, scale=least_scale)
+    parts = _parts(sequence)
+    bounds = np.cumsum([0, *(len(waits) for waits, _ in parts)], dtype=np.int64)
+    phases = sequence.pulse_phases
+    kicks, done = np.zeros(bounds[-1]), 0
+    for start, (waits, repeats) in zip(bounds, parts, strict=False):
+        count = len(waits) - 1
+        turns = phases[done : done + count] / (2 * np.pi)
+        kicks[start : start + count] -= turns
+        kicks[start + 1 : start + 1 + count] += turns
+        done += count * repeats
+
+    gaps = sequence.waits
+    early, late = (pulse.width / 2 * is_zero_wait(gap, sequence) for gap in (gaps[0], gaps[-1]))
+    imbalance = math.fsum(gaps[::2]) - math.fsum(gaps[1::2])
+    return Schedule(
+        waits=np.array([wait for waits, _ in parts for wait in waits]),
+        kicks=kicks,
+        bounds=bounds,
+        repeats=np.array([repeats for _, repeats in parts], dtype=np.int64),
+        overhang=(early, late),
+        imbalance=0.0 if is_zero_wait(abs(imbalance), sequence) else imbalance,
+        azimuth=2 * (math.fsum(phases[::-2]) - math.fsum(phases[-2::-2])),
+        pulses=sequence.pulses,
+        pulse=pulse,
+    )
+
+
+def _parts(sequence: Sequence) -> list[tuple[list[float], int]]:
+    """(waits, repeats), where a block repeats only once its phases do too."""
+    parts: list[tuple[list[float], int]] = []
+    period = len(sequence.phases)
+    for block in sequence.blocks:
+        cycle = period // math.gcd(period, block.pulses)
+        cycles, rest = divmod(block.repeats, cycle)
+        # Squaring works on whole matrices, so it does not pay for a few pulses.
+        if cycles > 1 and block.pulses * block.repeats > 4:
+            parts.append((_unrolled(block, cycle), cycles))
+        else:
+            rest = block.repeats
+        if rest:
+            if not parts or parts[-1][1] > 1:
+                parts.append(([0.0], 1))
+            first, *others = _unrolled(block, rest)
+            parts[-1][0][-1] += first
+            parts[-1][0].extend(others)
+    return parts
+
+
+def _unrolled(block: Block, times: int) -> list[float]:
+    if not block.pulses:
+        return [block.waits[0] * times]
+    first, *inner, last = block.waits
+    return [first, *inner, *[last + first, *inner] * (times - 1), last]
