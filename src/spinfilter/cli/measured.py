@@ -37,7 +37,7 @@ Columns = Annotated[
     str | None,
     Option(
         metavar="ROLE,...",
-        help="What each column holds, in order: time, signal, error, reference, opposite or skip.",
+        help="What each column holds: time, signal, error, reference, opposite, pulses or skip.",
     ),
 ]
 Layout = Annotated[
@@ -45,7 +45,8 @@ Layout = Annotated[
     Option(metavar="columns|rows", help="Which way the traces run, if the file leaves it open."),
 ]
 Sheet = Annotated[
-    str | None, Option(metavar="NAME", help="The sheet of a workbook, or the table of an npz file.")
+    str | None,
+    Option(metavar="NAME,...", help="The sheets of a workbook, or arrays of an npz file, to read."),
 ]
 Decimal = Annotated[
     str | None,

@@ -1,13 +1,45 @@
-"""Measured traces, from files as labs save them."""
+"""Measured traces, from files as labs save them. docs/measured-files.md has the rules."""
 
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from spinfilter.files.text import PathLike
-from spinfilter.model.errors import InputError
+from spinfilter.files.measured.archive import unpack
+from spinfilter.files.measured.delimited import read_delimited
+from spinfilter.files.measured.grid import to_table
+from spinfilter.files.measured.names import pulses_in, quantity_of
+from spinfilter.files.measured.numpy_files import read_npy, read_npz
+from spinfilter.files.measured.qudi import is_qudi, read_qudi
+from spinfilter.files.measured.roles import Group, find_roles, given_roles, group
+from spinfilter.files.measured.signals import combine
+from spinfilter.files.measured.sweep import given_axis, half_spacings, settle_axis
+from spinfilter.files.measured.table import MAX_MEGABYTES, Axis, Table, require_size
+from spinfilter.files.measured.workbook import read_workbook
+from spinfilter.files.text import PathLike, decode, read_bytes
+from spinfilter.model.errors import InputError, SpinfilterWarning, located, require_choice
 from spinfilter.model.measurement import Trace
-from spinfilter.model.units import parse_unit
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
+    b"\x89HDF": "an HDF5 file",
+    b"MATLAB ": "a MATLAB file",
+    b"\x1f\x8b": "packed with gzip",
+    **{bytes([0x80, protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The traces of a file, how each column was taken, and what was assumed or left out."""
+
+    traces: tuple[Trace, ...]
+    columns: tuple[tuple[str, str], ...]
+    warnings: tuple[str, ...]
 
 
 def load_traces(
@@ -20,17 +52,167 @@ def load_traces(
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> tuple[Trace, ...]:
-    """The traces of a plain CSV or xlsx file."""
-    if Path(path).suffix == ".xlsx":
-        import openpyxl
+    """Read the traces of a text table, an xlsx, npy or npz file, or a qudi .dat file.
 
-        data = np.array(list(openpyxl.load_workbook(path).worksheets[0].values)[1:], dtype=float)
+    Whatever is assumed or left out is reported as a SpinfilterWarning. Whatever the file leaves
+    open is an InputError that names the option to give.
+
+    Args:
+        half_spacing_in: The times are half the time between pulses, in this unit, such as "us".
+        spacing_in: The times are the whole time between pulses, in this unit. With a unit of
+            frequency, such as "MHz", the axis is the f of a spacing 1/(2f).
+        columns: One role a column, such as "time,signal,error". The others are reference,
+            opposite (the trace that ends on the opposite π/2 pulse), pulses and skip.
+        layout: "columns" or "rows": the way in which each trace runs.
+        sheet: The sheets of a workbook or the arrays of an npz file to read, between commas.
+        decimal: "point" or "comma".
+    """
+    reading = read_measured(
+        path,
+        half_spacing_in=half_spacing_in,
+        spacing_in=spacing_in,
+        columns=columns,
+        layout=layout,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    for message in reading.warnings:
+        warnings.warn(message, SpinfilterWarning, stacklevel=2)
+    return reading.traces
+
+
+def read_measured(
+    path: PathLike,
+    *,
+    half_spacing_in: str | None = None,
+    spacing_in: str | None = None,
+    columns: str | None = None,
+    layout: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Reading:
+    """`load_traces`, with an account of what it did."""
+    given = given_axis(half_spacing_in, spacing_in)
+    require_choice("--layout", layout or "columns", ("columns", "rows"))
+    require_choice("--decimal", decimal or "point", ("point", "comma"))
+    doubts: list[str] = []
+    traces: list[Trace] = []
+    taken: list[tuple[str, str]] = []
+    with located(path):
+        tables = _tables(Path(path), doubts, layout, sheet, decimal, need_roles=columns is None)
+        for title, table in tables.items():
+            prefix = f"{title} " * (len(tables) > 1)
+            with located(title) if prefix else nullcontext():
+                if columns is not None:
+                    roles = given_roles(columns, table.columns)
+                else:
+                    roles = table.roles or find_roles(table.columns, doubts)
+                shown = dict(enumerate(roles))
+                for one in group(table.columns, roles):
+                    axis = settle_axis(table, one.time, given, doubts)
+                    for index in (i for i, c in enumerate(table.columns) if c is one.time):
+                        shown[index] = f"{axis.meaning} in {axis.unit}"
+                    for trace in _traces(table, one, axis, title, doubts):
+                        traces.append(replace(trace, name=prefix + trace.name))
+            taken += [(f"{prefix}{c}", shown[i]) for i, c in enumerate(table.columns)]
+    return Reading(
+        _named(traces, Path(path).name),
+        tuple(taken),
+        tuple(f"{path}: {doubt}" for doubt in dict.fromkeys(doubts)),
+    )
+
+
+def _tables(
+    path: Path,
+    doubts: list[str],
+    layout: str | None,
+    sheet: str | None,
+    decimal: str | None,
+    *,
+    need_roles: bool,
+) -> dict[str, Table]:
+    """The tables by title. The content tells the format, since names often mislead."""
+    data = read_bytes(path, megabytes=MAX_MEGABYTES)
+    for start, kind in _FOREIGN.items():
+        if data.startswith(start):
+            raise InputError(f"is {kind}; save the data as CSV, xlsx or npz")
+    if data.startswith(b"\x93NUMPY"):
+        return {"": read_npy(data, layout=layout)}
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        parts = unpack(data)
+        if all(name.endswith(".npy") for name in parts):
+            return read_npz(parts, doubts, layout=layout, sheet=sheet)
+        if "[Content_Types].xml" not in parts:
+            raise InputError("is an archive, but not xlsx or npz; unpack it or save it as CSV")
+        tables = {}
+        for title, grid in read_workbook(parts, sheet=sheet).items():
+            with located(f"sheet {title!r}"):
+                tables[title] = to_table(grid, doubts, layout=layout, decimal=decimal)
+        return tables
+    text = decode(data)
+    if is_qudi(text):
+        return {"": read_qudi(text, path.name, doubts, decimal=decimal, need_roles=need_roles)}
+    grid = read_delimited(text, decimal=decimal)
+    return {"": to_table(grid, doubts, layout=layout, decimal=decimal)}
+
+
+def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str]) -> Iterator[Trace]:
+    """The trace of one group of columns, or one for each count in a column of pulses."""
+    times = half_spacings(table, one.time, axis, doubts)
+    signal, error = combine(table, one, doubts)
+    column = one.signal.column
+    kept = np.isfinite(times) & np.isfinite(signal)
+    if one.pulses:
+        kept &= ~np.isnan(one.pulses.values)
+    if not kept.any():
+        raise InputError(f"{column} has no point with both a time and a value")
+    if (lost := ~kept & ~(np.isnan(times) & np.isnan(column.values))).any():
+        doubts.append(
+            f"{column}: left out {lost.sum()} point{'s' * int(lost.sum() > 1)} with a value"
+            f" missing, first at {table.where(lost.argmax())}."
+        )
+
+    name = column.name or ("signal" if table.axis else column.place)
+    raw = one.opposite or one.references or table.axis
+    parts = {_pulses(table, column.name, title): kept}
+    if one.pulses:
+        counts = np.unique(one.pulses.values[kept])
+        require_size(0, counts.size)
+        if (counts % 1).any():
+            raise InputError(f"{one.pulses} must hold whole numbers of pulses")
+        parts = {int(count): kept & (one.pulses.values == count) for count in counts}
     else:
-        lines = [x for x in Path(path).read_text().splitlines() if not x.startswith("#")]
-        if lines[0].startswith("half_spacing_s"):
-            lines, half_spacing_in = lines[1:], half_spacing_in or "s"
-        data = np.loadtxt(lines, delimiter=",")
-    if not (unit := spacing_in or half_spacing_in):
-        raise InputError(f"{path}: give --half-spacing-in or --spacing-in")
-    times = data[:, 0] * parse_unit(unit, "time") / (2 if spacing_in else 1)
-    return tuple(Trace(times, signal, source=Path(path).name) for signal in data.T[1:])
+        _note_restart(table, times, doubts)
+    for pulses, part in parts.items():
+        yield Trace(
+            times[part],
+            signal[part],
+            None if error is None else error[part],
+            name=f"{name} N={pulses}" if len(parts) > 1 else name,
+            pulses=pulses,
+            quantity="raw" if raw else quantity_of(column.name),
+        )
+
+
+def _pulses(table: Table, heading: str, title: str) -> int | None:
+    """The one count that the heading states, or else the sheet's title, or else the remarks."""
+    counts = pulses_in([heading]) or pulses_in([title]) or pulses_in(table.comments)
+    return table.pulses or (counts.pop() if len(counts) == 1 else None)
+
+
+def _note_restart(table: Table, times: np.ndarray, doubts: list[str]) -> None:
+    """A sweep that starts again after a break may be another trace."""
+    again = np.flatnonzero((np.diff(table.positions) > 1) & (times[1:] == times[0]))
+    if again.size:
+        doubts.append(
+            f"the times start again at {table.where(again[0] + 1)}. The parts were taken as"
+            " repeats of one trace; if they are not, put each in its own file or column."
+        )
+
+
+def _named(traces: list[Trace], source: str) -> tuple[Trace, ...]:
+    counts = Counter(trace.name for trace in traces)
+    return tuple(
+        replace(t, source=source, name=f"{t.name} ({n})" if counts[t.name] > 1 else t.name)
+        for n, t in enumerate(traces, 1)
+    )

@@ -1,9 +1,11 @@
 """A measured sweep of the pulse spacing."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.errors import InputError, require_choice, require_count
@@ -65,3 +67,27 @@ class Trace:
     def label(self) -> str:
         """The file and the name, to tell traces apart in reports."""
         return f"{self.source}: {self.name}" if self.source else self.name
+
+
+Padded = list[float | None]
+
+
+def side_by_side(traces: Sequence[Trace]) -> tuple[list[float], list[tuple[Padded, Padded | None]]]:
+    """One list of half spacings for all traces, and each one's signal and error along it.
+
+    A trace has None where it has no point.
+    """
+    distinct = np.unique(np.concatenate([trace.half_spacing for trace in traces]))
+    places = [np.searchsorted(distinct, trace.half_spacing) for trace in traces]
+    repeats = np.max([np.bincount(place, minlength=distinct.size) for place in places], axis=0)
+    starts = np.cumsum(repeats) - repeats
+
+    def spread(values: FloatArray, place: NDArray[np.intp]) -> Padded:
+        padded = np.full(repeats.sum(), None)
+        padded[starts[place] + np.arange(place.size) - np.searchsorted(place, place)] = values
+        return list(padded)
+
+    return np.repeat(distinct, repeats).tolist(), [
+        (spread(t.signal, place), None if t.error is None else spread(t.error, place))
+        for t, place in zip(traces, places, strict=True)
+    ]

@@ -1,0 +1,95 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from spinfilter.model.errors import InputError
+
+Cell = str | float
+
+_EXPONENT = r"(?:(?:[eEdD]|\*\^)[+-]?\d+)?"
+_POINT, _COMMA = (
+    re.compile(
+        rf"[+\-−–]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}'’\xa0\u2009\u202f]\d{{3}})+)"
+        rf"(?:[{mark}]\d{{{least},}})?|[{mark}]\d+){_EXPONENT.replace('+-', '-+−')}"
+    )
+    for mark, group, least in ((".．", ",", 0), (",", ".", 1))
+)
+_EITHER_WAY = re.compile(r"[+\-−–]?[1-9]\d{0,2}[.,]\d{3}")
+_MISSING = re.compile(
+    r"|[-–—?.]|-{2,3}|[+-]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing"
+    r"|#(?:n/a|nv|[a-z/0]+[!?])",
+    re.IGNORECASE,
+)
+_PLAIN = str.maketrans("−–dD", "--ee", "'’ ")
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
+    if not isinstance(cell, str):
+        return math.isfinite(cell)
+    return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, or says that it has no value: nan, n/a, #DIV/0!."""
+    return bool(_MISSING.fullmatch(cell)) if isinstance(cell, str) else not math.isfinite(cell)
+
+
+def is_word(cell: Cell) -> bool:
+    """Whether the cell is neither a number nor missing."""
+    return not is_number(cell) and not is_missing(cell)
+
+
+def to_number(cell: Cell, decimal: str) -> float:
+    """The value of a cell for the decimal mark "point" or "comma"; NaN if it has none."""
+    if not isinstance(cell, str):
+        return cell
+    if not (_POINT if decimal == "point" else _COMMA).fullmatch(cell):
+        return math.nan
+    if decimal == "comma":
+        cell = cell.replace(".", "").replace(",", ".")
+    try:
+        return float(cell)
+    except ValueError:
+        plain = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+        return float(plain.replace(",", "").replace("*^", "e"))
+
+
+def decimal_mark(
+    rows: Iterable[tuple[int, list[Cell]]], word: str, doubts: list[str], *, semicolons: bool
+) -> str:
+    """The decimal mark that the numbers of a table show, "point" or "comma".
+
+    1,234 shows nothing. Nor does 1.234, but that is in doubt only between semicolons or next to
+    decimal commas.
+    """
+    sure: dict[str, str] = {}
+    unsure: dict[str, str] = {}
+    for number, cells in rows:
+        for cell in cells:
+            if not isinstance(cell, str) or ("," not in cell and "." not in cell):
+                continue
+            mark = "comma" if cell.rfind(",") > cell.rfind(".") else "point"
+            if mark in sure or not is_number(cell):
+                continue
+            if _EITHER_WAY.fullmatch(cell):
+                unsure.setdefault(mark, f"{word} {number} has {cell!r}")
+            else:
+                shown = "point" if _POINT.fullmatch(cell) else "comma"
+                sure.setdefault(shown, f"{word} {number} has {cell[:40]!r}")
+    if len(sure) == 2:
+        raise InputError(f"{sure['point']} but {sure['comma']}; use one decimal mark throughout")
+    if sure:
+        (mark,) = sure
+        if grouped := unsure.get("comma" if mark == "point" else "point"):
+            doubts.append(f"{grouped}, read as thousands because {sure[mark]}.")
+        return mark
+    if example := unsure.get("comma") or (semicolons and unsure.get("point")):
+        raise InputError(
+            f"{example}, which could be thousands or decimals;"
+            " give --decimal point or --decimal comma"
+        )
+    return "point"

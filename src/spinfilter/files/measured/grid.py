@@ -1,0 +1,224 @@
+"""Finding the table among the cells of a text file or a sheet: titles, headings, direction."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.files.measured.cells import (
+    Cell,
+    decimal_mark,
+    is_missing,
+    is_number,
+    is_word,
+    to_number,
+)
+from spinfilter.files.measured.names import is_unit, time_rank
+from spinfilter.files.measured.table import Column, Table, require_size, runs_in_rows
+from spinfilter.model.errors import InputError
+
+# Titles and headings are looked for in this many rows.
+HEAD = 1000
+
+
+class Row(NamedTuple):
+    """A row that is not empty, with its number in the file."""
+
+    number: int
+    cells: list[Cell]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells as a file holds them. `down` and `across` are its words for rows and columns."""
+
+    rows: list[Row]
+    down: str = "line"
+    across: str = "column"
+    comments: tuple[str, ...] = ()
+    semicolons: bool = False
+
+
+def count_numbers(cells: list[Cell]) -> int:
+    """How many of the cells are numbers."""
+    return sum(map(is_number, cells))
+
+
+def to_table(grid: Grid, doubts: list[str], *, layout: str | None, decimal: str | None) -> Table:
+    """The table in a grid, with whatever stands above it as comments."""
+    numeric = [row for row in grid.rows[:HEAD] if count_numbers(row.cells) > 1]
+    if not numeric:
+        found = [row for row in grid.rows[:HEAD] if re.search(r"\d", str(row.cells))]
+        example = f" ({grid.down} {found[-1].number} has {_text(found[-1]):.60})" if found else ""
+        raise InputError(f"has no rows of numbers with a time and a signal{example}")
+    if layout == "rows" or (layout is None and _in_rows(grid, numeric)):
+        grid = _transposed(grid, numeric)
+        numeric = [row for row in grid.rows[:HEAD] if count_numbers(row.cells) > 1] or grid.rows
+
+    start = _first_data_row(grid.rows, numeric)
+    end = len(grid.rows)
+    while end > start + 1 and not count_numbers(grid.rows[end - 1].cells):
+        end -= 1
+    above = grid.rows[:start]
+    heading = _heading(above)
+    rows = [row for row in grid.rows[start:end] if all(row.cells != h.cells for h in heading)]
+    rows = _whole_rows(rows, grid.down, doubts)
+    width = max(len(row.cells) for row in rows)
+    require_size(len(rows) * width, width)
+    mark = decimal or decimal_mark(rows, grid.down, doubts, semicolons=grid.semicolons)
+
+    columns = []
+    for index in range(width):
+        parts = (_cell(row, index) for row in heading)
+        name = " ".join(f"{p:g}" if isinstance(p, float) else p for p in parts if p != "")
+        cells = [_cell(row, index) for row in rows]
+        if name or any(cell != "" for cell in cells):
+            place = f"{grid.across} {index + 1}"
+            columns.append(_column(name, place, cells, rows, down=grid.down, decimal=mark))
+    titles = [_text(row) for row in above if row not in heading]
+    return Table(columns, grid.down, [row.number for row in rows], (*grid.comments, *titles))
+
+
+def _cell(row: Row, index: int) -> Cell:
+    return row.cells[index] if index < len(row.cells) else ""
+
+
+def _filled(row: Row) -> list[Cell]:
+    return [cell for cell in row.cells if cell != ""]
+
+
+def _text(row: Row) -> str:
+    return " ".join(f"{cell:g}" if isinstance(cell, float) else cell for cell in _filled(row))
+
+
+def _names_time(row: Row) -> bool:
+    return any(is_word(cell) and time_rank(str(cell)) is not None for cell in row.cells[:20])
+
+
+def _long_rows(numeric: list[Row]) -> list[Row]:
+    """The rows from the first that is too long to be a setting above the table."""
+    counts = [count_numbers(row.cells) for row in numeric]
+    most = max(counts)
+    return numeric[next(i for i, count in enumerate(counts) if 2 * count > most) :]
+
+
+def _in_rows(grid: Grid, numeric: list[Row]) -> bool:
+    rows = _long_rows(numeric)
+    labelled = [is_word(_filled(row)[0]) for row in rows]
+    if all(labelled) and any(map(_names_time, rows)):
+        return True
+    width = count_numbers(rows[-1].cells)
+    for row in grid.rows[: grid.rows.index(rows[0]) + 1]:
+        if sum(map(is_word, row.cells)) >= max(width - 1, 2):
+            return False
+    if _names_time(rows[0]) and not any(labelled[1:]):
+        return False
+    first_row = [cell for cell in rows[0].cells if is_number(cell)]
+    first_column = [next(filter(is_number, row.cells)) for row in rows]
+    mark = "comma" if any("," in str(cell) for cell in first_row + first_column) else "point"
+    across, down = ([to_number(cell, mark) for cell in side] for side in (first_row, first_column))
+    return runs_in_rows(np.array(across), np.array(down))
+
+
+def _transposed(grid: Grid, numeric: list[Row]) -> Grid:
+    start = grid.rows.index(_long_rows(numeric)[0])
+    rows = [row for row in grid.rows[start:] if any(map(is_number, row.cells))]
+    require_size(len(rows) * max(len(row.cells) for row in rows), len(rows))
+    _require_aligned(rows, grid.down)
+    turned = zip_longest(*(row.cells for row in rows), fillvalue="")
+    listed = [Row(number, list(cells)) for number, cells in enumerate(turned, 1)]
+    return replace(
+        grid,
+        rows=[row for row in listed if _filled(row)],
+        down="column",
+        across="row",
+        comments=(*grid.comments, *map(_text, grid.rows[:start])),
+    )
+
+
+def _first_data_row(rows: list[Row], numeric: list[Row]) -> int:
+    """Where the data start. A damaged first row counts as data, so that it is reported."""
+    seen = Counter(i for row in numeric for i, cell in enumerate(row.cells) if is_number(cell))
+    usual = sorted(index for index, count in seen.items() if 2 * count > len(numeric)) or [0]
+    clean = (row for row in numeric if not any(is_word(_cell(row, index)) for index in usual))
+    start = rows.index(next(clean, numeric[0]))
+    while start and count_numbers((row := rows[start - 1]).cells):
+        first = _cell(row, usual[0])
+        if _names_time(row) or (is_word(first) and is_unit(str(first))):
+            break
+        under_names = start > 1 and len(_filled(rows[start - 2])) > 1
+        under_names = under_names and _names_time(rows[start - 2])
+        damaged = len(_filled(row)) > 1 and (not is_word(first) or re.search(r"\d", str(first)))
+        if not (under_names or damaged):
+            break
+        start -= 1
+    return start
+
+
+def _heading(above: list[Row]) -> list[Row]:
+    """The row of names, and the rows of units under it."""
+    near: list[Row] = []
+    for row in reversed(above[-3:]):
+        units = all(is_unit(str(cell)) for cell in _filled(row))
+        if not any(map(is_word, row.cells)):
+            continue
+        # A lone first cell is a title, and a name with a number beside it is a setting.
+        if not units and len(_filled(row)) == 1 and row.cells[0] != "":
+            continue
+        if count_numbers(row.cells) and not _names_time(row):
+            break
+        near.insert(0, row)
+        if _names_time(row) and not is_unit(str(_filled(row)[0])):
+            return near
+    named = [i for i, row in enumerate(near) if not is_unit(str(_filled(row)[0]))]
+    return near[named[-1] :] if named else near
+
+
+def _whole_rows(rows: list[Row], down: str, doubts: list[str]) -> list[Row]:
+    """`rows` without a last one that was cut off, once it is sure that the columns line up."""
+    if len(rows) > 2 and len(rows[-1].cells) < min(_reach(row) for row in rows[-3:-1]):
+        doubts.append(f"{down} {rows[-1].number} is cut short, and was left out.")
+        rows = rows[:-1]
+    _require_aligned(rows, down)
+    return rows
+
+
+def _reach(row: Row) -> int:
+    """The number of cells up to the last number."""
+    places = range(len(row.cells), 0, -1)
+    return next((place for place in places if is_number(row.cells[place - 1])), 0)
+
+
+def _require_aligned(rows: list[Row], down: str) -> None:
+    if len({len(row.cells) for row in rows}) == 1:
+        return
+    longest = max(rows, key=_reach)
+    reach = _reach(longest)
+    for row in rows:
+        if 1 < len(row.cells) < reach and count_numbers(row.cells):
+            raise InputError(
+                f"{down} {row.number} has {len(row.cells)} values ({_text(row):.40}) but {down}"
+                f" {longest.number} has {reach} ({_text(longest):.40}), so the columns are in"
+                " doubt; write nan for a value that is missing"
+            )
+
+
+def _column(
+    name: str, place: str, cells: list[Cell], rows: list[Row], *, down: str, decimal: str
+) -> Column:
+    values = np.array([to_number(cell, decimal) for cell in cells])
+    values[np.isinf(values)] = np.nan
+    bad = [int(i) for i in np.flatnonzero(np.isnan(values)) if not is_missing(cells[i])]
+    if not bad:
+        return Column(name, place, values)
+    cell = str(cells[bad[0]])
+    fault = (
+        f"{down} {rows[bad[0]].number}, {place}: {cell[:40]!r} is not a number"
+        + f" with a decimal {decimal}" * is_number(cell)
+        + "; correct it, or write nan to leave the point out"
+    )
+    wordy = len(bad) > np.isfinite(values).sum()
+    return Column(name, place, values, fault, text=cell if wordy else "")

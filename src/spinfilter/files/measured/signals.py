@@ -1,0 +1,79 @@
+"""From the columns of a trace to one signal with its error."""
+
+import numpy as np
+
+from spinfilter.files.measured.roles import Group, Measured
+from spinfilter.files.measured.table import Table
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError
+
+
+def combine(table: Table, group: Group, doubts: list[str]) -> tuple[FloatArray, FloatArray | None]:
+    """The signal, NaN where it has no value, and its error by linear propagation.
+
+    With the opposite trace o the signal s becomes ±(s − o)/(s + o), in which drifts of the count
+    rate cancel; with a reference r, s/r; with a bright and a dark one, (s − d)/(b − d).
+    """
+    s, error = group.signal.column.values, _error(table, group.signal, doubts)
+    others = [group.opposite] if group.opposite else group.references
+    if not others:
+        return s, error
+    others = sorted(others, key=lambda other: -float(other.column.numbers.sum()))
+    r, d = others[0].column.values, others[-1].column.values if len(others) == 2 else 0 * s
+    with np.errstate(all="ignore"):
+        if not group.opposite:
+            below = np.where(r > d, r - d, np.nan)
+            signal = (s - d) / below
+            slopes = [1 / below, signal / below, (1 - signal) / below]
+        elif (s < 0).any() or (r < 0).any():
+            # With the background already taken off, the sum is only noise.
+            signal, slopes = (s - r) / 2, [np.full(s.shape, 0.5)] * 2
+        else:
+            signal, slopes = (s - r) / (s + r), [2 * r / (s + r) ** 2, 2 * s / (s + r) ** 2]
+        signal = np.where(np.isfinite(signal), signal, np.nan)
+        if group.opposite:
+            signal = _upright(signal, doubts)
+        if error is None:
+            return signal, None
+        errors = [error, *(_error(table, other, doubts) for other in others)]
+        terms = [a * e for a, e in zip(slopes, errors, strict=False) if e is not None]
+        total = np.sqrt(sum(term**2 for term in terms))
+    return signal, _without_gaps(total)
+
+
+def _upright(difference: FloatArray, doubts: list[str]) -> FloatArray:
+    """Which of two opposite traces is the bright one depends on the pulses' phases and number."""
+    total = np.nansum(difference)
+    if abs(total) < 0.3 * np.nansum(np.abs(difference)):
+        doubts.append(
+            "the two opposite traces are about equally bright, so the sign of their difference"
+            " is in doubt. It was chosen to make the mean positive."
+        )
+    return -difference if total < 0 else difference
+
+
+def _error(table: Table, measured: Measured, doubts: list[str]) -> FloatArray | None:
+    if measured.error is None:
+        return None
+    values = measured.error.values
+    if (values < 0).any():
+        point = (values < 0).argmax()
+        raise InputError(
+            f"{table.where(point)}, {measured.error}: {values[point]:g} cannot be an error bar;"
+            " if the column is something else, give --columns"
+        )
+    lacking = ~(values > 0) & ~np.isnan(measured.column.values)
+    if not (values > 0).any():
+        doubts.append(f"{measured.error} has no error bar above zero, and was left out.")
+    elif lacking.any():
+        doubts.append(
+            f"{measured.error} is zero or missing at {lacking.sum()} of the points, first at"
+            f" {table.where(lacking.argmax())}. They were given its median."
+        )
+    return _without_gaps(values)
+
+
+def _without_gaps(error: FloatArray) -> FloatArray | None:
+    """A zero error bar would give its point all the weight, so it gets the median."""
+    good = np.isfinite(error) & (error > 0)
+    return np.where(good, error, np.median(error[good])) if good.any() else None

@@ -1,0 +1,87 @@
+"""From the numbers of a time column to half spacings. Half or whole is never guessed."""
+
+import numpy as np
+
+from spinfilter.files.measured.names import axis_of, is_total_time
+from spinfilter.files.measured.table import Axis, Column, Table
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError, located
+from spinfilter.model.units import format_quantity, parse_unit
+
+
+def given_axis(half_spacing_in: str | None, spacing_in: str | None) -> Axis | None:
+    """What the user says of the sweep, if anything."""
+    if half_spacing_in is not None and spacing_in is not None:
+        raise InputError("give either --half-spacing-in or --spacing-in, not both")
+    if half_spacing_in is not None:
+        option, axis = "--half-spacing-in", Axis(half_spacing_in, "half spacing")
+    elif spacing_in is not None:
+        swept = "frequency" if spacing_in.lower().endswith("hz") else "spacing"
+        option, axis = "--spacing-in", Axis(spacing_in, swept)
+    else:
+        return None
+    with located(option):
+        _size(axis)
+    return axis
+
+
+def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str]) -> Axis:
+    """The user's word on the sweep, or else the file's."""
+    stated = table.axis or axis_of(time.name)
+    in_hertz = bool(stated.unit and stated.unit.endswith("Hz"))
+    if in_hertz and (given or stated).meaning != "frequency":
+        raise InputError(
+            f"{time} is in {stated.unit}; if it is the frequency f of a spacing 1/(2f),"
+            f" give --spacing-in {stated.unit}"
+        )
+    if given is None:
+        if stated.unit and stated.meaning:
+            return stated
+        unit = stated.unit or "UNIT"
+        lacking = "its unit" if stated.meaning else "whether it is half the time between pulses"
+        raise InputError(
+            f"{time} does not state {lacking}{' or all of it' * (not stated.meaning)};"
+            f" give --half-spacing-in {unit} or --spacing-in {unit}"
+            + " (qudi's XY8 sweeps the whole spacing, its Hahn echo half)"
+            * bool(table.axis)
+        )
+    other_unit = stated.unit is not None and _size(stated) != _size(given)
+    if other_unit or stated.meaning not in (None, given.meaning):
+        says = f"{stated.meaning or 'time'}{f' in {stated.unit}' if stated.unit else ''}"
+        doubts.append(
+            f"the file says that {time} is the {says}; using the {given.meaning} in {given.unit},"
+            " as given."
+        )
+    if is_total_time(time.name):
+        doubts.append(
+            f"{time} sounds like the length of the whole sequence, but was taken as the"
+            f" {given.meaning}, as given. The length is 2·pulses·half_spacing."
+        )
+    return given
+
+
+def half_spacings(table: Table, time: Column, axis: Axis, doubts: list[str]) -> FloatArray:
+    """The half spacing of each point in s, NaN where the file has none."""
+    wrong = time.values <= 0 if axis.meaning == "frequency" else time.values < 0
+    if wrong.any():
+        point = wrong.argmax()
+        raise InputError(
+            f"{table.where(point)}, {time}: {time.values[point]:g} cannot be a {axis.meaning};"
+            " if the times are in another column, give --columns"
+        )
+    size = _size(axis)
+    with np.errstate(over="ignore", divide="ignore"):
+        # Dividing by 1e9 gives the float nearest to 15 ns; multiplying by 1e-9 does not.
+        values = time.values * size if size >= 1 else time.values / round(1 / size)
+        if axis.meaning != "half spacing":
+            values = 1 / (4 * values) if axis.meaning == "frequency" else values / 2
+    longest = float(np.nanmax(values, initial=0))
+    if not 1e-9 <= longest <= 0.1:
+        shown = format_quantity(longest, "time", 3)
+        doubts.append(f"the longest half spacing is {shown}. Is the unit really {axis.unit}?")
+    return values
+
+
+def _size(axis: Axis) -> float:
+    unit = axis.unit or ""
+    return parse_unit(unit, "frequency" if axis.meaning == "frequency" or "Hz" in unit else "time")
