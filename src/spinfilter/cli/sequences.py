@@ -1,0 +1,232 @@
+"""The options that choose a pulse sequence, for every command that takes one."""
+
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from spinfilter.cli.options import quantity, sweep
+from spinfilter.model.errors import InputError, located, require_choice, require_count
+
+if TYPE_CHECKING:
+    from spinfilter.model.arrays import FloatArray
+    from spinfilter.model.sequence import Sequence
+
+# The options that each sequence needs, then those it may take. Timing comes on top.
+_OPTIONS = {
+    "cpmg": (["pulses"], []),
+    "alternating": (["pulses"], ["pulses_per_slice", "c", "order"]),
+    "udd": (["pulses"], []),
+    "ramsey": ([], []),
+    "hahn": ([], []),
+    "kdd": (["pulses"], []),
+    "cdd": (["level"], []),
+    "axy": (["pulses", "coefficient"], ["order"]),
+}
+_EXPLICIT = ("slices", "pulse_times", "gate")
+_TIMINGS = ("half_spacing", "spacing", "duration")
+# The half spacing of a pattern. Scaling from a power of two leaves the times as they were typed.
+_UNIT = 2.0**-20
+
+SequenceName = Annotated[
+    str | None,
+    Option(
+        "--sequence",
+        metavar="NAME",
+        help="cpmg (the default), alternating, udd, ramsey, hahn, kdd, cdd or axy.",
+    ),
+]
+Pulses = Annotated[int | None, Option("--pulses", metavar="N", help="The number of π pulses.")]
+HalfSpacing = Annotated[
+    str | None,
+    Option(
+        "--half-spacing",
+        metavar="TIME",
+        help="Half the time between pulses: its mean if they are uneven, and between groups for"
+        " axy. A sweep is written FIRST:LAST:POINTS.",
+    ),
+]
+Spacing = Annotated[
+    str | None, Option("--spacing", metavar="TIME", help="Or the whole time between pulses.")
+]
+Duration = Annotated[
+    str | None, Option("--duration", metavar="TIME", help="Or the length of the sequence.")
+]
+PulsesPerSlice = Annotated[
+    int | None,
+    Option("--pulses-per-slice", metavar="N", help="alternating: pulses in a slice (default 2)."),
+]
+Offset = Annotated[
+    float | None,
+    Option("--c", metavar="C", help="alternating: the slices' offset ±c (default 1)."),
+]
+Order = Annotated[
+    int | None,
+    Option("--order", metavar="K", help="alternating, axy: the resonance order (default 0)."),
+]
+Level = Annotated[int | None, Option("--level", metavar="N", help="cdd: the concatenation level.")]
+Coefficient = Annotated[
+    float | None,
+    Option("--coefficient", metavar="F", help="axy: the Fourier coefficient at that order."),
+]
+Slices = Annotated[
+    str | None,
+    Option("--slices", metavar="LIST", help="Any slices, as PULSESxHALF_SPACING: 2x1us,4x1.2us."),
+]
+PulseTimes = Annotated[
+    str | None,
+    Option("--pulse-times", metavar="LIST", help="Any pulses, within --duration: 1us,3us,4us."),
+]
+GateFile = Annotated[Path | None, Option("--gate", metavar="FILE", help="A gate file's sequence.")]
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """A sequence, and the sweep that its timing option asks for.
+
+    Attributes:
+        sequence: At the last point of the sweep.
+        scales: The factor by which to stretch it for each point.
+        swept: "half_spacing" or "duration".
+        values: That quantity at each point, s.
+    """
+
+    name: str
+    sequence: "Sequence"
+    scales: "FloatArray"
+    swept: str
+    values: "FloatArray"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SequenceOptions:
+    """The options above as they were typed. A command leaves out those that it does not offer."""
+
+    name: str | None = None
+    pulses: int | None = None
+    half_spacing: str | None = None
+    spacing: str | None = None
+    duration: str | None = None
+    pulses_per_slice: int | None = None
+    c: float | None = None
+    order: int | None = None
+    level: int | None = None
+    coefficient: float | None = None
+    slices: str | None = None
+    pulse_times: str | None = None
+    gate: Path | None = None
+
+    @property
+    def timed(self) -> bool:
+        """Whether the options say how long the sequence is."""
+        return bool(self._given(_TIMINGS + _EXPLICIT))
+
+    def choose(self) -> Chosen:
+        """The sequence and its sweep."""
+        import numpy as np
+
+        name, pattern = self._checked_name(), self.pattern()
+        if name in _EXPLICIT:
+            return Chosen(name, pattern, np.ones(1), "duration", np.array([pattern.duration]))
+        timings = self._given(_TIMINGS)
+        if len(timings) != 1 or (name == "ramsey" and timings != ["duration"]):
+            choices = "one of --half-spacing, --spacing (the whole time between pulses) and "
+            raise InputError(f"{name} needs {choices * (name != 'ramsey')}--duration")
+        (key,) = timings
+        values = sweep(_flag(key), getattr(self, key), "time") / (2 if key == "spacing" else 1)
+        if not values[-1]:
+            raise InputError(f"{_flag(key)}: the time must be positive")
+        swept, unit = (
+            ("duration", pattern.duration) if key == "duration" else ("half_spacing", _UNIT)
+        )
+        with located(_flag(key)):
+            sequence = pattern.scaled(values[-1] / unit)
+        return Chosen(name, sequence, values / values[-1], swept, values)
+
+    def one(self) -> "Sequence":
+        """The sequence, where a sweep has no meaning."""
+        chosen = self.choose()
+        if len(chosen.scales) > 1:
+            raise InputError(f"{_flag(self._given(_TIMINGS)[0])}: give one time here, not a sweep")
+        return chosen.sequence
+
+    def pattern(self) -> "Sequence":
+        """The sequence, at an arbitrary length unless its times were listed."""
+        from spinfilter.model import decoupling, sequence
+
+        name, pulses, order = self._checked_name(), self.pulses or 1, self.order or 0
+        match name:
+            case "cpmg" | "hahn":
+                return sequence.cpmg(pulses, _UNIT)
+            case "alternating":
+                each = 2 if self.pulses_per_slice is None else self.pulses_per_slice
+                require_count("--pulses-per-slice", each, most=sequence.MAX_PULSES)
+                c, slices = 1.0 if self.c is None else self.c, _groups(pulses, each, "slices")
+                return sequence.alternating(slices, each, c=c, order=order, half_spacing=_UNIT)
+            case "udd":
+                return sequence.udd(pulses, 2 * pulses * _UNIT)
+            case "ramsey":
+                return decoupling.ramsey(_UNIT)
+            case "kdd":
+                return decoupling.kdd(pulses, _UNIT)
+            case "cdd":
+                made = decoupling.cdd(self.level or 0, _UNIT)
+                return made.scaled(2 * made.pulses)
+            case "axy":
+                groups, strength = _groups(pulses, 5, "groups"), self.coefficient or 0.0
+                require_count("--order", order, least=0, most=decoupling.MAX_HARMONIC // 2)
+                return decoupling.axy(groups, _UNIT, coefficient=strength, harmonic=2 * order + 1)
+        return self._explicit()
+
+    def _explicit(self) -> "Sequence":
+        from spinfilter.model.sequence import from_times, sliced
+
+        if self.gate is not None:
+            from spinfilter.files.gate import load_gate
+
+            return load_gate(self.gate).sequence
+        if self.pulse_times is not None:
+            times = [quantity("--pulse-times", t, "time") for t in self.pulse_times.split(",")]
+            return from_times(times, quantity("--duration", self.duration or "", "time"))
+        parts = []
+        for text in (self.slices or "").split(","):
+            if not (match := re.fullmatch(r"\s*([0-9]{1,30})\s*[x×](.+)", text)):
+                raise InputError(f"--slices: {text[:40]!r} is not PULSESxHALF_SPACING, like 2x1us")
+            parts.append((int(match[1]), quantity("--slices", match[2], "time")))
+        with located("--slices"):
+            return sliced(parts)
+
+    def _checked_name(self) -> str:
+        """The kind of sequence, once all that it needs is there, and nothing else is."""
+        from spinfilter.model.sequence import MAX_PULSES
+
+        if explicit := self._given(_EXPLICIT):
+            name, label = explicit[0], _flag(explicit[0])
+            needed, allowed = ["duration"] * (name == "pulse_times"), [name]
+        else:
+            name = label = self.name or "cpmg"
+            require_choice("sequence", name, _OPTIONS)
+            needed, allowed = _OPTIONS[name][0], [*_OPTIONS[name][1], "name", *_TIMINGS]
+        given = self._given(tuple(field.name for field in fields(self)))
+        if extra := [key for key in given if key not in needed + allowed]:
+            raise InputError(f"{_flag(extra[0])} does not go with {label}")
+        if missing := [key for key in needed if key not in given]:
+            raise InputError(f"{label} needs {_flag(missing[0])}")
+        if self.pulses is not None:
+            require_count("--pulses", self.pulses, most=MAX_PULSES)
+        return name
+
+    def _given(self, keys: tuple[str, ...]) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+def _groups(pulses: int, each: int, what: str) -> int:
+    if pulses % each:
+        raise InputError(f"--pulses: {pulses} pulses do not divide into {what} of {each}")
+    return pulses // each
+
+
+def _flag(key: str) -> str:
+    return "--sequence" if key == "name" else "--" + key.replace("_", "-")

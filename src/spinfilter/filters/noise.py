@@ -1,0 +1,113 @@
+"""Classical noise on the control, which passes through the square of the weak filter."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.filters.broadband import power_law_decay, table_decay
+from spinfilter.filters.integrals import ordered
+from spinfilter.filters.lines import line_decay
+from spinfilter.model.arrays import FloatArray, finite_array
+from spinfilter.model.errors import InputError, require_finite
+from spinfilter.model.noise import (
+    GaussianLineNoise,
+    NoiseSpectrum,
+    OneOverFNoise,
+    OrnsteinUhlenbeckNoise,
+    TabulatedNoise,
+    WhiteNoise,
+)
+from spinfilter.model.sequence import MAX_DURATION, Sequence
+
+Spectra = NoiseSpectrum | Iterable[NoiseSpectrum]
+
+_SHORTEST = 1e-15
+_MOST_PROBES = 20_000
+
+
+def noise_decay(sequence: Sequence, spectra: Spectra, *, scale: ArrayLike = 1.0) -> FloatArray:
+    """−ln L = 2π²·∫₀^∞S(f)·|χ(f)|²df, for Gaussian noise and instantaneous pulses.
+
+    The integration finds the filter's peaks by itself, however narrow they are.
+
+    Args:
+        spectra: One spectrum or several, which add, such as `register.control_spectra`.
+        scale: Factors by which to stretch the sequence, any shape. The result has that shape.
+    """
+    times = finite_array("scale", scale, signed=False) * sequence.duration
+    require_finite("the longest duration", times.max(initial=0), limit=1e9, unit="s")
+    total, running = np.zeros(times.shape), times > 0
+    for spectrum in _listed(spectra) if running.any() else ():
+        total[running] += np.maximum(_decay(sequence, spectrum, times[running]), 0)
+    return total
+
+
+def coherence_time(sequence: Sequence, spectra: Spectra) -> float:
+    """T₂ in s: the shortest duration to which the sequence can be stretched for L to reach 1/e.
+
+    A line in the spectrum can bring L to 1/e in a brief collapse, after which it revives; that
+    counts. The result is infinite if L stays above 1/e up to 10,000 s.
+    """
+    listed = _listed(spectra)
+
+    def first_crossing(times: FloatArray) -> tuple[float, float] | None:
+        decay = noise_decay(sequence, listed, scale=times[1:] / sequence.duration)
+        at = int(np.argmax(decay >= 1))
+        return (float(times[at]), float(times[at + 1])) if decay[at] >= 1 else None
+
+    bracket, start = None, _SHORTEST
+    while not bracket and start < MAX_DURATION:
+        bracket, start = first_crossing(np.geomspace(start, 10 * start, 17)), 10 * start
+    for spectrum in listed:
+        probes = _collapses(sequence, spectrum, bracket[1] if bracket else MAX_DURATION)
+        bracket = first_crossing(probes) or bracket if probes.size else bracket
+    if not bracket:
+        return math.inf
+    for _ in range(6):
+        bracket = first_crossing(np.linspace(*bracket, 33)) or bracket
+    return sum(bracket) / 2
+
+
+def _listed(spectra: Spectra) -> tuple[NoiseSpectrum, ...]:
+    listed = tuple(spectra) if isinstance(spectra, Iterable) else (spectra,)
+    for spectrum in listed:
+        if not isinstance(spectrum, NoiseSpectrum):
+            raise InputError(f"spectra must be noise spectra, not {type(spectrum).__name__}")
+    return listed
+
+
+def _decay(sequence: Sequence, spectrum: NoiseSpectrum, times: FloatArray) -> FloatArray:
+    match spectrum:
+        case WhiteNoise(level):
+            return np.pi**2 * level * times
+        case OrnsteinUhlenbeckNoise(rms, correlation_time):
+            stretch = times / sequence.duration
+            rates = -stretch[:, None] / correlation_time
+            double = ordered(sequence, rates, conditional=True).double[:, 0].real
+            return np.asarray((2 * np.pi * rms * stretch) ** 2 * double)
+        case GaussianLineNoise():
+            return line_decay(sequence, spectrum, times)
+        case OneOverFNoise():
+            return power_law_decay(sequence, spectrum, times)
+        case TabulatedNoise():
+            return table_decay(sequence, spectrum, times)
+
+
+def _collapses(sequence: Sequence, spectrum: NoiseSpectrum, longest: float) -> FloatArray:
+    """Durations, finely spaced, at which the filter's first peaks sweep over a spectrum's."""
+    if isinstance(spectrum, GaussianLineNoise):
+        peaks = np.array([spectrum.centre])
+    elif isinstance(spectrum, TabulatedNoise):
+        peaks = np.array(spectrum.frequencies)[np.diff(spectrum.levels, prepend=0) > 0]
+    else:
+        return np.empty(0)
+    peaks, count = peaks[peaks > 0], sequence.pulses + 1
+    if not peaks.size:
+        return np.empty(0)
+    first, last = count / (16 * peaks.max()), min(2 * count / peaks.min(), longest)
+    if last <= first:
+        return np.empty(0)
+    points = min(int(32 * count * math.log(last / first)) + 2, _MOST_PROBES)
+    return np.append(_SHORTEST, np.geomspace(first, last, points))

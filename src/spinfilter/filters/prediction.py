@@ -1,0 +1,41 @@
+"""What the filter picture expects one nucleus of a register to do."""
+
+from spinfilter.filters.frames import Frame, strong_frame, weak_frame
+from spinfilter.filters.strong import NO_SCALABLE_GATE, scales_conditionally
+from spinfilter.filters.validity import Orders, Validity, assess, orders
+from spinfilter.model.gate import Prediction
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+
+
+def predict(register: Register, name: str, sequence: Sequence) -> Prediction:
+    """The conditional rotation of the spin called `name`, and how far to trust it.
+
+    The angle is A·t·F_w for weak coupling, with the dressed A. For strong coupling it is
+    ω·t·F_c, with F_c taken at the whole hyperfine field and ω the Larmor frequency across it.
+    Between the two, the filter with the smaller estimated error is used.
+    """
+    regime = register.dressed(name).regime
+    if regime == "uncoupled":
+        return Prediction(regime=regime, angle=0.0, validity="no sequence turns this spin")
+    frame, found = best_frame(register, name, sequence)
+    words = str(assess(frame, sequence, found))
+    if regime == "intermediate":
+        words = f"between the limits, with the {frame.kind} one the closer: {words}"
+    if regime == "strong" and not scales_conditionally(register.control):
+        words += f". {NO_SCALABLE_GATE.removesuffix('.')}"
+    return Prediction(regime=regime, angle=float(found.conditional), validity=words)
+
+
+def filter_validity(register: Register, name: str, sequence: Sequence) -> Validity:
+    """The Magnus terms and bounds behind `predict`, as numbers."""
+    frame, found = best_frame(register, name, sequence)
+    return assess(frame, sequence, found)
+
+
+def best_frame(register: Register, name: str, sequence: Sequence) -> tuple[Frame, Orders]:
+    """The frame for the spin's regime, and its orders."""
+    regime = register.dressed(name).regime
+    makers = {"strong": [strong_frame], "intermediate": [weak_frame, strong_frame]}
+    frames = [make(register, name) for make in makers.get(regime, [weak_frame])]
+    return min(((f, orders(f, sequence)) for f in frames), key=lambda pair: float(pair[1].error))
