@@ -1,0 +1,87 @@
+"""Family `axy`: AXY-n with the Fourier coefficient that the filter asks for, tuned on the grid."""
+
+import math
+from collections.abc import Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from spinfilter.gates.proposals import unit
+from spinfilter.gates.rounding import climb
+from spinfilter.gates.task import Candidate, Task
+from spinfilter.model.decoupling import axy, axy_positions, axy_range
+from spinfilter.model.errors import InputError
+from spinfilter.model.sequence import Block, Sequence
+
+_HARMONICS = range(1, 40, 2)
+_range = cache(axy_range)
+
+
+def search_axy(task: Task) -> Candidate | None:
+    """The best AXY gate, or None if the limits leave room for none."""
+    starts = []
+    for composites, waits in _starts(task):
+        ticks = tuple(round(wait / task.grid) for wait in waits)
+        if _allowed(task, composites, ticks):
+            fidelity = float(task.scorer.fidelity(_sequence(composites, ticks, task.grid))[0])
+            starts.append((fidelity, composites, ticks))
+
+    found = []
+    for _, composites, ticks in sorted(starts)[-max(1, round(4 * min(task.effort, 1))) :]:
+        stride = 2 ** math.ceil(
+            math.log2(1 + unit(task.register, task.goals[0].target) / task.grid / 100)
+        )
+        # Climbing on the pulses' places, not the waits, leaves the resonance where it is.
+        fidelity, places = climb(
+            partial(_score, task, composites), tuple(np.cumsum(ticks).tolist()), stride
+        )
+        sequence = _sequence(composites, _waits(places), task.grid)
+        found.append(Candidate(fidelity, sequence, sequence))
+    return max(found, key=lambda candidate: candidate.fidelity, default=None)
+
+
+def _starts(task: Task) -> Iterator[tuple[int, list[float]]]:
+    """Numbers of five-pulse groups, each with the three waits of half a group, in s."""
+    goal = task.goals[0]
+    step, coupling = unit(task.register, goal.target), task.register.dressed(goal.target).coupling
+    counts = range(2, task.max_pulses // 5 + 1, 2)
+    for harmonic in _HARMONICS:
+        spacing = 2 * harmonic * step
+        low, high = _range(harmonic)
+        for composites in counts[:: 1 + len(counts) // 16]:
+            if composites * spacing > task.max_duration:
+                break
+            # The rotation is 2π·A·t·|coefficient|/2.
+            needed = goal.least_angle / (math.pi * coupling * composites * spacing)
+            for coefficient in (min(needed, 0.9 * high), max(-needed, 0.9 * low)):
+                try:
+                    first, second = axy_positions(coefficient, harmonic)[:2]
+                except InputError:
+                    continue
+                yield composites, [spacing * x for x in (first, second - first, 0.5 - second)]
+
+
+def _waits(places: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(np.diff(places, prepend=0).tolist())
+
+
+def _allowed(task: Task, composites: int, ticks: tuple[int, ...]) -> bool:
+    apart = min(2 * ticks[0], *ticks[1:]) >= 2 * task.least_ticks
+    return apart and 2 * composites * sum(ticks) <= task.most_ticks
+
+
+def _score(task: Task, composites: int, places: tuple[int, ...]) -> float:
+    ticks = _waits(places)
+    if not _allowed(task, composites, ticks):
+        return 0.0
+    return task.score(_sequence(composites, ticks, task.grid))
+
+
+def _sequence(composites: int, ticks: tuple[int, ...], grid: float) -> Sequence:
+    half = [tick * grid for tick in ticks]
+    return Sequence((Block((*half, *half[::-1]), composites),), _phases())
+
+
+@cache
+def _phases() -> tuple[float, ...]:
+    return axy(1, 1.0, coefficient=0.5).phases

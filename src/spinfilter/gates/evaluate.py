@@ -1,0 +1,151 @@
+"""Scoring a gate on a register, with the budget of its error."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.dynamics.finite_gate import pulsed_fidelity
+from spinfilter.filters.prediction import predict
+from spinfilter.gates.advice import caveats
+from spinfilter.gates.fidelity import Scorer, without_noise
+from spinfilter.gates.goal import Goal
+from spinfilter.gates.real_pulses import nuclear_pairs, pattern_phase
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.gate import Budget, Gate, Rotation
+from spinfilter.model.noise import Noise
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+
+_AS_IS = np.ones(1)
+
+
+def evaluate(
+    register: Register, gate: Gate, *, pulse: Pulse | None = None, retune: bool = False
+) -> Gate:
+    """The gate with its fidelity, budget and warnings computed afresh on `register`.
+
+    Args:
+        pulse: Real pulses, in place of those the gate was designed for.
+        retune: Choose the nuclear phase anew, as a lab does in software. Otherwise it is held
+            fixed, like the axis.
+    """
+    goals = [Goal.fixed(rotation) for rotation in gate.rotations]
+    if retune:
+        goals = [replace(goal, nuclear_phase=None) for goal in goals]
+    # Only the search knew the timings before rounding, so its figure for the grid is kept.
+    rounding = gate.budget.grid if gate.budget and gate.register == register else 0.0
+    scored = assess(register, gate.sequence, goals, pulse=pulse or gate.pulse, rounding=rounding)
+    return replace(scored, family=gate.family, grid=gate.grid)
+
+
+def as_gate(
+    register: Register,
+    target: str,
+    sequence: Sequence,
+    angle: float = math.pi / 2,
+    *,
+    axis: float | None = None,
+    conditional: bool = True,
+    pulse: Pulse | None = None,
+) -> Gate:
+    """Score a sequence of your own as a rotation of `target`, with the best nuclear phase.
+
+    Args:
+        angle: rad.
+        axis: rad, or None for the one that fits best.
+        pulse: Real pulses, or None for instantaneous ones.
+    """
+    goal = Goal(target, angle, axis, conditional=conditional)
+    return assess(register, sequence, [goal], pulse=pulse)
+
+
+def assess(
+    register: Register,
+    sequence: Sequence,
+    goals: Iterable[Goal],
+    *,
+    pulse: Pulse | None,
+    rounding: float = 0.0,
+) -> Gate:
+    """The gate that `sequence` makes. `rounding` is the part of its error due to the grid."""
+    rotations = settle(register, sequence, goals, pulse)
+    fixed = [Goal.fixed(rotation) for rotation in rotations]
+    bare = without_noise(register)
+    dephased = replace(bare, noise=Noise(nuclear_t2_star=register.noise.nuclear_t2_star))
+    scorers = [Scorer(model, fixed, sequence.duration) for model in (bare, dephased, register)]
+    overlaps = [scorer.overlaps(sequence, _AS_IS) for scorer in scorers]
+    spins = [scorer.spin_coherences(sequence, _AS_IS)[0] for scorer in scorers]
+    with_bath = spins[-1].prod() * scorers[-1].bath_coherence(sequence, _AS_IS)
+    with_noise = with_bath * scorers[-1].noise_coherence(sequence, _AS_IS)
+    stages = np.concatenate(
+        [
+            overlaps[0].fidelity(),
+            *(part.fidelity(each.prod()) for part, each in zip(overlaps, spins, strict=True)),
+            *(overlaps[-1].fidelity(coherence) for coherence in (with_bath, with_noise)),
+        ]
+    ).tolist()
+    fidelity = stages[-1]
+    if pulse is not None:
+        real = pulsed_fidelity(register, sequence, rotations, pulse)
+        fidelity = with_real_pulses(fidelity, ideal=stages[1], real=real)
+
+    alone, crosstalk, dephasing, uncertainty, bath, noise, pulses = (
+        -np.diff([1.0, *stages, fidelity]) + 0.0
+    ).tolist()
+    rounding = min(max(rounding, 0.0), alone)
+    names = [register.spins[index].name for index in scorers[0].others]
+    budget = Budget(
+        target_rotation=alone - rounding,
+        grid=rounding,
+        crosstalk=_shares(crosstalk, names, spins[0]),
+        nuclear_dephasing=dephasing,
+        uncertainty=uncertainty,
+        bath=bath,
+        control_noise=noise,
+        pulses=pulses,
+    )
+    sign = overlaps[-1].cross[0] * spins[-1].prod()
+    gate = Gate(
+        sequence,
+        rotations,
+        fidelity=fidelity,
+        control_phase=math.remainder(pattern_phase(sequence) + math.pi * (sign < 0), math.tau),
+        pulse=pulse,
+        register=register,
+        budget=budget,
+        prediction=predict(register, rotations[0].target, sequence),
+    )
+    return replace(gate, warnings=caveats(register, gate, budget))
+
+
+def settle(
+    register: Register, sequence: Sequence, goals: Iterable[Goal], pulse: Pulse | None
+) -> tuple[Rotation, ...]:
+    """The goals with their free axes and phases set to what `sequence` does."""
+    return tuple(
+        goal.settle(nuclear_pairs(register.vectors[register.index(goal.target)], sequence, pulse))
+        for goal in goals
+    )
+
+
+def with_real_pulses(noisy: float, *, ideal: float, real: float) -> float:
+    """F with real pulses and noise, which are taken to be independent.
+
+    Args:
+        noisy: F with noise and instantaneous pulses.
+        ideal: F with neither.
+        real: F with real pulses and no noise.
+    """
+    return min(1.0, noisy * real / ideal)
+
+
+def _shares(
+    total: float, names: list[str], coherences: FloatArray
+) -> tuple[tuple[str, float], ...]:
+    """`total` split among the spins in proportion to −ln|L|, the costliest first."""
+    losses = -np.log(np.clip(abs(coherences), 1e-12, 1.0))
+    shares = total * losses / (losses.sum() or 1.0) + 0.0
+    return tuple(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))

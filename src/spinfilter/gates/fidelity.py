@@ -1,0 +1,137 @@
+"""Average gate fidelity on the control and its targets, the other nuclei traced out.
+
+With a± = tr(T±†U±)/(2I + 1) multiplied over the targets, L the coherence that everything else
+leaves the control, and d the dimension of control and targets together,
+
+    F = (d·F_process + 1)/(d + 1),   F_process = (⟨a₊²⟩ + ⟨a₋²⟩ + 2·|L·⟨a₊a₋⟩|)/4.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.dynamics.exact import evolve_vectors, overlap, sweep_vectors
+from spinfilter.filters.noise import noise_decay
+from spinfilter.gates.ensemble import Nodes, bath_nodes, spin_nodes
+from spinfilter.gates.goal import Goal
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+
+_LANES_AT_ONCE = 100_000
+
+
+class Overlaps(NamedTuple):
+    """The targets' part of the fidelity: ⟨a₊²⟩ + ⟨a₋²⟩, 2·⟨a₊a₋⟩, and d."""
+
+    direct: FloatArray
+    cross: FloatArray
+    dimension: int
+
+    def fidelity(self, coherence: ArrayLike = 1.0) -> FloatArray:
+        """F when everything else leaves the control this coherence."""
+        process = (self.direct + abs(self.cross * np.asarray(coherence))) / 4
+        return np.minimum(1.0, (self.dimension * process + 1) / (self.dimension + 1))
+
+
+class Scorer:
+    """Scores sequences of up to `duration` under all that a register states, with ideal pulses.
+
+    Each method takes the sequence stretched by each of `scales`, and returns one value a scale.
+    """
+
+    def __init__(self, register: Register, goals: Iterable[Goal], duration: float) -> None:
+        self.register, self.goals = register, tuple(goals)
+        self.targets = [register.index(goal.target) for goal in self.goals]
+        self.others = [i for i in range(len(register.spins)) if i not in self.targets]
+        self._nodes = [spin_nodes(register, i, duration) for i in range(len(register.spins))]
+        self._bath = bath_nodes(register, duration)
+        sizes = [len(self._nodes[i].weights) for i in self.others]
+        self._starts = np.cumsum([0, *sizes])[:-1]
+        self._dimensions = np.repeat(register.dimensions[self.others], sizes)
+        self._spectators = Nodes(
+            np.concatenate([np.empty((0, 2, 2)), *(self._nodes[i].vectors for i in self.others)]),
+            np.concatenate([np.empty(0), *(self._nodes[i].weights for i in self.others)]),
+        )
+
+    def fidelity(self, sequence: Sequence, scales: ArrayLike = (1.0,)) -> FloatArray:
+        """F, each time with the best axis and phase that the goals leave free."""
+        scales = np.asarray(scales, dtype=float)
+        lanes = sum(len(nodes.weights) for nodes in (*self._nodes, self._bath))
+        pieces = np.array_split(scales, min(len(scales), 1 + lanes * len(scales) // _LANES_AT_ONCE))
+        return np.concatenate(
+            [self.overlaps(sequence, s).fidelity(self.coherence(sequence, s)) for s in pieces]
+        )
+
+    def overlaps(self, sequence: Sequence, scales: FloatArray) -> Overlaps:
+        """How well the targets follow their goals."""
+        moments, dimension = np.ones((len(scales), 2, 2)), 2
+        for goal, index in zip(self.goals, self.targets, strict=True):
+            vectors, weights = self._nodes[index]
+            size = int(self.register.dimensions[index])
+            pairs = _evolve(vectors, sequence, scales)
+            nominal = pairs
+            if len(weights) > 1:
+                nominal = _evolve(self.register.vectors[index][None], sequence, scales)
+            a = overlap(goal.ideal(*goal.closest(nominal)), pairs, size)
+            moments *= np.einsum("n,sni,snj->sij", weights, a, a)
+            dimension *= size
+        return Overlaps(moments[:, 0, 0] + moments[:, 1, 1], 2 * moments[:, 0, 1], dimension)
+
+    def coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
+        """L from the other spins, the bath and the noise on the control."""
+        if len(self._spectators.weights) == len(self.others) and len(scales) > 1:
+            spins = sweep_vectors(self._spectators.vectors, self._dimensions, sequence, scales)
+        else:
+            spins = self.spin_coherences(sequence, scales).prod(axis=-1)
+        return (
+            spins * self.bath_coherence(sequence, scales) * self.noise_coherence(sequence, scales)
+        )
+
+    def spin_coherences(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
+        """L of each spin in `others`, shaped (scale, spin)."""
+        if not self.others:
+            return np.ones((len(scales), 0))
+        pairs = _evolve(self._spectators.vectors, sequence, scales)
+        each = overlap(pairs[..., 0, :], pairs[..., 1, :], self._dimensions)
+        return np.add.reduceat(each * self._spectators.weights, self._starts, axis=-1)
+
+    def bath_coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
+        """L of the bath: second order in its a_perp like the filter, but exact in its a_par."""
+        pairs = _evolve(self._bath.vectors, sequence, scales)
+        alpha, beta = pairs[..., 0] + 1j * pairs[..., 3], pairs[..., 1] + 1j * pairs[..., 2]
+        # The x and y parts of U₊†U₋. Its z part depends on the unknown number of nuclei.
+        tilt = abs(alpha[..., 0].conj() * beta[..., 1] - beta[..., 0] * alpha[..., 1].conj())
+        return np.asarray(np.exp(-0.5 * (tilt**2 * self._bath.weights).sum(axis=-1)))
+
+    def noise_coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
+        """L under the classical noise on the control."""
+        if not (spectra := self.register.noise.control):
+            return np.ones(len(scales))
+        return np.exp(-noise_decay(sequence, spectra, scale=scales))
+
+
+def without_noise(register: Register) -> Register:
+    """The register's spins alone, each exactly as listed."""
+    spins = (replace(spin, a_par_error=0.0, a_perp_error=0.0) for spin in register.spins)
+    return Register(register.field, register.control, tuple(spins))
+
+
+def best_possible(goal: Goal, coherence: FloatArray) -> FloatArray:
+    """An upper bound on F, from the coherence L of a spin-1/2 target.
+
+    U₊ and U₋ lie arccos|L| apart, and T₊ and T₋ a known distance. The triangle inequality then
+    bounds |a₊| + |a₋|.
+    """
+    wanted = math.acos(abs(math.cos(goal.angle))) if goal.conditional else 0.0
+    gap = np.arccos(np.minimum(abs(coherence), 1)) - wanted
+    return np.asarray((3 + 2 * np.cos(gap)) / 5)
+
+
+def _evolve(vectors: FloatArray, sequence: Sequence, scales: FloatArray) -> FloatArray:
+    # Stretching the sequence is the same as strengthening every field.
+    return evolve_vectors(np.multiply.outer(scales, vectors), sequence)

@@ -1,0 +1,66 @@
+"""Why a target has no good gate within the limits, and what would help."""
+
+import math
+
+from spinfilter.gates.advice import POOR
+from spinfilter.gates.goal import Goal
+from spinfilter.gates.proposals import turn_per_pulse, unit
+from spinfilter.gates.task import Task
+from spinfilter.model.errors import InputError
+from spinfilter.model.gate import Gate
+from spinfilter.model.register import Register
+from spinfilter.model.units import format_quantity
+
+
+def require_coupled(register: Register, name: str) -> None:
+    """Refuse a target that no pulse sequence can turn."""
+    if register.dressed(name).regime != "uncoupled":
+        return
+    spin = register.spins[register.index(name)]
+    if spin.rabi:
+        raise InputError(f"{name} is driven and has a_par = 0, so pulses cannot rotate it")
+    if spin.a_perp:
+        raise InputError(f"{name} has no Larmor frequency, so pulses cannot rotate it; add a field")
+    raise InputError(
+        f"{name} has a_perp = 0, so it precesses about one axis for both levels of the control and"
+        " pulses cannot rotate it; tilt the field, or drive it by radio frequency (the key rabi)"
+    )
+
+
+def limit_advice(task: Task, gate: Gate, family: str) -> tuple[str, ...]:
+    """The gate's warnings, with the limits that hold a poor one back."""
+    if gate.fidelity >= POOR:
+        return gate.warnings
+    advice = [text for goal in task.goals for text in _shortfalls(task, goal)]
+    if not advice and family != "sliced":
+        advice.append("The family sliced, which has far more freedom, may do better.")
+    return (gate.warnings[0], *advice, *gate.warnings[1:])
+
+
+def _shortfalls(task: Task, goal: Goal) -> list[str]:
+    register, name = task.register, goal.target
+    step = unit(register, name)
+    first = step * (2 * max(0, math.ceil((task.least_half_spacing / step - 1) / 2)) + 1)
+    pulses = goal.least_angle / turn_per_pulse(register, name, task.max_duration)
+    duration = 2 * first * max(2.0, goal.least_angle / turn_per_pulse(register, name, first))
+    found = []
+    if duration > task.max_duration:
+        found.append(
+            f"Too little time: {name} needs at least {format_quantity(duration, 'time', 2)} for"
+            " this angle. Raise the longest duration."
+        )
+    if pulses > task.max_pulses:
+        found.append(
+            f"Too few pulses: {name} needs at least {2 * math.ceil(pulses / 2)} for this angle."
+            " Allow more, or lower the field."
+        )
+    if task.grid > step / 20:
+        found.append(
+            f"The grid is coarse for {name}; {format_quantity(step / 100, 'time', 1)} suits it."
+        )
+    if (register.vectors[register.index(name)].prod(axis=0).sum()) < 0:
+        found.append(
+            f"{name} is strongly coupled to a control with opposite levels, for which periodic"
+            " pulses give no conditional rotation that grows. Use the levels 0,-1 or a higher field."
+        )
+    return found

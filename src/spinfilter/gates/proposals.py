@@ -1,0 +1,131 @@
+"""Starting points from the filter picture, and the random changes that a search makes to them.
+
+All half spacings near a whole multiple of the target's `unit` keep it in step with the pulses.
+Odd multiples 2k + 1 are its conditional resonances, and even ones its unconditional ones.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from spinfilter.filters.weak import weak_filter
+from spinfilter.gates.goal import Goal
+from spinfilter.gates.objective import Trial
+from spinfilter.gates.task import Task
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import alternating
+
+Generator = np.random.Generator
+
+
+def unit(register: Register, name: str) -> float:
+    """The half spacing of the first resonance, 1/(2·(f₁ + f₂)), in s."""
+    return 1 / (2 * sum(register.dressed(name).precession))
+
+
+def turn_per_pulse(register: Register, name: str, half_spacing: float) -> float:
+    """The filter's conditional rotation for each pulse on a resonance, in rad.
+
+    It is 2A/ω at any order in the weak limit, and ω·half_spacing in the strong one. Each formula
+    overshoots outside its own limit, so the smaller one holds.
+    """
+    dressed = register.dressed(name)
+    weak = 2 * dressed.coupling / max(dressed.frequency, dressed.coupling)
+    return min(weak, 2 * math.pi * min(dressed.precession) * half_spacing) or weak
+
+
+def detuning_for(strength: FloatArray | float, pulses_per_slice: int) -> FloatArray:
+    """The c at which ±c slices couple with this fraction of CPMG's strength."""
+    strengths, cs = _strength_curve(pulses_per_slice)
+    return np.asarray(np.interp(strength, strengths, cs))
+
+
+@cache
+def _strength_curve(pulses_per_slice: int) -> tuple[FloatArray, FloatArray]:
+    cs = np.linspace(1.99, 0, 24)
+    trains = (alternating(2, pulses_per_slice, c=c, frequency=1.0) for c in cs)
+    filters = np.array([float(weak_filter(train, 1.0)) for train in trains])
+    return filters / filters[-1], cs
+
+
+def propose(task: Task, rng: Generator) -> Trial:
+    """A random start: one train of slices for each target, in a row."""
+    count = len(task.goals)
+    slices, duration = max(1, task.most_slices // count), task.max_duration / count
+    trains = [_train(task, task.goals[i], slices, duration, rng) for i in rng.permutation(count)]
+    x = np.concatenate(trains)[: task.most_slices]
+    if _needs_single_echoes(task) and rng.random() < 0.5:
+        return Trial.of_slices(np.repeat(x, 2) * rng.uniform(0.3, 1.7, 2 * len(x)), 1)
+    return Trial.of_slices(x)
+
+
+def _needs_single_echoes(task: Task) -> bool:
+    """Whether a target's two precession axes are so far apart that CPMG slices have no resonance.
+
+    This is the strongly coupled spin-1/2 control. A single echo still turns such a nucleus, and
+    echoes of unequal length add up where equal ones cancel.
+    """
+    first, second = np.moveaxis(task.register.vectors[task.scorer.targets], 1, 0)
+    return bool(((first * second).sum(axis=-1) < 0).any())
+
+
+def _train(task: Task, goal: Goal, most: int, duration: float, rng: Generator) -> FloatArray:
+    """Slices for one target: CPMG on a resonance, ±c alternation, or a tapered coupling."""
+    step = unit(task.register, goal.target)
+    longest = duration / 4
+    # Prefer half spacings short enough for the rotation to fit in the time.
+    lowest = max(step, task.least_half_spacing)
+    needed = goal.least_angle / (2 * turn_per_pulse(task.register, goal.target, longest))
+    highest = max(lowest, longest / min(max(needed, 1), most))
+    centre = math.exp(rng.uniform(math.log(0.7 * lowest), math.log(highest)))
+    order = max(round((centre / step - 1) / 2), math.ceil((lowest / step - 1) / 2))
+    multiple = 2 * order + (1 if goal.conditional else 2)
+    needed = goal.least_angle / (2 * turn_per_pulse(task.register, goal.target, multiple * step))
+    fitting = max(1, min(most, int(longest / (multiple * step))))
+    fewest = min(fitting, max(1.0, 0.9 * needed))
+    slices = round(math.exp(rng.uniform(math.log(fewest), math.log(fitting))))
+
+    shape = rng.integers(3)
+    envelope = np.ones(slices)
+    if shape == 2:
+        envelope = np.sin(np.pi * (np.arange(slices) + 0.5) / slices) ** rng.uniform(0.3, 2)
+    x = np.full(slices, float(multiple))
+    if shape > 0:
+        c = detuning_for(needed * envelope / envelope.sum(), 2) * rng.choice([-1, 1])
+        x += c / 2 * (-1) ** np.arange(slices)
+    if rng.random() < 0.5:
+        # Two orders further on, the target feels the same slice and the other spins do not.
+        x += 4 * rng.binomial(rng.integers(1, 4), rng.random(), slices)
+    x += rng.normal(0, rng.choice([0.003, 0.03, 0.2]), slices)
+    if goal.axis is not None:
+        x[0] += rng.uniform(0, 1)  # The first slice sets the axis of all that follow.
+    return x * step
+
+
+def mutate(task: Task, parent: Trial, rng: Generator) -> Trial:
+    """`parent` with a few slices added, removed, moved or retuned."""
+    step = unit(task.register, task.goals[rng.integers(len(task.goals))].target)
+    pulses_per_slice = len(parent.owner) // len(parent.x)
+    if pulses_per_slice == 1:
+        return Trial(parent.x + step * rng.normal(0, 0.5, len(parent.x)), parent.owner)
+    x = parent.x.tolist()
+    for _ in range(rng.geometric(0.5)):
+        i, j = rng.integers(len(x), size=2).tolist()
+        move = rng.integers(7)
+        if move == 0 and len(x) < task.most_slices:
+            x.insert(i, step * max(1, round(x[j] / step)))
+        elif move == 1 and len(x) < task.most_slices:
+            x.insert(i, step * rng.integers(1, 6))
+        elif move == 2 and len(x) > 1:
+            x.pop(i)
+        elif move == 3:
+            x[i] += step * rng.choice([-4, 4] if x[i] > 4.3 * step else [4, 1])
+        elif move == 4:
+            x[i] += step * rng.choice([-2, -1, 1, 2])
+        elif move == 5:
+            x.insert(j, x.pop(i))
+        else:
+            x = (np.array(x) + step * rng.normal(0, 0.1, len(x))).tolist()
+    return Trial.of_slices(np.array(x))

@@ -1,0 +1,109 @@
+"""One design problem: the goals, the limits, and the score that decides between sequences."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from spinfilter.dynamics.finite_gate import pulsed_fidelity
+from spinfilter.gates.evaluate import settle, with_real_pulses
+from spinfilter.gates.fidelity import Scorer, without_noise
+from spinfilter.gates.goal import Goal
+from spinfilter.model.errors import InputError, require_count, require_positive
+from spinfilter.model.phases import suitable_pattern, with_phases
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+from spinfilter.model.units import format_quantity
+
+MOST_PULSES = 1024
+MOST_TARGETS = 8
+
+
+class Candidate(NamedTuple):
+    """A sequence on the grid, its fidelity, and the sequence it was rounded from."""
+
+    fidelity: float
+    sequence: Sequence
+    unrounded: Sequence
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """The arguments of `design`, checked. Times are in s."""
+
+    register: Register
+    goals: tuple[Goal, ...]
+    max_duration: float
+    max_pulses: int
+    min_spacing: float
+    grid: float
+    pulse: Pulse | None = None
+    phases: str | None = None
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive("max_duration", self.max_duration, limit=1.0, unit="s")
+        require_count("max_pulses", self.max_pulses, least=2, most=MOST_PULSES)
+        require_positive("min_spacing", self.min_spacing, limit=1.0, unit="s", or_zero=True)
+        require_positive("grid", self.grid, limit=1.0, unit="s")
+        require_positive("effort", self.effort, limit=100)
+        require_count("the number of targets", len(self.goals), most=MOST_TARGETS)
+        if self.grid < 0.999e-12:
+            raise InputError("the grid must be 1 ps or coarser")
+        if len({goal.target for goal in self.goals}) < len(self.goals):
+            raise InputError("each target may be named only once")
+        for goal in self.goals:
+            self.register.index(goal.target)
+        if 4 * self.least_ticks > self.most_ticks:
+            least = format_quantity(4 * self.least_ticks * self.grid, "time")
+            raise InputError(
+                f"too little time: two pulses at the least spacing take {least}; raise max_duration"
+            )
+
+    @property
+    def least_ticks(self) -> int:
+        """The shortest half spacing, in grid steps."""
+        return max(1, math.ceil(self.min_spacing / 2 / self.grid - 1e-6))
+
+    @property
+    def most_ticks(self) -> int:
+        """The longest duration, in grid steps."""
+        return math.floor(self.max_duration / self.grid + 1e-6)
+
+    @property
+    def least_half_spacing(self) -> float:
+        """s."""
+        return self.least_ticks * self.grid
+
+    @property
+    def most_slices(self) -> int:
+        """The most pairs of pulses that fit."""
+        return min(self.max_pulses // 2, self.most_ticks // (4 * self.least_ticks))
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        """Scores under everything that the register states, but with instantaneous pulses."""
+        return Scorer(self.register, self.goals, self.max_duration)
+
+    @cached_property
+    def ideal_scorer(self) -> Scorer:
+        """Scores on the listed spins alone."""
+        return Scorer(without_noise(self.register), self.goals, self.max_duration)
+
+    def phased(self, sequence: Sequence) -> Sequence:
+        """`sequence` with the phases it is to be played with."""
+        if len(sequence.phases) > 1 and self.phases is None:
+            return sequence
+        return with_phases(sequence, self.phases or suitable_pattern(sequence.pulses))
+
+    def score(self, sequence: Sequence) -> float:
+        """The fidelity under everything, real pulses included."""
+        noisy = float(self.scorer.fidelity(sequence)[0])
+        if self.pulse is None:
+            return noisy
+        played = self.phased(sequence)
+        rotations = settle(self.register, played, self.goals, self.pulse)
+        real = pulsed_fidelity(self.register, played, rotations, self.pulse)
+        ideal = float(self.ideal_scorer.fidelity(sequence)[0])
+        return with_real_pulses(noisy, ideal=ideal, real=real)
