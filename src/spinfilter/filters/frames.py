@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.filters.integrals import ordered
+from spinfilter.filters.integrals import frequency_array, ordered
 from spinfilter.model.arrays import ComplexArray, FloatArray
-from spinfilter.model.register import Register
+from spinfilter.model.errors import require_choice
+from spinfilter.model.register import CONTROLS, Register
 from spinfilter.model.sequence import Sequence
 
 
@@ -18,23 +19,21 @@ class Frame:
 
     Attributes:
         kind: "weak" or "strong".
-        rates: For each of the control's two levels, Hz.
+        rates: Hz, shaped (..., control level). Leading axes make it a sweep of nuclei.
         drive: The perturbation, Hz.
         dropped: A further rate, times s_z, that the filter leaves out, Hz.
-        along: The frame's axis as (x, z) in the dressed frame. `across` is a quarter turn on,
-            so that (across, y, along) is right-handed.
+        tilt: The turn about y that takes the dressed x and z to `across` and `along`, rad.
     """
 
     kind: str
-    rates: tuple[float, float]
+    rates: FloatArray
     drive: float
     dropped: float = 0.0
-    along: tuple[float, float] = (0.0, 1.0)
+    tilt: float = 0.0
 
     def complete(self) -> "Frame":
         """The same frame with nothing left out."""
-        first, second = self.rates
-        return replace(self, rates=(first + self.dropped, second - self.dropped), dropped=0.0)
+        return replace(self, rates=self.rates + self.dropped * np.array([1, -1]), dropped=0.0)
 
     def magnus_terms(
         self, sequence: Sequence, *, scale: ArrayLike = 1.0, until: ArrayLike = np.inf
@@ -54,21 +53,30 @@ class Frame:
         return drive * single, drive**2 / 2 * double.imag
 
 
-def weak_frame(register: Register, name: str) -> Frame:
-    """The dressed frame, perturbed by the coupling across it."""
-    frequency, coupling, parallel, *_ = register.dressed(name)
-    return Frame("weak", (frequency, frequency), coupling, parallel)
+def weak_frame(frequencies: ArrayLike, coupling: float, *, parallel: float = 0.0) -> Frame:
+    """The dressed frame at each ω/2π, perturbed by the coupling A/2π across it."""
+    rates = frequency_array("frequencies", frequencies)[..., None] * np.ones(2)
+    return Frame("weak", rates, coupling, parallel)
 
 
-def strong_frame(register: Register, name: str) -> Frame:
-    """The frame of the whole hyperfine field, perturbed by the applied field across it.
+def strong_frame(couplings: ArrayLike, frequency: float, *, control: str) -> Frame:
+    """The frame of each hyperfine field A/2π, perturbed by the Larmor frequency across it."""
+    require_choice("control", control, CONTROLS)
+    rates = frequency_array("couplings", couplings)[..., None] * CONTROLS[control]
+    return Frame("strong", rates, frequency)
 
-    Any part of the applied field along the hyperfine field joins the frame's rates.
-    """
-    first, second = register.vectors[register.index(name)]
-    length = math.hypot(*(first - second))
-    if not length:
-        return weak_frame(register, name)
-    x, z = along = (first - second) / length
-    rates = float(first @ along), float(second @ along)
-    return Frame("strong", rates, float(first @ (z, -x)), along=(float(x), float(z)))
+
+def frames_for(register: Register, name: str) -> list[Frame]:
+    """The frame for a spin's regime, or both frames between the regimes."""
+    frequency, coupling, parallel, _, regime = register.dressed(name)
+    frames = [] if regime == "strong" else [weak_frame(frequency, coupling, parallel=parallel)]
+    if regime in ("intermediate", "strong"):
+        frames.append(_hyperfine_frame(register.vectors[register.index(name)]))
+    return frames
+
+
+def _hyperfine_frame(vectors: FloatArray) -> Frame:
+    """Any part of the applied field that lies along the hyperfine field joins the rates."""
+    x, z = vectors[0] - vectors[1]
+    x, z = np.array([x, z]) / math.copysign(math.hypot(x, z), vectors[0] @ (z, -x))
+    return Frame("strong", vectors @ (x, z), float(vectors[0] @ (z, -x)), tilt=math.atan2(x, z))

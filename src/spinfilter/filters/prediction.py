@@ -1,6 +1,6 @@
 """What the filter picture expects one nucleus of a register to do."""
 
-from spinfilter.filters.frames import Frame, strong_frame, weak_frame
+from spinfilter.filters.frames import Frame, frames_for
 from spinfilter.filters.strong import NO_SCALABLE_GATE, scales_conditionally
 from spinfilter.filters.validity import Orders, Validity, assess, orders
 from spinfilter.model.gate import Prediction
@@ -35,7 +35,5 @@ def filter_validity(register: Register, name: str, sequence: Sequence) -> Validi
 
 def best_frame(register: Register, name: str, sequence: Sequence) -> tuple[Frame, Orders]:
     """The frame for the spin's regime, and its orders."""
-    regime = register.dressed(name).regime
-    makers = {"strong": [strong_frame], "intermediate": [weak_frame, strong_frame]}
-    frames = [make(register, name) for make in makers.get(regime, [weak_frame])]
-    return min(((f, orders(f, sequence)) for f in frames), key=lambda pair: float(pair[1].error))
+    candidates = ((frame, orders(frame, sequence)) for frame in frames_for(register, name))
+    return min(candidates, key=lambda pair: float(pair[1].error))

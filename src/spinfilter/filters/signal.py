@@ -44,7 +44,8 @@ def filter_signal(
     flat = scales.ravel()
     product, exponent, error = np.ones(flat.size), np.zeros(flat.size), np.zeros(flat.size)
     for spin in register.spins:
-        frame, size = weak_frame(register, spin.name), spin.dimension
+        frequency, coupling, parallel, *_ = register.dressed(spin.name)
+        frame, size = weak_frame(frequency, coupling, parallel=parallel), spin.dimension
         variance = (size**2 - 1) / 3
         for part in (slice(start, start + _CHUNK) for start in range(0, flat.size, _CHUNK)):
             found = orders(frame, sequence, flat[part])

@@ -50,14 +50,11 @@ class Validity:
         return self.error < HOLDS
 
     def __str__(self) -> str:
-        cause = "higher orders"
-        if self.parallel > self.error / 2:
-            cause = "the parallel coupling that it drops"
-        return describe_error(self.error, cause)
+        return describe_error(self.error, self.parallel)
 
 
 class Orders(NamedTuple):
-    """Rotations in rad, shaped like the scales they were computed for.
+    """Rotations in rad, shaped like the sweep that they were computed for.
 
     Attributes:
         first: θ·e^(iφ), with a last axis for the starting level.
@@ -78,6 +75,11 @@ class Orders(NamedTuple):
         return np.asarray(np.abs(self.first[..., 0] - self.first[..., 1]) / 2)
 
     @property
+    def unconditional(self) -> FloatArray:
+        """The angle that does not."""
+        return np.asarray(np.abs(self.first.mean(axis=-1)))
+
+    @property
     def error(self) -> FloatArray:
         """As in `Validity`."""
         return self.higher + self.parallel
@@ -85,21 +87,21 @@ class Orders(NamedTuple):
 
 def orders(frame: Frame, sequence: Sequence, scale: ArrayLike = 1.0) -> Orders:
     """What `frame` keeps and leaves out, with the sequence stretched by each scale."""
-    running, second = frame.complete().magnus_terms(
-        sequence, scale=np.asarray(scale)[..., None], until=_CHECKPOINTS * sequence.duration
-    )
-    whole = running[..., -1, :]
+    axes = max(np.ndim(scale), frame.rates.ndim - 1)
+    stops = sequence.duration * _CHECKPOINTS.reshape(-1, *[1] * axes)
+    running, second = frame.complete().magnus_terms(sequence, scale=scale, until=stops)
+    whole = running[-1]
     first = frame.magnus_terms(sequence, scale=scale)[0] if frame.dropped else whole
     # The true precession rate is hypot(rate, drive), which detunes the filter a little.
     most = 2 * np.pi * abs(frame.drive) * sequence.duration * np.asarray(scale, dtype=float)
-    tilt = abs(frame.drive) / max(*map(abs, frame.rates), abs(frame.drive), 1e-300)
+    tilt = abs(frame.drive) / np.abs(frame.rates).max(axis=-1, initial=abs(frame.drive) + 1e-300)
     third = most * np.minimum(tilt, most / 4) ** 2 / 2
     return Orders(
         first,
-        np.abs(second[..., -1, :]).max(axis=-1),
+        np.abs(second[-1]).max(axis=-1),
         np.abs(whole - first).max(axis=-1),
-        np.abs(running).max(axis=(-1, -2)),
-        np.abs(second).max(axis=(-1, -2)) + third,
+        np.abs(running).max(axis=(0, -1)),
+        np.abs(second).max(axis=(0, -1)) + third,
     )
 
 
@@ -119,8 +121,9 @@ def assess(frame: Frame, sequence: Sequence, found: Orders) -> Validity:
     )
 
 
-def describe_error(error: float, cause: str) -> str:
-    """An estimated error of a rotation, in rad, as a verdict."""
+def describe_error(error: float, parallel: float) -> str:
+    """An estimated error of a rotation, of which `parallel` is a part, as a verdict."""
+    cause = "the parallel coupling that it drops" if parallel > error / 2 else "higher orders"
     if error >= BROKEN:
         return f"the filter does not hold here, because of {cause}; trust only exact evolution"
     size = f"about {math.degrees(error):.2g}°" if error > 1e-3 else "under 0.1°"
