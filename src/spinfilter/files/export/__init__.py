@@ -1,0 +1,1 @@
+"""Gates and sweeps for pulse generators, one file a format. docs/export.md specifies them."""

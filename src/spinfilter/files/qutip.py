@@ -1,0 +1,82 @@
+"""A register as QuTiP operators. QuTiP is imported only when they are asked for."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.register import Register
+
+MAX_DIMENSION = 2**16
+
+
+@dataclass(frozen=True, kw_only=True)
+class QutipOperators:
+    """`qutip.Qobj` operators on control ⊗ nuclei. basis(2, 0) is the control's first level.
+
+    Attributes:
+        hamiltonian: H/ħ between the pulses, in rad/s and in the control's rotating frame.
+        control: The control's σx, σy and σz. A pulse of phase φ and Rabi frequency Ω in Hz adds
+            π·Ω·(cos φ·σx + sin φ·σy) to the Hamiltonian.
+        nuclei: Each nucleus's Ix, Iy and Iz, by name and in the order of the tensor product.
+    """
+
+    hamiltonian: Any
+    control: tuple[Any, ...]
+    nuclei: dict[str, tuple[Any, ...]]
+
+
+def to_qutip(
+    register: Register,
+    spins: Iterable[str] | None = None,
+    *,
+    frame: Literal["dressed", "lab"] = "dressed",
+) -> QutipOperators:
+    """H/ħ = 2π·Σ |m⟩⟨m| ⊗ h(m)·I over the control's two levels and the nuclei, without noise.
+
+    Args:
+        spins: The names of the nuclei to include, or None for all.
+        frame: The axes of each nucleus. A gate's axis and phase refer to the "dressed" ones. In
+            "lab", z is along the field and h(m) = (m·a_perp, 0, −γB + m·a_par). A driven nucleus
+            is in the frame of its drive, where h(m) = (rabi, 0, m·a_par).
+    """
+    require_choice("frame", frame, ("dressed", "lab"))
+    names = [spins] if isinstance(spins, str) else list(register.names if spins is None else spins)
+    if len(set(names)) < len(names):
+        raise InputError("spins must name each nucleus once")
+    indices = [register.index(name) for name in names]
+    sizes = [2, *(register.spins[index].dimension for index in indices)]
+    if math.prod(sizes) > MAX_DIMENSION:
+        raise InputError(
+            f"the control and {len(names)} nuclei have more than {MAX_DIMENSION:,} levels;"
+            " choose fewer with spins=[...]"
+        )
+    try:
+        import qutip
+    except ImportError:
+        raise InputError("QuTiP is not installed; run: pip install 'spinfilter[qutip]'") from None
+
+    def placed(operator: Any, place: int) -> Any:
+        factors = [operator if at == place else qutip.qeye(size) for at, size in enumerate(sizes)]
+        return qutip.tensor([factor.to("csr") for factor in factors])
+
+    control = tuple(placed(2 * part, 0) for part in qutip.jmat(0.5))
+    projectors = [placed(qutip.projection(2, level, level), 0) for level in (0, 1)]
+    hamiltonian, nuclei = 0 * control[2], {}
+    for place, (name, index) in enumerate(zip(names, indices, strict=True), start=1):
+        ix, _, iz = nuclei[name] = tuple(
+            placed(part, place) for part in qutip.jmat((sizes[place] - 1) / 2)
+        )
+        vectors = register.vectors[index].tolist() if frame == "dressed" else _lab(register, index)
+        for projector, (x, z) in zip(projectors, vectors, strict=True):
+            hamiltonian += math.tau * projector * (x * ix + z * iz)
+    return QutipOperators(hamiltonian=hamiltonian, control=control, nuclei=nuclei)
+
+
+def _lab(register: Register, index: int) -> list[tuple[float, float]]:
+    spin = register.spins[index]
+    if spin.rabi:
+        return [(spin.rabi, m * spin.a_par) for m in register.levels]
+    zeeman = -spin.gyromagnetic_ratio * register.field
+    return [(m * spin.a_perp, zeeman + m * spin.a_par) for m in register.levels]
