@@ -75,13 +75,14 @@ def _split(line: str, separator: str) -> list[Cell]:
 
 
 def _score(lines: list[str], separator: str) -> float:
-    """How well a separator cuts lines into numbers: the share of their characters that end so."""
+    """How well a separator cuts the lines into numbers. What is left as words counts against."""
     total = 0.0
     for line in lines:
         cells = [cell for cell in _split(line, separator) if not is_missing(cell)]
         if count_numbers(cells) > 1:
             total += 1 - sum(len(str(cell)) for cell in cells if is_word(cell)) / len(line)
-    return total
+    # Spaces also cut whatever tabs do, and would cut a damaged cell in two.
+    return total * (0.85 if separator == " " else 1)
 
 
 def _aligned_by_tabs(numeric: list[Row]) -> bool:

@@ -1,0 +1,177 @@
+"""`spinfilter noise`."""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast, get_args
+
+from typer import Option
+
+from spinfilter.cli import measured
+from spinfilter.cli.options import Json, Plot, prepare_outputs
+from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.units import Kind, format_quantity
+
+if TYPE_CHECKING:
+    from spinfilter.sensing.noise_fit import NoiseFit, NoiseParameter
+
+_UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
+
+
+def command(
+    files: measured.MeasuredFiles,
+    pulses: measured.Pulses = None,
+    half_spacing_in: measured.HalfSpacingIn = None,
+    spacing_in: measured.SpacingIn = None,
+    kinds: Annotated[
+        str | None,
+        Option(
+            metavar="KIND,...",
+            help="The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
+            " By default, the simplest sum that the traces call for.",
+        ),
+    ] = None,
+    signal: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="coherence, probability, or raw to fit each trace's offset and contrast."
+            " By default what the file says, or else coherence.",
+        ),
+    ] = None,
+    isotope: Annotated[
+        str, Option(metavar="NAME", help="The nucleus for which a line is turned into a field.")
+    ] = "13C",
+    register: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Make -o a copy of this register, with the fitted noise."),
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write a [noise] table (TOML).")
+    ] = None,
+    columns: measured.Columns = None,
+    layout: measured.Layout = None,
+    sheet: measured.Sheet = None,
+    decimal: measured.Decimal = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a noise spectrum to coherence traces.
+
+    Give CPMG or XY traces at several numbers of pulses. No starting values are needed.
+    """
+    from spinfilter.files.noise_table import noise_text
+    from spinfilter.files.output import write_text
+    from spinfilter.files.register import load_register, save_register
+    from spinfilter.model.measurement import Quantity
+    from spinfilter.model.noise import Noise
+    from spinfilter.sensing.noise_fit import fit_noise
+
+    if register is not None and output is None:
+        raise InputError("--register needs -o, the name of the copy to write")
+    require_choice("--signal", signal or "raw", get_args(Quantity))
+    prepare_outputs([*files, register], output, plot=plot)
+    original = load_register(register) if register is not None else None
+    traces = measured.read_traces(
+        files,
+        pulses=pulses,
+        half_spacing_in=half_spacing_in,
+        spacing_in=spacing_in,
+        columns=columns,
+        layout=layout,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    listed = None if kinds is None else [kind.strip() for kind in re.split("[,+]", kinds)]
+    fit = fit_noise(traces, kinds=listed, signal=cast("Quantity | None", signal), isotope=isotope)
+    if as_json:
+        print_json(_as_json(fit))
+    else:
+        _report(fit, isotope)
+    warn(*fit.warnings)
+
+    if output is not None and original is not None:
+        if original.noise.control:
+            warn(f"The copy has the fitted noise in place of that in {register}.")
+        save_register(fit.applied_to(original), output)
+    elif output is not None:
+        origin = f"Fitted to {', '.join(file.name for file in files)}."
+        write_text(output, noise_text(Noise(control=fit.spectra), comments=[origin, *fit.warnings]))
+    if plot is not None:
+        from spinfilter.files.figure import save_figure
+        from spinfilter.plots.noise import plot_noise
+
+        save_figure(plot_noise(fit), plot)
+    wrote(output, plot)
+
+
+def _as_json(fit: "NoiseFit") -> dict[str, object]:
+    from dataclasses import asdict
+
+    spectra = []
+    for index, spectrum in enumerate(fit.spectra):
+        own = [parameter for parameter in fit.parameters if parameter.term == index]
+        entry = {"kind": own[0].kind, **asdict(spectrum)}
+        errors = [p.error if math.isfinite(p.error) else None for p in own]
+        if own[0].frequency is not None:
+            # The row at zero repeats the next, and the last is fixed at zero.
+            entry["level_errors"] = [errors[0], *errors, 0.0]
+        else:
+            for p, error in zip(own, errors, strict=True):
+                entry |= {p.name: entry.get(p.name, p.value), f"{p.name}_error": error}
+        entry["undetermined"] = list(dict.fromkeys(p.name for p in own if not p.determined))
+        spectra.append(entry)
+    return {
+        "spectra": spectra,
+        "rms": fit.rms,
+        "reduced_chi_squared": fit.reduced_chi_squared,
+        "band": fit.band,
+        "warnings": fit.warnings,
+    }
+
+
+def _report(fit: "NoiseFit", isotope: str) -> None:
+    import numpy as np
+
+    if fit.parameters:
+        rows = [
+            [f"{p.term + 1} {p.kind}", _name(p, isotope), *_value_and_error(p)]
+            for p in fit.parameters
+        ]
+        print_table(["term", "parameter", "value", "error"], rows)
+        say()
+    bars = [np.sqrt(np.mean(np.asarray(trace.error) ** 2)) for trace in fit.traces]
+    print_table(
+        ["trace", "pulses", "taken as", "points", "rms residual", "error bar"],
+        (
+            [t.label, t.pulses, t.quantity, t.signal.size, f"{rms:.3g}", f"{bar:.3g}"]
+            for t, rms, bar in zip(fit.traces, fit.rms, bars, strict=True)
+        ),
+    )
+    low, high = (format_quantity(f, "frequency", 3) for f in fit.band)
+    say()
+    say(
+        f"Reduced χ² {fit.reduced_chi_squared:.3g}. The filter's first peak covers {low} to {high}."
+    )
+
+
+def _name(parameter: "NoiseParameter", isotope: str) -> str:
+    if parameter.frequency is not None:
+        return f"level at {format_quantity(parameter.frequency, 'frequency', 3)}"
+    return f"field for {isotope}" if parameter.name == "field" else parameter.name
+
+
+def _value_and_error(parameter: "NoiseParameter") -> list[str]:
+    def shown(value: float, digits: int) -> str:
+        if parameter.name == "exponent":
+            return f"{value:.{digits}g}"
+        if parameter.name == "level":
+            return f"{value:.{max(digits, 3)}g} Hz²/Hz"
+        return format_quantity(value, _UNITS.get(parameter.name, "frequency"), digits)
+
+    if not parameter.determined:
+        known = parameter.frequency is not None
+        return [shown(parameter.value, 2), shown(parameter.error, 2) if known else "not determined"]
+    digits = 2 + int(math.log10(parameter.value / max(parameter.error, 1e-7 * parameter.value)))
+    return [shown(parameter.value, max(digits, 3)), shown(parameter.error, 2)]

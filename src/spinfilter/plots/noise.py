@@ -1,0 +1,69 @@
+"""A fitted noise spectrum, beside the traces that it came from."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.noise import GaussianLineNoise
+from spinfilter.plots.style import BLUE, COLOURS, GREY, new_figure
+from spinfilter.sensing.noise_fit import NoiseFit
+
+
+def plot_noise(fit: NoiseFit) -> Figure:
+    """The traces with the model, the residuals in error bars, and the spectrum."""
+    figure, (data, residuals, spectrum) = new_figure(3, height=8.5, height_ratios=[3, 1, 2])
+    residuals.sharex(data)
+    count = len(fit.traces)
+    colours = COLOURS if count <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, count))
+    for trace, model, colour in zip(fit.traces, fit.models, colours, strict=False):
+        times = trace.half_spacing * 1e6
+        dots: dict[str, Any] = {"color": colour, "marker": "o", "ms": 2.5, "ls": "", "alpha": 0.6}
+        bars = trace.error if times.size <= 200 else None
+        data.errorbar(times, trace.signal, bars, elinewidth=0.4, **dots)
+        data.plot(*_broken(times, model), color=colour, linewidth=1.2, label=f"N = {trace.pulses}")
+        residuals.plot(times, (trace.signal - model) / np.asarray(trace.error), **dots)
+    quantities = {trace.quantity for trace in fit.traces} - {"raw"}
+    data.set_ylabel(str(quantities.pop()) if len(quantities) == 1 else "signal")
+    data.tick_params(labelbottom=False)
+    if count <= 16:
+        data.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, frameon=False, fontsize=9)
+    residuals.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0)
+    residuals.set(xlabel="half spacing (µs)", ylabel="residual / error")
+    times = np.unique(np.concatenate([trace.half_spacing for trace in fit.traces]))
+    # A sweep in equal ratios is best seen that way.
+    if times[0] > 0 and np.median(times) < times[-1] / 6:
+        data.set_xscale("log")
+    _spectrum(spectrum, fit)
+    return figure
+
+
+def _broken(times: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A curve that stops at each gap in the sweep, where the model was not computed."""
+    steps = np.diff(times)
+    around = np.maximum(steps[:-2], steps[2:])
+    gaps = 2 + np.flatnonzero((steps[1:-1] > 8 * around) & (around > 0))
+    return np.insert(times, gaps, np.nan), np.insert(values, gaps, np.nan)
+
+
+def _spectrum(axes: Axes, fit: NoiseFit) -> None:
+    low, high = fit.band
+    lines = [spectrum for spectrum in fit.spectra if isinstance(spectrum, GaussianLineNoise)]
+    ends = [low / 2, 5 * high, *(line.centre * factor for line in lines for factor in (0.5, 2))]
+    near = [line.centre + line.width * np.linspace(-8, 8, 161) for line in lines]
+    frequencies = np.unique(np.concatenate([np.geomspace(min(ends), max(ends), 600), *near]))
+    frequencies = frequencies[frequencies >= min(ends)]
+    axes.axvspan(low, high, color=GREY, alpha=0.15, linewidth=0, label="first peak of the filter")
+    axes.set(xscale="log", xlabel="frequency (Hz)", ylabel="S (Hz²/Hz)")
+    if fit.spectra:
+        parts = [spectrum.density(frequencies) for spectrum in fit.spectra]
+        total = np.sum(parts, axis=0)
+        for part in parts if len(parts) > 1 else ():
+            axes.plot(frequencies, part, color=GREY, linewidth=0.8, linestyle="--")
+        axes.plot(frequencies, total, color=BLUE, label="fitted spectrum")
+        axes.set_yscale("log")
+        axes.set_ylim(max(total.min() / 3, total.max() * 1e-7), total.max() * 3)
+    axes.legend(frameon=False)
