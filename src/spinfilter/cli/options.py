@@ -1,6 +1,7 @@
 """Options that several commands share, so that they read and behave alike."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, overload
 
@@ -23,6 +24,13 @@ CsvOutput = Annotated[
 ]
 Angle = Annotated[str, Option("--angle", metavar="ANGLE", help="The rotation: 90deg, pi/2.")]
 MaxDuration = Annotated[str, Option(metavar="TIME", help="The longest gate allowed.")]
+Axis = Annotated[
+    str | None, Option("--axis", metavar="ANGLE", help="The rotation's axis. Free unless given.")
+]
+Unconditional = Annotated[
+    bool, Option("--unconditional", help="Rotate alike for both levels of the control.")
+]
+Target = Annotated[str, Option(metavar="NAME", help="The spin to rotate.")]
 MaxPulses = Annotated[int, Option(metavar="N", help="The most π pulses allowed.")]
 PulseWidth = Annotated[
     str | None, Option(metavar="TIME", help="Length of a π pulse. Instantaneous unless given.")
@@ -37,14 +45,17 @@ AmplitudeError = Annotated[
     str | None, Option(metavar="FRACTION", help="Error in the pulses' amplitude: 1% or 0.01.")
 ]
 Phases = Annotated[
-    str | None, Option(metavar="NAME", help="Phase pattern: cpmg, xy4, xy8, xy16 or random-xy8.")
+    str | None,
+    Option(metavar="NAME", help="Phase pattern: cpmg, xy4, xy8, xy16, random-xy8, xy8-ur6."),
 ]
 
 
 @overload
 def quantity(option: str, text: str, kind: Kind, *, positive: bool = False) -> float: ...
 @overload
-def quantity(option: str, text: None, kind: Kind, *, positive: bool = False) -> None: ...
+def quantity(
+    option: str, text: str | None, kind: Kind, *, positive: bool = False
+) -> float | None: ...
 def quantity(option: str, text: str | None, kind: Kind, *, positive: bool = False) -> float | None:
     """The SI value of an option, or None if it was not given."""
     if text is None:
@@ -81,20 +92,27 @@ def real_pulse(
     shape: str | None = None,
     detuning: str | None = None,
     amplitude_error: str | None = None,
+    *,
+    stored: "Pulse | None" = None,
 ) -> "Pulse | None":
-    """The pulse that the four pulse options describe, or None for instantaneous ones."""
+    """The pulse that the four pulse options describe, or None for instantaneous ones.
+
+    Args:
+        stored: Supplies what the options leave out.
+    """
     from spinfilter.model.pulse import Pulse
 
-    if width is None:
-        if shape or detuning or amplitude_error:
-            raise InputError("--pulse-shape, --detuning and --amplitude-error need --pulse-width")
-        return None
-    return Pulse(
-        quantity("--pulse-width", width, "time", positive=True),
-        shape=shape or "rectangular",
-        detuning=quantity("--detuning", detuning or "0", "frequency"),
-        amplitude_error=quantity("--amplitude-error", amplitude_error or "0", "fraction"),
-    )
+    given = {
+        "width": quantity("--pulse-width", width, "time", positive=True),
+        "shape": shape,
+        "detuning": quantity("--detuning", detuning, "frequency"),
+        "amplitude_error": quantity("--amplitude-error", amplitude_error, "fraction"),
+    }
+    values = asdict(stored) if stored else {}
+    values |= {key: value for key, value in given.items() if value is not None}
+    if values and "width" not in values:
+        raise InputError("--pulse-shape, --detuning and --amplitude-error need --pulse-width")
+    return Pulse(**values) if values else None
 
 
 def prepare_outputs(

@@ -19,36 +19,41 @@ def caveats(register: Register, gate: Gate, budget: Budget) -> tuple[str, ...]:
             f"The echo is unbalanced by {format_quantity(abs(imbalance), 'time', 3)}, so a static"
             " detuning of the control is not refocused."
         )
-    if register.bath is None:
-        found.extend(filter(None, (_near_larmor(register, r.target, gate) for r in gate.rotations)))
+    found += [
+        f"{rotation.target} is near the Larmor frequency, where unlisted nuclei can ruin this gate."
+        " State a [bath] to count them."
+        for rotation in gate.rotations
+        if near_larmor(register, rotation.target, gate)
+    ]
+    return (*found, *ideal_figure(register), *register.caveats)
+
+
+def ideal_figure(register: Register) -> list[str]:
+    """A warning if the register leaves out a kind of noise, or else nothing."""
     stated = {
         "nuclear_t2_star": register.noise.nuclear_t2_star,
         "control noise": register.noise.control,
         "bath": register.bath,
     }
-    if missing := [name for name, value in stated.items() if not value]:
-        figure = "an ideal figure" if len(missing) == len(stated) else "partly an ideal figure"
-        found.append(
-            f"The fidelity is {figure}: the register states no {', no '.join(missing)}."
-            " A search spends whatever its model leaves out."
-        )
-    return (*found, *register.caveats)
+    missing = [name for name, value in stated.items() if not value]
+    figure = "an ideal figure" if len(missing) == len(stated) else "partly an ideal figure"
+    warning = (
+        f"The fidelity is {figure}: the register states no {', no '.join(missing)}."
+        " What is not stated is neither counted nor avoided."
+    )
+    return [warning] if missing else []
 
 
-def _near_larmor(register: Register, name: str, gate: Gate) -> str | None:
+def near_larmor(register: Register, name: str, gate: Gate) -> bool:
+    """Whether a bath that the register does not state would be in this gate's way."""
     spin = register.spins[register.index(name)]
     offset = abs(register.dressed(name).frequency - abs(spin.gyromagnetic_ratio * register.field))
     # Unlisted nuclei spread over about 2 kHz, and the gate resolves about 1/duration.
-    if spin.rabi or offset > 2e3 + 1 / gate.duration:
-        return None
-    return (
-        f"{name} is only {format_quantity(offset, 'frequency', 2)} from the Larmor frequency, where"
-        " unlisted nuclei can ruin this gate. State a [bath] to count them."
-    )
+    return register.bath is None and not spin.rabi and offset <= 2e3 + 1 / gate.duration
 
 
 def _main_cause(register: Register, gate: Gate, budget: Budget) -> str:
-    crosstalk = sum(error for _, error in budget.crosstalk)
+    crosstalk = budget.lines["crosstalk"]
     causes = [
         (budget.target_rotation, "The sequence misses the rotation even with no other spin there."),
         (budget.grid, "Rounding costs the most; a finer grid would help."),

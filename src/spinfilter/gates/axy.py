@@ -6,8 +6,8 @@ from functools import cache, partial
 
 import numpy as np
 
+from spinfilter.gates.climb import climb
 from spinfilter.gates.proposals import unit
-from spinfilter.gates.rounding import climb
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.model.decoupling import axy, axy_positions, axy_range
 from spinfilter.model.errors import InputError

@@ -39,10 +39,10 @@ def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
     return vectors
 
 
-def spin_nodes(register: Register, index: int, duration: float) -> Nodes:
+def spin_nodes(register: Register, index: int, duration: float, drift: float = 0.0) -> Nodes:
     """Gauss-Hermite nodes for one spin, as many as sequences up to `duration` need."""
     sigmas = spreads(register, index)
-    if not sigmas.any():
+    if not (sigmas.any() or drift):
         return Nodes(register.vectors[index][None], np.ones(1))
     spin = register.spins[index]
     level = max(map(abs, register.levels))
@@ -59,7 +59,8 @@ def spin_nodes(register: Register, index: int, duration: float) -> Nodes:
         places, masses = zip(*map(_gauss_hermite, counts), strict=True)
         points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, 4)
         weights = np.einsum("a,b,c,d->abcd", *masses).ravel()
-    return Nodes(shifted(register, index, points * sigmas), weights / weights.sum())
+    shifts = points * sigmas + [0, drift, 0, 0]
+    return Nodes(shifted(register, index, shifts), weights / weights.sum())
 
 
 def bath_nodes(register: Register, duration: float, *, most: int = 20_001) -> Nodes:

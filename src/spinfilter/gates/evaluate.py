@@ -38,7 +38,18 @@ def evaluate(
     # Only the search knew the timings before rounding, so its figure for the grid is kept.
     rounding = gate.budget.grid if gate.budget and gate.register == register else 0.0
     scored = assess(register, gate.sequence, goals, pulse=pulse or gate.pulse, rounding=rounding)
-    return replace(scored, family=gate.family, grid=gate.grid)
+    warnings = scored.warnings
+    if not retune and scored.pulse is None:
+        warnings = (*_retuning_advice(register, scored), *warnings)
+    return replace(scored, family=gate.family, grid=gate.grid, warnings=warnings)
+
+
+def _retuning_advice(register: Register, gate: Gate) -> list[str]:
+    goals = [replace(Goal.fixed(rotation), nuclear_phase=None) for rotation in gate.rotations]
+    retuned = float(Scorer(register, goals, gate.duration).fidelity(gate.sequence)[0])
+    if retuned - gate.fidelity < max(1e-4, (1 - gate.fidelity) / 4):
+        return []
+    return [f"The stored nuclear phase does not suit this register. Retuned, F is {retuned:.6f}."]
 
 
 def as_gate(

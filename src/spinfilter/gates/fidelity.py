@@ -35,20 +35,25 @@ class Overlaps(NamedTuple):
     def fidelity(self, coherence: ArrayLike = 1.0) -> FloatArray:
         """F when everything else leaves the control this coherence."""
         process = (self.direct + abs(self.cross * np.asarray(coherence))) / 4
-        return np.minimum(1.0, (self.dimension * process + 1) / (self.dimension + 1))
+        return np.asarray(np.minimum(1.0, (self.dimension * process + 1) / (self.dimension + 1)))
 
 
 class Scorer:
     """Scores sequences of up to `duration` under all that a register states, with ideal pulses.
 
     Each method takes the sequence stretched by each of `scales`, and returns one value a scale.
+
+    Args:
+        drift: A shift of the field that the listed spins feel, T.
     """
 
-    def __init__(self, register: Register, goals: Iterable[Goal], duration: float) -> None:
+    def __init__(
+        self, register: Register, goals: Iterable[Goal], duration: float, *, drift: float = 0.0
+    ) -> None:
         self.register, self.goals = register, tuple(goals)
         self.targets = [register.index(goal.target) for goal in self.goals]
         self.others = [i for i in range(len(register.spins)) if i not in self.targets]
-        self._nodes = [spin_nodes(register, i, duration) for i in range(len(register.spins))]
+        self._nodes = [spin_nodes(register, i, duration, drift) for i in range(len(register.spins))]
         self._bath = bath_nodes(register, duration)
         sizes = [len(self._nodes[i].weights) for i in self.others]
         self._starts = np.cumsum([0, *sizes])[:-1]

@@ -61,6 +61,6 @@ def _shortfalls(task: Task, goal: Goal) -> list[str]:
     if (register.vectors[register.index(name)].prod(axis=0).sum()) < 0:
         found.append(
             f"{name} is strongly coupled to a control with opposite levels, for which periodic"
-            " pulses give no conditional rotation that grows. Use the levels 0,-1 or a higher field."
+            " pulses give no conditional rotation that grows. Use levels 0,-1 or a higher field."
         )
     return found

@@ -152,7 +152,7 @@ def _spectator_nodes(task: Task, rough: bool) -> list[Nodes]:
         vectors = register.vectors[index][None]
         if not rough and (sigmas := spreads(register, index)).any():
             moves = (shifted(register, index, np.diag(sigmas)) - vectors)[..., 1].mean(axis=-1)
-            vectors = vectors + np.multiply.outer([1, -1], [[0, np.linalg.norm(moves)]])
+            vectors = vectors + np.linalg.norm(moves) * np.array([[[0, 1]], [[0, -1]]])
         weight = spin_weight(register.dimensions[index]) / len(vectors)
         nodes.append(Nodes(vectors, np.full(len(vectors), weight)))
     return nodes

@@ -3,11 +3,10 @@
 import numpy as np
 
 from spinfilter.dynamics.exact import sweep_vectors
+from spinfilter.gates.climb import climb
 from spinfilter.gates.fidelity import best_possible
-from spinfilter.gates.objective import Objective, Trial
-from spinfilter.gates.rounding import climb
 from spinfilter.gates.task import Candidate, Task
-from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Sequence, cpmg
 
 # Past this many half spacings for one pulse count, the scan takes strides and then climbs.
@@ -36,13 +35,9 @@ def search_cpmg(task: Task) -> Candidate:
         ]
     climbed = [_climb(task, pulses, ticks) for _, pulses, ticks in sorted(best)[-3:]]
     fidelity, sequence = max(climbed, key=lambda found: (found[0], -found[1].duration))
-    exact = Objective(task, rough=False).refine(as_trial(sequence), 10)
-    return Candidate(fidelity, sequence, exact.sequence())
-
-
-def as_trial(sequence: Sequence) -> Trial:
-    """A CPMG sequence as one long slice."""
-    return Trial.of_slices(np.array(sequence.blocks[0].waits[:1]), sequence.pulses)
+    between = 1 + np.linspace(-0.5, 0.5, 41) * task.grid / sequence.blocks[0].waits[0]
+    unrounded = sequence.scaled(between[np.argmax(task.scorer.fidelity(sequence, between))])
+    return Candidate(fidelity, sequence, unrounded)
 
 
 def _train(task: Task, pulses: int, ticks: int) -> Sequence:
@@ -67,7 +62,7 @@ def _scan(
 ) -> tuple[float, int, int] | None:
     """The best (fidelity, pulses, ticks) with this many pulses, if any can reach `bar`."""
     last = _last_tick(task, pulses)
-    ticks = np.arange(task.least_ticks, last + 1, 1 + (last - task.least_ticks) // most)
+    ticks = np.arange(task.least_ticks, last + 1, 1 + (last - task.least_ticks) // most, float)
     template = cpmg(pulses, task.grid)
     pieces = [
         _ideal_survivors(task, template, ticks[start : start + _PIECE], bar)
@@ -85,18 +80,18 @@ def _scan(
 
 
 def _ideal_survivors(
-    task: Task, template: Sequence, ticks: IntArray, bar: float
-) -> tuple[IntArray, FloatArray]:
+    task: Task, template: Sequence, ticks: FloatArray, bar: float
+) -> tuple[FloatArray, FloatArray]:
     """The half spacings that reach `bar` before noise is counted, and their fidelities."""
     register, scorer = task.register, task.ideal_scorer
     for goal, index in zip(task.goals, scorer.targets, strict=True):
         if register.dimensions[index] == 2:
             spin = slice(index, index + 1)
-            own = sweep_vectors(register.vectors[spin], np.array([2]), template, ticks * 1.0)
+            own = sweep_vectors(register.vectors[spin], np.array([2]), template, ticks)
             ticks = ticks[best_possible(goal, own) >= bar]
-    overlaps = scorer.overlaps(template, ticks * 1.0)
+    overlaps = scorer.overlaps(template, ticks)
     hopeful = overlaps.fidelity() >= bar
     coherence = np.zeros(len(ticks))
-    coherence[hopeful] = scorer.coherence(template, ticks[hopeful] * 1.0)
+    coherence[hopeful] = scorer.coherence(template, ticks[hopeful])
     fidelities = overlaps.fidelity(coherence)
     return ticks[fidelities >= bar], fidelities[fidelities >= bar]

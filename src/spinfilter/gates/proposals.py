@@ -101,7 +101,7 @@ def _train(task: Task, goal: Goal, most: int, duration: float, rng: Generator) -
     x += rng.normal(0, rng.choice([0.003, 0.03, 0.2]), slices)
     if goal.axis is not None:
         x[0] += rng.uniform(0, 1)  # The first slice sets the axis of all that follow.
-    return x * step
+    return np.asarray(x * step)
 
 
 def mutate(task: Task, parent: Trial, rng: Generator) -> Trial:

@@ -1,7 +1,5 @@
 """From continuous half spacings to whole ticks, at the least cost in fidelity."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from spinfilter.gates.objective import Objective, Trial
@@ -22,7 +20,7 @@ def land(objective: Objective, trial: Trial, steps: int) -> Candidate:
     coupling = curvature[:size, size:]
     free = curvature[size:, size:] + 1e-9 * np.eye(len(curvature) - size)
     curvature = (curvature[:size, :size] - coupling @ np.linalg.solve(free, coupling.T)) * tick**2
-    lengths = 2 * np.bincount(trial.owner)
+    lengths = 2 * np.bincount(trial.owner).astype(float)
 
     options = []
     # Damping keeps the ticks where the quadratic model holds; how much is best varies.
@@ -37,25 +35,6 @@ def land(objective: Objective, trial: Trial, steps: int) -> Candidate:
     best = min(options, key=lambda option: option.error)
     sequence = Trial(np.rint(best.x / task.grid) * task.grid, trial.owner).sequence()
     return Candidate(task.score(sequence), sequence, trial.sequence())
-
-
-def climb(
-    score: Callable[[tuple[int, ...]], float], start: tuple[int, ...], stride: int = 1
-) -> tuple[float, tuple[int, ...]]:
-    """The best score and point that steps along each coordinate reach, halving the stride to 1."""
-    scores = {start: score(start)}
-    here = start
-    for _ in range(_MOST_MOVES):
-        for k in range(len(here)):
-            for change in (-stride, stride):
-                point = (*here[:k], here[k] + change, *here[k + 1 :])
-                if point not in scores:
-                    scores[point] = score(point)
-        best = max(scores, key=scores.__getitem__)
-        if best == here and stride == 1:
-            break
-        here, stride = best, (stride // 2 if best == here else stride)
-    return scores[here], here
 
 
 def _nearest(wanted: FloatArray, model: FloatArray, least: int) -> FloatArray:

@@ -19,7 +19,7 @@ from spinfilter.gates.task import Candidate, Task
 from spinfilter.kernels.threads import parallel_map
 
 # The work of one search at effort 1, in rough nanoseconds of one core.
-_BUDGET = 8e9
+_BUDGET = 5e9
 _FIRST_SHARE = 0.3
 _GENERATIONS = 20
 _PARENTS = 24
@@ -62,7 +62,8 @@ def _offspring(task: Task, parents: list[Trial], rng: np.random.Generator) -> Tr
 
 def _generation(objective: Objective, make: Callable[[], Trial], budget: float) -> list[Trial]:
     """As many new trials as `budget` pays for: a few steps for all, and more for the best."""
-    lanes, trials = len(objective.lanes.weights), []
+    lanes = len(objective.lanes.weights)
+    trials: list[Trial] = []
     while budget > 0 or len(trials) < _PROMOTED:
         trials.append(trial := make())
         size = len(trial.x) + 3

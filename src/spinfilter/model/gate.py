@@ -55,6 +55,11 @@ class Budget:
     control_noise: float
     pulses: float
 
+    @property
+    def lines(self) -> dict[str, float]:
+        """Each line by name, with the crosstalk summed."""
+        return vars(self) | {"crosstalk": sum(error for _, error in self.crosstalk)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:

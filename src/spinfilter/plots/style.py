@@ -25,12 +25,24 @@ def new_figure(
     """A figure and its axes, row by row. It needs no screen and leaves pyplot's state alone."""
     figure = Figure(figsize=(9, height), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **layout).ravel())
-    for axes in panels:
+    _style(figure)
+    return figure, panels
+
+
+def new_mosaic(names: Any, *, height: float, **layout: Any) -> tuple[Figure, dict[str, Axes]]:
+    """Like `new_figure`, with the axes named and laid out as in `Figure.subplot_mosaic`."""
+    figure = Figure(figsize=(9, height), layout="constrained")
+    panels = figure.subplot_mosaic(names, **layout)
+    _style(figure)
+    return figure, panels
+
+
+def _style(figure: Figure) -> None:
+    for axes in figure.axes:
         axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.2)
         axes.set_axisbelow(True)
-    return figure, panels
 
 
 def plain(text: str) -> str:

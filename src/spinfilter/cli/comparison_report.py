@@ -1,0 +1,83 @@
+"""Tables of best gates beside CPMG gates, as `design --target all` and `tradeoff` print them."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from spinfilter.cli.terminal import print_json, print_table, say, warn
+from spinfilter.files.csv_table import write_csv
+from spinfilter.files.output import write_text
+from spinfilter.gates.advice import ideal_figure, near_larmor
+from spinfilter.gates.compare import Comparison
+from spinfilter.model.register import Register
+
+_GATE_KEYS = ("fidelity", "pulses", "duration")
+
+
+def save_comparisons(rows: tuple[Comparison, ...], path: Path) -> None:
+    """Write the table as CSV, or as JSON if the name asks for that."""
+    records = [_record(row) for row in rows]
+    if path.suffix.lower() == ".json":
+        write_text(path, json.dumps(records, indent=2) + "\n")
+        return
+    names = {key: f"{key}_s" if key.endswith("duration") else key for key in records[0]}
+    write_csv(path, {name: [record[key] for record in records] for key, name in names.items()})
+
+
+def print_comparisons(
+    register: Register,
+    rows: tuple[Comparison, ...],
+    title: str,
+    labels: Iterable[str],
+    *,
+    as_json: bool,
+) -> None:
+    """Print the table, with `labels` under `title` as its first column."""
+    if as_json:
+        print_json([_record(row) for row in rows])
+    else:
+        header = [
+            title,
+            "CPMG",
+            "best",
+            "error ratio",
+            "family",
+            "pulses",
+            "duration (µs)",
+            "main error",
+        ]
+        print_table(
+            header, ([label, *_cells(row)] for label, row in zip(labels, rows, strict=True))
+        )
+        for reason in dict.fromkeys(row.reason for row in rows if row.reason):
+            say(f"No gate: {reason}.")
+    near = [row.target for row in rows if row.best and near_larmor(register, row.target, row.best)]
+    if near:
+        warn(
+            f"Near the Larmor frequency, where unlisted nuclei can ruin a gate:"
+            f" {', '.join(dict.fromkeys(near))}. State a [bath] to count them."
+        )
+    warn(*ideal_figure(register), *register.caveats)
+
+
+def _cells(row: Comparison) -> list[object]:
+    if not (row.cpmg and row.best and row.best.budget):
+        return ["-"] * 7
+    lines = row.best.budget.lines
+    return [
+        f"{row.cpmg.fidelity:.6f}",
+        f"{row.best.fidelity:.6f}",
+        f"{max(1 - row.cpmg.fidelity, 1e-12) / max(1 - row.best.fidelity, 1e-12):.1f}",
+        row.best.family,
+        row.best.sequence.pulses,
+        f"{row.best.duration * 1e6:.1f}",
+        max(lines, key=lines.__getitem__).replace("_", " "),
+    ]
+
+
+def _record(row: Comparison) -> dict[str, object]:
+    record: dict[str, object] = {"target": row.target, "max_duration": row.max_duration}
+    for prefix, gate in (("cpmg_", row.cpmg), ("", row.best)):
+        values = (gate.fidelity, gate.sequence.pulses, gate.duration) if gate else (None,) * 3
+        record |= {prefix + key: value for key, value in zip(_GATE_KEYS, values, strict=True)}
+    return record | {"family": row.best and row.best.family, "reason": row.reason}

@@ -1,0 +1,85 @@
+"""`spinfilter evaluate`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from spinfilter.cli import options as shared
+from spinfilter.model.errors import InputError, located
+
+
+def command(
+    register_file: shared.RegisterFile,
+    gate_file: Annotated[Path | None, Argument(metavar="[GATE]", help="A gate file.")] = None,
+    retune: Annotated[
+        bool, Option("--retune", help="Choose the gate file's nuclear phase anew.")
+    ] = False,
+    target: Annotated[
+        str | None, Option(metavar="NAME", help="The spin that CPMG rotates.")
+    ] = None,
+    pulses: Annotated[int | None, Option(metavar="N", help="CPMG's π pulses.")] = None,
+    half_spacing: Annotated[
+        str | None, Option(metavar="TIME", help="Half the time between pulse centres.")
+    ] = None,
+    spacing: Annotated[
+        str | None, Option(metavar="TIME", help="The whole time between pulse centres.")
+    ] = None,
+    angle: Annotated[
+        str | None, Option("--angle", metavar="ANGLE", help="The rotation: 90deg unless given.")
+    ] = None,
+    axis: shared.Axis = None,
+    unconditional: shared.Unconditional = False,
+    pulse_width: shared.PulseWidth = None,
+    pulse_shape: shared.PulseShape = None,
+    detuning: shared.Detuning = None,
+    amplitude_error: shared.AmplitudeError = None,
+    phases: shared.Phases = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write the scored gate (JSON).")
+    ] = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Score a gate on a register, with its error budget.
+
+    Give a gate file, or a CPMG gate of your own by --target, --pulses and --half-spacing.
+    """
+    from spinfilter.cli.gate_report import deliver
+    from spinfilter.files.gate import load_gate
+    from spinfilter.files.register import load_register
+    from spinfilter.gates.evaluate import as_gate, evaluate
+    from spinfilter.model.phases import suitable_pattern, with_phases
+    from spinfilter.model.sequence import cpmg
+
+    shared.prepare_outputs([register_file, gate_file], output, plot=plot)
+    register = load_register(register_file)
+    pulse_options = pulse_width, pulse_shape, detuning, amplitude_error
+    if gate_file is not None:
+        if any((target, pulses, half_spacing, spacing, angle, axis, unconditional)):
+            raise InputError("a gate file sets its own target, timing, angle and axis")
+        gate = load_gate(gate_file)
+        if phases:
+            gate = replace(gate, sequence=with_phases(gate.sequence, phases))
+        pulse = shared.real_pulse(*pulse_options, stored=gate.pulse)
+        with located(f"{gate_file} on {register_file}"):
+            gate = evaluate(register, gate, pulse=pulse, retune=retune)
+    elif target is not None and pulses is not None:
+        sequence = cpmg(
+            pulses,
+            shared.quantity("--half-spacing", half_spacing, "time", positive=True),
+            spacing=shared.quantity("--spacing", spacing, "time", positive=True),
+        )
+        gate = as_gate(
+            register,
+            target,
+            with_phases(sequence, phases or suitable_pattern(pulses)),
+            shared.quantity("--angle", angle or "90deg", "angle"),
+            axis=shared.quantity("--axis", axis, "angle"),
+            conditional=not unconditional,
+            pulse=shared.real_pulse(*pulse_options),
+        )
+    else:
+        raise InputError("give a gate file, or --target, --pulses and --half-spacing")
+    deliver(register, gate, output=output, plot=plot, as_json=as_json)

@@ -1,0 +1,52 @@
+"""`spinfilter resonances`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from spinfilter.cli import options as shared
+from spinfilter.cli.terminal import print_json, print_table, warn
+
+
+def command(
+    register_file: shared.RegisterFile,
+    target: shared.Target,
+    angle: shared.Angle = "90deg",
+    max_duration: shared.MaxDuration = "1ms",
+    grid: Annotated[str, Option(metavar="TIME", help="The timing grid.")] = "1ns",
+    as_json: shared.Json = False,
+) -> None:
+    """List a spin's CPMG resonances, with the gate that each one gives."""
+    from spinfilter.files.register import load_register
+    from spinfilter.gates.advice import ideal_figure
+    from spinfilter.gates.resonances import resonances
+
+    register = load_register(register_file)
+    found = resonances(
+        register,
+        target,
+        shared.quantity("--angle", angle, "angle"),
+        max_duration=shared.quantity("--max-duration", max_duration, "time", positive=True),
+        grid=shared.quantity("--grid", grid, "time", positive=True),
+    )
+    if as_json:
+        print_json([asdict(resonance) for resonance in found])
+    elif found:
+        print_table(
+            ["order", "half spacing (µs)", "pulses", "duration (µs)", "fidelity"],
+            (
+                (
+                    r.order,
+                    f"{r.half_spacing * 1e6:.4f}",
+                    r.pulses,
+                    f"{r.duration * 1e6:.1f}",
+                    f"{r.fidelity:.6f}",
+                )
+                for r in found
+            ),
+        )
+    if found:
+        warn(*ideal_figure(register), *register.caveats)
+    else:
+        warn(f"No resonance of {target} gives this angle within {max_duration}; `design` says why.")

@@ -1,0 +1,80 @@
+"""`spinfilter tradeoff`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from spinfilter.cli import options as shared
+from spinfilter.cli import search_options as search
+from spinfilter.cli.terminal import progress_bar, wrote
+from spinfilter.model.units import format_quantity
+
+
+def command(
+    register_file: shared.RegisterFile,
+    target: shared.Target,
+    angle: shared.Angle = "90deg",
+    durations: Annotated[
+        str | None,
+        Option(
+            metavar="FIRST:LAST:POINTS",
+            help="The limits to try. Six up to --max-duration unless given.",
+        ),
+    ] = None,
+    axis: shared.Axis = None,
+    unconditional: shared.Unconditional = False,
+    family: search.Family = None,
+    max_duration: shared.MaxDuration = "1ms",
+    max_pulses: shared.MaxPulses = 128,
+    min_spacing: search.MinSpacing = "100ns",
+    grid: search.Grid = None,
+    device: search.DeviceName = None,
+    pulse_width: shared.PulseWidth = None,
+    pulse_shape: shared.PulseShape = None,
+    detuning: shared.Detuning = None,
+    amplitude_error: shared.AmplitudeError = None,
+    phases: shared.Phases = None,
+    effort: search.Effort = 1.0,
+    output: shared.CsvOutput = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Show what fidelity each duration buys for one target."""
+    from spinfilter.cli.comparison_report import print_comparisons, save_comparisons
+    from spinfilter.files.figure import save_figure
+    from spinfilter.files.register import load_register
+    from spinfilter.gates.compare import tradeoff
+
+    options = search.design_options(
+        axis=[axis] if axis else [],
+        unconditional=unconditional,
+        max_duration=max_duration,
+        max_pulses=max_pulses,
+        min_spacing=min_spacing,
+        grid=grid,
+        device=device,
+        pulse=shared.real_pulse(pulse_width, pulse_shape, detuning, amplitude_error),
+        phases=phases,
+        effort=effort,
+    )
+    shared.prepare_outputs([register_file], output, plot=plot)
+    register = load_register(register_file)
+    with progress_bar("Designing") as progress:
+        rows = tradeoff(
+            register,
+            target,
+            shared.quantity("--angle", angle, "angle"),
+            durations=shared.sweep("--durations", durations, "time") if durations else None,
+            family=family,
+            progress=progress,
+            **options,
+        )
+    if output:
+        save_comparisons(rows, output)
+    if plot:
+        from spinfilter.plots.comparison import plot_tradeoff
+
+        save_figure(plot_tradeoff(rows), plot)
+    limits = (format_quantity(row.max_duration, "time", 4) for row in rows)
+    print_comparisons(register, rows, "limit", limits, as_json=as_json)
+    wrote(output, plot)

@@ -1,0 +1,54 @@
+"""How a gate's fidelity falls when the field drifts and nothing is retuned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinfilter.gates.fidelity import Scorer
+from spinfilter.gates.goal import Goal
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.gate import Gate
+from spinfilter.model.register import Register
+
+TOLERATED_LOSS = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """A gate's fidelity against a shift of the field.
+
+    Attributes:
+        shifts: T.
+        tolerance: The least shift, of either sign, that costs 0.001 in fidelity; or None if none
+            of `shifts` does. T.
+    """
+
+    shifts: FloatArray
+    fidelities: FloatArray
+    tolerance: float | None
+
+
+def field_drift(register: Register, gate: Gate) -> Drift:
+    """The fidelity of `gate` on `register` as the field moves, its axis and phase held fixed."""
+    goals = [Goal.fixed(rotation) for rotation in gate.rotations]
+    indices = [register.index(goal.target) for goal in goals]
+    gamma = max(1e3, *(abs(register.spins[i].gyromagnetic_ratio) for i in indices))
+    # Up to a radian of nuclear phase, with the points crowded where the tolerance usually lies.
+    steps = np.linspace(-1, 1, 25)
+    shifts = steps * abs(steps) / (2 * np.pi * gamma * gate.duration)
+    fidelities = np.array([_fidelity(register, goals, gate, shift) for shift in shifts])
+    middle = len(shifts) // 2
+    if gate.pulse is not None:
+        # Real pulses cost the same at every shift this small.
+        fidelities *= gate.fidelity / fidelities[middle]
+    crossings = []
+    for side in (slice(middle, None), slice(middle, None, -1)):
+        # The loss grows as the square of the shift, so its root interpolates well.
+        root = np.sqrt(np.maximum.accumulate(fidelities[middle] - fidelities[side]))
+        if root[-1] ** 2 >= TOLERATED_LOSS:
+            crossings.append(float(np.interp(TOLERATED_LOSS**0.5, root, abs(shifts[side]))))
+    return Drift(shifts, np.minimum(fidelities, 1), min(crossings, default=None))
+
+
+def _fidelity(register: Register, goals: list[Goal], gate: Gate, shift: float) -> float:
+    return float(Scorer(register, goals, gate.duration, drift=shift).fidelity(gate.sequence)[0])

@@ -1,0 +1,90 @@
+"""A target's CPMG resonances: the gates that a lab would try first."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinfilter.dynamics.exact import evolve_vectors
+from spinfilter.gates.design import make_task
+from spinfilter.gates.limits import require_coupled
+from spinfilter.gates.proposals import unit
+from spinfilter.gates.task import Task
+from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.errors import InputError
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import MAX_PULSES, cpmg
+
+MOST_ORDERS = 2000
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """The best CPMG gate at resonance order k, near the half spacing (2k + 1)/(4f). Times in s."""
+
+    order: int
+    half_spacing: float
+    pulses: int
+    duration: float
+    fidelity: float
+
+
+def resonances(
+    register: Register,
+    target: str,
+    angle: float = math.pi / 2,
+    *,
+    max_duration: float = 1e-3,
+    grid: float = 1e-9,
+) -> tuple[Resonance, ...]:
+    """Every order at which CPMG rotates `target` by `angle` within `max_duration`.
+
+    The fidelity is exact, with a free axis, under everything that the register states.
+    """
+    task = make_task(register, target, angle, max_duration=max_duration, grid=grid, min_spacing=0)
+    require_coupled(register, target)
+    vectors, step = register.vectors[register.index(target)], unit(register, target)
+    first, second = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+    dot = float(first @ second)
+    if dot < 0:
+        return ()  # With its two axes over 90° apart, a nucleus has no regular resonances.
+    # No pulse turns the nucleus by more than the angle between its two axes.
+    fewest = max(2.0, task.goals[0].least_angle / max(math.acos(min(dot, 1)), 1e-9) - 1)
+    orders = np.arange(min(math.ceil(max_duration / (4 * fewest * step)), MOST_ORDERS + 1))
+    if len(orders) > MOST_ORDERS:
+        raise InputError(f"more than {MOST_ORDERS} orders may fit; lower the longest duration")
+
+    centres = _exact_resonances(np.linalg.norm(vectors, axis=-1), dot, orders, step)
+    slices = evolve_vectors(np.multiply.outer(centres, vectors), cpmg(2, 1.0))
+    turns = 2 * np.arcsin(np.minimum(abs(slices[:, 0, 1]), 1))
+    counts = 2 * np.maximum(1, np.rint(task.goals[0].least_angle / np.maximum(turns, 1e-12)))
+    fits = (2 * counts * (centres + grid) <= max_duration) & (counts < MAX_PULSES)
+    rows = zip(orders[fits].tolist(), centres[fits].tolist(), counts[fits].tolist(), strict=True)
+    return tuple(_best_near(task, order, centre, int(count), step) for order, centre, count in rows)
+
+
+def _exact_resonances(
+    frequencies: FloatArray, dot: float, orders: IntArray, step: float
+) -> FloatArray:
+    """Where a slice turns the nucleus about ±x alone: cos a·cos b = n₁·n₂·sin a·sin b."""
+    low, high = 2 * orders * step, 2 * (orders + 1) * step
+    for _ in range(50):
+        middle = (low + high) / 2
+        a, b = np.pi * np.outer(frequencies, middle)
+        before = (-1.0) ** orders * (np.cos(a) * np.cos(b) - dot * np.sin(a) * np.sin(b)) > 0
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    return low
+
+
+def _best_near(task: Task, order: int, centre: float, pulses: int, step: float) -> Resonance:
+    found = []
+    for count in range(max(2, pulses - 2), pulses + 3, 2):
+        # The middle half of the resonance, which reaches to c = ±1 at step/count on either side.
+        near = np.rint((centre + step / count * np.linspace(-0.5, 0.5, 101)) / task.grid)
+        near = np.unique(np.maximum(near, 1))
+        near = near[2 * count * near <= task.most_ticks]
+        if near.size:
+            fidelities = task.scorer.fidelity(cpmg(count, task.grid), near)
+            found.append((float(fidelities.max()), count, float(near[np.argmax(fidelities)])))
+    fidelity, count, ticks = max(found)
+    return Resonance(order, ticks * task.grid, count, 2 * count * ticks * task.grid, fidelity)
