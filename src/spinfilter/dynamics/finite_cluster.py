@@ -25,7 +25,7 @@ from spinfilter.model.pulse import Pulse, envelope
 # With more states than this, BLAS beats the tiled kernels.
 _TILED_STATES = 8
 # Steps in half a shaped pulse: this many, and more for each turn that the system makes in it.
-_STEPS, _STEPS_A_TURN, _MOST_STEPS = 16, 48, 50_000
+_STEPS, _STEPS_A_TURN, _MOST_STEPS = 12, 48, 50_000
 
 
 class Cluster(NamedTuple):
@@ -129,8 +129,10 @@ def _pulse_matrices(energies: FloatArray, couplings: FloatArray, pulse: Pulse) -
         halvings = max(0, math.frexp(norm)[1] + 1)
         reduced = norm / 2**halvings
         terms = next(n for n in range(1, 20) if reduced ** (n + 1) < 1e-17 * math.factorial(n + 1))
-        half = np.empty(couplings.shape, dtype=np.complex128)
-        drive(energies, couplings, areas, step, halvings, terms, half)
+        factor = -2 * np.pi / 2**halvings
+        half = couplings * (1j * factor)
+        half.reshape(-1, size**2)[:, :: size + 1] += factor * step * energies
+        drive(half, areas, halvings, terms)
     else:
         half = np.eye(size, dtype=np.complex128)
         for area in areas:

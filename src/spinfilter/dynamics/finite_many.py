@@ -18,7 +18,7 @@ from spinfilter.kernels.channels import compose
 from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 
-NODES = 32
+NODES = 16
 # Complex numbers in one working array.
 BATCH = 2**19
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.pulse import Pulse, is_zero_wait, require_room
+from spinfilter.model.pulse import Pulse, is_zero_wait, margins, require_room
 from spinfilter.model.sequence import Block, Sequence
 
 
@@ -44,18 +44,18 @@ def schedule(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> S
     require_room(sequence, pulse.width, scale=least_scale)
     parts = _parts(sequence)
     bounds = np.cumsum([0, *(len(waits) for waits, _ in parts)], dtype=np.int64)
-    phases = sequence.pulse_phases
-    kicks, done = np.zeros(bounds[-1]), 0
+    phases = np.array(sequence.phases)[np.arange(sequence.pulses) % len(sequence.phases)]
+    kicks, done, imbalance = np.zeros(bounds[-1]), 0, 0.0
     for start, (waits, repeats) in zip(bounds, parts, strict=False):
         count = len(waits) - 1
         turns = phases[done : done + count] / (2 * np.pi)
         kicks[start : start + count] -= turns
         kicks[start + 1 : start + 1 + count] += turns
+        once = math.fsum(waits[::2]) - math.fsum(waits[1::2])
+        imbalance += (-1) ** done * once * (repeats % 2 if count % 2 else repeats)
         done += count * repeats
 
-    gaps = sequence.waits
-    early, late = (pulse.width / 2 * is_zero_wait(gap, sequence) for gap in (gaps[0], gaps[-1]))
-    imbalance = math.fsum(gaps[::2]) - math.fsum(gaps[1::2])
+    early, _, late = (pulse.width / 2 * is_zero_wait(gap, sequence) for gap in margins(sequence))
     return Schedule(
         waits=np.array([wait for waits, _ in parts for wait in waits]),
         kicks=kicks,

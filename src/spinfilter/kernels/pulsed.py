@@ -1,8 +1,10 @@
 """Evolution of small systems under pulses of finite width, a tile of them at a time.
 
-A system is the control ⊗ its nuclei, in the basis in which free evolution is diagonal. Its first
-half of the states has the control in its first level. A tile of matrices is shaped
-(row, column, real or imaginary, lane), so that each product vectorises over the lanes.
+A system is the control ⊗ its nuclei, in the basis in which free evolution is diagonal. The first
+half of its states has the control in its first level. The workspace holds one cell for each matrix
+element: a row of real parts, then one of imaginary parts, with a lane for each system. A matrix
+is named by its first cell; the first is written 0 * cells, since for a literal 0 Numba would
+compile each helper a second time.
 """
 
 import numpy as np
@@ -12,57 +14,46 @@ from spinfilter.kernels.su2 import TILE, sincos_pi
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 
 # Rows a power of two apart would all compete for the same few cache sets.
-_STRIDE = TILE + 8
+_ROW = TILE + 8
 
 
 @kernel
-def drive(
-    energies: FloatArray,
-    couplings: FloatArray,
-    areas: FloatArray,
-    step: float,
-    halvings: int,
-    terms: int,
-    out: ComplexArray,
-) -> None:
-    """Write Π exp(−2πi·(step·energies + area·couplings)) over `areas`, for each system.
-
-    Each exponent is halved `halvings` times, summed to `terms` Taylor terms, and squared back.
+def drive(exponents: ComplexArray, areas: FloatArray, halvings: int, terms: int) -> None:
+    """Replace each E + i·V by Π exp(i·(E + area·V)·2^halvings), the first of `areas` acting first.
 
     Args:
-        energies: Hz, shaped (system, state).
-        couplings, out: Shaped (system, state, state).
+        exponents: Shaped (system, state, state).
+        terms: How many Taylor terms to sum before squaring `halvings` times.
     """
-    size = energies.shape[1]
-    exponent, piece, total, spare = _tile(size), _tile(size), _tile(size), _tile(size)
-    driven, still = _tile(size), np.empty((size, TILE))
-    factor = -2 * np.pi / 2.0**halvings
-    for start in range(0, len(energies), TILE):
-        lanes = min(TILE, len(energies) - start)
-        for lane in range(lanes):
-            for i in range(size):
-                still[i, lane] = factor * step * energies[start + lane, i]
-                for j in range(size):
-                    driven[i, j, 1, lane] = factor * couplings[start + lane, i, j]
-        _identity(total, lanes)
+    size = exponents.shape[1]
+    cells = size * size
+    work, systems = _workspace(5 * cells), np.arange(len(exponents))
+    given, exponent, piece, total, spare = 0 * cells, cells, 2 * cells, 3 * cells, 4 * cells
+    for start in range(0, len(exponents), TILE):
+        lanes = min(TILE, len(exponents) - start)
+        _load(exponents, systems[start:], work, given, lanes)
+        _identity(work, total, size, lanes)
         for area in areas:
-            _scale(driven, area, exponent, lanes)
-            for i in range(size):
-                for lane in range(lanes):
-                    exponent[i, i, 1, lane] += still[i, lane]
-            _identity(piece, lanes)
+            _identity(work, piece, size, lanes)
             for term in range(terms, 0, -1):
-                _multiply(exponent, piece, spare, size, lanes)
-                _scale(spare, 1.0 / term, piece, lanes)
-                for i in range(size):
+                inverse = 1.0 / term
+                for cell in range(cells):
+                    at, to = _at(given + cell), _at(exponent + cell)
                     for lane in range(lanes):
-                        piece[i, i, 0, lane] += 1.0
-            for _ in range(halvings):
-                _multiply(piece, piece, spare, size, lanes)
+                        value = work[at + lane] + area * work[at + _ROW + lane]
+                        work[to + _ROW + lane] = inverse * value
+                _multiply(work, exponent, piece, spare, size, size, lanes)
                 piece, spare = spare, piece
-            _multiply(piece, total, spare, size, lanes)
+                for i in range(size):
+                    at = _at(piece + i * size + i)
+                    for lane in range(lanes):
+                        work[at + lane] += 1.0
+            for _ in range(halvings):
+                _multiply(work, piece, piece, spare, size, size, lanes)
+                piece, spare = spare, piece
+            _multiply(work, piece, total, spare, size, size, lanes)
             total, spare = spare, total
-        _store(total, out, start, lanes)
+        _store(work, total, exponents, start, lanes)
 
 
 @kernel
@@ -82,131 +73,138 @@ def play(
     """Write after·U·before for consecutive pairs of a system and a scale, from pair `first` on.
 
     Args:
+        energies: Hz, shaped (system, state).
         pulses: Each system's propagator for a pulse of phase zero.
         waits, kicks, bounds, repeats: A `Schedule`.
         out: Shaped (pair, state, column of `before`). The scale changes fastest.
     """
     size, columns = before.shape[1], before.shape[2]
-    pulse, unit, total, spare = _tile(size), _tile(size), _tile(size), _tile(size)
-    rates, turn = np.empty((size, TILE)), np.empty((2, TILE))
-    systems = np.empty(TILE, dtype=np.int64)
+    cells = size * size
+    work, systems = _workspace(4 * cells + size + 1), np.empty(TILE, dtype=np.int64)
+    unit, total, spare, pulse, rates = 0 * cells, cells, 2 * cells, 3 * cells, 4 * cells
     for start in range(0, len(out), TILE):
         lanes = min(TILE, len(out) - start)
         for lane in range(lanes):
             systems[lane], at = divmod(first + start + lane, len(scales))
             for i in range(size):
-                rates[i, lane] = 2.0 * scales[at] * energies[systems[lane], i]
-        _load(pulses, systems, pulse, lanes)
-        _load(before, systems, total, lanes)
+                work[_at(rates + i) + lane] = 2.0 * scales[at] * energies[systems[lane], i]
+        _load(pulses, systems, work, pulse, lanes)
+        _load(before, systems, work, total, lanes)
         for part in range(len(repeats)):
             direct = repeats[part] == 1
             if direct:
                 unit, total = total, unit
             else:
-                _identity(unit, lanes)
+                _identity(work, unit, size, lanes)
             width = columns if direct else size
             for j in range(bounds[part], bounds[part + 1]):
                 if j > bounds[part]:
-                    _multiply(pulse, unit, spare, width, lanes)
+                    _multiply(work, pulse, unit, spare, size, width, lanes)
                     unit, spare = spare, unit
-                _wait(unit, rates, waits[j], kicks[j], turn, width, lanes)
+                _wait(work, unit, rates, waits[j], kicks[j], size, width, lanes)
             if direct:
                 unit, total = total, unit
             remaining = 0 if direct else repeats[part]
             while remaining:
                 if remaining % 2:
-                    _multiply(unit, total, spare, columns, lanes)
+                    _multiply(work, unit, total, spare, size, columns, lanes)
                     total, spare = spare, total
                 remaining //= 2
                 if remaining:
-                    _multiply(unit, unit, spare, size, lanes)
+                    _multiply(work, unit, unit, spare, size, size, lanes)
                     unit, spare = spare, unit
-        _load(after, systems, unit, lanes)
-        _multiply(unit, total, spare, columns, lanes)
-        _store(spare, out, start, lanes)
+        _load(after, systems, work, unit, lanes)
+        _multiply(work, unit, total, spare, size, columns, lanes)
+        _store(work, spare, out, start, lanes)
 
 
 @inline
-def _tile(size: int) -> FloatArray:
-    return np.zeros((size, size, 2, _STRIDE))
+def _at(cell: int) -> int:
+    """Where a cell starts. The mask shows LLVM that no index is negative."""
+    return (cell & 0xFFFF) * 2 * _ROW
 
 
 @kernel
-def _identity(tile: FloatArray, lanes: int) -> None:
-    for i in range(len(tile)):
-        for j in range(len(tile)):
-            for lane in range(lanes):
-                tile[i, j, 0, lane] = 1.0 if i == j else 0.0
-                tile[i, j, 1, lane] = 0.0
+def _workspace(cells: int) -> FloatArray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    work = np.zeros(_at(cells) + 8)
+    return work[8 - np.int64(work.ctypes.data) % 64 // 8 :]
 
 
 @kernel
-def _scale(tile: FloatArray, factor: float, out: FloatArray, lanes: int) -> None:
-    for i in range(len(tile)):
-        for j in range(len(tile)):
-            for lane in range(lanes):
-                out[i, j, 0, lane] = factor * tile[i, j, 0, lane]
-                out[i, j, 1, lane] = factor * tile[i, j, 1, lane]
+def _identity(work: FloatArray, matrix: int, size: int, lanes: int) -> None:
+    for cell in range(size * size):
+        at = _at(matrix + cell)
+        for lane in range(lanes):
+            work[at + lane], work[at + _ROW + lane] = 0.0 if cell % (size + 1) else 1.0, 0.0
 
 
 @kernel
-def _load(matrices: ComplexArray, systems: IntArray, tile: FloatArray, lanes: int) -> None:
-    for i in range(matrices.shape[1]):
-        for j in range(matrices.shape[2]):
-            for lane in range(lanes):
-                value = matrices[systems[lane], i, j]
-                tile[i, j, 0, lane], tile[i, j, 1, lane] = value.real, value.imag
-
-
-@kernel
-def _store(tile: FloatArray, out: ComplexArray, start: int, lanes: int) -> None:
+def _load(source: ComplexArray, systems: IntArray, work: FloatArray, to: int, lanes: int) -> None:
+    size = source.shape[1]
     for lane in range(lanes):
-        for i in range(out.shape[1]):
+        for i in range(size):
+            for j in range(source.shape[2]):
+                at, value = _at(to + i * size + j) + lane, source[systems[lane], i, j]
+                work[at], work[at + _ROW] = value.real, value.imag
+
+
+@kernel
+def _store(work: FloatArray, matrix: int, out: ComplexArray, start: int, lanes: int) -> None:
+    size = out.shape[1]
+    for lane in range(lanes):
+        for i in range(size):
             for j in range(out.shape[2]):
-                out[start + lane, i, j] = complex(tile[i, j, 0, lane], tile[i, j, 1, lane])
+                at = _at(matrix + i * size + j) + lane
+                out[start + lane, i, j] = complex(work[at], work[at + _ROW])
 
 
 @kernel
 def _wait(
-    tile: FloatArray,
-    rates: FloatArray,
+    work: FloatArray,
+    matrix: int,
+    rates: int,
     time: float,
     kick: float,
-    turn: FloatArray,
+    size: int,
     columns: int,
     lanes: int,
 ) -> None:
     """Free evolution, and a z rotation of the control by 2π·kick."""
-    for i in range(len(tile)):
-        offset = kick if 2 * i < len(tile) else -kick
+    turn = _at(rates + size)
+    for i in range(size):
+        rate, offset = _at(rates + i), kick if 2 * i < size else -kick
         for lane in range(lanes):
-            turn[1, lane], turn[0, lane] = sincos_pi(rates[i, lane] * time + offset)
+            sine, cosine = sincos_pi(work[rate + lane] * time + offset)
+            work[turn + lane], work[turn + _ROW + lane] = cosine, sine
         for j in range(columns):
+            at = _at(matrix + i * size + j)
             for lane in range(lanes):
-                real, imaginary = tile[i, j, 0, lane], tile[i, j, 1, lane]
-                tile[i, j, 0, lane] = turn[0, lane] * real + turn[1, lane] * imaginary
-                tile[i, j, 1, lane] = turn[0, lane] * imaginary - turn[1, lane] * real
+                cosine, sine = work[turn + lane], work[turn + _ROW + lane]
+                real, imaginary = work[at + lane], work[at + _ROW + lane]
+                work[at + lane] = cosine * real + sine * imaginary
+                work[at + _ROW + lane] = cosine * imaginary - sine * real
 
 
 @kernel
-def _multiply(a: FloatArray, b: FloatArray, out: FloatArray, columns: int, lanes: int) -> None:
+def _multiply(
+    work: FloatArray, a: int, b: int, out: int, size: int, columns: int, lanes: int
+) -> None:
     """out = a·b, two terms of each sum at a time, as the number of states is even."""
-    for i in range(len(a)):
+    for i in range(size):
         for j in range(columns):
-            for lane in range(lanes):
-                out[i, j, 0, lane], out[i, j, 1, lane] = _two_terms(a, b, i, j, 0, lane)
-            for k in range(2, len(a), 2):
+            to = _at(out + i * size + j)
+            for k in range(0, size, 2):
+                left = _at(a + i * size + k)
+                upper, lower = _at(b + k * size + j), _at(b + (k + 1) * size + j)
                 for lane in range(lanes):
-                    real, imaginary = _two_terms(a, b, i, j, k, lane)
-                    out[i, j, 0, lane] += real
-                    out[i, j, 1, lane] += imaginary
+                    real, imaginary = _two_terms(work, left + lane, upper + lane, lower + lane)
+                    work[to + lane] = work[to + lane] + real if k else real
+                    work[to + _ROW + lane] = work[to + _ROW + lane] + imaginary if k else imaginary
 
 
 @inline
-def _two_terms(
-    a: FloatArray, b: FloatArray, i: int, j: int, k: int, lane: int
-) -> tuple[float, float]:
-    ar, ai, br, bi = a[i, k, 0, lane], a[i, k, 1, lane], b[k, j, 0, lane], b[k, j, 1, lane]
-    cr, ci = a[i, k + 1, 0, lane], a[i, k + 1, 1, lane]
-    dr, di = b[k + 1, j, 0, lane], b[k + 1, j, 1, lane]
+def _two_terms(work: FloatArray, left: int, upper: int, lower: int) -> tuple[float, float]:
+    ar, ai, br, bi = work[left], work[left + _ROW], work[upper], work[upper + _ROW]
+    cr, ci, dr, di = work[left + 2 * _ROW], work[left + 3 * _ROW], work[lower], work[lower + _ROW]
     return ar * br - ai * bi + cr * dr - ci * di, ar * bi + ai * br + cr * di + ci * dr

@@ -62,11 +62,26 @@ def room(sequence: Sequence) -> float:
 
     A pulse that stands on the very start or end of the sequence overhangs it, and is allowed.
     """
-    if not sequence.pulses:
-        return math.inf
-    waits = sequence.waits
-    ends = [2 * wait for wait in waits[[0, -1]] if not is_zero_wait(wait, sequence)]
-    return float(min([waits[1:-1].min(initial=math.inf), *ends]))
+    first, least, last = margins(sequence)
+    return min([least, *(2 * wait for wait in (first, last) if not is_zero_wait(wait, sequence))])
+
+
+def margins(sequence: Sequence) -> tuple[float, float, float]:
+    """The time before the first pulse, the least between two, and that after the last, in s.
+
+    Each is infinite if there are too few pulses to have it.
+    """
+    gaps, idle = [], 0.0
+    for block in sequence.blocks:
+        if not block.pulses:
+            idle += block.waits[0] * block.repeats
+            continue
+        first, *inner, last = block.waits
+        gaps += [idle + first, *inner, *[last + first] * (block.repeats > 1)]
+        idle = last
+    if not gaps:
+        return math.inf, math.inf, math.inf
+    return gaps[0], min(gaps[1:], default=math.inf), idle
 
 
 def is_zero_wait(wait: float, sequence: Sequence) -> bool:
@@ -79,7 +94,11 @@ def require_room(sequence: Sequence, width: float, *, scale: float = 1.0) -> Non
     space = room(sequence)
     if space < math.inf and scale * (space + 1e-13 * sequence.duration) < width:
         given, least, half = (format_quantity(t, "time") for t in (scale * space, width, width / 2))
-        raise InputError(
+        message = (
             f"pulses of {least} overlap at a spacing of {given}; the least spacing is {least}"
             f" (a half spacing of {half})"
         )
+        if 0 < space < 0.999 * sequence.duration / sequence.pulses:
+            needed = format_quantity(sequence.duration * width / space, "time")
+            message += f", which these uneven pulses reach at a duration of {needed}"
+        raise InputError(message)

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinfilter.dynamics.exact import sweep_vectors
+from spinfilter.dynamics.finite import pulsed_coherence
+from spinfilter.filters.noise import noise_decay
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 
 # Only the deepest minima are explained, which bounds the work on a very long sweep.
-_MOST_MINIMA = 5000
+_MOST_MINIMA = 3000
 # A spin shares a dip if it alone makes this part of what the leading spin makes.
 _SHARE = 0.5
 
@@ -22,7 +26,7 @@ class Dip:
     Attributes:
         half_spacing: Where it lies, s.
         coherence: The signal there.
-        spins: The spins that make it, the strongest first.
+        spins: The spins that make it, the strongest first. The unresolved bath is "bath".
         order: The resonance order k of the first spin that lies nearest.
         depth: 1 − L of the first spin alone.
     """
@@ -46,28 +50,33 @@ def find_dips(
     signal: FloatArray,
     *,
     least_depth: float = 0.1,
+    unit: float | None = None,
+    pulse: Pulse | None = None,
 ) -> tuple[Dip, ...]:
-    """The minima of `signal` that a listed spin explains: one for each resonance, left to right.
+    """The minima of `signal` that a spin or the bath explains, one a resonance, left to right.
 
     Args:
         sequence: The pattern that was swept, at any scale, such as `cpmg(32, 1.0)`.
         half_spacing: Rising, s.
         signal: Computed or measured, with its dips pointing down.
         least_depth: A spin that lowers L by less than this is not named.
+        unit: The half spacing of `sequence` itself, s, if that is not its mean one.
+        pulse: The real pulses, so that their false harmonics are named too.
     """
     at = _minima(signal)
-    if not at.size or not register.spins:
+    names, frequencies = register.names, register.vectors[:, :, 1].mean(axis=1)
+    if register.bath:
+        larmor = abs(ISOTOPES[register.bath.isotope].gamma * register.field)
+        names, frequencies = (*names, "bath"), np.append(frequencies, larmor)
+    if not (at.size and names and sequence.pulses):
         return ()
-    scales = half_spacing[at] / mean_half_spacing(sequence)
-    depths = np.empty((len(register.spins), at.size), dtype=np.float32)
-    for spin, row in enumerate(depths):
-        alone = register.vectors[spin : spin + 1], register.dimensions[spin : spin + 1]
-        row[:] = 1 - sweep_vectors(*alone, sequence, scales)
+    unit = unit or mean_half_spacing(sequence)
+    scales = half_spacing[at] / unit
+    depths = own_depths(register, sequence, scales, pulse=pulse)
     leaders, deepest = depths.argmax(axis=0), depths.max(axis=0)
 
-    frequencies = register.vectors[:, :, 1].mean(axis=1)[leaders]
-    resonances = _resonance_numbers(sequence, frequencies * scales)
-    names = register.names
+    frequencies = frequencies[leaders]
+    resonances = _resonance_numbers(sequence, frequencies * scales, unit)
     found: dict[tuple[int, int], Dip] = {}
     for j in np.argsort(-deepest, kind="stable"):
         # An overdriven resonance has many minima, of which the deepest stands for all.
@@ -86,14 +95,34 @@ def find_dips(
     return tuple(sorted(found.values(), key=lambda dip: dip.half_spacing))
 
 
+def own_depths(
+    register: Register, sequence: Sequence, scales: FloatArray, *, pulse: Pulse | None = None
+) -> FloatArray:
+    """How far each spin alone lowers L, shaped (spin, scale). The bath, if any, comes last."""
+
+    def signal(start: int, stop: int) -> FloatArray:
+        nuclei = register.vectors[start:stop], register.dimensions[start:stop]
+        if pulse is None:
+            return sweep_vectors(*nuclei, sequence, scales)
+        return pulsed_coherence(*nuclei, sequence, pulse, scale=scales)
+
+    bare = signal(0, 0)
+    depths = np.empty((len(register.spins) + bool(register.bath), len(scales)))
+    for spin in range(len(register.spins)):
+        depths[spin] = bare - signal(spin, spin + 1)
+    if register.bath:
+        depths[-1] = -np.expm1(-noise_decay(sequence, register.control_spectra[-1:], scale=scales))
+    return depths
+
+
 def _minima(signal: FloatArray) -> IntArray:
     at = np.flatnonzero((signal[1:-1] < signal[:-2]) & (signal[1:-1] <= signal[2:])) + 1
     return at[np.argsort(signal[at], kind="stable")[:_MOST_MINIMA]]
 
 
-def _resonance_numbers(sequence: Sequence, frequencies: FloatArray) -> FloatArray:
+def _resonance_numbers(sequence: Sequence, frequencies: FloatArray, unit: float) -> FloatArray:
     """Which peak of the repeats' grating each frequency is nearest to."""
     block = max(sequence.blocks, key=lambda block: block.repeats)
     if block.repeats == 1:
-        return np.floor(2 * frequencies * mean_half_spacing(sequence))
+        return np.floor(2 * frequencies * unit)
     return np.rint(frequencies * block.period - block.pulses % 2 / 2)

@@ -1,0 +1,120 @@
+"""`spinfilter plan`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from spinfilter.cli import options
+from spinfilter.cli.terminal import print_json, say, warn, wrote
+from spinfilter.model.units import format_quantity
+
+if TYPE_CHECKING:
+    from spinfilter.sensing.plan import Plan
+
+_SETTINGS = ("targets", "family", "order", "pulses", "pulses_per_slice", "c", "phases")
+_FIGURES = ("step", "duration", "contrast", "cpmg_contrast", "warnings")
+
+Targets = Annotated[
+    list[str], Option("--target", metavar="NAME", help="A spin to resolve. Give one or two.")
+]
+Budget = Annotated[
+    str, Option(metavar="TIME", help="The longest that one sequence of the sweep may last.")
+]
+Family = Annotated[
+    str | None, Option(metavar="NAME", help="cpmg or alternating. The better one unless given.")
+]
+Order = Annotated[int | None, Option(metavar="K", help="Fix the resonance order.")]
+PulsesPerSlice = Annotated[
+    int | None, Option(metavar="N", help="Fix an alternating sequence's pulses in a slice.")
+]
+
+
+def command(
+    register_file: options.RegisterFile,
+    targets: Targets,
+    max_duration: Budget = "1ms",
+    max_pulses: options.MaxPulses = 256,
+    family: Family = None,
+    order: Order = None,
+    pulses_per_slice: PulsesPerSlice = None,
+    pulse_width: options.PulseWidth = None,
+    pulse_shape: options.PulseShape = None,
+    detuning: options.Detuning = None,
+    amplitude_error: options.AmplitudeError = None,
+    output: options.CsvOutput = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Recommend the measurement that resolves one or two spins.
+
+    It chooses CPMG at some order or an alternating sequence, and the sweep's range and step. The
+    table and the plot hold the signal to expect, from exact evolution.
+    """
+    from spinfilter.files.csv_table import write_csv
+    from spinfilter.files.figure import save_figure
+    from spinfilter.files.register import load_register
+    from spinfilter.sensing.plan import plan
+
+    options.prepare_outputs([register_file], output, plot=plot)
+    found = plan(
+        load_register(register_file),
+        targets,
+        max_duration=options.quantity("--max-duration", max_duration, "time", positive=True),
+        max_pulses=max_pulses,
+        family=family,
+        order=order,
+        pulses_per_slice=pulses_per_slice,
+        pulse=options.real_pulse(pulse_width, pulse_shape, detuning, amplitude_error),
+    )
+    if output:
+        table = {"half_spacing_s": found.half_spacing, "coherence": found.coherence}
+        write_csv(output, table, comments=[_sweep_options(found), *found.warnings])
+    if plot:
+        from spinfilter.plots.plan import plot_plan
+
+        save_figure(plot_plan(found), plot)
+    if as_json:
+        print_json(
+            {key: getattr(found, key) for key in _SETTINGS + _FIGURES}
+            | {"half_spacing": found.half_spacing.tolist(), "coherence": found.coherence.tolist()}
+            | {"dips": list(map(asdict, found.dips))}
+        )
+    else:
+        _report(found)
+    warn(*found.warnings)
+    wrote(output, plot)
+
+
+def _report(plan: "Plan") -> None:
+    first, last = (format_quantity(time, "time", 10) for time in plan.half_spacing[[0, -1]])
+    kind, harmonic = "CPMG" if plan.c is None else "an alternating sequence", 2 * plan.order + 1
+    say(f"To resolve {' and '.join(plan.targets)}, play {kind} at order {plan.order}.")
+    say(f"  Pulses        {plan.pulses}, with {plan.phases} phases")
+    if plan.c and (n := plan.pulses_per_slice):
+        swing = plan.c / (harmonic * n)
+        say(
+            f"  Slices        {plan.pulses // n} of n = {n} pulses, with c = {plan.c}: in turn"
+            f" {1 + swing:.6g} and {1 - swing:.6g} times the half spacing"
+        )
+    step = format_quantity(plan.step, "time")
+    say(f"  Half spacing  {first} to {last} in steps of {step} ({len(plan.half_spacing)} points)")
+    say(f"  Duration      up to {format_quantity(plan.duration, 'time', 4)}")
+    rival = f"; the best CPMG of any order reaches {plan.cpmg_contrast:.2f}" * bool(plan.c)
+    say(f"  Contrast      {plan.contrast:.2f} in probability{rival}")
+    for dip in (dip for dip in plan.dips if dip.spins[0] in plan.targets):
+        place = format_quantity(dip.half_spacing, "time", 10)
+        say(f"  Expect        L = {dip.coherence:.2f} at {place}, from {' + '.join(dip.spins[:3])}")
+    say("As options of spectrum:")
+    # Never wrapped, so that it can be pasted.
+    print(f"  {_sweep_options(plan)}")
+
+
+def _sweep_options(plan: "Plan") -> str:
+    first, last = (f"{time * 1e6:.12g}us" for time in plan.half_spacing[[0, -1]])
+    slices = f"--pulses-per-slice {plan.pulses_per_slice} --c {plan.c} --order {plan.order}"
+    return (
+        f"--sequence alternating {slices} " * bool(plan.c)
+        + f"--pulses {plan.pulses} --phases {plan.phases}"
+        + f" --half-spacing {first}:{last}:{len(plan.half_spacing)}"
+    )
