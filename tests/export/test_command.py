@@ -8,6 +8,7 @@ from scipy.linalg import expm
 
 from spinfilter.files.export.exporter import export
 from spinfilter.files.gate import save_gate
+from spinfilter.gates.design import design
 from spinfilter.gates.evaluate import as_gate
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
@@ -86,6 +87,16 @@ def test_a_gate_on_the_grid_needs_no_warning(cli, gate, tmp_path):
     report = cli("export", "gate.json", "--to", "qua", "-o", "gate.py", "--json").json
     assert report["largest_shift"] == 0 and report["warnings"] == list(on_grid.warnings)
     assert report["fidelity"] == pytest.approx(on_grid.fidelity, abs=1e-10)
+
+
+@pytest.mark.parametrize(("to", "device"), [("qua", "opx"), ("awg", "m8190a")])
+def test_a_gate_designed_for_a_device_is_played_as_it_is(cli, tmp_path, gate, to, device):
+    made = design(gate.register, "C18", family="cpmg", device=device, pulse=Pulse(40e-9))
+    save_gate(made, tmp_path / "gate.json")
+    report = cli("export", "gate.json", "--to", to, "--device", device, "-o", "out", "--json").json
+    assert report["largest_shift"] == 0
+    assert report["fidelity"] == pytest.approx(made.fidelity, abs=1e-9)
+    assert read(tmp_path / "out", to)[0].centres == pytest.approx(made.pulse_times, abs=1e-16)
 
 
 def test_options_replace_the_gates_phases_and_shape(cli, tmp_path, gate_file):

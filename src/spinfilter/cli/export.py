@@ -20,7 +20,7 @@ _SWEEP = "FIRST:LAST:POINTS"
 
 def command(
     gate_file: Annotated[
-        Path | None, Argument(metavar="[GATE]", help="A gate file. Leave it out for a sweep.")
+        Path | None, Argument(metavar="GATE", help="A gate file. Leave it out for a sweep.")
     ] = None,
     *,
     to: Annotated[

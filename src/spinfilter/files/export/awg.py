@@ -1,7 +1,9 @@
 """Baseband I and Q samples for an arbitrary waveform generator, in a NumPy archive."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
 
 MAX_SAMPLES = 250_000_000
+_CHUNK = 2**18
 
 
 def write(program: Program, path: Path) -> tuple[str, ...]:
@@ -24,29 +27,41 @@ def write(program: Program, path: Path) -> tuple[str, ...]:
             " export fewer points at a time, or lower the sample rate"
         )
     bounds = np.cumsum([0, *sizes], dtype=np.int64)
-    # Pages that no pulse touches are never allocated, so long waits cost no memory.
-    i, q = np.zeros((2, bounds[-1]), dtype=np.float32)
-    for line, offset in zip(lines, bounds, strict=False):
-        for start, end, (cos, sin), kind in zip(
-            line.starts + offset, line.ends + offset, line.quadratures, line.kinds, strict=True
-        ):
-            envelope = program.waveforms[kind].samples
-            i[start:end], q[start:end] = cos * envelope, sin * envelope
-
     lengths = np.array([line.length for line in lines], dtype=np.int64)
     notes = _padding_note(int((sizes - lengths).max()), program)
-    with atomic(path) as file:
-        np.savez_compressed(
-            file,
-            i=i,
-            q=q,
-            sample_rate=float(f"{1 / device.grid:.15g}"),
-            bounds=bounds,
-            lengths=lengths,
-            half_spacing=np.array(program.half_spacings, dtype=np.float64),
-            notes=np.array([*program.header, *notes]),
-        )
+    small = {
+        "sample_rate": float(f"{1 / device.grid:.15g}"),
+        "bounds": bounds,
+        "lengths": lengths,
+        "half_spacing": np.array(program.half_spacings, dtype=np.float64),
+        "notes": [*program.header, *notes],
+    }
+    layout = {"descr": "<f4", "fortran_order": False, "shape": (sum(sizes),)}
+    with atomic(path) as file, ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+        # Samples are streamed, since a sweep's would take gigabytes of memory.
+        for channel, name in enumerate("iq"):
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array_header_1_0(member, layout)
+                for line, size in zip(lines, sizes, strict=True):
+                    member.writelines(_samples(line, size, channel, program))
+        for name, value in small.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, np.asarray(value), allow_pickle=False)
     return notes
+
+
+def _samples(line: Timeline, size: int, channel: int, program: Program) -> Iterator[bytes]:
+    *gaps, last = line.gaps.tolist()
+    for gap, kind, level in zip(gaps, line.kinds, line.quadratures[:, channel], strict=True):
+        ticks, envelope = program.waveforms[kind]
+        yield from _zeros(gap)
+        yield np.broadcast_to(level * envelope, ticks).astype("<f4").tobytes()
+    yield from _zeros(last + size - line.length)
+
+
+def _zeros(count: int) -> Iterator[bytes]:
+    for start in range(0, count, _CHUNK):
+        yield bytes(4 * min(_CHUNK, count - start))
 
 
 def _padded(line: Timeline, device: Device) -> int:
