@@ -158,6 +158,7 @@ def test_a_sample_rate_sets_the_grid(cli, tmp_path):
         (["gate.json", "--pulse-width", "20us"], "so they overlap"),
         (["gate.json", *WIDTH, "--phases", "xy9"], "unknown phase pattern"),
         (["gate.json", *WIDTH, "-o", "gate.json"], "is also an input"),
+        (["gate.json", *WIDTH, "--seed", "1"], "--seed goes only with"),
         (["missing.json", *WIDTH], "cannot be read"),
         (["--pulses", "8", *WIDTH], "either --half-spacing or --spacing"),
         (["--pulses", "0", "--spacing", "1us", *WIDTH], "pulses must be"),

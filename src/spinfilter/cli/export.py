@@ -37,7 +37,9 @@ def command(
         ),
     ] = None,
     phases: Phases = None,
-    seed: Annotated[int, Option(metavar="N", help="Fixes the phases of random-xy8.")] = 0,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="random-xy8: fixes its phases (default 0).")
+    ] = None,
     device: Annotated[
         str | None,
         Option(metavar="NAME", help=f"{', '.join(DEVICES)}. Each format has a default."),
@@ -78,6 +80,8 @@ def command(
         )
     if gate_file is None and register_file is not None:
         raise InputError("--register needs a gate file")
+    if seed is not None and phases != "random-xy8":
+        raise InputError("--seed goes only with --phases random-xy8")
     tick = _tick(grid, sample_rate)
     prepare_outputs([gate_file, register_file], output)
 
@@ -94,7 +98,7 @@ def command(
             device=device,
             grid=tick,
             phases=phases,
-            seed=seed,
+            seed=seed or 0,
             register=None if register_file is None else load_register(register_file),
         )
     elif pulses is not None:
@@ -107,7 +111,7 @@ def command(
             device=device,
             grid=tick,
             phases=phases or "cpmg",
-            seed=seed,
+            seed=seed or 0,
             pi_half=pi_half,
         )
     else:
