@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spinfilter.filters.integrals import terms
 from spinfilter.filters.weak import weak_integral
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, SpinfilterWarning
@@ -140,5 +141,4 @@ def _panels(sequence: Sequence, edges: FloatArray, weight: Weight) -> FloatArray
 
 def _most_panels(sequence: Sequence) -> int:
     """As many as take a few seconds, and fit in 200 MB."""
-    terms = sum(len(block.waits) + 3 for block in sequence.blocks)
-    return min(4_000_000, 10**9 // terms)
+    return min(4_000_000, 10**9 // terms(sequence))

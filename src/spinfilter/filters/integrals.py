@@ -43,7 +43,7 @@ def ordered(
     """
     shape = np.broadcast_shapes(np.shape(rates)[:-1], np.shape(until))
     packed, cases = pack(sequence), math.prod(shape)
-    require_affordable(len(packed[0]), cases, most=MAX_ORDERED_TERMS)
+    require_affordable(sequence, cases, most=MAX_ORDERED_TERMS)
     pairs, ends = np.empty((cases, 2), dtype=np.complex128), np.empty(cases)
     pairs.reshape(*shape, 2)[...], ends.reshape(shape)[...] = rates, until
     out = np.empty((cases, 2, 3), dtype=np.complex128)
@@ -64,10 +64,14 @@ def frequency_array(name: str, values: ArrayLike) -> FloatArray:
     return array
 
 
-def require_affordable(waits: int, points: int, *, most: int) -> None:
+def terms(sequence: Sequence) -> int:
+    """The work of one integral, counted in waits. A block's repeats cost about ten."""
+    return sum(len(block.waits) + 10 for block in sequence.blocks)
+
+
+def require_affordable(sequence: Sequence, integrals: int, *, most: int) -> None:
     """Refuse a job that would take many minutes."""
-    if waits * points > most:
+    if (work := terms(sequence) * integrals) > most:
         raise InputError(
-            f"{waits:,} unrepeated waits at {points:,} points is past the limit of {most:.0e}"
-            " terms; use fewer pulses or points"
+            f"this takes {work:.1e} terms, past the limit of {most:.0e}; use fewer pulses or points"
         )

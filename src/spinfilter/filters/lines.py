@@ -29,8 +29,7 @@ def line_decay(sequence: Sequence, line: GaussianLineNoise, times: FloatArray) -
 
     # Durations that need about the same number of nodes share a rule.
     grades = np.ceil(2 * np.log2(1 + blur / _REACH)).astype(int) * (blur > 0.25) - (blur == 0)
-    terms = sum(len(block.waits) + 10 for block in sequence.blocks)
-    require_affordable(terms, int(2.3 * (blur[~wide] + _REACH).sum()), most=MAX_FOURIER_TERMS)
+    require_affordable(sequence, int(2.3 * (blur[~wide] + _REACH).sum()), most=MAX_FOURIER_TERMS)
     for grade in np.unique(grades[~wide]).tolist():
         nodes, weights = _rule(grade)
         frequencies = (line.centre + line.width * nodes) / sequence.duration

@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.filters.frames import weak_frame
-from spinfilter.filters.validity import orders
+from spinfilter.filters.validity import orders, pieces
 from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 
 _TOLERATED = 0.1
-_CHUNK = 8192
 
 
 @dataclass(frozen=True)
@@ -43,11 +42,12 @@ def filter_signal(
     scales = finite_array("scale", scale, signed=False)
     flat = scales.ravel()
     product, exponent, error = np.ones(flat.size), np.zeros(flat.size), np.zeros(flat.size)
+    parts = pieces(sequence, flat.size, nuclei=len(register.spins))
     for spin in register.spins:
         frequency, coupling, parallel, *_ = register.dressed(spin.name)
         frame, size = weak_frame(frequency, coupling, parallel=parallel), spin.dimension
         variance = (size**2 - 1) / 3
-        for part in (slice(start, start + _CHUNK) for start in range(0, flat.size, _CHUNK)):
+        for part in parts:
             found = orders(frame, sequence, flat[part])
             angle = found.conditional
             product[part] *= np.mean([np.cos(m * angle) for m in range(1 - size, size, 2)], axis=0)

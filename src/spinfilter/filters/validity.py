@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.filters.frames import Frame
+from spinfilter.filters.integrals import MAX_ORDERED_TERMS, require_affordable
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.sequence import Sequence
 
@@ -17,6 +18,7 @@ HOLDS, BROKEN = 0.1, 1.0
 # The second order can grow and then cancel itself, leaving higher orders behind. So it is also
 # read on the way, at fractions of the duration that share no period with a sequence.
 _CHECKPOINTS = np.array([0.17, 0.31, 0.47, 0.59, 0.73, 0.89, np.inf])
+_CHUNK = 8192
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +105,13 @@ def orders(frame: Frame, sequence: Sequence, scale: ArrayLike = 1.0) -> Orders:
         np.abs(running).max(axis=(0, -1)),
         np.abs(second).max(axis=(0, -1)) + third,
     )
+
+
+def pieces(sequence: Sequence, points: int, *, nuclei: int = 1) -> list[slice]:
+    """Parts of a sweep that are small enough for `orders`, unless all of it is too much."""
+    integrals = (len(_CHECKPOINTS) + 1) * points * nuclei
+    require_affordable(sequence, integrals, most=MAX_ORDERED_TERMS)
+    return [slice(start, start + _CHUNK) for start in range(0, points, _CHUNK)]
 
 
 def assess(frame: Frame, sequence: Sequence, found: Orders) -> Validity:

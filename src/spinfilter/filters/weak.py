@@ -27,7 +27,7 @@ def weak_integral(sequence: Sequence, frequencies: ArrayLike) -> ComplexArray:
     """
     given = frequency_array("frequencies", frequencies)
     flat, packed = as_input(given).ravel(), pack(sequence)
-    require_affordable(len(packed[0]), flat.size, most=MAX_FOURIER_TERMS)
+    require_affordable(sequence, flat.size, most=MAX_FOURIER_TERMS)
     out = np.empty(2 * flat.size)
 
     def run(start: int, stop: int) -> None:

@@ -32,7 +32,7 @@ def plot_panels(panels: Sequence[Panel], *, title: str = "", columns: int = 1) -
 
 def _draw(axes: Axes, panel: Panel) -> None:
     (x_unit, x_size), (y_unit, y_size) = _unit(panel.x), _unit(panel.curves[0])
-    for curve in panel.curves:
+    for index, curve in enumerate(panel.curves):
         axes.plot(
             panel.x.values / x_size,
             curve.values / y_size,
@@ -40,6 +40,8 @@ def _draw(axes: Axes, panel: Panel) -> None:
             label=plain(curve.label),
             linewidth=1.4 if curve.style == "solid" else 1.1,
             markersize=4,
+            # A guide lies on top of other curves, where a third colour would not show.
+            color="black" if index == 2 and curve.style in ("dashed", "dotted") else None,
         )
     if panel.marks:
         marks = np.array(panel.marks) / x_size

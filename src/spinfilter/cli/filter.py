@@ -1,0 +1,165 @@
+"""`spinfilter filter`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from spinfilter.cli import sequences
+from spinfilter.cli.options import CsvOutput, Json, Plot, prepare_outputs
+from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.units import format_quantity
+
+if TYPE_CHECKING:
+    from spinfilter.cli.filter_reports import Report
+
+# The options that each kind needs, then those it may take.
+_KINDS = {
+    "weak": ([], ["frequency", "coupling"]),
+    "strong": ([], ["frequency", "coupling", "control"]),
+    "grating": ([], ["frequency"]),
+    "peaks": ([], ["frequency", "coupling", "control"]),
+    "sliced": (["register", "target"], []),
+    "signal": (["register"], []),
+    "noise": (["register"], []),
+    "t2": (["register"], []),
+}
+
+Kind = Annotated[str, Argument(metavar="KIND", help="What to compute; see above.")]
+Frequency = Annotated[
+    str | None,
+    Option(metavar="SWEEP", help="ω/2π, the nucleus's frequency: 1MHz, or 0:2MHz:1000 to sweep."),
+]
+Coupling = Annotated[
+    str | None,
+    Option(metavar="SWEEP", help="A/2π: the dressed coupling if weak, and a_perp if strong."),
+]
+Control = Annotated[
+    str | None, Option(metavar="LEVELS", help="For strong: 0,-1 (the default), 0,+1, -1,+1 or 1/2.")
+]
+RegisterOption = Annotated[Path | None, Option(metavar="FILE", help="A register file (TOML).")]
+Target = Annotated[str | None, Option(metavar="NAME", help="One of the register's spins.")]
+
+
+def command(
+    kind: Kind = "weak",
+    name: sequences.SequenceName = None,
+    pulses: sequences.Pulses = None,
+    half_spacing: sequences.HalfSpacing = None,
+    spacing: sequences.Spacing = None,
+    duration: sequences.Duration = None,
+    pulses_per_slice: sequences.PulsesPerSlice = None,
+    c: sequences.Offset = None,
+    order: sequences.Order = None,
+    level: sequences.Level = None,
+    coefficient: sequences.Coefficient = None,
+    slices: sequences.Slices = None,
+    pulse_times: sequences.PulseTimes = None,
+    gate: sequences.GateFile = None,
+    frequency: Frequency = None,
+    coupling: Coupling = None,
+    control: Control = None,
+    register: RegisterOption = None,
+    target: Target = None,
+    output: CsvOutput = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Tabulate or plot a sequence's filter, or what follows from it.
+
+    \b
+    KIND     What it gives
+    weak     F_w, its axis and second order over --frequency; with --coupling, the rotation.
+    strong   Both strong filters over --coupling; with --frequency, the rotations.
+    grating  Block filter, grating and side peaks of a periodic sequence, over --frequency.
+    peaks    CPMG's resonances for --pulses and --c: weak at --frequency, or strong at --coupling.
+    sliced   The rotation of --target in --register, whole and in slices of --pulses-per-slice.
+    signal   cos(A·t·F) and its Gaussian limit beside the exact signal of --register, over time.
+    noise    Coherence under the noise and bath of --register, over time.
+    t2       T2 under that noise, against the number of pulses up to --pulses.
+
+    Every rotation and signal comes with an estimate of its error. A long table is printed only at
+    its peaks; --output and --json hold all of it.
+    """
+    from spinfilter.cli import filter_reports
+
+    require_choice("kind", kind, _KINDS)
+    options = sequences.SequenceOptions(
+        name=name,
+        pulses=pulses,
+        half_spacing=half_spacing,
+        spacing=spacing,
+        duration=duration,
+        pulses_per_slice=pulses_per_slice,
+        c=c,
+        order=order,
+        level=level,
+        coefficient=coefficient,
+        slices=slices,
+        pulse_times=pulse_times,
+        gate=gate,
+    )
+    nucleus = {"frequency": frequency, "coupling": coupling, "control": control}
+    given = _checked(kind, nucleus | {"register": register, "target": target})
+    prepare_outputs([register, gate], output, plot=plot)
+    report: Report = getattr(filter_reports, kind)(options, **given)
+
+    warn(*report.warnings)
+    if as_json:
+        columns = {key: values.tolist() for key, values in report.columns.items()}
+        print_json(columns | report.facts | {"warnings": report.warnings})
+    else:
+        _print(report)
+    _save(report, output, plot)
+
+
+def _checked(kind: str, values: dict[str, object]) -> dict[str, object]:
+    needed, allowed = _KINDS[kind]
+    given = {key: value for key, value in values.items() if value is not None}
+    if extra := [key for key in given if key not in needed + allowed]:
+        users = [other for other, (a, b) in _KINDS.items() if extra[0] in a + b]
+        raise InputError(f"--{extra[0]} does not go with {kind}; it is for {', '.join(users)}")
+    if missing := [key for key in needed if key not in given]:
+        raise InputError(f"{kind} needs --{missing[0]}")
+    return given
+
+
+def _print(report: "Report") -> None:
+    say(report.title)
+    for line in report.lines:
+        say(line)
+    caption, shown = report.excerpt()
+    if len(next(iter(shown.values()))):
+        say()
+        if caption:
+            say(caption)
+        cells = ([_cell(key, value) for value in values] for key, values in shown.items())
+        print_table((_heading(key) for key in shown), zip(*cells, strict=True))
+
+
+def _heading(key: str) -> str:
+    return key.removesuffix("_hz").removesuffix("_s").removesuffix("_rad").replace("_", " ")
+
+
+def _cell(key: str, value: float) -> str:
+    if key.endswith("_rad"):
+        return format_quantity(round(value, 6) + 0.0, "angle", 4)
+    if key.endswith(("_hz", "_s")):
+        return format_quantity(value, "frequency" if key.endswith("_hz") else "time")
+    if key in ("pulses", "order", "slice"):
+        return f"{value:.0f}"
+    return f"{round(value, 6) + 0.0:.6f}"
+
+
+def _save(report: "Report", output: Path | None, plot: Path | None) -> None:
+    if output:
+        from spinfilter.files.csv_table import write_csv
+
+        write_csv(output, report.columns, comments=[report.title, *report.lines, *report.warnings])
+    if plot:
+        from spinfilter.files.figure import save_figure
+        from spinfilter.plots.panels import plot_panels
+
+        save_figure(plot_panels(report.panels, title=report.title.removesuffix(".")), plot)
+    wrote(output, plot)

@@ -1,0 +1,80 @@
+"""The one form in which every kind hands back its result."""
+
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from spinfilter.cli.sequences import Chosen
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.panel import Curve, Panel
+from spinfilter.model.sequence import Sequence
+from spinfilter.model.units import format_quantity
+
+Columns = dict[str, FloatArray]
+
+_ALL_ROWS, _SOME_ROWS = 40, 10
+
+
+@dataclass(frozen=True)
+class Report:
+    """Panels that share one horizontal axis, and what to say about them.
+
+    Attributes:
+        facts: What `lines` say, for JSON.
+        interest: A value for each row, at whose peaks a long table is printed.
+        highlights: A caption and a table to print in place of those rows.
+    """
+
+    title: str
+    panels: list[Panel]
+    _: KW_ONLY
+    lines: tuple[str, ...] = ()
+    facts: dict[str, object] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    interest: FloatArray | None = None
+    highlights: tuple[str, Columns] | None = None
+
+    @property
+    def columns(self) -> Columns:
+        """The whole table."""
+        return merged(self.panels)
+
+    def excerpt(self) -> tuple[str, Columns]:
+        """As much of the table as suits a terminal, and a caption if that is not all of it."""
+        size = len(self.panels[0].x.values)
+        if size <= _ALL_ROWS:
+            return "", self.columns
+        if self.highlights:
+            return self.highlights
+        which, rows = "evenly spaced", np.linspace(0, size - 1, _SOME_ROWS + 1).round().astype(int)
+        if self.interest is not None:
+            steps = np.diff(self.interest, prepend=-np.inf, append=-np.inf)
+            tops = np.flatnonzero((steps[:-1] > 0) & (steps[1:] <= 0))
+            which, rows = "at the strongest features", tops[strongest(self.interest[tops])]
+        caption = f"{len(rows)} of {size} rows, {which}:"
+        return caption, {key: values[rows] for key, values in self.columns.items()}
+
+
+def merged(panels: list[Panel]) -> Columns:
+    """The columns of panels that share one horizontal axis."""
+    return {key: values for panel in panels for key, values in panel.columns.items()}
+
+
+def strongest(values: FloatArray) -> list[int]:
+    """Where the few largest values stand, in order."""
+    return sorted(np.argsort(-values, kind="stable")[:_SOME_ROWS].tolist())
+
+
+def describe(sequence: Sequence) -> str:
+    """Such as "6 pulses in 12 µs"."""
+    return f"{count(sequence)} in {format_quantity(sequence.duration, 'time')}"
+
+
+def count(sequence: Sequence) -> str:
+    """Such as "6 pulses"."""
+    return f"{sequence.pulses} pulse{'s' * (sequence.pulses != 1)}"
+
+
+def time_axis(chosen: Chosen) -> Curve:
+    """The swept time."""
+    return Curve(f"{chosen.swept}_s", chosen.swept.replace("_", " "), chosen.values)
