@@ -84,9 +84,9 @@ def evolve(
     inverse = systems.basis.swapaxes(1, 2)
     couplings = inverse @ np.roll(systems.basis, size // 2, axis=1)
     pulses = _pulse_matrices(energies, np.repeat(couplings, variants, axis=0), plan.pulse)
-    before = np.empty((len(inverse), variants, size, wanted.shape[1]), dtype=np.complex128)
-    before[:] = inverse[:, :, wanted].swapaxes(1, 2)
-    before = before.reshape(len(energies), size, -1)
+    shape = len(inverse), variants, size, wanted.shape[1]
+    starts = np.broadcast_to(inverse[:, :, wanted].swapaxes(1, 2), shape)
+    before = starts.astype(np.complex128, order="C").reshape(len(energies), size, -1)
     after = np.repeat(systems.basis, variants, axis=0).astype(np.complex128)
     early, late = plan.overhang
     if early or late:
@@ -112,7 +112,7 @@ def _y_projectors(dimension: int) -> tuple[FloatArray, ComplexArray]:
     """Iy's rising eigenvalues, and the flattened projector on each."""
     _, states = np.linalg.eigh(spin_matrices(dimension)[1])
     projectors = np.einsum("ik,jk->kij", states, states.conj()).reshape(dimension, -1)
-    return np.arange(dimension) - (dimension - 1) / 2, projectors
+    return np.linspace(1 - dimension, dimension - 1, dimension) / 2, projectors
 
 
 def _free(energies: FloatArray, time: FloatArray | float) -> ComplexArray:
@@ -142,7 +142,7 @@ def _pulse_matrices(energies: FloatArray, couplings: FloatArray, pulse: Pulse) -
             half = (states * _free(turns, 1.0)[:, None]) @ (states.swapaxes(1, 2) @ half)
     half *= _free(energies, -pulse.width / 2)[:, None]
     # H is real and the pulse symmetric in time, so its second half is the first transposed.
-    return half.swapaxes(1, 2) @ half
+    return np.asarray(half.swapaxes(1, 2) @ half)
 
 
 def _half_pulse(pulse: Pulse, turns: float) -> FloatArray:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import reduce
 
 import numpy as np
 
@@ -78,13 +77,13 @@ def pulsed_fidelity(
 
 def _ideal(rotations: tuple[Rotation, ...], dimensions: list[int]) -> ComplexArray:
     """T₊ and T₋ on all targets."""
-    factors: tuple[list[ComplexArray], list[ComplexArray]] = [], []
+    plus: ComplexArray = np.ones((1, 1), dtype=np.complex128)
+    minus = plus
     for rotation, dimension in zip(rotations, dimensions, strict=True):
         x, y, z = spin_matrices(dimension)
         m, states = np.linalg.eigh(math.cos(rotation.axis) * x - math.sin(rotation.axis) * y)
+        turn = (states * np.exp(-1j * rotation.angle * m)) @ states.conj().T
         phase = np.exp(-1j * rotation.nuclear_phase * z.diagonal())[:, None]
-        for level, sign in zip(factors, (1, -1 if rotation.conditional else 1), strict=True):
-            level.append(
-                phase * (states * np.exp(-1j * sign * rotation.angle * m)) @ states.conj().T
-            )
-    return np.array([reduce(np.kron, level, np.eye(1, dtype=np.complex128)) for level in factors])
+        plus = np.kron(plus, phase * turn)
+        minus = np.kron(minus, phase * (turn.conj().T if rotation.conditional else turn))
+    return np.array([plus, minus])

@@ -15,6 +15,8 @@ from spinfilter.model.sequence import Sequence
 
 # Only the deepest minima are explained, which bounds the work on a very long sweep.
 _MOST_MINIMA = 3000
+# Ripples lower than this, as on a signal that has already collapsed, are not dips.
+_VISIBLE = 0.02
 # A spin shares a dip if it alone makes this part of what the leading spin makes.
 _SHARE = 0.5
 
@@ -117,6 +119,9 @@ def own_depths(
 
 def _minima(signal: FloatArray) -> IntArray:
     at = np.flatnonzero((signal[1:-1] < signal[:-2]) & (signal[1:-1] <= signal[2:])) + 1
+    if at.size:
+        ridges = np.maximum.reduceat(signal, np.append(0, at))
+        at = at[np.maximum(ridges[:-1], ridges[1:]) - signal[at] >= _VISIBLE]
     return at[np.argsort(signal[at], kind="stable")[:_MOST_MINIMA]]
 
 

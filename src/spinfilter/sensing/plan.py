@@ -254,7 +254,7 @@ def _sweep(candidate: Candidate, budget: float) -> FloatArray:
     if high - low > _MOST_POINTS:
         raise InputError("the two dips lie too far apart for one sweep; plan each on its own")
     ticks = digit * np.arange(math.ceil(low), math.floor(high) + 1)
-    times = np.asarray(ticks / 10.0**-power)
+    times: FloatArray = ticks / 10.0**-power
     return times[2 * candidate.pulses * times <= budget]
 
 

@@ -59,13 +59,13 @@ class Candidate:
     @property
     def widths(self) -> FloatArray:
         """The change of half spacing that takes each target's filter from its peak to zero, s."""
-        return 2 * np.array(self.centres) / ((2 * self.order + 1) * self.pulses)
+        return np.divide(self.centres, (self.order + 0.5) * self.pulses, dtype=np.float64)
 
     @property
     def probes(self) -> FloatArray:
         """Half spacings around each target's dip, shaped (target, probe)."""
         around = np.array(self.centres)[:, None] + self.widths[:, None] * _PROBES
-        return np.maximum(around, min(self.centres) / 2)
+        return np.asarray(np.maximum(around, min(self.centres) / 2))
 
     def scales(self, half_spacing: FloatArray) -> FloatArray:
         """The factors that take `sequence` to these half spacings."""

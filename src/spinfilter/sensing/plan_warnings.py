@@ -73,7 +73,13 @@ def advice(register: Register, targets: list[int], plan: Candidate, reached: flo
                 f"{both} lie {format_quantity(gap, 'frequency', 3)} apart, which takes sequences"
                 f" of about {format_quantity(2 / gap, 'time', 2)}."
             )
-        if depths[target, column] < 2 * POOR_CONTRAST:
+        dressed = register.dressed(names[target])
+        if sum(register.levels) == 0 and dressed.coupling > dressed.frequency:
+            reasons.append(
+                f"{names[target]} is coupled too strongly to have a resonance with this control;"
+                " raise the field, or use the level 0."
+            )
+        elif depths[target, column] < 2 * POOR_CONTRAST:
             reasons.append(
                 f"{names[target]} alone lowers L by only {depths[target, column]:.2g}; allow more"
                 " time and pulses" + ", or plan for it alone" * (len(targets) > 1) + "."

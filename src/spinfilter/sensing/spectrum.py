@@ -94,7 +94,7 @@ def exact_signal(
             if change > _TRUSTED_CHANGE:
                 found += (
                     f"The real pulses change L by up to {change:.2f}. With this many spins that"
-                    " change is approximate, and may be off by a fifth of itself.",
+                    " change is approximate, and may be off by a third of itself.",
                 )
     if spectra := register.control_spectra:
         signal *= np.exp(-noise_decay(sequence, spectra, scale=scales))

@@ -1,0 +1,116 @@
+"""Real pulses: speed against QuTiP, and the error of the approximation for many nuclei."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import qutip
+from timing import best_time, report
+
+from spinfilter.dynamics.exact import coherence, propagators
+from spinfilter.dynamics.finite import pulsed_coherence
+from spinfilter.dynamics.finite_gate import pulsed_fidelity
+from spinfilter.files.register import load_register
+from spinfilter.model.gate import Rotation
+from spinfilter.model.phases import suitable_pattern, with_phases
+from spinfilter.model.pulse import SHAPES, Pulse
+from spinfilter.model.sequence import cpmg, sliced
+from spinfilter.sensing.spectrum import spectrum
+
+DELFT = load_register(Path(__file__).parent.parent / "examples" / "delft27.toml")
+STRONGEST = ["C18", "C5", "C9", "C12", "C19", "C6", "C13", "C3"]
+CROWDED = ["C18", "C5", "C21", "C12", "C19", "C20", "C13"]
+PULSES = {
+    "40 ns": Pulse(40e-9),
+    "200 ns": Pulse(200e-9),
+    "100 ns, 1 MHz, 3 %": Pulse(100e-9, detuning=1e6, amplitude_error=0.03),
+}
+
+
+def some(names):
+    return replace(DELFT, spins=[DELFT.spins[DELFT.index(name)] for name in names])
+
+
+def qutip_xy8(register, half_spacings, width, cycles):
+    """One `expm` a spacing, the two pulses made once, and the cycle raised to a power."""
+    (spin,), one = register.spins, qutip.qeye(2)
+    ix, _, iz = qutip.jmat(0.5)
+    larmor = spin.gyromagnetic_ratio * register.field
+    hyperfine = qutip.qdiags(list(register.levels), 0) & (spin.a_par * iz + spin.a_perp * ix)
+    still = 2 * np.pi * (hyperfine - larmor * (one & iz))
+    readout, across = qutip.sigmax() & one, qutip.sigmay() & one
+    x, y = ((-1j * (width * still + np.pi / 2 * s)).expm() for s in (readout, across))
+    start, signal = (readout + 1) / 4, []
+    for half_spacing in half_spacings:
+        wait = (-1j * (half_spacing - width / 2) * still).expm()
+        a, b = wait * x * wait, wait * y * wait
+        total = ((a * b) ** 2 * (b * a) ** 2) ** cycles
+        signal.append(qutip.expect(readout, total * start * total.dag()).real)
+    return np.array(signal)
+
+
+def against_qutip():
+    register, times = some(["C5"]), np.linspace(0.4e-6, 2e-6, 200)
+
+    def ours():
+        return spectrum(register, pulses=32, half_spacing=times, phases="xy8", pulse=Pulse(40e-9))
+
+    def theirs():
+        return qutip_xy8(register, times, 40e-9, 4)
+
+    print(f"XY8, 32 pulses of 40 ns, one 13C, 200 spacings (QuTiP {qutip.__version__})")
+    report("  largest difference", abs(ours() - theirs()).max(), at_most=1e-8)
+    fast, slow = best_time(ours), best_time(theirs)
+    print(f"  {fast * 1e3:.3f} ms against {slow * 1e3:.1f} ms")
+    report("  speed against QuTiP", slow / fast, at_least=50, unit="x")
+
+
+def whole_register():
+    print("27 spins")
+    sequence = with_phases(sliced([(2, 5e-6 + 1e-9 * i) for i in range(64)]), "xy8")
+    for shape in SHAPES:
+        gate = DELFT, sequence, [Rotation("C18", np.pi / 2, 0, 0)], Pulse(40e-9, shape=shape)
+        time = best_time(lambda gate=gate: pulsed_fidelity(*gate))
+        print(f"  fidelity of 128 unevenly spaced {shape} pulses: {time * 1e3:.1f} ms")
+    sweep = {"pulses": 32, "half_spacing": np.linspace(1e-6, 20e-6, 2000), "phases": "xy8"}
+    time = best_time(lambda: spectrum(DELFT, **sweep, pulse=Pulse(40e-9)), repeats=2)
+    print(f"  XY8 spectrum, 32 pulses of 40 ns, 2,000 spacings: {time:.2f} s")
+
+
+def compare(label, ideal, exact, approximate):
+    effect, error = (np.abs(values - exact).max() for values in (ideal, approximate))
+    print(f"  {label}: effect {effect:.1e}, error {error:.1e} ({error / effect:.0%})")
+
+
+def approximation():
+    print("Mean field against exact evolution: the pulses' largest effect, and the largest error")
+    scales = np.linspace(2, 12, 41)
+    for kind, names, pattern in (
+        ("strong", STRONGEST[:7], "xy8"),
+        ("strong", STRONGEST[:7], "cpmg"),
+        ("crowded", CROWDED, "xy8"),
+    ):
+        register, sequence = some(names), with_phases(cpmg(32, 1e-6), pattern)
+        for label, pulse in PULSES.items():
+            case = register.vectors, register.dimensions, sequence, pulse
+            both = (pulsed_coherence(*case, scale=scales, most_states=most) for most in (128, 1))
+            ideal = coherence(register, sequence, scale=scales)
+            compare(f"L, 7 {kind} spins, {pattern}, {label}", ideal, *both)
+
+    register, sequence = some(STRONGEST), cpmg(34, 4.994e-6)
+    plus, minus = propagators(register, "C18", sequence)
+    first, second = (plus + minus)[0, 0], (plus - minus)[0, 1]
+    phase = -2 * np.angle(first)
+    rotations = [Rotation("C18", np.pi / 2, np.angle(1j * second) + phase / 2, phase)]
+    ideal = pulsed_fidelity(register, sequence, rotations, Pulse(1e-15))
+    for pattern in (suitable_pattern(34), "cpmg"):
+        for label, pulse in PULSES.items():
+            gate = register, with_phases(sequence, pattern), rotations, pulse
+            both = (pulsed_fidelity(*gate, most_states=most) for most in (256, 1))
+            compare(f"F of the C18 gate, 8 spins, {pattern}, {label}", ideal, *both)
+
+
+if __name__ == "__main__":
+    against_qutip()
+    whole_register()
+    approximation()
