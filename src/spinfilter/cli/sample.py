@@ -12,6 +12,7 @@ from spinfilter.model.units import format_quantity
 
 Seed = Annotated[int, Option(metavar="N", help="Fixes the random crystals.")]
 Control = Annotated[str, Option(metavar="LEVELS", help="The levels pulsed: 0,-1, 0,+1 or -1,+1.")]
+Dephasing = Annotated[str, Option(metavar="TIME", help="The nuclei's dephasing time, or none.")]
 TableFile = Annotated[
     Path | None,
     Option("--hyperfine-table", metavar="FILE", help="Computed tensors for the near sites."),
@@ -33,9 +34,7 @@ def command(
         Option(metavar="LENGTH", help="List the spins out to here: 3nm. About 60 unless given."),
     ] = None,
     control: Control = "0,-1",
-    nuclear_t2_star: Annotated[
-        str, Option(metavar="TIME", help="The nuclei's dephasing time, or none.")
-    ] = "10ms",
+    nuclear_t2_star: Dephasing = "10ms",
     table_file: TableFile = None,
 ) -> None:
     """Write the register of one random NV centre in diamond.

@@ -126,7 +126,7 @@ def place_on_lattice(
 
 
 def _fit(positions: FloatArray, turn: float) -> tuple[IntArray, FloatArray]:
-    """The nearest sites after a turn about z, which changes no coupling, and how far off each is."""
+    """The nearest sites and their misses, after a turn about z, which changes no coupling."""
     cos, sin = math.cos(turn), math.sin(turn)
     turned = positions @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
     sites = nearest_sites(turned)

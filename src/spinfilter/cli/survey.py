@@ -1,0 +1,150 @@
+"""`spinfilter survey`."""
+
+import logging
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from spinfilter.cli import options as shared
+from spinfilter.cli import sample
+from spinfilter.cli import search_options as search
+from spinfilter.cli.terminal import note, print_json, print_table, progress_bar, say, warn, wrote
+from spinfilter.model.units import Kind, format_quantity
+
+if TYPE_CHECKING:
+    from spinfilter.survey.summary import QubitCounts, Survey
+
+_SHOWN = (0.9, 0.99, 0.999)
+
+
+def command(
+    field: Annotated[
+        list[str],
+        Option("--field", metavar="FIELDS", help="403G, or a sweep: 200G,403G or 200G:800G:4."),
+    ],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The table to write or resume (CSV).")
+    ],
+    centres: Annotated[int, Option(metavar="N", help="For each field and concentration.")] = 100,
+    seed: sample.Seed = 0,
+    concentration: Annotated[
+        list[str], Option(metavar="FRACTIONS", help="Of ¹³C: 1.1%, or a sweep: 0.1%,1.1%.")
+    ] = ["1.1%"],  # noqa: B006 (never changed, and Typer shows it in the help)
+    control: sample.Control = "0,-1",
+    nuclear_t2_star: sample.Dephasing = "10ms",
+    table_file: sample.TableFile = None,
+    angle: shared.Angle = "90deg",
+    max_duration: shared.MaxDuration = "1ms",
+    max_pulses: shared.MaxPulses = 128,
+    min_spacing: search.MinSpacing = "100ns",
+    grid: Annotated[str, Option(metavar="TIME", help="The timing grid.")] = "1ns",
+    effort: search.Effort = 0.05,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local processes. One for each core unless given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster: tcp://HOST:8786.")
+    ] = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Count the usable qubits of many random NV centres.
+
+    Each candidate spin gets its best CPMG gate and a sliced gate. Centres are saved as they finish:
+    run the same command again to resume, to add centres, or to draw the plot.
+    """
+    from spinfilter.files.figure import save_figure
+    from spinfilter.files.hyperfine_table import load_hyperfine_table
+    from spinfilter.files.survey.run import run_survey
+    from spinfilter.survey.workers import RESUME
+
+    shared.prepare_outputs([table_file], output, plot=plot)
+    # Dask logs tracebacks for the faults that are reported here in one line.
+    logging.disable(logging.NOTSET if scheduler is None else logging.CRITICAL)
+    try:
+        with progress_bar("Centres") as progress:
+            survey = run_survey(
+                output,
+                field=_values("--field", field, "field"),
+                centres=centres,
+                seed=seed,
+                concentration=_values("--concentration", concentration, "fraction"),
+                control=control,
+                nuclear_t2_star=sample.dephasing_time(nuclear_t2_star),
+                hyperfine_table=load_hyperfine_table(table_file) if table_file else None,
+                angle=shared.quantity("--angle", angle, "angle"),
+                max_duration=shared.quantity("--max-duration", max_duration, "time", positive=True),
+                max_pulses=max_pulses,
+                min_spacing=shared.quantity("--min-spacing", min_spacing, "time"),
+                grid=shared.quantity("--grid", grid, "time", positive=True),
+                effort=effort,
+                scheduler=scheduler,
+                workers=workers,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        note(f"Interrupted. {RESUME}")
+        raise Exit(130) from None
+    finally:
+        logging.disable(logging.NOTSET)
+    if plot:
+        from spinfilter.plots.survey import plot_survey
+
+        save_figure(plot_survey(survey), plot)
+    (_print_json if as_json else _print_report)(survey)
+    warn(*survey.warnings)
+    wrote(output, plot)
+
+
+def _values(option: str, texts: list[str], kind: Kind) -> list[float]:
+    from spinfilter.model.errors import located, require_count
+    from spinfilter.survey.settings import MOST_SETTINGS
+
+    values: list[float] = []
+    for part in ",".join(texts).split(","):
+        points = shared.sweep(option, part, kind)
+        with located(option):
+            require_count("the number of values", len(values) + len(points), most=MOST_SETTINGS)
+        values += points.tolist()
+    return values
+
+
+def _print_report(survey: "Survey") -> None:
+    centres = f"{survey.centres:,} centre{'s' * (survey.centres != 1)}"
+    say(f"Qubits in a centre that reach each fidelity: mean of {centres} ± its standard error.")
+    say()
+    places = [survey.thresholds.index(threshold) for threshold in _SHOWN]
+    print_table(
+        ["field", "13C", "candidates", "gates", *(f"F ≥ {threshold}" for threshold in _SHOWN)],
+        (
+            [
+                format_quantity(point.field, "field"),
+                format_quantity(point.concentration, "fraction"),
+                f"{point.candidates:.1f}",
+                family,
+                *(
+                    f"{counts.mean[i]:.2f} ± {counts.error[i]:.2f}".replace("nan", "?")
+                    for i in places
+                ),
+            ]
+            for point in survey.points
+            for family, counts in (("CPMG", point.cpmg), ("sliced", point.sliced))
+        ),
+    )
+    say()
+    for line in survey.assumptions:
+        say(line)
+
+
+def _print_json(survey: "Survey") -> None:
+    def record(counts: "QubitCounts") -> dict[str, object]:
+        errors = [None if math.isnan(error) else error for error in counts.error.tolist()]
+        return {"mean": counts.mean.tolist(), "error": errors}
+
+    points = [
+        vars(point) | {"cpmg": record(point.cpmg), "sliced": record(point.sliced)}
+        for point in survey.points
+    ]
+    print_json(vars(survey) | {"points": points})

@@ -1,0 +1,120 @@
+"""The text of a survey file: a head with the settings, then a block of rows for each centre."""
+
+import math
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from spinfilter.model.errors import InputError
+from spinfilter.survey.centre import Row
+from spinfilter.survey.settings import Plan, Setting
+
+MOST_JOBS = 10_000_000
+
+_TITLE = "# spinfilter survey, format 1"
+_JOB_COLUMNS = ("field_t", "concentration", "centre", "candidates")
+# Each of a Row's values: its column, how it is written, and how it is read.
+_ROW_COLUMNS = (
+    ("spin", "s", str),
+    ("distance_m", ".6g", float),
+    ("a_par_hz", ".9g", float),
+    ("a_perp_hz", ".9g", float),
+    ("origin", "s", str),
+    ("cpmg_fidelity", ".8f", float),
+    ("cpmg_pulses", "d", int),
+    ("cpmg_duration_s", ".9g", float),
+    ("sliced_fidelity", ".8f", float),
+    ("sliced_pulses", "d", int),
+    ("sliced_duration_s", ".9g", float),
+)
+_HEADER = ",".join([*_JOB_COLUMNS, *(name for name, _, _ in _ROW_COLUMNS)])
+_LONGEST_LINE = 100_000
+
+
+class Block(NamedTuple):
+    """One job's rows, and the bytes that they take in the file."""
+
+    job: int
+    rows: tuple[Row, ...]
+    start: int
+    stop: int
+
+
+def head_text(plan: Plan) -> bytes:
+    """The lines above the first row."""
+    settings = (f"# {key}: {value}" for key, value in plan.described().items())
+    return "".join(f"{line}\n" for line in (_TITLE, *settings, _HEADER)).encode()
+
+
+def block_text(plan: Plan, job: int, rows: tuple[Row, ...]) -> bytes:
+    """A job's rows. Each states how many there are, which tells a whole block from a torn one."""
+    centre, setting = plan.job(job)
+    lead = f"{setting.field!r},{setting.concentration!r},{centre},{len(rows)}"
+    cells = [
+        [format(value, style) for value, (_, style, _) in zip(row, _ROW_COLUMNS, strict=True)]
+        for row in rows
+    ] or [[""] * len(_ROW_COLUMNS)]
+    return "".join(f"{lead},{','.join(line)}\n" for line in cells).encode()
+
+
+def check_head(file: BinaryIO, plan: Plan) -> None:
+    """Refuse anything but a survey with this plan, and leave the file at its first row."""
+    file.seek(0)
+    if _text(file.readline(_LONGEST_LINE)) != _TITLE:
+        raise InputError("exists, and is no survey that can be resumed; choose another name")
+    differences = []
+    for number, (key, wanted) in enumerate(plan.described().items(), 2):
+        name, _, found = _text(file.readline(_LONGEST_LINE)).partition(": ")
+        if name != f"# {key}":
+            raise InputError(f"line {number}: should state the {key}; choose another name")
+        if found != wanted:
+            differences.append(f"{key} {found[:200]}, not {wanted}")
+    if differences:
+        raise InputError(
+            f"holds a survey with {'; '.join(differences)}."
+            " Use its settings to resume, or choose another name"
+        )
+    if (line := file.readline(_LONGEST_LINE))[-1:] != b"\n" or _text(line) != _HEADER:
+        raise InputError("its column names were changed; choose another name")
+
+
+def read_blocks(file: BinaryIO, plan: Plan) -> Iterator[Block]:
+    """The whole blocks of a survey file. A last block that was cut short is passed over."""
+    check_head(file, plan)
+    start, number = file.tell(), len(plan.described()) + 2
+    rows: list[Row] = []
+    while (line := file.readline()).endswith(b"\n"):
+        number += 1
+        if not line.strip():
+            continue
+        try:
+            job, count, row = _parse(_text(line), plan)
+            if not rows:
+                opened = job, count
+            elif (job, count) != opened or any(row and row.spin == r.spin for r in rows):
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"line {number}: is damaged or out of place. To resume, delete all the rows of"
+                " the centre that it spoils"
+            ) from None
+        rows += [row] if row else []
+        if len(rows) == count:
+            yield Block(job, tuple(rows), start, stop := file.tell())
+            start, rows = stop, []
+
+
+def _parse(line: str, plan: Plan) -> tuple[int, int, Row | None]:
+    field, concentration, centre, count, *cells = line.split(",")
+    job = plan.number(int(centre), Setting(float(field), float(concentration)))
+    if not 0 <= job < MOST_JOBS or int(count) < 0:
+        raise ValueError
+    if not int(count) and cells == [""] * len(_ROW_COLUMNS):
+        return job, 0, None
+    row = Row._make(read(cell) for cell, (_, _, read) in zip(cells, _ROW_COLUMNS, strict=True))
+    if not int(count) or not math.isfinite(row.cpmg_fidelity + row.sliced_fidelity):
+        raise ValueError
+    return job, int(count), row
+
+
+def _text(line: bytes) -> str:
+    return line.decode(errors="replace").rstrip("\r\n")

@@ -1,0 +1,118 @@
+"""A survey from start to end: from its settings, through the workers, to its file and summary."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.files.output import check_outputs
+from spinfilter.files.survey.journal import open_journal
+from spinfilter.files.survey.layout import MOST_JOBS
+from spinfilter.files.text import PathLike
+from spinfilter.model.arrays import finite_array
+from spinfilter.model.errors import InputError, require_count
+from spinfilter.survey.cluster import ClusterWorkers
+from spinfilter.survey.lattice import NATURAL_ABUNDANCE
+from spinfilter.survey.local import LocalWorkers
+from spinfilter.survey.near_sites import HyperfineTable
+from spinfilter.survey.settings import Plan, Search
+from spinfilter.survey.summary import Survey, summarise
+from spinfilter.survey.workers import Workers, run_jobs
+
+_ASSUMED_WORKERS = 64
+
+
+def run_survey(
+    path: PathLike,
+    *,
+    field: ArrayLike,
+    centres: int,
+    seed: int,
+    concentration: ArrayLike = NATURAL_ABUNDANCE,
+    control: str = "0,-1",
+    nuclear_t2_star: float | None = 10e-3,
+    hyperfine_table: HyperfineTable | None = None,
+    angle: float = math.pi / 2,
+    max_duration: float = 1e-3,
+    max_pulses: int = 128,
+    min_spacing: float = 100e-9,
+    grid: float = 1e-9,
+    effort: float = 0.05,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Survey:
+    """Design a CPMG and a sliced gate for every candidate spin of many random centres.
+
+    Each centre goes into the CSV file at `path` as it finishes. If the file holds a survey with
+    the same settings, only the missing centres are computed; any other file is refused. The rows
+    do not depend on the workers, or on how often the survey was interrupted.
+
+    Args:
+        field, concentration: T, and the fraction of ¹³C. Lists sweep every pair of them.
+        centres: How many to draw for each pair.
+        seed, control, nuclear_t2_star, hyperfine_table: As for `random_register`.
+        angle, max_duration, max_pulses, min_spacing, grid, effort: As for `design`.
+        executor: Any `concurrent.futures` executor, which is left running. Without this or
+            `scheduler`, processes are started on the local cores.
+        scheduler: The address of a Dask scheduler.
+        workers: How many local processes to start; one a core by default. With `executor`, how
+            many workers to keep busy; up to 64 by default.
+        progress: Called with (done, total) at the start and after each centre.
+    """
+    plan = Plan(
+        fields=_sweep("field", field),
+        concentrations=_sweep("concentration", concentration),
+        seed=seed,
+        control=control,
+        nuclear_t2_star=nuclear_t2_star,
+        hyperfine_table=hyperfine_table,
+        search=Search(
+            angle=angle,
+            max_duration=max_duration,
+            max_pulses=max_pulses,
+            min_spacing=min_spacing,
+            grid=grid,
+            effort=effort,
+        ),
+    )
+    require_count("centres", centres, most=MOST_JOBS // len(plan.settings))
+    if workers is not None:
+        require_count("workers", workers, most=10_000 if executor else 1024)
+    if scheduler is not None and (executor is not None or workers is not None):
+        raise InputError("a scheduler has its own workers; give no workers or executor with it")
+    check_outputs([path], [])
+
+    def start(jobs: int) -> Workers:
+        if scheduler is not None:
+            return ClusterWorkers(scheduler)
+        if executor is not None:
+            return Workers(executor, workers or _ASSUMED_WORKERS)
+        return LocalWorkers(workers, jobs, plan.search)
+
+    total = centres * len(plan.settings)
+    with open_journal(path, plan) as journal:
+        done = sum(job in journal for job in range(total))
+        if progress:
+            progress(done, total)
+        if done < total:
+            missing = (job for job in range(total) if job not in journal)
+            with closing(run_jobs(plan, missing, start(total - done))) as results:
+                for job, rows in results:
+                    journal.add(job, rows)
+                    done += 1
+                    if progress:
+                        progress(done, total)
+        survey = summarise(plan, centres, journal.results())
+        journal.finish()
+    return survey
+
+
+def _sweep(name: str, values: ArrayLike) -> tuple[float, ...]:
+    """Sorted and rounded, so that the same sweep written another way is still the same survey."""
+    rounded = (float(f"{value:.12g}") + 0.0 for value in np.ravel(finite_array(name, values)))
+    return tuple(sorted(set(rounded)))

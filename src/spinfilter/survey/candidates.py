@@ -1,0 +1,47 @@
+"""Which spins are worth a search. The rule drops only those far below F = 0.9."""
+
+import math
+
+from spinfilter.gates.proposals import turn_per_pulse, unit
+from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.register import Register
+from spinfilter.survey.settings import Search
+
+# A stronger spin splits the control's line so far that short pulses no longer cover it.
+MAX_COUPLING = 1e6
+# F = (3 + 2·L)/5 is 0.9 at L = 3/4. The estimate is rough, so twice that decay is let through.
+_MOST_DECAY = -2 * math.log(0.75)
+
+
+def is_candidate(register: Register, name: str, search: Search) -> bool:
+    """Whether a spin is not too strong, can turn half the angle, and is not buried in the bath."""
+    spin = register.spins[register.index(name)]
+    return (
+        register.dressed(name).regime != "uncoupled"
+        and math.hypot(spin.a_par, spin.a_perp) <= MAX_COUPLING
+        and _largest_turn(register, name, search) >= search.least_angle / 2
+        and _bath_decay(register, name, search) <= _MOST_DECAY
+    )
+
+
+def _largest_turn(register: Register, name: str, search: Search) -> float:
+    """The filter's rotation on the first resonance, with all the pulses that fit, in rad."""
+    pulses = min(search.max_pulses, search.max_duration / (2 * unit(register, name)))
+    return pulses * turn_per_pulse(register, name, search.max_duration)
+
+
+def _bath_decay(register: Register, name: str, search: Search) -> float:
+    """−ln L that the bath causes under the longest gate, whose filter is the narrowest.
+
+    With both shapes taken as Gaussian, it is (angle·coupling/a_perp)²/2 times the overlap of the
+    bath's line with a filter of width 1/(√(2π)·duration) at the spin's frequency.
+    """
+    if (bath := register.bath) is None:
+        return 0.0
+    larmor = abs(ISOTOPES[bath.isotope].gamma * register.field)
+    offset = sum(register.dressed(name).precession) / 2 - larmor
+    resolution = 1 / (math.sqrt(math.tau) * search.max_duration)
+    spread = math.hypot(resolution, sum(register.levels) / 2 * bath.width)
+    overlap = resolution / spread * math.exp(-0.5 * (offset / spread) ** 2)
+    ratio = bath.coupling / register.spins[register.index(name)].a_perp
+    return (search.least_angle * ratio) ** 2 / 2 * overlap

@@ -1,0 +1,73 @@
+"""The work for one centre: two gates for each of its candidates."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from spinfilter.gates.compare import compare
+from spinfilter.kernels.threads import single_threaded
+from spinfilter.model.errors import InputError
+from spinfilter.model.gate import Gate
+from spinfilter.survey.candidates import is_candidate
+from spinfilter.survey.lattice import Sample
+from spinfilter.survey.settings import VERSION, Search
+
+
+class Row(NamedTuple):
+    """One candidate and its two gates, in SI."""
+
+    spin: str
+    distance: float
+    a_par: float
+    a_perp: float
+    origin: str
+    cpmg_fidelity: float
+    cpmg_pulses: int
+    cpmg_duration: float
+    sliced_fidelity: float
+    sliced_pulses: int
+    sliced_duration: float
+
+
+def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
+    """A row for each candidate, computed on one core. This is the task that workers run."""
+    if search.version != VERSION:
+        raise InputError(f"a worker has spinfilter {VERSION}, not {search.version}; match them")
+    register, rows = sample.register, []
+    with single_threaded(), _one_blas_thread():
+        for spin, distance, origin in zip(register.spins, *sample[1:], strict=True):
+            if not is_candidate(register, spin.name, search):
+                continue
+            found = compare(search.task(register, spin.name), "sliced")
+            if not (found.cpmg and found.best):
+                raise InputError(f"{register.source} No gate for {spin.name}: {found.reason}")
+            figures = (*_figures(found.cpmg), *_figures(found.best))
+            rows.append(Row(spin.name, distance, spin.a_par, spin.a_perp, origin, *figures))
+    return tuple(rows)
+
+
+def _figures(gate: Gate) -> tuple[float, int, float]:
+    return gate.fidelity, gate.sequence.pulses, gate.duration
+
+
+_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The limit holds for the whole process, so the last thread to leave is the one to lift it."""
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(threadpool_limits(1))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()

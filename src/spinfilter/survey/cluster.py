@@ -1,0 +1,52 @@
+"""The workers of a Dask scheduler, which itself hands a dead worker's centres to another."""
+
+import time
+import warnings
+from concurrent.futures import Future
+
+from spinfilter.model.errors import InputError, SpinfilterWarning
+from spinfilter.survey.workers import RESUME, Rows, Workers
+
+CONNECT_SECONDS = 10.0
+_RECOUNT_SECONDS = 2.0
+
+
+class ClusterWorkers(Workers):
+    """A client of our own on the scheduler at `address`."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("a scheduler needs Dask: pip install 'spinfilter[dask]'") from None
+        if not address.strip():
+            raise InputError("the scheduler's address is empty; write it like tcp://HOST:8786")
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, RuntimeError):
+            raise InputError(f"no Dask scheduler answers at {address}") from None
+        except (ValueError, TypeError, OverflowError) as error:
+            raise InputError(
+                f"{address!r} is not a scheduler's address, such as tcp://HOST:8786 ({error})"
+            ) from None
+        super().__init__(self._client.get_executor(pure=False), 1)
+        self._address, self._counted = address, -_RECOUNT_SECONDS
+
+    def capacity(self) -> int:
+        """The cluster's threads, counted afresh because a batch queue adds workers over time."""
+        if time.monotonic() - self._counted < _RECOUNT_SECONDS:
+            return self.count
+        try:
+            threads = sum(self._client.nthreads().values())
+        except (OSError, AttributeError):
+            # A client that has lost its scheduler holds None in its place.
+            raise InputError(f"the scheduler at {self._address} was lost. {RESUME}") from None
+        if not threads:
+            message = f"The scheduler at {self._address} has no workers. Waiting for some to join."
+            warnings.warn(message, SpinfilterWarning, stacklevel=1)
+        self.count, self._counted = max(1, threads), time.monotonic()
+        return self.count
+
+    def close(self, unfinished: list[Future[Rows]]) -> None:
+        """Leave the scheduler, which then drops our tasks."""
+        self._client.close()

@@ -1,0 +1,105 @@
+"""Worker processes on this machine, which neither outlive the survey nor fight over the cores."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import loky
+
+from spinfilter.gates.compare import compare
+from spinfilter.model.noise import Bath, Noise
+from spinfilter.model.register import Register, Spin
+from spinfilter.survey.lattice import Sample
+from spinfilter.survey.settings import Search
+from spinfilter.survey.workers import Rows, Workers
+
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("NUMBA", "OMP", "OPENBLAS", "MKL")}
+# Windows cannot wait on more processes than this.
+_MOST_ON_WINDOWS = 60
+
+
+class LocalWorkers(Workers):
+    """Fresh processes that, unlike multiprocessing's, do not run the caller's script again.
+
+    Args:
+        count: By default, one for each core that this process may use.
+        jobs: How many jobs there are, since more workers than that would only take memory.
+    """
+
+    def __init__(self, count: int | None, jobs: int, search: Search) -> None:
+        self.count = min(count or loky.cpu_count(), jobs)
+        if sys.platform == "win32":
+            self.count = min(self.count, _MOST_ON_WINDOWS)
+        if self.count > 1:
+            _compile(search)
+        self._lifeline = multiprocessing.Pipe(duplex=False)
+        super().__init__(self._start(), self.count)
+
+    def submit(self, sample: Sample, search: Search) -> Future[Rows]:
+        """Start on one centre. The processes start with the first."""
+        with _interrupts_held():
+            return super().submit(sample, search)
+
+    def revive(self) -> bool:
+        """One dead process breaks the whole pool, so start another."""
+        self._stop()
+        self.executor = self._start()
+        return True
+
+    def close(self, unfinished: list[Future[Rows]]) -> None:
+        """End the processes at once."""
+        self._stop()
+        for end in self._lifeline:
+            end.close()
+
+    def _start(self) -> Executor:
+        self._pool = loky.ProcessPoolExecutor(
+            self.count, initializer=_serve, initargs=self._lifeline[:1], env=_ONE_THREAD
+        )
+        executor: Executor = self._pool
+        return executor
+
+    def _stop(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+def _compile(search: Search) -> None:
+    """Design one small gate here, so that the workers find the kernels in the cache."""
+    spins = Spin("a", 5e4, 5e4), Spin("b", -2e4, 1e4)
+    register = Register(0.04, spins=spins, noise=Noise(nuclear_t2_star=1e-2), bath=Bath(1e4, 1e3))
+    small = replace(
+        search, max_duration=5e-5, max_pulses=16, min_spacing=1e-7, grid=1e-9, effort=1e-3
+    )
+    compare(small.task(register, "a"), "sliced")
+
+
+def _serve(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started in here inherits the hold, so Ctrl-C cannot break into its imports."""
+    if sys.platform == "win32":
+        yield
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,144 @@
+"""Everything that a survey's rows depend on."""
+
+import math
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import product
+from typing import NamedTuple
+
+from spinfilter.gates.design import make_task
+from spinfilter.gates.task import Task
+from spinfilter.model.errors import InputError, require_count, require_positive
+from spinfilter.model.noise import Noise
+from spinfilter.model.register import MAX_FIELD, Register, Spin
+from spinfilter.model.units import exact_quantity, format_quantity
+from spinfilter.survey.lattice import MAX_SEED, Sample, draw_sample, require_concentration
+from spinfilter.survey.near_sites import HyperfineTable
+
+MOST_SETTINGS = 400
+VERSION = version("spinfilter")
+
+
+class Setting(NamedTuple):
+    """One point of a sweep: a field in T, and a fraction of ¹³C."""
+
+    field: float
+    concentration: float
+
+    @property
+    def label(self) -> str:
+        """Such as "403 G, 1.1 %"."""
+        field = format_quantity(self.field, "field")
+        return f"{field}, {format_quantity(self.concentration, 'fraction')}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """The gate wanted on each candidate, and the limits of `design`. This is sent to workers."""
+
+    angle: float
+    max_duration: float
+    max_pulses: int
+    min_spacing: float
+    grid: float
+    effort: float
+    version: str = VERSION
+
+    def __post_init__(self) -> None:
+        # A task checks the limits, so that bad ones are refused before any worker starts.
+        self.task(Register(1.0, spins=(Spin("any", 0.0, 1.0),)), "any")
+        if self.least_angle < 1e-6:
+            raise InputError("the angle must not be zero or a whole turn")
+
+    @property
+    def least_angle(self) -> float:
+        """The angle from 0 to π that gives the same gate."""
+        return abs(math.remainder(self.angle, math.tau))
+
+    def task(self, register: Register, target: str) -> Task:
+        """The design problem for one spin."""
+        return make_task(
+            register,
+            target,
+            self.angle,
+            max_duration=self.max_duration,
+            max_pulses=self.max_pulses,
+            min_spacing=self.min_spacing,
+            grid=self.grid,
+            effort=self.effort,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """A survey without its number of centres, on which no row depends.
+
+    Its jobs are numbered centre by centre, so that more centres only add jobs at the end, and an
+    unfinished survey covers all its settings evenly.
+    """
+
+    fields: tuple[float, ...]
+    concentrations: tuple[float, ...]
+    seed: int
+    control: str
+    nuclear_t2_star: float | None
+    hyperfine_table: HyperfineTable | None
+    search: Search
+
+    def __post_init__(self) -> None:
+        count = len(self.fields) * len(self.concentrations)
+        require_count("the number of fields times concentrations", count, most=MOST_SETTINGS)
+        require_count("seed", self.seed, least=0, most=MAX_SEED)
+        for field in self.fields:
+            require_positive("field", field, limit=MAX_FIELD, unit="T")
+        for concentration in self.concentrations:
+            require_concentration(concentration)
+        Register(self.fields[0], self.control, noise=Noise(nuclear_t2_star=self.nuclear_t2_star))
+
+    @property
+    def settings(self) -> list[Setting]:
+        """Every field at every concentration."""
+        return [Setting(f, c) for c, f in product(self.concentrations, self.fields)]
+
+    def job(self, number: int) -> tuple[int, Setting]:
+        """The centre and setting of a job."""
+        rest, field = divmod(number, len(self.fields))
+        centre, concentration = divmod(rest, len(self.concentrations))
+        return centre, Setting(self.fields[field], self.concentrations[concentration])
+
+    def number(self, centre: int, setting: Setting) -> int:
+        """The inverse of `job`. A setting outside the sweep is a ValueError."""
+        row = centre * len(self.concentrations) + self.concentrations.index(setting.concentration)
+        return row * len(self.fields) + self.fields.index(setting.field)
+
+    def sample(self, number: int) -> Sample:
+        """The register of a job."""
+        centre, setting = self.job(number)
+        return draw_sample(
+            setting.field,
+            concentration=setting.concentration,
+            seed=self.seed,
+            centre=centre,
+            control=self.control,
+            nuclear_t2_star=self.nuclear_t2_star,
+            hyperfine_table=self.hyperfine_table,
+        )
+
+    def described(self) -> dict[str, str]:
+        """Each setting by name, as text that is equal only if the values are."""
+        search, t2_star, table = self.search, self.nuclear_t2_star, self.hyperfine_table
+        return {
+            "version": search.version,
+            "field": " | ".join(exact_quantity(f, "field") for f in self.fields),
+            "concentration": " | ".join(exact_quantity(c, "fraction") for c in self.concentrations),
+            "seed": str(self.seed),
+            "control": self.control.replace(",", " to "),
+            "nuclear_t2_star": "none" if t2_star is None else exact_quantity(t2_star, "time"),
+            "hyperfine_table": table.label if table else "none",
+            "angle": f"{math.degrees(search.angle):.13g} deg",
+            "max_duration": exact_quantity(search.max_duration, "time"),
+            "max_pulses": str(search.max_pulses),
+            "min_spacing": exact_quantity(search.min_spacing, "time"),
+            "grid": exact_quantity(search.grid, "time"),
+            "effort": repr(float(search.effort)),
+        }

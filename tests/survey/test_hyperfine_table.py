@@ -1,0 +1,117 @@
+import contextlib
+import math
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from spinfilter.files.hyperfine_table import load_hyperfine_table
+from spinfilter.files.register import load_register
+from spinfilter.model.errors import InputError, SpinfilterWarning
+from spinfilter.survey.diamond import occupied_sites, positions_of
+from spinfilter.survey.lattice import draw_sample
+
+HEADER = "x_nm y_nm z_nm Axz_MHz Ayz_MHz Azz_MHz\n"
+# One of the vacancy's three carbon neighbours, relaxed outwards.
+NEIGHBOUR = "0.155 0 -0.055 -15 20 130\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "near.txt").write_text(text, encoding=encoding)
+        return load_hyperfine_table(tmp_path / "near.txt")
+
+    return read
+
+
+def dipole_table(turn=0, factor=1.0):
+    """Whole point-dipole tensors out to 1 nm, in Å and kHz, in a frame turned about z."""
+    places = positions_of(occupied_sites(1.0, 1e-9, (0, 0))) * 1e10
+    lines = [
+        "site,x_angstrom,y_angstrom,z_angstrom,Axx_kHz,Axy_kHz,Axz_kHz,Ayy_kHz,Ayz_kHz,Azz_kHz"
+    ]
+    for number, r in enumerate(Rotation.from_euler("z", turn, degrees=True).apply(places)):
+        tensor = factor * 19885 * (3 * np.outer(r, r) - r @ r * np.eye(3)) / (r @ r) ** 2.5
+        lines.append(",".join(map(str, [number, *r, *tensor[np.triu_indices(3)]])))
+    return "\n".join(lines)
+
+
+def sample(table, **options):
+    defaults = {"concentration": 1.0, "seed": 0, "centre": 0, "hyperfine_table": table}
+    return draw_sample(0.04, **defaults | options)
+
+
+@pytest.mark.parametrize("turn", [0, 30, 60, 90, 210])
+def test_a_table_of_dipoles_changes_nothing_in_any_frame(load, turn):
+    with_table, without = sample(load(dipole_table(turn))), sample(None)
+    pairs = [[(s.a_par, s.a_perp) for s in each.register.spins] for each in (with_table, without)]
+    np.testing.assert_allclose(*pairs, rtol=1e-4, atol=1e-3)
+    assert set(with_table.origins) == {"table"}
+
+
+def test_one_row_serves_its_equivalent_sites(load):
+    register, _, origins = sample(load(f"# From a calculation\n{HEADER}\n{NEIGHBOUR}", "utf-16"))
+    assert [(s.a_par, s.a_perp) for s in register.spins[:3]] == [(130e6, 25e6)] * 3
+    assert origins[:4] == ("table", "table", "table", "dipole-near")
+
+
+def test_a_sites_own_row_wins(load):
+    table = load(HEADER + NEIGHBOUR + "-0.0775 0.134 -0.055 0 0 120\n")
+    assert {s.a_par for s in sample(table).register.spins[:3]} == {120e6, 130e6}
+
+
+def test_the_z_row_wins_over_the_z_column(load):
+    table = load("x_nm y_nm z_nm Axz_Hz Azx_Hz Azy_Hz Azz_Hz\n0.155 0 -0.055 9 3 4 1\n")
+    assert table.couplings == ((1, 5),)
+
+
+def test_a_strong_site_outside_the_radius_stays_out_of_the_bath(load):
+    height = 2 * math.sqrt(3) * 0.3567
+    register = sample(load(f"{HEADER}0 0 {height} 0.1 0 5\n")).register
+    assert register.spins[-1].a_par == 5e6
+    assert register.bath == sample(None).register.bath
+
+
+@pytest.mark.parametrize("factor", [-1, 2 * math.pi, 1e-3])
+def test_another_sign_or_unit_is_noticed(load, factor):
+    with pytest.warns(SpinfilterWarning, match=f"{factor:.3g} times the point dipole"):
+        load(dipole_table(factor=factor))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEADER, "needs a header"),
+        (NEIGHBOUR * 2, "line 1: the header needs a column x"),
+        (HEADER.replace("Azz_MHz", "Azz") + NEIGHBOUR, "Azz with its unit"),
+        (HEADER.replace("x_nm", "x_bohr") + NEIGHBOUR, "x: unknown unit"),
+        (HEADER + "0.155 0 -0.055 1 2\n", "line 2: has 5 values"),
+        (HEADER + "0.155 0 -0.055 1 2 nan\n", "line 2: 'nan' is not a finite"),
+        (HEADER + "0.155 0 -0.055 1 2 1e5\n", "line 2: is past the limit of 5 GHz"),
+        (HEADER + NEIGHBOUR + "0.1 0.1 0.1 1 2 3\n", "line 3: no lattice site"),
+        (HEADER + "0 0 0.16 1 2 3\n", "line 2: is the vacancy or the nitrogen"),
+        (HEADER + "0 0 60 1 2 3\n", "check the unit of length"),
+        (HEADER + NEIGHBOUR * 2, "line 3: repeats"),
+    ],
+)
+def test_refusals(load, text, message):
+    with pytest.raises(InputError, match=rf"near\.txt: .*{message}"):
+        load(text)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.floats().map(str) | st.text("0.-e,#x", max_size=3), min_size=5, max_size=7))
+def test_any_row_is_read_or_refused(load, cells):
+    with contextlib.suppress(InputError):
+        assert np.isfinite(load(HEADER + " ".join(cells)).couplings).all()
+
+
+def test_sample_takes_a_table_and_does_not_write_over_it(cli, load):
+    load(HEADER + NEIGHBOUR)
+    options = ["--field", "403G", "--concentration", "100%", "--hyperfine-table", "near.txt"]
+    assert cli("sample", *options, "-o", "r.toml").status == 0
+    assert load_register("r.toml").spins[0].a_par == 130e6
+    assert "also an input" in cli("sample", *options, "-o", "near.txt").error
