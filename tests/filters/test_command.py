@@ -98,7 +98,9 @@ def test_sliced(cli, paper):
     assert_allclose(np.degrees(found["axis_rad"]), np.arange(9, 180, 18))
     assert found["coherence"][-1] == pytest.approx(found["exact_coherence"], abs=0.01)
     assert "rough guide" in found["prediction"]["validity"]
-    assert "In 3 slices" in cli(*words, "--slices", "4x250ns,1x300ns,3x200ns").out
+    listed = cli(*words, "--slices", "4x250ns,1x300ns,3x200ns", "--json").json
+    assert listed["end_s"] == pytest.approx([2e-6, 2.6e-6, 3.8e-6])
+    assert "The series converges" in cli(*words, *CPMG).out
 
 
 def test_signal(cli, paper):
@@ -148,7 +150,7 @@ def test_noise_and_t2(cli, paper):
         ("peaks --pulses 4", "--frequency alone"),
         ("peaks --pulses 4 --spacing 1us --frequency 1MHz", "no sequence option"),
         ("signal --pulses 4 --spacing 1us", "needs --register"),
-        ("noise --pulses 4 --register DELFT", "states no noise"),
+        ("noise --pulses 4 --register DELFT", "no noise on the control"),
         ("t2 --pulses 4 --spacing 1us --register DELFT", "give no times"),
         ("sliced --pulses 4 --spacing 1us --register DELFT --target c1", "did you mean 'C1'"),
         ("signal --pulses 4 --spacing 1us --register DELFT -o DELFT", "also an input"),

@@ -69,6 +69,11 @@ def test_verdicts():
     assert "parallel coupling" in slanted.validity
 
 
+def test_a_parallel_coupling_that_no_echo_refocuses_counts_as_error():
+    validity = filter_validity(one_spin(1e-5, a_par=0.01), "n", from_times([], 10.0))
+    assert validity.error == pytest.approx(0.2 * np.pi, rel=1e-3)
+
+
 def test_magnus_terms_and_bounds():
     register, sequence = one_spin(0.02), cpmg(20, 0.2625)
     validity, most = filter_validity(register, "n", sequence), 2 * np.pi * 0.02 * 10.5
@@ -94,14 +99,15 @@ def random_cases(count):
             alternating(pulses, 2, order=order, half_spacing=time),
             udd(pulses, 2 * pulses * time),
             sliced((2, time * rng.uniform(0.8, 1.2)) for _ in range(pulses)),
+            from_times(np.sort(rng.uniform(0, pulses * time, pulses - 1)), pulses * time),
         )
-        yield register, sequences[case % 4]
+        yield register, sequences[case % 5]
 
 
 def test_error_estimates_track_the_true_errors():
     ratios = []
     for register, sequence in random_cases(300):
-        whole = sliced_evolution(register, "n", sequence, pulses_per_slice=sequence.pulses)
+        whole = sliced_evolution(register, "n", sequence, pulses_per_slice=1000)
         estimate = float(best_frame(register, "n", sequence)[1].error)
         if 1e-4 < estimate < 0.5:
             ratios.append(sliced_distance(register, sequence, whole) / estimate)

@@ -34,7 +34,7 @@ def power_law_decay(sequence: Sequence, noise: OneOverFNoise, times: FloatArray)
     if reach < 4 * sequence.pulses:
         raise InputError(f"{sequence.pulses:,} pulses are too many to integrate 1/f noise over")
     if corners.max() > reach / 4:
-        reach = float(min(max(4 * corners.max(), 8 * reach), _most_panels(sequence)))
+        reach = min(8 * reach, _most_panels(sequence))
     inside = np.minimum(corners, reach)
     # Panels that halve towards zero follow the power law there.
     low = 2.0 ** np.arange(np.floor(np.log2(min(inside.min(), 1))), 0)

@@ -24,7 +24,7 @@ from spinfilter.model.sequence import MAX_DURATION, Sequence
 Spectra = NoiseSpectrum | Iterable[NoiseSpectrum]
 
 _SHORTEST = 1e-15
-_MOST_PROBES = 20_000
+_MOST_PROBES = 100_000
 
 
 def noise_decay(sequence: Sequence, spectra: Spectra, *, scale: ArrayLike = 1.0) -> FloatArray:
@@ -97,17 +97,22 @@ def _decay(sequence: Sequence, spectrum: NoiseSpectrum, times: FloatArray) -> Fl
 
 def _collapses(sequence: Sequence, spectrum: NoiseSpectrum, longest: float) -> FloatArray:
     """Durations, finely spaced, at which the filter's first peaks sweep over a spectrum's."""
-    if isinstance(spectrum, GaussianLineNoise):
-        peaks = np.array([spectrum.centre])
+    count = sharpness = sequence.pulses + 1.0
+    if isinstance(spectrum, GaussianLineNoise) and spectrum.centre:
+        peaks, most = np.array([spectrum.centre]), _MOST_PROBES
+        sharpness = min(count, spectrum.centre / max(spectrum.width, 1e-30))
     elif isinstance(spectrum, TabulatedNoise):
-        peaks = np.array(spectrum.frequencies)[np.diff(spectrum.levels, prepend=0) > 0]
+        f, levels = np.array(spectrum.frequencies), np.array(spectrum.levels)
+        rising = (np.diff(levels, prepend=0) > 0) & (f > 0)
+        peaks = f[rising][np.argsort(-levels[rising] / f[rising])]
+        most = min(_MOST_PROBES, 20 * _MOST_PROBES // len(f))
     else:
         return np.empty(0)
-    peaks, count = peaks[peaks > 0], sequence.pulses + 1
-    if not peaks.size:
+    if not peaks.size or (first := count / (16 * peaks.max())) >= longest:
         return np.empty(0)
-    first, last = count / (16 * peaks.max()), min(2 * count / peaks.min(), longest)
-    if last <= first:
-        return np.empty(0)
-    points = min(int(32 * count * math.log(last / first)) + 2, _MOST_PROBES)
-    return np.append(_SHORTEST, np.geomspace(first, last, points))
+    last = min(2 * count / peaks.min(), longest)
+    points = min(int(32 * sharpness * math.log(last / first)) + 2, most)
+    # Where the grid had to be thinned, the strongest peaks still meet CPMG's resonance.
+    resonant = max(sequence.pulses, 1) / (2 * peaks[:100])
+    grid = np.append(_SHORTEST, np.geomspace(first, last, points))
+    return np.sort(np.append(grid, resonant[resonant < longest]))

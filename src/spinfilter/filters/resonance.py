@@ -56,7 +56,8 @@ def filter_peak(
     Args:
         frequency: ω/2π for the weak filter, and A/2π for the two strong ones, Hz.
         c: Between −2 and 2, where the filter has its first zeros.
-        control: For the strong filters, "0,-1" (m = −1) or "0,+1" (m = +1).
+        control: For the strong filters, "0,-1" (m = −1) or "0,+1" (m = +1). With one or two
+            pulses their axis flips by π far from the centre; the result has the true axis.
     """
     require_choice("kind", kind, KINDS)
     require_choice("control", control, CONTROLS)

@@ -32,7 +32,8 @@ class Validity:
         second_order_bound: A quarter of that squared, likewise.
         resonant_bound: second_order_bound·F, which holds near a resonance of many pulses.
         converges: Whether first_order_bound < 2π, which suffices for the series to converge.
-        parallel: The change in the first order from the coupling along z, which is dropped.
+        parallel: What the dropped coupling along z does: it changes the first order, and it
+            turns the nucleus about z if the sequence is not an echo.
         error: The estimated distance from exact evolution: the largest second order on the way,
             the part of the third that grows steadily, and `parallel`. It is not a bound.
     """
@@ -93,7 +94,10 @@ def orders(frame: Frame, sequence: Sequence, scale: ArrayLike = 1.0) -> Orders:
     stops = sequence.duration * _CHECKPOINTS.reshape(-1, *[1] * axes)
     running, second = frame.complete().magnus_terms(sequence, scale=scale, until=stops)
     whole = running[-1]
-    first = frame.magnus_terms(sequence, scale=scale)[0] if frame.dropped else whole
+    first, unrefocused = whole, 0.0
+    if frame.dropped:
+        first = frame.magnus_terms(sequence, scale=scale)[0]
+        unrefocused = 2 * np.pi * abs(frame.dropped * sequence.imbalance)
     # The true precession rate is hypot(rate, drive), which detunes the filter a little.
     most = 2 * np.pi * abs(frame.drive) * sequence.duration * np.asarray(scale, dtype=float)
     tilt = abs(frame.drive) / np.abs(frame.rates).max(axis=-1, initial=abs(frame.drive) + 1e-300)
@@ -101,7 +105,7 @@ def orders(frame: Frame, sequence: Sequence, scale: ArrayLike = 1.0) -> Orders:
     return Orders(
         first,
         np.abs(second[-1]).max(axis=-1),
-        np.abs(whole - first).max(axis=-1),
+        np.abs(whole - first).max(axis=-1) + unrefocused * np.asarray(scale, dtype=float),
         np.abs(running).max(axis=(0, -1)),
         np.abs(second).max(axis=(0, -1)) + third,
     )
@@ -132,7 +136,8 @@ def assess(frame: Frame, sequence: Sequence, found: Orders) -> Validity:
 
 def describe_error(error: float, parallel: float) -> str:
     """An estimated error of a rotation, of which `parallel` is a part, as a verdict."""
-    cause = "the parallel coupling that it drops" if parallel > error / 2 else "higher orders"
+    shares = {"higher orders": error - parallel, "the parallel coupling that it drops": parallel}
+    cause = " and ".join(name for name, share in shares.items() if share >= error / 4)
     if error >= BROKEN:
         return f"the filter does not hold here, because of {cause}; trust only exact evolution"
     size = f"about {math.degrees(error):.2g}°" if error > 1e-3 else "under 0.1°"

@@ -55,7 +55,8 @@ def t2(options: SequenceOptions, register: Path) -> Report:
     if not finite:
         raise InputError(f"{register}: there is no T2, because {_NEVER}")
     pulses, values = np.array(finite).T
-    lines = [f"With {n} pulses, {_NEVER}." for n, time in times.items() if math.isinf(time)]
+    endless = ", ".join(str(n) for n in sorted(times) if math.isinf(times[n]))
+    lines = [f"For N = {endless}, {_NEVER}."] if endless else []
     power = None
     if len(finite) > 1:
         power = float(np.polyfit(np.log(pulses), np.log(values), 1)[0])
@@ -88,5 +89,7 @@ def _collapses(spectra: tuple[NoiseSpectrum, ...]) -> tuple[str, ...]:
 
 def _spectra(register: Path) -> tuple[NoiseSpectrum, ...]:
     if not (spectra := load_register(register).control_spectra):
-        raise InputError(f"{register}: states no noise; add a [[noise.control]] or [bath] table")
+        raise InputError(
+            f"{register}: has no noise on the control; add [[noise.control]] or [bath]"
+        )
     return spectra

@@ -46,7 +46,7 @@ def sliced(options: SequenceOptions, register: Path, target: str) -> Report:
         lines=(
             f"Whole: it turns by ±{_degrees(prediction.angle)}; {prediction.validity}.",
             _magnus(validity),
-            f"In {len(steps.ends)} slices: L = {steps.coherence[-1]:.5f}; {steps.validity}.",
+            f"Sliced: L = {steps.coherence[-1]:.5f}; {steps.validity}.",
             f"Exact: L = {exact:.5f}, from this spin alone.",
         ),
         facts={
@@ -95,4 +95,4 @@ def _magnus(validity: Validity) -> str:
 
 
 def _degrees(angle: float) -> str:
-    return format_quantity(round(angle, 6), "angle", 4)
+    return format_quantity(round(angle, 6), "angle", 4 if angle < 100 else 6)
