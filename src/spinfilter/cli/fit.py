@@ -1,0 +1,210 @@
+"""`spinfilter fit`."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast, get_args
+
+from typer import Option
+
+from spinfilter.cli import measured, sequences
+from spinfilter.cli.options import Json, Plot, prepare_outputs, quantity
+from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn, wrote
+from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.units import format_quantity
+
+if TYPE_CHECKING:
+    from spinfilter.model.measurement import Trace
+    from spinfilter.model.sequence import Sequence
+    from spinfilter.sensing.fitting.result import Fit
+
+_VERDICTS = {
+    "faint": "could be noise",
+    "bath": "could be bath",
+    "alias": "could be an alias",
+    "duplicate": "could be a duplicate",
+    "pair": "could be two spins",
+    "misfit": "poorly fitted",
+}
+
+
+def _text(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help)
+
+
+def command(
+    files: measured.MeasuredFiles,
+    field: Annotated[str, Option("--field", metavar="FIELD", help="The field, which is refined.")],
+    pulses: measured.Pulses = None,
+    half_spacing_in: measured.HalfSpacingIn = None,
+    spacing_in: measured.SpacingIn = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write the register (TOML).")
+    ] = None,
+    control: Annotated[str, _text("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
+    isotope: Annotated[str, _text("NAME", "The nuclei to look for.")] = "13C",
+    signal: Annotated[
+        str | None,
+        _text("NAME", "coherence, probability, or raw. By default what the file says, or raw."),
+    ] = None,
+    sequence: Annotated[
+        str, _text("NAME,...", "cpmg or alternating: one a trace, in order, or one for all.")
+    ] = "cpmg",
+    pulses_per_slice: sequences.PulsesPerSlice = None,
+    c: sequences.Offset = None,
+    order: Annotated[
+        int | None, _text("K", "alternating: the resonance order (default 0).")
+    ] = None,
+    known: Annotated[Path | None, _text("REGISTER", "Spins to start from.")] = None,
+    hold: Annotated[
+        str | None, _text("NAME,...", "Known spins that keep their couplings, or all.")
+    ] = None,
+    field_error: Annotated[
+        str | None, _text("FIELD", "How well the field is known: 1 % by default; 0 holds it.")
+    ] = None,
+    delay: Annotated[
+        str | None,
+        _text("TIME", "Added to every half spacing. By default 0, unless the dips call for one."),
+    ] = None,
+    max_coupling: Annotated[str, _text("FREQUENCY", "The largest coupling to look for.")] = "5MHz",
+    columns: measured.Columns = None,
+    layout: measured.Layout = None,
+    sheet: measured.Sheet = None,
+    decimal: measured.Decimal = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Find the nuclear spins in measured decoupling traces, and write a register.
+
+    No starting values are needed. All traces are fitted together, each with its own offset,
+    contrast and decay. The register holds the confident spins, and a bath for all others.
+    """
+    from spinfilter.files.figure import save_figure
+    from spinfilter.files.register import load_register, save_register
+    from spinfilter.model.measurement import Quantity
+    from spinfilter.sensing.fitting.fit import fit
+
+    prepare_outputs([*files, known], output, plot=plot)
+    require_choice("--signal", signal or "raw", get_args(Quantity))
+    if hold is not None and known is None:
+        raise InputError("--hold needs --known, the register that lists those spins")
+    tesla = quantity("--field", field, "field", positive=True)
+    start = load_register(known) if known is not None else None
+    if start is not None and start.control != control:
+        warn(f"{known}: its control is {start.control}, but the fit's --control is {control}.")
+    names = [name.strip() for name in hold.split(",")] if hold else []
+    traces = measured.read_traces(
+        files,
+        pulses=pulses,
+        half_spacing_in=half_spacing_in,
+        spacing_in=spacing_in,
+        columns=columns,
+        layout=layout,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    if signal is not None:
+        traces = tuple(replace(trace, quantity=cast(Quantity, signal)) for trace in traces)
+    shape = sequences.SequenceOptions(pulses_per_slice=pulses_per_slice, c=c, order=order)
+    with progress_bar("Fitting") as progress:
+        result = fit(
+            traces,
+            field=tesla,
+            pulses=_played(traces, sequence, shape),
+            control=control,
+            isotope=isotope,
+            field_error=quantity("--field-error", field_error, "field"),
+            delay=quantity("--delay", delay, "time"),
+            max_coupling=quantity("--max-coupling", max_coupling, "frequency"),
+            known=start,
+            hold=start.names if start is not None and names == ["all"] else names,
+            progress=progress,
+        )
+    if output is not None:
+        save_register(result.register, output)
+    if plot is not None:
+        from spinfilter.plots.fit import plot_fit
+
+        save_figure(plot_fit(result), plot)
+    if as_json:
+        print_json(_as_json(result))
+    else:
+        _report(result)
+    warn(*result.warnings)
+    wrote(output, plot)
+
+
+def _played(
+    traces: "tuple[Trace, ...]", text: str, shape: sequences.SequenceOptions
+) -> "list[Sequence]":
+    names = [name.strip() for name in text.split(",")]
+    for name in names:
+        require_choice("--sequence", name, ("cpmg", "alternating"))
+    if len(names) not in (1, len(traces)):
+        raise InputError(f"--sequence: has {len(names)} names for {len(traces)} traces")
+    # With no alternating trace, its options reach CPMG, which refuses them.
+    plain = sequences.SequenceOptions() if "alternating" in names else shape
+    return [
+        replace(plain if name == "cpmg" else shape, name=name, pulses=trace.pulses).pattern()
+        for name, trace in zip(names * len(traces), traces, strict=False)
+    ]
+
+
+def _as_json(result: "Fit") -> dict[str, object]:
+    register = result.register
+    keys = "pulses rms register_rms noise offset contrast decay_time decay_exponent"
+    return {
+        "spins": [asdict(spin) | {"confident": spin.confident} for spin in result.spins],
+        "rms": result.rms,
+        "field": register.field,
+        "field_error": register.field_error,
+        "bath": register.bath and asdict(register.bath),
+        "delay": result.delay,
+        "delay_error": result.delay_error,
+        "traces": [
+            {"name": fitted.trace.label} | {key: getattr(fitted, key) for key in keys.split()}
+            for fitted in result.traces
+        ],
+        "cause": result.cause,
+        "warnings": result.warnings,
+    }
+
+
+def _report(result: "Fit") -> None:
+    register, sure = result.register, len(result.register.spins)
+    field = _with_error(1e4 * register.field, 1e4 * register.field_error)
+    say(f"{sure} confident spin{'s' * (sure != 1)} of {len(result.spins)} fitted, at {field} G.")
+    if bath := register.bath:
+        coupling, width = (format_quantity(f, "frequency", 3) for f in (bath.coupling, bath.width))
+        say(f"The bath stands for all others: coupling {coupling}, width {width}.")
+    if result.spins:
+        say()
+        print_table(
+            ["spin", "a_par (kHz)", "a_perp (kHz)", "verdict"],
+            (
+                [
+                    spin.name,
+                    _with_error(spin.a_par / 1e3, spin.a_par_error / 1e3),
+                    _with_error(spin.a_perp / 1e3, spin.a_perp_error / 1e3),
+                    _VERDICTS.get(spin.verdict, spin.verdict),
+                ]
+                for spin in result.spins
+            ),
+        )
+    say()
+    print_table(
+        ["trace", "pulses", "rms", "register's rms", "noise", "offset", "contrast", "decay time"],
+        (
+            [t.trace.label, t.pulses]
+            + [f"{value:.3g}" for value in (t.rms, t.register_rms, t.noise, t.offset, t.contrast)]
+            + [format_quantity(t.decay_time, "time", 2) if t.decay_time else "-"]
+            for t in result.traces
+        ),
+    )
+
+
+def _with_error(value: float, error: float) -> str:
+    """Both to the second figure of the error."""
+    if not error:
+        return f"{value:g}"
+    places = min(4, max(0, 1 - int(f"{error:e}".split("e")[1])))
+    return f"{value:.{places}f} ± {error:.{places}f}"

@@ -1,0 +1,1 @@
+"""From measured traces to a register, with no starting values."""

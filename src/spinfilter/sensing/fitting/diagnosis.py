@@ -1,0 +1,126 @@
+"""Testing the usual causes of a poor fit: the spacing convention, the field, the pulse count.
+
+Each suspicion gets a quick fit of its own to the shortest sequences. Doubling all times is the
+same as doubling all frequencies, so the spacing convention is tested as a field.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.kernels.threads import parallel_map
+from spinfilter.model.sequence import Block, Sequence
+from spinfilter.model.units import format_quantity
+from spinfilter.sensing.fitting.data import Data, point_noise
+from spinfilter.sensing.fitting.moves import PRICE
+from spinfilter.sensing.fitting.rounds import prune
+from spinfilter.sensing.fitting.search import score, sketch, stages
+from spinfilter.sensing.fitting.start import Problem, prepare
+from spinfilter.sensing.fitting.state import State, evaluate
+
+# A residual this many times the noise is worth a warning.
+WELL_ABOVE = 1.5
+_POINTS = 1500
+
+
+def likely_cause(problem: Problem, state: State) -> str | None:
+    """Advice, if a different reading of the experiment explains the data clearly better."""
+    ratios = np.sqrt(state.unexplained)
+    poor = max(ratios) > WELL_ABOVE
+    factor, misplaced = _larmor_factor(state)
+    if not poor and not misplaced:
+        return None
+
+    # The points that are compared: the shortest sequences, and some of the worst trace.
+    data, worst = state.data, int(np.argmax(ratios))
+    chosen = data.within(np.sort(data.durations)[: _POINTS * max(1, len(data.times) // 10_000)][-1])
+    suspects = list(_fields(problem, factor))
+    if poor:
+        suspects += _pulse_counts(problem, range(len(problem.traces)))
+    if cause := _best(state, chosen, suspects):
+        return cause
+    if not poor or len(problem.traces) == 1:
+        return None
+    chosen[data.parts[worst]][: _POINTS // 2] = True
+    return _best(state, chosen, [*_pulse_counts(problem, [worst]), *_reversed_counts(problem)])
+
+
+def _best(state: State, chosen: np.ndarray, suspects: list[tuple[str, Problem]]) -> str | None:
+    ours = evaluate(state.setup, state.data.take(chosen), state.shared, state.spins)
+    ours = prune(ours.reweighted())
+
+    def tested(suspect: tuple[str, Problem]) -> tuple[float, str]:
+        advice, problem = suspect
+        setup, data, _ = prepare(replace(problem, held=(), started=()))
+        # The same scaled signal, or the scores would not compare.
+        data = replace(state.data, patterns=data.patterns).take(chosen)
+        other = sketch(setup, data)
+        field = format_quantity(problem.field * other.larmor / problem.larmor, "field", 4)
+        return score(other), advice.replace("FIELD", field)
+
+    lowest, advice = min(parallel_map(tested, suspects), default=(np.inf, ""))
+    return advice if lowest < score(ours) - 3 * PRICE * max(1.0, ours.roughness) else None
+
+
+def _larmor_factor(state: State) -> tuple[float, bool]:
+    """Where the dips crowd, over the given Larmor frequency, and whether that is suspiciously far."""
+    data, given = _opening(state.data), state.setup.expected[0]
+    factors = np.geomspace(0.2, 5, 1200)
+    signal = data.signal - data.spread(
+        np.bincount(data.owner, data.signal, len(data.patterns)) / np.maximum(data.counts, 1)
+    )
+    comb = np.sin(2 * np.pi * given * np.outer(factors, data.times)) ** 8
+    match = -(comb @ signal) / (comb.std(axis=1) + 1e-9)
+    chance = 6 * point_noise(signal) * np.sqrt(len(signal))
+    near = match[np.abs(factors * given / state.larmor - 1) < 0.03].max()
+    return float(factors[match.argmax()]), bool(match.max() > max(1.5 * near, chance))
+
+
+def _opening(data: Data) -> Data:
+    parts = stages(data)
+    opening = parts[min(1, len(parts) - 1)]
+    return opening.take(np.arange(len(opening.times)) % (1 + len(opening.times) // 1000) == 0)
+
+
+def _fields(problem: Problem, factor: float) -> Iterator[tuple[str, Problem]]:
+    yield (
+        "the times are read as twice what they are. They may be whole spacings (--spacing-in),"
+        " or the field may be FIELD",
+        replace(problem, field=problem.field / 2),
+    )
+    yield (
+        "the times are read as half of what they are. They may be half spacings"
+        " (--half-spacing-in), or the field may be FIELD",
+        replace(problem, field=problem.field * 2),
+    )
+    if min(abs(factor / known - 1) for known in (0.5, 1, 2)) > 0.02:
+        yield "the field is about FIELD", replace(problem, field=problem.field * factor)
+
+
+def _pulse_counts(problem: Problem, which: range | list[int]) -> Iterator[tuple[str, Problem]]:
+    # XY8 is often counted in blocks of eight.
+    for factor in (0.5, 2, 8):
+        sequences = [
+            _repeated(sequence, factor) if trace in which else sequence
+            for trace, sequence in enumerate(problem.sequences)
+        ]
+        yield from _counted(problem, sequences)
+
+
+def _reversed_counts(problem: Problem) -> Iterator[tuple[str, Problem]]:
+    return _counted(problem, list(problem.sequences[::-1]))
+
+
+def _counted(problem: Problem, sequences: list[Sequence]) -> Iterator[tuple[str, Problem]]:
+    if tuple(sequences) != problem.sequences:
+        counts = ",".join(str(sequence.pulses) for sequence in sequences)
+        advice = f"the number of pulses is nearer to {counts}"
+        yield advice, replace(problem, sequences=tuple(sequences))
+
+
+def _repeated(sequence: Sequence, factor: float) -> Sequence:
+    first, *rest = sequence.blocks
+    if factor * sequence.pulses > 4096:
+        return sequence
+    return Sequence((Block(first.waits, max(1, round(factor * first.repeats))), *rest))

@@ -1,0 +1,109 @@
+"""Finding the spins: from short sequences to long ones, adding, mending and pruning at each stage.
+
+Short sequences have broad dips, which a coarse grid finds. Each stage leaves the couplings known
+well enough for the next to start within its own narrower dips.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.fitting.data import Data
+from spinfilter.sensing.fitting.moves import PRICE, advantage, price
+from spinfilter.sensing.fitting.refine import refine, refine_last
+from spinfilter.sensing.fitting.rounds import POOR, offer, prune, settle
+from spinfilter.sensing.fitting.scan import ladder
+from spinfilter.sensing.fitting.state import (
+    COMMON,
+    CONTRAST,
+    DELAY,
+    OFFSET,
+    STRENGTH,
+    Setup,
+    State,
+    evaluate,
+)
+
+_RESTARTS = 3
+
+
+def stages(data: Data) -> list[Data]:
+    """Growing parts of `data`, ending with all of it."""
+    return [level.data for level in reversed(ladder(data))]
+
+
+def search(setup: Setup, parts: list[Data], known: FloatArray, done: Callable[[], None]) -> State:
+    """The best model found for the last of `parts`. `done` is called after each, and once more."""
+    state, restarts = _first_state(setup, parts[0], known), _RESTARTS
+    for data in parts:
+        state = offer(_retimed(_extended(state, data)), known[setup.held :])
+        state = settle(state, rounds=4, effort=1)
+        # Several strong spins at once can lead the first choices astray, and few points can
+        # hardly tell. So while the fit is poor, start afresh on the points of this stage.
+        if restarts and data is not parts[0] and state.roughness > POOR:
+            restarts -= 1
+            fresh = settle(_first_state(setup, data, known), rounds=5, effort=1)
+            state = min(state, fresh, key=score)
+        done()
+    state = _retimed(settle(_retimed(state), rounds=6, effort=8))
+    state = refine(prune(state), steps=30, tolerance=0.02).reweighted()
+    done()
+    return state
+
+
+def sketch(setup: Setup, data: Data) -> State:
+    """A quick and less thorough `search`."""
+    parts = stages(data)
+    state = _first_state(setup, parts[0], np.empty((0, 2)))
+    for part in parts:
+        state = settle(_retimed(_extended(state, part)), rounds=3, effort=0.15)
+    return state
+
+
+def score(state: State) -> float:
+    """−2·ln(likelihood·prior) with the noise refitted, which compares unrelated models."""
+    return float(-2 * np.log(state.reweighted().weight).sum() + price(state.spins))
+
+
+def _first_state(setup: Setup, data: Data, known: FloatArray) -> State:
+    """The better of a thin and a thick bath, with the field as given."""
+    bare = evaluate(setup, data, setup.expected, known).reweighted()
+    tries = []
+    for depth in (0.3, 3.0):
+        shared = bare.shared.copy()
+        shared[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), setup.leeway[STRENGTH])
+        tries.append(refine_last(replace(bare, shared=shared), 0))
+    return min(tries, key=lambda state: state.misfit).reweighted()
+
+
+def _extended(state: State, data: Data) -> State:
+    """`state` refitted to more points."""
+    if data is state.data:
+        return state.reweighted()
+    grown = evaluate(state.setup, data, state.shared, state.spins)
+    shared = grown.shared.copy()
+    for trace, _, part in data.traces():
+        if not state.data.counts[trace] and np.ptp(grown.coherence[part]) > 0.3:
+            # The spins found so far settle a new trace's scale, and its sign.
+            slope, offset = np.polyfit(grown.coherence[part], data.signal[part], 1)
+            shared[COMMON:].reshape(-1, 4)[trace, [OFFSET, CONTRAST]] = offset, slope
+    grown = replace(grown, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
+    return refine(grown.reweighted()).reweighted()
+
+
+def _retimed(state: State) -> State:
+    """With the delay free if the data clearly need one, and held at zero if not."""
+    if not state.setup.doubt_delay:
+        return state
+    lowest, highest, shared = (
+        x.copy() for x in (state.setup.lowest, state.setup.highest, state.shared)
+    )
+    free = lowest[DELAY] < highest[DELAY]
+    highest[DELAY] = 0.0 if free else 0.15 / state.larmor
+    lowest[DELAY], shared[DELAY] = -highest[DELAY], 0.0
+    setup = replace(state.setup, lowest=lowest, highest=highest)
+    other = refine(evaluate(setup, state.data, shared, state.spins, state.weight), steps=6)
+    held, moved = (other, state) if free else (state, other)
+    return moved if advantage(held, moved) > PRICE else held
