@@ -1,5 +1,6 @@
 """Measured traces, from files as labs save them. docs/measured-files.md has the rules."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from spinfilter.files.measured.sweep import given_axis, half_spacings, settle_ax
 from spinfilter.files.measured.table import MAX_MEGABYTES, Axis, Table, require_size
 from spinfilter.files.measured.workbook import read_workbook
 from spinfilter.files.text import PathLike, decode, read_bytes
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, SpinfilterWarning, located, require_choice
 from spinfilter.model.measurement import Trace
 
@@ -31,6 +33,8 @@ _FOREIGN = {
     b"\x1f\x8b": "packed with gzip",
     **{bytes([0x80, protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
 }
+# As in the first line of the tables that `spectrum` writes.
+_UNEVEN = re.compile(r": (alternating|udd|ramsey|cdd|axy)\b.*, \d+ pulses?\b")
 
 
 @dataclass(frozen=True)
@@ -153,6 +157,11 @@ def _tables(
     if is_qudi(text):
         return {"": read_qudi(text, path.name, doubts, decimal=decimal, need_roles=need_roles)}
     grid = read_delimited(text, decimal=decimal)
+    if grid.comments and (uneven := _UNEVEN.search(grid.comments[0])):
+        doubts.append(
+            f"its sequence is {uneven[1]}, but a trace is taken to be of evenly spaced pulses"
+            " unless you say otherwise."
+        )
     return {"": to_table(grid, doubts, layout=layout, decimal=decimal)}
 
 
@@ -196,11 +205,12 @@ def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str])
 
 def _pulses(table: Table, heading: str, title: str) -> int | None:
     """The one count that the heading states, or else the sheet's title, or else the remarks."""
-    counts = pulses_in([heading]) or pulses_in([title]) or pulses_in(table.comments)
+    counts = pulses_in([heading], headings=True) or pulses_in([title], headings=True)
+    counts = counts or pulses_in(table.comments)
     return table.pulses or (counts.pop() if len(counts) == 1 else None)
 
 
-def _note_restart(table: Table, times: np.ndarray, doubts: list[str]) -> None:
+def _note_restart(table: Table, times: FloatArray, doubts: list[str]) -> None:
     """A sweep that starts again after a break may be another trace."""
     again = np.flatnonzero((np.diff(table.positions) > 1) & (times[1:] == times[0]))
     if again.size:

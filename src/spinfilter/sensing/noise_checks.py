@@ -1,6 +1,7 @@
 """What a noise fit checks in the traces before it starts, and in its result afterwards."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -98,10 +99,10 @@ def undetermined(parameters: list[tuple[str, str]]) -> list[str]:
 
 
 def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[str]:
-    """A warning if a different spectrum of no more terms fits about as well."""
+    """A warning if a different spectrum fits about as well."""
     kinds, centres = _outline(best)
     for rival in sorted(tried, key=lambda fit: fit.score):
-        if rival.score > best.score + EVIDENCE or len(rival.terms) > len(best.terms):
+        if rival.score > best.score + EVIDENCE:
             continue
         other_kinds, other_centres = _outline(rival)
         if other_kinds == kinds:
@@ -112,16 +113,12 @@ def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[st
                         f"The line at {first} fits about as well at {second}. Measure more of its"
                         " dips, or use finer steps, to tell the two apart."
                     ]
-        elif any_kinds and _count(rival) <= _count(best):
+        elif any_kinds and Counter(kinds) - Counter(other_kinds):
             return [
                 f"{' + '.join(other_kinds)} fits about as well as {' + '.join(kinds)}, so do not"
                 " trust the spectrum outside the frequencies that the traces probe."
             ]
     return []
-
-
-def _count(fit: Solution) -> int:
-    return sum(1 + len(term.shape) for term in fit.terms)
 
 
 def _outline(fit: Solution) -> tuple[list[str], list[float]]:

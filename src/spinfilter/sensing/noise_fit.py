@@ -180,7 +180,11 @@ def _parameters(
         for (name, value), slope, margin in listed:
             spread = next(spreads)
             error = slope * spread if spread < 1e3 or term.rows else math.inf
-            determined = bool(error < 0.4 * value and margin > min(spread, 0.05))
+            # The decay goes with the square of an rms or a width.
+            loose = error * (2 if name in ("rms", "width") else 1) > 0.4 * value
+            determined = not (
+                loose or margin < min(spread, 0.05) or _saturated(problem, terms, term)
+            )
             place = min(index, others)
             found.append(
                 NoiseParameter(place, term.kind, name, value, error, determined, frequency)
@@ -190,3 +194,10 @@ def _parameters(
             value, error = centre.value / gamma, centre.error / gamma
             found.append(centre._replace(name="field", value=value, error=error))
     return tuple(found)
+
+
+def _saturated(problem: Problem, terms: list[Term], term: Term) -> bool:
+    """Whether a term could be a hundred times stronger, as where no coherence is left to lose."""
+    stronger = replace(term, strength=term.strength + math.log(99))
+    held, raised = (problem.solution(t).chi_squared for t in (terms, [*terms, stronger]))
+    return raised < held + 9 * max(held / problem.size, 1)

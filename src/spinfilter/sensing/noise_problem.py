@@ -16,8 +16,6 @@ from spinfilter.model.sequence import cpmg
 from spinfilter.sensing.noise_terms import LINE, Band, Term
 
 _LEVELS = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
-# Below this residual, as a share of the signal's range, lies only the integrals' own error.
-_PRECISION = 1e-5
 
 
 class Solution(NamedTuple):
@@ -44,10 +42,6 @@ class Problem:
         times = self.half_spacing[self.half_spacing > 0]
         longest = 2 * (self.pulses * self.half_spacing).max()
         self.band = Band(1 / (4 * times.max()), 1 / (4 * times.min()), 1 / longest)
-        self._floor = sum(
-            float(((_PRECISION * np.ptp(self.signal[part]) / self.error[part]) ** 2).sum())
-            for part in self.parts
-        )
         self._remembered = lru_cache(maxsize=64)(self._integrate)
 
     def thinned(self, points: int) -> "Problem":
@@ -100,11 +94,12 @@ class Problem:
         return np.asarray((self.signal - model) / self.error)
 
     def solution(self, terms: list[Term]) -> Solution:
-        """The terms with their score, which does not trust the size of the error bars."""
+        """The terms with their score. A χ² too large for the error bars is taken to widen them."""
         chi_squared = float((self.residuals(self.decay(terms)) ** 2).sum())
         # A line can be put in many places, so chance fits it more easily than its count implies.
         count = sum(1 + len(term.shape) + (term.kind == LINE) for term in terms)
-        misfit = self.size * math.log(chi_squared + self._floor + 1e-300)
+        ratio = chi_squared / self.size
+        misfit = self.size * (ratio if ratio < 1 else 1 + math.log(ratio))
         return Solution(terms, chi_squared, misfit + count * math.log(self.size))
 
     def jacobian(self, terms: list[Term]) -> FloatArray:
@@ -122,10 +117,11 @@ class Problem:
         # Each change is scaled so that it moves L by 1e-6 at most, however weak its term is.
         size = np.abs(change * np.exp(-decay)).max(axis=1, keepdims=True) / 1e-6 + 1e-100
         nudge = np.clip(change / size, -1, 1)
-        return ((self.residuals(decay + nudge) - self.residuals(decay - nudge)) * size / 2).T
+        swing = self.residuals(decay + nudge) - self.residuals(decay - nudge)
+        return np.asarray(swing * size / 2).T
 
-    def refine(self, terms: list[Term], *, steps: int = 60) -> Solution:
-        """The nearest minimum of χ²."""
+    def refine(self, terms: list[Term], *, rough: bool = False) -> Solution:
+        """The nearest minimum of χ², or a few `rough` steps towards it."""
         from scipy.optimize import least_squares  # Slow to import.
 
         if not terms:
@@ -143,13 +139,19 @@ class Problem:
                 for t in terms
             ]
 
+        def residuals(moves: FloatArray) -> FloatArray:
+            return self.residuals(self.decay(unpack(moves)))
+
+        def slopes(moves: FloatArray) -> FloatArray:
+            return np.asarray(self.jacobian(unpack(moves)) * scale)
+
         best = least_squares(
-            lambda moves: self.residuals(self.decay(unpack(moves))),
+            residuals,
             np.zeros(start.size),
-            lambda moves: self.jacobian(unpack(moves)) * scale,
+            slopes,
             bounds=((low - start) / scale - 1e-3, (high - start) / scale + 1e-3),
-            ftol=0.01 / self.size,
-            max_nfev=steps,
+            ftol=(0.3 if rough else 0.02) / self.size,
+            max_nfev=10 if rough else 50,
         )
         return self.solution(unpack(best.x))
 

@@ -11,16 +11,16 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.noise_problem import Problem, Solution
-from spinfilter.sensing.noise_terms import LINE, LORENTZIAN, POWER_LAW, TABLE, WHITE, Term
+from spinfilter.sensing.noise_terms import KINDS, LINE, LORENTZIAN, POWER_LAW, TABLE, WHITE, Term
 
 MAX_TERMS = 4
 # The fall in the information criterion that counts as strong evidence.
 EVIDENCE = 6.0
 
-_AUTOMATIC = (WHITE, LORENTZIAN, POWER_LAW, LINE)
 _SCAN_POINTS = 1000
 _DIPS = 3
-_ORDERS = 48
+_LOW_ORDERS = 16
+_ORDERS = 1000
 
 
 class Search:
@@ -56,10 +56,14 @@ class Search:
             if grown.score > best.score - EVIDENCE:
                 break
             best = self._revise(grown)
+        # One power law can pass for a knee on a white floor, and no single step leads there.
+        rest = [term for term in best.terms if term.kind not in (POWER_LAW, WHITE)]
+        if any(term.kind == POWER_LAW for term in best.terms):
+            best = _better(best, self._add(self._add(rest, LORENTZIAN).terms, WHITE))
         return best
 
     def _revise(self, best: Solution) -> Solution:
-        """Drop or replace each of the earlier terms, if that is better."""
+        """Drop each earlier term, or replace a smooth one, if that is better."""
         for _ in best.terms[1:]:
             # A term that is kept goes to the end, so the first is always the next in turn.
             first, *others = best.terms
@@ -67,33 +71,48 @@ class Search:
             without = self.problem.refine(others)
             if without.score < best.score + EVIDENCE:
                 best = without
-            else:
+            elif not first.narrow:
                 best = _better(best, self._add_any(others))
         return best
 
-    def _add_any(self, terms: list[Term]) -> Solution:
-        present = {term.kind for term in terms} & {WHITE, POWER_LAW}
-        options = [self._add(terms, kind) for kind in _AUTOMATIC if kind not in present]
-        least = min(option.score for option in options)
-        return next(option for option in options if option.score <= least + 2)
-
     def _add(self, terms: list[Term], kind: str) -> Solution:
         """The best fit of `terms` and one more of the kind."""
+        return self._polish([self.sample.refine(s, rough=True) for s in self._starts(terms, kind)])
+
+    def _add_any(self, terms: list[Term]) -> Solution:
+        """The same for any kind. Dropping those that show no promise saves most of the time."""
+        sample, present = self.sample, {term.kind for term in terms} - {LORENTZIAN}
+        smooth = [kind for kind in (WHITE, LORENTZIAN, POWER_LAW) if kind not in present]
+        before = sample.refine(terms, rough=True).chi_squared
+        starts = [s for kind in smooth for s in self._starts(terms, kind)]
+        lines, held = self._starts(terms, LINE), sample.solution(terms).chi_squared
+        gains = [held - sample.solution(line).chi_squared for line in lines]
+        starts += [s for s, gain in zip(lines, gains, strict=True) if gain > max(4, max(gains) / 4)]
+        rough = [sample.refine(start, rough=True) for start in starts]
+        rough = [
+            fit for fit in rough if fit.chi_squared < before - 2 - 2 * len(fit.terms[-1].shape)
+        ]
+        return self._polish(rough) if rough else self.problem.solution(terms)
+
+    def _starts(self, terms: list[Term], kind: str) -> list[list[Term]]:
         if kind == TABLE:
-            starts = [[*terms, *self._table(terms)]]
-        elif kind == LINE:
-            broad = self._scan(terms, self.problem.band.shapes(LINE))[:1]
-            starts = _distinct(self._scan(terms, self._lines_at_dips(terms)))[:3] + broad
-        else:
-            starts = self._scan(terms, self.problem.band.shapes(kind))[:1]
-        rough = [self.sample.refine(start, steps=12) for start in starts]
+            flat = self._scan(terms, [Term(WHITE)])[0][-1].strength
+            return [[*terms, *(replace(row, strength=flat) for row in self.problem.band.table())]]
+        smooth = self._scan(terms, self.problem.band.shapes(kind))[:1]
+        if kind != LINE:
+            return smooth
+        return _distinct(self._scan(terms, self._lines_at_dips(terms)))[:3] + smooth
+
+    def _polish(self, rough: list[Solution]) -> Solution:
+        """The best of fits to the sample, once those that come close are refined on all points."""
         least = min(fit.score for fit in rough)
         close = _distinct([fit.terms for fit in rough if fit.score < least + 3 * EVIDENCE])
         fits = [self.problem.refine(start) for start in close]
         self.tried += fits
-        # Of lines that fit alike, the higher ones are aliases of the lowest.
+        # Among equals the plainer kind wins, and the lower line, of which the others are aliases.
         least = min(fit.score for fit in fits)
-        return min((f for f in fits if f.score <= least + 2), key=lambda f: f.terms[-1].shape)
+        equals = (fit for fit in fits if fit.score <= least + 2)
+        return min(equals, key=lambda fit: (KINDS.index(fit.terms[-1].kind), fit.terms[-1].shape))
 
     def _scan(self, terms: list[Term], shapes: list[Term]) -> list[list[Term]]:
         """`terms` with each shape at its best strength, best first.
@@ -129,16 +148,25 @@ class Search:
         for _, time, width in sorted(dips, reverse=True):
             if len(chosen) < _DIPS and all(abs(time - other) > width / 2 for other in chosen):
                 chosen.append(time)
-                for centre in (2 * np.arange(_ORDERS) + 1) / (4 * time):
+                for centre in _centres(self.sample, terms, time):
                     shape = math.log(centre), math.log(problem.band.resolution / 30)
                     if shape[0] < problem.band.bounds(LINE)[0][1]:
                         lines.append(Term(LINE, shape=shape))
         return lines
 
-    def _table(self, terms: list[Term]) -> list[Term]:
-        rows = self.problem.band.table()
-        flat = self._scan(terms, [Term(WHITE)])[0][-1]
-        return [replace(row, strength=flat.strength) for row in rows]
+
+def _centres(problem: Problem, terms: list[Term], time: float) -> FloatArray:
+    """Lines with a dip at `time`: the first orders, and those whose other dips fit best."""
+    centres = (2 * np.arange(_ORDERS) + 1) / (4 * time)
+    # Past this, the steps of the sweep cannot tell a line from a lower one.
+    finest = 1 / (4 * np.diff(np.unique(np.append(problem.half_spacing, 0))).min())
+    high = centres[_LOW_ORDERS:][centres[_LOW_ORDERS:] < finest]
+    detuning = (2 * high[:, None] * problem.half_spacing) % 1 - 0.5
+    combs = np.exp(-((2 * problem.pulses * detuning) ** 2))
+    residuals = problem.residuals(problem.decay(terms))
+    match = np.abs(combs @ (residuals - np.median(residuals)))
+    match /= np.linalg.norm(combs, axis=1) + 1e-9
+    return np.append(centres[:_LOW_ORDERS], high[np.argsort(-match)[:6]])
 
 
 def _dips(problem: Problem, part: slice, residuals: FloatArray) -> list[tuple[float, float, float]]:
@@ -164,7 +192,8 @@ def _distinct(starts: list[list[Term]]) -> list[list[Term]]:
     kept: list[list[Term]] = []
     for start in starts:
         last = start[-1]
-        if last.kind != LINE or all(abs(last.shape[0] - k[-1].shape[0]) > 0.005 for k in kept):
+        lines = [other[-1].shape[0] for other in kept if other[-1].kind == LINE]
+        if last.kind != LINE or all(abs(last.shape[0] - line) > 0.005 for line in lines):
             kept.append(start)
     return kept
 

@@ -77,6 +77,11 @@ class Term:
         return _build(self, self.values | {NAMES[self.kind][0]: 1.0})
 
     @property
+    def narrow(self) -> bool:
+        """Whether it is a line that gives separate dips."""
+        return self.kind == LINE and self.values["width"] < self.values["centre"] / 20
+
+    @property
     def strongest(self) -> float:
         """The largest strength that the spectra accept."""
         most = {WHITE: MAX_FREQUENCY, POWER_LAW: 1e40}.get(self.kind, MAX_FREQUENCY**2)

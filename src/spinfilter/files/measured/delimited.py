@@ -112,9 +112,9 @@ def _refuse_split_decimals(numeric: list[Row]) -> None:
 
 def _refuse_blocks(comments: list[tuple[int, str]], first: int, last: int) -> None:
     """Refuse traces that stand one below the other, which would be read as one."""
-    above = pulses_in(comment for number, comment in comments[:HEAD] if number < first)
+    above = pulses_in((text for number, text in comments[:HEAD] if number < first), headings=True)
     for number, comment in comments:
-        if first < number < last and pulses_in([comment]) - above:
+        if first < number < last and pulses_in([comment], headings=True) - above:
             raise InputError(
                 f"line {number} ({comment[:40]!r}) starts another trace below the first;"
                 " put each in its own file or column, or add a column called pulses"

@@ -143,7 +143,8 @@ def _first_data_row(rows: list[Row], numeric: list[Row]) -> int:
     """Where the data start. A damaged first row counts as data, so that it is reported."""
     seen = Counter(i for row in numeric for i, cell in enumerate(row.cells) if is_number(cell))
     usual = sorted(index for index, count in seen.items() if 2 * count > len(numeric)) or [0]
-    clean = (row for row in numeric if not any(is_word(_cell(row, index)) for index in usual))
+    whole = (row for row in numeric if len(row.cells) > usual[-1])
+    clean = (row for row in whole if not any(is_word(row.cells[index]) for index in usual))
     start = rows.index(next(clean, numeric[0]))
     while start and count_numbers((row := rows[start - 1]).cells):
         first = _cell(row, usual[0])

@@ -22,7 +22,7 @@ _SIGNAL = re.compile(
     r"\b(?:sig|signals?|coherence|prob\w*|pop\w*|contrast|counts?|cts|k?cps|pl|\w*luminescence"
     r"|fluor\w*|intensity|data|trace|cpmg|xy|echo|[ylpm]|px)\b"
 )
-_DERIVED = re.compile(r"\b(?:fit|fitted|model|residuals?|theory)\b")
+_DERIVED = re.compile(r"\b(?:fit|fitted|model|residuals?|theory|filter|gaussian)\b")
 _TOTAL = re.compile(r"\b(?:total|duration|evolution|elapsed)\b")
 # From the surest name of the sweep to the least sure.
 _TIMES = tuple(
@@ -35,15 +35,18 @@ _TIMES = tuple(
         "x|xs|xdata",
     )
 )
+# A count is not the start of a decimal, a date or a duration.
+_COUNT = r"(\d{1,6})(?![.,-]?\d)(?! ?[mnuμ]?s\b)"
 _COUNTS = tuple(
     re.compile(pattern)
     for pattern in (
-        r"\bxy-?(4|8|16)[-_x×](\d{1,6})(?![.\w])",
-        r"(?<![a-z])(?:cpmg|n)[ _=:-]{0,3}(\d{1,6})(?![.,]?\d)(?! ?[mnuμ]?s\b)",
-        r"(?<![\w.-])(\d{1,6})[ _-](?:π |pi |ideal |instantaneous )?pulses\b",
-        r"(?<!laser )(?<!laser_)pulses ?[ =:] ?(\d{1,6})(?![.,]?\d)(?! ?[mnuμ]?s\b)",
+        r"\bxy-?(4|8|16)[-_x×](\d{1,4})(?![.\w-])",
+        rf"(?<![a-z])cpmg[ _-]?{_COUNT}(?!\.[a-z])",
+        r"(?<![\w.-])(\d{1,6})[ _-](?:π |pi )?pulses\b",
+        rf"(?<!laser )(?<!laser_)pulses ?[ =:] ?{_COUNT}",
     )
 )
+_BARE_COUNT = re.compile(rf"(?<![a-z])n[ _=:]{{0,3}}{_COUNT}")
 
 
 def words(name: str) -> str:
@@ -77,7 +80,7 @@ def role_of(name: str) -> str | None:
     """The role that a heading names, other than time; None if it names none."""
     text = words(name)
     if _ERROR.search(text):
-        return "skip" if time_rank(stem(name)) is not None else "error"
+        return "skip" if time_rank(stem(name)) is not None or _DERIVED.search(text) else "error"
     if re.fullmatch(r"n|(?:n |num |number of )?(?:pi |π )?pulses|npulses|pulse count", text):
         return "pulses"
     if _DERIVED.search(text):
@@ -86,7 +89,7 @@ def role_of(name: str) -> str | None:
         return "opposite"
     if _REFERENCE.search(text) and not re.search(r"\bsig(?:nal)? ref", text):
         return "reference"
-    return "signal" if _SIGNAL.search(text) or pulses_in([name]) else None
+    return "signal" if _SIGNAL.search(text) or pulses_in([name], headings=True) else None
 
 
 def stem(name: str) -> str:
@@ -124,11 +127,15 @@ def quantity_of(name: str) -> Quantity | None:
     return "coherence" if re.search(r"\bcoherence\b", text) else None
 
 
-def pulses_in(texts: Iterable[str]) -> set[int]:
-    """The numbers of π pulses that headings or remarks state: CPMG32, XY8-4, N = 32, 32 pulses."""
+def pulses_in(texts: Iterable[str], *, headings: bool = False) -> set[int]:
+    """The numbers of π pulses that texts state: CPMG32, XY8-4, 32 pulses.
+
+    N = 32 counts only in `headings`, because in a remark it may be the points or the averages.
+    """
+    patterns = (*_COUNTS, _BARE_COUNT) if headings else _COUNTS
     return {
         int(match[1]) * int(match[2]) if match.lastindex == 2 else int(match[1])
         for text in texts
-        for pattern in _COUNTS
+        for pattern in patterns
         for match in pattern.finditer(unicodedata.normalize("NFKC", text[:500]).casefold())
     } - {0}

@@ -58,14 +58,14 @@ def find_roles(columns: list[Column], doubts: list[str]) -> list[str]:
     if any(columns[i].name for i in rest):
         found = _by_name([columns[i] for i in rest], columns[times[0]].numbers.size, doubts)
     else:
-        found = _by_size([columns[i] for i in rest])
+        found = _by_size([columns[i] for i in rest], columns[times[0]])
     for index, role in zip(rest, found, strict=True):
         roles[index] = role
     if "signal" not in roles:
         faults = [column.fault for column in columns if column.fault]
         raise InputError(faults[0] if faults else f"has times but no column of signal; {_ASK}")
     for column in (c for c, role in zip(columns, roles, strict=True) if role == "signal"):
-        if not role_of(column.name) or not evenly_spaced(columns[times[0]].numbers):
+        if not evenly_spaced(columns[times[0]].numbers) or (len(rest) > 1 and not column.name):
             _refuse_sweep(column, several=len(rest) > 1)
     if len(rest) > 1 and not any(columns[i].name for i in rest):
         doubts.append(
@@ -144,13 +144,20 @@ def _by_name(columns: list[Column], points: int, doubts: list[str]) -> list[str]
             role = None if constant and len(columns) > 1 else "signal"
         if role == "pulses" and (column.numbers % 1 != 0).any():
             role = None
+        if role == "pulses" and words(column.name) == "n":
+            doubts.append(f"{column} was taken as the number of π pulses.")
         if role is None:
             doubts.append(f"{column} was left out. If it is needed, give --columns.")
         roles.append(role or "skip")
-    return roles
+    # The error of a column that is left out must not pass to its neighbour.
+    left = {words(c.name) for c, role in zip(columns, roles, strict=True) if role == "skip"} - {""}
+    return [
+        "skip" if role == "error" and stem(column.name) in left else role
+        for column, role in zip(columns, roles, strict=True)
+    ]
 
 
-def _by_size(columns: list[Column]) -> list[str]:
+def _by_size(columns: list[Column], time: Column) -> list[str]:
     """Error bars are never negative, and are small beside the signal and beside its range."""
     roles: list[str] = []
     for column in columns:
@@ -159,13 +166,15 @@ def _by_size(columns: list[Column]) -> list[str]:
         is_error = (
             len(signals) > roles.count("error")
             and values.min() >= 0
+            and not (evenly_spaced(values) and values.max() < 1e-3)  # More times, in seconds.
             and any(
                 np.median(values) <= 0.3 * np.abs(signal).max()
                 and (signal.size < 10 or np.median(values) <= np.ptp(signal))
                 for signal in signals[roles.count("error") :]
             )
         )
-        roles.append("error" if is_error else "signal")
+        is_time = np.array_equal(column.values, time.values, equal_nan=True)
+        roles.append("time" if is_time else "error" if is_error else "signal")
     return roles
 
 
@@ -173,7 +182,7 @@ def _refuse_sweep(column: Column, *, several: bool) -> None:
     """Refuse to take for a signal what looks like a second list of times."""
     values = column.numbers
     rising = several and values.size >= 20 and bool((values[1:] > values[:-1]).all())
-    if rising or (values.size >= 8 and evenly_spaced(values)):
+    if rising or (values.size >= 8 and evenly_spaced(values) and values.min() >= 0):
         raise InputError(f"{column} steps like a time and not like a signal; {_ASK}")
 
 
