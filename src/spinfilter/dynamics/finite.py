@@ -90,10 +90,11 @@ def _exact(
     vectors: FloatArray, dimensions: IntArray, plan: Schedule, scales: FloatArray
 ) -> ComplexArray:
     """The off-diagonal element of the control's final density matrix."""
-    (evolved,) = evolve(cluster(vectors[None], dimensions), plan, scales)
-    size = evolved.shape[-1] // 2
-    states = (evolved[..., :size] + evolved[..., size:]).reshape(len(scales), 2, -1)
-    return np.asarray(np.vecdot(states[:, 1], states[:, 0]) / (2 * size))
+    size = math.prod(dimensions.tolist())
+    along_x = np.eye(size)[None].repeat(2, axis=0).reshape(1, 2 * size, size)
+    evolved = evolve(cluster(vectors[None], dimensions), plan, scales, starts=along_x)
+    first, second = evolved.reshape(len(scales), 2, -1).swapaxes(0, 1)
+    return np.asarray(np.einsum("sk,sk->s", first, second.conj()) / (2 * size))
 
 
 def _mean_field(

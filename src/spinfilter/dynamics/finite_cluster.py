@@ -64,30 +64,29 @@ def evolve(
     scales: FloatArray,
     *,
     offsets: FloatArray | None = None,
-    columns: IntArray | None = None,
+    starts: FloatArray | None = None,
 ) -> ComplexArray:
     """Propagators shaped (system, scale, state, column), with rows from m = +I down to −I.
 
     Args:
         offsets: Further detunings in Hz, shaped (system, variant), which multiply the systems.
-            They spoil the pulses, but the phase that they would leave with perfect ones is removed.
-        columns: Which columns to compute, shaped (variant, column). All of them unless given.
+            They spoil the pulses, but the phase that they would leave with perfect ones is removed,
+            for which each start must lie in one level of the control.
+        starts: The states to evolve, shaped (variant, state, column). The identity unless given.
     """
     size = systems.energies.shape[1]
-    signs = np.repeat([0.5, -0.5], size // 2)
+    signs = np.array([0.5, -0.5]).repeat(size // 2)
     shifts = np.zeros((len(systems.energies), 1)) if offsets is None else offsets
-    wanted = np.arange(size)[None] if columns is None else columns
     variants = shifts.shape[1]
+    starts = np.eye(size)[None].repeat(variants, axis=0) if starts is None else starts
     detunings = (plan.pulse.detuning + shifts)[..., None] * signs
     energies = (systems.energies[:, None] + detunings).reshape(-1, size)
 
     inverse = systems.basis.swapaxes(1, 2)
-    couplings = inverse @ np.roll(systems.basis, size // 2, axis=1)
-    pulses = _pulse_matrices(energies, np.repeat(couplings, variants, axis=0), plan.pulse)
-    shape = len(inverse), variants, size, wanted.shape[1]
-    starts = np.broadcast_to(inverse[:, :, wanted].swapaxes(1, 2), shape)
-    before = starts.astype(np.complex128, order="C").reshape(len(energies), size, -1)
-    after = np.repeat(systems.basis, variants, axis=0).astype(np.complex128)
+    couplings = inverse @ systems.basis[:, np.arange(size) - size // 2]
+    pulses = _pulse_matrices(energies, couplings.repeat(variants, axis=0), plan.pulse)
+    before = (inverse[:, None] @ starts).astype(np.complex128).reshape(len(energies), size, -1)
+    after = systems.basis.repeat(variants, axis=0).astype(np.complex128)
     early, late = plan.overhang
     if early or late:
         before *= _free(energies, early)[:, :, None]
@@ -97,7 +96,7 @@ def evolve(
     out = engine(energies, pulses, before, after, as_input(scales), plan)
     if offsets is not None and (plan.imbalance or early or late):
         imbalance = plan.imbalance * scales + early + (-1) ** plan.pulses * late
-        rates = (offsets[..., None] * signs[wanted]).reshape(len(energies), 1, 1, -1)
+        rates = (offsets[..., None] * (signs @ starts**2)).reshape(len(energies), 1, 1, -1)
         out *= _free(rates, -imbalance[:, None, None])
     return out
 

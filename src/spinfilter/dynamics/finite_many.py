@@ -76,12 +76,13 @@ def _add_nuclei(
 ) -> None:
     states = np.arange(dimension)
     own = np.multiply.outer(vectors[:, 0, 1] - vectors[:, 1, 1], (dimension - 1) / 2 - states)
+    starts = np.eye(2 * dimension).reshape(-1, 2, dimension).transpose(2, 0, 1)
     evolved = evolve(
         cluster(vectors[:, None], np.array([dimension])),
         plan,
         scales,
         offsets=(nodes[:, None] - own[:, None]).reshape(len(vectors), -1),
-        columns=np.tile(np.add.outer(states, [0, dimension]), (len(nodes), 1)),
+        starts=np.tile(starts, (len(nodes), 1, 1)),
     ).reshape(len(vectors), len(nodes), dimension, len(scales), 2 * dimension, 2)
 
     def run(start: int, stop: int) -> None:

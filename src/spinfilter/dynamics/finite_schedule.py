@@ -36,7 +36,7 @@ class Schedule(NamedTuple):
     @property
     def products(self) -> float:
         """Roughly how many matrix products one propagator takes."""
-        return len(self.waits) + 1 + 1.5 * float(np.log2(self.repeats).sum())
+        return len(self.waits) + 1 + 1.5 * sum(map(math.log2, self.repeats.tolist()))
 
 
 def schedule(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> Schedule:

@@ -1,0 +1,119 @@
+"""Tiles of small complex matrices, with one system in each lane.
+
+A workspace holds one cell for each matrix element: a row of real parts, then one of imaginary
+parts. A matrix is named by its first cell.
+"""
+
+import numpy as np
+
+from spinfilter.kernels.jit import inline, kernel
+from spinfilter.kernels.su2 import TILE
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
+
+# Rows a power of two apart would all compete for the same few cache sets.
+ROW = TILE + 8
+
+
+@inline
+def place(cell: int) -> int:
+    """Where a cell starts. The mask shows LLVM that no index is negative."""
+    return (cell & 0xFFFF) * 2 * ROW
+
+
+@kernel
+def workspace(cells: int) -> FloatArray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    work = np.zeros(place(cells) + 8)
+    return work[8 - np.int64(work.ctypes.data) % 64 // 8 :]
+
+
+@kernel
+def identity(work: FloatArray, matrix: int, size: int, lanes: int) -> None:
+    """Set a matrix to the identity."""
+    for cell in range(size * size):
+        at = place(matrix + cell)
+        for lane in range(lanes):
+            work[at + lane], work[at + ROW + lane] = 0.0 if cell % (size + 1) else 1.0, 0.0
+
+
+@kernel
+def load(source: ComplexArray, systems: IntArray, work: FloatArray, to: int, lanes: int) -> None:
+    """Fill each lane of a matrix from that lane's system."""
+    size = source.shape[1]
+    for lane in range(lanes):
+        for i in range(size):
+            for j in range(source.shape[2]):
+                at, value = place(to + i * size + j) + lane, source[systems[lane], i, j]
+                work[at], work[at + ROW] = value.real, value.imag
+
+
+@kernel
+def store(work: FloatArray, matrix: int, out: ComplexArray, start: int, lanes: int) -> None:
+    """Copy the lanes of a matrix to `out`, from `start` on."""
+    size = out.shape[1]
+    for lane in range(lanes):
+        for i in range(size):
+            for j in range(out.shape[2]):
+                at = place(matrix + i * size + j) + lane
+                out[start + lane, i, j] = complex(work[at], work[at + ROW])
+
+
+@inline
+def multiply(
+    work: FloatArray, a: int, b: int, out: int, size: int, columns: int, lanes: int
+) -> None:
+    """out = a·b, for the first `columns` columns."""
+    # As three arrays, LLVM needs only three checks for overlap before it vectorises.
+    left, right, result = work[place(a) :], work[place(b) :], work[place(out) :]
+    if size == 4:
+        _multiply_four(left, right, result, columns, lanes)
+    else:
+        _multiply_even(left, right, result, size, columns, lanes)
+
+
+@kernel
+def _multiply_four(a: FloatArray, b: FloatArray, out: FloatArray, columns: int, lanes: int) -> None:
+    """The usual case of one spin 1/2, unrolled so that a column of b stays in registers."""
+    for j in range(columns):
+        for lane in range(lanes):
+            top = place(j) + lane
+            upper = _get(b, top), _get(b, top + place(4))
+            lower = _get(b, top + place(8)), _get(b, top + place(12))
+            for i in range(4):
+                total = _add_two(0j, a, place(4 * i) + lane, upper)
+                total = _add_two(total, a, place(4 * i + 2) + lane, lower)
+                out[top + place(4 * i)], out[top + place(4 * i) + ROW] = total.real, total.imag
+
+
+@kernel
+def _multiply_even(
+    a: FloatArray, b: FloatArray, out: FloatArray, size: int, columns: int, lanes: int
+) -> None:
+    for i in range(size):
+        for j in range(columns):
+            to = place(i * size + j)
+            for k in range(0, size, 2):
+                left, upper, lower = (
+                    place(i * size + k),
+                    place(k * size + j),
+                    place((k + 1) * size + j),
+                )
+                for lane in range(lanes):
+                    pair = _get(b, upper + lane), _get(b, lower + lane)
+                    total = _add_two(_get(out, to + lane) if k else 0j, a, left + lane, pair)
+                    out[to + lane], out[to + ROW + lane] = total.real, total.imag
+
+
+@inline
+def _get(matrix: FloatArray, index: int) -> complex:
+    return complex(matrix[index], matrix[index + ROW])
+
+
+@inline
+def _add_two(total: complex, a: FloatArray, index: int, pair: tuple[complex, complex]) -> complex:
+    """`total` plus two neighbours in a row of `a` times `pair`, as chains that LLVM can fuse."""
+    p, q, r, s = _get(a, index), pair[0], _get(a, index + place(1)), pair[1]
+    return complex(
+        total.real + p.real * q.real - p.imag * q.imag + r.real * s.real - r.imag * s.imag,
+        total.imag + p.real * q.imag + p.imag * q.real + r.real * s.imag + r.imag * s.real,
+    )
