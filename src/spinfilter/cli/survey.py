@@ -40,7 +40,7 @@ def command(
     max_pulses: shared.MaxPulses = 128,
     min_spacing: search.MinSpacing = "100ns",
     grid: Annotated[str, Option(metavar="TIME", help="The timing grid.")] = "1ns",
-    effort: search.Effort = 0.05,
+    effort: search.Effort = 0.02,
     workers: Annotated[
         int | None, Option(metavar="N", help="Local processes. One for each core unless given.")
     ] = None,

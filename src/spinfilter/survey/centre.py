@@ -1,8 +1,5 @@
 """The work for one centre: two gates for each of its candidates."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -37,7 +34,7 @@ def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
     if search.version != VERSION:
         raise InputError(f"a worker has spinfilter {VERSION}, not {search.version}; match them")
     register, rows = sample.register, []
-    with single_threaded(), _one_blas_thread():
+    with single_threaded(), threadpool_limits(1):
         for spin, distance, origin in zip(register.spins, *sample[1:], strict=True):
             if not is_candidate(register, spin.name, search):
                 continue
@@ -51,23 +48,3 @@ def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
 
 def _figures(gate: Gate) -> tuple[float, int, float]:
     return gate.fidelity, gate.sequence.pulses, gate.duration
-
-
-_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The limit holds for the whole process, so the last thread to leave is the one to lift it."""
-    global _blas_users
-    with _blas_lock:
-        if not _blas_users:
-            _blas_limit.enter_context(threadpool_limits(1))
-        _blas_users += 1
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            _blas_users -= 1
-            if not _blas_users:
-                _blas_limit.close()

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from spinfilter.files.output import check_outputs
 from spinfilter.files.survey.journal import open_journal
@@ -40,7 +41,7 @@ def run_survey(
     max_pulses: int = 128,
     min_spacing: float = 100e-9,
     grid: float = 1e-9,
-    effort: float = 0.05,
+    effort: float = 0.02,
     executor: Executor | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -95,7 +96,8 @@ def run_survey(
         return LocalWorkers(workers, jobs, plan.search)
 
     total = centres * len(plan.settings)
-    with open_journal(path, plan) as journal:
+    # BLAS has one limit for the whole process, so worker threads cannot each keep their own.
+    with open_journal(path, plan) as journal, threadpool_limits(1):
         done = sum(job in journal for job in range(total))
         if progress:
             progress(done, total)

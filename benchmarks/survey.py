@@ -1,0 +1,103 @@
+"""A survey's speed-up from a second worker, and its memory as the centres grow tenfold.
+
+Needs two idle cores and about eight minutes. Name `speed` or `memory` to run only that part;
+`--quick` only checks that it runs.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from distributed import Client
+from timing import report
+
+from spinfilter.files.survey.run import run_survey
+
+QUICK = "--quick" in sys.argv
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# The default search at 0.2 %, where a centre has about ten candidates.
+SPEED = {"field": 0.0403, "concentration": 0.002, "seed": 1, "centres": 2 if QUICK else 24}
+# Tight limits make a centre quick, so that there can be thousands.
+MEMORY = "--field 403G --concentration 0.1% --max-pulses 8 --max-duration 40us --effort 0.001"
+FEW = 5 if QUICK else 200
+
+
+@contextmanager
+def cluster(folder, workers):
+    """A scheduler and single-threaded workers on loopback: its address, and their processes."""
+    file = Path(tempfile.mkdtemp(dir=folder)) / "scheduler.json"
+    single = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(folder)]
+    with ExitStack() as stack:
+        processes = []
+        for role in [["scheduler", "--port", "0"]] + [single] * workers:
+            command = [sys.executable, "-m", "dask", *role, *LOOPBACK, "--scheduler-file", file]
+            processes.append(stack.enter_context(psutil.Popen(command, stderr=subprocess.DEVNULL)))
+            stack.callback(processes[-1].kill)
+        with Client(scheduler_file=str(file), set_as_default=False, timeout=60) as client:
+            client.wait_for_workers(workers, timeout=60)
+            address = client.scheduler.address
+        yield address, processes
+
+
+def timed(path, **options):
+    start = time.perf_counter()
+    run_survey(path, **SPEED | options)
+    return time.perf_counter() - start
+
+
+def speed(folder):
+    seconds = {}
+    for workers in (1, 2):
+        with cluster(folder, workers) as (address, _):
+            # The workers' imports are not part of the figure.
+            timed(folder / f"warm{workers}.csv", scheduler=address, centres=workers * 2)
+            seconds["Dask", workers] = timed(folder / f"rows-dask{workers}.csv", scheduler=address)
+        seconds["local", workers] = timed(folder / f"rows-local{workers}.csv", workers=workers)
+    for kind in ("Dask", "local"):
+        one, two = seconds[kind, 1], seconds[kind, 2]
+        report(
+            f"{kind}: two workers against one, {two:.0f} s and {one:.0f} s", one / two, at_least=1.7
+        )
+    files = {path.read_bytes() for path in folder.glob("rows-*.csv")}
+    report("different files among these four runs", len(files), at_most=1)
+
+
+def peak_memory(path, centres, options, others=()):
+    """The most that the command, and its workers and scheduler, hold: each in MB."""
+    command = [sys.executable, "-m", "spinfilter", "survey", *MEMORY.split(), *options]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    client = psutil.Popen([*command, "--centres", str(centres), "-o", path], **quiet)
+    own = rest = 0
+    while client.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            own = max(own, client.memory_info().rss)
+            rest = max(rest, sum(p.memory_info().rss for p in [*client.children(), *others]))
+        time.sleep(0.1)
+    if client.returncode:
+        raise SystemExit(f"the survey failed: {client.args}")
+    return own / 1e6, rest / 1e6
+
+
+def memory(folder):
+    def compare(kind, *arguments):
+        few, many = (peak_memory(folder / f"{kind}{n}.csv", n, *arguments) for n in (FEW, 10 * FEW))
+        for part, small, large in zip(("client", "other processes"), few, many, strict=True):
+            label = (
+                f"{kind}, {part}: {large:.0f} MB for {10 * FEW} centres, {small:.0f} MB for {FEW}"
+            )
+            report(label, large / small, at_most=1.1)
+
+    compare("local", ["--workers", "2"])
+    with cluster(folder, 2) as (address, processes):
+        compare("Dask", ["--scheduler", address], processes)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in (speed, memory):
+            if part.__name__ in sys.argv or not {"speed", "memory"} & set(sys.argv):
+                part(Path(scratch))

@@ -1,0 +1,55 @@
+import csv
+from concurrent.futures import Executor, Future
+from types import SimpleNamespace
+
+import pytest
+
+from spinfilter.files.survey.run import run_survey
+
+# Tight limits leave a centre none to three candidates, and make their searches short.
+SETTINGS = {
+    "field": [0.03, 0.0403],
+    "concentration": 0.002,
+    "seed": 1,
+    "centres": 10,
+    "max_pulses": 12,
+    "max_duration": 60e-6,
+    "effort": 0.001,
+}
+OPTIONS = (
+    "survey --field 300G,403G --concentration 0.2% --seed 1 --centres 10"
+    " --max-pulses 12 --max-duration 60us --effort 0.001"
+)
+
+
+class Inline(Executor):
+    """Runs each task as it is submitted, and counts them."""
+
+    calls = 0
+
+    def submit(self, function, *arguments):
+        self.calls += 1
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+@pytest.fixture
+def inline():
+    return Inline()
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """One small survey, as the reference for every other way of running it."""
+    path = tmp_path_factory.mktemp("survey") / "reference.csv"
+    survey = run_survey(path, executor=Inline(), **SETTINGS)
+    lines = [line for line in path.read_text().splitlines() if not line.startswith("#")]
+    return SimpleNamespace(
+        survey=survey,
+        data=path.read_bytes(),
+        rows=list(csv.DictReader(lines)),
+        jobs=20,
+        command=OPTIONS.split(),
+        run=lambda path, **changes: run_survey(path, **SETTINGS | changes),
+    )
