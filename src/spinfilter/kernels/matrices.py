@@ -12,12 +12,13 @@ from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 
 # Rows a power of two apart would all compete for the same few cache sets.
 ROW = TILE + 8
+_CELL = 2 * ROW
 
 
 @inline
 def place(cell: int) -> int:
     """Where a cell starts. The mask shows LLVM that no index is negative."""
-    return (cell & 0xFFFF) * 2 * ROW
+    return (cell & 0xFFFF) * _CELL
 
 
 @kernel
@@ -58,7 +59,7 @@ def store(work: FloatArray, matrix: int, out: ComplexArray, start: int, lanes: i
                 out[start + lane, i, j] = complex(work[at], work[at + ROW])
 
 
-@inline
+@kernel
 def multiply(
     work: FloatArray, a: int, b: int, out: int, size: int, columns: int, lanes: int
 ) -> None:
@@ -77,8 +78,8 @@ def _multiply_four(a: FloatArray, b: FloatArray, out: FloatArray, columns: int, 
     for j in range(columns):
         for lane in range(lanes):
             top = place(j) + lane
-            upper = _get(b, top), _get(b, top + place(4))
-            lower = _get(b, top + place(8)), _get(b, top + place(12))
+            upper = _get(b, top), _get(b, top + 4 * _CELL)
+            lower = _get(b, top + 8 * _CELL), _get(b, top + 12 * _CELL)
             for i in range(4):
                 total = _add_two(0j, a, place(4 * i) + lane, upper)
                 total = _add_two(total, a, place(4 * i + 2) + lane, lower)
@@ -112,7 +113,7 @@ def _get(matrix: FloatArray, index: int) -> complex:
 @inline
 def _add_two(total: complex, a: FloatArray, index: int, pair: tuple[complex, complex]) -> complex:
     """`total` plus two neighbours in a row of `a` times `pair`, as chains that LLVM can fuse."""
-    p, q, r, s = _get(a, index), pair[0], _get(a, index + place(1)), pair[1]
+    p, q, r, s = _get(a, index), pair[0], _get(a, index + _CELL), pair[1]
     return complex(
         total.real + p.real * q.real - p.imag * q.imag + r.real * s.real - r.imag * s.imag,
         total.imag + p.real * q.imag + p.imag * q.real + r.real * s.imag + r.imag * s.real,
