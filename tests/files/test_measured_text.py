@@ -142,7 +142,7 @@ def test_three_rows_are_three_points(read, extra):
 def test_half_or_whole_spacing_is_never_guessed(read):
     with pytest.raises(InputError, match="--half-spacing-in us or --spacing-in us"):
         read(CLEAN, half_spacing_in=None)
-    for heading in ("half_spacing", "spacing/2 (us)", "pulse spacing (us)"):
+    for heading in ("half_spacing", "spacing/2 (us)", "pulse spacing (us)", "half spacing (?s)"):
         with pytest.raises(InputError, match="--half-spacing-in"):
             read(f"{heading},signal,error\n{ROWS}", half_spacing_in=None)
     with pytest.raises(InputError, match="not both"):

@@ -5,6 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 
 Cell = str | float
@@ -58,6 +61,18 @@ def to_number(cell: Cell, decimal: str) -> float:
         return float(plain.replace(",", "").replace("*^", "e"))
 
 
+def to_numbers(cells: list[Cell], decimal: str) -> FloatArray:
+    """The same for a column, with NaN in place of infinity too."""
+    try:
+        # Most columns need no more than this. Python alone reads 1_0 as ten.
+        if decimal != "point" or any(isinstance(cell, str) and "_" in cell for cell in cells):
+            raise ValueError
+        values = np.array([float(cell) for cell in cells])
+    except ValueError:
+        values = np.array([to_number(cell, decimal) for cell in cells])
+    return np.where(np.isinf(values), np.nan, values)
+
+
 def decimal_mark(
     rows: Iterable[tuple[int, list[Cell]]], word: str, doubts: list[str], *, semicolons: bool
 ) -> str:
@@ -70,7 +85,9 @@ def decimal_mark(
     unsure: dict[str, str] = {}
     for number, cells in rows:
         for cell in cells:
-            if not isinstance(cell, str) or ("," not in cell and "." not in cell):
+            if not isinstance(cell, str) or (
+                "," not in cell and ("point" in sure or "." not in cell)
+            ):
                 continue
             mark = "comma" if cell.rfind(",") > cell.rfind(".") else "point"
             if mark in sure or not is_number(cell):

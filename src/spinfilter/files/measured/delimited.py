@@ -12,7 +12,7 @@ from spinfilter.model.errors import InputError
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)[#%\s]*')
-_DECORATION = re.compile(r"\s*(?:```\w*|\"?sep=.\"?|[-=_*+|:\s]*)\s*")
+_DECORATION = re.compile(r"```\w*|\"?sep=.?\"?|[-=_*+|:\s]*")
 _REMARK = re.compile(r"(?<=[\d.\s])\s#(?!N/A|NV\b|[A-Z/0]+[!?]).*")
 # A quoted name, or a word with the bracketed unit that follows it.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^)\]]{0,20}[)\]])?)')
@@ -27,7 +27,7 @@ def read_delimited(text: str, *, decimal: str | None = None) -> Grid:
         line = line.lstrip("\ufeff")
         if mark := _COMMENT.match(line):
             comments.append((number, line[mark.end() :]))
-        elif not _DECORATION.fullmatch(line):
+        elif not _DECORATION.fullmatch(line.strip()):
             lines.append((number, _REMARK.sub("", line) if "#" in line else line))
 
     sample = [line[:2000] for _, line in lines[:HEAD:5] + lines[:20] + lines[-20:]]
@@ -48,7 +48,9 @@ def read_delimited(text: str, *, decimal: str | None = None) -> Grid:
         if separator == "," and decimal != "point":
             _refuse_split_decimals(numeric)
         _refuse_blocks(comments, numeric[0].number, rows[-1].number)
-        rows = _with_names(rows, dict(lines), comments, numeric, spaces=separator == " ")
+        rows = _with_names(
+            rows, dict(lines[: 2 * HEAD]), comments, numeric, spaces=separator == " "
+        )
     used = {row.number for row in rows[:HEAD]}
     remarks = tuple(comment for number, comment in comments[:HEAD] if number not in used)
     return Grid(rows, comments=remarks, semicolons=separator == ";")
@@ -136,7 +138,7 @@ def _with_names(
     head = []
     for row in above:
         if spaces and 2 * count_numbers(row.cells) <= len(row.cells):
-            line = lines[row.number]
+            line = lines.get(row.number, "")
             row = Row(row.number, _names(line, width) or [line.strip()])
         head.append(row)
     if not any(len(row.cells) > 1 for row in head):

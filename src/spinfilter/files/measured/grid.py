@@ -15,6 +15,7 @@ from spinfilter.files.measured.cells import (
     is_number,
     is_word,
     to_number,
+    to_numbers,
 )
 from spinfilter.files.measured.names import is_unit, time_rank
 from spinfilter.files.measured.table import Column, Table, require_size, runs_in_rows
@@ -64,7 +65,8 @@ def to_table(grid: Grid, doubts: list[str], *, layout: str | None, decimal: str 
         end -= 1
     above = grid.rows[:start]
     heading = _heading(above)
-    rows = [row for row in grid.rows[start:end] if all(row.cells != h.cells for h in heading)]
+    repeated = [row.cells for row in heading]
+    rows = [row for row in grid.rows[start:end] if row.cells not in repeated]
     rows = _whole_rows(rows, grid.down, doubts)
     width = max(len(row.cells) for row in rows)
     require_size(len(rows) * width, width)
@@ -210,8 +212,7 @@ def _require_aligned(rows: list[Row], down: str) -> None:
 def _column(
     name: str, place: str, cells: list[Cell], rows: list[Row], *, down: str, decimal: str
 ) -> Column:
-    values = np.array([to_number(cell, decimal) for cell in cells])
-    values[np.isinf(values)] = np.nan
+    values = to_numbers(cells, decimal)
     bad = [int(i) for i in np.flatnonzero(np.isnan(values)) if not is_missing(cells[i])]
     if not bad:
         return Column(name, place, values)

@@ -110,7 +110,9 @@ def axis_of(name: str) -> Axis:
     # A factor, as in "spacing/2" or "time (10 ns)", leaves the matter to the user.
     if re.search(r"\d", text):
         return Axis()
-    unit = units.pop() if len(units) == 1 else None
+    # A µ that another encoding has turned into some sign must not leave seconds behind.
+    mangled = re.search(r"(?:\?|[^\w\s\x00-\x7f（［])s\b", name)
+    unit = units.pop() if len(units) == 1 and not mangled else None
     rest = " ".join(word for word in text.split() if word not in _UNITS and word != "in")
     if re.fullmatch(r"half ?(?:pulse )?spacings?(?: tau| τ)?", rest):
         return Axis(unit, "half spacing")
