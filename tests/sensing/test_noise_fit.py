@@ -70,7 +70,9 @@ def bath():
 
 
 def test_kinds_and_values_are_found_blind(bath):
-    assert_recovers(fit_noise(simulate(white(500))), 500)
+    flat = fit_noise(simulate(white(500)))
+    assert_recovers(flat, 500)
+    assert not flat.warnings
     assert_recovers(fit_noise(simulate(lorentzian(15e3, 8e-6))), 15e3, 8e-6)
     fit = fit_noise(bath)
     assert_recovers(fit, 100, 25e3, 432e3, 2e3)

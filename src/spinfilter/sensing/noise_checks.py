@@ -104,6 +104,9 @@ def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[st
     for rival in sorted(tried, key=lambda fit: fit.score):
         if rival.score > best.score + EVIDENCE:
             continue
+        # More parameters for the same χ² are the same spectrum, as fast noise is white noise.
+        if _count(rival) > _count(best) and rival.chi_squared > best.chi_squared - 4:
+            continue
         other_kinds, other_centres = _outline(rival)
         if other_kinds == kinds:
             for centre, other in zip(centres, other_centres, strict=True):
@@ -119,6 +122,10 @@ def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[st
                 " trust the spectrum outside the frequencies that the traces probe."
             ]
     return []
+
+
+def _count(fit: Solution) -> int:
+    return sum(1 + len(term.shape) for term in fit.terms)
 
 
 def _outline(fit: Solution) -> tuple[list[str], list[float]]:
