@@ -7,7 +7,7 @@ from pathlib import Path
 from spinfilter.cli.terminal import print_json, print_table, say, warn
 from spinfilter.files.csv_table import write_csv
 from spinfilter.files.output import write_text
-from spinfilter.gates.advice import ideal_figure, near_larmor
+from spinfilter.gates.advice import ideal_figure, ideal_pulses, near_larmor
 from spinfilter.gates.compare import Comparison
 from spinfilter.model.register import Register
 
@@ -57,7 +57,11 @@ def print_comparisons(
             f"Near the Larmor frequency, where unlisted nuclei can ruin a gate:"
             f" {', '.join(dict.fromkeys(near))}. State a [bath] to count them."
         )
-    warn(*ideal_figure(register), *register.caveats)
+    warn(
+        *ideal_figure(register),
+        *ideal_pulses(row.best for row in rows if row.best),
+        *register.caveats,
+    )
 
 
 def _cells(row: Comparison) -> list[object]:

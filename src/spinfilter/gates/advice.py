@@ -1,5 +1,9 @@
 """What a user should know about a gate: why it is poor, and what its figure leaves out."""
 
+from collections.abc import Iterable
+
+import numpy as np
+
 from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.register import Register
 from spinfilter.model.units import format_quantity
@@ -7,7 +11,7 @@ from spinfilter.model.units import format_quantity
 POOR = 0.99
 
 
-def caveats(register: Register, gate: Gate, budget: Budget) -> tuple[str, ...]:
+def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float) -> tuple[str, ...]:
     """Warnings that follow from a gate and its register, the gravest first."""
     found = []
     if gate.fidelity < POOR:
@@ -19,13 +23,30 @@ def caveats(register: Register, gate: Gate, budget: Budget) -> tuple[str, ...]:
             f"The echo is unbalanced by {format_quantity(abs(imbalance), 'time', 3)}, so a static"
             " detuning of the control is not refocused."
         )
+    if bath_scatter > 0.2 and budget.bath > max(1e-5, 0.02 * (1 - gate.fidelity)):
+        found.append(
+            "The bath's error comes from the few nuclei in its tail, and is only an average: it"
+            f" scatters by {bath_scatter:.0%} among baths of 100 nuclei."
+        )
     found += [
         f"{rotation.target} is near the Larmor frequency, where unlisted nuclei can ruin this gate."
         " State a [bath] to count them."
         for rotation in gate.rotations
         if near_larmor(register, rotation.target, gate)
     ]
-    return (*found, *ideal_figure(register), *register.caveats)
+    return (*found, *ideal_figure(register), *ideal_pulses([gate]), *register.caveats)
+
+
+def ideal_pulses(gates: Iterable[Gate]) -> list[str]:
+    """A warning if any of the gates has irregular spacings and was scored with ideal pulses."""
+    if not any(
+        gate.pulse is None and len(np.unique(gate.sequence.waits.round(13))) > 6 for gate in gates
+    ):
+        return []
+    return [
+        "Pulses are taken as instantaneous. Irregular spacings cancel pulse errors less well than"
+        " CPMG does, so design with your pulse width before you play this."
+    ]
 
 
 def ideal_figure(register: Register) -> list[str]:

@@ -39,7 +39,7 @@ def _starts(task: Task, goal: Goal) -> Iterator[Trial]:
     for order in sorted({*range(first, min(last, first + 24) + 1), *(first - 1 + sample).tolist()}):
         centre = (2 * order + (1 if goal.conditional else 2)) * step
         needed = goal.least_angle / turn_per_pulse(task.register, goal.target, centre)
-        most = min(2 * task.most_slices, int(task.max_duration / (2 * centre)))
+        most = min(2 * task.most_slices(2), int(task.max_duration / (2 * centre)))
         for n in (2, 4, 6, 8, 12, 16):
             for slices in range(max(1, min(int(0.9 * needed), most) // n), most // n + 1):
                 for c in _detunings(goal, order, needed / (slices * n), n):

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
+from itertools import accumulate
 
 import numpy as np
 
@@ -26,18 +28,22 @@ def search_axy(task: Task) -> Candidate | None:
             fidelity = float(task.scorer.fidelity(_sequence(composites, ticks, task.grid))[0])
             starts.append((fidelity, composites, ticks))
 
+    # Real pulses are slow to score, so they only choose among the climbs' results and nudge one.
+    ideal = task if task.pulse is None else replace(task, pulse=None)
+    step = unit(task.register, task.goals[0].target)
+    stride = 2 ** math.ceil(math.log2(1 + step / task.grid / 100))
     found = []
     for _, composites, ticks in sorted(starts)[-max(1, round(4 * min(task.effort, 1))) :]:
-        stride = 2 ** math.ceil(
-            math.log2(1 + unit(task.register, task.goals[0].target) / task.grid / 100)
-        )
         # Climbing on the pulses' places, not the waits, leaves the resonance where it is.
-        fidelity, places = climb(
-            partial(_score, task, composites), tuple(np.cumsum(ticks).tolist()), stride
-        )
-        sequence = _sequence(composites, _waits(places), task.grid)
-        found.append(Candidate(fidelity, sequence, sequence))
-    return max(found, key=lambda candidate: candidate.fidelity, default=None)
+        start = tuple(accumulate(ticks))
+        _, places = climb(partial(_score, ideal, composites), start, stride=stride)
+        found.append((_score(task, composites, places), composites, places))
+    if not found:
+        return None
+    _, composites, places = max(found)
+    fidelity, places = climb(partial(_score, task, composites), places, moves=2)
+    sequence = _sequence(composites, _waits(places), task.grid)
+    return Candidate(fidelity, sequence, sequence)
 
 
 def _starts(task: Task) -> Iterator[tuple[int, list[float]]]:

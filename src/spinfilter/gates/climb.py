@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 
-_MOST_MOVES = 200
-
 
 def climb(
-    score: Callable[[tuple[int, ...]], float], start: tuple[int, ...], stride: int = 1
+    score: Callable[[tuple[int, ...]], float],
+    start: tuple[int, ...],
+    *,
+    stride: int = 1,
+    moves: int = 60,
 ) -> tuple[float, tuple[int, ...]]:
     """The best score and point that steps along each coordinate reach, halving the stride to 1."""
     scores = {start: score(start)}
     here = start
-    for _ in range(_MOST_MOVES):
+    for _ in range(moves):
         for k in range(len(here)):
             for change in (-stride, stride):
                 point = (*here[:k], here[k] + change, *here[k + 1 :])

@@ -129,7 +129,9 @@ def assess(
         budget=budget,
         prediction=predict(register, rotations[0].target, sequence),
     )
-    return replace(gate, warnings=caveats(register, gate, budget))
+    return replace(
+        gate, warnings=caveats(register, gate, budget, scorers[-1].bath_scatter(sequence))
+    )
 
 
 def settle(

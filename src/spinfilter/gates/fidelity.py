@@ -107,11 +107,23 @@ class Scorer:
 
     def bath_coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """L of the bath: second order in its a_perp like the filter, but exact in its a_par."""
+        decay = (self._bath_losses(sequence, scales) * self._bath.weights).sum(axis=-1)
+        return np.asarray(np.exp(-decay))
+
+    def bath_scatter(self, sequence: Sequence) -> float:
+        """The relative standard deviation of the bath's −ln L among baths of 100 equal nuclei."""
+        losses = self._bath_losses(sequence, np.ones(1))[0]
+        if not losses.any():
+            return 0.0
+        mean, square = (np.average(losses**k, weights=self._bath.weights) for k in (1, 2))
+        return math.sqrt(max(square / mean**2 - 1, 0) / 100)
+
+    def _bath_losses(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
         pairs = _evolve(self._bath.vectors, sequence, scales)
         alpha, beta = pairs[..., 0] + 1j * pairs[..., 3], pairs[..., 1] + 1j * pairs[..., 2]
         # The x and y parts of U₊†U₋. Its z part depends on the unknown number of nuclei.
         tilt = abs(alpha[..., 0].conj() * beta[..., 1] - beta[..., 0] * alpha[..., 1].conj())
-        return np.asarray(np.exp(-0.5 * (tilt**2 * self._bath.weights).sum(axis=-1)))
+        return np.asarray(tilt**2 / 2)
 
     def noise_coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """L under the classical noise on the control."""
@@ -126,15 +138,15 @@ def without_noise(register: Register) -> Register:
     return Register(register.field, register.control, tuple(spins))
 
 
-def best_possible(goal: Goal, coherence: FloatArray) -> FloatArray:
-    """An upper bound on F, from the coherence L of a spin-1/2 target.
+def hopeful_coherences(goal: Goal, fidelity: float) -> tuple[float, float]:
+    """The range in which a target's own |L|, as a spin 1/2, must lie for F to reach `fidelity`.
 
-    U₊ and U₋ lie arccos|L| apart, and T₊ and T₋ a known distance. The triangle inequality then
-    bounds |a₊| + |a₋|.
+    U₊ and U₋ lie arccos|L| apart, and T₊ and T₋ a known distance. If the two differ by Δ, the
+    triangle inequality gives F ≤ (3 + 2·cos Δ)/5. Higher spins and further targets only lower F.
     """
     wanted = math.acos(abs(math.cos(goal.angle))) if goal.conditional else 0.0
-    gap = np.arccos(np.minimum(abs(coherence), 1)) - wanted
-    return np.asarray((3 + 2 * np.cos(gap)) / 5)
+    gap = math.acos(min(1.0, max(0.0, (5 * fidelity - 3) / 2)))
+    return math.cos(wanted + gap) - 1e-9, math.cos(max(wanted - gap, 0.0)) + 1e-9
 
 
 def _evolve(vectors: FloatArray, sequence: Sequence, scales: FloatArray) -> FloatArray:

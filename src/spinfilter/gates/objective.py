@@ -80,8 +80,7 @@ class Objective:
             groups += [Nodes(vectors[:, ::-1], weights / 2), Nodes(vectors, weights / 2)]
             roles += [(goal, level) for level in (0, 1) for _ in weights]
         lines, broadband = _split_noise(task)
-        bath = bath_nodes(register, task.max_duration, most=_MOST_PROBES)
-        others = [*_spectator_nodes(task, rough), bath, *lines]
+        others = [*_spectator_nodes(task, rough), _guarded_bath(task), *lines]
         groups += [Nodes(vectors, weights / 4) for vectors, weights in others]
         spare = -sum(len(group.weights) for group in groups) % _VECTOR_WIDTH
         groups.append(Nodes(np.zeros((spare, 2, 2)), np.zeros(spare)))
@@ -107,8 +106,7 @@ class Objective:
     def descend(self, trial: Trial, steps: int, lanes: Lanes) -> tuple[Trial, FloatArray]:
         """Like `refine`, on these lanes, and with the kernel's normal matrix at the result."""
         x = np.maximum(trial.x / self.unit, self.bounds.least)
-        normal = np.zeros((len(x) + 2 * len(self.task.goals) + 1,) * 2)
-        error = descend(lanes, self.bounds, x, trial.owner, steps, normal)
+        error, normal = descend(lanes, self.bounds, x, trial.owner, steps)
         return Trial(x * self.unit, trial.owner, error), normal
 
     def lanes_with_width(self, trial: Trial) -> Lanes:
@@ -156,6 +154,19 @@ def _spectator_nodes(task: Task, rough: bool) -> list[Nodes]:
         weight = spin_weight(register.dimensions[index]) / len(vectors)
         nodes.append(Nodes(vectors, np.full(len(vectors), weight)))
     return nodes
+
+
+def _guarded_bath(task: Task) -> Nodes:
+    """The bath, with its tails weighted nearly like its centre where they are clear of a target.
+
+    A real bath is a finite number of nuclei. Weighted as a Gaussian, the search would push all its
+    coupling into the tails, where one stray nucleus then costs several times the predicted error.
+    """
+    vectors, weights = bath_nodes(task.register, task.max_duration, most=_MOST_PROBES)
+    own = task.register.vectors[task.scorer.targets, :, 1].mean(axis=-1)
+    apart = abs(np.subtract.outer(vectors[..., 1].mean(axis=-1), own)).min(axis=-1)
+    clear = apart * task.max_duration > 2
+    return Nodes(vectors, np.maximum(weights, clear * weights.max(initial=0) / 2))
 
 
 def _split_noise(task: Task) -> tuple[list[Nodes], list[NoiseSpectrum]]:

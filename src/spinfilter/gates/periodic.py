@@ -4,7 +4,7 @@ import numpy as np
 
 from spinfilter.dynamics.exact import sweep_vectors
 from spinfilter.gates.climb import climb
-from spinfilter.gates.fidelity import best_possible
+from spinfilter.gates.fidelity import hopeful_coherences
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Sequence, cpmg
@@ -17,7 +17,7 @@ _MOST_NOISY = 256
 
 def search_cpmg(task: Task) -> Candidate:
     """Branch and bound: cheap bounds on the targets alone rule out nearly every sequence."""
-    counts = range(2, 2 * task.most_slices + 1, 2)
+    counts = range(2, 2 * task.most_slices(2) + 1, 2)
     # A quick scan sets the bar that the full one prunes against.
     quick = [_scan(task, pulses, 0.0, 256, keep=4) for pulses in counts[:: 1 + len(counts) // 16]]
     bar = max(found[0] for found in quick if found)
@@ -53,7 +53,9 @@ def _climb(task: Task, pulses: int, ticks: int) -> tuple[float, Sequence]:
         allowed = task.least_ticks <= point[0] <= _last_tick(task, pulses)
         return task.score(_train(task, pulses, point[0])) if allowed else 0.0
 
-    fidelity, (ticks,) = climb(score, (ticks,), 4 + _last_tick(task, pulses) // _MOST_SPACINGS)
+    fidelity, (ticks,) = climb(
+        score, (ticks,), stride=4 + _last_tick(task, pulses) // _MOST_SPACINGS
+    )
     return fidelity, _train(task, pulses, ticks)
 
 
@@ -62,7 +64,9 @@ def _scan(
 ) -> tuple[float, int, int] | None:
     """The best (fidelity, pulses, ticks) with this many pulses, if any can reach `bar`."""
     last = _last_tick(task, pulses)
-    ticks = np.arange(task.least_ticks, last + 1, 1 + (last - task.least_ticks) // most, float)
+    ticks = np.arange(
+        task.least_ticks, last + 1, 1 + (last - task.least_ticks) // most, dtype=float
+    )
     template = cpmg(pulses, task.grid)
     pieces = [
         _ideal_survivors(task, template, ticks[start : start + _PIECE], bar)
@@ -85,10 +89,9 @@ def _ideal_survivors(
     """The half spacings that reach `bar` before noise is counted, and their fidelities."""
     register, scorer = task.register, task.ideal_scorer
     for goal, index in zip(task.goals, scorer.targets, strict=True):
-        if register.dimensions[index] == 2:
-            spin = slice(index, index + 1)
-            own = sweep_vectors(register.vectors[spin], np.array([2]), template, ticks)
-            ticks = ticks[best_possible(goal, own) >= bar]
+        own = abs(sweep_vectors(register.vectors[[index]], np.array([2]), template, ticks))
+        low, high = hopeful_coherences(goal, bar)
+        ticks = ticks[(own >= low) & (own <= high)]
     overlaps = scorer.overlaps(template, ticks)
     hopeful = overlaps.fidelity() >= bar
     coherence = np.zeros(len(ticks))

@@ -50,15 +50,13 @@ def _strength_curve(pulses_per_slice: int) -> tuple[FloatArray, FloatArray]:
     return filters / filters[-1], cs
 
 
-def propose(task: Task, rng: Generator) -> Trial:
-    """A random start: one train of slices for each target, in a row."""
-    count = len(task.goals)
-    slices, duration = max(1, task.most_slices // count), task.max_duration / count
-    trains = [_train(task, task.goals[i], slices, duration, rng) for i in rng.permutation(count)]
-    x = np.concatenate(trains)[: task.most_slices]
-    if _needs_single_echoes(task) and rng.random() < 0.5:
+def propose(task: Task, size: int, rng: Generator) -> Trial:
+    """A random start with `size` pulses a slice: one train of slices for each target, in a row."""
+    goals = [task.goals[i] for i in rng.permutation(len(task.goals))]
+    x = np.concatenate([_train(task, goal, size, rng) for goal in goals])[: task.most_slices(size)]
+    if size == 2 and _needs_single_echoes(task) and rng.random() < 0.5:
         return Trial.of_slices(np.repeat(x, 2) * rng.uniform(0.3, 1.7, 2 * len(x)), 1)
-    return Trial.of_slices(x)
+    return Trial.of_slices(x, size)
 
 
 def _needs_single_echoes(task: Task) -> bool:
@@ -71,18 +69,19 @@ def _needs_single_echoes(task: Task) -> bool:
     return bool(((first * second).sum(axis=-1) < 0).any())
 
 
-def _train(task: Task, goal: Goal, most: int, duration: float, rng: Generator) -> FloatArray:
+def _train(task: Task, goal: Goal, size: int, rng: Generator) -> FloatArray:
     """Slices for one target: CPMG on a resonance, ±c alternation, or a tapered coupling."""
     step = unit(task.register, goal.target)
-    longest = duration / 4
+    most = max(1, task.most_slices(size) // len(task.goals))
+    longest = task.max_duration / len(task.goals) / (2 * size)
     # Prefer half spacings short enough for the rotation to fit in the time.
     lowest = max(step, task.least_half_spacing)
-    needed = goal.least_angle / (2 * turn_per_pulse(task.register, goal.target, longest))
+    needed = goal.least_angle / (size * turn_per_pulse(task.register, goal.target, longest))
     highest = max(lowest, longest / min(max(needed, 1), most))
     centre = math.exp(rng.uniform(math.log(0.7 * lowest), math.log(highest)))
     order = max(round((centre / step - 1) / 2), math.ceil((lowest / step - 1) / 2))
     multiple = 2 * order + (1 if goal.conditional else 2)
-    needed = goal.least_angle / (2 * turn_per_pulse(task.register, goal.target, multiple * step))
+    needed = goal.least_angle / (size * turn_per_pulse(task.register, goal.target, multiple * step))
     fitting = max(1, min(most, int(longest / (multiple * step))))
     fewest = min(fitting, max(1.0, 0.9 * needed))
     slices = round(math.exp(rng.uniform(math.log(fewest), math.log(fitting))))
@@ -93,30 +92,30 @@ def _train(task: Task, goal: Goal, most: int, duration: float, rng: Generator) -
         envelope = np.sin(np.pi * (np.arange(slices) + 0.5) / slices) ** rng.uniform(0.3, 2)
     x = np.full(slices, float(multiple))
     if shape > 0:
-        c = detuning_for(needed * envelope / envelope.sum(), 2) * rng.choice([-1, 1])
-        x += c / 2 * (-1) ** np.arange(slices)
+        c = detuning_for(needed * envelope / envelope.sum(), size) * rng.choice([-1, 1])
+        x += c / size * (-1) ** np.arange(slices)
     if rng.random() < 0.5:
         # Two orders further on, the target feels the same slice and the other spins do not.
         x += 4 * rng.binomial(rng.integers(1, 4), rng.random(), slices)
     x += rng.normal(0, rng.choice([0.003, 0.03, 0.2]), slices)
     if goal.axis is not None:
-        x[0] += rng.uniform(0, 1)  # The first slice sets the axis of all that follow.
+        x[0] += rng.uniform(0, 2 / size)  # The first slice sets the axis of all that follow.
     return np.asarray(x * step)
 
 
 def mutate(task: Task, parent: Trial, rng: Generator) -> Trial:
     """`parent` with a few slices added, removed, moved or retuned."""
     step = unit(task.register, task.goals[rng.integers(len(task.goals))].target)
-    pulses_per_slice = len(parent.owner) // len(parent.x)
-    if pulses_per_slice == 1:
+    size = len(parent.owner) // len(parent.x)
+    if size == 1:
         return Trial(parent.x + step * rng.normal(0, 0.5, len(parent.x)), parent.owner)
     x = parent.x.tolist()
     for _ in range(rng.geometric(0.5)):
         i, j = rng.integers(len(x), size=2).tolist()
         move = rng.integers(7)
-        if move == 0 and len(x) < task.most_slices:
+        if move == 0 and len(x) < task.most_slices(size):
             x.insert(i, step * max(1, round(x[j] / step)))
-        elif move == 1 and len(x) < task.most_slices:
+        elif move == 1 and len(x) < task.most_slices(size):
             x.insert(i, step * rng.integers(1, 6))
         elif move == 2 and len(x) > 1:
             x.pop(i)
@@ -127,5 +126,5 @@ def mutate(task: Task, parent: Trial, rng: Generator) -> Trial:
         elif move == 5:
             x.insert(j, x.pop(i))
         else:
-            x = (np.array(x) + step * rng.normal(0, 0.1, len(x))).tolist()
-    return Trial.of_slices(np.array(x))
+            x = (np.array(x) + step * rng.normal(0, 0.2 / size, len(x))).tolist()
+    return Trial.of_slices(np.array(x), size)

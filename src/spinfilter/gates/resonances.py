@@ -73,7 +73,7 @@ def _exact_resonances(
         a, b = np.pi * np.outer(frequencies, middle)
         before = (-1.0) ** orders * (np.cos(a) * np.cos(b) - dot * np.sin(a) * np.sin(b)) > 0
         low, high = np.where(before, middle, low), np.where(before, high, middle)
-    return low
+    return np.asarray(low, dtype=float)
 
 
 def _best_near(task: Task, order: int, centre: float, pulses: int, step: float) -> Resonance:

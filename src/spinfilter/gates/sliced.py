@@ -30,30 +30,45 @@ _NEGLIGIBLE = 1e-6
 
 
 def search_sliced(task: Task, seeds: Iterable[Trial] = ()) -> Candidate:
-    """The best sliced sequence found. `seeds` join the proposals."""
-    rng = np.random.default_rng(0)
+    """The best sliced sequence found. `seeds`, with two pulses a slice, join the proposals."""
     rough, fine = Objective(task, rough=True), Objective(task, rough=False)
     budget = _BUDGET * task.effort
-    pool = [rough.refine(seed, _REFINING_STEPS) for seed in seeds]
-    generations = max(2, round(_GENERATIONS * min(task.effort, 4) ** 0.5))
-    for generation in range(generations + 1):
-        if generation == 0:
-            make, share = partial(propose, task, rng), _FIRST_SHARE
-        else:
-            parents = _leaders(
-                task, pool, _PARENTS * (generations + 1 - generation) // generations + 3
-            )
-            make = partial(_offspring, task, parents, rng)
-            share = (1 - _FIRST_SHARE) / generations
-        pool += _generation(rough, make, budget * share)
-        if min(trial.error for trial in pool) < 0.01 * _NEGLIGIBLE:
-            break
-    count = max(2, round((6 if task.pulse is None else 24) * min(task.effort, 1) ** 0.5))
-    finalists = _leaders(task, pool, count)
+    if task.pulse is not None and task.most_slices(4):
+        # Pulse errors cancel only among pulses of equal spacing, and XY4 needs four of them. That
+        # halves the freedom, so pairs stay in the race, with each pulse at its measured cost.
+        finalists = _breed(rough, 4, [], 0.5 * budget) + _breed(rough, 2, seeds, 0.3 * budget)
+    else:
+        finalists = _breed(rough, 2, seeds, budget)
     landed = parallel_map(lambda trial: land(fine, trial, _POLISHING_STEPS), finalists)
     return min(
         landed, key=lambda c: _rank(task, 1 - c.fidelity, c.sequence.duration, c.sequence.pulses)
     )
+
+
+def _breed(objective: Objective, size: int, seeds: Iterable[Trial], budget: float) -> list[Trial]:
+    """The finalists among sequences with `size` pulses a slice."""
+    task, rng = objective.task, np.random.default_rng(0)
+    pool = [objective.refine(seed, _REFINING_STEPS) for seed in seeds]
+    pool += _generation(objective, partial(propose, task, size, rng), budget * _FIRST_SHARE)
+    per_pulse = _pulse_cost(task, _leaders(task, pool, 5, 0.0))
+    generations = max(2, round(_GENERATIONS * min(task.effort, 4) ** 0.5))
+    for left in range(generations, 0, -1):
+        if min(trial.error for trial in pool) < 0.01 * _NEGLIGIBLE:
+            break
+        parents = _leaders(task, pool, 3 + _PARENTS * left // generations, per_pulse)
+        share = (1 - _FIRST_SHARE) / generations
+        pool += _generation(objective, partial(_offspring, task, parents, rng), budget * share)
+    count = max(2, round((6 if task.pulse is None else 12) * min(task.effort, 1) ** 0.5))
+    return _leaders(task, pool, count, per_pulse)
+
+
+def _pulse_cost(task: Task, trials: list[Trial]) -> float:
+    """The error that each real pulse adds to sequences like these."""
+    if task.pulse is None:
+        return 0.0
+    sequences = [trial.sequence() for trial in trials]
+    costs = [(task.scorer.fidelity(s)[0] - task.score(s)) / s.pulses for s in sequences]
+    return max(0.0, float(np.median(costs)))
 
 
 def _offspring(task: Task, parents: list[Trial], rng: np.random.Generator) -> Trial:
@@ -80,10 +95,15 @@ def _refine(objective: Objective, trials: list[Trial], steps: int) -> list[Trial
     return list(chain.from_iterable(refined))
 
 
-def _leaders(task: Task, pool: list[Trial], count: int) -> list[Trial]:
+def _leaders(task: Task, pool: list[Trial], count: int, per_pulse: float) -> list[Trial]:
     """The best trials, but only one for each pulse count and rough duration, to keep variety."""
     niches: dict[tuple[int, int], Trial] = {}
-    for trial in sorted(pool, key=lambda t: _rank(task, t.error, t.duration, len(t.owner))):
+
+    def rank(trial: Trial) -> float:
+        pulses = len(trial.owner)
+        return _rank(task, trial.error + per_pulse * pulses, trial.duration, pulses)
+
+    for trial in sorted(pool, key=rank):
         niches.setdefault((len(trial.owner), round(10 * np.log(trial.duration))), trial)
         if len(niches) == count:
             break

@@ -76,10 +76,9 @@ class Task:
         """s."""
         return self.least_ticks * self.grid
 
-    @property
-    def most_slices(self) -> int:
-        """The most pairs of pulses that fit."""
-        return min(self.max_pulses // 2, self.most_ticks // (4 * self.least_ticks))
+    def most_slices(self, size: int) -> int:
+        """The most slices of `size` pulses that fit."""
+        return min(self.max_pulses, self.most_ticks // (2 * self.least_ticks)) // size
 
     @cached_property
     def scorer(self) -> Scorer:

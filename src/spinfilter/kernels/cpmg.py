@@ -3,8 +3,8 @@
 Let a and b be half the angles through which a nucleus precesses in one half spacing, about the
 unit vectors n₁ and n₂ of the control's two levels. Then
 
-    L = 1 − 2·|n₁ × n₂|²·sin²a·sin²b·(sin Nψ / sin ψ)²,
-    sin²ψ = cos²(a + b) + |n₁ − n₂|²·sin a·cos a·sin b·cos b.
+    L = 1 − ½·|n₁ × n₂|²·(cos(a − b) − cos(a + b))²·(sin Nψ / sin ψ)²,
+    sin²ψ = (1 − q)·cos²(a + b) + q·cos²(a − b),   q = |n₁ − n₂|²/4.
 
 The ratio comes from raising cos ψ + i·sin ψ to the power N with sin ψ factored out of the
 imaginary part, so nothing is divided by zero on a resonance.
@@ -13,7 +13,7 @@ imaginary part, so nothing is divided by zero on a resonance.
 import numpy as np
 
 from spinfilter.kernels.jit import inline, kernel
-from spinfilter.kernels.su2 import higher_spin, polar, sincos_pi_unsigned
+from spinfilter.kernels.su2 import cos_turns, higher_spin, polar
 from spinfilter.model.arrays import FloatArray, IntArray
 
 _LANES = 256
@@ -59,11 +59,10 @@ def _one_echo(tile: FloatArray, lanes: int, vectors: FloatArray, spin: int) -> N
     f2, x2, z2 = polar(vectors[spin, 1, 0], vectors[spin, 1, 1])
     apart, cross = (x1 - x2) ** 2 + (z1 - z2) ** 2, x1 * z2 - z1 * x2
     for i in range(lanes):
-        sin_a, cos_a = sincos_pi_unsigned(f1 * tile[_TIME + i])
-        sin_b, cos_b = sincos_pi_unsigned(f2 * tile[_TIME + i])
-        sines, cosines = sin_a * sin_b, cos_a * cos_b
-        sine2 = (cosines - sines) * (cosines - sines) + apart * sines * cosines
-        tile[_DEPTH + i] = 2.0 * cross * cross * sines * sines
+        plus = cos_turns((f1 + f2) / 2 * tile[_TIME + i])
+        minus = cos_turns((f1 - f2) / 2 * tile[_TIME + i])
+        sine2 = (1.0 - apart / 4) * plus * plus + apart / 4 * minus * minus
+        tile[_DEPTH + i] = cross * cross / 2 * (minus - plus) * (minus - plus)
         tile[_SINE2 + i] = sine2
         tile[_COSINE + i] = tile[_REAL + i] = np.sqrt(abs(1.0 - sine2))
         tile[_RATIO + i] = 1.0
@@ -76,15 +75,26 @@ def _raise(tile: FloatArray, lanes: int, power: int) -> None:
         bit *= 2
     while bit > 1:
         bit //= 2
-        for i in range(lanes):
-            real, ratio = tile[_REAL + i], tile[_RATIO + i]
-            tile[_REAL + i] = real * real - tile[_SINE2 + i] * ratio * ratio
-            tile[_RATIO + i] = 2.0 * real * ratio
+        if bit > 1 and not power & bit:
+            # Two squarings in one pass halve the loads and stores, which are what limit this.
+            bit //= 2
+            for i in range(lanes):
+                real, ratio = _squared(tile[_REAL + i], tile[_RATIO + i], tile[_SINE2 + i])
+                tile[_REAL + i], tile[_RATIO + i] = _squared(real, ratio, tile[_SINE2 + i])
+        else:
+            for i in range(lanes):
+                real, ratio = _squared(tile[_REAL + i], tile[_RATIO + i], tile[_SINE2 + i])
+                tile[_REAL + i], tile[_RATIO + i] = real, ratio
         if power & bit:
             for i in range(lanes):
                 real, ratio = tile[_REAL + i], tile[_RATIO + i]
                 tile[_REAL + i] = real * tile[_COSINE + i] - tile[_SINE2 + i] * ratio
                 tile[_RATIO + i] = ratio * tile[_COSINE + i] + real
+
+
+@inline
+def _squared(real: float, ratio: float, sine2: float) -> tuple[float, float]:
+    return real * real - sine2 * ratio * ratio, 2.0 * real * ratio
 
 
 @inline

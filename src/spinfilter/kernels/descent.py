@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.kernels.jit import inline, kernel, summing_kernel
-from spinfilter.kernels.residuals import Lanes, residuals
+from spinfilter.kernels.residuals import Lanes, Workspace, residuals
 from spinfilter.model.arrays import FloatArray, IntArray
 
 
@@ -26,25 +26,39 @@ class Bounds(NamedTuple):
     noise_step: float
 
 
-@kernel
 def descend(
-    lanes: Lanes, bounds: Bounds, x: FloatArray, owner: IntArray, steps: int, normal: FloatArray
-) -> float:
-    """Improve `x` in place by at most `steps` steps, and return its error.
+    lanes: Lanes, bounds: Bounds, x: FloatArray, owner: IntArray, steps: int
+) -> tuple[float, FloatArray]:
+    """Improve `x` in place by at most `steps` steps.
 
-    Args:
-        normal: Square, of size len(x) + 2·goals + 1. Its lower triangle receives JᵀJ at the
-            result, with Jᵀr as the last row.
+    Returns its error, and a square matrix whose lower triangle holds JᵀJ and, as its last row, Jᵀr.
     """
-    size = len(normal) - 1
-    rows = np.empty((size + 1, 3 * len(lanes.weights)))
-    factor, step, trial = np.empty_like(normal), np.empty(size), x.copy()
-    pulses = np.zeros(len(x))
-    for index in owner:
-        pulses[index] += 1.0
+    size = len(x) + 2 * len(lanes.goals)
+    work = Workspace.sized(len(lanes.weights), size)
+    normal, factor = np.zeros((2, size + 1, size + 1))
+    pulses = np.bincount(owner).astype(float)
+    scratch = work.rows.reshape(size + 1, -1), factor, np.empty(size), x.copy()
+    return _descend(lanes, bounds, x, owner, pulses, steps, normal, work, *scratch), normal
+
+
+@kernel
+def _descend(
+    lanes: Lanes,
+    bounds: Bounds,
+    x: FloatArray,
+    owner: IntArray,
+    pulses: FloatArray,
+    steps: int,
+    normal: FloatArray,
+    work: Workspace,
+    rows: FloatArray,
+    factor: FloatArray,
+    step: FloatArray,
+    trial: FloatArray,
+) -> float:
     error, damping, growth, expected = np.inf, 1e-2, 2.0, 0.0
     for _ in range(steps + 1):
-        new = residuals(lanes, trial, owner, rows) + _penalty(bounds, trial, pulses)
+        new = residuals(lanes, trial, owner, work) + _penalty(bounds, trial, pulses)
         if new < error:
             gain = error - new
             error = new

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import FloatArray
@@ -14,7 +15,12 @@ from spinfilter.model.arrays import FloatArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only. Full fast-math would let LLVM undo the exact range reduction.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
 
 
 def kernel(function: Function) -> Function:
@@ -32,7 +38,15 @@ def inline(function: Function) -> Function:
 
     Numba's cache watches only a kernel's own file: after changing a helper, delete `__pycache__`.
     """
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def pasted(function: Function) -> Function:
+    """A caller of kernels that Numba pastes into its own caller.
+
+    LLVM optimises a kernel again at each level of calls above it, so a level saved is seconds.
+    """
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def as_input(values: ArrayLike) -> FloatArray:

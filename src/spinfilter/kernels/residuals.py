@@ -12,13 +12,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel
-from spinfilter.kernels.su2 import TILE, Quaternion, adjoint, load, multiply, precess, store
+from spinfilter.kernels.jit import inline, kernel, pasted
+from spinfilter.kernels.su2 import (
+    TILE,
+    Quaternion,
+    adjoint,
+    at,
+    load,
+    multiply,
+    polar,
+    precess,
+    sincos_pi,
+    store,
+)
 from spinfilter.model.arrays import FloatArray, IntArray
 
 Vector = tuple[float, float, float]
+# A propagator so far, π·g of its last wait, and the sum of π·g for the present half spacing.
+Path = tuple[Quaternion, Vector, Vector]
 
 _FIELD, _STATE, _LAST, _SUM, _ROWS = 0, 8, 16, 22, 28
+# A goal's own unknowns are scaled up, so that the damping leaves them free.
+_GAIN = 10.0
 
 
 class Lanes(NamedTuple):
@@ -39,97 +54,122 @@ class Lanes(NamedTuple):
     goals: FloatArray
 
 
-@kernel
-def residuals(lanes: Lanes, x: FloatArray, owner: IntArray, out: FloatArray) -> float:
-    """Return the sum of squares, and write the transposed Jacobian and residuals to `out`.
+class Workspace(NamedTuple):
+    """Scratch arrays. Allocating them outside the kernels keeps those quick to compile.
 
-    Args:
-        out: (len(x) + 2·goals + 1, 3·lane). After the rows for x come two for each goal, which
-            span the changes of its phase and axis. The last row holds the residuals.
+    Attributes:
+        pairs: (8, lane): A and B.
+        turns: (unknown, 6, lane): π·g of A and of B. The unknowns are the half spacings, then two
+            for each goal, which span the changes of its phase and axis.
+        rows: (unknown + 1, 3, lane): the transposed Jacobian, then the residuals.
     """
-    count = len(lanes.weights)
-    pairs = np.empty((8, count))
-    turns = np.zeros((len(out) - 1, 6, count))
-    for first in range(0, count, TILE):
-        _sweep(lanes, first, min(TILE, count - first), x, owner, pairs, turns)
-    turns[:, :3, : len(lanes.roles)] = 0.0
-    for goal in range(len(lanes.goals)):
-        _place_goal(lanes, goal, pairs, turns[len(x) + 2 * goal :])
 
-    total, product = 0.0, np.empty((4, count))
-    for i in range(count):
+    tile: FloatArray
+    pairs: FloatArray
+    turns: FloatArray
+    rows: FloatArray
+
+    @classmethod
+    def sized(cls, lanes: int, unknowns: int) -> "Workspace":
+        """Room for a problem of this size."""
+        shapes = _ROWS * TILE, (8, lanes), (unknowns, 6, lanes), (unknowns + 1, 3, lanes)
+        return cls(*map(np.zeros, shapes))
+
+
+@pasted
+def residuals(lanes: Lanes, x: FloatArray, owner: IntArray, work: Workspace) -> float:
+    """Return the sum of squares, and leave the Jacobian and the residuals in `work.rows`."""
+    count = len(lanes.weights)
+    for first in range(0, count, TILE):
+        _sweep(lanes.fields, lanes.starts, first, x, owner, work.tile, work.pairs, work.turns)
+    _place_goals(lanes.goals, lanes.roles, lanes.weights, work.pairs, work.turns)
+    return _compare(lanes.weights, work.pairs, work.turns, work.rows)
+
+
+@kernel
+def _compare(weights: FloatArray, pairs: FloatArray, turns: FloatArray, out: FloatArray) -> float:
+    """Form vec(A†B) = v and its changes, w·(g_B − g_A) + v × (g_B + g_A). Clears `turns`."""
+    total, last = 0.0, len(turns)
+    for i in range(len(weights)):
         q = multiply(adjoint(_column(pairs, 0, i)), _column(pairs, 4, i))
         for k in range(4):
-            product[k, i] = lanes.weights[i] * q[k]
+            pairs[k, i] = weights[i] * q[k]
         for k in range(3):
-            out[-1, k * count + i] = product[k + 1, i]
-            total += product[k + 1, i] * product[k + 1, i]
-    for row in range(len(turns)):
-        for k in range(3):
-            _differentiate(product, turns[row], k, out[row, k * count : (k + 1) * count])
+            out[last, k, i] = pairs[k + 1, i]
+            total += pairs[k + 1, i] * pairs[k + 1, i]
+    for row in range(last):
+        for k, m, n in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            for i in range(len(weights)):
+                out[row, k, i] = (
+                    pairs[0, i] * (turns[row, k + 3, i] - turns[row, k, i])
+                    + pairs[m + 1, i] * (turns[row, n + 3, i] + turns[row, n, i])
+                    - pairs[n + 1, i] * (turns[row, m + 3, i] + turns[row, m, i])
+                )
+        for k in range(6):
+            for i in range(len(weights)):
+                turns[row, k, i] = 0.0
     return total
-
-
-@inline
-def _differentiate(q: FloatArray, g: FloatArray, k: int, out: FloatArray) -> None:
-    """Component k of the change in vec(A†B), which is w·(g_B − g_A) + v × (g_B + g_A)."""
-    m, n = (k + 1) % 3, (k + 2) % 3
-    for i in range(len(out)):
-        cross = q[m + 1, i] * (g[n + 3, i] + g[n, i]) - q[n + 1, i] * (g[m + 3, i] + g[m, i])
-        out[i] = q[0, i] * (g[k + 3, i] - g[k, i]) + cross
 
 
 @kernel
 def _sweep(
-    lanes: Lanes,
+    fields: FloatArray,
+    starts: FloatArray,
     first: int,
-    count: int,
     x: FloatArray,
     owner: IntArray,
+    tile: FloatArray,
     pairs: FloatArray,
     turns: FloatArray,
 ) -> None:
     """Evolve one tile of lanes into `pairs`, and add up each half spacing's π·g in `turns`."""
-    tile = np.zeros(_ROWS * TILE)
+    first = max(first, 0)  # Tells LLVM that no index wraps round.
+    count = min(TILE, fields.shape[1] - first)
+    for i in range(6 * TILE):
+        tile[at(_SUM, i)] = 0.0
     for k in range(8):
         for i in range(count):
-            tile[(_FIELD + k) * TILE + i] = lanes.fields[k, first + i]
-            tile[(_STATE + k) * TILE + i] = lanes.starts[k, first + i]
+            tile[at(_FIELD + k, i)] = fields[k, first + i]
+            tile[at(_STATE + k, i)] = starts[k, first + i]
     for j in range(len(owner) + 1):
         before = owner[j - 1] if j > 0 else -1
         after = owner[j] if j < len(owner) else -1
         wait = (x[before] if before >= 0 else 0.0) + (x[after] if after >= 0 else 0.0)
         shares = 2.0 if before == after else 1.0
         for i in range(count):
-            one, other = load(tile, _FIELD, i), load(tile, _FIELD + 4, i)
-            a, b = (other, one) if j % 2 else (one, other)
-            _advance(tile, i, 0, a, wait, shares)
-            _advance(tile, i, 1, b, wait, shares)
+            # The tile is ordered by the control's present level, so the two paths trade places.
+            one, other = _advance(tile, i, 0, wait, shares), _advance(tile, i, 1, wait, shares)
+            _put(tile, i, 1, one)
+            _put(tile, i, 0, other)
         if before != after and before >= 0:
             for k in range(6):
-                into = turns[before, k, first : first + count]
+                slot = k if j % 2 else (k + 3) % 6
                 for i in range(count):
-                    into[i] += tile[(_SUM + k) * TILE + i]
-            for i in range(6 * TILE):
-                tile[_SUM * TILE + i] = tile[_LAST * TILE + i]
+                    turns[before, slot, first + i] += tile[at(_SUM + k, i)]
+                    tile[at(_SUM + k, i)] = tile[at(_LAST + k, i)]
     for k in range(8):
+        slot = k if len(owner) % 2 else (k + 4) % 8
         for i in range(count):
-            pairs[k, first + i] = tile[(_STATE + k) * TILE + i]
+            pairs[slot, first + i] = tile[at(_STATE + k, i)]
 
 
 @inline
-def _advance(
-    tile: FloatArray, lane: int, path: int, field: Quaternion, wait: float, shares: float
-) -> None:
-    state = precess(load(tile, _STATE + 4 * path, lane), field[0] * wait, field[1], field[3])
-    store(tile, _STATE + 4 * path, lane, state)
-    rate = np.pi * field[0]
-    gx, gy, gz = _carried_back(state, rate * field[1], rate * field[3])
-    last, total = (_LAST + 3 * path) * TILE + lane, (_SUM + 3 * path) * TILE + lane
-    tile[last], tile[last + TILE], tile[last + 2 * TILE] = gx, gy, gz
-    tile[total] += shares * gx
-    tile[total + TILE] += shares * gy
-    tile[total + 2 * TILE] += shares * gz
+def _advance(tile: FloatArray, lane: int, level: int, wait: float, shares: float) -> Path:
+    frequency, nx, _, nz = load(tile, _FIELD + 4 * level, lane)
+    state = precess(load(tile, _STATE + 4 * level, lane), frequency * wait, nx, nz)
+    g = _carried_back(state, np.pi * frequency * nx, np.pi * frequency * nz)
+    row = _SUM + 3 * level
+    x, y, z = tile[at(row, lane)], tile[at(row + 1, lane)], tile[at(row + 2, lane)]
+    return state, g, (x + shares * g[0], y + shares * g[1], z + shares * g[2])
+
+
+@inline
+def _put(tile: FloatArray, lane: int, level: int, path: Path) -> None:
+    store(tile, _STATE + 4 * level, lane, path[0])
+    row = _LAST + 3 * level
+    tile[at(row, lane)], tile[at(row + 1, lane)], tile[at(row + 2, lane)] = path[1]
+    row = _SUM + 3 * level
+    tile[at(row, lane)], tile[at(row + 1, lane)], tile[at(row + 2, lane)] = path[2]
 
 
 @inline
@@ -146,33 +186,45 @@ def _column(array: FloatArray, row: int, lane: int) -> Quaternion:
 
 
 @kernel
-def _place_goal(lanes: Lanes, goal: int, pairs: FloatArray, turns: FloatArray) -> None:
-    """Replace A in a goal's lanes by the ideal gate, at the phase and axis that fit best."""
-    angle, axis, sign = lanes.goals[goal, 0], lanes.goals[goal, 1], lanes.goals[goal, 2]
-    cosine, sine, free = np.cos(angle / 2), np.sin(angle / 2), np.isnan(axis)
-    twist = 1.0 + 0j if free else complex(np.cos(axis), np.sin(axis))
-    best, half, across = -1.0, 0j, 0j
-    for relative in (1.0, -1.0):
-        alpha, beta = 0j, 0j
-        for i in range(len(lanes.roles)):
-            if lanes.roles[i, 0] == goal:
-                w, x, y, z = _column(pairs, 4, i)
-                weight = lanes.weights[i] ** 2 * (relative if lanes.roles[i, 1] else 1.0)
-                alpha += weight * cosine * complex(w, z)
-                beta += weight * sine * (sign if lanes.roles[i, 1] else 1.0) * complex(x, y)
-        match = abs(alpha) + abs(beta) if free else abs(alpha + beta * twist)
-        if match > best:
-            best, half = match, _unit(alpha if free else alpha + beta * twist)
-            across = _unit(beta) if free else half * twist.conjugate()
-    for i in range(len(lanes.roles)):
-        if lanes.roles[i, 0] == goal:
-            tilt = sine * (sign if lanes.roles[i, 1] else 1.0) * across
-            ideal = cosine * half.real, tilt.real, tilt.imag, cosine * half.imag
-            pairs[0, i], pairs[1, i], pairs[2, i], pairs[3, i] = ideal
-            turns[0, 0, i], turns[0, 1, i], turns[0, 2, i] = _carried_back(ideal, 0.0, 10.0)
-            turns[1, 2, i] = 10.0 if free else 0.0
+def _place_goals(
+    goals: FloatArray, roles: IntArray, weights: FloatArray, pairs: FloatArray, turns: FloatArray
+) -> None:
+    """Replace A in the targets' lanes by the ideal gate, at the phase and axis that fit best."""
+    for goal in range(len(goals)):
+        sine, cosine = sincos_pi(goals[goal, 0] / (2 * np.pi))
+        free = np.isnan(goals[goal, 1])
+        axis_y, axis_x = sincos_pi(0.0 if free else goals[goal, 1] / np.pi)
+        best, ideal = -1.0, (1.0, 0.0, 0.0, 0.0)
+        for relative in (1.0, -1.0):
+            w = x = y = z = 0.0
+            for i in range(len(roles)):
+                weight = (roles[i, 0] == goal) * weights[i] * weights[i]
+                along = weight * cosine * (relative if roles[i, 1] else 1.0)
+                across = weight * sine * (relative * goals[goal, 2] if roles[i, 1] else 1.0)
+                w, z = w + along * pairs[4, i], z + along * pairs[7, i]
+                x, y = x + across * pairs[5, i], y + across * pairs[6, i]
+            if free:
+                match, x, y = _unit(x, y)
+                length, w, z = _unit(w, z)
+            else:
+                match = 0.0
+                length, w, z = _unit(w + x * axis_x - y * axis_y, z + x * axis_y + y * axis_x)
+                x, y = w * axis_x + z * axis_y, z * axis_x - w * axis_y
+            if match + length > best:
+                best, ideal = match + length, (cosine * w, sine * x, sine * y, cosine * z)
+        row = len(turns) - 2 * (len(goals) - goal)
+        for i in range(len(roles)):
+            if roles[i, 0] == goal:
+                sign = goals[goal, 2] if roles[i, 1] else 1.0
+                q = ideal[0], sign * ideal[1], sign * ideal[2], ideal[3]
+                pairs[0, i], pairs[1, i], pairs[2, i], pairs[3, i] = q
+                for other in range(len(turns)):
+                    turns[other, 0, i] = turns[other, 1, i] = turns[other, 2, i] = 0.0
+                turns[row, 0, i], turns[row, 1, i], turns[row, 2, i] = _carried_back(q, 0.0, _GAIN)
+                turns[row + 1, 2, i] = _GAIN if free else 0.0
 
 
 @inline
-def _unit(z: complex) -> complex:
-    return z * (1.0 / abs(z)) if abs(z) > 0 else 1.0 + 0j
+def _unit(x: float, y: float) -> Vector:
+    """The length of (x, y), and its direction."""
+    return polar(x + 1e-100, y)

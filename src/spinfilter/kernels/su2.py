@@ -62,6 +62,13 @@ def sincos_pi(x: float) -> tuple[float, float]:
 
 
 @inline
+def cos_turns(x: float) -> float:
+    """cos 2πx, from one polynomial."""
+    r = 0.5 - 2.0 * abs(x - np.rint(x))
+    return float(r * _polynomial(_SINE, r * r))
+
+
+@inline
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
     """a·b, in which b acts first."""
     return (
@@ -109,14 +116,20 @@ def higher_spin(trace: float, dimension: int) -> float:
 
 
 @inline
+def at(row: int, lane: int) -> np.uint64:
+    """An index into a tile. Being unsigned, it spares Numba's test for negative indices."""
+    return np.uint64(row * TILE + lane)
+
+
+@inline
 def load(tile: FloatArray, row: int, lane: int) -> Quaternion:
     """The quaternion in four rows of a tile."""
-    at = row * TILE + lane
-    return tile[at], tile[at + TILE], tile[at + 2 * TILE], tile[at + 3 * TILE]
+    w, x = tile[at(row, lane)], tile[at(row + 1, lane)]
+    return w, x, tile[at(row + 2, lane)], tile[at(row + 3, lane)]
 
 
 @inline
 def store(tile: FloatArray, row: int, lane: int, q: Quaternion) -> None:
     """Put a quaternion in four rows of a tile."""
-    at = row * TILE + lane
-    tile[at], tile[at + TILE], tile[at + 2 * TILE], tile[at + 3 * TILE] = q
+    tile[at(row, lane)], tile[at(row + 1, lane)] = q[0], q[1]
+    tile[at(row + 2, lane)], tile[at(row + 3, lane)] = q[2], q[3]
