@@ -63,4 +63,4 @@ def _draw(fit: Fit, fitted: FittedTrace, part: slice, upper: Axes, lower: Axes) 
     label_dips(upper, dips)
     if part.start == 0:
         title = f"{plain(trace.label)}: rms {fitted.rms:.3g}, noise {fitted.noise:.3g}"
-        upper.set_title(title, loc="left", fontsize=10, pad=52)
+        upper.set_title(title, loc="left", fontsize=10, pad=62)

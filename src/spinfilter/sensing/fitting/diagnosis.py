@@ -64,7 +64,7 @@ def _best(state: State, chosen: np.ndarray, suspects: list[tuple[str, Problem]])
 
 
 def _larmor_factor(state: State) -> tuple[float, bool]:
-    """Where the dips crowd, over the given Larmor frequency, and whether that is suspiciously far."""
+    """Where the dips crowd, over the given Larmor frequency, and whether that is too far off."""
     data, given = _opening(state.data), state.setup.expected[0]
     factors = np.geomspace(0.2, 5, 1200)
     signal = data.signal - data.spread(

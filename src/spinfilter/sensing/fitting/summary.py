@@ -68,14 +68,15 @@ def build_register(
 ) -> Register:
     """The confident spins, with the bath refitted to stand for the others as well."""
     tesla = problem.field / problem.larmor
+    error = abs(tesla) * judged.shared_errors[LARMOR] if problem.field_error else 0.0
     files = dict.fromkeys(trace.source or trace.name for trace in problem.traces)
     pulses = ", ".join(str(sequence.pulses) for sequence in problem.sequences)
     return Register(
-        tesla * state.larmor,
+        float(f"{tesla * state.larmor:.9g}") if problem.field_error else problem.field,
         problem.control,
         tuple(_as_spin(problem, spin) for spin in spins if spin.confident),
         bath=_bath(problem, state, judged),
-        field_error=abs(tesla) * float(judged.shared_errors[LARMOR]) * bool(problem.field_error),
+        field_error=float(f"{error:.3g}"),
         source=f"spinfilter fit of {', '.join(files)} with {pulses} pulses",
     )
 

@@ -1,22 +1,31 @@
 """Which spins to trust: each must beat every other explanation of its dips."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.fitting import moves
+from spinfilter.sensing.fitting.chart import Chart
 from spinfilter.sensing.fitting.moves import NO_SPINS, Move, advantage, attempt
-from spinfilter.sensing.fitting.refine import covariances
+from spinfilter.sensing.fitting.refine import covariances, excess
 from spinfilter.sensing.fitting.scan import Level, ladder
-from spinfilter.sensing.fitting.state import State
+from spinfilter.sensing.fitting.state import LOG_WIDTH, SHIFT, STRENGTH, State
 
 Verdict = Literal["confident", "held", "faint", "bath", "alias", "duplicate", "pair", "misfit"]
 
 # The lead in χ², beyond the price of a spin, that a confident one has over each alternative.
-_LEAD = 15.0
-_LEAD_OVER_ALIAS = 7.0
+_LEADS: dict[Verdict, float] = {"faint": 15.0, "duplicate": 12.0, "alias": 7.0, "pair": 8.0}
+# An alternative that changes a_perp by less than this fraction is the same spin.
+_SAME = 0.15
+# The most that the bath, and the faults of the model, may add to the power of a spin's signal.
+_MOST_BATH = 0.2
+_MOST_MISFIT = 0.1
+# Where many spins were found within this distance in mean frequency, more are hidden. Hz.
+_CROWD = 1e3
 
 
 class Judged(NamedTuple):
@@ -31,21 +40,67 @@ def judge(state: State) -> Judged:
     """Uncertainties and verdicts at a minimum."""
     white, found = (np.abs(matrix.diagonal()) for matrix in covariances(state))
     every, size = np.sqrt(np.maximum(white, found)), len(state.shared)
-    errors, levels = every[size:].reshape(-1, 2), ladder(state.data)
-    places = range(state.setup.held, len(state.spins))
-    verdicts = [_verdict(state, levels, *pair) for pair in zip(places, errors, strict=True)]
-    return Judged(every[:size], errors, verdicts)
+    levels, places = ladder(state.data), range(state.setup.held, len(state.spins))
+    tried = list(parallel_map(lambda place: _examine(state, levels, place), places))
+    shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
+    errors = np.hypot(every[size:].reshape(-1, 2), shifts)
+    return Judged(every[:size], errors, [verdict for verdict, _ in tried])
 
 
-def _verdict(state: State, levels: list[Level], place: int, errors: FloatArray) -> Verdict:
-    if _lead(state, [([place], NO_SPINS)]) < _LEAD:
-        return "faint"
-    if _lead(state, moves.merges(state, place)) < _LEAD:
-        return "duplicate"
-    return "confident"
+def _examine(state: State, levels: list[Level], place: int) -> tuple[Verdict, FloatArray]:
+    """A spin's verdict, and how far unseen neighbours or a rival model could move its couplings."""
+    spin = state.spins[place]
+    change = state.swing * (1 - 1 / state.factor(spin[None]))
+    power = change**2 + 1e-100
+    resolution = power.sum() / (power @ state.data.durations)
+    share = _bath_share(state, spin, resolution)
+    shift = 0.5 * min(share, 1.0) * np.array([resolution, abs(spin[1])])
+    faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
+    frequencies = np.abs(Chart(state.larmor, state.setup.levels).coordinates(state.spins)[0])
+    if share * np.sum(np.abs(frequencies - frequencies[place]) < _CROWD) > _MOST_BATH:
+        return "bath", shift
+    tests: dict[Verdict, Iterable[Move]] = {
+        "faint": [([place], NO_SPINS)],
+        "duplicate": moves.merges(state, place),
+        "alias": chain(
+            moves.mirrors(state, place),
+            moves.swaps(state, place),
+            moves.rivals(state, levels, place, aliases=True),
+        ),
+        "pair": moves.splits(state, place),
+    }
+    tolerance = np.array([2 * resolution + 0.1 * abs(spin[1]), _SAME * abs(spin[1])])
+    for verdict, tries in tests.items():
+        for move in tries:
+            trial = attempt(state, move, margin=_LEADS[verdict], company=3)
+            moved = _displacement(spin, trial, tolerance)
+            lost = verdict in ("faint", "duplicate") or (moved > tolerance).any()
+            if lost and advantage(trial, state) < _LEADS[verdict]:
+                return verdict, shift
+            discount = max(1.0, excess(trial, trial.residual - state.residual))
+            # A second spin gains about 4 by its two parameters alone.
+            if (state.misfit - trial.misfit) / discount > (4.0 if verdict == "pair" else -1.0):
+                shift = np.maximum(shift, 0.7 * np.minimum(moved, tolerance))
+    return "misfit" if faults > _MOST_MISFIT * (power @ power) else "confident", shift
 
 
-def _lead(state: State, tries: Iterable[Move]) -> float:
-    """How much better `state` is than the best outcome of some moves."""
-    trials = (attempt(state, move, margin=_LEAD, company=3) for move in tries)
-    return min((advantage(trial, state) for trial in trials), default=np.inf)
+def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
+    """The bath's a_perp² within the resolution of a spin's frequency, over the spin's own.
+
+    Dipolar couplings have long tails, so for this purpose the line is taken as a Lorentzian.
+    """
+    first, second = state.setup.levels
+    own = (first - second) ** 2 * (state.setup.dimension**2 - 1) / 12 * spin[1] ** 2
+    frequency = abs(Chart(state.larmor, state.setup.levels).coordinates(spin)[0])
+    apart, width = frequency - state.larmor - state.shared[SHIFT], np.exp(state.shared[LOG_WIDTH])
+    edges = np.arctan((apart + np.array([-0.5, 0.5]) * resolution) / width)
+    return float(state.shared[STRENGTH] * np.ptp(edges) / np.pi / (own + 1e-9))
+
+
+def _displacement(spin: FloatArray, trial: State, tolerance: FloatArray) -> FloatArray:
+    """How far the couplings are from those of the most similar spin in `trial`."""
+    if not len(trial.spins):
+        return np.full(2, np.inf)
+    signed = [sum(trial.setup.levels) != 0, False]
+    apart = np.abs(np.where(signed, trial.spins - spin, np.abs(trial.spins) - np.abs(spin)))
+    return np.asarray(apart[(apart / (tolerance + 1e-9)).max(axis=1).argmin()])
