@@ -5,7 +5,6 @@ library inside that function, so that `--help` does not wait for NumPy and Numba
 """
 
 import importlib
-import importlib.util
 import io
 import sys
 import warnings
@@ -62,8 +61,7 @@ def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        if importlib.util.find_spec(f"spinfilter.cli.{name}"):  # TODO: drop once all exist
-            app.command(name)(importlib.import_module(f"spinfilter.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"spinfilter.cli.{name}").command)
     return app
 
 

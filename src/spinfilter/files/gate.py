@@ -68,10 +68,9 @@ class _Gate(_Rotation):
 def load_gate(path: PathLike) -> Gate:
     """Read a gate file. Its figures are the stored ones; `evaluate` computes them afresh."""
     with located(path):
+        text = decode(read_bytes(path, megabytes=50))
         try:
-            data = json.loads(decode(read_bytes(path, megabytes=50)))
-        except InputError:
-            raise
+            data = json.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"is not a gate file, which is JSON: {error}") from None
         if isinstance(data, dict):

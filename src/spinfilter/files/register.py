@@ -1,6 +1,7 @@
 """Register files, in TOML. docs/formats.md is the specification."""
 
 import math
+import re
 import tomllib
 import warnings
 from dataclasses import asdict
@@ -25,6 +26,12 @@ from spinfilter.model.noise import Bath, Noise, NoiseSpectrum
 from spinfilter.model.register import MAX_SPINS, Register, Spin
 
 FORMAT = 1
+
+_TYPING_FAULTS = {
+    r"^[^#\"']*=\s*[-+\d.]+ *[a-df-zA-DF-Zµ]": 'a value with a unit needs quotes, as in "403 G"',
+    r"^[^#\"']*[“”„‘’]": "use straight quotes",
+    r"^[^#\"']*\xa0": "replace the no-break spaces with plain ones",
+}
 
 
 class _White(Table):
@@ -102,14 +109,11 @@ class _Register(Table):
 def load_register(path: PathLike) -> Register:
     """Read a register file, in any encoding that an editor is likely to have saved."""
     with located(path):
+        text = decode(read_bytes(path, megabytes=5))
         try:
-            data = tomllib.loads(decode(read_bytes(path, megabytes=5)))
-        except InputError:
-            raise
+            data = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(
-                f'is not valid TOML: {error}. Values with units need quotes, as in "403 G"'
-            ) from None
+            raise InputError(f"is not valid TOML: {error}{_hint(text)}") from None
         register = register_from_table(data)
     across = math.hypot(*data.get("field_direction", [])[:2])
     if across and register.control != "1/2":
@@ -178,6 +182,13 @@ def noise_to_table(stated: Noise) -> dict[str, Any]:
         if isinstance(spectrum, model)
     ]
     return _dump(_Noise, {"nuclear_t2_star": stated.nuclear_t2_star, "control": control})
+
+
+def _hint(text: str) -> str:
+    for pattern, hint in _TYPING_FAULTS.items():
+        if re.search(pattern, text, re.MULTILINE):
+            return f"; {hint}"
+    return ""
 
 
 def _dump(schema: type[Table], values: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What a user should know about a gate: why it is poor, and what its figure leaves out."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -74,11 +74,12 @@ def near_larmor(register: Register, name: str, gate: Gate) -> bool:
 
 
 def _main_cause(register: Register, gate: Gate, budget: Budget) -> str:
-    crosstalk = budget.lines["crosstalk"]
+    rotated = [rotation.target for rotation in gate.rotations]
+    twin = twin_of(register, gate.target, rotated, gate.duration)
     causes = [
         (budget.target_rotation, "The sequence misses the rotation even with no other spin there."),
         (budget.grid, "Rounding costs the most; a finer grid would help."),
-        (crosstalk, _crosstalk_cause(register, gate, budget) if budget.crosstalk else ""),
+        (budget.lines["crosstalk"], twin or "Crosstalk costs the most; more time would help."),
         (budget.nuclear_dephasing, "The nucleus dephases; one with a larger a_perp is quicker."),
         (budget.uncertainty, "The field or couplings are too uncertain; measure them better."),
         (
@@ -91,19 +92,24 @@ def _main_cause(register: Register, gate: Gate, budget: Budget) -> str:
     return max(causes)[1]
 
 
-def _crosstalk_cause(register: Register, gate: Gate, budget: Budget) -> str:
-    worst = budget.crosstalk[0][0]
-    own = register.dressed(gate.target).frequency
-    gap = abs(register.dressed(worst).frequency - own)
-    if gap * gate.duration > 1:
-        return f"Crosstalk costs the most, {worst} first; more time or pulses would help."
-    if gap < 1e-6 * own:
+def twin_of(register: Register, name: str, rotated: Container[str], duration: float) -> str | None:
+    """If a spin that should stay still cannot be told from `name` in this time, words to say so."""
+    index = register.index(name)
+    coupling, frequency = register.vectors[:, 0, 0], register.vectors[..., 1].mean(axis=-1)
+    gaps = abs(frequency - frequency[index])
+    alike = (gaps * duration < 0.5) & (coupling > coupling[index] / 3)
+    twins = [i for i in np.flatnonzero(alike) if register.spins[i].name not in rotated]
+    if not twins:
+        return None
+    nearest = min(twins, key=lambda i: gaps[i])
+    twin, gap = register.spins[nearest].name, float(gaps[nearest])
+    if gap < 1:
         return (
-            f"{worst} is a twin of {gate.target}, with the same dressed frequency, so it turns too."
+            f"{twin} is a twin of {name}, with the same dressed frequency, so it turns too."
             " Choose another target, rotate the two together, or tilt the field to split them."
         )
-    needed = format_quantity(1 / gap, "time", 2)
     return (
-        f"{worst} is a near twin of {gate.target}, {format_quantity(gap, 'frequency', 2)} away."
-        f" Telling them apart takes about {needed}; allow that, or choose another target."
+        f"{twin} is a near twin of {name}, {format_quantity(gap, 'frequency', 2)} away. Telling"
+        f" them apart takes about {format_quantity(1 / gap, 'time', 2)}; allow that, or choose"
+        " another target."
     )

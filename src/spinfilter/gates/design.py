@@ -158,7 +158,7 @@ def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
         pulse=task.pulse,
         rounding=float(before - after),
     )
-    warnings = limit_advice(task, gate, family)
+    warnings = limit_advice(task, gate, found)
     return replace(gate, family=family, grid=task.grid, warnings=warnings)
 
 

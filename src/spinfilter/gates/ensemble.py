@@ -9,7 +9,7 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.register import Register, dress, lab_vectors
+from spinfilter.model.register import Register, dress, lab_vectors, shifted_vectors
 
 # Bath nuclei are evolved with this fraction of the bath's coupling, where their effect is
 # exactly quadratic in it, and weighted back up.
@@ -34,7 +34,7 @@ def spreads(register: Register, index: int) -> FloatArray:
 def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
     """A spin's vectors for each row of shifts, in the order of `spreads`."""
     dephasing, field, a_par, a_perp = shifts.T
-    vectors = register.shifted_vectors(index, field=field, a_par=a_par, a_perp=a_perp)
+    vectors = shifted_vectors(register, index, field=field, a_par=a_par, a_perp=a_perp)
     vectors[..., 1] += dephasing[:, None]
     return vectors
 

@@ -1,8 +1,9 @@
 """Why a target has no good gate within the limits, and what would help."""
 
 import math
+from collections.abc import Container
 
-from spinfilter.gates.advice import POOR
+from spinfilter.gates.advice import POOR, twin_of
 from spinfilter.gates.goal import Goal
 from spinfilter.gates.proposals import turn_per_pulse, unit
 from spinfilter.gates.task import Task
@@ -27,14 +28,16 @@ def require_coupled(register: Register, name: str) -> None:
     )
 
 
-def limit_advice(task: Task, gate: Gate, family: str) -> tuple[str, ...]:
-    """The gate's warnings, with the limits that hold a poor one back."""
+def limit_advice(task: Task, gate: Gate, tried: Container[str]) -> tuple[str, ...]:
+    """The gate's warnings, with what holds a poor one back. `tried` are the families searched."""
     if gate.fidelity >= POOR:
         return gate.warnings
-    advice = [text for goal in task.goals for text in _shortfalls(task, goal)]
-    if not advice and family != "sliced":
-        advice.append("The family sliced, which has far more freedom, may do better.")
-    return (gate.warnings[0], *advice, *gate.warnings[1:])
+    general, *rest = gate.warnings
+    # The search spreads a hard limit over the budget's lines, so the largest line can mislead.
+    if causes := [text for goal in task.goals for text in _shortfalls(task, goal)]:
+        return (f"This is a poor gate. {causes[0]}", *causes[1:], *rest)
+    advice = [] if "sliced" in tried else ["The family sliced, with more freedom, may do better."]
+    return (general, *advice, *rest)
 
 
 def _shortfalls(task: Task, goal: Goal) -> list[str]:
@@ -54,6 +57,9 @@ def _shortfalls(task: Task, goal: Goal) -> list[str]:
             f"Too few pulses: {name} needs at least {2 * math.ceil(pulses / 2)} for this angle."
             " Allow more, or lower the field."
         )
+    rotated = [each.target for each in task.goals]
+    if twin := twin_of(register, name, rotated, task.max_duration):
+        found.append(twin)
     if task.grid > step / 20:
         found.append(
             f"The grid is coarse for {name}; {format_quantity(step / 100, 'time', 1)} suits it."

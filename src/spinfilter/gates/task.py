@@ -73,7 +73,7 @@ class Task:
 
     @property
     def least_half_spacing(self) -> float:
-        """s."""
+        """The shortest half spacing, s."""
         return self.least_ticks * self.grid
 
     def most_slices(self, size: int) -> int:

@@ -72,8 +72,8 @@ class Workspace(NamedTuple):
     @classmethod
     def sized(cls, lanes: int, unknowns: int) -> "Workspace":
         """Room for a problem of this size."""
-        shapes = _ROWS * TILE, (8, lanes), (unknowns, 6, lanes), (unknowns + 1, 3, lanes)
-        return cls(*map(np.zeros, shapes))
+        shapes = (_ROWS * TILE,), (8, lanes), (unknowns, 6, lanes), (unknowns + 1, 3, lanes)
+        return cls(*(np.zeros(shape) for shape in shapes))
 
 
 @pasted

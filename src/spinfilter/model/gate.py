@@ -116,12 +116,12 @@ class Gate:
 
     @property
     def angle(self) -> float:
-        """rad."""
+        """The rotation angle, rad."""
         return self.rotations[0].angle
 
     @property
     def axis(self) -> float:
-        """rad."""
+        """The axis, from the dressed x towards −y, rad."""
         return self.rotations[0].axis
 
     @property
@@ -131,7 +131,7 @@ class Gate:
 
     @property
     def duration(self) -> float:
-        """s."""
+        """From the start of the first wait to the end of the last, s."""
         return self.sequence.duration
 
     @property

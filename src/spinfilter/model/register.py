@@ -207,21 +207,22 @@ class Register:
                 )
         return tuple(found)
 
-    def shifted_vectors(
-        self, index: int, *, field: FloatArray, a_par: FloatArray, a_perp: FloatArray
-    ) -> FloatArray:
-        """One spin's vectors with the given shifts (T, Hz, Hz), in its unshifted dressed frame."""
-        spin = self.spins[index]
-        static, along, across = _terms(spin, self.field)
-        nominal = lab_vectors(static, along, across, levels=self.levels)
-        detuning = -spin.gyromagnetic_ratio * field
-        if spin.rabi:
-            moved = lab_vectors(static, along, across + a_par, levels=self.levels)
-            moved[..., 0] += detuning[..., None]
-        else:
-            terms = static + detuning, along + a_par, across + a_perp
-            moved = lab_vectors(*terms, levels=self.levels)
-        return dress(moved, frame=nominal)
+
+def shifted_vectors(
+    register: Register, index: int, *, field: FloatArray, a_par: FloatArray, a_perp: FloatArray
+) -> FloatArray:
+    """One spin's vectors with the given shifts (T, Hz, Hz), in its unshifted dressed frame."""
+    spin = register.spins[index]
+    static, along, across = _terms(spin, register.field)
+    nominal = lab_vectors(static, along, across, levels=register.levels)
+    detuning = -spin.gyromagnetic_ratio * field
+    if spin.rabi:
+        moved = lab_vectors(static, along, across + a_par, levels=register.levels)
+        moved[..., 0] += detuning[..., None]
+    else:
+        terms = static + detuning, along + a_par, across + a_perp
+        moved = lab_vectors(*terms, levels=register.levels)
+    return dress(moved, frame=nominal)
 
 
 def lab_vectors(

@@ -13,6 +13,8 @@ from spinfilter.model.errors import InputError, require_count, require_finite, r
 
 MAX_PULSES = 1_000_000
 MAX_DURATION = 1e4
+# Sweeps stretch a template whose half spacing is 1 s, so a sequence itself may be longer.
+_LONGEST_TEMPLATE = 1e7
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Sequence:
         phases = tuple(finite_array("phases", self.phases).ravel().tolist())
         object.__setattr__(self, "phases", phases or (0.0,))
         require_count("the number of pulses", self.pulses, least=0, most=MAX_PULSES)
-        require_positive("the duration", self.duration, limit=MAX_DURATION, unit="s")
+        require_positive("the duration", self.duration, limit=_LONGEST_TEMPLATE, unit="s")
 
     @cached_property
     def pulses(self) -> int:
@@ -67,7 +69,7 @@ class Sequence:
 
     @cached_property
     def duration(self) -> float:
-        """s."""
+        """From the start of the first wait to the end of the last, s."""
         return math.fsum(block.period * block.repeats for block in self.blocks)
 
     @property
