@@ -47,7 +47,7 @@ def evaluate(
 def _retuning_advice(register: Register, gate: Gate) -> list[str]:
     goals = [replace(Goal.fixed(rotation), nuclear_phase=None) for rotation in gate.rotations]
     retuned = float(Scorer(register, goals, gate.duration).fidelity(gate.sequence)[0])
-    if retuned - gate.fidelity < max(1e-4, (1 - gate.fidelity) / 4):
+    if retuned - gate.fidelity < max(1e-4, (1 - gate.fidelity) / 10):
         return []
     return [f"The stored nuclear phase does not suit this register. Retuned, F is {retuned:.6f}."]
 

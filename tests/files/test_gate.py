@@ -1,0 +1,65 @@
+import json
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import spinfilter as sf
+
+STORED = Path(__file__).parent / "format_1" / "gate.json"
+LEAST = {
+    "format": 1,
+    "target": "C18",
+    "angle": 1.5,
+    "axis": 0,
+    "nuclear_phase": 0,
+    "duration": 4e-6,
+    "pulse_times": [1e-6, 3e-6],
+    "fidelity": 0.5,
+}
+
+
+def test_format_1_loads_whole(tmp_path):
+    gate = sf.load_gate(STORED)
+    assert [rotation.target for rotation in gate.rotations] == ["A", "B"]
+    sf.save_gate(gate, tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(STORED.read_text())
+    assert sf.evaluate(gate.register, gate).fidelity == pytest.approx(gate.fidelity, abs=1e-7)
+
+
+def test_a_saved_gate_comes_back(tmp_path, delft):
+    gate = sf.as_gate(delft, "C18", sf.with_phases(sf.cpmg(34, 4.994e-6), "xy8"))
+    sf.save_gate(gate, tmp_path / "gate.json")
+    loaded = sf.load_gate(tmp_path / "gate.json")
+    assert loaded.pulse_times * 1e9 == pytest.approx(gate.pulse_times * 1e9, rel=1e-13)
+    assert loaded.sequence.phases == gate.sequence.phases
+    assert replace(loaded, sequence=gate.sequence) == gate
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"pulse_times": [3e-6, 1e-6]}, "pulse_times must rise"),
+        ({"pulse_times": [-1e-6]}, "must not be negative"),
+        ({"pulse_times": [1e-6, float("nan")]}, "pulse_times: item 2: must be a finite number"),
+        ({"duration": "4 us"}, "duration: must be a valid number"),
+        ({"axes": 0}, "did you mean 'axis'?"),
+        ({"format": 7}, "needs a newer spinfilter"),
+        ({"target": "C81"}, "unknown spin 'C81'; did you mean"),
+    ],
+)
+def test_each_fault_gets_one_line(cli, delft_file, change, message):
+    Path("gate.json").write_text(json.dumps(LEAST | change))
+    line = cli("evaluate", delft_file, "gate.json").error
+    assert line.startswith("error: gate.json") and message in line
+
+
+@given(st.sampled_from(sorted(LEAST)), st.none() | st.floats() | st.text() | st.lists(st.floats()))
+def test_any_value_loads_or_is_refused(tmp_path_factory, key, value):
+    path = tmp_path_factory.getbasetemp() / "any.json"
+    path.write_text(json.dumps(LEAST | {key: value}))
+    with suppress(sf.InputError):
+        assert sf.load_gate(path).duration > 0

@@ -1,0 +1,185 @@
+import math
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import gate_reference as reference
+import numpy as np
+import pytest
+
+import spinfilter as sf
+from spinfilter.gates.design import make_task
+from spinfilter.kernels.threads import single_threaded
+
+# The best of all even pulse counts and half spacings from 1 to 30 µs, found by brute force.
+BEST_CPMG = {"C1": 0.9700, "C2": 0.9886, "C3": 0.9916, "C5": 0.9946, "C6": 0.9962, "C10": 0.9450}
+BEST_CPMG |= {"C11": 0.9804, "C12": 0.9941, "C13": 0.9789, "C18": 0.9980, "C19": 0.9974}
+BEST_CPMG |= {"C20": 0.9822, "C21": 0.9834}
+
+
+@pytest.fixture(scope="module")
+def noisy(delft):
+    return replace(delft, noise=sf.Noise(nuclear_t2_star=10e-3))
+
+
+@pytest.fixture(scope="module")
+def few(delft):
+    return replace(delft, spins=[delft.spins[k] for k in (4, 11, 17, 18)])
+
+
+@pytest.mark.parametrize("target", BEST_CPMG)
+def test_the_best_cpmg_gates(delft, target):
+    gate = sf.design(delft, target, family="cpmg")
+    assert gate.fidelity == pytest.approx(BEST_CPMG[target], abs=2e-4)
+
+
+@pytest.mark.parametrize("axis", [None, 1.0])
+def test_pruning_loses_no_cpmg_gate(few, axis):
+    limits = {"max_duration": 60e-6, "max_pulses": 12, "grid": 20e-9}
+    gate = sf.design(few, "C5", 1.0, axis=axis, family="cpmg", **limits)
+    scorer = make_task(few, "C5", 1.0, axis=axis).scorer
+    scans = (
+        scorer.fidelity(sf.cpmg(n, 20e-9), np.arange(3, 1500 // n + 1)) for n in range(2, 13, 2)
+    )
+    assert gate.fidelity == pytest.approx(max(scan.max() for scan in scans), abs=1e-12)
+
+
+@pytest.mark.parametrize("family", ["cpmg", "alternating", "axy", "sliced"])
+@pytest.mark.parametrize(("duration", "grid"), [(400e-6, 4e-9), (30e-6, 10e-9)])
+def test_every_family_keeps_the_limits(few, family, duration, grid):
+    limits = {"max_duration": duration, "max_pulses": 61, "min_spacing": 210e-9, "grid": grid}
+    gate = sf.design(few, "C18", family=family, effort=0.02, **limits)
+    ticks = np.append(gate.pulse_times, gate.duration) / grid
+    assert ticks == pytest.approx(np.rint(ticks), abs=1e-6)
+    assert gate.duration <= duration * (1 + 1e-12) and gate.sequence.pulses <= 61
+    assert np.diff(gate.pulse_times).min() >= 210e-9 - 1e-15
+    assert abs(gate.sequence.imbalance) < 1e-15
+    assert gate.fidelity == pytest.approx(reference.fidelity(few, gate), abs=1e-9)
+    assert gate.family == family
+
+
+def test_alternation_turns_the_axis_better_than_cpmg():
+    register = sf.Register(0.1, "-1,+1", [sf.Spin("C", 0, 0.06 * 1.07084e6)])
+    options = {"axis": math.pi / 2, "max_pulses": 20, "max_duration": 12e-6}
+    gate = sf.design(register, "C", family="alternating", **options)
+    assert len({block.waits for block in gate.sequence.blocks}) == 2
+    periodic = sf.design(register, "C", family="cpmg", **options)
+    assert 1 - gate.fidelity < (1 - periodic.fidelity) / 2
+
+
+def test_sliced_gates_beat_cpmg_tenfold(delft, noisy):
+    assert sf.design(delft, "C1", family="sliced", effort=0.1).fidelity > 0.999
+    best, periodic = (sf.design(noisy, "C10", family=f, effort=0.1) for f in (None, "cpmg"))
+    assert 1 - best.fidelity < (1 - periodic.fidelity) / 10
+
+
+def test_designing_for_the_noise_pays(delft, noisy):
+    blind = sf.design(delft, "C19", family="sliced", effort=0.05)
+    for register in (
+        noisy,
+        replace(delft, bath=sf.Bath(15e3, 1.5e3)),
+        replace(delft, field_error=5e-6),
+    ):
+        aware = sf.design(register, "C19", family="sliced", effort=0.05)
+        assert 1 - aware.fidelity < (1 - sf.evaluate(register, blind).fidelity) / 1.5
+
+
+def test_the_result_does_not_depend_on_threads(noisy):
+    with single_threaded():
+        alone = sf.design(noisy, "C18", family="sliced", effort=0.03)
+    assert sf.design(noisy, "C18", family="sliced", effort=0.03) == alone
+
+
+@pytest.mark.parametrize(
+    ("control", "isotope", "a_par", "a_perp", "degrees", "regime"),
+    [
+        ("0,-1", "13C", 30e3, 25e3, 90, "weak"),
+        ("0,+1", "15N", 0, 3e6, -60, "strong"),
+        ("-1,+1", "1H", 2e5, 1e6, 137, "intermediate"),
+        ("1/2", "29Si", 0, 8e6, 90, "strong"),
+        ("0,-1", "11B", 1e5, 1e5, 180, "weak"),
+    ],
+)
+def test_a_lone_spin(control, isotope, a_par, a_perp, degrees, regime):
+    register = sf.Register(0.04, control, [sf.Spin("n", a_par, a_perp, isotope=isotope)])
+    options = {"axis": 2.0, "grid": 1e-10, "max_duration": 200e-6, "effort": 0.05}
+    gate = sf.design(register, "n", math.radians(degrees), **options)
+    assert (gate.axis, gate.prediction.regime) == (2.0, regime)
+    assert reference.fidelity(register, gate) > 0.9999
+
+
+def test_a_driven_spin_needs_no_a_perp():
+    register = sf.Register(0.04, "0,-1", [sf.Spin("n", 10e3, 0, rabi=40e3)])
+    assert sf.design(register, "n", effort=0.02).fidelity > 0.9999
+
+
+def test_unconditional_and_joint_rotations(few):
+    plain = sf.design(few, "C18", conditional=False, effort=0.05)
+    joint = sf.design(few, ["C18", "C19"], [math.pi / 2, math.pi / 4], effort=0.05)
+    assert [rotation.angle for rotation in joint.rotations] == [math.pi / 2, math.pi / 4]
+    assert min(reference.fidelity(few, plain), reference.fidelity(few, joint)) > 0.9999
+
+
+def test_designing_for_real_pulses_pays(delft):
+    pulse = sf.Pulse(60e-9, amplitude_error=0.01)
+    aware = sf.design(delft, "C18", family="sliced", pulse=pulse, effort=0.1)
+    blind = sf.evaluate(delft, sf.design(delft, "C18", family="sliced", effort=0.1), pulse=pulse)
+    assert 1 - aware.fidelity < (1 - blind.fidelity) / 2
+    assert aware.budget.pulses > 0 and len(set(aware.sequence.phases)) > 1
+
+
+def test_timings_are_corrected_for_the_width():
+    register = sf.Register(0.1, "0,-1", [sf.Spin("C", 0, 40e3)])
+    options = {"family": "sliced", "max_duration": 40e-6, "min_spacing": 3e-7, "effort": 0.03}
+    gate = sf.design(register, "C", pulse=sf.Pulse(250e-9), **options)
+    instantaneous = sf.evaluate(register, replace(gate, pulse=None), retune=True)
+    assert 1 - gate.fidelity < (1 - instantaneous.fidelity) / 3
+
+
+def test_a_device_sets_the_grid_and_the_least_spacing(few):
+    gate = sf.design(few, "C18", device="opx", pulse=sf.Pulse(120e-9), effort=0.02)
+    assert gate.grid == 4e-9 and np.diff(gate.pulse_times).min() > 136e-9
+
+
+def test_impossible_gates_say_why(delft, few):
+    with pytest.raises(sf.InputError, match=r"a_perp = 0.*tilt the field"):
+        sf.design(delft, "C24")
+    twins = replace(few, spins=(*few.spins, replace(few.spins[2], name="twin")))
+    for register, target, limits, cause in [
+        (twins, "C18", {}, "twin is a twin of C18"),
+        (few, "C18", {"max_duration": 10e-6}, "Too little time: C18 needs at least 31 µs"),
+        (delft, "C23", {}, "Too few pulses"),
+    ]:
+        gate = sf.design(register, target, effort=0.01, **limits)
+        assert gate.fidelity < 0.99 and cause in " ".join(gate.warnings)
+
+
+def test_resonances(delft):
+    found = sf.resonances(delft, "C18")
+    assert [each.order for each in found] == list(range(8))
+    for each in found:
+        assert each.half_spacing == pytest.approx((2 * each.order + 1) * 0.555e-6, abs=20e-9)
+        gate = sf.as_gate(delft, "C18", sf.cpmg(each.pulses, each.half_spacing))
+        assert gate.duration <= 1e-3 and each.fidelity == pytest.approx(gate.fidelity)
+    assert found[4].fidelity > 0.990050
+
+
+def test_more_time_never_costs_fidelity(few):
+    rows = sf.tradeoff(few, "C18", durations=[2e-5, 5e-5, 2e-4], effort=0.01)
+    fidelities = [row.best.fidelity for row in rows]
+    assert fidelities == sorted(fidelities) and fidelities[0] < 0.99 < fidelities[-1]
+    assert all(row.best.fidelity >= row.cpmg.fidelity for row in rows)
+
+
+def test_an_outside_checker_agrees(noisy, tmp_path):
+    if not (checker := os.environ.get("SPINFILTER_GATE_CHECKER")):
+        pytest.skip("SPINFILTER_GATE_CHECKER is not set")
+    sf.save_register(noisy, tmp_path / "r.toml")
+    for family in ("cpmg", "alternating", "axy", "sliced"):
+        gate = sf.design(noisy, "C12", family=family, axis=0.3, effort=0.03)
+        sf.save_gate(gate, tmp_path / "g.json")
+        printed = subprocess.check_output(
+            [sys.executable, checker, "r.toml", "g.json"], cwd=tmp_path
+        )
+        assert gate.fidelity == pytest.approx(float(printed.split()[1]), abs=1e-6)
