@@ -1,5 +1,8 @@
 """Timing and reporting that all benchmarks share."""
 
+import os
+import subprocess
+import sys
 import time
 
 
@@ -21,3 +24,21 @@ def report(label, value, *, at_least=None, at_most=None, unit=""):
     met = value >= at_least if at_least is not None else value <= at_most
     target = f"at least {at_least:g}" if at_least is not None else f"at most {at_most:g}"
     print(f"{label}: {value:.4g}{unit} (target {target}{unit}: {'met' if met else 'MISSED'})")
+
+
+def peak_megabytes(*, children=False):
+    """The most memory that this process, or its largest child, has held. Not for Windows."""
+    import resource
+
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF)
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def run_command(*arguments, **environment):
+    """The wall time of a whole `spinfilter` command in s, and the finished process."""
+    command = [sys.executable, "-m", "spinfilter", *map(str, arguments)]
+    start = time.perf_counter()
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return time.perf_counter() - start, done

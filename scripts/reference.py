@@ -1,0 +1,110 @@
+"""Write docs/commands.md and docs/api.md from the help texts and docstrings."""
+
+import ast
+import inspect
+from collections import defaultdict
+from pathlib import Path
+
+import typer
+
+import spinfilter as sf
+from spinfilter.cli.app import build_app
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+SECTIONS = {
+    "model": "Registers, sequences and gates as values",
+    "files": "Files, exports and surveys",
+    "gates": "Designing and scoring gates",
+    "sensing": "Spectra, plans and fits",
+    "dynamics": "Exact evolution",
+    "filters": "Filters",
+    "survey": "Random centres",
+}
+
+
+def commands():
+    """The command reference."""
+    lines = [
+        "# Commands",
+        "",
+        "Quantities take their unit: `403G`, `36.3kHz`, `5us`, `90deg`. Results go to standard"
+        " output, and warnings and progress to standard error. The exit status is 0 with a"
+        " result, even a poor one, 1 for input that cannot be used, and 2 for a mistyped command"
+        " or option.",
+        "",
+        "This page is written by `scripts/reference.py` from the commands' `--help`.",
+    ]
+    for name, command in typer.main.get_command(build_app()).commands.items():
+        text = inspect.cleandoc(command.help).replace("\b\n", "")
+        lines += ["", f"## `spinfilter {name}`", "", text, ""]
+        lines += ["| Argument | Meaning | Default |", "|---|---|---|"]
+        lines += map(_parameter_row, command.params)
+    return "\n".join(lines) + "\n"
+
+
+def _parameter_row(parameter):
+    flags = [flag for flag in parameter.opts if flag.startswith("-")]
+    spelling = f"{', '.join(flags)} {parameter.metavar or ''}".strip() or parameter.name.upper()
+    stated = parameter.default is not None and parameter.default is not False
+    default = "required" if parameter.required else f"`{parameter.default}`" * stated
+    cells = (f"`{spelling}`", parameter.help or "", default)
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def api():
+    """The API reference."""
+    lines = [
+        "# Python API",
+        "",
+        "`import spinfilter as sf` gives the names below. They, and the members listed with them,"
+        " stay compatible from release to release; submodules do not. Everything is in SI with"
+        " ordinary frequencies: Hz, s, T, rad.",
+        "",
+        "This page is written by `scripts/reference.py` from the docstrings.",
+    ]
+    sections = defaultdict(list)
+    for name in sf.__all__:
+        value = getattr(sf, name)
+        sections[value.__module__.split(".")[1]].append(value)
+    for layer, title in SECTIONS.items():
+        lines += ["", f"## {title}"]
+        for value in sorted(sections.pop(layer), key=lambda v: (v.__module__, v.__name__)):
+            node = ast.parse(inspect.getsource(value)).body[0]
+            describe = _class if isinstance(node, ast.ClassDef) else _function
+            lines += ["", f"### `{node.name}`", "", "```text", *describe(node), "```"]
+    if sections:
+        raise ValueError(f"no section for {list(sections)}")
+    return "\n".join(lines) + "\n"
+
+
+def _signature(node):
+    for argument in ast.walk(node.args):
+        if isinstance(argument, ast.arg):
+            argument.annotation = None
+    arguments = ast.unparse(node.args).removeprefix("self").removeprefix(", ")
+    return f"{node.name}({arguments}) -> {ast.unparse(node.returns)}"
+
+
+def _function(node):
+    return [_signature(node), "", ast.get_docstring(node)]
+
+
+def _class(node):
+    fields, members = [], []
+    for item in node.body:
+        if isinstance(item, ast.AnnAssign):
+            default = f"={ast.unparse(item.value)}" if item.value else ""
+            fields.append("*" if item.target.id == "_" else item.target.id + default)
+        elif isinstance(item, ast.FunctionDef) and not item.name.startswith("_"):
+            is_property = any("property" in ast.unparse(each) for each in item.decorator_list)
+            spelling = item.name if is_property else _signature(item)
+            members.append(f".{spelling}: {ast.get_docstring(item).splitlines()[0]}")
+    if any("kw_only=True" in ast.unparse(each) for each in node.decorator_list):
+        fields.insert(0, "*")
+    head = f"{node.name}({', '.join(fields) or ', '.join(map(ast.unparse, node.bases))})"
+    return [head, "", ast.get_docstring(node), *(["", *members] if members else [])]
+
+
+if __name__ == "__main__":
+    for page, text in (("commands.md", commands()), ("api.md", api())):
+        (DOCS / page).write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,11 @@
+"""Install into .venv-test and run the tests. Arguments are passed on to pytest."""
+
+import sys
+
+from environment import prepare, run
+
+# qudi's own requirements would bring in Qt, which loading a plug-in does not need.
+QUDI = ["--no-deps", "qudi-core==1.7.0", "qudi-iqo-modules==1.0.0"]
+
+python = prepare(".venv-test", ["-e", ".[test,lint]"], QUDI)
+run(python, "-m", "pytest", "-q", *sys.argv[1:])
