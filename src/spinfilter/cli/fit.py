@@ -23,6 +23,7 @@ _VERDICTS = {
     "alias": "could be an alias",
     "duplicate": "could be a duplicate",
     "pair": "could be two spins",
+    "loose": "a_perp not determined",
     "misfit": "poorly fitted",
 }
 

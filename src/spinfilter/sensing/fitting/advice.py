@@ -33,7 +33,7 @@ def advise(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
 def _axes(problem: Problem, fit: Fit) -> Iterator[str]:
     if abs(fit.register.field - problem.field) > 3 * problem.field_error > 0:
         given, found = (format_quantity(b, "field", 5) for b in (problem.field, fit.register.field))
-        yield f"The field came out as {found}, far from the given {given}. Fit again from there."
+        yield f"The field came out as {found}, far from the given {given}."
     if problem.delay is None and fit.delay:
         size = format_quantity(abs(fit.delay), "time", 2)
         yield (
@@ -53,6 +53,13 @@ def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
     if not fit.spins:
         yield "No spin stands out from the noise" + " and the bath" * bool(fit.register.bath) + "."
         return
+    if loose := [spin.name for spin in fit.spins if spin.verdict == "loose"]:
+        raw = any(trace.quantity in (None, "raw") for trace in problem.traces)
+        yield (
+            f"a_perp is poorly determined for {', '.join(loose)}. A trace with more pulses helps"
+            + ", and so does stating the signal's scale (--signal)" * raw
+            + "."
+        )
     if sum(state.setup.levels) == 0:
         yield f"With control {problem.control} the sign of a_par has no effect; it is given as +."
     if ISOTOPES[problem.isotope].spin > 0.5:

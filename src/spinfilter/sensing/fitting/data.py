@@ -11,6 +11,8 @@ from spinfilter.kernels.fitting import Packed
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.sequence import Sequence, pack
 
+Mask = NDArray[np.bool_]
+
 # Fewer points than this do not settle a trace's offset and contrast.
 _LEAST_SHARE = 40
 
@@ -120,14 +122,14 @@ class Data:
         gaps = [np.diff(np.unique(self.times[part])) for part in self.parts]
         return np.array([np.median(gap) if len(gap) else np.inf for gap in gaps])
 
-    def within(self, duration: float) -> NDArray[np.bool_]:
+    def within(self, duration: float) -> Mask:
         """Which points last no longer than `duration`, without traces that would have too few."""
         short = self.durations <= duration
         shares = np.bincount(self.owner, short, len(self.patterns))
         enough = shares >= np.minimum(self.counts, min(_LEAST_SHARE, shares.max()))
         return np.asarray(short & enough[self.owner])
 
-    def take(self, chosen: NDArray[np.bool_]) -> "Data":
+    def take(self, chosen: Mask) -> "Data":
         """Only the chosen points."""
         names = ("owner", "times", "signal", "error", "background")
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})

@@ -12,8 +12,9 @@ import numpy as np
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.sequence import Block, Sequence
 from spinfilter.model.units import format_quantity
-from spinfilter.sensing.fitting.data import Data, point_noise
+from spinfilter.sensing.fitting.data import Data, Mask, Pattern, point_noise
 from spinfilter.sensing.fitting.moves import PRICE
+from spinfilter.sensing.fitting.refine import refine
 from spinfilter.sensing.fitting.rounds import prune
 from spinfilter.sensing.fitting.search import score, sketch, stages
 from spinfilter.sensing.fitting.start import Problem, prepare
@@ -22,6 +23,10 @@ from spinfilter.sensing.fitting.state import State, evaluate
 # A residual this many times the noise is worth a warning.
 WELL_ABOVE = 1.5
 _POINTS = 1500
+
+# Advice, with the problem as it would then be, or with its lead over the fit as it stands.
+Suspect = tuple[str, Problem]
+Finding = tuple[float, str]
 
 
 def likely_cause(problem: Problem, state: State) -> str | None:
@@ -38,29 +43,50 @@ def likely_cause(problem: Problem, state: State) -> str | None:
     suspects = list(_fields(problem, factor))
     if poor:
         suspects += _pulse_counts(problem, range(len(problem.traces)))
-    if cause := _best(state, chosen, suspects):
-        return cause
-    if not poor or len(problem.traces) == 1:
-        return None
-    chosen[data.parts[worst]][: _POINTS // 2] = True
-    return _best(state, chosen, [*_pulse_counts(problem, [worst]), *_reversed_counts(problem)])
+    findings = _sketched(state, chosen, suspects)
+    if poor:
+        chosen[data.parts[worst]][: _POINTS // 2] = True
+        if len(problem.traces) > 1 and max(findings)[0] < 0:
+            suspects = [*_pulse_counts(problem, [worst]), *_reversed_counts(problem)]
+            findings += _sketched(state, chosen, suspects)
+        findings += _nearby_counts(problem, state, chosen, worst)
+    lead, advice = max(findings)
+    return advice if lead > 0 else None
 
 
-def _best(state: State, chosen: np.ndarray, suspects: list[tuple[str, Problem]]) -> str | None:
-    ours = evaluate(state.setup, state.data.take(chosen), state.shared, state.spins)
-    ours = prune(ours.reweighted())
+def _nearby_counts(problem: Problem, state: State, chosen: Mask, worst: int) -> Iterator[Finding]:
+    """A count that is only a little off leaves the spins in place, so a refit can test it."""
+    ours = refine(_on(state, chosen))
+    for factor in (2 / 3, 3 / 4, 7 / 8, 9 / 8, 5 / 4, 4 / 3, 3 / 2):
+        sequences = list(problem.sequences)
+        sequences[worst] = _repeated(sequences[worst], factor)
+        for advice, _ in _counted(problem, sequences):
+            data = replace(ours.data, patterns=tuple(map(Pattern, sequences)))
+            spins = ours.spins * [1.0, 1 / factor if len(sequences) == 1 else 1.0]
+            other = refine(evaluate(ours.setup, data, ours.shared, spins))
+            yield _to_beat(ours) - score(other), advice
 
-    def tested(suspect: tuple[str, Problem]) -> tuple[float, str]:
+
+def _on(state: State, chosen: Mask) -> State:
+    return evaluate(state.setup, state.data.take(chosen), state.shared, state.spins).reweighted()
+
+
+def _to_beat(ours: State) -> float:
+    return score(ours) - 3 * PRICE * max(1.0, ours.roughness)
+
+
+def _sketched(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:
+    bar = _to_beat(prune(_on(state, chosen)))
+
+    def tested(suspect: Suspect) -> Finding:
         advice, problem = suspect
         setup, data, _ = prepare(replace(problem, held=(), started=()))
         # The same scaled signal, or the scores would not compare.
-        data = replace(state.data, patterns=data.patterns).take(chosen)
-        other = sketch(setup, data)
+        other = sketch(setup, replace(state.data, patterns=data.patterns).take(chosen))
         field = format_quantity(problem.field * other.larmor / problem.larmor, "field", 4)
-        return score(other), advice.replace("FIELD", field)
+        return bar - score(other), advice.format(field=field)
 
-    lowest, advice = min(parallel_map(tested, suspects), default=(np.inf, ""))
-    return advice if lowest < score(ours) - 3 * PRICE * max(1.0, ours.roughness) else None
+    return list(parallel_map(tested, suspects))
 
 
 def _larmor_factor(state: State) -> tuple[float, bool]:
@@ -83,22 +109,22 @@ def _opening(data: Data) -> Data:
     return opening.take(np.arange(len(opening.times)) % (1 + len(opening.times) // 1000) == 0)
 
 
-def _fields(problem: Problem, factor: float) -> Iterator[tuple[str, Problem]]:
+def _fields(problem: Problem, factor: float) -> Iterator[Suspect]:
     yield (
         "the times are read as twice what they are. They may be whole spacings (--spacing-in),"
-        " or the field may be FIELD",
+        " or the field may be {field}",
         replace(problem, field=problem.field / 2),
     )
     yield (
         "the times are read as half of what they are. They may be half spacings"
-        " (--half-spacing-in), or the field may be FIELD",
+        " (--half-spacing-in), or the field may be {field}",
         replace(problem, field=problem.field * 2),
     )
     if min(abs(factor / known - 1) for known in (0.5, 1, 2)) > 0.02:
-        yield "the field is about FIELD", replace(problem, field=problem.field * factor)
+        yield "the field is about {field}", replace(problem, field=problem.field * factor)
 
 
-def _pulse_counts(problem: Problem, which: range | list[int]) -> Iterator[tuple[str, Problem]]:
+def _pulse_counts(problem: Problem, which: range | list[int]) -> Iterator[Suspect]:
     # XY8 is often counted in blocks of eight.
     for factor in (0.5, 2, 8):
         sequences = [
@@ -108,11 +134,11 @@ def _pulse_counts(problem: Problem, which: range | list[int]) -> Iterator[tuple[
         yield from _counted(problem, sequences)
 
 
-def _reversed_counts(problem: Problem) -> Iterator[tuple[str, Problem]]:
+def _reversed_counts(problem: Problem) -> Iterator[Suspect]:
     return _counted(problem, list(problem.sequences[::-1]))
 
 
-def _counted(problem: Problem, sequences: list[Sequence]) -> Iterator[tuple[str, Problem]]:
+def _counted(problem: Problem, sequences: list[Sequence]) -> Iterator[Suspect]:
     if tuple(sequences) != problem.sequences:
         counts = ",".join(str(sequence.pulses) for sequence in sequences)
         advice = f"the number of pulses is nearer to {counts}"

@@ -110,6 +110,9 @@ def _solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
         judged = judged._replace(verdicts=["misfit"] * len(judged.verdicts))
     spins = named_spins(problem, state, judged)
     register = build_register(problem, state, judged, spins)
+    if cause:
+        source = f"{register.source}, which failed: the data fit far better if {cause}"
+        register = Register(problem.field, problem.control, register.spins, source=source)
     fitted = state.setup.lowest[DELAY] < state.setup.highest[DELAY]
     result = Fit(
         register=register,

@@ -18,7 +18,8 @@ class FittedSpin:
         a_par_error, a_perp_error: One standard deviation, Hz, with the field's share included.
         verdict: "confident"; "held" at the user's values; or the doubt that remains. It could be
             noise ("faint"), the "bath", an "alias" of other couplings, a "duplicate" of its
-            neighbour or an unresolved "pair", or the model fails around its dips ("misfit").
+            neighbour or an unresolved "pair". Or the model fails around its dips ("misfit"), or
+            the data leave its a_perp open ("loose").
     """
 
     name: str

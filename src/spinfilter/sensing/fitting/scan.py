@@ -12,7 +12,7 @@ from spinfilter.kernels.fitting import scan_gains
 from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.fitting.chart import Box, Chart
-from spinfilter.sensing.fitting.data import Data, Pattern
+from spinfilter.sensing.fitting.data import Data, Mask, Pattern
 from spinfilter.sensing.fitting.state import State
 
 # Budgets are in evaluations of one spin at one point of a CPMG trace.
@@ -33,7 +33,7 @@ class Level(NamedTuple):
     """The points up to some duration."""
 
     data: Data
-    chosen: np.ndarray
+    chosen: Mask
 
 
 def ladder(data: Data) -> list[Level]:

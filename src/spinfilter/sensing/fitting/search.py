@@ -27,6 +27,7 @@ from spinfilter.sensing.fitting.state import (
 )
 
 _RESTARTS = 3
+_SKETCH_REACH = 6e5
 
 
 def stages(data: Data) -> list[Data]:
@@ -47,6 +48,9 @@ def search(setup: Setup, parts: list[Data], known: FloatArray, done: Callable[[]
             fresh = settle(_first_state(setup, data, known), rounds=5, effort=1)
             state = min(state, fresh, key=score)
         done()
+    if not len(state.spins):
+        # Faint dips hardly show which way they point.
+        state = min(state, sketch(_upside_down(setup), parts[-1]), key=score)
     state = _retimed(settle(_retimed(state), rounds=6, effort=8))
     state = refine(prune(state), steps=30, tolerance=0.02).reweighted()
     done()
@@ -55,10 +59,10 @@ def search(setup: Setup, parts: list[Data], known: FloatArray, done: Callable[[]
 
 def sketch(setup: Setup, data: Data) -> State:
     """A quick and less thorough `search`."""
-    parts = stages(data)
+    parts, setup = stages(data)[::-2][::-1], replace(setup, reach=min(setup.reach, _SKETCH_REACH))
     state = _first_state(setup, parts[0], np.empty((0, 2)))
     for part in parts:
-        state = settle(_retimed(_extended(state, part)), rounds=3, effort=0.15)
+        state = settle(_retimed(_extended(state, part)), rounds=3, effort=0.3)
     return state
 
 
@@ -67,21 +71,38 @@ def score(state: State) -> float:
     return float(-2 * np.log(state.reweighted().weight).sum() + price(state.spins))
 
 
+def _upside_down(setup: Setup) -> Setup:
+    """With the opposite sign of contrast in every trace that does not state its scale."""
+    expected = setup.expected.copy()
+    unknown = setup.leeway[COMMON + OFFSET :: 4] >= 1
+    expected[COMMON:].reshape(-1, 4)[unknown, :2] = 2.0, -1.0
+    return replace(setup, expected=expected)
+
+
 def _first_state(setup: Setup, data: Data, known: FloatArray) -> State:
-    """The better of a thin and a thick bath, with the field as given."""
+    """The best of a thin bath, a thick one and none, with the field as given."""
     bare = evaluate(setup, data, setup.expected, known).reweighted()
     tries = []
     for depth in (0.3, 3.0):
         shared = bare.shared.copy()
         shared[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), setup.leeway[STRENGTH])
         tries.append(refine_last(replace(bare, shared=shared), 0))
-    return min(tries, key=lambda state: state.misfit).reweighted()
+    best = min(tries, key=lambda state: state.misfit)
+    # A bath that the data do not show would let the contrast drift to zero, and blind the scan.
+    shared = bare.shared.copy()
+    for trace, _, part in data.traces():
+        level = np.average(bare.residual[part] / bare.weight[part], weights=bare.weight[part] ** 2)
+        shared[COMMON + 4 * trace + OFFSET] += level
+    bare = replace(bare, shared=shared)
+    return (best if best.misfit < bare.misfit - PRICE else bare).reweighted()
 
 
 def _extended(state: State, data: Data) -> State:
     """`state` refitted to more points."""
     if data is state.data:
         return state.reweighted()
+    if not len(state.spins) and not state.shared[STRENGTH]:
+        return _first_state(state.setup, data, state.spins)
     grown = evaluate(state.setup, data, state.shared, state.spins)
     shared = grown.shared.copy()
     for trace, _, part in data.traces():

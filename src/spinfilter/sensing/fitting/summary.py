@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import Bath
 from spinfilter.model.register import Register, Spin
@@ -49,7 +50,7 @@ def named_spins(problem: Problem, state: State, judged: Judged) -> tuple[FittedS
     return (*held, *found)
 
 
-def _inherited(problem: Problem, free: np.ndarray) -> dict[int, str]:
+def _inherited(problem: Problem, free: FloatArray) -> dict[int, str]:
     signed = problem.control in ("0,-1", "0,+1")
     pairs = []
     for spin in problem.started:
@@ -67,15 +68,18 @@ def build_register(
     problem: Problem, state: State, judged: Judged, spins: tuple[FittedSpin, ...]
 ) -> Register:
     """The confident spins, with the bath refitted to stand for the others as well."""
-    tesla = problem.field / problem.larmor
-    error = abs(tesla) * judged.shared_errors[LARMOR] if problem.field_error else 0.0
+    bath, field, error = _bath(problem, state, judged), problem.field, problem.field_error
+    if error and (bath or len(state.spins)):
+        tesla = problem.field / problem.larmor
+        field = float(f"{tesla * state.larmor:.9g}")
+        error = abs(tesla) * judged.shared_errors[LARMOR]
     files = dict.fromkeys(trace.source or trace.name for trace in problem.traces)
     pulses = ", ".join(str(sequence.pulses) for sequence in problem.sequences)
     return Register(
-        float(f"{tesla * state.larmor:.9g}") if problem.field_error else problem.field,
+        field,
         problem.control,
         tuple(_as_spin(problem, spin) for spin in spins if spin.confident),
-        bath=_bath(problem, state, judged),
+        bath=bath,
         field_error=float(f"{error:.3g}"),
         source=f"spinfilter fit of {', '.join(files)} with {pulses} pulses",
     )

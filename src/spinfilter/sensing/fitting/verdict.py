@@ -15,7 +15,9 @@ from spinfilter.sensing.fitting.refine import covariances, excess
 from spinfilter.sensing.fitting.scan import Level, ladder
 from spinfilter.sensing.fitting.state import LOG_WIDTH, SHIFT, STRENGTH, State
 
-Verdict = Literal["confident", "held", "faint", "bath", "alias", "duplicate", "pair", "misfit"]
+Verdict = Literal[
+    "confident", "held", "faint", "bath", "alias", "duplicate", "pair", "misfit", "loose"
+]
 
 # The lead in χ², beyond the price of a spin, that a confident one has over each alternative.
 _LEADS: dict[Verdict, float] = {"faint": 15.0, "duplicate": 12.0, "alias": 7.0, "pair": 8.0}
@@ -24,6 +26,8 @@ _SAME = 0.15
 # The most that the bath, and the faults of the model, may add to the power of a spin's signal.
 _MOST_BATH = 0.2
 _MOST_MISFIT = 0.1
+# The largest uncertainty of a confident a_perp, as a fraction of it.
+_MOST_ERROR = 0.35
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
 _CROWD = 1e3
 
@@ -44,7 +48,12 @@ def judge(state: State) -> Judged:
     tried = list(parallel_map(lambda place: _examine(state, levels, place), places))
     shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
     errors = np.hypot(every[size:].reshape(-1, 2), shifts)
-    return Judged(every[:size], errors, [verdict for verdict, _ in tried])
+    loose = errors[:, 1] > _MOST_ERROR * np.abs(state.spins[state.setup.held :, 1])
+    verdicts: list[Verdict] = [
+        "loose" if wide and verdict == "confident" else verdict
+        for (verdict, _), wide in zip(tried, loose, strict=True)
+    ]
+    return Judged(every[:size], errors, verdicts)
 
 
 def _examine(state: State, levels: list[Level], place: int) -> tuple[Verdict, FloatArray]:
@@ -78,8 +87,9 @@ def _examine(state: State, levels: list[Level], place: int) -> tuple[Verdict, Fl
             if lost and advantage(trial, state) < _LEADS[verdict]:
                 return verdict, shift
             discount = max(1.0, excess(trial, trial.residual - state.residual))
-            # A second spin gains about 4 by its two parameters alone.
-            if (state.misfit - trial.misfit) / discount > (4.0 if verdict == "pair" else -1.0):
+            gain = (state.misfit - trial.misfit) / discount
+            # A second spin gains up to 4 by its two parameters alone.
+            if gain > 4.0 if verdict == "pair" else gain > -1.0 and not lost:
                 shift = np.maximum(shift, 0.7 * np.minimum(moved, tolerance))
     return "misfit" if faults > _MOST_MISFIT * (power @ power) else "confident", shift
 
