@@ -101,6 +101,25 @@ def test_a_dead_local_worker_loses_nothing(small, tmp_path):
     assert set(multiprocessing.active_children()) <= before
 
 
+def test_the_warm_up_leaves_workers_nothing_to_compile(start):
+    script = """if True:
+        import gc, numba
+        from spinfilter.survey import centre, lattice, local, settings
+
+        def compiled():
+            kernels = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
+            return sum(len(kernel.signatures) for kernel in kernels)
+
+        limits = dict(max_duration=1e-3, max_pulses=128, min_spacing=1e-7, grid=1e-9)
+        search = settings.Search(angle=1.5, effort=0.001, **limits)
+        local._compile(search)
+        before = compiled()
+        sample = lattice.draw_sample(0.04, concentration=5e-4, seed=1, centre=0, nuclear_t2_star=1)
+        assert centre.survey_centre(sample, search) and compiled() == before > 0
+    """
+    assert start("-c", script).wait() == 0
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX process groups")
 def test_ctrl_c_ends_cleanly(small, start, tmp_path):
     command = ["-m", "spinfilter", *small.command, "--centres", 1000, "--workers", 1, "-o", "s.csv"]

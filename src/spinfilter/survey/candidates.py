@@ -9,17 +9,20 @@ from spinfilter.survey.settings import Search
 
 # A stronger spin splits the control's line so far that short pulses no longer cover it.
 MAX_COUPLING = 1e6
+# A gate that falls this far short of its angle has F = (3 + 2·cos(shortfall))/5 = 0.9.
+_MOST_SHORTFALL = math.acos(0.75)
 # F = (3 + 2·L)/5 is 0.9 at L = 3/4. The estimate is rough, so twice that decay is let through.
 _MOST_DECAY = -2 * math.log(0.75)
 
 
 def is_candidate(register: Register, name: str, search: Search) -> bool:
-    """Whether a spin is not too strong, can turn half the angle, and is not buried in the bath."""
+    """Whether a spin is not too strong, can turn far enough, and is not buried in the bath."""
     spin = register.spins[register.index(name)]
+    needed = min(search.least_angle / 2, search.least_angle - _MOST_SHORTFALL)
     return (
         register.dressed(name).regime != "uncoupled"
         and math.hypot(spin.a_par, spin.a_perp) <= MAX_COUPLING
-        and _largest_turn(register, name, search) >= search.least_angle / 2
+        and _largest_turn(register, name, search) >= needed
         and _bath_decay(register, name, search) <= _MOST_DECAY
     )
 

@@ -8,6 +8,7 @@ frame: the vacancy at the origin, z along [111] and x along [1 1 −2].
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.constants import h, mu_0, physical_constants
 
 from spinfilter.model.arrays import FloatArray, IntArray
@@ -28,7 +29,7 @@ _GAPS_AT_ONCE = 1024
 
 def positions_of(sites: IntArray) -> FloatArray:
     """Where the sites are, both shaped (site, 3)."""
-    return np.einsum("ij,nj->ni", _AXES, sites) * (LATTICE_CONSTANT / 4)
+    return np.asarray(sites @ _AXES.T * (LATTICE_CONSTANT / 4))
 
 
 def distances_of(sites: IntArray) -> FloatArray:
@@ -44,7 +45,7 @@ def nearest_sites(positions: FloatArray) -> IntArray:
     return np.asarray(options[np.arange(len(options)), best])
 
 
-def is_carbon(sites: IntArray) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def is_carbon(sites: IntArray) -> NDArray[np.bool_]:
     """False for the vacancy and the nitrogen."""
     return np.asarray((sites != 0).any(axis=-1) & (sites != 1).any(axis=-1))
 

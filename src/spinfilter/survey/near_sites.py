@@ -63,7 +63,8 @@ class HyperfineTable:
         found = np.full((len(sites), 2), np.nan)
         for index in np.flatnonzero(distances_of(sites) <= self.reach):
             site = sites[index].tolist()
-            found[index] = own.get(tuple(site)) or families.get(tuple(sorted(site)), np.nan)
+            if pair := own.get(tuple(site)) or families.get(tuple(sorted(site))):
+                found[index] = pair
         return found
 
     @property
@@ -108,7 +109,7 @@ def place_on_lattice(
 
     beyond = np.hypot.reduce(positions, axis=-1) > MAX_DISTANCE
     refuse(beyond, f"is past the limit of {MAX_DISTANCE * 1e9:g} nm; check the unit of length")
-    refuse((abs(vectors) > MAX_FREQUENCY / 2).any(axis=-1), "is past the limit of 5 GHz")
+    refuse(abs(vectors).max(axis=-1) > MAX_FREQUENCY / 2, "is past the limit of 5 GHz")
     fits = (_fit(positions, math.radians(degrees)) for degrees in (0, 30, 60, 90))
     sites, misses = min(fits, key=lambda fit: int((fit[1] > _TOLERANCE).sum()))
     refuse(

@@ -131,7 +131,7 @@ def _assumptions(plan: Plan) -> tuple[str, ...]:
         f" {format_quantity(search.max_duration, 'time')} and {search.max_pulses} pulses, at"
         f" effort {search.effort:g}. More effort finds somewhat better sliced gates.",
         f"Candidates: spins coupled by at most {format_quantity(MAX_COUPLING, 'frequency')} that"
-        " can turn half the angle within the limits and are not buried in the bath.",
+        " can turn far enough within the limits and are not buried in the bath.",
         f"Counted: crosstalk, the bath, {dephasing}.",
         "Left out: pulse width and errors, other noise on the control, couplings between nuclei.",
     )
