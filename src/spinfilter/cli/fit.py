@@ -66,7 +66,7 @@ def command(
         str | None,
         _text("TIME", "Added to every half spacing. By default 0, unless the dips call for one."),
     ] = None,
-    max_coupling: Annotated[str, _text("FREQUENCY", "The largest coupling to look for.")] = "5MHz",
+    max_coupling: Annotated[str, _text("FREQUENCY", "The largest coupling to look for.")] = "15MHz",
     columns: measured.Columns = None,
     layout: measured.Layout = None,
     sheet: measured.Sheet = None,

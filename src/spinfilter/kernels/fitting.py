@@ -6,6 +6,7 @@ half spacing of 1, or None for CPMG, which spares compiling the general kernel.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spinfilter.kernels.cpmg import cpmg_coherence
 from spinfilter.kernels.evolve import sweep_coherence
@@ -14,6 +15,7 @@ from spinfilter.kernels.su2 import sincos_pi
 from spinfilter.model.arrays import FloatArray, IntArray
 
 Frame = tuple[float, float, float, float]
+Points = NDArray[np.uint64]
 Packed = tuple[FloatArray, IntArray, IntArray] | None
 
 # For forward differences, Hz. Lines are at least 10⁴ times wider, and rounding is 10⁶ times less.
@@ -139,7 +141,7 @@ def scan_gains(
 
 @inline
 def _gather(
-    times: FloatArray, rate: float, phase: float, window: float, work: FloatArray, out: IntArray
+    times: FloatArray, rate: float, phase: float, window: float, work: FloatArray, out: Points
 ) -> int:
     for i in range(len(times)):
         turns = rate * times[i] - phase
@@ -153,7 +155,7 @@ def _gather(
 
 @inline
 def _narrow(
-    times: FloatArray, size: int, rate: float, phase: float, window: float, points: IntArray
+    times: FloatArray, size: int, rate: float, phase: float, window: float, points: Points
 ) -> int:
     count = 0
     for i in range(size):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
-from spinfilter.sensing.fitting.diagnosis import WELL_ABOVE
+from spinfilter.sensing.fitting.diagnosis import WELL_ABOVE, noise_ratios
 from spinfilter.sensing.fitting.result import Fit
 from spinfilter.sensing.fitting.rounds import MAX_SPINS
 from spinfilter.sensing.fitting.start import Problem
@@ -15,7 +15,7 @@ def advise(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
     """Warnings, the gravest first."""
     poor = [
         f"{ratio:.1f} times the noise in {trace.label}"
-        for ratio, trace in zip(state.unexplained**0.5, problem.traces, strict=True)
+        for ratio, trace in zip(noise_ratios(problem, state), problem.traces, strict=True)
         if ratio > WELL_ABOVE
     ]
     if poor:

@@ -17,6 +17,9 @@ import numpy as np
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.fitting.data import Data
 
+# Couplings above this, in Hz, belong to the few sites next to the control.
+OUTER = 4.5e6
+
 
 class Box(NamedTuple):
     """A range of mean frequencies in Hz, and one of angles in rad."""
@@ -68,7 +71,8 @@ class Chart:
         if not self.symmetric:
             return self.coordinates(spins)[1]
         along, across = self._level * spins[..., 0], np.abs(self._level * spins[..., 1])
-        return np.arctan2(2 * self.larmor * across, self.larmor**2 - along**2 - across**2)
+        overlap = self.larmor**2 - along**2 - across**2
+        return np.asarray(np.arctan2(2 * self.larmor * across, overlap))
 
     def steps(self, data: Data) -> tuple[float, float]:
         """Steps in frequency and angle between which no spin that `data` shows is lost."""
@@ -93,7 +97,7 @@ class Chart:
     def regions(self, reach: float) -> list[Box]:
         """Boxes that hold all spins with couplings up to `reach`, the most crowded first."""
         larmor, size = self.larmor, abs(self._level)
-        edges = [0.0, *(edge for edge in (8e4, 6e5) if edge < 0.8 * reach), reach]
+        edges = [0.0, *(edge for edge in (8e4, 6e5, OUTER) if edge < 0.8 * reach), reach]
         bands = [(size * near, size * far) for near, far in pairwise(edges)]
         if self.symmetric:
             return [Box(max(larmor, near), larmor + far) for near, far in bands]

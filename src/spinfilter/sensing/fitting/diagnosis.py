@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.kernels.threads import parallel_map
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Block, Sequence
 from spinfilter.model.units import format_quantity
 from spinfilter.sensing.fitting.data import Data, Mask, Pattern, point_noise
@@ -29,9 +30,19 @@ Suspect = tuple[str, Problem]
 Finding = tuple[float, str]
 
 
+def noise_ratios(problem: Problem, state: State) -> FloatArray:
+    """Each trace's residual over its scatter, or over its error bars if those are smaller."""
+    variances = state.unexplained.copy()
+    squares = (state.residual / state.weight / state.data.error) ** 2
+    for number, _, part in state.data.traces():
+        if problem.traces[number].error is not None:
+            variances[number] = max(variances[number], squares[part].mean())
+    return np.sqrt(variances)
+
+
 def likely_cause(problem: Problem, state: State) -> str | None:
     """Advice, if a different reading of the experiment explains the data clearly better."""
-    ratios = np.sqrt(state.unexplained)
+    ratios = noise_ratios(problem, state)
     poor = max(ratios) > WELL_ABOVE
     factor, misplaced = _larmor_factor(state)
     if not poor and not misplaced:
@@ -72,7 +83,7 @@ def _on(state: State, chosen: Mask) -> State:
 
 
 def _to_beat(ours: State) -> float:
-    return score(ours) - 3 * PRICE * max(1.0, ours.roughness)
+    return score(ours) - 3 * PRICE * min(max(1.0, ours.roughness), 3.0)
 
 
 def _sketched(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:

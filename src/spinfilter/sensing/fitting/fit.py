@@ -48,7 +48,7 @@ def fit(
     isotope: str = "13C",
     field_error: float | None = None,
     delay: float | None = None,
-    max_coupling: float = 5e6,
+    max_coupling: float = 15e6,
     known: Register | None = None,
     hold: Iterable[str] = (),
     progress: Callable[[int, int], None] | None = None,
@@ -177,6 +177,8 @@ def _known(
         if names:
             raise InputError("spins to hold must come from a register of known ones")
         return {}
+    if not isinstance(known, Register):
+        raise InputError("known must be a Register, such as one from load_register")
     require_count("the number of known spins", len(known.spins), least=0, most=MAX_SPINS)
     for name in sorted(names):
         known.index(name)

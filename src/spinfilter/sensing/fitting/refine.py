@@ -200,7 +200,8 @@ def _slopes(state: State, first: int, chunk: Chunk, *, whole: bool) -> tuple[Int
         by_time = (centre * by_centre + 2 * line + by_width) / np.maximum(times, _TICK)
         places.append(DELAY)
         growth = _growth(state, chunk, 0.0, _TICK) / _TICK
-        rows.append(swing * (growth - state.shared[STRENGTH] * by_time))
+        fading = by_decay * decay * exponent / np.maximum(times, _TICK)
+        rows.append(swing * (growth - state.shared[STRENGTH] * by_time) + fading)
     slopes = np.empty((len(rows) + spins.size, len(times)))
     slopes[: len(rows)] = rows
     tail = slopes[len(rows) :]

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.fitting import moves
-from spinfilter.sensing.fitting.chart import Box, Chart
+from spinfilter.sensing.fitting.chart import OUTER, Box, Chart
 from spinfilter.sensing.fitting.moves import NO_SPINS, PRICE, Move, advantage, attempt, price
 from spinfilter.sensing.fitting.refine import excess, refine, standard_errors
 from spinfilter.sensing.fitting.scan import Level, ladder, scan
@@ -20,12 +20,17 @@ POOR = 2.0
 _KNOWN_WITHIN = 1500.0
 
 
-def settle(state: State, *, rounds: int, effort: float) -> State:
-    """Add, prune and mend until little is gained. `effort` scales the first scan's budget."""
+def settle(state: State, *, rounds: int, effort: float, outer: bool = False) -> State:
+    """Add, prune and mend until little is gained.
+
+    Args:
+        effort: Scales the first round's budget for strong couplings.
+        outer: Whether that round also looks for the strongest.
+    """
     levels = ladder(state.data)
     for _ in range(rounds):
         start = state
-        state = _add(state, levels, effort)
+        state, outer = _add(state, levels, effort, outer=outer), False
         if state is not start:
             state = refine(state)
         state = _mend(prune(state), levels)
@@ -55,17 +60,19 @@ def offer(state: State, known: FloatArray) -> State:
     return state
 
 
-def _add(state: State, levels: list[Level], effort: float) -> State:
+def _add(state: State, levels: list[Level], effort: float, *, outer: bool) -> State:
     """Try the peaks of a scan in turn, each against what those before it left."""
     chart = Chart(state.larmor, state.setup.levels)
-    boxes = chart.regions(state.setup.reach)
+    boxes = chart.regions(min(state.setup.reach, OUTER))
     peaks = []
-    for box in boxes:
-        near = box.low <= state.larmor <= box.high
-        if near or effort:
-            far = 5e6 * effort, 3 + int(effort)
-            budget, count = (3e7, 24) if box is boxes[0] else (1e7, 8) if near else far
-            peaks += scan(state, levels, box, budget=budget, count=count)
+    for box in chart.regions(state.setup.reach) if outer else boxes:
+        if box == boxes[0]:
+            peaks += scan(state, levels, box, budget=3e7, count=24)
+        elif box.low <= state.larmor <= box.high:
+            peaks += scan(state, levels, box, budget=1e7, count=8)
+        elif effort:
+            budget = 5e6 * (effort if box in boxes else min(effort, 2))
+            peaks += scan(state, levels, box, budget=budget, count=3 + int(effort))
     rough = state.roughness > POOR
     best = max((peak.gain for peak in peaks), default=0.0)
     spins = [chart.couplings(peak.frequency, peak.angle)[None] for peak in peaks]
@@ -92,7 +99,7 @@ def _gain(state: State, spin: FloatArray) -> float:
     wanted = state.swing + state.residual
     for _, _, part in state.data.traces():
         ours, theirs = swing[part], wanted[part]
-        gain -= theirs @ theirs - max(ours @ theirs, 0.0) ** 2 / (ours @ ours + 1e-9)
+        gain -= theirs @ theirs - max(float(ours @ theirs), 0.0) ** 2 / (ours @ ours + 1e-9)
     return float(gain)
 
 
@@ -142,7 +149,7 @@ def _flaw(state: State, place: int) -> float:
     for _, _, part in state.data.traces():
         ours = squares[part][inside[part]]
         flaw += ours.sum() - len(ours) * min(1.0, np.median(squares[part]) / 0.455)
-    return flaw - np.sqrt(2 * inside.sum())
+    return float(flaw - np.sqrt(2 * inside.sum()))
 
 
 def _best(state: State, tries: Iterable[Move]) -> State:

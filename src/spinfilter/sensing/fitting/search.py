@@ -45,13 +45,13 @@ def search(setup: Setup, parts: list[Data], known: FloatArray, done: Callable[[]
         # hardly tell. So while the fit is poor, start afresh on the points of this stage.
         if restarts and data is not parts[0] and state.roughness > POOR:
             restarts -= 1
-            fresh = settle(_first_state(setup, data, known), rounds=5, effort=1)
+            fresh = settle(_first_state(setup, data, known), rounds=5, effort=1, outer=True)
             state = min(state, fresh, key=score)
         done()
     if not len(state.spins):
         # Faint dips hardly show which way they point.
         state = min(state, sketch(_upside_down(setup), parts[-1]), key=score)
-    state = _retimed(settle(_retimed(state), rounds=6, effort=8))
+    state = _retimed(settle(_retimed(state), rounds=6, effort=8, outer=True))
     state = refine(prune(state), steps=30, tolerance=0.02).reweighted()
     done()
     return state

@@ -78,18 +78,25 @@ def _examine(state: State, levels: list[Level], place: int) -> tuple[Verdict, Fl
         ),
         "pair": moves.splits(state, place),
     }
-    tolerance = np.array([2 * resolution + 0.1 * abs(spin[1]), _SAME * abs(spin[1])])
+    # At a fixed precession frequency, a change in a_perp also moves a_par.
+    across = _SAME * abs(spin[1]) + 1e-9
+    tolerance = np.array([2 * resolution + across * min(1.0, abs(spin[1]) / state.larmor), across])
+    # A rival model with fewer spins may still hold this one, unless that is really its twin.
+    twinned = (_apart(spin, state) < tolerance * [1, 2]).all(axis=1).sum() > 1
     for verdict, tries in tests.items():
         for move in tries:
             trial = attempt(state, move, margin=_LEADS[verdict], company=3)
-            moved = _displacement(spin, trial, tolerance)
-            lost = verdict in ("faint", "duplicate") or (moved > tolerance).any()
-            if lost and advantage(trial, state) < _LEADS[verdict]:
+            apart = np.concatenate([_apart(spin, trial), [2 * tolerance]])
+            moved = apart[(apart / tolerance).max(axis=1).argmin()]
+            fewer = len(trial.spins) < len(state.spins)
+            lost = (moved > tolerance).any() or (fewer and twinned)
+            close = advantage(trial, state) < _LEADS[verdict]
+            if lost and close:
                 return verdict, shift
             discount = max(1.0, excess(trial, trial.residual - state.residual))
             gain = (state.misfit - trial.misfit) / discount
             # A second spin gains up to 4 by its two parameters alone.
-            if gain > 4.0 if verdict == "pair" else gain > -1.0 and not lost:
+            if gain > 4.0 if verdict == "pair" else close:
                 shift = np.maximum(shift, 0.7 * np.minimum(moved, tolerance))
     return "misfit" if faults > _MOST_MISFIT * (power @ power) else "confident", shift
 
@@ -107,10 +114,7 @@ def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
     return float(state.shared[STRENGTH] * np.ptp(edges) / np.pi / (own + 1e-9))
 
 
-def _displacement(spin: FloatArray, trial: State, tolerance: FloatArray) -> FloatArray:
-    """How far the couplings are from those of the most similar spin in `trial`."""
-    if not len(trial.spins):
-        return np.full(2, np.inf)
-    signed = [sum(trial.setup.levels) != 0, False]
-    apart = np.abs(np.where(signed, trial.spins - spin, np.abs(trial.spins) - np.abs(spin)))
-    return np.asarray(apart[(apart / (tolerance + 1e-9)).max(axis=1).argmin()])
+def _apart(spin: FloatArray, state: State) -> FloatArray:
+    """How far each spin's couplings are from these, apart from signs that have no effect."""
+    signed = [sum(state.setup.levels) != 0, False]
+    return np.abs(np.where(signed, state.spins - spin, np.abs(state.spins) - np.abs(spin)))
