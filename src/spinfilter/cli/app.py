@@ -61,7 +61,9 @@ def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        app.command(name)(importlib.import_module(f"spinfilter.cli.{name}").command)
+        command = importlib.import_module(f"spinfilter.cli.{name}").command
+        # Left to itself, Click cuts the summary short to fit one line.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 

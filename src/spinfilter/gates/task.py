@@ -94,7 +94,10 @@ class Task:
         """`sequence` with the phases it is to be played with."""
         if len(sequence.phases) > 1 and self.phases is None:
             return sequence
-        return with_phases(sequence, self.phases or suitable_pattern(sequence.pulses))
+        # xy8-ur6 fits only some pulse counts, and the search tries them all.
+        automatic = self.phases in (None, "xy8-ur6")
+        name = suitable_pattern(sequence.pulses) if automatic else str(self.phases)
+        return with_phases(sequence, name)
 
     def score(self, sequence: Sequence) -> float:
         """The fidelity under everything, real pulses included."""
