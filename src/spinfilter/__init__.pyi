@@ -92,6 +92,7 @@ from .sensing.plan import Plan as Plan
 from .sensing.plan import plan as plan
 from .sensing.spectrum import spectrum as spectrum
 from .survey.lattice import random_register as random_register
+from .survey.near_sites import HyperfineTable as HyperfineTable
 from .survey.summary import QubitCounts as QubitCounts
 from .survey.summary import Survey as Survey
 from .survey.summary import SurveyPoint as SurveyPoint

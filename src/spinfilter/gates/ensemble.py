@@ -1,7 +1,7 @@
 """Quadrature over what a register leaves uncertain, as weighted copies of its nuclei."""
 
 import math
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,10 @@ def spreads(register: Register, index: int) -> FloatArray:
 def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
     """A spin's vectors for each row of shifts, in the order of `spreads`."""
     dephasing, field, a_par, a_perp = shifts.T
-    vectors = shifted_vectors(register, index, field=field, a_par=a_par, a_perp=a_perp)
+    if shifts[:, 1:].any():
+        vectors = shifted_vectors(register, index, field=field, a_par=a_par, a_perp=a_perp)
+    else:
+        vectors = register.vectors[[index] * len(shifts)]
     vectors[..., 1] += dephasing[:, None]
     return vectors
 
@@ -48,7 +51,9 @@ def spin_nodes(register: Register, index: int, duration: float, drift: float = 0
     level = max(map(abs, register.levels))
     hertz = sigmas * [1, abs(spin.gyromagnetic_ratio), level, level]
     phases = 2 * np.pi * duration * (spin.dimension - 1) * hertz
-    counts = [_node_count(p, tolerance) for p, tolerance in zip(phases, _TOLERANCES, strict=True)]
+    counts = [
+        _node_count(p, tolerance) for p, tolerance in zip(phases.tolist(), _TOLERANCES, strict=True)
+    ]
     most = min(2048, max(128, 2 * (100_000 // len(register.spins))))
     if math.prod(counts) > most or max(counts) == _MOST_NODES:
         # Shifts this large leave little of the gate, and a fixed sample says so well enough.
@@ -56,9 +61,7 @@ def spin_nodes(register: Register, index: int, duration: float, drift: float = 0
         points = np.concatenate([sample, -sample]) / np.sqrt((sample**2).mean(axis=0))
         weights = np.ones(most)
     else:
-        places, masses = zip(*map(_gauss_hermite, counts), strict=True)
-        points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, 4)
-        weights = np.einsum("a,b,c,d->abcd", *masses).ravel()
+        points, weights = _gauss_hermite(tuple(counts))
     shifts = points * sigmas + [0, drift, 0, 0]
     return Nodes(shifted(register, index, shifts), weights / weights.sum())
 
@@ -100,6 +103,8 @@ def _node_count(phase: float, tolerance: float) -> int:
     return count
 
 
-@cache
-def _gauss_hermite(count: int) -> tuple[FloatArray, FloatArray]:
-    return hermegauss(count)
+@lru_cache(maxsize=256)
+def _gauss_hermite(counts: tuple[int, ...]) -> tuple[FloatArray, FloatArray]:
+    places, masses = zip(*map(hermegauss, counts), strict=True)
+    points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, len(counts))
+    return points, np.einsum("a,b,c,d->abcd", *masses).ravel()

@@ -69,7 +69,7 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Explains the pause. Numba sends this event only when its cache has no answer."""
 
-    message = "Compiling kernels for this machine. This happens once and takes a few seconds."
+    message = "Compiling kernels for this machine. This happens once, and can take 20 s."
 
     def on_start(self, started: Any) -> None:
         if self.message and started.data["dispatcher"].py_func.__module__.startswith("spinfilter"):
