@@ -4,6 +4,7 @@ Needs two idle cores and about eight minutes. Name `speed` or `memory` to run on
 `--quick` only checks that it runs.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,9 @@ from distributed import Client
 from timing import report
 
 from spinfilter.files.survey.run import run_survey
+
+# As docs/survey.md starts a cluster.
+os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
 
 QUICK = "--quick" in sys.argv
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -192,5 +192,5 @@ def test_a_scheduler_that_cannot_be_used_gets_one_line(small, cli, tmp_path, mon
         assert "not a scheduler's address" in cli(*command, f"tpc://{address}").error
         assert "has its own workers" in cli(*command, address, "--workers", 2).error
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "pip install 'spinfilter[dask]'" in cli(*command, address).error
+        assert "pip install 'dask[distributed]'" in cli(*command, address).error
     assert not list(tmp_path.iterdir())

@@ -55,7 +55,7 @@ def to_qutip(
     try:
         import qutip
     except ImportError:
-        raise InputError("QuTiP is not installed; run: pip install 'spinfilter[qutip]'") from None
+        raise InputError("QuTiP is not installed; run: pip install qutip") from None
 
     def placed(operator: Any, place: int) -> Any:
         factors = [operator if at == place else qutip.qeye(size) for at, size in enumerate(sizes)]

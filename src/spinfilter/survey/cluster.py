@@ -1,10 +1,18 @@
 """The workers of a Dask scheduler, which itself hands a dead worker's centres to another."""
 
+import pickle
 import time
+import uuid
 import warnings
+import zlib
 from concurrent.futures import Future
+from itertools import count
+from typing import Any
 
 from spinfilter.model.errors import InputError, SpinfilterWarning
+from spinfilter.survey.centre import survey_centre
+from spinfilter.survey.lattice import Sample
+from spinfilter.survey.settings import Search
 from spinfilter.survey.workers import RESUME, Rows, Workers
 
 CONNECT_SECONDS = 10.0
@@ -18,7 +26,7 @@ class ClusterWorkers(Workers):
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("a scheduler needs Dask: pip install 'spinfilter[dask]'") from None
+            raise InputError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
         if not address.strip():
             raise InputError("the scheduler's address is empty; write it like tcp://HOST:8786")
         try:
@@ -31,6 +39,16 @@ class ClusterWorkers(Workers):
             ) from None
         super().__init__(self._client.get_executor(pure=False), 1)
         self._address, self._counted = address, -_RECOUNT_SECONDS
+        # Keys of one group. The scheduler keeps a record of every group for as long as it runs.
+        group = f"survey-{uuid.uuid4().hex}"
+        self._keys = ((group, number) for number in count())
+
+    def submit(self, sample: Sample, search: Search) -> Future[Rows]:
+        """Start on one centre."""
+        naming: dict[str, Any] = {"key": next(self._keys)}
+        # The scheduler keeps each worker's last thousand tasks. As bytes they are a tenth the size.
+        packed = zlib.compress(pickle.dumps(sample))
+        return self.executor.submit(_survey_packed, packed, search, **naming)
 
     def capacity(self) -> int:
         """The cluster's threads, counted afresh because a batch queue adds workers over time."""
@@ -50,3 +68,8 @@ class ClusterWorkers(Workers):
     def close(self, unfinished: list[Future[Rows]]) -> None:
         """Leave the scheduler, which then drops our tasks."""
         self._client.close()
+
+
+def _survey_packed(packed: bytes, search: Search) -> Rows:
+    """`survey_centre` for a sample that `submit` packed, as Dask itself would have."""
+    return survey_centre(pickle.loads(zlib.decompress(packed)), search)
