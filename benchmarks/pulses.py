@@ -9,7 +9,7 @@ from timing import best_time, report
 
 from spinfilter.dynamics.exact import coherence, propagators
 from spinfilter.dynamics.finite import pulsed_coherence
-from spinfilter.dynamics.finite_gate import pulsed_fidelity
+from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.files.register import load_register
 from spinfilter.model.gate import Rotation
 from spinfilter.model.phases import suitable_pattern, with_phases
@@ -70,7 +70,7 @@ def whole_register():
     sequence = with_phases(sliced([(2, 5e-6 + 1e-9 * i) for i in range(64)]), "xy8")
     for shape in SHAPES:
         gate = DELFT, sequence, [Rotation("C18", np.pi / 2, 0, 0)], Pulse(40e-9, shape=shape)
-        time = best_time(lambda gate=gate: pulsed_fidelity(*gate))
+        time = best_time(lambda gate=gate: pulsed_gate(*gate).fidelity)
         print(f"  fidelity of 128 unevenly spaced {shape} pulses: {time * 1e3:.1f} ms")
     sweep = {"pulses": 32, "half_spacing": np.linspace(1e-6, 20e-6, 2000), "phases": "xy8"}
     time = best_time(lambda: spectrum(DELFT, **sweep, pulse=Pulse(40e-9)), repeats=2)
@@ -102,11 +102,11 @@ def approximation():
     first, second = (plus + minus)[0, 0], (plus - minus)[0, 1]
     phase = -2 * np.angle(first)
     rotations = [Rotation("C18", np.pi / 2, np.angle(1j * second) + phase / 2, phase)]
-    ideal = pulsed_fidelity(register, sequence, rotations, Pulse(1e-15))
+    ideal = pulsed_gate(register, sequence, rotations, Pulse(1e-15)).fidelity
     for pattern in (suitable_pattern(34), "cpmg"):
         for label, pulse in PULSES.items():
             gate = register, with_phases(sequence, pattern), rotations, pulse
-            both = (pulsed_fidelity(*gate, most_states=most) for most in (256, 1))
+            both = (pulsed_gate(*gate, most_states=most).fidelity for most in (256, 1))
             compare(f"F of the C18 gate, 8 spins, {pattern}, {label}", ideal, *both)
 
 

@@ -7,7 +7,7 @@ from pulse_reference import qutip
 from scipy.optimize import minimize_scalar
 
 from spinfilter.dynamics.exact import coherence, propagators
-from spinfilter.dynamics.finite_gate import pulsed_fidelity
+from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Rotation
 from spinfilter.model.phases import suitable_pattern, with_phases
@@ -77,7 +77,9 @@ def test_agrees_with_qutips_average_gate_fidelity(rotations, pulses):
         return 1 - qutip.average_gate_fidelity(kraus, qutip.Qobj(flipped))
 
     best = minimize_scalar(infidelity, bracket=(0, 1), tol=1e-6).fun
-    assert pulsed_fidelity(register, sequence, rotations, FAULTY) == pytest.approx(1 - best, 1e-9)
+    assert pulsed_gate(register, sequence, rotations, FAULTY).fidelity == pytest.approx(
+        1 - best, 1e-9
+    )
 
 
 @pytest.mark.parametrize("spins", [slice(17, 18), slice(15, 19), slice(None)])
@@ -86,7 +88,7 @@ def test_agrees_with_qutips_average_gate_fidelity(rotations, pulses):
 )
 def test_short_pulses_give_the_ideal_formula(delft, sequence, spins):
     register, rotation = replace(delft, spins=delft.spins[spins]), Rotation("C18", 1.5, 0.2, 0.4)
-    found = pulsed_fidelity(register, with_phases(sequence, "xy8"), [rotation], Pulse(1e-15))
+    found = pulsed_gate(register, with_phases(sequence, "xy8"), [rotation], Pulse(1e-15)).fidelity
     assert found == pytest.approx(formula(register, sequence, rotation), abs=1e-8)
 
 
@@ -94,7 +96,7 @@ def test_the_published_gate_needs_its_phases(delft):
     sequence, rotation = lab_gate(delft)
 
     def fidelity(pattern, pulse):
-        return pulsed_fidelity(delft, with_phases(sequence, pattern), [rotation], pulse)
+        return pulsed_gate(delft, with_phases(sequence, pattern), [rotation], pulse).fidelity
 
     assert fidelity("cpmg", Pulse(1e-15)) == pytest.approx(0.990050, abs=2e-6)
     pulse = Pulse(40e-9, amplitude_error=0.02)
@@ -108,12 +110,12 @@ def test_the_mean_field_errs_by_under_a_fifth_of_the_pulses_effect(delft, patter
     register = replace(delft, spins=[delft.spins[delft.index(name)] for name in names])
     sequence, rotation = lab_gate(register)
     gate = register, with_phases(sequence, pattern), [rotation], FAULTY
-    exact = pulsed_fidelity(*gate, most_states=64)
+    exact = pulsed_gate(*gate, most_states=64).fidelity
     effect = formula(register, sequence, rotation) - exact
-    assert 0 < abs(pulsed_fidelity(*gate) - exact) < 0.2 * effect
+    assert 0 < abs(pulsed_gate(*gate).fidelity - exact) < 0.2 * effect
 
 
 def test_too_many_targets_are_refused(delft):
     rotations = [Rotation(name, 1, 0, 0) for name in delft.names[:8]]
     with pytest.raises(InputError, match="128 states, not 256"):
-        pulsed_fidelity(delft, cpmg(2, 1e-6), rotations, FAULTY)
+        pulsed_gate(delft, cpmg(2, 1e-6), rotations, FAULTY)

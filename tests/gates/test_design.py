@@ -183,3 +183,29 @@ def test_an_outside_checker_agrees(noisy, tmp_path):
             [sys.executable, checker, "r.toml", "g.json"], cwd=tmp_path
         )
         assert gate.fidelity == pytest.approx(float(printed.split()[1]), abs=1e-6)
+
+
+def test_a_nucleus_that_reverses_its_sense_has_resonances():
+    register = sf.Register(0.0403, "0,+1", [sf.Spin("A", 600e3, 10e3)])
+    first = sf.resonances(register, "A")[0]
+    slow, fast = sorted(register.dressed("A").precession)
+    assert first.half_spacing == pytest.approx(1 / (2 * (fast - slow)), rel=0.02)
+    assert first.fidelity > 0.99
+
+
+def test_spins_with_different_a_par_are_no_twins():
+    register = sf.Register(0.0403, "1/2", [sf.Spin("A", 5e3, 20e3), sf.Spin("B", 90e3, 25e3)])
+    gate = sf.design(register, "A", family="cpmg", max_pulses=40, max_duration=1e-4)
+    assert gate.fidelity < 0.99 and "twin" not in " ".join(gate.warnings)
+
+
+def test_a_gate_remembers_its_device(few, tmp_path):
+    gate = sf.design(
+        few, "C18", family="cpmg", device="m8190a", pulse=sf.Pulse(40e-9), max_duration=1e-4
+    )
+    sf.save_gate(gate, tmp_path / "gate.json")
+    report = sf.export(sf.load_gate(tmp_path / "gate.json"), tmp_path / "gate.npz", to="awg")
+    assert report.device.name == "m8190a" and report.largest_shift < 1e-15
+    for width, playable in ((8e-9, "16 ns"), (41e-9, "40 ns")):
+        with pytest.raises(sf.InputError, match=f"try {playable}"):
+            sf.design(few, "C18", device="opx", pulse=sf.Pulse(width))

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag, expm
 from scipy.stats import norm
 from strategies import registers
 
 import spinfilter as sf
-from spinfilter.gates.evaluate import assess
+from spinfilter.gates.evaluate import angles_reached, assess
 from spinfilter.gates.fidelity import hopeful_coherences
 from spinfilter.gates.goal import Goal
 
@@ -139,3 +140,28 @@ def test_warnings(delft):
     assert "Larmor" in warnings("C21", LAB_GATE)
     assert "flipped" in warnings("C18", sf.cpmg(33, 4.994e-6))
     assert "unbalanced by 2 µs" in warnings("C18", sf.from_times([1e-6, 2e-6], 4e-6))
+
+
+@pytest.mark.parametrize("phases", ["xy4", "random-xy8"])
+def test_the_control_phase_includes_real_pulses(pair, phases):
+    lone, sequence = replace(pair, spins=pair.spins[:1]), sf.with_phases(LAB_GATE, phases)
+    gate = sf.as_gate(lone, "C18", sequence, pulse=sf.Pulse(40e-9, detuning=2e6))
+    operators = sf.to_qutip(lone)
+    x, y, z = (each.full() for each in operators.control)
+    free = np.kron(np.diag([1, 0]), reference.hamiltonians(lone, lone.spins[0])[0]) + 1e6 * z
+    free = free + np.kron(np.diag([0, 1]), reference.hamiltonians(lone, lone.spins[0])[1])
+    gaps = sequence.waits - 40e-9 * np.r_[0.5, np.ones(33), 0.5]
+    total = expm(-2j * np.pi * free * gaps[0])
+    for phase, gap in zip(sequence.pulse_phases, gaps[1:], strict=True):
+        driven = free * 40e-9 + (np.cos(phase) * x + np.sin(phase) * y) / 4
+        total = expm(-2j * np.pi * free * gap) @ expm(-2j * np.pi * driven) @ total
+    plus, minus = reference.ideal(lone.spins[0], gate.rotations[0])
+    wanted = block_diag(plus, np.exp(1j * gate.control_phase) * minus)
+    process = abs(np.trace(wanted.conj().T @ total)) ** 2 / 16
+    assert gate.fidelity == pytest.approx((4 * process + 1) / 5, abs=1e-8)
+
+
+def test_doing_nothing_is_not_a_small_rotation(delft):
+    gate = sf.as_gate(delft, "C9", sf.cpmg(2, 5e-8), math.radians(10))
+    assert gate.fidelity > 0.99 and gate.warnings[0].startswith("This is a poor gate")
+    assert angles_reached(delft, gate)[0] < 1e-3

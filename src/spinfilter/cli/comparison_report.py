@@ -66,7 +66,7 @@ def print_comparisons(
 
 def _cells(row: Comparison) -> list[object]:
     if not (row.cpmg and row.best and row.best.budget):
-        return ["-"] * 7
+        return [f"{row.cpmg.fidelity:.6f}" if row.cpmg else "-", *["-"] * 6]
     lines = row.best.budget.lines
     return [
         f"{row.cpmg.fidelity:.6f}",

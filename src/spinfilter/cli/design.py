@@ -8,7 +8,7 @@ from typer import Option
 from spinfilter.cli import options as shared
 from spinfilter.cli import search_options as search
 from spinfilter.cli.terminal import progress_bar, say, wrote
-from spinfilter.model.errors import InputError, located
+from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
     from spinfilter.gates.compare import Comparison
@@ -76,16 +76,9 @@ def command(
         _deliver_table(register, rows, output, plot, as_json)
         return
 
-    names = [name for text in target for name in _names(register, text)]
-    with located(f"{register_file}: --target"):
-        for name in names:
-            register.index(name)
+    names = shared.spin_names(register_file, register, target)
     gate = design(register, names, angles, family=family, **options)
     deliver(register, gate, output=output, plot=plot, as_json=as_json)
-
-
-def _names(register: "Register", text: str) -> list[str]:
-    return [text] if text in register.names else [name.strip() for name in text.split(",")]
 
 
 def _deliver_table(

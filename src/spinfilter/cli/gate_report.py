@@ -10,6 +10,7 @@ from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
 from spinfilter.files.figure import save_figure
 from spinfilter.files.gate import gate_to_table, save_gate
 from spinfilter.gates.drift import TOLERATED_LOSS, Drift, field_drift
+from spinfilter.gates.evaluate import angles_reached
 from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.phases import suitable_pattern, with_phases
 from spinfilter.model.register import Register
@@ -34,17 +35,18 @@ def deliver(
     if as_json:
         print_json(gate_to_table(gate) | {"field_tolerance": drift.tolerance})
     else:
-        _report(gate, drift)
+        _report(gate, angles_reached(register, gate), drift)
     warn(*gate.warnings)
     wrote(output, plot)
 
 
-def _report(gate: Gate, drift: Drift) -> None:
-    for rotation in gate.rotations:
+def _report(gate: Gate, reached: list[float], drift: Drift) -> None:
+    for rotation, turned in zip(gate.rotations, reached, strict=True):
         kind = "Conditional" if rotation.conditional else "Unconditional"
         say(
             f"{kind} rotation of {rotation.target} by {_degrees(rotation.angle)},"
             f" about the axis at {_degrees(rotation.axis)}."
+            f" Exact evolution gives {_degrees(turned)}."
         )
     family = "" if gate.family == "given" else f", family {gate.family}"
     say(f"Fidelity {gate.fidelity:.6f} (error {1 - gate.fidelity:.2e}){family}.")

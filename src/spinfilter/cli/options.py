@@ -13,6 +13,7 @@ from spinfilter.model.units import Kind, parse_quantity, parse_sweep
 if TYPE_CHECKING:
     from spinfilter.model.arrays import FloatArray
     from spinfilter.model.pulse import Pulse
+    from spinfilter.model.register import Register
 
 RegisterFile = Annotated[Path, Argument(metavar="REGISTER", help="A register file (TOML).")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON in SI, and nothing else.")]
@@ -113,6 +114,16 @@ def real_pulse(
     if values and "width" not in values:
         raise InputError("--pulse-shape, --detuning and --amplitude-error need --pulse-width")
     return Pulse(**values) if values else None
+
+
+def spin_names(path: Path, register: "Register", targets: Iterable[str]) -> list[str]:
+    """The spins that --target names, given once or more, with commas or without."""
+    parts = ([text] if text in register.names else text.split(",") for text in targets)
+    names = [name if name in register.names else name.strip() for part in parts for name in part]
+    with located(f"{path}: --target"):
+        for name in names:
+            register.index(name)
+    return names
 
 
 def prepare_outputs(

@@ -57,9 +57,10 @@ def command(
     from spinfilter.sensing.plan import plan
 
     options.prepare_outputs([register_file], output, plot=plot)
+    register = load_register(register_file)
     found = plan(
-        load_register(register_file),
-        targets,
+        register,
+        options.spin_names(register_file, register, targets),
         max_duration=options.quantity("--max-duration", max_duration, "time", positive=True),
         max_pulses=max_pulses,
         family=family,

@@ -47,6 +47,8 @@ def command(
             ),
         )
     if found:
+        if max(resonance.fidelity for resonance in found) < 0.99:
+            warn("None of these reaches 0.99. design also searches between the resonances.")
         warn(*ideal_figure(register), *register.caveats)
     else:
-        warn(f"No resonance of {target} gives this angle within {max_duration}; `design` says why.")
+        warn(f"No resonance of {target} gives this angle in {max_duration}; try design.")

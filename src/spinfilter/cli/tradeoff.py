@@ -6,7 +6,7 @@ from typer import Option
 
 from spinfilter.cli import options as shared
 from spinfilter.cli import search_options as search
-from spinfilter.cli.terminal import progress_bar, wrote
+from spinfilter.cli.terminal import progress_bar, warn, wrote
 from spinfilter.model.units import format_quantity
 
 
@@ -18,7 +18,7 @@ def command(
         str | None,
         Option(
             metavar="FIRST:LAST:POINTS",
-            help="The limits to try. Six up to --max-duration unless given.",
+            help="The limits to try, in place of six up to --max-duration.",
         ),
     ] = None,
     axis: shared.Axis = None,
@@ -43,6 +43,7 @@ def command(
     from spinfilter.cli.comparison_report import print_comparisons, save_comparisons
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
+    from spinfilter.gates.advice import is_poor
     from spinfilter.gates.compare import tradeoff
 
     options = search.design_options(
@@ -77,4 +78,6 @@ def command(
         save_figure(plot_tradeoff(rows), plot)
     limits = (format_quantity(row.max_duration, "time", 4) for row in rows)
     print_comparisons(register, rows, "limit", limits, as_json=as_json)
+    if (last := rows[-1].best) and is_poor(last):
+        warn(last.warnings[0])
     wrote(output, plot)

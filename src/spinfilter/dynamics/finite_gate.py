@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,21 @@ from spinfilter.model.sequence import Sequence
 MOST_TARGET_STATES = 128
 
 
-def pulsed_fidelity(
+class PulsedGate(NamedTuple):
+    """The fidelity, and the phase of the control's second level over its first that gives it."""
+
+    fidelity: float
+    control_phase: float
+
+
+def pulsed_gate(
     register: Register,
     sequence: Sequence,
     rotations: Iterable[Rotation],
     pulse: Pulse,
     *,
     most_states: int = EXACT_STATES,
-) -> float:
+) -> PulsedGate:
     """The average gate fidelity F = (d·F_process + 1)/(d + 1) on the control and the targets.
 
     The ideal gate makes `rotations` and flips the control once a pulse, and the control's z phase
@@ -72,7 +80,8 @@ def pulsed_fidelity(
     pairs = np.einsum("nscef,nrdef->ncdsr", overlaps, overlaps.conj()) / traced
     terms = (pairs * channels.reshape(-1, 2, 2, 2, 2)).sum(axis=(1, 2)).mean(axis=0)
     process = (terms.trace().real + 2 * abs(terms[0, 1])) / 4
-    return min(1.0, float((2 * size * process + 1) / (2 * size + 1)))
+    fidelity = min(1.0, float((2 * size * process + 1) / (2 * size + 1)))
+    return PulsedGate(fidelity, float(np.angle(terms[1, 0])))
 
 
 def _ideal(rotations: tuple[Rotation, ...], dimensions: list[int]) -> ComplexArray:

@@ -56,6 +56,7 @@ class _Gate(_Rotation):
     family: str = "given"
     duration: float
     grid: float | None = None
+    device: str | None = None
     pulse: _Pulse | None = None
     budget: _Budget | None = None
     prediction: _Prediction | None = None
@@ -90,6 +91,7 @@ def gate_to_table(gate: Gate) -> dict[str, Any]:
     optional = {
         "further_targets": further,
         "grid": gate.grid,
+        "device": gate.device,
         "pulse": gate.pulse and asdict(gate.pulse),
         "budget": budget,
         "prediction": gate.prediction and asdict(gate.prediction),
@@ -134,6 +136,7 @@ def _gate(table: _Gate) -> Gate:
         control_phase=table.control_phase,
         family=table.family,
         grid=table.grid,
+        device=table.device,
         pulse=Pulse(**dict(table.pulse)) if table.pulse else None,
         register=register,
         budget=budget,

@@ -1,21 +1,34 @@
 """What a user should know about a gate: why it is poor, and what its figure leaves out."""
 
+import math
 from collections.abc import Container, Iterable
 
 import numpy as np
 
 from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
 
-POOR = 0.99
+
+def tolerable_error(angle: float) -> float:
+    """The error past which a gate is poor: 0.01, or less where doing nothing would score well."""
+    idle = 0.8 * math.sin(angle / 2) ** 2
+    return min(0.01, 0.05 * idle) if idle > 1e-12 else 0.01
+
+
+def is_poor(gate: Gate) -> bool:
+    """Whether the gate's error is more than its largest rotation can tolerate."""
+    return 1 - gate.fidelity > max(tolerable_error(rotation.angle) for rotation in gate.rotations)
 
 
 def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float) -> tuple[str, ...]:
     """Warnings that follow from a gate and its register, the gravest first."""
     found = []
-    if gate.fidelity < POOR:
+    if is_poor(gate):
         found.append(f"This is a poor gate. {_main_cause(register, gate, budget)}")
+    if gate.pulse is not None:
+        found += one_phase(gate.sequence)
     if gate.sequence.pulses % 2:
         found.append("An odd number of pulses leaves the control flipped, which is not counted.")
     if abs(imbalance := gate.sequence.imbalance) > 1e-12:
@@ -35,6 +48,12 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
         if near_larmor(register, rotation.target, gate)
     ]
     return (*found, *ideal_figure(register), *ideal_pulses([gate]), *register.caveats)
+
+
+def one_phase(sequence: Sequence) -> list[str]:
+    """A warning if all pulses share one phase, which matters once they are real."""
+    shared = sequence.pulses > 3 and np.ptp(sequence.pulse_phases) == 0
+    return ["All pulses have one phase, so their errors add up; try the phases xy8."] * bool(shared)
 
 
 def ideal_pulses(gates: Iterable[Gate]) -> list[str]:
@@ -95,8 +114,10 @@ def _main_cause(register: Register, gate: Gate, budget: Budget) -> str:
 def twin_of(register: Register, name: str, rotated: Container[str], duration: float) -> str | None:
     """If a spin that should stay still cannot be told from `name` in this time, words to say so."""
     index = register.index(name)
-    coupling, frequency = register.vectors[:, 0, 0], register.vectors[..., 1].mean(axis=-1)
-    gaps = abs(frequency - frequency[index])
+    coupling, along = register.vectors[:, 0, 0], register.vectors[..., 1]
+    # Both the dressed frequency and the size of the parallel coupling tell spins apart.
+    marks = np.stack([along.mean(axis=-1), abs(along[:, 0] - along[:, 1]) / 2], axis=-1)
+    gaps = abs(marks - marks[index]).max(axis=-1)
     alike = (gaps * duration < 0.5) & (coupling > coupling[index] / 3)
     twins = [i for i in np.flatnonzero(alike) if register.spins[i].name not in rotated]
     if not twins:
@@ -105,7 +126,7 @@ def twin_of(register: Register, name: str, rotated: Container[str], duration: fl
     twin, gap = register.spins[nearest].name, float(gaps[nearest])
     if gap < 1:
         return (
-            f"{twin} is a twin of {name}, with the same dressed frequency, so it turns too."
+            f"{twin} is a twin of {name}, with the same frequencies, so it turns too."
             " Choose another target, rotate the two together, or tilt the field to split them."
         )
     return (

@@ -8,6 +8,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinfilter.gates.advice import is_poor
 from spinfilter.gates.design import FAMILIES, DesignOptions, best_family, finish, make_task, search
 from spinfilter.gates.limits import require_coupled
 from spinfilter.gates.task import Task
@@ -27,7 +28,7 @@ class Comparison:
     """The best CPMG gate beside the best gate, for one target and one limit on the duration.
 
     Attributes:
-        cpmg, best: None if the target cannot be rotated at all, and `reason` then says why.
+        cpmg, best: None if there is no such gate at all, and `reason` then says why.
     """
 
     target: str
@@ -76,6 +77,7 @@ def tradeoff(
     require_coupled(register, target)
     if durations is None:
         durations = task.max_duration * np.array([0.1, 0.16, 0.25, 0.4, 0.63, 1.0])
+        durations = np.maximum(durations, 4 * task.least_half_spacing)
     limits = np.unique(finite_array("durations", durations, signed=False))
     require_count("the number of durations", limits.size, most=MOST_DURATIONS)
     tasks = [replace(task, max_duration=limit) for limit in limits.tolist()]
@@ -91,12 +93,14 @@ def tradeoff(
 def compare(task: Task, family: str | None = None) -> Comparison:
     """The best CPMG gate for a task, and the best of `family` or of all families."""
     target = task.goals[0].target
+    periodic = None
     try:
         found = search(task, FAMILIES if family is None else ("cpmg", family))
-        gates = [finish(task, found, name) for name in ("cpmg", family or best_family(found))]
+        periodic = finish(task, found, "cpmg")
+        best = finish(task, found, family or best_family(found))
     except InputError as error:
-        return Comparison(target, task.max_duration, None, None, str(error))
-    return Comparison(target, task.max_duration, gates[0], gates[1])
+        return Comparison(target, task.max_duration, periodic, None, str(error))
+    return Comparison(target, task.max_duration, periodic, best)
 
 
 def _compare_all(
@@ -113,5 +117,5 @@ def _compare_all(
 
 
 def count_qubits(gates: Iterable[Gate | None], threshold: float) -> int:
-    """How many of the gates reach this fidelity."""
-    return sum(gate is not None and gate.fidelity >= threshold for gate in gates)
+    """How many of the gates reach this fidelity, and not just because their angle is small."""
+    return sum(g is not None and g.fidelity >= threshold and not is_poor(g) for g in gates)

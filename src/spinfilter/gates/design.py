@@ -17,12 +17,13 @@ from spinfilter.gates.periodic import search_cpmg
 from spinfilter.gates.sliced import search_sliced
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.devices import Device, resolve_device
+from spinfilter.model.devices import SLACK, Device, nearest_ticks, resolve_device, ticks_to_cover
 from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.gate import Gate
 from spinfilter.model.phases import PATTERNS
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
+from spinfilter.model.units import format_quantity
 
 FAMILIES = ("cpmg", "alternating", "axy", "sliced")
 
@@ -104,6 +105,10 @@ def make_task(
     if device is not None and grid is not None:
         raise InputError("give either a grid or a device, which has its own")
     generator = resolve_device(device or Device("custom", 1e-9 if grid is None else grid))
+    if pulse is not None and not isinstance(pulse, Pulse):
+        raise InputError(f"pulse must be a Pulse, such as Pulse(40e-9), not {pulse!r}")
+    if device and pulse:
+        _require_playable(pulse, generator)
     task = Task(
         register=register,
         goals=tuple(goals),
@@ -111,6 +116,7 @@ def make_task(
         max_pulses=max_pulses,
         min_spacing=min_spacing,
         grid=generator.grid,
+        device=generator.name if device else None,
         pulse=pulse,
         phases=phases,
         effort=effort,
@@ -159,7 +165,18 @@ def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
         rounding=float(before - after),
     )
     warnings = limit_advice(task, gate, found)
-    return replace(gate, family=family, grid=task.grid, warnings=warnings)
+    return replace(gate, family=family, grid=task.grid, device=task.device, warnings=warnings)
+
+
+def _require_playable(pulse: Pulse, device: Device) -> None:
+    """Refuse a width that the device would change."""
+    step = device.grid
+    width = step * max(
+        1, nearest_ticks(pulse.width, step), ticks_to_cover(device.least_width, step)
+    )
+    if abs(width - pulse.width) > SLACK * step:
+        given, playable = (format_quantity(time, "time") for time in (pulse.width, width))
+        raise InputError(f"{device.name} cannot play pulses of {given}; try {playable}")
 
 
 def _slices(candidate: Candidate) -> FloatArray:
@@ -168,6 +185,8 @@ def _slices(candidate: Candidate) -> FloatArray:
 
 
 def _per_target(name: str, value: PerTarget, count: int) -> list[float]:
+    if isinstance(value, str):
+        raise InputError(f"{name} must be a number in rad, not {value!r}")
     values = list(value) if isinstance(value, Iterable) else [value]
     if len(values) not in (1, count):
         raise InputError(f"give one {name}, or one for each of the {count} targets")

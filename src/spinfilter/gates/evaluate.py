@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from spinfilter.dynamics.finite_gate import pulsed_fidelity
+from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.filters.prediction import predict
 from spinfilter.gates.advice import caveats
 from spinfilter.gates.fidelity import Scorer, without_noise
@@ -32,24 +33,22 @@ def evaluate(
         retune: Choose the nuclear phase anew, as a lab does in software. Otherwise it is held
             fixed, like the axis.
     """
-    goals = [Goal.fixed(rotation) for rotation in gate.rotations]
-    if retune:
-        goals = [replace(goal, nuclear_phase=None) for goal in goals]
+    fixed = [Goal.fixed(rotation) for rotation in gate.rotations]
+    free = [replace(goal, nuclear_phase=None) for goal in fixed]
     # Only the search knew the timings before rounding, so its figure for the grid is kept.
     rounding = gate.budget.grid if gate.budget and gate.register == register else 0.0
-    scored = assess(register, gate.sequence, goals, pulse=pulse or gate.pulse, rounding=rounding)
+    score = partial(assess, register, gate.sequence, pulse=pulse or gate.pulse, rounding=rounding)
+    retuned = score(free)
+    scored = retuned if retune else score(fixed)
     warnings = scored.warnings
-    if not retune and scored.pulse is None:
-        warnings = (*_retuning_advice(register, scored), *warnings)
-    return replace(scored, family=gate.family, grid=gate.grid, warnings=warnings)
-
-
-def _retuning_advice(register: Register, gate: Gate) -> list[str]:
-    goals = [replace(Goal.fixed(rotation), nuclear_phase=None) for rotation in gate.rotations]
-    retuned = float(Scorer(register, goals, gate.duration).fidelity(gate.sequence)[0])
-    if retuned - gate.fidelity < max(1e-4, (1 - gate.fidelity) / 10):
-        return []
-    return [f"The stored nuclear phase does not suit this register. Retuned, F is {retuned:.6f}."]
+    if retuned.fidelity - scored.fidelity > max(1e-4, (1 - scored.fidelity) / 10):
+        stale = (
+            f"The stored nuclear phase is stale. Retuned, the fidelity is {retuned.fidelity:.6f}."
+        )
+        warnings = (stale, *warnings)
+    return replace(
+        scored, family=gate.family, grid=gate.grid, device=gate.device, warnings=warnings
+    )
 
 
 def as_gate(
@@ -99,8 +98,11 @@ def assess(
         ]
     ).tolist()
     fidelity = stages[-1]
+    control_phase = pattern_phase(sequence) + math.pi * (
+        overlaps[-1].cross[0] * spins[-1].prod() < 0
+    )
     if pulse is not None:
-        real = pulsed_fidelity(register, sequence, rotations, pulse)
+        real, control_phase = pulsed_gate(register, sequence, rotations, pulse)
         fidelity = with_real_pulses(fidelity, ideal=stages[1], real=real)
 
     alone, crosstalk, dephasing, uncertainty, bath, noise, pulses = (
@@ -118,12 +120,11 @@ def assess(
         control_noise=noise,
         pulses=pulses,
     )
-    sign = overlaps[-1].cross[0] * spins[-1].prod()
     gate = Gate(
         sequence,
         rotations,
         fidelity=fidelity,
-        control_phase=math.remainder(pattern_phase(sequence) + math.pi * (sign < 0), math.tau),
+        control_phase=math.remainder(control_phase, math.tau),
         pulse=pulse,
         register=register,
         budget=budget,
@@ -142,6 +143,13 @@ def settle(
         goal.settle(nuclear_pairs(register.vectors[register.index(goal.target)], sequence, pulse))
         for goal in goals
     )
+
+
+def angles_reached(register: Register, gate: Gate) -> list[float]:
+    """The angle, from 0 to π, through which the gate really turns each target."""
+    vectors = register.vectors[[register.index(rotation.target) for rotation in gate.rotations]]
+    pairs = nuclear_pairs(vectors, gate.sequence, gate.pulse)
+    return [Goal.fixed(r).reached(pair) for r, pair in zip(gate.rotations, pairs, strict=True)]
 
 
 def with_real_pulses(noisy: float, *, ideal: float, real: float) -> float:

@@ -68,6 +68,14 @@ class Goal:
         axis, phase = self.closest(pair)
         return Rotation(self.target, self.angle, float(axis), float(phase), self.conditional)
 
+    def reached(self, pair: FloatArray) -> float:
+        """The angle, from 0 to π, of the rotation of this kind that is nearest to one U±."""
+        alpha, beta = pair[:, 0] + 1j * pair[:, 3], (pair[:, 1] + 1j * pair[:, 2]) * self._signs
+        options = [(abs(alpha @ [1, sign]), abs(beta @ [1, sign])) for sign in (1, -1)]
+        cosine, sine = math.cos(self.least_angle / 2), math.sin(self.least_angle / 2)
+        along, across = max(options, key=lambda parts: cosine * parts[0] + sine * parts[1])
+        return 2 * math.atan2(across, along)
+
     @property
     def _signs(self) -> FloatArray:
         return np.array([1.0, -1.0 if self.conditional else 1.0])

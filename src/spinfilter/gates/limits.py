@@ -3,7 +3,7 @@
 import math
 from collections.abc import Container
 
-from spinfilter.gates.advice import POOR, twin_of
+from spinfilter.gates.advice import is_poor, twin_of
 from spinfilter.gates.goal import Goal
 from spinfilter.gates.proposals import turn_per_pulse, unit
 from spinfilter.gates.task import Task
@@ -30,7 +30,7 @@ def require_coupled(register: Register, name: str) -> None:
 
 def limit_advice(task: Task, gate: Gate, tried: Container[str]) -> tuple[str, ...]:
     """The gate's warnings, with what holds a poor one back. `tried` are the families searched."""
-    if gate.fidelity >= POOR:
+    if not is_poor(gate):
         return gate.warnings
     general, *rest = gate.warnings
     # The search spreads a hard limit over the budget's lines, so the largest line can mislead.
@@ -57,6 +57,11 @@ def _shortfalls(task: Task, goal: Goal) -> list[str]:
             f"Too few pulses: {name} needs at least {2 * math.ceil(pulses / 2)} for this angle."
             " Allow more, or lower the field."
         )
+    if duration > (t2_star := register.noise.nuclear_t2_star or math.inf) / 2:
+        found.append(
+            f"{name} needs at least {format_quantity(duration, 'time', 2)}, and dephases in"
+            f" {format_quantity(t2_star, 'time', 2)}. A target with a larger a_perp is quicker."
+        )
     rotated = [each.target for each in task.goals]
     if twin := twin_of(register, name, rotated, task.max_duration):
         found.append(twin)
@@ -64,7 +69,9 @@ def _shortfalls(task: Task, goal: Goal) -> list[str]:
         found.append(
             f"The grid is coarse for {name}; {format_quantity(step / 100, 'time', 1)} suits it."
         )
-    if (register.vectors[register.index(name)].prod(axis=0).sum()) < 0:
+    if not goal.conditional:
+        found.append("Unconditional rotations are slow, so allow much more time and more pulses.")
+    if sum(register.levels) == 0 and register.dressed(name).regime == "strong":
         found.append(
             f"{name} is strongly coupled to a control with opposite levels, for which periodic"
             " pulses give no conditional rotation that grows. Use levels 0,-1 or a higher field."

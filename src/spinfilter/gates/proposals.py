@@ -20,20 +20,33 @@ from spinfilter.model.sequence import alternating
 Generator = np.random.Generator
 
 
+def alignment(register: Register, name: str) -> float:
+    """n₁·n₂ of a nucleus's precession axes for the control's two levels."""
+    first, second = register.vectors[register.index(name)]
+    lengths = math.prod(register.dressed(name).precession)
+    return max(-1.0, min(1.0, float(first @ second) / lengths)) if lengths else 1.0
+
+
 def unit(register: Register, name: str) -> float:
-    """The half spacing of the first resonance, 1/(2·(f₁ + f₂)), in s."""
-    return 1 / (2 * sum(register.dressed(name).precession))
+    """The half spacing of the first resonance, 1/(2·(f₁ + f₂)), in s.
+
+    If the two axes point apart, the nucleus reverses its sense at each pulse, and f₁ − f₂ takes
+    the place of the sum. Where that nearly vanishes there is no resonance, and the sum is kept as
+    the scale of time.
+    """
+    first, second = register.dressed(name).precession
+    reverses = alignment(register, name) < 0 and abs(first - second) > 0.1 * (first + second)
+    return 1 / (2 * (abs(first - second) if reverses else first + second))
 
 
 def turn_per_pulse(register: Register, name: str, half_spacing: float) -> float:
     """The filter's conditional rotation for each pulse on a resonance, in rad.
 
-    It is 2A/ω at any order in the weak limit, and ω·half_spacing in the strong one. Each formula
-    overshoots outside its own limit, so the smaller one holds.
+    In the weak limit it is 2A/ω at any order, which is the angle between the two axes. In the
+    strong one it is ω·half_spacing. Each overshoots outside its own limit, so the smaller holds.
     """
-    dressed = register.dressed(name)
-    weak = 2 * dressed.coupling / max(dressed.frequency, dressed.coupling)
-    return min(weak, 2 * math.pi * min(dressed.precession) * half_spacing) or weak
+    weak = max(math.acos(abs(alignment(register, name))), 1e-9)
+    return min(weak, 2 * math.pi * min(register.dressed(name).precession) * half_spacing) or weak
 
 
 def detuning_for(strength: FloatArray | float, pulses_per_slice: int) -> FloatArray:
@@ -60,13 +73,12 @@ def propose(task: Task, size: int, rng: Generator) -> Trial:
 
 
 def _needs_single_echoes(task: Task) -> bool:
-    """Whether a target's two precession axes are so far apart that CPMG slices have no resonance.
+    """Whether a target's two precession axes are over 90° apart, where CPMG slices may do little.
 
-    This is the strongly coupled spin-1/2 control. A single echo still turns such a nucleus, and
-    echoes of unequal length add up where equal ones cancel.
+    The strongly coupled spin-1/2 control is one such case. A single echo still turns such a
+    nucleus, and echoes of unequal length add up where equal ones cancel.
     """
-    first, second = np.moveaxis(task.register.vectors[task.scorer.targets], 1, 0)
-    return bool(((first * second).sum(axis=-1) < 0).any())
+    return any(alignment(task.register, goal.target) < 0 for goal in task.goals)
 
 
 def _train(task: Task, goal: Goal, size: int, rng: Generator) -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 from spinfilter.dynamics.exact import evolve_vectors
 from spinfilter.gates.design import make_task
 from spinfilter.gates.limits import require_coupled
-from spinfilter.gates.proposals import unit
+from spinfilter.gates.proposals import alignment, unit
 from spinfilter.gates.task import Task
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.errors import InputError
@@ -44,19 +44,16 @@ def resonances(
     task = make_task(register, target, angle, max_duration=max_duration, grid=grid, min_spacing=0)
     require_coupled(register, target)
     vectors, step = register.vectors[register.index(target)], unit(register, target)
-    first, second = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
-    dot = float(first @ second)
-    if dot < 0:
-        return ()  # With its two axes over 90° apart, a nucleus has no regular resonances.
+    dot = alignment(register, target)
     # No pulse turns the nucleus by more than the angle between its two axes.
-    fewest = max(2.0, task.goals[0].least_angle / max(math.acos(min(dot, 1)), 1e-9) - 1)
+    fewest = max(2.0, task.goals[0].least_angle / max(math.acos(abs(dot)), 1e-9) - 1)
     orders = np.arange(min(math.ceil(max_duration / (4 * fewest * step)), MOST_ORDERS + 1))
     if len(orders) > MOST_ORDERS:
         raise InputError(f"more than {MOST_ORDERS} orders may fit; lower the longest duration")
 
     centres = _exact_resonances(np.linalg.norm(vectors, axis=-1), dot, orders, step)
     slices = evolve_vectors(np.multiply.outer(centres, vectors), cpmg(2, 1.0))
-    turns = 2 * np.arcsin(np.minimum(abs(slices[:, 0, 1]), 1))
+    turns = 2 * np.arccos(np.minimum(abs(slices[:, 0, 0]), 1))
     counts = 2 * np.maximum(1, np.rint(task.goals[0].least_angle / np.maximum(turns, 1e-12)))
     fits = (2 * counts * (centres + grid) <= max_duration) & (counts < MAX_PULSES)
     rows = zip(orders[fits].tolist(), centres[fits].tolist(), counts[fits].tolist(), strict=True)
@@ -66,7 +63,7 @@ def resonances(
 def _exact_resonances(
     frequencies: FloatArray, dot: float, orders: IntArray, step: float
 ) -> FloatArray:
-    """Where a slice turns the nucleus about ±x alone: cos a·cos b = n₁·n₂·sin a·sin b."""
+    """Where a slice's two rotations have opposite axes: cos a·cos b = n₁·n₂·sin a·sin b."""
     low, high = 2 * orders * step, 2 * (orders + 1) * step
     for _ in range(50):
         middle = (low + high) / 2

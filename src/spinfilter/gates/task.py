@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from spinfilter.dynamics.finite_gate import pulsed_fidelity
+from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.gates.evaluate import settle, with_real_pulses
 from spinfilter.gates.fidelity import Scorer, without_noise
 from spinfilter.gates.goal import Goal
@@ -38,6 +38,7 @@ class Task:
     max_pulses: int
     min_spacing: float
     grid: float
+    device: str | None = None
     pulse: Pulse | None = None
     phases: str | None = None
     effort: float = 1.0
@@ -106,6 +107,6 @@ class Task:
             return noisy
         played = self.phased(sequence)
         rotations = settle(self.register, played, self.goals, self.pulse)
-        real = pulsed_fidelity(self.register, played, rotations, self.pulse)
+        real = pulsed_gate(self.register, played, rotations, self.pulse).fidelity
         ideal = float(self.ideal_scorer.fidelity(sequence)[0])
         return with_real_pulses(noisy, ideal=ideal, real=real)

@@ -87,6 +87,7 @@ class Gate:
         control_phase: The phase that the control's second level gains on its first, rad.
         family: The search that found it.
         grid: The timing grid it was designed on, s.
+        device: The name of the pulse generator it was designed for, if any.
         pulse: The real pulses that `fidelity` assumes, or None for instantaneous ones.
         warnings: What to know before trusting it.
     """
@@ -98,6 +99,7 @@ class Gate:
     control_phase: float = 0.0
     family: str = "given"
     grid: float | None = None
+    device: str | None = None
     pulse: Pulse | None = None
     register: Register | None = None
     budget: Budget | None = None

@@ -66,7 +66,12 @@ def advice(register: Register, targets: list[int], plan: Candidate, reached: flo
         nearest = int(np.argmin(apart))
         pair, gap = sorted([target, nearest]), float(apart[nearest])
         both = " and ".join(names[i] for i in pair)
-        if gap <= 1e-9 * frequencies[target]:
+        if sum(register.levels) == 0 and gap * sequence.duration < 1.5:
+            reasons.append(
+                f"With opposite levels of the control, {both} dip at nearly the same spacing, and"
+                " differ only in depth; use the level 0, or plan for one spin."
+            )
+        elif gap <= 1e-9 * frequencies[target]:
             reasons.append(f"{both} precess at the same frequency, so no sweep can part them.")
         elif gap * sequence.duration < 1.5:
             reasons.append(

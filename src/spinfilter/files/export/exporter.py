@@ -7,7 +7,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from spinfilter.files.export import report
-from spinfilter.files.export.formats import FORMATS, choose_device
+from spinfilter.files.export.formats import FORMATS, addresses, choose_device
 from spinfilter.files.export.program import Program
 from spinfilter.files.export.report import ExportReport
 from spinfilter.files.export.timeline import (
@@ -52,7 +52,7 @@ def export(
         to: "table", "awg", "qudi", "pulsestreamer", "qua" or "openqasm".
         pulse: The real pulse, unless it is the one that the gate was designed for. Its detuning
             and amplitude error enter the fidelity, and never the file.
-        device: A name in DEVICES, or your own. Each format has a default.
+        device: A preset's name, or your own. By default the gate's own, or else the format's.
         grid: One tick in s, in place of the device's.
         phases: A phase pattern, in place of the gate's own phases. `seed` fixes a random one.
         register: On which to score the gate, in place of the one that it holds.
@@ -65,6 +65,8 @@ def export(
         raise InputError("instantaneous pulses cannot be played; give a pulse width")
     if phases is not None:
         sequence = with_phases(sequence, phases, seed=seed)
+    if isinstance(gate, Gate) and device is None and addresses(to, gate.device):
+        device = gate.device
     program = _program(to, [sequence], pulse, choose_device(to, pulse, device, grid))
     warnings = list(report.width_warnings(pulse, program))
     if not isinstance(gate, Gate):

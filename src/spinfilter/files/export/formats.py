@@ -41,6 +41,15 @@ FORMATS = {
 }
 
 
+def addresses(to: str, preset: str | None) -> bool:
+    """Whether the format `to` can be written for the preset of this name."""
+    require_choice("format", to, FORMATS)
+    target = FORMATS[to]
+    return preset in target.devices or (
+        not target.exclusive and preset in DEVICES.keys() - {"ideal"}
+    )
+
+
 def choose_device(
     to: str, pulse: Pulse, device: str | Device | None, grid: float | None = None
 ) -> Device:

@@ -1,12 +1,15 @@
 """A gate's fidelity before and after rounding, with its axis and phase held fixed."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from spinfilter.files.export.program import Program
 from spinfilter.files.export.report import NO_SHIFT, largest_shift
+from spinfilter.gates.advice import one_phase
 from spinfilter.gates.evaluate import evaluate
+from spinfilter.gates.real_pulses import pattern_phase
 from spinfilter.model.devices import DEVICES
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
@@ -32,8 +35,13 @@ def score(
 ) -> Scores:
     """Score `gate` as designed, then as `sequence` with `pulse`, then as `program` plays it."""
     if register is None:
-        unknown = "The gate holds no register, so its fidelity is unknown; give --register."
-        return Scores(gate, None, None, (*gate.warnings, unknown))
+        unknown = (
+            "The gate holds no register, so its fidelity is unknown and its control phase is"
+            " unchecked; give --register."
+        )
+        moved = gate.control_phase + pattern_phase(sequence) - pattern_phase(gate.sequence)
+        played = replace(gate, control_phase=math.remainder(moved, math.tau))
+        return Scores(played, None, None, (*gate.warnings, *one_phase(sequence), unknown))
     # A wrong register is an error, and must not pass for a fault of the pulses below.
     for rotation in gate.rotations:
         register.index(rotation.target)
