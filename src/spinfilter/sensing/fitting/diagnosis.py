@@ -16,7 +16,7 @@ from spinfilter.model.units import format_quantity
 from spinfilter.sensing.fitting.data import Data, Mask, Pattern, point_noise
 from spinfilter.sensing.fitting.moves import PRICE
 from spinfilter.sensing.fitting.refine import refine
-from spinfilter.sensing.fitting.rounds import prune
+from spinfilter.sensing.fitting.rounds import POOR, prune
 from spinfilter.sensing.fitting.search import score, sketch, stages
 from spinfilter.sensing.fitting.start import Problem, prepare
 from spinfilter.sensing.fitting.state import State, evaluate
@@ -83,7 +83,8 @@ def _on(state: State, chosen: Mask) -> State:
 
 
 def _to_beat(ours: State) -> float:
-    return score(ours) - 3 * PRICE * min(max(1.0, ours.roughness), 3.0)
+    """One poor fit may beat another by luck, so it must lose a quarter of its variance too."""
+    return score(ours) - max(4 * PRICE, 0.3 * len(ours.times) * (ours.roughness > POOR))
 
 
 def _sketched(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:

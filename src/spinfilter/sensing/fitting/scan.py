@@ -17,6 +17,7 @@ from spinfilter.sensing.fitting.state import State
 
 # Budgets are in evaluations of one spin at one point of a CPMG trace.
 _OVERHEAD = 80
+_AFFORDABLE = 8e7
 _LEAST_POINTS = 250
 _WORTH_FOLLOWING = 10.0
 
@@ -54,14 +55,18 @@ def scan(state: State, levels: list[Level], box: Box, *, budget: float, count: i
         steps = chart.steps(level.data)
         if (cost := _cost(chart, level.data, box, steps)) <= budget:
             break
-    # Even the shortest sequences may be too long. Then a coarser grid is better than none.
-    coarser = max(1.0, cost / (8 * budget)) ** 0.5
+    # Even the shortest sequences may be too long. A somewhat coarser grid still finds much.
+    coarser = max(1.0, cost / min(8 * budget, max(2 * budget, _AFFORDABLE))) ** 0.5
+    if coarser > 3 and not box.low <= state.larmor <= box.high:
+        return []
     steps = steps[0] * coarser, steps[1] * coarser
     peaks = _peaks(state, level, box, steps, count)
     finer = levels[:depth][::2][::-1] or levels[: int(coarser > 1)]
     for level in finer:
         wide, steps = steps, chart.steps(level.data)
         around = [_around(peak, wide) for peak in peaks if peak.gain > _WORTH_FOLLOWING]
+        # Far too coarse a grid says little, and following its peaks would cost the most.
+        around = [small for small in around if _cost(chart, level.data, small, steps) < 2 * budget]
         peaks = [peak for small in around for peak in _peaks(state, level, small, steps, 1)]
     return sorted(peaks, reverse=True)
 
