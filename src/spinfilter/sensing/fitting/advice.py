@@ -51,7 +51,7 @@ def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
     if len(state.spins) >= MAX_SPINS:
         yield f"The search stopped at its limit of {MAX_SPINS} spins."
     if not fit.spins:
-        yield "No spin stands out from the noise" + " and the bath" * bool(fit.register.bath) + "."
+        yield "No spin was found" + " outside the bath" * bool(fit.register.bath) + "."
         return
     if loose := [spin.name for spin in fit.spins if spin.verdict == "loose"]:
         raw = any(trace.quantity in (None, "raw") for trace in problem.traces)

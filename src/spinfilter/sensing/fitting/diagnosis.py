@@ -137,8 +137,9 @@ def _fields(problem: Problem, factor: float) -> Iterator[Suspect]:
 
 
 def _pulse_counts(problem: Problem, which: range | list[int]) -> Iterator[Suspect]:
-    # XY8 is often counted in blocks of eight.
-    for factor in (0.5, 2, 8):
+    # A small count may be one of XY8 blocks.
+    small = min(problem.sequences[trace].pulses for trace in which) < 32
+    for factor in (0.5, 2, 8) if small else (0.5, 2):
         sequences = [
             _repeated(sequence, factor) if trace in which else sequence
             for trace, sequence in enumerate(problem.sequences)
