@@ -1,7 +1,9 @@
 """How every kernel is compiled: cached, free of the GIL, and announced the first time."""
 
 import logging
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +16,7 @@ from spinfilter.model.arrays import FloatArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 # Fused multiply-add only. Full fast-math would let LLVM undo the exact range reduction.
 _OPTIONS = {
     "nogil": True,
@@ -34,10 +37,7 @@ def summing_kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper that LLVM pastes into its callers, so that their loops still vectorise.
-
-    Numba's cache watches only a kernel's own file: after changing a helper, delete `__pycache__`.
-    """
+    """A helper that LLVM pastes into its callers, so that their loops still vectorise."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
@@ -56,6 +56,9 @@ def as_input(values: ArrayLike) -> FloatArray:
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
+    # Numba's cache watches only the kernel's own file, and would outlive a change to a helper in
+    # another. It is filed under the qualified name, so that takes a digest of them all.
+    function.__qualname__ += f"_{_SOURCES:08x}"
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
