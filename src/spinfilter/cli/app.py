@@ -4,6 +4,8 @@ Each command is the function `command` of the module with its name. Those module
 library inside that function, so that `--help` does not wait for NumPy and Numba.
 """
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -36,7 +38,12 @@ COMMANDS = (
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input ends in one line on standard error and exit status 1."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Importing and compiling make millions of objects that stay. Searching them for cycles,
+        # as they appear and again at exit, would be a quarter of a short command's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected output on Windows uses a code page without Greek letters.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -6,7 +6,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import eval_chebyu
 
 from spinfilter.kernels.cpmg import cpmg_coherence
 from spinfilter.kernels.evolve import propagate, sweep_coherence
@@ -34,7 +33,11 @@ def overlap(first: FloatArray, second: FloatArray, dimension: ArrayLike = 2) -> 
     """tr(first†·second)/(2I + 1) for quaternions along the last axis, with dimension = 2I + 1."""
     trace: FloatArray = np.einsum("...k,...k->...", first, second)
     size = np.asarray(dimension, dtype=np.int64)
-    return trace if (size == 2).all() else np.asarray(eval_chebyu(size - 1, trace) / size)
+    if (size == 2).all():
+        return trace
+    from scipy.special import eval_chebyu  # Slow to import, and seldom needed.
+
+    return np.asarray(eval_chebyu(size - 1, trace) / size)
 
 
 def sweep_vectors(
@@ -43,18 +46,19 @@ def sweep_vectors(
     """The product of the nuclei's coherences, with `sequence` stretched by each of `scales`."""
     nuclei = as_input(vectors), np.array(dimensions, dtype=np.int64)
     flat = as_input(scales).ravel()
-    waits, bounds, repeats = pack(sequence)
-    periodic = len(repeats) == 1 and len(waits) == 2 and waits[0] == waits[1]
+    waits = sequence.blocks[0].waits
+    periodic = len(sequence.blocks) == 1 and len(waits) == 2 and waits[0] == waits[1]
+    packed = () if periodic else pack(sequence)
     out = np.ones(flat.size)
 
     def run(start: int, stop: int) -> None:
         part, into = flat[start:stop], out[start:stop]
-        if periodic:
-            cpmg_coherence(*nuclei, part * waits[0], int(repeats[0]), into)
+        if packed:
+            sweep_coherence(*nuclei, part, *packed, into)
         else:
-            sweep_coherence(*nuclei, part, waits, bounds, repeats, into)
+            cpmg_coherence(*nuclei, part * waits[0], int(sequence.pulses), into)
 
-    parallel_ranges(run, flat.size, cost=len(vectors) * (2 if periodic else 5 * len(waits)))
+    parallel_ranges(run, flat.size, cost=len(vectors) * (5 * len(packed[0]) if packed else 2))
     return out.reshape(np.shape(scales))
 
 

@@ -15,8 +15,7 @@ from spinfilter.model.decoupling import axy, axy_positions, axy_range
 from spinfilter.model.errors import InputError
 from spinfilter.model.sequence import Block, Sequence
 
-_HARMONICS = range(1, 40, 2)
-_range = cache(axy_range)
+_HARMONICS = range(1, 32, 2)
 
 
 def search_axy(task: Task) -> Candidate | None:
@@ -51,9 +50,9 @@ def _starts(task: Task) -> Iterator[tuple[int, list[float]]]:
     goal = task.goals[0]
     step, coupling = unit(task.register, goal.target), task.register.dressed(goal.target).coupling
     counts = range(2, task.max_pulses // 5 + 1, 2)
-    for harmonic in _HARMONICS:
+    for harmonic in _HARMONICS[: max(4, round(len(_HARMONICS) * task.effort**0.5))]:
         spacing = 2 * harmonic * step
-        low, high = _range(harmonic)
+        low, high = axy_range(harmonic)
         for composites in counts[:: 1 + len(counts) // 16]:
             if composites * spacing > task.max_duration:
                 break

@@ -6,8 +6,9 @@ unit vectors n₁ and n₂ of the control's two levels. Then
     L = 1 − ½·|n₁ × n₂|²·(cos(a − b) − cos(a + b))²·(sin Nψ / sin ψ)²,
     sin²ψ = (1 − q)·cos²(a + b) + q·cos²(a − b),   q = |n₁ − n₂|²/4.
 
-The ratio comes from raising cos ψ + i·sin ψ to the power N with sin ψ factored out of the
-imaginary part, so nothing is divided by zero on a resonance.
+The ratio comes from raising cos ψ + i·sin ψ to a power with sin ψ factored out of the imaginary
+part, so nothing is divided by zero on a resonance. The last few doublings of N need less still,
+since sin²2ψ = 4·sin²ψ·(1 − sin²ψ).
 """
 
 import numpy as np
@@ -18,6 +19,8 @@ from spinfilter.model.arrays import FloatArray, IntArray
 
 _LANES = 256
 _TIME, _DEPTH, _SINE2, _COSINE, _REAL, _RATIO, _PRODUCT, _END = range(0, 8 * _LANES, _LANES)
+# Each of these doublings can magnify rounding fourfold, so they are few.
+_DOUBLINGS = 5
 
 
 @kernel
@@ -34,7 +37,9 @@ def cpmg_coherence(
         vectors: Hz, shaped (nucleus, control level, x or z).
         dimensions: 2I + 1 of each nucleus.
     """
-    tile = np.empty(_END)
+    tile, doublings = np.empty(_END), 0
+    while doublings < _DOUBLINGS and not pulses >> doublings & 1:
+        doublings += 1
     for start in range(0, len(half_spacings), _LANES):
         lanes = min(_LANES, len(half_spacings) - start)
         for i in range(lanes):
@@ -42,13 +47,16 @@ def cpmg_coherence(
             tile[_PRODUCT + i] = 1.0
         for spin in range(len(vectors)):
             _one_echo(tile, lanes, vectors, spin)
-            _raise(tile, lanes, pulses)
+            if pulses >> doublings > 1:
+                _raise(tile, lanes, pulses >> doublings)
             if dimensions[spin] == 2:
                 for i in range(lanes):
-                    tile[_PRODUCT + i] *= _coherence(tile, i)
+                    tile[_PRODUCT + i] *= _coherence(tile, i, doublings)
             else:
                 for i in range(lanes):
-                    tile[_PRODUCT + i] *= higher_spin(_coherence(tile, i), dimensions[spin])
+                    tile[_PRODUCT + i] *= higher_spin(
+                        _coherence(tile, i, doublings), dimensions[spin]
+                    )
         for i in range(lanes):
             out[start + i] *= tile[_PRODUCT + i]
 
@@ -61,44 +69,41 @@ def _one_echo(tile: FloatArray, lanes: int, vectors: FloatArray, spin: int) -> N
     for i in range(lanes):
         plus = cos_turns((f1 + f2) / 2 * tile[_TIME + i])
         minus = cos_turns((f1 - f2) / 2 * tile[_TIME + i])
-        sine2 = (1.0 - apart / 4) * plus * plus + apart / 4 * minus * minus
+        tile[_SINE2 + i] = (1.0 - apart / 4) * plus * plus + apart / 4 * minus * minus
         tile[_DEPTH + i] = cross * cross / 2 * (minus - plus) * (minus - plus)
-        tile[_SINE2 + i] = sine2
-        tile[_COSINE + i] = tile[_REAL + i] = np.sqrt(abs(1.0 - sine2))
-        tile[_RATIO + i] = 1.0
 
 
 @inline
 def _raise(tile: FloatArray, lanes: int, power: int) -> None:
+    """Go from ψ to power·ψ, and multiply the depth by the square of the ratio of their sines."""
+    for i in range(lanes):
+        tile[_COSINE + i] = tile[_REAL + i] = np.sqrt(abs(1.0 - tile[_SINE2 + i]))
+        tile[_RATIO + i] = 1.0
     bit = 1
     while 2 * bit <= power:
         bit *= 2
     while bit > 1:
-        bit //= 2
-        if bit > 1 and not power & bit:
-            # Two squarings in one pass halve the loads and stores, which are what limit this.
-            bit //= 2
-            for i in range(lanes):
-                real, ratio = _squared(tile[_REAL + i], tile[_RATIO + i], tile[_SINE2 + i])
-                tile[_REAL + i], tile[_RATIO + i] = _squared(real, ratio, tile[_SINE2 + i])
-        else:
-            for i in range(lanes):
-                real, ratio = _squared(tile[_REAL + i], tile[_RATIO + i], tile[_SINE2 + i])
-                tile[_REAL + i], tile[_RATIO + i] = real, ratio
+        bit >>= 1
+        for i in range(lanes):
+            real, ratio = tile[_REAL + i], tile[_RATIO + i]
+            tile[_REAL + i] = real * real - tile[_SINE2 + i] * ratio * ratio
+            tile[_RATIO + i] = 2.0 * real * ratio
         if power & bit:
             for i in range(lanes):
                 real, ratio = tile[_REAL + i], tile[_RATIO + i]
                 tile[_REAL + i] = real * tile[_COSINE + i] - tile[_SINE2 + i] * ratio
                 tile[_RATIO + i] = ratio * tile[_COSINE + i] + real
+    for i in range(lanes):
+        square = tile[_RATIO + i] * tile[_RATIO + i]
+        tile[_SINE2 + i] *= square
+        tile[_DEPTH + i] *= square
 
 
 @inline
-def _squared(real: float, ratio: float, sine2: float) -> tuple[float, float]:
-    return real * real - sine2 * ratio * ratio, 2.0 * real * ratio
-
-
-@inline
-def _coherence(tile: FloatArray, lane: int) -> float:
-    ratio: float = tile[_RATIO + lane]
-    depth: float = tile[_DEPTH + lane]
-    return 1.0 - depth * ratio * ratio
+def _coherence(tile: FloatArray, lane: int, doublings: int) -> float:
+    sine2, depth = tile[_SINE2 + lane], tile[_DEPTH + lane]
+    # A fixed count with idle steps unrolls, and leaves the loop over lanes innermost.
+    for step in range(_DOUBLINGS):
+        factor = (4.0 if step < doublings else 1.0) - (4.0 if step < doublings else 0.0) * sine2
+        sine2, depth = sine2 * factor, depth * factor
+    return float(1.0 - depth)

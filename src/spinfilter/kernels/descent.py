@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel, summing_kernel
+from spinfilter.kernels.jit import inline, kernel, subroutine, summing_kernel
 from spinfilter.kernels.residuals import Lanes, Workspace, residuals
 from spinfilter.model.arrays import FloatArray, IntArray
 
@@ -69,7 +69,8 @@ def _descend(
             if gain < 1e-6 * error or error < 1e-11:
                 break
             # Nielsen's rule: trust the linear model as far as it has just proved right.
-            shrink = 1.0 - (2.0 * min(gain / max(expected, 1e-300), 1.0) - 1.0) ** 3
+            trust = 2.0 * min(gain / max(expected, 1e-300), 1.0) - 1.0
+            shrink = 1.0 - trust * trust * trust
             damping, growth = max(damping * max(1 / 3, shrink), 1e-10), 2.0
         else:
             damping, growth = damping * growth, 2.0 * growth
@@ -98,16 +99,18 @@ def _overrun(bounds: Bounds, x: FloatArray, pulses: FloatArray) -> float:
     return max(duration - bounds.duration, 0.0)
 
 
-@kernel
+@subroutine
 def _penalty(bounds: Bounds, x: FloatArray, pulses: FloatArray) -> float:
-    total = _overrun(bounds, x, pulses) ** 2
+    total = _overrun(bounds, x, pulses)
+    total *= total
     if len(bounds.noise):
         for i in range(len(x)):
-            total += pulses[i] * _noise(bounds, x[i])[0] ** 2
+            root, _ = _noise(bounds, x[i])
+            total += pulses[i] * root * root
     return total
 
 
-@kernel
+@subroutine
 def _add_penalty(bounds: Bounds, x: FloatArray, pulses: FloatArray, normal: FloatArray) -> None:
     overrun = _overrun(bounds, x, pulses)
     for i in range(len(x)):

@@ -6,7 +6,7 @@ a packed sequence.
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel
+from spinfilter.kernels.jit import inline, kernel, subroutine
 from spinfilter.kernels.su2 import TILE, higher_spin, load, multiply, polar, precess, store
 from spinfilter.model.arrays import FloatArray, IntArray
 
@@ -61,7 +61,7 @@ def _set_field(tile: FloatArray, lane: int, vectors: FloatArray, spin: int, scal
         store(tile, _FIELD + 4 * level, lane, (frequency * scale, nx, 0.0, nz))
 
 
-@kernel
+@subroutine
 def _evolve(
     tile: FloatArray, lanes: int, waits: FloatArray, bounds: IntArray, repeats: IntArray
 ) -> None:

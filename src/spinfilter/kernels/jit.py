@@ -41,6 +41,11 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def subroutine(function: Function) -> Function:
+    """A loop that only kernels call. Without a Python entry point it compiles sooner."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
 def pasted(function: Function) -> Function:
     """A caller of kernels that Numba pastes into its own caller.
 
@@ -72,7 +77,7 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Explains the pause. Numba sends this event only when its cache has no answer."""
 
-    message = "Compiling kernels for this machine. This happens once, and can take 20 s."
+    message = "Compiling kernels for this machine. This happens once, and can take half a minute."
 
     def on_start(self, started: Any) -> None:
         if self.message and started.data["dispatcher"].py_func.__module__.startswith("spinfilter"):

@@ -6,7 +6,7 @@ parts. A matrix is named by its first cell.
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel
+from spinfilter.kernels.jit import inline, subroutine
 from spinfilter.kernels.su2 import TILE
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 
@@ -21,14 +21,14 @@ def place(cell: int) -> int:
     return (cell & 0xFFFF) * _CELL
 
 
-@kernel
+@subroutine
 def workspace(cells: int) -> FloatArray:
     """Zeros that start on a cache line, so that no vector straddles two."""
     work = np.zeros(place(cells) + 8)
     return work[8 - np.int64(work.ctypes.data) % 64 // 8 :]
 
 
-@kernel
+@subroutine
 def identity(work: FloatArray, matrix: int, size: int, lanes: int) -> None:
     """Set a matrix to the identity."""
     for cell in range(size * size):
@@ -37,7 +37,7 @@ def identity(work: FloatArray, matrix: int, size: int, lanes: int) -> None:
             work[at + lane], work[at + ROW + lane] = 0.0 if cell % (size + 1) else 1.0, 0.0
 
 
-@kernel
+@subroutine
 def load(source: ComplexArray, systems: IntArray, work: FloatArray, to: int, lanes: int) -> None:
     """Fill each lane of a matrix from that lane's system."""
     size = source.shape[1]
@@ -48,7 +48,7 @@ def load(source: ComplexArray, systems: IntArray, work: FloatArray, to: int, lan
                 work[at], work[at + ROW] = value.real, value.imag
 
 
-@kernel
+@subroutine
 def store(work: FloatArray, matrix: int, out: ComplexArray, start: int, lanes: int) -> None:
     """Copy the lanes of a matrix to `out`, from `start` on."""
     size = out.shape[1]
@@ -59,7 +59,7 @@ def store(work: FloatArray, matrix: int, out: ComplexArray, start: int, lanes: i
                 out[start + lane, i, j] = complex(work[at], work[at + ROW])
 
 
-@kernel
+@subroutine
 def multiply(
     work: FloatArray, a: int, b: int, out: int, size: int, columns: int, lanes: int
 ) -> None:
@@ -72,7 +72,7 @@ def multiply(
         _multiply_even(left, right, result, size, columns, lanes)
 
 
-@kernel
+@subroutine
 def _multiply_four(a: FloatArray, b: FloatArray, out: FloatArray, columns: int, lanes: int) -> None:
     """The usual case of one spin 1/2, unrolled so that a column of b stays in registers."""
     for j in range(columns):
@@ -86,7 +86,7 @@ def _multiply_four(a: FloatArray, b: FloatArray, out: FloatArray, columns: int, 
                 out[top + place(4 * i)], out[top + place(4 * i) + ROW] = total.real, total.imag
 
 
-@kernel
+@subroutine
 def _multiply_even(
     a: FloatArray, b: FloatArray, out: FloatArray, size: int, columns: int, lanes: int
 ) -> None:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel
+from spinfilter.kernels.jit import inline, kernel, subroutine
 from spinfilter.kernels.su2 import sincos_pi
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 
@@ -63,7 +63,7 @@ def ordered_integrals(
             out[case, level, 0], out[case, level, 1], _, out[case, level, 2] = total[level]
 
 
-@kernel
+@subroutine
 def _play(rate: tuple[complex, complex], weight: float, waits: FloatArray, left: float) -> Pair:
     total = step = (_NOTHING, _NOTHING)
     previous = 0.0
@@ -81,7 +81,7 @@ def _play(rate: tuple[complex, complex], weight: float, waits: FloatArray, left:
     return total
 
 
-@kernel
+@subroutine
 def _wait(rate: complex, time: float) -> Stretch:
     z = rate * time
     size = z.real * z.real + z.imag * z.imag
@@ -101,7 +101,7 @@ def _wait(rate: complex, time: float) -> Stretch:
     return growth, time * first, time * first, time * time * second
 
 
-@kernel
+@subroutine
 def _join(early: Pair, late: Pair, flipped: bool) -> Pair:
     """`late` after `early`, which leaves the control `flipped` or not."""
     first, second = (late[1], late[0]) if flipped else late

@@ -1,13 +1,12 @@
 """Evolution of small systems under pulses of finite width, a tile of them at a time.
 
 A system is the control ⊗ its nuclei, in the basis in which free evolution is diagonal. The first
-half of its states has the control in its first level. The first matrix of a workspace is at
-0 * cells, since for a literal 0 Numba would compile each helper a second time.
+half of its states has the control in its first level.
 """
 
 import numpy as np
 
-from spinfilter.kernels.jit import kernel
+from spinfilter.kernels.jit import kernel, subroutine
 from spinfilter.kernels.matrices import ROW, identity, load, multiply, place, store, workspace
 from spinfilter.kernels.su2 import TILE, sincos_pi
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
@@ -24,7 +23,7 @@ def drive(exponents: ComplexArray, areas: FloatArray, halvings: int, terms: int)
     size = exponents.shape[1]
     cells = size * size
     work, systems = workspace(5 * cells), np.arange(len(exponents))
-    given, exponent, piece, total, spare = 0 * cells, cells, 2 * cells, 3 * cells, 4 * cells
+    given, exponent, piece, total, spare = 0, cells, 2 * cells, 3 * cells, 4 * cells
     for start in range(0, len(exponents), TILE):
         lanes = min(TILE, len(exponents) - start)
         load(exponents, systems[start:], work, given, lanes)
@@ -77,7 +76,7 @@ def play(
     size, columns = before.shape[1], before.shape[2]
     cells = size * size
     work, systems = workspace(4 * cells + size + 1), np.empty(TILE, dtype=np.int64)
-    unit, total, spare, pulse, rates = 0 * cells, cells, 2 * cells, 3 * cells, 4 * cells
+    unit, total, spare, pulse, rates = 0, cells, 2 * cells, 3 * cells, 4 * cells
     for start in range(0, len(out), TILE):
         lanes = min(TILE, len(out) - start)
         for lane in range(lanes):
@@ -114,7 +113,7 @@ def play(
         store(work, spare, out, start, lanes)
 
 
-@kernel
+@subroutine
 def _wait(
     work: FloatArray,
     matrix: int,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel, pasted
+from spinfilter.kernels.jit import inline, pasted, subroutine
 from spinfilter.kernels.su2 import (
     TILE,
     Quaternion,
@@ -86,7 +86,7 @@ def residuals(lanes: Lanes, x: FloatArray, owner: IntArray, work: Workspace) -> 
     return _compare(lanes.weights, work.pairs, work.turns, work.rows)
 
 
-@kernel
+@subroutine
 def _compare(weights: FloatArray, pairs: FloatArray, turns: FloatArray, out: FloatArray) -> float:
     """Form vec(A†B) = v and its changes, w·(g_B − g_A) + v × (g_B + g_A). Clears `turns`."""
     total, last = 0.0, len(turns)
@@ -98,20 +98,21 @@ def _compare(weights: FloatArray, pairs: FloatArray, turns: FloatArray, out: Flo
             out[last, k, i] = pairs[k + 1, i]
             total += pairs[k + 1, i] * pairs[k + 1, i]
     for row in range(last):
-        for k, m, n in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        for k in range(out.shape[1]):
+            m, n = (k + 1) % 3, (k + 2) % 3
             for i in range(len(weights)):
                 out[row, k, i] = (
                     pairs[0, i] * (turns[row, k + 3, i] - turns[row, k, i])
                     + pairs[m + 1, i] * (turns[row, n + 3, i] + turns[row, n, i])
                     - pairs[n + 1, i] * (turns[row, m + 3, i] + turns[row, m, i])
                 )
-        for k in range(6):
+        for k in range(turns.shape[1]):
             for i in range(len(weights)):
                 turns[row, k, i] = 0.0
     return total
 
 
-@kernel
+@subroutine
 def _sweep(
     fields: FloatArray,
     starts: FloatArray,
@@ -123,11 +124,12 @@ def _sweep(
     turns: FloatArray,
 ) -> None:
     """Evolve one tile of lanes into `pairs`, and add up each half spacing's π·g in `turns`."""
+    # Short loops take their bounds from arrays, or LLVM would unroll them and compile for longer.
     first = max(first, 0)  # Tells LLVM that no index wraps round.
     count = min(TILE, fields.shape[1] - first)
     for i in range(6 * TILE):
         tile[at(_SUM, i)] = 0.0
-    for k in range(8):
+    for k in range(len(pairs)):
         for i in range(count):
             tile[at(_FIELD + k, i)] = fields[k, first + i]
             tile[at(_STATE + k, i)] = starts[k, first + i]
@@ -142,12 +144,12 @@ def _sweep(
             _put(tile, i, 1, one)
             _put(tile, i, 0, other)
         if before != after and before >= 0:
-            for k in range(6):
+            for k in range(turns.shape[1]):
                 slot = k if j % 2 else (k + 3) % 6
                 for i in range(count):
                     turns[before, slot, first + i] += tile[at(_SUM + k, i)]
                     tile[at(_SUM + k, i)] = tile[at(_LAST + k, i)]
-    for k in range(8):
+    for k in range(len(pairs)):
         slot = k if len(owner) % 2 else (k + 4) % 8
         for i in range(count):
             pairs[slot, first + i] = tile[at(_STATE + k, i)]
@@ -185,7 +187,7 @@ def _column(array: FloatArray, row: int, lane: int) -> Quaternion:
     return array[row, lane], array[row + 1, lane], array[row + 2, lane], array[row + 3, lane]
 
 
-@kernel
+@subroutine
 def _place_goals(
     goals: FloatArray, roles: IntArray, weights: FloatArray, pairs: FloatArray, turns: FloatArray
 ) -> None:

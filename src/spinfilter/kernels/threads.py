@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Waking a thread costs about as much as this many nanoseconds of kernel work.
-_WORTH_A_THREAD = 100_000
+_WORTH_A_THREAD = 250_000
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 

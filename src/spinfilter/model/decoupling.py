@@ -1,5 +1,7 @@
 """Established sequences beside the paper's: Ramsey, Hahn, KDD, concatenated decoupling and AXY."""
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import Chebyshev
 
@@ -103,6 +105,7 @@ def axy_positions(coefficient: float, harmonic: int = 1) -> FloatArray:
     )
 
 
+@cache
 def axy_range(harmonic: int) -> tuple[float, float]:
     """The open interval of coefficients that `axy_positions` reaches at this harmonic."""
     require_count("harmonic", harmonic, most=MAX_HARMONIC)
