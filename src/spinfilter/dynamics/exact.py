@@ -48,7 +48,7 @@ def sweep_vectors(
     flat = as_input(scales).ravel()
     waits = sequence.blocks[0].waits
     periodic = len(sequence.blocks) == 1 and len(waits) == 2 and waits[0] == waits[1]
-    packed = () if periodic else pack(sequence)
+    packed = None if periodic else pack(sequence)
     out = np.ones(flat.size)
 
     def run(start: int, stop: int) -> None:
