@@ -1,6 +1,6 @@
 """Designed gates against the best CPMG gates: 90°, at most 1 ms and 128 pulses, on a 1 ns grid.
 
-    python benchmarks/gates.py [ideal] [noisy] [bath] [pulses] [random] [lone]
+    python benchmarks/gates.py [ideal] [noisy] [bath] [pulses] [random] [lone] [picture]
 
 With no arguments it makes the main table, from `ideal` and `noisy`. If SPINFILTER_GATE_CHECKER
 names a program that takes a register and a gate file and prints "fidelity F", each gate of the
@@ -21,8 +21,10 @@ from scipy.stats import norm
 from timing import peak_megabytes, report, run_command
 
 import spinfilter as sf
+from spinfilter.plots.comparison import plot_all_targets
 
-IDEAL = sf.load_register(Path(__file__).parent.parent / "examples" / "delft27.toml")
+ROOT = Path(__file__).parent.parent
+IDEAL = sf.load_register(ROOT / "examples" / "delft27.toml")
 NOISY = replace(IDEAL, noise=sf.Noise(nuclear_t2_star=10e-3))
 # The spins for which CPMG gives a gate of 0.94 or better.
 USABLE = [f"C{k}" for k in (1, 2, 3, 5, 6, 10, 11, 12, 13, 18, 19, 20, 21)]
@@ -136,8 +138,15 @@ def lone():
     report(f"The largest error of {len(errors)} lone spins", max(errors), at_most=1e-4)
 
 
+def picture():
+    """Redraw the README's picture."""
+    figure = plot_all_targets(sf.design_all(NOISY))
+    figure.suptitle("Conditional 90° gates on a published register, with a nuclear T₂* of 10 ms")
+    figure.savefig(ROOT / "docs" / "gates.png", dpi=100)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ideal, noisy, bath, pulses, random, lone)}
+    parts = {part.__name__: part for part in (ideal, noisy, bath, pulses, random, lone, picture)}
     for name in sys.argv[1:] or ["ideal", "noisy"]:
         print(f"\n## {name}\n")
         parts[name]()

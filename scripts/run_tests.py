@@ -8,4 +8,4 @@ from environment import prepare, run
 QUDI = ["--no-deps", "qudi-core==1.7.0", "qudi-iqo-modules==1.0.0"]
 
 python = prepare(".venv-test", ["-e", ".[test,lint]"], QUDI)
-run(python, "-m", "pytest", "-q", *sys.argv[1:])
+run(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *sys.argv[1:])

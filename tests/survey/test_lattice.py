@@ -63,7 +63,9 @@ def test_couplings_and_coherence_equal_pycces():
         "ms": (durations * 1e3).tolist(),
     }
     command = [python, "-c", PYCCE_SCRIPT]
-    done = subprocess.run(command, input=json.dumps(job), capture_output=True, text=True)
+    # PyCCE would spend half a minute compiling, for a second of work.
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, input=json.dumps(job), capture_output=True, text=True, env=plain)
     assert done.returncode == 0, done.stderr
     theirs = json.loads(done.stdout)
     x, y, z = np.array(theirs["rows"]).T * 1e3

@@ -19,7 +19,7 @@ from spinfilter.gates.task import Candidate, Task
 from spinfilter.kernels.threads import parallel_map
 
 # The work of one search at effort 1, in rough nanoseconds of one core.
-_BUDGET = 4e9
+_BUDGET = 3e9
 _FIRST_SHARE = 0.3
 _GENERATIONS = 20
 _PARENTS = 24
