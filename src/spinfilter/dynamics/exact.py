@@ -54,7 +54,8 @@ def sweep_vectors(
     def run(start: int, stop: int) -> None:
         part, into = flat[start:stop], out[start:stop]
         if packed:
-            sweep_coherence(*nuclei, part, *packed, into)
+            all_waits, bounds, repeats = packed
+            sweep_coherence(*nuclei, part, all_waits, bounds, repeats, into)
         else:
             cpmg_coherence(*nuclei, part * waits[0], int(sequence.pulses), into)
 

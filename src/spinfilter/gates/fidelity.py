@@ -55,6 +55,7 @@ class Scorer:
         self.others = [i for i in range(len(register.spins)) if i not in self.targets]
         self._nodes = [spin_nodes(register, i, duration, drift) for i in range(len(register.spins))]
         self._bath = bath_nodes(register, duration)
+        self.nodes = sum(len(nodes.weights) for nodes in (*self._nodes, self._bath))
         sizes = [len(self._nodes[i].weights) for i in self.others]
         self._starts = np.cumsum([0, *sizes])[:-1]
         self._dimensions = np.repeat(register.dimensions[self.others], sizes)
@@ -66,8 +67,9 @@ class Scorer:
     def fidelity(self, sequence: Sequence, scales: ArrayLike = (1.0,)) -> FloatArray:
         """F, each time with the best axis and phase that the goals leave free."""
         scales = np.asarray(scales, dtype=float)
-        lanes = sum(len(nodes.weights) for nodes in (*self._nodes, self._bath))
-        pieces = np.array_split(scales, min(len(scales), 1 + lanes * len(scales) // _LANES_AT_ONCE))
+        pieces = np.array_split(
+            scales, min(len(scales), 1 + self.nodes * len(scales) // _LANES_AT_ONCE)
+        )
         return np.concatenate(
             [self.overlaps(sequence, s).fidelity(self.coherence(sequence, s)) for s in pieces]
         )

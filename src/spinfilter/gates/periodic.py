@@ -13,6 +13,7 @@ from spinfilter.model.sequence import Sequence, cpmg
 _MOST_SPACINGS = 2_500_000
 _PIECE = 100_000
 _MOST_NOISY = 256
+_NODES_SCORED = 200_000
 
 
 def search_cpmg(task: Task) -> Candidate:
@@ -75,6 +76,8 @@ def _scan(
     ticks, ideal = map(np.concatenate, zip(*pieces, strict=True))
     if not len(ticks):
         return None
+    # Large uncertainties make each full score dear, so fewer sequences get one.
+    keep = min(keep, max(8, _NODES_SCORED // task.scorer.nodes))
     if len(ticks) > keep:
         # Noise favours short gates and crosstalk long ones, so keep the best of each stretch.
         stretches = np.array_split(np.arange(len(ticks)), keep)
