@@ -8,16 +8,14 @@
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from timing import report
+from timing import peak_megabytes, report, run_command
 
 from spinfilter.files.register import load_register
 from spinfilter.model.errors import SpinfilterWarning
@@ -47,10 +45,8 @@ def simulate(register, seed, step=8e-9):
 
 def command(*arguments):
     """The JSON result and the wall time of one `spinfilter fit`."""
-    line = [sys.executable, "-m", "spinfilter", "fit", *map(str, arguments), "--json"]
-    start = time.perf_counter()
-    done = subprocess.run(line, capture_output=True, check=True)
-    return json.loads(done.stdout), time.perf_counter() - start
+    seconds, done = run_command("fit", *arguments, "--json")
+    return json.loads(done.stdout), seconds
 
 
 def command_on(traces, field):
@@ -114,10 +110,7 @@ def delft(options):
     report_delft("delft27", result)
     report("delft27, time", seconds, at_most=20, unit=" s")
     if sys.platform == "linux":
-        import resource
-
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-        report("delft27, memory", peak, at_most=1000, unit=" MB")
+        report("delft27, memory", peak_megabytes(children=True), at_most=1000, unit=" MB")
 
 
 def scaling(options):
