@@ -21,8 +21,8 @@ from spinfilter.files.register import load_register
 from spinfilter.model.errors import SpinfilterWarning
 from spinfilter.model.measurement import Trace
 from spinfilter.model.register import Register
-from spinfilter.sensing.fitting.fit import fit
 from spinfilter.sensing.spectrum import spectrum
+from spinfilter.sensing.spins.fit import fit
 from spinfilter.survey.lattice import random_register
 
 DELFT = load_register(Path(__file__).parent.parent / "examples" / "delft27.toml")

@@ -16,7 +16,7 @@ import psutil
 from distributed import Client
 from timing import report
 
-from spinfilter.files.survey.run import run_survey
+from spinfilter.survey.run import run_survey
 
 # As docs/survey.md starts a cluster.
 os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"

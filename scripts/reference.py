@@ -13,9 +13,11 @@ from spinfilter.cli.app import build_app
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 SECTIONS = {
     "model": "Registers, sequences and gates as values",
-    "files": "Files, exports and surveys",
+    "files": "Files",
     "gates": "Designing and scoring gates",
     "sensing": "Spectra, plans and fits",
+    "hardware": "Exports",
+    "physics": "Other simulators",
     "dynamics": "Exact evolution",
     "filters": "Filters",
     "survey": "Random centres",

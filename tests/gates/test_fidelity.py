@@ -12,8 +12,8 @@ from strategies import registers
 
 import spinfilter as sf
 from spinfilter.gates.evaluate import angles_reached, assess
-from spinfilter.gates.fidelity import hopeful_coherences
-from spinfilter.gates.goal import Goal
+from spinfilter.physics.fidelity import hopeful_coherences
+from spinfilter.physics.goal import Goal
 
 LAB_GATE = sf.cpmg(34, 4.994e-6)
 angles = st.floats(-7, 7)

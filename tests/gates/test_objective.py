@@ -5,9 +5,9 @@ import pytest
 
 import spinfilter as sf
 from spinfilter.gates.design import make_task
-from spinfilter.gates.objective import Objective, Trial
-from spinfilter.gates.rounding import land
-from spinfilter.gates.sliced import search_sliced
+from spinfilter.gates.families.sliced import search_sliced
+from spinfilter.gates.search.objective import Objective, Trial
+from spinfilter.gates.search.rounding import land
 
 LINE = sf.GaussianLineNoise(200, 440e3, 1e3)
 NOISE = sf.Noise(nuclear_t2_star=0.01, control=(sf.OrnsteinUhlenbeckNoise(3e3, 1e-3), LINE))

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from spinfilter.files.survey.run import run_survey
+from spinfilter.survey.run import run_survey
 
 # Tight limits leave a centre none to three candidates, and make their searches short.
 SETTINGS = {

@@ -134,7 +134,7 @@ def test_ctrl_c_ends_cleanly(small, start, tmp_path):
 
 def test_a_plain_script_needs_no_guard_and_its_workers_end_with_it(start, tmp_path):
     (tmp_path / "script.py").write_text(
-        "from spinfilter.files.survey.run import run_survey\n"
+        "from spinfilter.survey.run import run_survey\n"
         "run_survey('s.csv', field=0.04, concentration=0, centres=10**6, seed=0, workers=1)\n"
     )
     client = start("script.py")

@@ -14,6 +14,7 @@ from collections.abc import Iterable
 
 import typer
 
+from spinfilter.cli.groups import with_groups
 from spinfilter.cli.terminal import note, warn
 from spinfilter.model.errors import InputError
 
@@ -68,7 +69,7 @@ def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        command = importlib.import_module(f"spinfilter.cli.{name}").command
+        command = with_groups(importlib.import_module(f"spinfilter.cli.{name}").command)
         # Left to itself, Click cuts the summary short to fit one line.
         app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app

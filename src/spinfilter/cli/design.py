@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def command(
+    *,
     register_file: shared.RegisterFile,
     target: Annotated[
         list[str],
@@ -30,10 +31,7 @@ def command(
     min_spacing: search.MinSpacing = "100ns",
     grid: search.Grid = None,
     device: search.DeviceName = None,
-    pulse_width: shared.PulseWidth = None,
-    pulse_shape: shared.PulseShape = None,
-    detuning: shared.Detuning = None,
-    amplitude_error: shared.AmplitudeError = None,
+    real: shared.PulseOptions,
     phases: shared.Phases = None,
     effort: search.Effort = 1.0,
     output: Annotated[
@@ -62,7 +60,7 @@ def command(
         min_spacing=min_spacing,
         grid=grid,
         device=device,
-        pulse=shared.real_pulse(pulse_width, pulse_shape, detuning, amplitude_error),
+        pulse=real.pulse(),
         phases=phases,
         effort=effort,
     )

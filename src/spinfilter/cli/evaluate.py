@@ -11,6 +11,7 @@ from spinfilter.model.errors import InputError, located
 
 
 def command(
+    *,
     register_file: shared.RegisterFile,
     gate_file: Annotated[Path | None, Argument(metavar="[GATE]", help="A gate file.")] = None,
     retune: Annotated[
@@ -31,10 +32,7 @@ def command(
     ] = None,
     axis: shared.Axis = None,
     unconditional: shared.Unconditional = False,
-    pulse_width: shared.PulseWidth = None,
-    pulse_shape: shared.PulseShape = None,
-    detuning: shared.Detuning = None,
-    amplitude_error: shared.AmplitudeError = None,
+    real: shared.PulseOptions,
     phases: shared.Phases = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the scored gate (JSON).")
@@ -55,14 +53,13 @@ def command(
 
     shared.prepare_outputs([register_file, gate_file], output, plot=plot)
     register = load_register(register_file)
-    pulse_options = pulse_width, pulse_shape, detuning, amplitude_error
     if gate_file is not None:
         if any((target, pulses, half_spacing, spacing, angle, axis, unconditional)):
             raise InputError("a gate file sets its own target, timing, angle and axis")
         gate = load_gate(gate_file)
         if phases:
             gate = replace(gate, sequence=with_phases(gate.sequence, phases))
-        pulse = shared.real_pulse(*pulse_options, stored=gate.pulse)
+        pulse = real.pulse(stored=gate.pulse)
         with located(f"{gate_file} on {register_file}"):
             gate = evaluate(register, gate, pulse=pulse, retune=retune)
     elif target is not None and pulses is not None:
@@ -78,7 +75,7 @@ def command(
             shared.quantity("--angle", angle or "90deg", "angle"),
             axis=shared.quantity("--axis", axis, "angle"),
             conditional=not unconditional,
-            pulse=shared.real_pulse(*pulse_options),
+            pulse=real.pulse(),
         )
     else:
         raise InputError("give a gate file, or --target, --pulses and --half-spacing")

@@ -12,7 +12,7 @@ from spinfilter.model.devices import DEVICES
 from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
-    from spinfilter.files.export.report import ExportReport
+    from spinfilter.hardware.report import ExportReport
     from spinfilter.model.pulse import Pulse
 
 _SWEEP = "FIRST:LAST:POINTS"
@@ -72,7 +72,7 @@ def command(
     and a gate's fidelity after rounding. A gate keeps its own phases, and a sweep takes cpmg,
     unless --phases is given. No export has been tried on hardware.
     """
-    from spinfilter.files.export.exporter import export, export_sweep
+    from spinfilter.hardware.exporter import export, export_sweep
 
     if gate_file is not None and (pulses is not None or half_spacing or spacing or pi_half):
         raise InputError(

@@ -15,7 +15,7 @@ from spinfilter.model.units import format_quantity
 if TYPE_CHECKING:
     from spinfilter.model.measurement import Trace
     from spinfilter.model.sequence import Sequence
-    from spinfilter.sensing.fitting.result import Fit
+    from spinfilter.sensing.spins.result import Fit
 
 _VERDICTS = {
     "faint": "could be noise",
@@ -82,7 +82,7 @@ def command(
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register, save_register
     from spinfilter.model.measurement import Quantity
-    from spinfilter.sensing.fitting.fit import fit
+    from spinfilter.sensing.spins.fit import fit
 
     prepare_outputs([*files, known], output, plot=plot)
     require_choice("--signal", signal or "raw", get_args(Quantity))

@@ -14,7 +14,7 @@ from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.units import Kind, format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.sensing.noise_fit import NoiseFit, NoiseParameter
+    from spinfilter.sensing.noise.fit import NoiseFit, NoiseParameter
 
 _UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
 
@@ -66,7 +66,7 @@ def command(
     from spinfilter.files.register import load_register, save_register
     from spinfilter.model.measurement import Quantity
     from spinfilter.model.noise import Noise
-    from spinfilter.sensing.noise_fit import fit_noise
+    from spinfilter.sensing.noise.fit import fit_noise
 
     if register is not None and output is None:
         raise InputError("--register needs -o, the name of the copy to write")

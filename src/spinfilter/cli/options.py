@@ -1,7 +1,7 @@
 """Options that several commands share, so that they read and behave alike."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, overload
 
@@ -35,15 +35,6 @@ Target = Annotated[str, Option(metavar="NAME", help="The spin to rotate.")]
 MaxPulses = Annotated[int, Option(metavar="N", help="The most π pulses allowed.")]
 PulseWidth = Annotated[
     str | None, Option(metavar="TIME", help="Length of a π pulse. Instantaneous unless given.")
-]
-PulseShape = Annotated[
-    str | None, Option(metavar="NAME", help="rectangular (the default), gaussian or hermite.")
-]
-Detuning = Annotated[
-    str | None, Option(metavar="FREQUENCY", help="Detuning of the control from the drive.")
-]
-AmplitudeError = Annotated[
-    str | None, Option(metavar="FRACTION", help="Error in the pulses' amplitude: 1% or 0.01.")
 ]
 Phases = Annotated[
     str | None,
@@ -88,32 +79,36 @@ def half_spacings(half_spacing: str | None, spacing: str | None) -> "FloatArray"
     raise InputError("give either --half-spacing or --spacing (the whole time between pulses)")
 
 
-def real_pulse(
-    width: str | None,
-    shape: str | None = None,
-    detuning: str | None = None,
-    amplitude_error: str | None = None,
-    *,
-    stored: "Pulse | None" = None,
-) -> "Pulse | None":
-    """The pulse that the four pulse options describe, or None for instantaneous ones.
+@dataclass(frozen=True)
+class PulseOptions:
+    """The options that describe a real π pulse."""
 
-    Args:
-        stored: Supplies what the options leave out.
-    """
-    from spinfilter.model.pulse import Pulse
+    pulse_width: PulseWidth = None
+    pulse_shape: Annotated[
+        str | None, Option(metavar="NAME", help="rectangular (the default), gaussian or hermite.")
+    ] = None
+    detuning: Annotated[
+        str | None, Option(metavar="FREQUENCY", help="Detuning of the control from the drive.")
+    ] = None
+    amplitude_error: Annotated[
+        str | None, Option(metavar="FRACTION", help="Error in the pulses' amplitude: 1% or 0.01.")
+    ] = None
 
-    given = {
-        "width": quantity("--pulse-width", width, "time", positive=True),
-        "shape": shape,
-        "detuning": quantity("--detuning", detuning, "frequency"),
-        "amplitude_error": quantity("--amplitude-error", amplitude_error, "fraction"),
-    }
-    values = asdict(stored) if stored else {}
-    values |= {key: value for key, value in given.items() if value is not None}
-    if values and "width" not in values:
-        raise InputError("--pulse-shape, --detuning and --amplitude-error need --pulse-width")
-    return Pulse(**values) if values else None
+    def pulse(self, stored: "Pulse | None" = None) -> "Pulse | None":
+        """The pulse, or None for instantaneous ones. `stored` supplies what is not given."""
+        from spinfilter.model.pulse import Pulse
+
+        given = {
+            "width": quantity("--pulse-width", self.pulse_width, "time", positive=True),
+            "shape": self.pulse_shape,
+            "detuning": quantity("--detuning", self.detuning, "frequency"),
+            "amplitude_error": quantity("--amplitude-error", self.amplitude_error, "fraction"),
+        }
+        values = asdict(stored) if stored else {}
+        values |= {key: value for key, value in given.items() if value is not None}
+        if values and "width" not in values:
+            raise InputError("--pulse-shape, --detuning and --amplitude-error need --pulse-width")
+        return Pulse(**values) if values else None
 
 
 def spin_names(path: Path, register: "Register", targets: Iterable[str]) -> list[str]:

@@ -10,7 +10,7 @@ from spinfilter.cli.terminal import print_json, say, warn, wrote
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.sensing.plan import Plan
+    from spinfilter.sensing.plan.plan import Plan
 
 _SETTINGS = ("targets", "family", "order", "pulses", "pulses_per_slice", "c", "phases")
 _FIGURES = ("step", "duration", "contrast", "cpmg_contrast", "warnings")
@@ -31,6 +31,7 @@ PulsesPerSlice = Annotated[
 
 
 def command(
+    *,
     register_file: options.RegisterFile,
     targets: Targets,
     max_duration: Budget = "1ms",
@@ -38,10 +39,7 @@ def command(
     family: Family = None,
     order: Order = None,
     pulses_per_slice: PulsesPerSlice = None,
-    pulse_width: options.PulseWidth = None,
-    pulse_shape: options.PulseShape = None,
-    detuning: options.Detuning = None,
-    amplitude_error: options.AmplitudeError = None,
+    real: options.PulseOptions,
     output: options.CsvOutput = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -54,7 +52,7 @@ def command(
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
-    from spinfilter.sensing.plan import plan
+    from spinfilter.sensing.plan.plan import plan
 
     options.prepare_outputs([register_file], output, plot=plot)
     register = load_register(register_file)
@@ -66,7 +64,7 @@ def command(
         family=family,
         order=order,
         pulses_per_slice=pulses_per_slice,
-        pulse=options.real_pulse(pulse_width, pulse_shape, detuning, amplitude_error),
+        pulse=real.pulse(),
     )
     if output:
         table = {"half_spacing_s": found.half_spacing, "coherence": found.coherence}

@@ -27,6 +27,7 @@ Predict = Annotated[
 
 
 def command(
+    *,
     register_file: options.RegisterFile,
     name: sequences.SequenceName = None,
     pulses: sequences.Pulses = None,
@@ -40,10 +41,7 @@ def command(
     coefficient: sequences.Coefficient = None,
     phases: options.Phases = None,
     seed: Seed = None,
-    pulse_width: options.PulseWidth = None,
-    pulse_shape: options.PulseShape = None,
-    detuning: options.Detuning = None,
-    amplitude_error: options.AmplitudeError = None,
+    real: options.PulseOptions,
     predict: Predict = False,
     output: options.CsvOutput = None,
     plot: options.Plot = None,
@@ -63,7 +61,7 @@ def command(
 
     options.prepare_outputs([register_file], output, plot=plot)
     register = load_register(register_file)
-    pulse = options.real_pulse(pulse_width, pulse_shape, detuning, amplitude_error)
+    pulse = real.pulse()
     chosen = sequences.SequenceOptions(
         name=name,
         pulses=pulses,

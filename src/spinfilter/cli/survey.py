@@ -57,7 +57,7 @@ def command(
     """
     from spinfilter.files.figure import save_figure
     from spinfilter.files.hyperfine_table import load_hyperfine_table
-    from spinfilter.files.survey.run import run_survey
+    from spinfilter.survey.run import run_survey
     from spinfilter.survey.workers import RESUME
 
     shared.prepare_outputs([table_file], output, plot=plot)

@@ -1,6 +1,7 @@
 """Printing. Results go to standard output; warnings, progress and errors to standard error."""
 
 import json
+import re
 import shutil
 import sys
 import textwrap
@@ -9,10 +10,18 @@ from contextlib import contextmanager
 
 from spinfilter.model.errors import one_line
 
+# The library names its own keywords in messages, as `spacing_in` or `spacing_in=us`.
+_KEYWORD = re.compile(r"`([a-z][a-z_\d]*)(?:=([^`]*))?`")
+
+
+def as_flags(text: str) -> str:
+    """`text` with the library's keywords spelt as the command line's flags."""
+    return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".rstrip(), text)
+
 
 def say(text: str = "") -> None:
     """Print a line of a report, wrapped on a terminal."""
-    line = one_line(text)
+    line = one_line(as_flags(text))
     if sys.stdout.isatty():
         indent = " " * (len(line) - len(line.lstrip()))
         width = min(100, shutil.get_terminal_size().columns)
@@ -23,7 +32,7 @@ def say(text: str = "") -> None:
 def note(text: str) -> None:
     """Print one line that is not part of the result."""
     sys.stdout.flush()
-    print(one_line(text), file=sys.stderr)
+    print(one_line(as_flags(text)), file=sys.stderr)
 
 
 def warn(*messages: str) -> None:
@@ -40,7 +49,7 @@ def wrote(*paths: object) -> None:
 
 def print_json(value: object) -> None:
     """Print a result for scripts."""
-    print(json.dumps(value, indent=2, allow_nan=False))
+    print(as_flags(json.dumps(value, indent=2, allow_nan=False)))
 
 
 def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -11,6 +11,7 @@ from spinfilter.model.units import format_quantity
 
 
 def command(
+    *,
     register_file: shared.RegisterFile,
     target: shared.Target,
     angle: shared.Angle = "90deg",
@@ -29,10 +30,7 @@ def command(
     min_spacing: search.MinSpacing = "100ns",
     grid: search.Grid = None,
     device: search.DeviceName = None,
-    pulse_width: shared.PulseWidth = None,
-    pulse_shape: shared.PulseShape = None,
-    detuning: shared.Detuning = None,
-    amplitude_error: shared.AmplitudeError = None,
+    real: shared.PulseOptions,
     phases: shared.Phases = None,
     effort: search.Effort = 1.0,
     output: shared.CsvOutput = None,
@@ -54,7 +52,7 @@ def command(
         min_spacing=min_spacing,
         grid=grid,
         device=device,
-        pulse=shared.real_pulse(pulse_width, pulse_shape, detuning, amplitude_error),
+        pulse=real.pulse(),
         phases=phases,
         effort=effort,
     )

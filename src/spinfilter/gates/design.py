@@ -7,14 +7,13 @@ from typing import TypedDict, Unpack
 
 import numpy as np
 
-from spinfilter.gates.alternating import search_alternating
-from spinfilter.gates.axy import search_axy
 from spinfilter.gates.evaluate import assess
-from spinfilter.gates.goal import Goal
+from spinfilter.gates.families.alternating import search_alternating
+from spinfilter.gates.families.axy import search_axy
+from spinfilter.gates.families.cpmg import search_cpmg
+from spinfilter.gates.families.sliced import search_sliced
 from spinfilter.gates.limits import limit_advice, require_coupled
-from spinfilter.gates.objective import Trial
-from spinfilter.gates.periodic import search_cpmg
-from spinfilter.gates.sliced import search_sliced
+from spinfilter.gates.search.objective import Trial
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, resolve_device, ticks_to_cover
@@ -24,6 +23,7 @@ from spinfilter.model.phases import PATTERNS
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.units import format_quantity
+from spinfilter.physics.goal import Goal
 
 FAMILIES = ("cpmg", "alternating", "axy", "sliced")
 

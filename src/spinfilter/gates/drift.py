@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinfilter.gates.fidelity import Scorer
-from spinfilter.gates.goal import Goal
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
+from spinfilter.physics.fidelity import Scorer
+from spinfilter.physics.goal import Goal
 
 TOLERATED_LOSS = 1e-3
 

@@ -10,8 +10,6 @@ import numpy as np
 from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.filters.prediction import predict
 from spinfilter.gates.advice import caveats
-from spinfilter.gates.fidelity import Scorer, without_noise
-from spinfilter.gates.goal import Goal
 from spinfilter.gates.real_pulses import nuclear_pairs, pattern_phase
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Budget, Gate, Rotation
@@ -19,6 +17,8 @@ from spinfilter.model.noise import Noise
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.physics.fidelity import Scorer, without_noise
+from spinfilter.physics.goal import Goal
 
 _AS_IS = np.ones(1)
 

@@ -4,13 +4,12 @@ import math
 from collections.abc import Container
 
 from spinfilter.gates.advice import is_poor, twin_of
-from spinfilter.gates.goal import Goal
-from spinfilter.gates.proposals import turn_per_pulse, unit
 from spinfilter.gates.task import Task
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
 from spinfilter.model.units import format_quantity
+from spinfilter.physics.goal import Goal
 
 
 def require_coupled(register: Register, name: str) -> None:
@@ -42,10 +41,10 @@ def limit_advice(task: Task, gate: Gate, tried: Container[str]) -> tuple[str, ..
 
 def _shortfalls(task: Task, goal: Goal) -> list[str]:
     register, name = task.register, goal.target
-    step = unit(register, name)
+    step = task.step(goal)
     first = step * (2 * max(0, math.ceil((task.least_half_spacing / step - 1) / 2)) + 1)
-    pulses = goal.least_angle / turn_per_pulse(register, name, task.max_duration)
-    duration = 2 * first * max(2.0, goal.least_angle / turn_per_pulse(register, name, first))
+    pulses = task.pulses_needed(goal, task.max_duration)
+    duration = 2 * first * max(2.0, task.pulses_needed(goal, first))
     found = []
     if duration > task.max_duration:
         found.append(

@@ -8,12 +8,11 @@ import numpy as np
 from spinfilter.dynamics.exact import evolve_vectors
 from spinfilter.gates.design import make_task
 from spinfilter.gates.limits import require_coupled
-from spinfilter.gates.proposals import alignment, unit
 from spinfilter.gates.task import Task
-from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_PULSES, cpmg
+from spinfilter.physics.resonances import find_resonances
 
 MOST_ORDERS = 2000
 
@@ -43,34 +42,20 @@ def resonances(
     """
     task = make_task(register, target, angle, max_duration=max_duration, grid=grid, min_spacing=0)
     require_coupled(register, target)
-    vectors, step = register.vectors[register.index(target)], unit(register, target)
-    dot = alignment(register, target)
+    vectors, step = task.vectors(task.goals[0]), task.step(task.goals[0])
     # No pulse turns the nucleus by more than the angle between its two axes.
-    fewest = max(2.0, task.goals[0].least_angle / max(math.acos(abs(dot)), 1e-9) - 1)
+    fewest = max(2.0, task.pulses_needed(task.goals[0], math.inf) - 1)
     orders = np.arange(min(math.ceil(max_duration / (4 * fewest * step)), MOST_ORDERS + 1))
     if len(orders) > MOST_ORDERS:
         raise InputError(f"more than {MOST_ORDERS} orders may fit; lower the longest duration")
 
-    centres = _exact_resonances(np.linalg.norm(vectors, axis=-1), dot, orders, step)
+    centres, _ = find_resonances(vectors, orders)
     slices = evolve_vectors(np.multiply.outer(centres, vectors), cpmg(2, 1.0))
     turns = 2 * np.arccos(np.minimum(abs(slices[:, 0, 0]), 1))
     counts = 2 * np.maximum(1, np.rint(task.goals[0].least_angle / np.maximum(turns, 1e-12)))
     fits = (2 * counts * (centres + grid) <= max_duration) & (counts < MAX_PULSES)
     rows = zip(orders[fits].tolist(), centres[fits].tolist(), counts[fits].tolist(), strict=True)
     return tuple(_best_near(task, order, centre, int(count), step) for order, centre, count in rows)
-
-
-def _exact_resonances(
-    frequencies: FloatArray, dot: float, orders: IntArray, step: float
-) -> FloatArray:
-    """Where a slice's two rotations have opposite axes: cos a·cos b = n₁·n₂·sin a·sin b."""
-    low, high = 2 * orders * step, 2 * (orders + 1) * step
-    for _ in range(50):
-        middle = (low + high) / 2
-        a, b = np.pi * np.outer(frequencies, middle)
-        before = (-1.0) ** orders * (np.cos(a) * np.cos(b) - dot * np.sin(a) * np.sin(b)) > 0
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
-    return np.asarray(low, dtype=float)
 
 
 def _best_near(task: Task, order: int, centre: float, pulses: int, step: float) -> Resonance:

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.gates.evaluate import settle, with_real_pulses
-from spinfilter.gates.fidelity import Scorer, without_noise
-from spinfilter.gates.goal import Goal
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.phases import suitable_pattern, with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
+from spinfilter.physics.fidelity import Scorer, without_noise
+from spinfilter.physics.goal import Goal
+from spinfilter.physics.resonances import resonance_step, turn_per_pulse
 
 MOST_PULSES = 1024
 MOST_TARGETS = 8
@@ -76,6 +80,18 @@ class Task:
     def least_half_spacing(self) -> float:
         """The shortest half spacing, s."""
         return self.least_ticks * self.grid
+
+    def vectors(self, goal: Goal) -> FloatArray:
+        """The precession vectors of a goal's target."""
+        return np.asarray(self.register.vectors[self.register.index(goal.target)])
+
+    def step(self, goal: Goal) -> float:
+        """The half spacing of its first resonance, s. Whole multiples keep it in step."""
+        return float(resonance_step(self.vectors(goal)))
+
+    def pulses_needed(self, goal: Goal, half_spacing: float) -> float:
+        """The filter's count of pulses for a goal, on a resonance at this half spacing."""
+        return goal.least_angle / turn_per_pulse(self.vectors(goal), half_spacing)
 
     def most_slices(self, size: int) -> int:
         """The most slices of `size` pulses that fit."""

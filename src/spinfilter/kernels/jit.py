@@ -1,8 +1,10 @@
 """How every kernel is compiled: cached, free of the GIL, and announced the first time."""
 
 import logging
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,7 +18,6 @@ from spinfilter.model.arrays import FloatArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 # Fused multiply-add only. Full fast-math would let LLVM undo the exact range reduction.
 _OPTIONS = {
     "nogil": True,
@@ -62,8 +63,8 @@ def as_input(values: ArrayLike) -> FloatArray:
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     # Numba's cache watches only the kernel's own file, and would outlive a change to a helper in
-    # another. It is filed under the qualified name, so that takes a digest of them all.
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    # another. It is filed under the qualified name, so that takes a digest of those too.
+    function.__qualname__ += f"_{_digest(function.__module__):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -72,6 +73,14 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
             "Compiling kernels. Set NUMBA_CACHE_DIR to a writeable folder to do this only once."
         )
         return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _digest(module: str) -> int:
+    """A checksum of a kernel file, and of the kernel files that it imports."""
+    source = Path(__file__).with_name(f"{module.rpartition('.')[2]}.py").read_bytes()
+    imported = re.findall(rb"^from (spinfilter\.kernels\.\w+)", source, re.MULTILINE)
+    return zlib.crc32(source + repr([_digest(name.decode()) for name in imported]).encode())
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -168,3 +168,15 @@ class Bath:
         _require_frequency("coupling", self.coupling)
         _require_frequency("width", self.width)
         require_choice("isotope", self.isotope, ISOTOPES)
+
+    def line(self, field: float, levels: tuple[float, float]) -> GaussianLineNoise:
+        """The bath as noise on a control with these two levels, in a field in T."""
+        gamma, spin = ISOTOPES[self.isotope]
+        rms, width = line_scales(levels, spin)
+        return GaussianLineNoise(rms * self.coupling, abs(gamma * field), width * self.width)
+
+
+def line_scales(levels: tuple[float, float], spin: float) -> tuple[float, float]:
+    """The rms of a bath's line for each Hz of coupling, and its width for each Hz of width."""
+    first, second = levels
+    return abs(first - second) * math.sqrt(spin * (spin + 1) / 3), abs(first + second) / 2

@@ -18,7 +18,7 @@ from spinfilter.model.errors import (
     unknown,
 )
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.noise import MAX_FREQUENCY, Bath, GaussianLineNoise, Noise, NoiseSpectrum
+from spinfilter.model.noise import MAX_FREQUENCY, Bath, Noise, NoiseSpectrum
 
 CONTROLS = {"0,-1": (0.0, -1.0), "0,+1": (0.0, 1.0), "-1,+1": (-1.0, 1.0), "1/2": (0.5, -0.5)}
 MAX_SPINS = 10_000
@@ -182,14 +182,7 @@ class Register:
         """All classical noise on the control, with the bath as a line at its Larmor frequency."""
         if self.bath is None:
             return self.noise.control
-        first, second = self.levels
-        gamma, spin = ISOTOPES[self.bath.isotope]
-        line = GaussianLineNoise(
-            rms=abs(first - second) * self.bath.coupling * math.sqrt(spin * (spin + 1) / 3),
-            centre=abs(gamma * self.field),
-            width=abs(first + second) / 2 * self.bath.width,
-        )
-        return (*self.noise.control, line)
+        return (*self.noise.control, self.bath.line(self.field, self.levels))
 
     @property
     def caveats(self) -> tuple[str, ...]:

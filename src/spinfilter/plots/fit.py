@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from spinfilter.plots.dips import label_dips
 from spinfilter.plots.style import BLUE, GREY, RED, new_figure, plain
-from spinfilter.sensing.fitting.result import Fit, FittedTrace
+from spinfilter.sensing.spins.result import Fit, FittedTrace
 
 _POINTS_A_ROW = 1200
 _MOST_ROWS = 8

@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinfilter.gates.drift import Drift
-from spinfilter.gates.goal import Goal
 from spinfilter.gates.trajectory import trajectory
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
 from spinfilter.model.units import format_quantity
+from spinfilter.physics.goal import Goal
 from spinfilter.plots.style import BLUE, COLOURS, GREY, ORANGE, new_mosaic, plain
 
 _SPINS_SHOWN = 7

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import GaussianLineNoise
 from spinfilter.plots.style import BLUE, COLOURS, GREY, new_figure
-from spinfilter.sensing.noise_fit import NoiseFit
+from spinfilter.sensing.noise.fit import NoiseFit
 
 
 def plot_noise(fit: NoiseFit) -> Figure:

@@ -2,9 +2,9 @@
 
 import math
 
-from spinfilter.gates.proposals import turn_per_pulse, unit
-from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.register import Register
+from spinfilter.physics.bath import bath_overlap
+from spinfilter.physics.resonances import resonance_step, turn_per_pulse
 from spinfilter.survey.settings import Search
 
 # A stronger spin splits the control's line so far that short pulses no longer cover it.
@@ -29,22 +29,13 @@ def is_candidate(register: Register, name: str, search: Search) -> bool:
 
 def _largest_turn(register: Register, name: str, search: Search) -> float:
     """The filter's rotation on the first resonance, with all the pulses that fit, in rad."""
-    pulses = min(search.max_pulses, search.max_duration / (2 * unit(register, name)))
-    return pulses * turn_per_pulse(register, name, search.max_duration)
+    vectors = register.vectors[register.index(name)]
+    pulses = min(search.max_pulses, search.max_duration / (2 * float(resonance_step(vectors))))
+    return pulses * turn_per_pulse(vectors, search.max_duration)
 
 
 def _bath_decay(register: Register, name: str, search: Search) -> float:
-    """−ln L that the bath causes under the longest gate, whose filter is the narrowest.
-
-    With both shapes taken as Gaussian, it is (angle·coupling/a_perp)²/2 times the overlap of the
-    bath's line with a filter of width 1/(√(2π)·duration) at the spin's frequency.
-    """
-    if (bath := register.bath) is None:
-        return 0.0
-    larmor = abs(ISOTOPES[bath.isotope].gamma * register.field)
-    offset = sum(register.dressed(name).precession) / 2 - larmor
-    resolution = 1 / (math.sqrt(math.tau) * search.max_duration)
-    spread = math.hypot(resolution, sum(register.levels) / 2 * bath.width)
-    overlap = resolution / spread * math.exp(-0.5 * (offset / spread) ** 2)
-    ratio = bath.coupling / register.spins[register.index(name)].a_perp
-    return (search.least_angle * ratio) ** 2 / 2 * overlap
+    """−ln L that the bath causes under the longest gate, whose filter is the narrowest."""
+    frequency = sum(register.dressed(name).precession) / 2
+    rate = search.least_angle / register.spins[register.index(name)].a_perp
+    return rate**2 / 2 * bath_overlap(register, frequency, search.max_duration)

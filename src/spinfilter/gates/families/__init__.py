@@ -1,0 +1,1 @@
+"""The kinds of sequence that a search tries, one file each."""

@@ -1,0 +1,155 @@
+"""What an export tells the user: its figures, its warnings, and the header of its file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinfilter.hardware.program import Program
+from spinfilter.hardware.timeline import seconds, time_text
+from spinfilter.model.devices import DEVICES, SLACK, Device
+from spinfilter.model.gate import Gate
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import Sequence
+from spinfilter.model.units import format_quantity
+
+# Smaller shifts come from writing down a time, and not from a device.
+NO_SHIFT = 1e-12
+# At 1 MHz of detuning, this much unrefocused time turns the control by 0.7°.
+NO_IMBALANCE = 2.001e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportReport:
+    """What an exported file plays, and how that differs from what was asked for.
+
+    Attributes:
+        device: Whose grid and limits were used.
+        pulse: The π pulse, with its width on the grid.
+        rabi: The Rabi frequency that the π pulse needs at its peak, Hz.
+        sequences: The π pulses as played: one sequence, or one for each point of a sweep.
+        half_spacing: For a sweep, the mean half spacing that each point really has, s.
+        largest_shift: The farthest that rounding moved a pulse's centre or an end, s.
+        imbalance: The largest unrefocused time |∫s(t)dt| of the played sequences, s.
+        fidelity_before: A gate's fidelity with these pulses at its own times.
+        fidelity: The same after rounding. Both are None without a gate and its register.
+        notes: What the file holds besides the pulses, and what it leaves to you.
+        warnings: What to know before playing it.
+    """
+
+    device: Device
+    pulse: Pulse
+    rabi: float
+    sequences: tuple[Sequence, ...]
+    half_spacing: tuple[float, ...]
+    largest_shift: float
+    imbalance: float
+    fidelity_before: float | None = None
+    fidelity: float | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def largest_shift(program: Program) -> float:
+    """s."""
+    return max(line.shift for line in program.timelines)
+
+
+def description(program: Program) -> Iterator[str]:
+    """The pulses, the grid and the rounding, in words."""
+    line, pulse, device = program.timelines[0], program.pulse, program.device
+    count = line.played.pulses
+    pulses = f"{count} {pulse.shape} π pulse{'s' * (count != 1)} of {time_text(pulse.width)}"
+    if halves := program.half_spacings:
+        span = " to ".join(dict.fromkeys(time_text(end) for end in (min(halves), max(halves))))
+        points = f"{len(halves)} half spacing{'s' * (len(halves) > 1)}"
+        yield f"{pulses} at {points}, {span}."
+    else:
+        yield f"{pulses} in {time_text(line.played.duration)}."
+    yield f"They need a peak Rabi frequency of {format_quantity(program.rabi, 'frequency')}."
+    tick = f", in ticks of {time_text(device.grid)}" * (device.name in DEVICES)
+    tick = "" if device.name == "ideal" else tick
+    shift = format_quantity(largest_shift(program), "time", 3)
+    yield f"Device: {device.name}{tick}. Largest timing shift: {shift}."
+
+
+def gate_lines(gate: Gate) -> Iterator[str]:
+    """What the gate does, and the phases that the lab must track."""
+    for rotation in gate.rotations:
+        angle, axis, phase = (
+            format_quantity(value, "angle")
+            for value in (rotation.angle, rotation.axis, rotation.nuclear_phase)
+        )
+        kind = "Conditional" if rotation.conditional else "Unconditional"
+        yield f"{kind} {angle} rotation of {rotation.target!r}: axis {axis}, nuclear phase {phase}."
+    yield f"Control phase {format_quantity(gate.control_phase, 'angle')}."
+
+
+def contents(program: Program, *, readout: bool) -> Iterator[str]:
+    """What the file does about π/2 pulses and readout, and where its time zero is."""
+    line, grid = program.timelines[0], program.device.grid
+    if not line.pi_half:
+        hint = " --pi-half adds the π/2 pulses." * bool(program.half_spacings)
+        yield f"The file holds the π pulses only: no π/2 pulses, laser or readout.{hint}"
+    else:
+        half = program.waveforms["pi_half"]
+        level = program.pulse.width / (2 * half.ticks * grid)
+        height = "" if abs(level - 1) < 1e-9 else f", at {level:.4g} of the amplitude,"
+        rest = "qudi's laser readout follows." if readout else "Laser and readout are yours to add."
+        yield (
+            f"π/2 pulses of {time_text(half.ticks * grid)}{height} are centred on the start and"
+            f" the end of each sequence. {rest}"
+        )
+    if line.origin:
+        yield f"The sequence's time zero is {time_text(line.origin * grid)} into the output."
+
+
+def width_warnings(asked: Pulse, program: Program) -> Iterator[str]:
+    """Where the pulse's width does not suit the grid."""
+    width, grid = program.pulse.width, program.device.grid
+    if abs(width - asked.width) > max(NO_SHIFT, SLACK * grid):
+        yield (
+            f"The pulse width of {time_text(asked.width)} is played as {time_text(width)}."
+            " Calibrate the amplitude for that width."
+        )
+    ticks = round(width / grid)
+    if ticks % 2 and largest_shift(program) > max(NO_SHIFT, 0.499 * grid):
+        yield (
+            f"A pulse of {ticks} ticks has its centre between two ticks. One of"
+            f" {time_text(seconds(ticks + 1, grid))} can be centred on the grid."
+        )
+
+
+def echo_warnings(asked: list[Sequence], program: Program, advice: str) -> Iterator[str]:
+    """Where rounding keeps the pulses from refocusing a static detuning of the control."""
+    played = np.abs([line.played.imbalance for line in program.timelines])
+    added = played - np.abs([sequence.imbalance for sequence in asked])
+    if count := int((added > NO_IMBALANCE).sum()):
+        worst = float(played[added.argmax()])
+        where = f" at {count} of {len(asked)} points, by up to" if len(asked) > 1 else " by"
+        yield (
+            f"Rounding unbalances the echo{where} {time_text(worst)}: each MHz of detuning then"
+            f" turns the control by {360e6 * worst:.3g}°. {advice}"
+        )
+
+
+def sweep_warnings(asked: list[Sequence], program: Program) -> Iterator[str]:
+    """Where the points of a sweep are not the ones that were asked for."""
+    grid, lines = program.device.grid, program.timelines
+    ticks = np.array([sequence.blocks[0].waits[0] for sequence in asked]) / grid
+    off = np.abs(ticks - np.rint(ticks)) > max(SLACK, NO_SHIFT / grid)
+    advice = f"Half spacings that are multiples of {time_text(grid)} avoid this"
+    if (lines[0].widths % 2).any():
+        step = (4 if lines[0].pi_half else 2) * grid
+        advice += f", with a pulse width that is a multiple of {time_text(step)}"
+    advice += "."
+    if off.any() and largest_shift(program) > NO_SHIFT:
+        yield (
+            f"{off.sum()} of {len(asked)} half spacings are off the grid. Each pulse goes to its"
+            " nearest tick, so gaps can differ by one tick within a point; the file lists the"
+            f" times really played. {advice}"
+        )
+    distinct = len({(line.length, line.starts.tobytes()) for line in lines})
+    if distinct < len(np.unique(ticks)):
+        yield f"The grid is too coarse: only {distinct} of the {len(lines)} points differ."
+    yield from echo_warnings(asked, program, advice)

@@ -1,0 +1,1 @@
+"""The physics that gates and sensing both need."""

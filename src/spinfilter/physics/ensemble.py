@@ -1,0 +1,96 @@
+"""Quadrature over what a register leaves uncertain, as weighted copies of its nuclei."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.register import Register, shifted_vectors
+
+
+class Nodes(NamedTuple):
+    """Precession vectors, shaped (node, control level, x or z), and a weight for each."""
+
+    vectors: FloatArray
+    weights: FloatArray
+
+
+NO_NODES = Nodes(np.empty((0, 2, 2)), np.empty(0))
+
+
+def spreads(register: Register, index: int) -> FloatArray:
+    """σ of a spin's four shifts: dephasing (Hz), field (T), a_par (Hz) and a_perp (Hz)."""
+    spin = register.spins[index]
+    return np.array(
+        [register.noise.nuclear_shift, register.field_error, spin.a_par_error, spin.a_perp_error]
+    )
+
+
+def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
+    """A spin's vectors for each row of shifts, in the order of `spreads`."""
+    dephasing, field, a_par, a_perp = shifts.T
+    if shifts[:, 1:].any():
+        vectors = shifted_vectors(register, index, field=field, a_par=a_par, a_perp=a_perp)
+    else:
+        vectors = register.vectors[[index] * len(shifts)]
+    vectors[..., 1] += dephasing[:, None]
+    return vectors
+
+
+def spin_nodes(register: Register, index: int, duration: float, drift: float = 0.0) -> Nodes:
+    """Gauss-Hermite nodes for one spin, as many as sequences up to `duration` need."""
+    sigmas = spreads(register, index)
+    if not (sigmas.any() or drift):
+        return Nodes(register.vectors[index][None], np.ones(1))
+    spin = register.spins[index]
+    level = max(map(abs, register.levels))
+    hertz = sigmas * [1, abs(spin.gyromagnetic_ratio), level, level]
+    phases = 2 * np.pi * duration * (spin.dimension - 1) * hertz
+    counts = [
+        _node_count(p, tolerance) for p, tolerance in zip(phases.tolist(), _TOLERANCES, strict=True)
+    ]
+    most = min(2048, max(128, 2 * (100_000 // len(register.spins))))
+    if math.prod(counts) > most or max(counts) == _MOST_NODES:
+        # Shifts this large leave little of the gate, and a fixed sample says so well enough.
+        sample = np.random.default_rng(0).standard_normal((most // 2, 4))
+        points = np.concatenate([sample, -sample]) / np.sqrt((sample**2).mean(axis=0))
+        weights = np.ones(most)
+    else:
+        points, weights = _gauss_hermite(tuple(counts))
+    shifts = points * sigmas + [0, drift, 0, 0]
+    return Nodes(shifted(register, index, shifts), weights / weights.sum())
+
+
+def normal_comb(cycles: float, most: int) -> tuple[FloatArray, FloatArray]:
+    """Even nodes and weights for a unit normal, exact for up to `cycles` oscillations per σ."""
+    points = np.linspace(-4.5, 4.5, min(most, math.ceil(9 * (cycles + 0.8)) + 1))
+    weights = np.exp(-0.5 * points**2)
+    return points, weights / weights.sum()
+
+
+def spin_weight(dimension: float) -> float:
+    """How much more a small rotation costs on spin I than on spin 1/2: 4·I·(I + 1)/3."""
+    return (dimension**2 - 1) / 3
+
+
+_MOST_NODES = 100
+_TOLERANCES = (1e-9, 1e-7, 1e-7, 1e-7)
+
+
+def _node_count(phase: float, tolerance: float) -> int:
+    """The least n whose error on ⟨cos(phase·x)⟩, phase^(2n)·n!/(2n)!, is within tolerance."""
+    count, error = 1, phase**2 / 2
+    while error > tolerance and count < _MOST_NODES:
+        error = min(error * phase**2 / (4 * count + 2), 1e100)
+        count += 1
+    return count
+
+
+@lru_cache(maxsize=256)
+def _gauss_hermite(counts: tuple[int, ...]) -> tuple[FloatArray, FloatArray]:
+    places, masses = zip(*map(hermegauss, counts), strict=True)
+    points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, len(counts))
+    return points, np.einsum("a,b,c,d->abcd", *masses).ravel()

@@ -1,0 +1,69 @@
+"""Where CPMG pulses are in step with a nucleus, and how far each one then turns it.
+
+`vectors` are precession vectors in Hz, shaped (..., control level, x or z). With a and b half the
+precession angles in one half spacing, and n₁, n₂ their axes, a resonance has
+cos a·cos b = n₁·n₂·sin a·sin b, at any strength of coupling.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.model.arrays import FloatArray
+
+# Frequencies closer than this share of their sum beat too slowly to make a usable resonance.
+_LEAST_BEAT = 0.1
+# Each round narrows a bracket sixteenfold, so twelve reach the precision of a float.
+_ROUNDS, _POINTS = 12, np.linspace(-1, 1, 33)
+
+
+def alignment(vectors: FloatArray) -> FloatArray:
+    """n₁·n₂, which is 1 if the nucleus stands still for either level."""
+    lengths = np.linalg.norm(vectors, axis=-1).prod(axis=-1)
+    dot = vectors.prod(axis=-2).sum(axis=-1)
+    return np.where(lengths > 0, np.clip(dot / np.maximum(lengths, 1e-300), -1, 1), 1.0)
+
+
+def resonance_step(vectors: FloatArray) -> FloatArray:
+    """1/(2·(f₁ + f₂)) in s. Resonance order k lies near the half spacing (2k + 1) times this.
+
+    If the two axes point apart, the nucleus reverses its sense at each pulse, and f₁ − f₂ takes
+    the place of the sum. Where that nearly vanishes, the sum is kept as the scale of time.
+    """
+    first, second = np.moveaxis(np.linalg.norm(vectors, axis=-1), -1, 0)
+    beat, total = abs(first - second), first + second
+    reverses = (alignment(vectors) < 0) & (beat > _LEAST_BEAT * total)
+    return np.asarray(1 / (2 * np.where(reverses, beat, total)))
+
+
+def find_resonances(vectors: FloatArray, orders: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    """The resonant half spacings in s, and the angle θ that a pulse adds to L = cos θ there.
+
+    `orders` broadcasts against the nuclei. Where strong coupling leaves an order no resonance,
+    the result is where the condition comes closest.
+    """
+    first, second = np.pi * np.moveaxis(np.linalg.norm(vectors, axis=-1), -1, 0)[..., None]
+    dot, reach = alignment(vectors)[..., None], resonance_step(vectors)[..., None]
+    times = (2 * np.asarray(orders)[..., None] + 1) * reach
+    for _ in range(_ROUNDS):
+        tried = times + reach * _POINTS
+        a, b = first * tried, second * tried
+        miss = np.cos(a) * np.cos(b) - dot * np.sin(a) * np.sin(b)
+        # The point just before a root ranks above any that only comes close.
+        before_root = np.diff(np.sign(miss), append=np.sign(miss[..., -1:])) != 0
+        rank = np.where(before_root, abs(_POINTS) - 2, abs(miss) + (abs(_POINTS) == 1))
+        times, reach = np.take_along_axis(tried, rank.argmin(-1)[..., None], -1), reach / 16
+    sine = np.sqrt(1 - dot**2) * np.sin(first * times) * np.sin(second * times)
+    return times[..., 0], 2 * np.arcsin(abs(sine[..., 0]))
+
+
+def turn_per_pulse(vectors: FloatArray, half_spacing: float) -> float:
+    """The filter's conditional rotation of one nucleus for each pulse on a resonance, in rad.
+
+    In the weak limit it is 2A/ω at any order, which is the angle between the two axes. In the
+    strong one it is ω·half_spacing. Each overshoots outside its own limit, so the smaller holds.
+    """
+    weak = max(math.acos(abs(alignment(vectors))), 1e-9)
+    slower = float(np.linalg.norm(vectors, axis=-1).min())
+    return min(weak, 2 * math.pi * slower * half_spacing) if slower * half_spacing > 0 else weak

@@ -1,0 +1,1 @@
+"""Noise spectra from decays."""

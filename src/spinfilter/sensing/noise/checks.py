@@ -1,0 +1,133 @@
+"""What a noise fit checks in the traces before it starts, and in its result afterwards."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError, located, require_count
+from spinfilter.model.measurement import Quantity, Trace
+from spinfilter.model.units import format_quantity
+from spinfilter.sensing.noise.problem import Problem, Solution
+from spinfilter.sensing.noise.search import EVIDENCE
+from spinfilter.sensing.noise.terms import LINE, LORENTZIAN, POWER_LAW, TABLE
+
+MAX_PULSES = 10_000
+
+_HINTS = {
+    (LORENTZIAN, "correlation_time"): "they fix only rms²/correlation_time if it is long,"
+    " or rms²·correlation_time if it is short",
+    (POWER_LAW, "level"): "it is the density at 1 Hz, far below what they probe",
+    (LINE, "width"): "the line may be narrower than the longest sequence resolves",
+    (TABLE, "level"): "some rows hold less noise than they resolve",
+}
+
+
+def prepared(traces: Sequence[Trace], signal: Quantity | None) -> tuple[list[Trace], list[str]]:
+    """The traces with error bars and a quantity, and what had to be assumed for that."""
+    ready, doubts = [], []
+    for trace in traces:
+        with located(trace.label):
+            if trace.pulses is None:
+                raise InputError("the number of π pulses is not known")
+            require_count("pulses", trace.pulses, most=MAX_PULSES)
+            if not 1e-9 <= (longest := trace.half_spacing[-1]) <= 10:
+                raise InputError(f"the longest half spacing is {longest:g} s; check the unit")
+            error = _scatter(trace) if trace.error is None else trace.error
+            quantity = signal or trace.quantity or "coherence"
+            extreme = float((np.abs(trace.signal) - 5 * error).max())
+            if quantity != "raw" and (extreme > 1.1 or np.median(trace.signal) > 1.5):
+                raise InputError(
+                    f"reaches {np.abs(trace.signal).max():.4g}, so it is not a {quantity};"
+                    " give --signal raw to fit its offset and contrast"
+                )
+        ready.append(replace(trace, error=error, quantity=quantity))
+    unstated = [r for r, t in zip(ready, traces, strict=True) if not (signal or t.quantity)]
+    if unstated and all((t.signal + 4 * np.asarray(t.error) > 0.5).all() for t in unstated):
+        doubts.append(
+            "The signal was taken as the coherence L, but never falls below 1/2, so it may be the"
+            " probability (1 + L)/2. Give --signal coherence or --signal probability."
+        )
+    if len({trace.pulses for trace in traces}) == 1:
+        doubts.append("With one pulse count, different spectra can give the same trace.")
+    return ready, doubts
+
+
+def _scatter(trace: Trace) -> FloatArray:
+    """Error bars from the scatter of neighbouring points, which a smooth decay hardly enters."""
+    if trace.signal.size < 5:
+        raise InputError("has no error bars, and too few points to estimate them")
+    # Repeats are sorted by signal, which would hide their scatter.
+    mixed = np.random.default_rng(0).random(trace.signal.size)
+    bends = np.diff(trace.signal[np.lexsort([mixed, trace.half_spacing])], 2)
+    sigma = 1.4826 * float(np.median(np.abs(bends))) / math.sqrt(6)
+    return np.full(trace.signal.size, max(sigma, 1e-3 * (float(np.abs(trace.signal).max()) or 1)))
+
+
+def misfit(problem: Problem, residuals: FloatArray, freedom: int, *, stated: bool) -> list[str]:
+    """A warning if the residuals are larger than chance and the error bars allow."""
+    reduced = float(residuals @ residuals) / freedom
+    # Estimated error bars are themselves uncertain, by more than χ² is.
+    allowed = 1.1 + 3 * math.sqrt(2 / freedom) if stated else 1.2 + 8 * math.sqrt(2 / freedom)
+    if reduced <= allowed:
+        return []
+    bars = "the error bars" if stated else "the scatter of the points"
+    advice = (
+        "Check half against whole spacing, the pulse counts and --signal. Single nuclei do not act"
+        " as Gaussian noise; `fit` finds those."
+    )
+    if (problem.signal + 5 * problem.error < 0).any() and not problem.free_levels:
+        advice = "The coherence falls below zero, which takes single nuclei; `fit` finds those."
+    return [
+        f"The fit is poor: the residuals are {math.sqrt(reduced):.2f} times {bars}. The"
+        f" uncertainties are widened to match, but do not cover a wrong model. {advice}"
+    ]
+
+
+def undetermined(parameters: list[tuple[str, str]]) -> list[str]:
+    """A warning for each kind of term with parameters that the traces leave open."""
+    found = []
+    for kind in dict.fromkeys(kind for kind, _ in parameters):
+        names = list(dict.fromkeys(n for k, n in parameters if k == kind and n != "field"))
+        hint = next((f": {_HINTS[kind, n]}" for n in names if (kind, n) in _HINTS), "")
+        listed = "every level" if kind == TABLE else f"the {' or '.join(names)}"
+        found.append(f"The traces do not determine {listed} of the {kind} noise{hint}.")
+    return found
+
+
+def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[str]:
+    """A warning if a different spectrum fits about as well."""
+    kinds, centres = _outline(best)
+    for rival in sorted(tried, key=lambda fit: fit.score):
+        if rival.score > best.score + EVIDENCE:
+            continue
+        # More parameters for the same χ² are the same spectrum, as fast noise is white noise.
+        if _count(rival) > _count(best) and rival.chi_squared > best.chi_squared - 4:
+            continue
+        other_kinds, other_centres = _outline(rival)
+        if other_kinds == kinds:
+            for centre, other in zip(centres, other_centres, strict=True):
+                if not math.isclose(centre, other, rel_tol=0.05):
+                    first, second = (format_quantity(f, "frequency", 4) for f in (centre, other))
+                    return [
+                        f"The line at {first} fits about as well at {second}. Measure more of its"
+                        " dips, or use finer steps, to tell the two apart."
+                    ]
+        elif any_kinds and Counter(kinds) - Counter(other_kinds):
+            return [
+                f"{' + '.join(other_kinds)} fits about as well as {' + '.join(kinds)}, so do not"
+                " trust the spectrum outside the frequencies that the traces probe."
+            ]
+    return []
+
+
+def _count(fit: Solution) -> int:
+    return sum(1 + len(term.shape) for term in fit.terms)
+
+
+def _outline(fit: Solution) -> tuple[list[str], list[float]]:
+    centres = sorted(term.values["centre"] for term in fit.terms if term.kind == LINE)
+    return sorted(term.kind for term in fit.terms), centres
