@@ -4,6 +4,7 @@ Noise on the control is a random detuning δ(t) between its two levels, in Hz. E
 gives its one-sided density S(f) in Hz²/Hz, so that ⟨δ²⟩ = ∫₀^∞ S(f) df.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
