@@ -2,7 +2,6 @@ from .dynamics.exact import coherence as coherence
 from .dynamics.exact import propagators as propagators
 from .files.gate import load_gate as load_gate
 from .files.gate import save_gate as save_gate
-from .files.hyperfine_table import load_hyperfine_table as load_hyperfine_table
 from .files.measurement import load_traces as load_traces
 from .files.pycce import from_pycce as from_pycce
 from .files.register import load_register as load_register
@@ -90,6 +89,7 @@ from .sensing.spins.fit import fit as fit
 from .sensing.spins.result import Fit as Fit
 from .sensing.spins.result import FittedSpin as FittedSpin
 from .sensing.spins.result import FittedTrace as FittedTrace
+from .survey.hyperfine_table import load_hyperfine_table as load_hyperfine_table
 from .survey.lattice import random_register as random_register
 from .survey.near_sites import HyperfineTable as HyperfineTable
 from .survey.run import run_survey as run_survey

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spinfilter.cli.measured import read_traces
+from spinfilter.cli.measured import ReadingOptions
 from spinfilter.model.errors import InputError
 from spinfilter.model.measurement import Trace
 
@@ -56,10 +56,9 @@ def test_a_spectrum_of_uneven_pulses_is_pointed_out(cli, delft_file):
     assert "its sequence is udd" in cli("inspect", "s.csv").err
 
 
-@pytest.mark.filterwarnings("ignore:.*left out")
 def test_pulse_counts(two, capsys):
     def counts(pulses):
-        return [t.pulses for t in read_traces([two], pulses=pulses, spacing_in="us")]
+        return [t.pulses for t in ReadingOptions(pulses=pulses, spacing_in="us").read([two]).traces]
 
     assert counts(None) == [8, 16]
     assert counts("8,32") == [8, 32]

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from spinfilter.files.measured.source import Source
 from spinfilter.files.measurement import read_measured
 from spinfilter.model.errors import InputError
 
@@ -17,7 +18,7 @@ TABLE = np.column_stack([TIMES, SIGNAL, ERROR])
 
 
 def read(path, **options):
-    return read_measured(path, half_spacing_in="us", **options)
+    return read_measured(Source(path, half_spacing_in="us", **options))
 
 
 def assert_clean(trace):
@@ -62,7 +63,7 @@ def test_workbooks(tmp_path, rows):
 
 def test_sheets_are_chosen_and_can_state_their_pulses(tmp_path):
     path = workbook(tmp_path / "a.xlsx", N8=TABLE.tolist(), N16=(2 * TABLE).tolist())
-    with pytest.raises(InputError, match=r"'N8', 'N16'; choose with --sheet"):
+    with pytest.raises(InputError, match=r"'N8', 'N16'; choose with `sheet"):
         read(path)
     with pytest.raises(InputError, match="did you mean 'N16'"):
         read(path, sheet="n16")

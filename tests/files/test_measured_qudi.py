@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from spinfilter.files.measured.source import Source
 from spinfilter.files.measurement import read_measured
 from spinfilter.model.errors import InputError
 
@@ -32,7 +33,7 @@ def read(tmp_path):
     def run(header, *series, name="scan.dat", **options):
         rows = ("\t".join(f"{x:.15e}" for x in row) for row in zip(*series, strict=True))
         (tmp_path / name).write_text(header + "\n".join(rows))
-        return read_measured(tmp_path / name, **options)
+        return read_measured(Source(tmp_path / name, **options))
 
     return run
 
@@ -82,7 +83,7 @@ def test_known_sequences_settle_the_spacing(read, parameters, axis, x, first, pu
     "header", [legacy(False), core(False, {}), core(False, XY8 | {"name": "our_own"})]
 )
 def test_other_files_need_the_option(read, header):
-    with pytest.raises(InputError, match="--half-spacing-in s or --spacing-in s"):
+    with pytest.raises(InputError, match="`half_spacing_in=s` or `spacing_in=s`"):
         read(header, X, BRIGHT)
 
 
@@ -112,7 +113,7 @@ def test_photon_counts_are_not_spectra(read):
 def test_real_qudi_files(lab_data):
     for path in sorted((lab_data / "qudi").glob("*.dat")):
         x, first, second, *errors = np.loadtxt(path).T
-        (trace,) = read_measured(path, spacing_in="s").traces
+        (trace,) = read_measured(Source(path, spacing_in="s")).traces
         expected = first if "rabi" in path.name else abs(first - second) / (first + second)
         assert np.array_equal(trace.half_spacing, x / 2)
         assert abs(trace.signal) == pytest.approx(expected)
@@ -121,11 +122,11 @@ def test_real_qudi_files(lab_data):
 
 
 def test_real_tables(lab_data):
-    (a,) = read_measured(lab_data / "nv_a_cpmg32.csv", half_spacing_in="us").traces
+    (a,) = read_measured(Source(lab_data / "nv_a_cpmg32.csv", half_spacing_in="us")).traces
     rows = np.array(sorted(np.loadtxt(lab_data / "nv_a_cpmg32.csv", delimiter=",").tolist()))
     assert np.array_equal(a.half_spacing, rows[:, 0] / 1e6) and np.array_equal(a.signal, rows[:, 1])
-    b = read_measured(lab_data / "nv_b_cpmg.xlsx", half_spacing_in="s").traces
+    b = read_measured(Source(lab_data / "nv_b_cpmg.xlsx", half_spacing_in="s")).traces
     assert [(t.pulses, t.signal.size) for t in b] == [(8, 700), (16, 700), (20, 700)]
     for path in sorted((lab_data / "bath_noise").glob("*.dat")):
-        (trace,) = read_measured(path, half_spacing_in="us").traces
+        (trace,) = read_measured(Source(path, half_spacing_in="us")).traces
         assert np.array_equal([trace.signal, trace.error], np.loadtxt(path)[1:])

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spinfilter.files.measured.source import Source
 from spinfilter.files.measurement import load_traces, read_measured
 from spinfilter.model.errors import InputError, SpinfilterWarning
 
@@ -29,7 +30,7 @@ def read(tmp_path):
         path = tmp_path / "data.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         unit = {} if "spacing_in" in options else {"half_spacing_in": "us"}
-        return read_measured(path, **unit | options)
+        return read_measured(Source(path, **unit | options))
 
     return run
 
@@ -98,16 +99,16 @@ def test_the_same_trace_however_it_is_saved(read, name):
         (SPACED.replace("0.412 ", ""), "line 2 has 2 values"),
         (european(ROWS, ","), "commas may mark both"),
         (european(CLEAN).replace("0,77", "0.77"), "'0.77' but line 2 has '0,5'"),
-        ("1;1,234\n2;2,345\n3;1,111\n", "line 1 has '1,234'.*--decimal"),
-        ("1;1.234\n2;2.345\n3;1.111\n", "line 1 has '1.234'.*--decimal"),
+        ("1;1,234\n2;2,345\n3;1,111\n", "line 1 has '1,234'.*`decimal"),
+        ("1;1.234\n2;2.345\n3;1.111\n", "line 1 has '1.234'.*`decimal"),
         (CLEAN.replace("1.25", "-1.25"), "line 3, .*-1.25 cannot be a half spacing"),
         (CLEAN.replace("0.03", "-0.03"), "line 3, .*-0.03 cannot be an error bar"),
-        ("2,0.9,0.8\n1,0.7,0.8\n7,0.3,0.6\n", "either way; give --layout"),
+        ("2,0.9,0.8\n1,0.7,0.8\n7,0.3,0.6\n", "either way; give `layout"),
         ("".join(f"{i},{i / 2 + 1},{i % 3}\n" for i in range(9)), "column 2 steps like a time"),
         ("".join(f"{i * i % 7},{i}\n" for i in range(9)), "column 2 steps like a time"),
         ("tau,signal\n" + ROWS, "column 3 has numbers but no heading"),
         ("signal,error,a\n" + ROWS, "no heading names the time"),
-        ("Frequency (MHz),signal,error\n" + ROWS, "give --spacing-in MHz"),
+        ("Frequency (MHz),signal,error\n" + ROWS, "give `spacing_in=MHz`"),
         (f"# N = 8\n{ROWS}# N = 16\n{ROWS}", "line 6 .* starts another trace"),
         (HEAD, "no rows of numbers"),
         ("0.9\n0.8\n0.7\n", "no rows of numbers"),
@@ -140,10 +141,10 @@ def test_three_rows_are_three_points(read, extra):
 
 
 def test_half_or_whole_spacing_is_never_guessed(read):
-    with pytest.raises(InputError, match="--half-spacing-in us or --spacing-in us"):
+    with pytest.raises(InputError, match="`half_spacing_in=us` or `spacing_in=us`"):
         read(CLEAN, half_spacing_in=None)
     for heading in ("half_spacing", "spacing/2 (us)", "pulse spacing (us)", "half spacing (?s)"):
-        with pytest.raises(InputError, match="--half-spacing-in"):
+        with pytest.raises(InputError, match="`half_spacing_in"):
             read(f"{heading},signal,error\n{ROWS}", half_spacing_in=None)
     with pytest.raises(InputError, match="not both"):
         read(CLEAN, half_spacing_in="us", spacing_in="us")
@@ -268,7 +269,7 @@ def test_any_points_in_any_order_read_back_sorted(tmp_path_factory, points, sepa
     if turn and len(points) == 1:
         return  # A name beside one number is a setting.
     options = {"half_spacing_in": "s", "columns": "time,signal,error"}
-    (trace,) = read_measured(path, **options).traces
+    (trace,) = read_measured(Source(path, **options)).traces
     assert list(zip(trace.half_spacing, trace.signal, trace.error, strict=True)) == sorted(points)
 
 
@@ -283,5 +284,5 @@ def test_damage_never_ends_in_a_crash(tmp_path_factory, edits):
     path = tmp_path_factory.getbasetemp() / "damaged.csv"
     path.write_text(text, encoding="utf-8")
     with contextlib.suppress(InputError), warnings.catch_warnings(action="error"):
-        for trace in read_measured(path, half_spacing_in="us").traces:
+        for trace in read_measured(Source(path, half_spacing_in="us")).traces:
             assert np.isfinite(trace.signal).all() and (np.diff(trace.half_spacing) >= 0).all()

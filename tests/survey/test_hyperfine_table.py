@@ -7,10 +7,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from spinfilter.files.hyperfine_table import load_hyperfine_table
 from spinfilter.files.register import load_register
 from spinfilter.model.errors import InputError, SpinfilterWarning
 from spinfilter.survey.diamond import occupied_sites, positions_of
+from spinfilter.survey.hyperfine_table import load_hyperfine_table
 from spinfilter.survey.lattice import draw_sample
 
 HEADER = "x_nm y_nm z_nm Axz_MHz Ayz_MHz Azz_MHz\n"

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from spinfilter.cli.measured import Columns, Decimal, HalfSpacingIn, Layout, Sheet, SpacingIn
+from spinfilter.cli.measured import ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.cli.terminal import print_json, print_table, say, wrote
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
@@ -18,12 +18,7 @@ def command(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A text table, or an xlsx, npy, npz or qudi .dat file.")
     ],
-    half_spacing_in: HalfSpacingIn = None,
-    spacing_in: SpacingIn = None,
-    columns: Columns = None,
-    layout: Layout = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
+    options: ReadingOptions,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -33,20 +28,10 @@ def command(
     whether its times are half or all of the time between pulses, give --half-spacing-in or
     --spacing-in.
     """
-    from spinfilter.files.measurement import read_measured
     from spinfilter.model.measurement import side_by_side
 
     prepare_outputs([file], plot=plot)
-    reading = read_measured(
-        file,
-        half_spacing_in=half_spacing_in,
-        spacing_in=spacing_in,
-        columns=columns,
-        layout=layout,
-        sheet=sheet,
-        decimal=decimal,
-    )
-    warn(*reading.warnings)
+    reading = options.read([file], need_pulses=False)
     if as_json:
         times, aligned = side_by_side(reading.traces)
         traces = [

@@ -1,72 +1,102 @@
 """The options and the reading that all commands on measured files share."""
 
 import re
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 from typer import Argument, Option
 
 from spinfilter.cli.terminal import warn
-from spinfilter.model.errors import InputError, located
+from spinfilter.model.errors import InputError, located, require_choice
 
 if TYPE_CHECKING:
+    from spinfilter.files.measurement import Reading
     from spinfilter.model.measurement import Trace
 
 MeasuredFiles = Annotated[
     list[Path],
     Argument(metavar="FILE...", help="Measured files: text tables, xlsx, npy, npz or qudi .dat."),
 ]
-Pulses = Annotated[
-    str | None,
-    Option(
-        "--pulses",
-        metavar="N[,N...]",
-        help="π pulses: one count a trace, in order, or one for all.",
-    ),
-]
-HalfSpacingIn = Annotated[
-    str | None,
-    Option(metavar="UNIT", help="The times are half the time between pulses, in s, ms, us or ns."),
-]
-SpacingIn = Annotated[
-    str | None,
-    Option(metavar="UNIT", help="The times are the whole time between pulses, in this unit."),
-]
-Columns = Annotated[
-    str | None,
-    Option(
-        metavar="ROLE,...",
-        help="What each column holds: time, signal, error, reference, opposite, pulses or skip.",
-    ),
-]
-Layout = Annotated[
-    str | None,
-    Option(metavar="columns|rows", help="Which way the traces run, if the file leaves it open."),
-]
-Sheet = Annotated[
-    str | None,
-    Option(metavar="NAME,...", help="The sheets of a workbook, or arrays of an npz file, to read."),
-]
-Decimal = Annotated[
-    str | None,
-    Option(metavar="point|comma", help="The decimal mark, if 1,234 could be read either way."),
-]
 
 
-def read_traces(
-    files: list[Path], *, pulses: str | None, need_pulses: bool = True, **reading: str | None
-) -> "tuple[Trace, ...]":
-    """The traces of all files in order, with the counts of --pulses in place of the files' own.
+@dataclass(frozen=True)
+class ReadingOptions:
+    """How to read measured files. All but `pulses` and `signal` are keywords of `load_traces`."""
 
-    Args:
-        need_pulses: Refuse to go on unless every trace has a count.
-        reading: The keywords of `load_traces`, which have the names of the options above.
-    """
-    from spinfilter.files.measurement import load_traces
+    pulses: Annotated[
+        str | None,
+        Option(metavar="N[,N...]", help="π pulses: one count a trace, in order, or one for all."),
+    ] = None
+    half_spacing_in: Annotated[
+        str | None,
+        Option(
+            metavar="UNIT", help="The times are half the time between pulses, in s, ms, us or ns."
+        ),
+    ] = None
+    spacing_in: Annotated[
+        str | None,
+        Option(metavar="UNIT", help="The times are the whole time between pulses, in this unit."),
+    ] = None
+    signal: Annotated[
+        str | None,
+        Option(metavar="NAME", help="coherence, probability, or raw to fit offset and contrast."),
+    ] = None
+    columns: Annotated[
+        str | None,
+        Option(
+            metavar="ROLE,...",
+            help="What each column holds: time, signal, error, reference, opposite, pulses or skip.",
+        ),
+    ] = None
+    layout: Annotated[
+        str | None,
+        Option(
+            metavar="columns|rows", help="Which way the traces run, if the file leaves it open."
+        ),
+    ] = None
+    sheet: Annotated[
+        str | None,
+        Option(
+            metavar="NAME,...", help="The sheets of a workbook, or arrays of an npz file, to read."
+        ),
+    ] = None
+    decimal: Annotated[
+        str | None,
+        Option(metavar="point|comma", help="The decimal mark, if 1,234 could be read either way."),
+    ] = None
 
-    counts = _counts(pulses) if pulses is not None else []
-    traces = [trace for file in files for trace in load_traces(file, **reading)]
+    def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":
+        """The traces of all files in order. What was assumed is printed as warnings."""
+        from spinfilter.files.measured.source import Source
+        from spinfilter.files.measurement import Reading, read_measured
+        from spinfilter.model.measurement import Quantity
+
+        options = asdict(self)
+        pulses, signal = options.pop("pulses"), options.pop("signal")
+        require_choice("--signal", signal or "raw", get_args(Quantity))
+        counts, traces, columns = _counts(pulses) if pulses is not None else [], [], []
+        for file in files:
+            reading = read_measured(Source(file, **options))
+            warn(*reading.warnings)
+            traces += [replace(t, quantity=signal or t.quantity) for t in reading.traces]
+            columns += reading.columns
+        return Reading(_counted(traces, counts, need_pulses), tuple(columns), ())
+
+
+# Until cli/fit.py has switched.
+Pulses, HalfSpacingIn, SpacingIn, _, Columns, Layout, Sheet, Decimal = (
+    ReadingOptions.__annotations__.values()
+)
+
+
+def read_traces(files: list[Path], **options: str | None) -> "tuple[Trace, ...]":
+    """The same."""
+    return ReadingOptions(**options).read(files).traces
+
+
+def _counted(traces: "list[Trace]", counts: list[int], need_pulses: bool) -> "tuple[Trace, ...]":
+    """The traces with the counts of --pulses in place of the files' own."""
     if not counts:
         if need_pulses and (lacking := [trace for trace in traces if trace.pulses is None]):
             raise InputError(

@@ -3,14 +3,14 @@
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast, get_args
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from spinfilter.cli import measured
+from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.cli.terminal import as_flags, print_json, print_table, say, warn, wrote
+from spinfilter.model.errors import InputError
 from spinfilter.model.units import Kind, format_quantity
 
 if TYPE_CHECKING:
@@ -20,24 +20,14 @@ _UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
 
 
 def command(
-    files: measured.MeasuredFiles,
-    pulses: measured.Pulses = None,
-    half_spacing_in: measured.HalfSpacingIn = None,
-    spacing_in: measured.SpacingIn = None,
+    files: MeasuredFiles,
+    reading: ReadingOptions,
     kinds: Annotated[
         str | None,
         Option(
             metavar="KIND,...",
             help="The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
             " By default, the simplest sum that the traces call for.",
-        ),
-    ] = None,
-    signal: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="coherence, probability, or raw to fit each trace's offset and contrast."
-            " By default what the file says, or else coherence.",
         ),
     ] = None,
     isotope: Annotated[
@@ -50,10 +40,6 @@ def command(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write a [noise] table (TOML).")
     ] = None,
-    columns: measured.Columns = None,
-    layout: measured.Layout = None,
-    sheet: measured.Sheet = None,
-    decimal: measured.Decimal = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -64,27 +50,16 @@ def command(
     from spinfilter.files.noise_table import noise_text
     from spinfilter.files.output import write_text
     from spinfilter.files.register import load_register, save_register
-    from spinfilter.model.measurement import Quantity
     from spinfilter.model.noise import Noise
     from spinfilter.sensing.noise.fit import fit_noise
 
     if register is not None and output is None:
         raise InputError("--register needs -o, the name of the copy to write")
-    require_choice("--signal", signal or "raw", get_args(Quantity))
     prepare_outputs([*files, register], output, plot=plot)
     original = load_register(register) if register is not None else None
-    traces = measured.read_traces(
-        files,
-        pulses=pulses,
-        half_spacing_in=half_spacing_in,
-        spacing_in=spacing_in,
-        columns=columns,
-        layout=layout,
-        sheet=sheet,
-        decimal=decimal,
-    )
+    traces = reading.read(files).traces
     listed = None if kinds is None else [kind.strip() for kind in re.split("[,+]", kinds)]
-    fit = fit_noise(traces, kinds=listed, signal=cast("Quantity | None", signal), isotope=isotope)
+    fit = fit_noise(traces, kinds=listed, isotope=isotope)
     if as_json:
         print_json(_as_json(fit))
     else:
@@ -97,7 +72,8 @@ def command(
         save_register(fit.applied_to(original), output)
     elif output is not None:
         origin = f"Fitted to {', '.join(file.name for file in files)}."
-        write_text(output, noise_text(Noise(control=fit.spectra), comments=[origin, *fit.warnings]))
+        comments = [origin, *map(as_flags, fit.warnings)]
+        write_text(output, noise_text(Noise(control=fit.spectra), comments=comments))
     if plot is not None:
         from spinfilter.files.figure import save_figure
         from spinfilter.plots.noise import plot_noise

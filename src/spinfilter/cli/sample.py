@@ -41,8 +41,8 @@ def command(
 
     Near spins are listed with point-dipole couplings, and all the others make up the bath.
     """
-    from spinfilter.files.hyperfine_table import load_hyperfine_table
     from spinfilter.files.register import save_register
+    from spinfilter.survey.hyperfine_table import load_hyperfine_table
     from spinfilter.survey.lattice import random_register
 
     prepare_outputs([table_file], output)

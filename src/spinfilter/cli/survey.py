@@ -56,7 +56,7 @@ def command(
     run the same command again to resume, to add centres, or to draw the plot.
     """
     from spinfilter.files.figure import save_figure
-    from spinfilter.files.hyperfine_table import load_hyperfine_table
+    from spinfilter.survey.hyperfine_table import load_hyperfine_table
     from spinfilter.survey.run import run_survey
     from spinfilter.survey.workers import RESUME
 

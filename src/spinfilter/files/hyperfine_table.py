@@ -2,14 +2,13 @@
 
 import math
 import re
-import warnings
 
 import numpy as np
 
 from spinfilter.files.text import PathLike, decode, read_bytes
-from spinfilter.model.errors import InputError, SpinfilterWarning, located, require_choice
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError, located, require_choice
 from spinfilter.model.units import parse_unit
-from spinfilter.survey.near_sites import HyperfineTable, place_on_lattice
 
 _LENGTHS = {"nm": 1e-9, "angstrom": 1e-10, "pm": 1e-12, "m": 1.0}
 # Only the tensor's z row acts. It is symmetric as a rule, so the z column can stand in for it.
@@ -17,36 +16,26 @@ _COLUMNS = (("x",), ("y",), ("z",), ("Azx", "Axz"), ("Azy", "Ayz"), ("Azz",))
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 
 
-def load_hyperfine_table(path: PathLike) -> HyperfineTable:
-    """Read computed ¹³C tensors for the sites near an NV centre.
-
-    The header names each column with its unit, as in x_nm, y_nm, z_nm, Axz_MHz, Ayz_MHz and
-    Azz_MHz. The vacancy is at the origin and z points to the nitrogen. One row serves all the sites
-    that the centre's symmetry makes equivalent.
-    """
-    with located(path):
-        text = decode(read_bytes(path, megabytes=20))
-        lines = {
-            f"line {number}": _SEPARATOR.split(content)
-            for number, line in enumerate(text.split("\n"), 1)
-            if (content := line.partition("#")[0].strip())
-        }
-        if len(lines) < 2:
-            raise InputError("needs a header, such as x_nm y_nm z_nm Axz_MHz ..., and a row")
-        with located(first := next(iter(lines))):
-            header = lines.pop(first)
-            columns = [_column(header, names) for names in _COLUMNS]
-        rows = []
-        for place, cells in lines.items():
-            with located(place):
-                if len(cells) != len(header):
-                    raise InputError(f"has {len(cells)} values, but the header has {len(header)}")
-                rows.append([_number(cells[index], unit) for index, unit in columns])
-        values = np.array(rows)
-        table = place_on_lattice(values[:, :3], values[:, 3:], lines)
-    for caveat in table.caveats:
-        warnings.warn(f"{path}: {caveat}", SpinfilterWarning, stacklevel=2)
-    return table
+def read_tensors(path: PathLike) -> tuple[FloatArray, list[str]]:
+    """Rows of (x, y, z, Azx, Azy, Azz) in SI, and the place of each in the file."""
+    text = decode(read_bytes(path, megabytes=20))
+    lines = {
+        f"line {number}": _SEPARATOR.split(content)
+        for number, line in enumerate(text.split("\n"), 1)
+        if (content := line.partition("#")[0].strip())
+    }
+    if len(lines) < 2:
+        raise InputError("needs a header, such as x_nm y_nm z_nm Axz_MHz ..., and a row")
+    with located(first := next(iter(lines))):
+        header = lines.pop(first)
+        columns = [_column(header, names) for names in _COLUMNS]
+    rows = []
+    for place, cells in lines.items():
+        with located(place):
+            if len(cells) != len(header):
+                raise InputError(f"has {len(cells)} values, but the header has {len(header)}")
+            rows.append([_number(cells[index], unit) for index, unit in columns])
+    return np.array(rows), list(lines)
 
 
 def _column(header: list[str], names: tuple[str, ...]) -> tuple[int, float]:

@@ -1,40 +1,24 @@
 """Measured traces, from files as labs save them. docs/measured-files.md has the rules."""
 
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from spinfilter.files.measured.archive import unpack
-from spinfilter.files.measured.delimited import read_delimited
-from spinfilter.files.measured.grid import to_table
+from spinfilter.files.measured.formats import read_tables
 from spinfilter.files.measured.names import pulses_in, quantity_of
-from spinfilter.files.measured.numpy_files import read_npy, read_npz
-from spinfilter.files.measured.qudi import is_qudi, read_qudi
 from spinfilter.files.measured.roles import Group, find_roles, given_roles, group
 from spinfilter.files.measured.signals import combine
+from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.sweep import given_axis, half_spacings, settle_axis
-from spinfilter.files.measured.table import MAX_MEGABYTES, Axis, Table, require_size
-from spinfilter.files.measured.workbook import read_workbook
-from spinfilter.files.text import PathLike, decode, read_bytes
+from spinfilter.files.measured.table import Axis, Table, require_size
+from spinfilter.files.text import PathLike
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, SpinfilterWarning, located, require_choice
+from spinfilter.model.errors import InputError, SpinfilterWarning, located
 from spinfilter.model.measurement import Trace
-
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB ": "a MATLAB file",
-    b"\x1f\x8b": "packed with gzip",
-    **{bytes([0x80, protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
-}
-# As in the first line of the tables that `spectrum` writes.
-_UNEVEN = re.compile(r": (alternating|udd|ramsey|cdd|axy)\b.*, \d+ pulses?\b")
 
 
 @dataclass(frozen=True)
@@ -71,7 +55,7 @@ def load_traces(
         sheet: The sheets of a workbook or the arrays of an npz file to read, between commas.
         decimal: "point" or "comma".
     """
-    reading = read_measured(
+    source = Source(
         path,
         half_spacing_in=half_spacing_in,
         spacing_in=spacing_in,
@@ -80,37 +64,24 @@ def load_traces(
         sheet=sheet,
         decimal=decimal,
     )
+    reading = read_measured(source)
     for message in reading.warnings:
         warnings.warn(message, SpinfilterWarning, stacklevel=2)
     return reading.traces
 
 
-def read_measured(
-    path: PathLike,
-    *,
-    half_spacing_in: str | None = None,
-    spacing_in: str | None = None,
-    columns: str | None = None,
-    layout: str | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-) -> Reading:
+def read_measured(source: Source) -> Reading:
     """`load_traces`, with an account of what it did."""
-    given = given_axis(half_spacing_in, spacing_in)
-    require_choice("--layout", layout or "columns", ("columns", "rows"))
-    require_choice("--decimal", decimal or "point", ("point", "comma"))
-    doubts: list[str] = []
+    given, doubts = given_axis(source.half_spacing_in, source.spacing_in), source.doubts
     traces: list[Trace] = []
     taken: list[tuple[str, str]] = []
-    with located(path):
-        tables = _tables(Path(path), doubts, layout, sheet, decimal, need_roles=columns is None)
+    with located(source.path):
+        tables = read_tables(source)
         for title, table in tables.items():
             prefix = f"{title} " * (len(tables) > 1)
-            with located(title) if prefix else nullcontext():
-                if columns is not None:
-                    roles = given_roles(columns, table.columns)
-                else:
-                    roles = table.roles or find_roles(table.columns, doubts)
+            with located(prefix and title):
+                roles = given_roles(source.columns, table.columns) or table.roles
+                roles = roles or find_roles(table.columns, doubts)
                 shown = dict(enumerate(roles))
                 for one in group(table.columns, roles):
                     axis = settle_axis(table, one.time, given, doubts)
@@ -119,50 +90,8 @@ def read_measured(
                     for trace in _traces(table, one, axis, title, doubts):
                         traces.append(replace(trace, name=prefix + trace.name))
             taken += [(f"{prefix}{c}", shown[i]) for i, c in enumerate(table.columns)]
-    return Reading(
-        _named(traces, Path(path).name),
-        tuple(taken),
-        tuple(f"{path}: {doubt}" for doubt in dict.fromkeys(doubts)),
-    )
-
-
-def _tables(
-    path: Path,
-    doubts: list[str],
-    layout: str | None,
-    sheet: str | None,
-    decimal: str | None,
-    *,
-    need_roles: bool,
-) -> dict[str, Table]:
-    """The tables by title. The content tells the format, since names often mislead."""
-    data = read_bytes(path, megabytes=MAX_MEGABYTES)
-    for start, kind in _FOREIGN.items():
-        if data.startswith(start):
-            raise InputError(f"is {kind}; save the data as CSV, xlsx or npz")
-    if data.startswith(b"\x93NUMPY"):
-        return {"": read_npy(data, layout=layout)}
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        parts = unpack(data)
-        if all(name.endswith(".npy") for name in parts):
-            return read_npz(parts, doubts, layout=layout, sheet=sheet)
-        if "[Content_Types].xml" not in parts:
-            raise InputError("is an archive, but not xlsx or npz; unpack it or save it as CSV")
-        tables = {}
-        for title, grid in read_workbook(parts, sheet=sheet).items():
-            with located(f"sheet {title!r}"):
-                tables[title] = to_table(grid, doubts, layout=layout, decimal=decimal)
-        return tables
-    text = decode(data)
-    if is_qudi(text):
-        return {"": read_qudi(text, path.name, doubts, decimal=decimal, need_roles=need_roles)}
-    grid = read_delimited(text, decimal=decimal)
-    if grid.comments and (uneven := _UNEVEN.search(grid.comments[0])):
-        doubts.append(
-            f"its sequence is {uneven[1]}, but a trace is taken to be of evenly spaced pulses"
-            " unless you say otherwise."
-        )
-    return {"": to_table(grid, doubts, layout=layout, decimal=decimal)}
+    messages = tuple(f"{source.path}: {doubt}" for doubt in dict.fromkeys(doubts))
+    return Reading(_named(traces, Path(source.path).name), tuple(taken), messages)
 
 
 def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str]) -> Iterator[Trace]:

@@ -17,11 +17,11 @@ class SpinfilterWarning(UserWarning):
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` (a file, a key, an option) in front of any InputError raised inside."""
+    """Put `place` (a file, a key, an option), if any, in front of an InputError raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}" if place != "" else str(error)) from None
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:

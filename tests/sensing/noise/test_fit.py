@@ -130,7 +130,7 @@ def test_a_probability_or_counts_do_not_pass_for_coherence():
     traces = simulate(white(500))
     halved = [Trace(t.half_spacing, (1 + t.signal) / 2, pulses=t.pulses) for t in traces]
     assert "may be the probability" in fit_noise(halved, kinds=["white"]).warnings[0]
-    with pytest.raises(InputError, match="--signal raw"):
+    with pytest.raises(InputError, match="`signal=raw`"):
         fit_noise([replace(t, signal=900 * t.signal) for t in traces])
 
 

@@ -107,6 +107,6 @@ def decimal_mark(
     if example := unsure.get("comma") or (semicolons and unsure.get("point")):
         raise InputError(
             f"{example}, which could be thousands or decimals;"
-            " give --decimal point or --decimal comma"
+            " give `decimal=point` or `decimal=comma`"
         )
     return "point"

@@ -5,9 +5,10 @@ import re
 from collections import Counter
 
 from spinfilter.files.measured.cells import Cell, is_missing, is_number, is_word
-from spinfilter.files.measured.grid import HEAD, Grid, Row, count_numbers
+from spinfilter.files.measured.grid import HEAD, Grid, Row, count_numbers, numeric_rows, to_table
 from spinfilter.files.measured.names import pulses_in, role_of, time_rank
-from spinfilter.files.measured.table import require_size
+from spinfilter.files.measured.source import Source
+from spinfilter.files.measured.table import Tables, require_size
 from spinfilter.model.errors import InputError
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -16,6 +17,19 @@ _DECORATION = re.compile(r"```\w*|\"?sep=.?\"?|[-=_*+|:\s]*")
 _REMARK = re.compile(r"(?<=[\d.\s])\s#(?!N/A|NV\b|[A-Z/0]+[!?]).*")
 # A quoted name, or a word with the bracketed unit that follows it.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^)\]]{0,20}[)\]])?)')
+# As in the first line of the tables that `spectrum` writes.
+_UNEVEN = re.compile(r": (alternating|udd|ramsey|cdd|axy)\b.*, \d+ pulses?\b")
+
+
+def read_text_table(source: Source) -> Tables:
+    """The one table of a text file."""
+    grid = read_delimited(source.text, decimal=source.decimal)
+    if grid.comments and (uneven := _UNEVEN.search(grid.comments[0])):
+        source.doubts.append(
+            f"its sequence is {uneven[1]}, but a trace is taken to be of evenly spaced pulses"
+            " unless you say otherwise."
+        )
+    return {"": to_table(grid, source)}
 
 
 def read_delimited(text: str, *, decimal: str | None = None) -> Grid:
@@ -40,11 +54,11 @@ def read_delimited(text: str, *, decimal: str | None = None) -> Grid:
         if any(row):
             rows.append(Row(number, row))
 
-    numeric = [row for row in rows[:HEAD] if count_numbers(row.cells) > 1]
+    numeric = numeric_rows(rows)
     if numeric:
         if separator == "\t" and _aligned_by_tabs(numeric):
             rows = [Row(row.number, [cell for cell in row.cells if cell != ""]) for row in rows]
-            numeric = [row for row in rows[:HEAD] if count_numbers(row.cells) > 1]
+            numeric = numeric_rows(rows)
         if separator == "," and decimal != "point":
             _refuse_split_decimals(numeric)
         _refuse_blocks(comments, numeric[0].number, rows[-1].number)
@@ -108,7 +122,7 @@ def _refuse_split_decimals(numeric: list[Row]) -> None:
         number, cells = numeric[0]
         raise InputError(
             f"line {number} has {','.join(map(str, cells))[:40]!r}, where commas may mark both"
-            " decimals and columns; save it with semicolons, or give --decimal point"
+            " decimals and columns; save it with semicolons, or give `decimal=point`"
         )
 
 

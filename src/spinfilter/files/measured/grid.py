@@ -18,6 +18,7 @@ from spinfilter.files.measured.cells import (
     to_numbers,
 )
 from spinfilter.files.measured.names import is_unit, time_rank
+from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Column, Table, require_size, runs_in_rows
 from spinfilter.model.errors import InputError
 
@@ -48,16 +49,21 @@ def count_numbers(cells: list[Cell]) -> int:
     return sum(map(is_number, cells))
 
 
-def to_table(grid: Grid, doubts: list[str], *, layout: str | None, decimal: str | None) -> Table:
+def numeric_rows(rows: list[Row]) -> list[Row]:
+    """Those of the first rows that could hold a time and a signal."""
+    return [row for row in rows[:HEAD] if count_numbers(row.cells) > 1]
+
+
+def to_table(grid: Grid, source: Source) -> Table:
     """The table in a grid, with whatever stands above it as comments."""
-    numeric = [row for row in grid.rows[:HEAD] if count_numbers(row.cells) > 1]
+    numeric = numeric_rows(grid.rows)
     if not numeric:
         found = [row for row in grid.rows[:HEAD] if re.search(r"\d", str(row.cells))]
         example = f" ({grid.down} {found[-1].number} has {_text(found[-1]):.60})" if found else ""
         raise InputError(f"has no rows of numbers with a time and a signal{example}")
-    if layout == "rows" or (layout is None and _in_rows(grid, numeric)):
+    if source.layout == "rows" or (source.layout is None and _in_rows(grid, numeric)):
         grid = _transposed(grid, numeric)
-        numeric = [row for row in grid.rows[:HEAD] if count_numbers(row.cells) > 1] or grid.rows
+        numeric = numeric_rows(grid.rows) or grid.rows
 
     start = _first_data_row(grid.rows, numeric)
     end = len(grid.rows)
@@ -67,15 +73,16 @@ def to_table(grid: Grid, doubts: list[str], *, layout: str | None, decimal: str 
     heading = _heading(above)
     repeated = [row.cells for row in heading]
     rows = [row for row in grid.rows[start:end] if row.cells not in repeated]
-    rows = _whole_rows(rows, grid.down, doubts)
+    rows = _whole_rows(rows, grid.down, source.doubts)
     width = max(len(row.cells) for row in rows)
     require_size(len(rows) * width, width)
-    mark = decimal or decimal_mark(rows, grid.down, doubts, semicolons=grid.semicolons)
+    mark = source.decimal or decimal_mark(
+        rows, grid.down, source.doubts, semicolons=grid.semicolons
+    )
 
     columns = []
     for index in range(width):
-        parts = (_cell(row, index) for row in heading)
-        name = " ".join(f"{p:g}" if isinstance(p, float) else p for p in parts if p != "")
+        name = _text(Row(0, [_cell(row, index) for row in heading]))
         cells = [_cell(row, index) for row in rows]
         if name or any(cell != "" for cell in cells):
             place = f"{grid.across} {index + 1}"

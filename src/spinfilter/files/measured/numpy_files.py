@@ -11,8 +11,9 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from spinfilter.files.measured.names import role_of, time_rank
-from spinfilter.files.measured.table import Column, Table, require_size, runs_in_rows
-from spinfilter.files.measured.workbook import chosen
+from spinfilter.files.measured.source import Source
+from spinfilter.files.measured.table import Column, Table, Tables, require_size, runs_in_rows
+from spinfilter.files.measured.workbook import chosen, require_one
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, located
 
@@ -21,19 +22,21 @@ Array = NDArray[Any]
 _PICKLED = "holds pickled objects, which are never loaded; save plain arrays of numbers"
 
 
-def read_npy(data: bytes, *, layout: str | None) -> Table:
+def read_npy(source: Source) -> Tables | None:
     """A two-dimensional array, or one with named fields."""
-    array = _load(data)
-    if array is None:
+    if not source.data.startswith(b"\x93NUMPY"):
+        return None
+    if (array := _load(source.data)) is None:
         raise InputError(_PICKLED)
-    return _table(array, layout)
+    return {"": _table(array, source.layout, [])}
 
 
-def read_npz(
-    parts: dict[str, bytes], doubts: list[str], *, layout: str | None, sheet: str | None
-) -> dict[str, Table]:
+def read_npz(source: Source) -> Tables | None:
     """Named arrays as the columns of one table, or the whole tables that `sheet` names."""
-    files = {name.removesuffix(".npy"): part for name, part in parts.items()}
+    if source.parts is None or not all(name.endswith(".npy") for name in source.parts):
+        return None
+    doubts, layout, sheet = source.doubts, source.layout, source.sheet
+    files = {name.removesuffix(".npy"): part for name, part in source.parts.items()}
     arrays = {}
     for name in files if sheet is None else chosen(sheet, list(files), "array"):
         with located(f"array {name[:40]!r}"):
@@ -49,11 +52,8 @@ def read_npz(
         raise InputError(_PICKLED if doubts else "holds no arrays of numbers")
     if any(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
         return {"": _joined(arrays, settings, doubts, layout)}
-    if sheet is None and len(arrays) > 1:
-        raise InputError(
-            f"holds the tables {', '.join(map(repr, arrays)):.200};"
-            " choose with --sheet NAME[,NAME...]"
-        )
+    if sheet is None:
+        require_one("holds the tables", list(arrays))
     return {name: _table(array, layout, settings) for name, array in arrays.items()}
 
 
@@ -83,11 +83,11 @@ def _floats(array: Array) -> FloatArray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _table(array: Array, layout: str | None, settings: list[str] | None = None) -> Table:
+def _table(array: Array, layout: str | None, settings: list[str]) -> Table:
     array = array.squeeze() if array.ndim > 2 else array
     if array.dtype.names and array.ndim == 1:
         fields = [name for name in array.dtype.names if array[name].dtype.kind not in "SUb"]
-        return _joined({name: array[name] for name in fields}, settings or [], [], layout)
+        return _joined({name: array[name] for name in fields}, settings, [], layout)
     if array.ndim != 2 or not array.size:
         raise InputError(
             f"holds an array of shape {array.shape}; save times and signals side by side,"
@@ -98,7 +98,7 @@ def _table(array: Array, layout: str | None, settings: list[str] | None = None) 
     series, across, down = (values, "row", "column") if in_rows else (values.T, "column", "row")
     require_size(values.size, len(series))
     columns = [Column("", f"{across} {i}", one) for i, one in enumerate(series, 1)]
-    return Table(columns, down, range(1, series.shape[1] + 1), settings or [])
+    return Table(columns, down, range(1, series.shape[1] + 1), settings)
 
 
 def _joined(
@@ -125,7 +125,7 @@ def _joined(
             columns.append(Column(heading, place, values))
             continue
         if len(fitting) == 2 and layout is None:
-            raise InputError(f"{place} could run either way; give --layout columns or rows")
+            raise InputError(f"{place} could run either way; give `layout=columns` or rows")
         series = values if fitting == [1] or (len(fitting) == 2 and layout == "rows") else values.T
         require_size(0, len(columns) + len(series))
         labels = [str(number) for number in range(1, len(series) + 1)]

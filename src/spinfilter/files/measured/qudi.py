@@ -6,14 +6,14 @@ if the measurement was alternating, and ends on the opposite π/2 pulse.
 
 import math
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from spinfilter.files.measured.delimited import read_delimited
 from spinfilter.files.measured.grid import to_table
 from spinfilter.files.measured.names import axis_of
-from spinfilter.files.measured.table import Axis, Table
+from spinfilter.files.measured.source import Source
+from spinfilter.files.measured.table import Axis, Table, Tables
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 
@@ -28,33 +28,27 @@ _LAYOUTS = {
 }
 
 
-def is_qudi(text: str) -> bool:
-    """Whether the text has the header of either generation of qudi."""
-    return bool(_MARK.search(text))
-
-
-def read_qudi(
-    text: str, name: str, doubts: list[str], *, decimal: str | None, need_roles: bool
-) -> Table:
+def read_qudi(source: Source) -> Tables | None:
     """The table, with the roles, axis and number of pulses that the header settles."""
+    if not _MARK.search(text := source.text):
+        return None
     header = "\n".join(re.findall(r'^"?#[ \t]*(.*)', text, re.M))
-    if re.search(r"_(raw_timetrace|laser_pulses)\.\w+$", name, re.I) or re.search(
+    if re.search(r"_(raw_timetrace|laser_pulses)\.\w+$", str(source.path), re.I) or re.search(
         r"^bin (width|size) \(s\)\s*[:=]", header, re.M | re.I
     ):
         raise InputError(
             "holds qudi's photon counts against time, not a spectrum;"
             " use the file that ends in _pulsed_measurement.dat"
         )
-    table = to_table(
-        read_delimited(text, decimal="point"), doubts, layout="columns", decimal=decimal
-    )
+    source.layout = "columns"
+    table = to_table(read_delimited(text, decimal="point"), source)
     # qudi-core writes too few names for alternating data, so only the first is used.
     first = _setting(header, "column_headers").strip("'\"").split(";;")[0]
     first = first or table.columns[0].name
     columns = [column._replace(name="") for column in table.columns]
-    roles = _roles(header, len(columns)) if need_roles else None
-    axis, pulses = _sequence(header, axis_of(first).unit, columns[0].numbers, doubts)
-    return replace(table, columns=columns, comments=(), roles=roles, axis=axis, pulses=pulses)
+    roles = _roles(header, len(columns)) if source.columns is None else None
+    axis, pulses = _sequence(header, axis_of(first).unit, columns[0].numbers, source.doubts)
+    return {"": Table(columns, table.word, table.positions, (), roles, axis, pulses)}
 
 
 def _setting(header: str, key: str) -> str:
@@ -73,13 +67,13 @@ def _roles(header: str, count: int) -> list[str]:
     if stated is None and count == 3:
         raise InputError(
             "does not say whether it is alternating, so its third column is in doubt;"
-            " give --columns time,signal,error or --columns time,signal,opposite"
+            " give `columns=time,signal,error` or `columns=time,signal,opposite`"
         )
     alternating = stated[0] == "true" if stated else count == 5
     if (alternating, count) not in _LAYOUTS:
         raise InputError(
             f"has {count} columns, which no pulsed measurement with alternating = {alternating}"
-            " has; say what they hold with --columns"
+            " has; say what they hold with `columns`"
         )
     return _LAYOUTS[alternating, count]
 

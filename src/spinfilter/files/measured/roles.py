@@ -10,7 +10,7 @@ from spinfilter.files.measured.table import Column, evenly_spaced
 from spinfilter.model.errors import InputError, require_choice
 
 ROLES = ("time", "signal", "error", "reference", "opposite", "pulses", "skip")
-_ASK = "say what each holds with --columns, such as --columns time,signal,error"
+_ASK = "say what each holds with `columns`, such as `columns=time,signal,error`"
 
 
 class Measured(NamedTuple):
@@ -30,16 +30,18 @@ class Group(NamedTuple):
     pulses: Column | None
 
 
-def given_roles(text: str, columns: list[Column]) -> list[str]:
-    """The roles that the user lists."""
+def given_roles(text: str | None, columns: list[Column]) -> list[str]:
+    """The roles that the user lists, if any."""
+    if text is None:
+        return []
     roles = [role.strip().lower() for role in text.split(",")]
     for role in roles:
-        require_choice("role in --columns", role, ROLES)
+        require_choice("role in `columns`", role, ROLES)
     if len(roles) != len(columns):
         listed = ", ".join(map(str, columns))
-        raise InputError(f"--columns lists {len(roles)} roles for {len(columns)}: {listed:.200}")
+        raise InputError(f"`columns` lists {len(roles)} roles for {len(columns)}: {listed:.200}")
     if not {"time", "signal"} <= set(roles):
-        raise InputError("--columns must list a time and a signal")
+        raise InputError("`columns` must list a time and a signal")
     return roles
 
 
@@ -70,7 +72,7 @@ def find_roles(columns: list[Column], doubts: list[str]) -> list[str]:
     if len(rest) > 1 and not any(columns[i].name for i in rest):
         doubts.append(
             f"has no headings, and was read as {','.join(roles):.200} from the size of its"
-            " numbers. Give --columns to confirm or change that."
+            " numbers. Give `columns` to confirm or change that."
         )
     return roles
 
@@ -147,7 +149,7 @@ def _by_name(columns: list[Column], points: int, doubts: list[str]) -> list[str]
         if role == "pulses" and words(column.name) == "n":
             doubts.append(f"{column} was taken as the number of π pulses.")
         if role is None:
-            doubts.append(f"{column} was left out. If it is needed, give --columns.")
+            doubts.append(f"{column} was left out. If it is needed, give `columns`.")
         roles.append(role or "skip")
     # The error of a column that is left out must not pass to its neighbour.
     left = {words(c.name) for c, role in zip(columns, roles, strict=True) if role == "skip"} - {""}

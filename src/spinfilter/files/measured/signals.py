@@ -60,7 +60,7 @@ def _error(table: Table, measured: Measured, doubts: list[str]) -> FloatArray | 
         point = (values < 0).argmax()
         raise InputError(
             f"{table.where(point)}, {measured.error}: {values[point]:g} cannot be an error bar;"
-            " if the column is something else, give --columns"
+            " if the column is something else, give `columns`"
         )
     lacking = ~(values > 0) & ~np.isnan(measured.column.values)
     if not (values > 0).any():

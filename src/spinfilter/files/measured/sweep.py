@@ -12,12 +12,12 @@ from spinfilter.model.units import format_quantity, parse_unit
 def given_axis(half_spacing_in: str | None, spacing_in: str | None) -> Axis | None:
     """What the user says of the sweep, if anything."""
     if half_spacing_in is not None and spacing_in is not None:
-        raise InputError("give either --half-spacing-in or --spacing-in, not both")
+        raise InputError("give either `half_spacing_in` or `spacing_in`, not both")
     if half_spacing_in is not None:
-        option, axis = "--half-spacing-in", Axis(half_spacing_in, "half spacing")
+        option, axis = "`half_spacing_in`", Axis(half_spacing_in, "half spacing")
     elif spacing_in is not None:
         swept = "frequency" if spacing_in.lower().endswith("hz") else "spacing"
-        option, axis = "--spacing-in", Axis(spacing_in, swept)
+        option, axis = "`spacing_in`", Axis(spacing_in, swept)
     else:
         return None
     with located(option):
@@ -32,7 +32,7 @@ def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str
     if in_hertz and (given or stated).meaning != "frequency":
         raise InputError(
             f"{time} is in {stated.unit}; if it is the frequency f of a spacing 1/(2f),"
-            f" give --spacing-in {stated.unit}"
+            f" give `spacing_in={stated.unit}`"
         )
     if given is None:
         if stated.unit and stated.meaning:
@@ -41,7 +41,7 @@ def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str
         lacking = "its unit" if stated.meaning else "whether it is half the time between pulses"
         raise InputError(
             f"{time} does not state {lacking}{' or all of it' * (not stated.meaning)};"
-            f" give --half-spacing-in {unit} or --spacing-in {unit}"
+            f" give `half_spacing_in={unit}` or `spacing_in={unit}`"
             + " (qudi's XY8 sweeps the whole spacing, its Hahn echo half)"
             * bool(table.axis)
         )
@@ -67,7 +67,7 @@ def half_spacings(table: Table, time: Column, axis: Axis, doubts: list[str]) -> 
         point = wrong.argmax()
         raise InputError(
             f"{table.where(point)}, {time}: {time.values[point]:g} cannot be a {axis.meaning};"
-            " if the times are in another column, give --columns"
+            " if the times are in another column, give `columns`"
         )
     size = _size(axis)
     with np.errstate(over="ignore", divide="ignore"):

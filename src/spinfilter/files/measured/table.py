@@ -70,6 +70,10 @@ class Table:
         return f"{self.word} {self.positions[int(point)]}"
 
 
+# By title, which is empty if a file can hold only one.
+Tables = dict[str, Table]
+
+
 def require_size(cells: int, columns: int = 0) -> None:
     """Refuse a table past the limits, before it is built."""
     if cells > MAX_CELLS:
@@ -100,6 +104,6 @@ def runs_in_rows(first_row: FloatArray, first_column: FloatArray) -> bool:
     if abs(lead) < 1:
         raise InputError(
             f"its {first_column.size} rows of {first_row.size} numbers could run either way;"
-            " give --layout columns if the first column holds the times, or --layout rows"
+            " give `layout=columns` if the first column holds the times, or `layout=rows`"
         )
     return bool(lead > 0)

@@ -6,13 +6,25 @@ import zipfile
 from typing import Any
 
 from spinfilter.files.measured.cells import Cell
-from spinfilter.files.measured.grid import HEAD, Grid, Row, count_numbers
-from spinfilter.files.measured.table import require_size
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.files.measured.grid import Grid, Row, numeric_rows, to_table
+from spinfilter.files.measured.source import Source
+from spinfilter.files.measured.table import Tables, require_size
+from spinfilter.model.errors import InputError, located, require_choice
 
 
-def read_workbook(parts: dict[str, bytes], *, sheet: str | None) -> dict[str, Grid]:
+def read_workbook(source: Source) -> Tables | None:
     """The sheets that `sheet` names, or else the one visible sheet that holds numbers."""
+    if source.parts is None or "[Content_Types].xml" not in source.parts:
+        return None
+    tables = {}
+    for title, grid in read_sheets(source.parts, source.sheet).items():
+        with located(f"sheet {title!r}"):
+            tables[title] = to_table(grid, source)
+    return tables
+
+
+def read_sheets(parts: dict[str, bytes], sheet: str | None) -> dict[str, Grid]:
+    """The cells of those sheets."""
     # Entities are how a little XML grows into a lot, and no spreadsheet writes them.
     if any(b"<!ENTITY" in part.replace(b"\0", b"") for part in parts.values()):
         raise InputError("declares XML entities, which a workbook does not")
@@ -26,22 +38,21 @@ def read_workbook(parts: dict[str, bytes], *, sheet: str | None) -> dict[str, Gr
         raise InputError("is not a workbook that can be read; save it again as xlsx") from None
     if sheet is not None:
         return grids
-    found = {
-        name: grid
-        for name, grid in grids.items()
-        if any(count_numbers(row.cells) > 1 for row in grid.rows[:HEAD])
-    }
+    found = {name: grid for name, grid in grids.items() if numeric_rows(grid.rows)}
     if not found:
         raise InputError(
             "has no sheet with rows of numbers; if they are formulas, open the file in a"
             " spreadsheet program and save it, so that their values are stored"
         )
-    if len(found) > 1:
-        raise InputError(
-            f"has numbers on the sheets {', '.join(map(repr, found)):.200};"
-            " choose with --sheet NAME[,NAME...]"
-        )
+    require_one("has numbers on the sheets", list(found))
     return found
+
+
+def require_one(what: str, names: list[str]) -> None:
+    """Refuse to choose among several tables."""
+    if len(names) > 1:
+        listed = ", ".join(map(repr, names))
+        raise InputError(f"{what} {listed:.200}; choose with `sheet=NAME[,NAME...]`")
 
 
 def chosen(sheet: str, names: list[str], what: str) -> list[str]:

@@ -42,14 +42,14 @@ def prepared(traces: Sequence[Trace], signal: Quantity | None) -> tuple[list[Tra
             if quantity != "raw" and (extreme > 1.1 or np.median(trace.signal) > 1.5):
                 raise InputError(
                     f"reaches {np.abs(trace.signal).max():.4g}, so it is not a {quantity};"
-                    " give --signal raw to fit its offset and contrast"
+                    " give `signal=raw` to fit its offset and contrast"
                 )
         ready.append(replace(trace, error=error, quantity=quantity))
     unstated = [r for r, t in zip(ready, traces, strict=True) if not (signal or t.quantity)]
     if unstated and all((t.signal + 4 * np.asarray(t.error) > 0.5).all() for t in unstated):
         doubts.append(
             "The signal was taken as the coherence L, but never falls below 1/2, so it may be the"
-            " probability (1 + L)/2. Give --signal coherence or --signal probability."
+            " probability (1 + L)/2. Give `signal=coherence` or `signal=probability`."
         )
     if len({trace.pulses for trace in traces}) == 1:
         doubts.append("With one pulse count, different spectra can give the same trace.")
@@ -76,7 +76,7 @@ def misfit(problem: Problem, residuals: FloatArray, freedom: int, *, stated: boo
         return []
     bars = "the error bars" if stated else "the scatter of the points"
     advice = (
-        "Check half against whole spacing, the pulse counts and --signal. Single nuclei do not act"
+        "Check half against whole spacing, the pulse counts and `signal`. Single nuclei do not act"
         " as Gaussian noise; `fit` finds those."
     )
     if (problem.signal + 5 * problem.error < 0).any() and not problem.free_levels:
