@@ -1,10 +1,10 @@
 import json
-import os
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+from outside import outside
 
 from spinfilter.cli.app import main
 from spinfilter.files.register import load_register
@@ -59,6 +59,4 @@ def delft(delft_file):
 @pytest.fixture(scope="session")
 def lab_data():
     """Other labs' measured files, which are not ours to distribute."""
-    if not (folder := os.environ.get("SPINFILTER_LAB_DATA")):
-        pytest.skip("SPINFILTER_LAB_DATA is not set")
-    return Path(folder)
+    return outside("SPINFILTER_LAB_DATA")
