@@ -91,10 +91,10 @@ def _report(plan: "Plan") -> None:
     say(f"To resolve {' and '.join(plan.targets)}, play {kind} at order {plan.order}.")
     say(f"  Pulses        {plan.pulses}, with {plan.phases} phases")
     if plan.c and (n := plan.pulses_per_slice):
-        swing = plan.c / (harmonic * n)
+        stretch = plan.c / (harmonic * n)
         say(
             f"  Slices        {plan.pulses // n} of n = {n} pulses, with c = {plan.c}: in turn"
-            f" {1 + swing:.6g} and {1 - swing:.6g} times the half spacing"
+            f" {1 + stretch:.6g} and {1 - stretch:.6g} times the half spacing"
         )
     step = format_quantity(plan.step, "time")
     say(f"  Half spacing  {first} to {last} in steps of {step} ({len(plan.half_spacing)} points)")

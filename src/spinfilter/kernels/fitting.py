@@ -21,8 +21,8 @@ Packed = tuple[FloatArray, IntArray, IntArray] | None
 # For forward differences, Hz. Lines are at least 10⁴ times wider, and rounding is 10⁶ times less.
 STEP = 1e-4
 
-_LANES = 256
-_FADED = 14.0
+_LANES = 256  # Points in a tile, which stays in the fastest cache.
+_FADED = 14.0  # Terms that have fallen by exp(−this) no longer show.
 
 
 @kernel

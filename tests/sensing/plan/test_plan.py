@@ -155,3 +155,18 @@ def test_the_printed_options_reproduce_the_expected_signal(cli, pair_file, tmp_p
 )
 def test_command_refuses_in_one_line(cli, delft_file, options, message):
     assert message in cli("plan", delft_file, *options.split()).error
+
+
+def test_a_nucleus_that_reverses_its_sense_keeps_its_order():
+    register = Register(0.0403, "0,+1", (Spin("a", 700e3, 10e3),))
+    found = plan(register, "a", order=0)
+    deepest = found.half_spacing[found.coherence.argmin()]
+    assert deepest == pytest.approx(3.075e-6, rel=2e-3) and found.coherence.min() < -0.9
+    assert [dip.order for dip in found.dips] == [0]
+
+
+def test_advice_takes_the_beat_of_nuclei_that_reverse_their_sense():
+    # Their sums of frequencies are 539 kHz apart, but a's difference is b's sum less 0.4 kHz.
+    spins = Spin("a", -1726.0e3, 20e3), Spin("b", 0.4e3, 5e3)
+    found = plan(Register(0.0403, "0,-1", spins), ["a", "b"], max_duration=100e-6)
+    assert found.contrast < 0.3 and "Hz apart" in found.warnings[0]

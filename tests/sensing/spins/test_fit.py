@@ -97,7 +97,7 @@ def test_a_faint_spin_needs_the_scale_of_the_signal():
     trace = measure(centre, us=(0.5, 15), points=1400)
     result = quick_fit(trace)
     assert [spin.verdict for spin in result.spins] == ["loose"]
-    assert "--signal" in result.warnings[0]
+    assert "`signal`" in result.warnings[0]
     (spin,) = quick_fit(replace(trace, quantity="coherence")).register.spins
     assert (spin.a_par, spin.a_perp) == pytest.approx((50e3, 9e3), abs=1e3)
 
@@ -128,8 +128,8 @@ def test_a_start_reaches_past_the_search():
 @pytest.mark.parametrize(
     ("stretch", "options", "advice"),
     [
-        (2, {}, "--spacing-in"),
-        (0.5, {}, "--half-spacing-in"),
+        (2, {}, "`spacing_in`"),
+        (0.5, {}, "`half_spacing_in`"),
         (1, {"field": 0.047}, "field is about 40"),
         (1, {"pulses": 16}, "nearer to 32"),
     ],

@@ -14,16 +14,16 @@ from spinfilter.model.pulse import Pulse, room
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_DURATION, MAX_PULSES, Sequence, cpmg
 from spinfilter.model.units import format_quantity
+from spinfilter.physics.resonances import find_resonances
 from spinfilter.sensing.dips import Dip, find_dips
 from spinfilter.sensing.plan.advice import advice, overlap_warnings
 from spinfilter.sensing.plan.search import (
     MARGIN,
     SLICE_PULSES,
-    Candidate,
+    Measurement,
     candidates,
     contrast,
-    longest,
-    resonances,
+    sweep_duration,
 )
 from spinfilter.sensing.spectrum import exact_signal
 
@@ -31,8 +31,8 @@ FAMILIES = ("cpmg", "alternating")
 
 # Contrasts this close count as equal, and then the simpler or shorter measurement wins.
 _TIE = 0.97
-_CPMG_ORDERS, _ALTERNATING_ORDERS = 100, 12
-_POINTS_A_WIDTH, _MANY_POINTS, _MOST_POINTS = 8, 1000, 100_000
+_CPMG_ORDERS, _ALTERNATING_ORDERS = 100, 12  # How many to try. Alternating gains at low ones.
+_POINTS_A_WIDTH, _MANY_POINTS, _MOST_POINTS = 8, 1000, 100_000  # A smooth dip; hours; weeks.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,10 +175,10 @@ def _search(
     order: int | None,
     slice_pulses: tuple[int, ...],
     pulse: Pulse | None,
-) -> list[Candidate]:
+) -> list[Measurement]:
     """All candidates that fit the limits, of which there is one at least."""
-    lowest = tuple(resonances(register.vectors[spins], order or 0)[0].tolist())
-    if (least := longest(lowest, order or 0, 2)) > budget:
+    lowest = tuple(find_resonances(register.vectors[spins], order or 0)[0].tolist())
+    if (least := sweep_duration(lowest, order or 0, 2)) > budget:
         given, needed = (format_quantity(time, "time", 3) for time in (budget, 1.005 * least))
         raise InputError(f"{given} is too short for a sweep of two pulses, which needs {needed}")
     highest = min(budget / (6 * max(lowest)), MAX_PULSES)
@@ -186,18 +186,9 @@ def _search(
         [order] if order is not None else _orders(highest, count)
         for count in (_CPMG_ORDERS, _ALTERNATING_ORDERS)
     )
-    found = [
-        candidate
-        for k in sorted({*periodic, *uneven})
-        for candidate in candidates(
-            register,
-            spins,
-            k,
-            budget=budget,
-            max_pulses=max_pulses,
-            slice_pulses=slice_pulses if k in uneven else (),
-        )
-    ]
+    found: list[Measurement] = []
+    for k in sorted({*periodic, *uneven}):
+        found += candidates(register, spins, k, budget, max_pulses, slice_pulses * (k in uneven))
     if pulse is not None:
         found = [c for c in found if room(c.sequence) * c.scales(_span(c))[0] >= pulse.width]
         if not found:
@@ -213,8 +204,8 @@ def _orders(highest: float, count: int) -> list[int]:
 
 
 def _best(
-    register: Register, spins: list[int], found: list[Candidate], pulse: Pulse | None
-) -> tuple[Candidate | None, float]:
+    register: Register, spins: list[int], found: list[Measurement], pulse: Pulse | None
+) -> tuple[Measurement | None, float]:
     """The shortest of the candidates that come near the best contrast, and its contrast."""
     scored = [(c, contrast(register, spins, c, noisy=False)) for c in found]
     if register.control_spectra:
@@ -228,8 +219,8 @@ def _best(
 
 
 def _rescored(
-    scored: list[tuple[Candidate, float]], score: Callable[[Candidate], float], most: int
-) -> list[tuple[Candidate, float]]:
+    scored: list[tuple[Measurement, float]], score: Callable[[Measurement], float], most: int
+) -> list[tuple[Measurement, float]]:
     """Add a costly effect that lowers the contrast, from the top down while it can still matter."""
     kept, top = [], 0.0
     for candidate, bound in sorted(scored, key=lambda pair: -pair[1])[:most]:
@@ -240,12 +231,12 @@ def _rescored(
     return kept
 
 
-def _span(candidate: Candidate) -> FloatArray:
+def _span(candidate: Measurement) -> FloatArray:
     centres, reach = np.array(candidate.centres), MARGIN * candidate.widths
     return np.array([max((centres - reach).min(), centres.min() / 2), (centres + reach).max()])
 
 
-def _sweep(candidate: Candidate, budget: float) -> FloatArray:
+def _sweep(candidate: Measurement, budget: float) -> FloatArray:
     """Multiples of a round step, inside the span."""
     fine = candidate.widths.min() / _POINTS_A_WIDTH
     power = math.floor(math.log10(fine))
@@ -258,7 +249,7 @@ def _sweep(candidate: Candidate, budget: float) -> FloatArray:
     return times[2 * candidate.pulses * times <= budget]
 
 
-def _plain_signal(register: Register, best: Candidate, scales: FloatArray) -> FloatArray | None:
+def _plain_signal(register: Register, best: Measurement, scales: FloatArray) -> FloatArray | None:
     harmonic = 2 * best.order + 1
     if (best.c is None and harmonic == 1) or best.pulses * harmonic > MAX_PULSES:
         return None

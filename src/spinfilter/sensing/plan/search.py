@@ -25,11 +25,12 @@ SLICE_PULSES = (2, 4, 6, 8)
 _PROBES = np.linspace(-2, 2, 33)
 # Past this multiple of the angle that gives its full depth, a dip breaks up into fringes.
 _OVERDRIVE = 1.25
-_OFFSETS = np.linspace(0.01, 1.95, 195)
+_OFFSETS = np.linspace(0.01, 1.95, 195)  # Values of c, from plain CPMG to no coupling at all.
+_FULL_DEPTH = 1.45 * np.pi  # Over 2I + 1, the angle of the deepest L for spin I > 1/2.
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Measurement:
     """One measurement.
 
     Attributes:
@@ -72,7 +73,7 @@ class Candidate:
         return half_spacing / max(self.centres)
 
 
-def longest(centres: tuple[float, ...], order: int, pulses: int) -> float:
+def sweep_duration(centres: tuple[float, ...], order: int, pulses: int) -> float:
     """The duration at the end of the sweep, s."""
     return 2 * max(centres) * (pulses + 2 * MARGIN / (2 * order + 1))
 
@@ -81,23 +82,23 @@ def candidates(
     register: Register,
     targets: list[int],
     order: int,
-    *,
     budget: float,
     max_pulses: int,
     slice_pulses: tuple[int, ...],
-) -> Iterator[Candidate]:
+) -> Iterator[Measurement]:
     """CPMG and alternating sequences at one order that fit the limits and overdrive no target."""
     times, angles = find_resonances(register.vectors[targets], order)
     centres, sizes = tuple(times.tolist()), register.dimensions[targets]
-    # The part of the full depth that one pulse gives. Spin I > 1/2 reaches it sooner.
-    rates = np.maximum(angles / np.where(sizes == 2, np.pi, 1.45 * np.pi / sizes), 1e-12)
-    most = min(max_pulses, math.floor((budget - longest(centres, order, 0)) / (2 * times.max())))
-    full, balanced, brink = 1 / rates.max(), 1 / rates.mean(), _OVERDRIVE / rates.max()
+    # The part of the full depth that one pulse gives.
+    rates = np.maximum(angles / np.where(sizes == 2, np.pi, _FULL_DEPTH / sizes), 1e-12)
+    spare = budget - sweep_duration(centres, order, 0)
+    most = min(max_pulses, math.floor(spare / (2 * times.max())))
+    full, balanced, most_useful = 1 / rates.max(), 1 / rates.mean(), _OVERDRIVE / rates.max()
 
-    wanted = [0.5 * full, 0.7 * full, 0.85 * full, full, min(balanced, brink)]
+    wanted = [0.5 * full, 0.7 * full, 0.85 * full, full, min(balanced, most_useful)]
     for pulses in sorted({max(1, round(min(count, most // 2 * 2) / 2)) * 2 for count in wanted}):
         if pulses <= most:
-            yield Candidate(order, pulses, centres)
+            yield Measurement(order, pulses, centres)
 
     for n in slice_pulses:
         # The paper's effective filter, as a part of CPMG's on the same resonance.
@@ -105,16 +106,16 @@ def candidates(
         pairs = min(most, balanced / gains[-1]) // (2 * n)
         for pulses in {2 * n * round(pairs * 0.8**step) for step in range(8)} - {0}:
             for part in (1.0, 0.8):
-                gain = part * min(balanced, brink) / pulses
+                gain = part * min(balanced, most_useful) / pulses
                 c = float(_OFFSETS[np.argmin(abs(gains - gain))])
                 if gain < 1 and c < (2 * order + 1) * n:
-                    yield Candidate(order, pulses, centres, n, round(c, 2))
+                    yield Measurement(order, pulses, centres, n, round(c, 2))
 
 
 def contrast(
     register: Register,
     targets: list[int],
-    candidate: Candidate,
+    candidate: Measurement,
     *,
     noisy: bool = True,
     pulse: Pulse | None = None,

@@ -57,15 +57,14 @@ def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
         raw = any(trace.quantity in (None, "raw") for trace in problem.traces)
         yield (
             f"a_perp is poorly determined for {', '.join(loose)}. A trace with more pulses helps"
-            + ", and so does stating the signal's scale (--signal)" * raw
+            + ", and so does stating the signal's scale (`signal`)" * raw
             + "."
         )
-    if sum(state.setup.levels) == 0:
+    if state.chart.symmetric:
         yield f"With control {problem.control} the sign of a_par has no effect; it is given as +."
     if ISOTOPES[problem.isotope].spin > 0.5:
         yield "Nuclei with I > 1/2 are modelled without their quadrupole terms."
-    left = [trace.trace.label for trace in fit.traces if trace.register_rms > 1.5 * trace.rms]
-    if left:
+    if left := [t.trace.label for t in fit.traces if t.register_rms > WELL_ABOVE * t.rms]:
         yield (
             f"The register, which leaves out the doubtful spins, fits {'; '.join(left)} clearly"
             " worse than the full model. Gates near those spins will do worse than it predicts."

@@ -19,6 +19,10 @@ from spinfilter.sensing.spins.data import Data
 
 # Couplings above this, in Hz, belong to the few sites next to the control.
 OUTER = 4.5e6
+_COUPLING_BANDS = 8e4, 6e5, OUTER  # Hz. Each is emptier than the last, and scanned less finely.
+_TILT_BANDS = 0.0, 0.04, 0.3, np.pi / 2  # Rad. Narrow dips need few points, so they go apart.
+_FREQUENCY_STEP = 0.6  # Over the duration: a spin between two steps still overlaps both.
+_ANGLE_STEP, _LARGEST_ANGLE_STEP = 1.3, 0.15  # Rad over the pulses, under a quarter turn; and rad.
 
 
 class Box(NamedTuple):
@@ -66,6 +70,10 @@ class Chart:
         mean = (self.larmor + np.copysign(other, self.larmor + along)) / 2
         return mean, np.arctan2(across, np.abs(self.larmor + along))
 
+    def at_frequency(self, spins: FloatArray, frequency: FloatArray | float) -> FloatArray:
+        """`spins` moved to a mean frequency, where a_par is what sets it."""
+        return spins if self.symmetric else self.couplings(frequency, self.coordinates(spins)[1])
+
     def tilt(self, spins: FloatArray) -> FloatArray:
         """The angle between the two levels' axes, which sets the width of a spin's dips."""
         if not self.symmetric:
@@ -76,10 +84,10 @@ class Chart:
 
     def steps(self, data: Data) -> tuple[float, float]:
         """Steps in frequency and angle between which no spin that `data` shows is lost."""
-        angle = 1.3 / data.most_pulses
+        angle = _ANGLE_STEP / data.most_pulses
         if self.symmetric:
             angle = min(2 * angle, 1 / (8 * self.larmor * float(data.times.max())))
-        return 0.6 / data.longest, min(angle, 0.15)
+        return _FREQUENCY_STEP / data.longest, min(angle, _LARGEST_ANGLE_STEP)
 
     def axes(self, box: Box, steps: tuple[float, float], pulses: int) -> tuple[FloatArray, ...]:
         """Rising frequencies and falling angles that cover `box`."""
@@ -97,15 +105,14 @@ class Chart:
     def regions(self, reach: float) -> list[Box]:
         """Boxes that hold all spins with couplings up to `reach`, the most crowded first."""
         larmor, size = self.larmor, abs(self._level)
-        edges = [0.0, *(edge for edge in (8e4, 6e5, OUTER) if edge < 0.8 * reach), reach]
+        edges = [0.0, *(edge for edge in _COUPLING_BANDS if edge < 0.8 * reach), reach]
         bands = [(size * near, size * far) for near, far in pairwise(edges)]
         if self.symmetric:
             return [Box(max(larmor, near), larmor + far) for near, far in bands]
         ranges = [(larmor - bands[0][1] / 2, larmor + bands[0][1] / 2)]
         for near, far in bands[1:]:
             ranges += [(larmor + near / 2, larmor + far / 2), (larmor - far / 2, larmor - near / 2)]
-        tilts = list(pairwise((0.0, 0.04, 0.3, np.pi / 2)))
-        return [Box(*frequencies, *angles) for frequencies in ranges for angles in tilts]
+        return [Box(*band, *angles) for band in ranges for angles in pairwise(_TILT_BANDS)]
 
 
 def _cover(low: float, high: float, step: float) -> FloatArray:

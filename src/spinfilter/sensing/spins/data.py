@@ -15,6 +15,8 @@ Mask = NDArray[np.bool_]
 
 # Fewer points than this do not settle a trace's offset and contrast.
 _LEAST_SHARE = 40
+_RUN = 20  # Neighbouring points that are judged together to be quiet or not.
+_MEDIAN_STEP, _QUARTILE_RUN = 0.91, 1.45  # Of squared steps and of their runs, for noise of σ = 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +140,8 @@ class Data:
 def point_noise(values: FloatArray) -> float:
     """σ of white noise on `values`, from the steps between points where they are quietest."""
     squares = np.diff(values) ** 2
-    runs = len(squares) // 20
+    runs = len(squares) // _RUN
     if runs < 4:
-        return float(np.sqrt(np.median(squares) / 0.91)) if len(squares) else 0.0
-    means = np.sort(squares[: 20 * runs].reshape(runs, 20).mean(axis=1))
-    # For white noise, the lower quartile of these means is 1.45·σ².
-    return float(np.sqrt(means[runs // 4] / 1.45))
+        return float(np.sqrt(np.median(squares) / _MEDIAN_STEP)) if len(squares) else 0.0
+    means = np.sort(squares[: _RUN * runs].reshape(runs, _RUN).mean(axis=1))
+    return float(np.sqrt(means[runs // 4] / _QUARTILE_RUN))

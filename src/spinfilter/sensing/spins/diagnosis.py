@@ -13,17 +13,19 @@ from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Block, Sequence
 from spinfilter.model.units import format_quantity
-from spinfilter.sensing.spins.data import Data, Mask, Pattern, point_noise
+from spinfilter.sensing.spins.data import Mask, Pattern, point_noise
 from spinfilter.sensing.spins.moves import PRICE
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.rounds import POOR, prune
-from spinfilter.sensing.spins.search import score, sketch, stages
+from spinfilter.sensing.spins.search import quick_search, score, stages
 from spinfilter.sensing.spins.start import Problem, prepare
 from spinfilter.sensing.spins.state import State, evaluate
 
 # A residual this many times the noise is worth a warning.
 WELL_ABOVE = 1.5
-_POINTS = 1500
+_POINTS = 1500  # Enough to tell two readings apart, and few enough to fit many.
+_NEARBY_COUNTS = 2 / 3, 3 / 4, 7 / 8, 9 / 8, 5 / 4, 4 / 3, 3 / 2  # One or two blocks miscounted.
+_LUCK = 0.3  # One poor fit may beat another by luck, so its variance must fall by this share too.
 
 # Advice, with the problem as it would then be, or with its lead over the fit as it stands.
 Suspect = tuple[str, Problem]
@@ -54,12 +56,13 @@ def likely_cause(problem: Problem, state: State) -> str | None:
     suspects = list(_fields(problem, factor))
     if poor:
         suspects += _pulse_counts(problem, range(len(problem.traces)))
-    findings = _sketched(state, chosen, suspects)
+    findings = _quick_findings(state, chosen, suspects)
     if poor:
         chosen[data.parts[worst]][: _POINTS // 2] = True
         if len(problem.traces) > 1 and max(findings)[0] < 0:
-            suspects = [*_pulse_counts(problem, [worst]), *_reversed_counts(problem)]
-            findings += _sketched(state, chosen, suspects)
+            backwards = _counted(problem, list(problem.sequences[::-1]))
+            suspects = [*_pulse_counts(problem, [worst]), *backwards]
+            findings += _quick_findings(state, chosen, suspects)
         findings += _nearby_counts(problem, state, chosen, worst)
     lead, advice = max(findings)
     return advice if lead > 0 else None
@@ -68,7 +71,7 @@ def likely_cause(problem: Problem, state: State) -> str | None:
 def _nearby_counts(problem: Problem, state: State, chosen: Mask, worst: int) -> Iterator[Finding]:
     """A count that is only a little off leaves the spins in place, so a refit can test it."""
     ours = refine(_on(state, chosen))
-    for factor in (2 / 3, 3 / 4, 7 / 8, 9 / 8, 5 / 4, 4 / 3, 3 / 2):
+    for factor in _NEARBY_COUNTS:
         sequences = list(problem.sequences)
         sequences[worst] = _repeated(sequences[worst], factor)
         for advice, _ in _counted(problem, sequences):
@@ -83,18 +86,17 @@ def _on(state: State, chosen: Mask) -> State:
 
 
 def _to_beat(ours: State) -> float:
-    """One poor fit may beat another by luck, so it must lose a quarter of its variance too."""
-    return score(ours) - max(4 * PRICE, 0.3 * len(ours.times) * (ours.roughness > POOR))
+    return score(ours) - max(4 * PRICE, _LUCK * len(ours.times) * (ours.variance_ratio > POOR))
 
 
-def _sketched(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:
+def _quick_findings(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:
     bar = _to_beat(prune(_on(state, chosen)))
 
     def tested(suspect: Suspect) -> Finding:
         advice, problem = suspect
         setup, data, _ = prepare(replace(problem, held=(), started=()))
         # The same scaled signal, or the scores would not compare.
-        other = sketch(setup, replace(state.data, patterns=data.patterns).take(chosen))
+        other = quick_search(setup, replace(state.data, patterns=data.patterns).take(chosen))
         field = format_quantity(problem.field * other.larmor / problem.larmor, "field", 4)
         return bar - score(other), advice.format(field=field)
 
@@ -103,7 +105,8 @@ def _sketched(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Findi
 
 def _larmor_factor(state: State) -> tuple[float, bool]:
     """Where the dips crowd, over the given Larmor frequency, and whether that is too far off."""
-    data, given = _opening(state.data), state.setup.expected[0]
+    opening, given = stages(state.data)[:2][-1], state.setup.expected[0]
+    data = opening.take(np.arange(len(opening.times)) % (1 + len(opening.times) // 1000) == 0)
     factors = np.geomspace(0.2, 5, 1200)
     signal = data.signal - data.spread(
         np.bincount(data.owner, data.signal, len(data.patterns)) / np.maximum(data.counts, 1)
@@ -115,21 +118,15 @@ def _larmor_factor(state: State) -> tuple[float, bool]:
     return float(factors[match.argmax()]), bool(match.max() > max(1.5 * near, chance))
 
 
-def _opening(data: Data) -> Data:
-    parts = stages(data)
-    opening = parts[min(1, len(parts) - 1)]
-    return opening.take(np.arange(len(opening.times)) % (1 + len(opening.times) // 1000) == 0)
-
-
 def _fields(problem: Problem, factor: float) -> Iterator[Suspect]:
     yield (
-        "the times are read as twice what they are. They may be whole spacings (--spacing-in),"
+        "the times are read as twice what they are. They may be whole spacings (`spacing_in`),"
         " or the field may be {field}",
         replace(problem, field=problem.field / 2),
     )
     yield (
         "the times are read as half of what they are. They may be half spacings"
-        " (--half-spacing-in), or the field may be {field}",
+        " (`half_spacing_in`), or the field may be {field}",
         replace(problem, field=problem.field * 2),
     )
     if min(abs(factor / known - 1) for known in (0.5, 1, 2)) > 0.02:
@@ -145,10 +142,6 @@ def _pulse_counts(problem: Problem, which: range | list[int]) -> Iterator[Suspec
             for trace, sequence in enumerate(problem.sequences)
         ]
         yield from _counted(problem, sequences)
-
-
-def _reversed_counts(problem: Problem) -> Iterator[Suspect]:
-    return _counted(problem, list(problem.sequences[::-1]))
 
 
 def _counted(problem: Problem, sequences: list[Sequence]) -> Iterator[Suspect]:

@@ -35,8 +35,8 @@ MAX_TRACES = 64
 MAX_PULSES = 4096
 MAX_COUPLING = 5e7
 _LEAST_POINTS = 20
-# Past this many Larmor periods in one sequence, the unit of time or of field is surely wrong.
-_MOST_PERIODS = 1e6
+# Larmor periods in a half spacing and in a sequence, beyond which a unit is surely wrong.
+_FEWEST_PERIODS, _MOST_PERIODS = 0.02, 1e6
 
 
 def fit(
@@ -197,10 +197,10 @@ def _require_sensible_times(problem: Problem) -> None:
     for trace, sequence in zip(problem.traces, problem.sequences, strict=True):
         longest = float(trace.half_spacing[-1])
         periods = problem.larmor * longest
-        if periods < 0.02 or periods * sequence.duration > _MOST_PERIODS:
+        if (short := periods < _FEWEST_PERIODS) or periods * sequence.duration > _MOST_PERIODS:
             raise InputError(
                 f"{trace.label}: half spacings up to {format_quantity(longest, 'time', 3)} are far"
-                f" too {'short' if periods < 0.02 else 'long'} for a Larmor frequency of"
+                f" too {'short' if short else 'long'} for a Larmor frequency of"
                 f" {format_quantity(problem.larmor, 'frequency', 3)}; check the field and the unit"
                 " of time"
             )

@@ -11,22 +11,27 @@ from itertools import pairwise
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
-from spinfilter.sensing.spins.chart import Box, Chart
+from spinfilter.sensing.spins.chart import Box
 from spinfilter.sensing.spins.refine import excess, refine_last
-from spinfilter.sensing.spins.scan import Level, scan
+from spinfilter.sensing.spins.scan import Subset, scan
 from spinfilter.sensing.spins.state import State
 
 NO_SPINS = np.empty((0, 2))
 
 # In χ². Noise alone gains about 15 at the best of some thousands of candidates.
 PRICE = 16.0
+_RARITY, _TYPICAL_COUPLING = 6, 2e4  # Above this many Hz, the density of dipoles falls as a cube.
+_UNRESOLVED = 0.7  # Over the duration: lines closer than this look like one.
+RIVAL_BUDGET = 2e6  # For a scan around one spin, of which a fit makes hundreds.
+# Ways to split a spin: each part's share of its a_perp, and its shift in linewidths.
+_SPLITS = ((0.72, 0.69), (-0.25, 0.25)), ((0.87, 0.5), (-0.15, 0.45)), ((0.87, 0.5), (0.15, -0.45))
 
 Move = tuple[list[int], FloatArray]
 
 
 def price(spins: FloatArray) -> float:
     """−2·ln of a prior in which, as for dipoles on a lattice, strong couplings are rare."""
-    return float(np.sum(PRICE + 6 * np.log1p(np.hypot(*spins.T) / 2e4)))
+    return float(np.sum(PRICE + _RARITY * np.log1p(np.hypot(*spins.T) / _TYPICAL_COUPLING)))
 
 
 def advantage(old: State, new: State) -> float:
@@ -35,14 +40,13 @@ def advantage(old: State, new: State) -> float:
     discount = max(1.0, excess(better, new.residual - old.residual))
     # A line that drift or jitter has broadened looks like two close spins. So while more than
     # noise is left, such a pair costs extra.
-    extra = 2 * PRICE * np.clip(better.roughness - 1.1, 0, 2) * (_twins(new) - _twins(old))
+    extra = 2 * PRICE * np.clip(better.variance_ratio - 1.1, 0, 2) * (_twins(new) - _twins(old))
     return float((old.misfit - new.misfit) / discount - price(new.spins) + price(old.spins) - extra)
 
 
 def _twins(state: State) -> int:
     """How many spins lie within the line of the one below them."""
-    frequencies = np.abs(Chart(state.larmor, state.setup.levels).coordinates(state.spins)[0])
-    return int(np.sum(np.diff(np.sort(frequencies)) < 0.7 / state.data.longest))
+    return int(np.sum(np.diff(np.sort(state.frequencies)) < _UNRESOLVED / state.data.longest))
 
 
 def attempt(state: State, move: Move, *, margin: float = 0.0, company: int = 2) -> State:
@@ -60,14 +64,13 @@ def attempt(state: State, move: Move, *, margin: float = 0.0, company: int = 2) 
 
 def linewidths(state: State, spins: FloatArray) -> FloatArray:
     """How far in mean frequency each spin's dips reach at the longest half spacings, Hz."""
-    tilts = Chart(state.larmor, state.setup.levels).tilt(spins)
+    tilts = state.chart.tilt(spins)
     return np.asarray(1 / state.data.longest + tilts / (8 * state.data.times.max()))
 
 
 def neighbours(state: State, spins: FloatArray, count: int, *, but: list[int]) -> list[int]:
     """The places of up to `count` free spins whose dips overlap those of `spins`, nearest first."""
-    chart = Chart(state.larmor, state.setup.levels)
-    theirs, ours = (np.abs(chart.coordinates(group)[0]) for group in (state.spins, spins))
+    theirs, ours = state.frequencies, np.abs(state.chart.coordinates(spins)[0])
     widths = linewidths(state, state.spins)[:, None] + linewidths(state, spins)
     apart = (np.abs(theirs[:, None] - ours) / widths).min(axis=1)
     apart[but] = apart[: state.setup.held] = np.inf
@@ -76,50 +79,46 @@ def neighbours(state: State, spins: FloatArray, count: int, *, but: list[int]) -
 
 def merges(state: State, place: int) -> Iterator[Move]:
     """One spin in place of this one and its neighbour."""
-    chart = Chart(state.larmor, state.setup.levels)
     for other in neighbours(state, state.spins[[place]], 1, but=[place]):
         pair = state.spins[[place, other]]
         power = pair[:, 1] ** 2 + 1e-9
-        frequency = np.average(chart.coordinates(pair)[0], weights=power)
+        frequency = np.average(state.chart.coordinates(pair)[0], weights=power)
         merged = np.array([[np.average(pair[:, 0], weights=power), np.sqrt(power.sum())]])
-        yield [place, other], _tuned(chart, merged, frequency)
+        yield [place, other], state.chart.at_frequency(merged, frequency)
 
 
 def swaps(state: State, place: int) -> Iterator[Move]:
     """This spin and its neighbour at each other's frequency."""
-    chart = Chart(state.larmor, state.setup.levels)
     for other in neighbours(state, state.spins[[place]], 1, but=[place]):
         pair = state.spins[[place, other]]
-        yield [place, other], _tuned(chart, pair[::-1], chart.coordinates(pair)[0])
+        yield (
+            [place, other],
+            state.chart.at_frequency(pair[::-1], state.chart.coordinates(pair)[0]),
+        )
 
 
 def mirrors(state: State, place: int) -> Iterator[Move]:
     """The spin with the opposite mean frequency, which differs only on the flanks of its dips."""
-    chart = Chart(state.larmor, state.setup.levels)
-    frequency, angle = chart.coordinates(state.spins[[place]])
-    mirror = chart.couplings(-frequency, angle)
-    if not chart.symmetric and np.hypot(*mirror[0]) < state.setup.reach:
+    frequency, angle = state.chart.coordinates(state.spins[[place]])
+    mirror = state.chart.couplings(-frequency, angle)
+    if not state.chart.symmetric and np.hypot(*mirror[0]) < state.setup.max_coupling:
         yield [place], mirror
 
 
 def splits(state: State, place: int) -> Iterator[Move]:
     """Two spins in place of this one, with the same sum of a_perp squared."""
-    chart, spin = Chart(state.larmor, state.setup.levels), state.spins[place]
+    chart, spin = state.chart, state.spins[place]
     frequency, width = chart.coordinates(spin)[0], linewidths(state, spin)
-    for shares, shifts in (
-        ((0.72, 0.69), (-0.25, 0.25)),
-        ((0.87, 0.5), (-0.15, 0.45)),
-        ((0.87, 0.5), (0.15, -0.45)),
-    ):
+    for shares, shifts in _SPLITS:
         pair = spin * np.stack([np.ones(2), shares], axis=1)
         if chart.symmetric:
             pair[:, 0] += np.array(shifts) / state.data.times.max() / 4
-        yield [place], _tuned(chart, pair, frequency + width * np.array(shifts))
+        yield [place], chart.at_frequency(pair, frequency + width * np.array(shifts))
 
 
-def rivals(state: State, levels: list[Level], place: int, *, aliases: bool) -> Iterator[Move]:
+def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) -> Iterator[Move]:
     """Other single spins that would explain this one's dips."""
-    chart, spin = Chart(state.larmor, state.setup.levels), state.spins[place]
+    chart, spin = state.chart, state.spins[place]
     frequency, angle = map(float, chart.coordinates(spin))
     width, steps = 2 * float(linewidths(state, spin)), chart.steps(state.data)
     most = np.pi / 2 if chart.symmetric else min(np.pi / 2, 2 * angle + 6 * steps[1])
@@ -131,7 +130,7 @@ def rivals(state: State, levels: list[Level], place: int, *, aliases: bool) -> I
     if aliases:
         boxes += [Box(f - width, f + width, 0.0, most) for f in _aliases(state, frequency)]
     without = state.exchanged([place], NO_SPINS)
-    peaks = [peak for box in boxes for peak in scan(without, levels, box, budget=2e6, count=1)]
+    peaks = [p for box in boxes for p in scan(without, subsets, box, budget=RIVAL_BUDGET, count=1)]
     worth = without.misfit - state.misfit
     for peak in sorted(peaks, reverse=True)[:3]:
         moved = abs(peak.frequency - frequency) > steps[0] or abs(peak.angle - angle) > steps[1]
@@ -147,9 +146,4 @@ def _aliases(state: State, frequency: float) -> list[float]:
         found += [frequency + k / (2 * float(data.times.mean())) for k in (-2, -1, 1, 2)]
     for step in np.unique(data.steps.round(12)):
         found += [sign * frequency + k / (2 * step) for sign in (1, -1) for k in (-2, -1, 1, 2)]
-    return [f for f in found if abs(f - state.larmor) < state.setup.reach / 2]
-
-
-def _tuned(chart: Chart, spins: FloatArray, frequency: FloatArray | float) -> FloatArray:
-    """`spins` moved to a mean frequency, where a_par is what sets it."""
-    return spins if chart.symmetric else chart.couplings(frequency, chart.coordinates(spins)[1])
+    return [f for f in found if abs(f - state.larmor) < state.setup.max_coupling / 2]

@@ -4,7 +4,7 @@ This is Levenberg and Marquardt's method on the normal equations. SciPy's solver
 whole Jacobian, which at these shapes costs many times more than computing it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,24 +27,18 @@ from spinfilter.sensing.spins.state import (
     evaluate,
 )
 
-_CHUNK = 2048
-# The step in time of a forward difference, s.
-_TICK = 1e-14
-# A prior this wide, in Hz, keeps a spin that the data say nothing about from running away.
-_LOOSE = 1e6
+_CHUNK = 2048  # Points whose slopes stay in the cache together.
+_TIME_STEP = 1e-14  # Of a forward difference, s.
+_COUPLING_PRIOR = 1e6  # Hz. It keeps a spin that the data say nothing about from running away.
+_NEGLIGIBLE = 0.5  # A gain in χ² that is under one standard deviation of any parameter.
+_WORTH_THREADS = 100_000  # Slopes, below which handing out the work costs more than it saves.
 
 Chunk = tuple[int, slice]
 
 
-def refine(state: State, *, steps: int = 12, tolerance: float = 0.5) -> State:
+def refine(state: State, *, steps: int = 12, tolerance: float = _NEGLIGIBLE) -> State:
     """Refit everything that is free, until a step gains less than `tolerance` in χ²."""
-    held = state.spins[: state.setup.held]
-
-    def move(shared: FloatArray, spins: FloatArray) -> State:
-        every = np.concatenate([held, spins])
-        return evaluate(state.setup, state.data, shared, every, state.weight)
-
-    return _descend(state, len(held), move, steps, tolerance, whole=True)
+    return _descend(state, state.setup.held, steps, tolerance, whole=True)
 
 
 def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.inf) -> State:
@@ -52,14 +46,7 @@ def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.in
 
     It gives up early if χ² is falling too slowly to reach `goal`.
     """
-    first = len(state.spins) - count
-    others = state.product / state.factor(state.spins[first:])
-
-    def move(shared: FloatArray, spins: FloatArray) -> State:
-        every = np.concatenate([state.spins[:first], spins])
-        return replace(state, shared=shared, spins=every, product=others * state.factor(spins))
-
-    return _descend(state, first, move, steps, 0.5, whole=False, goal=goal)
+    return _descend(state, len(state.spins) - count, steps, _NEGLIGIBLE, whole=False, goal=goal)
 
 
 def covariances(state: State) -> tuple[FloatArray, FloatArray]:
@@ -105,16 +92,18 @@ def _block(state: State, trace: int) -> int:
 
 
 def _descend(
-    state: State,
-    first: int,
-    move: Callable[[FloatArray, FloatArray], State],
-    steps: int,
-    tolerance: float,
-    *,
-    whole: bool,
-    goal: float = np.inf,
+    state: State, first: int, steps: int, tolerance: float, *, whole: bool, goal: float = np.inf
 ) -> State:
+    """Move the spins from `first` on, and unless `whole` only the parameters that are cheap."""
     setup, size, damping = state.setup, len(state.shared), 1e-4
+    others = state.product if whole else state.product / state.factor(state.spins[first:])
+
+    def move(shared: FloatArray, spins: FloatArray) -> State:
+        every = np.concatenate([state.spins[:first], spins])
+        if whole:
+            return evaluate(setup, state.data, shared, every, state.weight)
+        return replace(state, shared=shared, spins=every, product=others * state.factor(spins))
+
     for left in reversed(range(steps)):
         matrix, downhill = _normal_equations(state, first, whole=whole)
         free = np.ones(len(matrix), dtype=bool)
@@ -156,8 +145,8 @@ def _normal_equations(state: State, first: int, *, whole: bool) -> tuple[FloatAr
     """JᵀJ and Jᵀr with the priors, for `shared` and the spins from `first` on."""
     setup, residual = state.setup, state.residual
     couplings = state.spins[first:].size
-    matrix = np.diag(np.concatenate([setup.leeway, np.full(couplings, _LOOSE)]) ** -2)
-    pull = (setup.expected - state.shared) / setup.leeway**2
+    matrix = np.diag(np.concatenate([setup.prior_width, np.full(couplings, _COUPLING_PRIOR)]) ** -2)
+    pull = (setup.expected - state.shared) / setup.prior_width**2
     downhill = np.concatenate([pull, np.zeros(couplings)])
 
     def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:
@@ -165,7 +154,7 @@ def _normal_equations(state: State, first: int, *, whole: bool) -> tuple[FloatAr
         return places, slopes @ slopes.T, slopes @ residual[chunk[1]]
 
     # The chunks are fixed and added in order, so the sums do not depend on the thread count.
-    if couplings * len(residual) > 100_000:
+    if couplings * len(residual) > _WORTH_THREADS:
         results = parallel_map(sums, _chunks(state))
     else:
         results = map(sums, ((trace, part) for trace, _, part in state.data.traces()))
@@ -179,33 +168,31 @@ def _slopes(state: State, first: int, chunk: Chunk, *, whole: bool) -> tuple[Int
     """The parameters that act on one chunk, and the weighted model's slope by each, as rows."""
     trace, part = chunk
     pattern, times = state.data.patterns[trace], state.times[part]
-    swing, weight, spins = state.swing[part], state.weight[part], state.spins[first:]
+    modulation, weight, spins = state.modulation[part], state.weight[part], state.spins[first:]
     own = COMMON + 4 * trace
     places = [own + OFFSET, own + CONTRAST, STRENGTH]
-    rows = [weight, weight * state.coherence[part], -swing * state.line[0, part]]
+    rows = [weight, weight * state.coherence[part], -modulation * state.line[0, part]]
     if whole:
-        by_centre, by_width = -state.shared[STRENGTH] * swing * state.line[1:, part]
+        by_centre, by_width = -state.shared[STRENGTH] * modulation * state.line[1:, part]
         decay, exponent = state.scales[trace, DECAY:]
         fraction = np.maximum(times / state.setup.spans[trace], 1e-12)
-        by_decay = -swing * fraction**exponent
-        by_larmor = by_centre + swing * _growth(state, chunk, STEP, 0.0) / STEP
+        by_decay = -modulation * fraction**exponent
+        by_larmor = by_centre + modulation * _growth(state, chunk, STEP, 0.0) / STEP
         places += [LARMOR, SHIFT, LOG_WIDTH, own + DECAY, own + EXPONENT]
         rows += [by_larmor, by_centre, by_width, by_decay, by_decay * decay * np.log(fraction)]
     if whole and state.setup.lowest[DELAY] < state.setup.highest[DELAY]:
         # The line depends on time only through its products with the centre and the width.
-        centre, (line, by_centre, by_width) = (
-            state.larmor + state.shared[SHIFT],
-            state.line[:, part],
-        )
-        by_time = (centre * by_centre + 2 * line + by_width) / np.maximum(times, _TICK)
+        centre = state.larmor + state.shared[SHIFT]
+        line, by_centre, by_width = state.line[:, part]
+        by_time = (centre * by_centre + 2 * line + by_width) / np.maximum(times, _TIME_STEP)
         places.append(DELAY)
-        growth = _growth(state, chunk, 0.0, _TICK) / _TICK
-        fading = by_decay * decay * exponent / np.maximum(times, _TICK)
-        rows.append(swing * (growth - state.shared[STRENGTH] * by_time) + fading)
+        growth = _growth(state, chunk, 0.0, _TIME_STEP) / _TIME_STEP
+        fading = by_decay * decay * exponent / np.maximum(times, _TIME_STEP)
+        rows.append(modulation * (growth - state.shared[STRENGTH] * by_time) + fading)
     slopes = np.empty((len(rows) + spins.size, len(times)))
     slopes[: len(rows)] = rows
     tail = slopes[len(rows) :]
-    spin_slopes(spins, state.frame, times, pattern.pulses, pattern.packed, swing, tail)
+    spin_slopes(spins, state.frame, times, pattern.pulses, pattern.packed, modulation, tail)
     return np.concatenate([places, len(state.shared) + np.arange(spins.size)]), slopes
 
 

@@ -1,4 +1,4 @@
-"""One round of the search: add the peaks of a scan, prune what is not needed, mend the rest."""
+"""One round of the search: add the peaks of a scan, prune what is not needed, try rivals."""
 
 from collections.abc import Iterable
 from itertools import chain
@@ -7,33 +7,36 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins import moves
-from spinfilter.sensing.spins.chart import OUTER, Box, Chart
+from spinfilter.sensing.spins.chart import OUTER, Box
 from spinfilter.sensing.spins.moves import NO_SPINS, PRICE, Move, advantage, attempt, price
 from spinfilter.sensing.spins.refine import excess, refine, standard_errors
-from spinfilter.sensing.spins.scan import Level, ladder, scan
+from spinfilter.sensing.spins.scan import Subset, nested_subsets, scan
 from spinfilter.sensing.spins.state import State
 
 MAX_SPINS = 100
-# The `State.roughness` above which much is still unexplained.
+# The `State.variance_ratio` above which much is still unexplained.
 POOR = 2.0
 # How far a known spin's mean frequency may be from where the user put it, Hz.
 _KNOWN_WITHIN = 1500.0
+# Budgets of scans, which follow how crowded with spins each region is.
+_CROWDED_BUDGET, _LARMOR_BUDGET, _OUTER_BUDGET = 3e7, 1e7, 5e6
+_MEDIAN_SQUARE = 0.455  # Of a standard normal variable.
 
 
-def settle(state: State, *, rounds: int, effort: float, outer: bool = False) -> State:
-    """Add, prune and mend until little is gained.
+def improve(state: State, *, rounds: int, effort: float, outer: bool = False) -> State:
+    """Add, prune and replace spins until little is gained.
 
     Args:
         effort: Scales the first round's budget for strong couplings.
         outer: Whether that round also looks for the strongest.
     """
-    levels = ladder(state.data)
+    subsets = nested_subsets(state.data)
     for _ in range(rounds):
         start = state
-        state, outer = _add(state, levels, effort, outer=outer), False
+        state, outer = _add(state, subsets, effort, outer=outer), False
         if state is not start:
             state = refine(state)
-        state = _mend(prune(state), levels)
+        state = _try_rivals(prune(state), subsets)
         if state is start:
             break
         state = refine(state)
@@ -46,44 +49,39 @@ def settle(state: State, *, rounds: int, effort: float, outer: bool = False) -> 
     return state
 
 
-def offer(state: State, known: FloatArray) -> State:
+def try_known(state: State, known: FloatArray) -> State:
     """Try known spins that the model lacks, since an earlier stage may not have shown them."""
-    levels = ladder(state.data) if len(known) else []
+    subsets = nested_subsets(state.data) if len(known) else []
     for spin in known:
-        chart = Chart(state.larmor, state.setup.levels)
-        frequency, angle = map(float, chart.coordinates(spin))
+        frequency, angle = map(float, state.chart.coordinates(spin))
         angles = 0.7 * angle, min(1.3 * angle + 1e-3, np.pi / 2)
         box = Box(frequency - _KNOWN_WITHIN, frequency + _KNOWN_WITHIN, *angles)
-        peaks = scan(state, levels, box, budget=2e6, count=1)
-        starts = [spin, *(chart.couplings(peak.frequency, peak.angle) for peak in peaks)]
+        peaks = scan(state, subsets, box, budget=moves.RIVAL_BUDGET, count=1)
+        starts = [spin, *(state.chart.couplings(peak.frequency, peak.angle) for peak in peaks)]
         state = _best(state, (([], s[None]) for s in starts if _gain(state, s[None]) > 0))
     return state
 
 
-def _add(state: State, levels: list[Level], effort: float, *, outer: bool) -> State:
+def _add(state: State, subsets: list[Subset], effort: float, *, outer: bool) -> State:
     """Try the peaks of a scan in turn, each against what those before it left."""
-    chart = Chart(state.larmor, state.setup.levels)
-    boxes = chart.regions(min(state.setup.reach, OUTER))
+    boxes = state.chart.regions(min(state.setup.max_coupling, OUTER))
     peaks = []
-    for box in chart.regions(state.setup.reach) if outer else boxes:
+    for box in state.chart.regions(state.setup.max_coupling) if outer else boxes:
         if box == boxes[0]:
-            peaks += scan(state, levels, box, budget=3e7, count=24)
+            peaks += scan(state, subsets, box, budget=_CROWDED_BUDGET, count=24)
         elif box.low <= state.larmor <= box.high:
-            peaks += scan(state, levels, box, budget=1e7, count=8)
+            peaks += scan(state, subsets, box, budget=_LARMOR_BUDGET, count=8)
         elif effort:
-            budget = 5e6 * (effort if box in boxes else min(effort, 2))
-            peaks += scan(state, levels, box, budget=budget, count=3 + int(effort))
-    rough = state.roughness > POOR
-    best = max((peak.gain for peak in peaks), default=0.0)
-    spins = [chart.couplings(peak.frequency, peak.angle)[None] for peak in peaks]
+            budget = _OUTER_BUDGET * (effort if box in boxes else min(effort, 2))
+            peaks += scan(state, subsets, box, budget=budget, count=3 + int(effort))
+    # While much is unexplained, the lesser peaks are mostly echoes of the best one.
+    least = (0.3 if state.variance_ratio > POOR else 0.03) * max((p.gain for p in peaks), default=0)
+    spins = [state.chart.couplings(peak.frequency, peak.angle)[None] for peak in peaks]
     # The factor lets the price decide between near aliases, whatever the luck of the grid.
     ranks = [-peak.gain / price(spin) ** 0.5 for peak, spin in zip(peaks, spins, strict=True)]
     for order in np.argsort(ranks, kind="stable"):
         peak, spin = peaks[order], spins[order]
-        if (
-            peak.gain < max(0.5 * price(spin), (0.3 if rough else 0.03) * best)
-            or len(state.spins) >= MAX_SPINS
-        ):
+        if peak.gain < max(0.5 * price(spin), least) or len(state.spins) >= MAX_SPINS:
             continue
         if _gain(state, spin) < 0.5 * max(price(spin), peak.gain):
             continue
@@ -95,10 +93,10 @@ def _add(state: State, levels: list[Level], effort: float, *, outer: bool) -> St
 
 def _gain(state: State, spin: FloatArray) -> float:
     """The fall in χ² from one more spin, with only the contrasts refitted."""
-    swing, gain = state.swing * state.factor(spin), state.residual @ state.residual
-    wanted = state.swing + state.residual
+    modulation, gain = state.modulation * state.factor(spin), state.residual @ state.residual
+    wanted = state.modulation + state.residual
     for _, _, part in state.data.traces():
-        ours, theirs = swing[part], wanted[part]
+        ours, theirs = modulation[part], wanted[part]
         gain -= theirs @ theirs - max(float(ours @ theirs), 0.0) ** 2 / (ours @ ours + 1e-9)
     return float(gain)
 
@@ -113,14 +111,14 @@ def prune(state: State) -> State:
         if place is None:
             continue
         spin = state.spins[[place]]
-        change = state.swing * (1 - 1 / state.factor(spin))
+        change = state.modulation * (1 - 1 / state.factor(spin))
         doubt = max(1.0, excess(state, change))
         if min(worth[order], change @ change) < 4 * doubt * price(spin):
             state = _best(state, chain([([place], NO_SPINS)], moves.merges(state, place)))
     return state
 
 
-def _mend(state: State, levels: list[Level]) -> State:
+def _try_rivals(state: State, subsets: list[Subset]) -> State:
     """Try other explanations for each spin whose dips are not yet fitted to the noise."""
     for spin in state.spins[state.setup.held :]:
         place = _find(state, spin)
@@ -129,10 +127,10 @@ def _mend(state: State, levels: list[Level]) -> State:
         if np.hypot(*spin) > state.larmor:
             state = _best(state, moves.mirrors(state, place))
             place = _find(state, spin)
-        if place is not None and _flaw(state, place) > PRICE:
+        if place is not None and _misfit_in_dips(state, place) > PRICE:
             tries = chain(
                 moves.mirrors(state, place),
-                moves.rivals(state, levels, place, aliases=False),
+                moves.rivals(state, subsets, place, aliases=False),
                 moves.merges(state, place),
                 moves.swaps(state, place),
                 moves.splits(state, place) if len(state.spins) < MAX_SPINS else (),
@@ -141,14 +139,14 @@ def _mend(state: State, levels: list[Level]) -> State:
     return state
 
 
-def _flaw(state: State, place: int) -> float:
+def _misfit_in_dips(state: State, place: int) -> float:
     """χ² beyond the noise in the dips of one spin."""
     inside = state.factor(state.spins[[place]]) < 0.85
     squares = state.residual**2
     flaw = 0.0
     for _, _, part in state.data.traces():
         ours = squares[part][inside[part]]
-        flaw += ours.sum() - len(ours) * min(1.0, np.median(squares[part]) / 0.455)
+        flaw += ours.sum() - len(ours) * min(1.0, np.median(squares[part]) / _MEDIAN_SQUARE)
     return float(flaw - np.sqrt(2 * inside.sum()))
 
 

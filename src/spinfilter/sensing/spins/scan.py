@@ -16,10 +16,10 @@ from spinfilter.sensing.spins.data import Data, Mask, Pattern
 from spinfilter.sensing.spins.state import State
 
 # Budgets are in evaluations of one spin at one point of a CPMG trace.
-_OVERHEAD = 80
-_AFFORDABLE = 8e7
-_LEAST_POINTS = 250
-_WORTH_FOLLOWING = 10.0
+_OVERHEAD = 80  # Of setting up one candidate.
+_AFFORDABLE = 8e7  # What any box may take rather than go unscanned.
+_LEAST_POINTS = 250  # Fewer hardly tell a dip from the bath's collapse.
+_WORTH_FOLLOWING = 10.0  # A gain in χ² that noise alone often reaches.
 
 
 class Peak(NamedTuple):
@@ -30,44 +30,43 @@ class Peak(NamedTuple):
     angle: float
 
 
-class Level(NamedTuple):
+class Subset(NamedTuple):
     """The points up to some duration."""
 
     data: Data
     chosen: Mask
 
 
-def ladder(data: Data) -> list[Level]:
+def nested_subsets(data: Data) -> list[Subset]:
     """All of `data`, then the points up to half its longest duration, a quarter, and so on."""
-    levels = [Level(data, np.ones(len(data.times), dtype=bool))]
+    subsets = [Subset(data, np.ones(len(data.times), dtype=bool))]
     least = np.sort(data.durations)[: max(_LEAST_POINTS, len(data.times) // 64)][-1]
-    while (duration := levels[-1].data.longest) > 1.3 * least > 0:
+    while (duration := subsets[-1].data.longest) > 1.3 * least > 0:
         chosen = data.within(max(duration / 2, least))
-        levels.append(Level(data.take(chosen), chosen))
-    return levels
+        subsets.append(Subset(data.take(chosen), chosen))
+    return subsets
 
 
-def scan(state: State, levels: list[Level], box: Box, *, budget: float, count: int) -> list[Peak]:
+def scan(state: State, subsets: list[Subset], box: Box, *, budget: float, count: int) -> list[Peak]:
     """Up to `count` peaks in `box`, the best first."""
-    chart = Chart(state.larmor, state.setup.levels)
     budget *= max(1.0, len(state.data.times) / 10_000)
-    for depth, level in enumerate(levels):  # noqa: B007 (the last values are the result)
-        steps = chart.steps(level.data)
-        if (cost := _cost(chart, level.data, box, steps)) <= budget:
+    for depth, subset in enumerate(subsets):  # noqa: B007 (the last values are the result)
+        steps = state.chart.steps(subset.data)
+        if (cost := _cost(state.chart, subset.data, box, steps)) <= budget:
             break
     # Even the shortest sequences may be too long. A somewhat coarser grid still finds much.
     coarser = max(1.0, cost / min(8 * budget, max(2 * budget, _AFFORDABLE))) ** 0.5
     if coarser > 3 and not box.low <= state.larmor <= box.high:
         return []
     steps = steps[0] * coarser, steps[1] * coarser
-    peaks = _peaks(state, level, box, steps, count)
-    finer = levels[:depth][::2][::-1] or levels[: int(coarser > 1)]
-    for level in finer:
-        wide, steps = steps, chart.steps(level.data)
-        around = [_around(peak, wide) for peak in peaks if peak.gain > _WORTH_FOLLOWING]
+    peaks = _peaks(state, subset, box, steps, count)
+    finer = subsets[:depth][::2][::-1] or subsets[: int(coarser > 1)]
+    for subset in finer:
+        wide, steps = steps, state.chart.steps(subset.data)
+        near = [_around(peak, wide) for peak in peaks if peak.gain > _WORTH_FOLLOWING]
         # Far too coarse a grid says little, and following its peaks would cost the most.
-        around = [small for small in around if _cost(chart, level.data, small, steps) < 2 * budget]
-        peaks = [peak for small in around for peak in _peaks(state, level, small, steps, 1)]
+        around = [box for box in near if _cost(state.chart, subset.data, box, steps) < 2 * budget]
+        peaks = [peak for small in around for peak in _peaks(state, subset, small, steps, 1)]
     return sorted(peaks, reverse=True)
 
 
@@ -79,8 +78,7 @@ def _around(peak: Peak, steps: tuple[float, float]) -> Box:
 
 def _windows(pattern: Pattern, tilts: FloatArray) -> FloatArray:
     """Half the width of a dip and its first fringes, as a fraction of the way to the next."""
-    period = pattern.comb[0]
-    return np.asarray(period * (1.3 / pattern.sequence.duration + 0.2 * tilts))
+    return np.asarray(pattern.comb[0] * (1.3 / pattern.sequence.duration + 0.2 * tilts))
 
 
 def _cost(chart: Chart, data: Data, box: Box, steps: tuple[float, float]) -> float:
@@ -95,15 +93,18 @@ def _cost(chart: Chart, data: Data, box: Box, steps: tuple[float, float]) -> flo
 
 
 def _peaks(
-    state: State, level: Level, box: Box, steps: tuple[float, float], count: int
+    state: State, subset: Subset, box: Box, steps: tuple[float, float], count: int
 ) -> list[Peak]:
-    chart, data = Chart(state.larmor, state.setup.levels), level.data
+    from scipy.signal import find_peaks
+
+    chart, data = state.chart, subset.data
     frequencies, angles = chart.axes(box, steps, data.most_pulses)
     if not len(frequencies):
         return []
     spins = chart.couplings(frequencies[:, None], angles)
     tilts, gains = chart.tilt(spins), np.zeros(spins.shape[:2])
-    times, swing, residual = (x[level.chosen] for x in (state.times, state.swing, state.residual))
+    chosen = subset.chosen
+    times, signal, residual = state.times[chosen], state.modulation[chosen], state.residual[chosen]
 
     def run(start: int, stop: int) -> None:
         rows = slice(start, stop)
@@ -111,12 +112,11 @@ def _peaks(
             period, phase = pattern.comb
             grid = spins[rows], period * frequencies[rows], _windows(pattern, tilts[rows]), phase
             played = state.frame, times[part], pattern.pulses, pattern.packed
-            scan_gains(*grid, *played, swing[part], residual[part], gains[rows])
+            scan_gains(*grid, *played, signal[part], residual[part], gains[rows])
 
-    parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(swing))
+    parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(signal))
     best = gains.max(axis=1)
-    padded = np.pad(best, 1, constant_values=-np.inf)
-    tops = np.flatnonzero((best >= padded[:-2]) & (best > padded[2:]))
+    tops = find_peaks(np.concatenate([[-np.inf], best, [-np.inf]]))[0] - 1
     return [
         Peak(best[row], frequencies[row], angles[gains[row].argmax()])
         for row in tops[np.argsort(-best[tops], kind="stable")[:count]]

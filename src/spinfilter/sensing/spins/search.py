@@ -1,4 +1,4 @@
-"""Finding the spins: from short sequences to long ones, adding, mending and pruning at each stage.
+"""Finding the spins: from short sequences to long ones, adding and pruning at each stage.
 
 Short sequences have broad dips, which a coarse grid finds. Each stage leaves the couplings known
 well enough for the next to start within its own narrower dips.
@@ -13,8 +13,8 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.data import Data
 from spinfilter.sensing.spins.moves import PRICE, advantage, price
 from spinfilter.sensing.spins.refine import refine, refine_last
-from spinfilter.sensing.spins.rounds import POOR, offer, prune, settle
-from spinfilter.sensing.spins.scan import ladder
+from spinfilter.sensing.spins.rounds import POOR, improve, prune, try_known
+from spinfilter.sensing.spins.scan import nested_subsets
 from spinfilter.sensing.spins.state import (
     COMMON,
     CONTRAST,
@@ -26,43 +26,45 @@ from spinfilter.sensing.spins.state import (
     evaluate,
 )
 
-_RESTARTS = 3
-_SKETCH_REACH = 6e5
+_RESTARTS = 3  # Each costs a whole stage, and later ones seldom help.
+_QUICK_COUPLING = 6e5  # Hz. Stronger spins are too rare to decide between readings of the data.
+_LONGEST_DELAY = 0.15  # In Larmor periods. More would move a dip to the next order's place.
 
 
 def stages(data: Data) -> list[Data]:
     """Growing parts of `data`, ending with all of it."""
-    return [level.data for level in reversed(ladder(data))]
+    return [subset.data for subset in reversed(nested_subsets(data))]
 
 
 def search(setup: Setup, parts: list[Data], known: FloatArray, done: Callable[[], None]) -> State:
     """The best model found for the last of `parts`. `done` is called after each, and once more."""
     state, restarts = _first_state(setup, parts[0], known), _RESTARTS
     for data in parts:
-        state = offer(_retimed(_extended(state, data)), known[setup.held :])
-        state = settle(state, rounds=4, effort=1)
+        state = try_known(_with_best_delay(_extended(state, data)), known[setup.held :])
+        state = improve(state, rounds=4, effort=1)
         # Several strong spins at once can lead the first choices astray, and few points can
         # hardly tell. So while the fit is poor, start afresh on the points of this stage.
-        if restarts and data is not parts[0] and state.roughness > POOR:
+        if restarts and data is not parts[0] and state.variance_ratio > POOR:
             restarts -= 1
-            fresh = settle(_first_state(setup, data, known), rounds=5, effort=1, outer=True)
+            fresh = improve(_first_state(setup, data, known), rounds=5, effort=1, outer=True)
             state = min(state, fresh, key=score)
         done()
     if not len(state.spins):
         # Faint dips hardly show which way they point.
-        state = min(state, sketch(_upside_down(setup), parts[-1]), key=score)
-    state = _retimed(settle(_retimed(state), rounds=6, effort=8, outer=True))
+        state = min(state, quick_search(_with_flipped_contrast(setup), parts[-1]), key=score)
+    state = _with_best_delay(improve(_with_best_delay(state), rounds=6, effort=8, outer=True))
     state = refine(prune(state), steps=30, tolerance=0.02).reweighted()
     done()
     return state
 
 
-def sketch(setup: Setup, data: Data) -> State:
+def quick_search(setup: Setup, data: Data) -> State:
     """A quick and less thorough `search`."""
-    parts, setup = stages(data)[::-2][::-1], replace(setup, reach=min(setup.reach, _SKETCH_REACH))
+    parts = stages(data)[::-2][::-1]
+    setup = replace(setup, max_coupling=min(setup.max_coupling, _QUICK_COUPLING))
     state = _first_state(setup, parts[0], np.empty((0, 2)))
     for part in parts:
-        state = settle(_retimed(_extended(state, part)), rounds=3, effort=0.3)
+        state = improve(_with_best_delay(_extended(state, part)), rounds=3, effort=0.3)
     return state
 
 
@@ -71,10 +73,10 @@ def score(state: State) -> float:
     return float(-2 * np.log(state.reweighted().weight).sum() + price(state.spins))
 
 
-def _upside_down(setup: Setup) -> Setup:
+def _with_flipped_contrast(setup: Setup) -> Setup:
     """With the opposite sign of contrast in every trace that does not state its scale."""
     expected = setup.expected.copy()
-    unknown = setup.leeway[COMMON + OFFSET :: 4] >= 1
+    unknown = setup.prior_width[COMMON + OFFSET :: 4] >= 1
     expected[COMMON:].reshape(-1, 4)[unknown, :2] = 2.0, -1.0
     return replace(setup, expected=expected)
 
@@ -85,7 +87,7 @@ def _first_state(setup: Setup, data: Data, known: FloatArray) -> State:
     tries = []
     for depth in (0.3, 3.0):
         shared = bare.shared.copy()
-        shared[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), setup.leeway[STRENGTH])
+        shared[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), setup.prior_width[STRENGTH])
         tries.append(refine_last(replace(bare, shared=shared), 0))
     best = min(tries, key=lambda state: state.misfit)
     # A bath that the data do not show would let the contrast drift to zero, and blind the scan.
@@ -114,15 +116,13 @@ def _extended(state: State, data: Data) -> State:
     return refine(grown.reweighted()).reweighted()
 
 
-def _retimed(state: State) -> State:
+def _with_best_delay(state: State) -> State:
     """With the delay free if the data clearly need one, and held at zero if not."""
     if not state.setup.doubt_delay:
         return state
-    lowest, highest, shared = (
-        x.copy() for x in (state.setup.lowest, state.setup.highest, state.shared)
-    )
+    lowest, highest, shared = np.array([state.setup.lowest, state.setup.highest, state.shared])
     free = lowest[DELAY] < highest[DELAY]
-    highest[DELAY] = 0.0 if free else 0.15 / state.larmor
+    highest[DELAY] = 0.0 if free else _LONGEST_DELAY / state.larmor
     lowest[DELAY], shared[DELAY] = -highest[DELAY], 0.0
     setup = replace(state.setup, lowest=lowest, highest=highest)
     other = refine(evaluate(setup, state.data, shared, state.spins, state.weight), steps=6)

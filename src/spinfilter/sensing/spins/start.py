@@ -16,6 +16,10 @@ from spinfilter.sensing.spins.state import LEAST_NOISE, Setup
 
 # The signal at L = 0, and its rise to L = 1.
 _STATED = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
+_CALIBRATION = 0.02  # How well labs know a scale that they state.
+_BATH_WIDTH, _BATH_RMS = 1.5e3, 4e4  # Hz: a typical line of natural diamond, and a strong one.
+_DELAY_PRIOR = 50e-9  # s, about half of a long pulse.
+_TYPICAL_SPAN = 0.65  # A scan's dips take L from 1 to about −0.5, so L = 1 is this share of that.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +62,7 @@ class Scale(NamedTuple):
 
     zero: float
     unit: float
-    leeway: float
+    prior_width: float
 
 
 def prepare(problem: Problem) -> tuple[Setup, Data, list[Scale]]:
@@ -75,9 +79,9 @@ def prepare(problem: Problem) -> tuple[Setup, Data, list[Scale]]:
         np.concatenate([trace.half_spacing for trace in traces]),
         np.concatenate(signals),
         np.concatenate(errors),
-        np.concatenate([_coherence(foreign, *pair) for pair in played]),
+        np.concatenate([coherence(foreign, s, scale=t.half_spacing) for t, s in played]),
     )
-    width = min(1.5e3, 0.03 * larmor)
+    width = min(_BATH_WIDTH, 0.03 * larmor)
     doubt = max(problem.field_error / abs(problem.field), 1e-9)
     # Each row: the prior's mean and standard deviation, then the two bounds.
     rows = [
@@ -85,11 +89,11 @@ def prepare(problem: Problem) -> tuple[Setup, Data, list[Scale]]:
         # A real bath is a finite sample, so its centre only hints at the Larmor frequency.
         (0.0, width / 2, -0.1 * larmor, 0.1 * larmor),
         (np.log(width), 1.0, np.log(width / 30), np.log(0.1 * larmor)),
-        (0.0, 4e4**2, 0.0, np.inf),
-        (problem.delay or 0.0, 50e-9, problem.delay or 0.0, problem.delay or 0.0),
+        (0.0, _BATH_RMS**2, 0.0, np.inf),
+        (problem.delay or 0.0, _DELAY_PRIOR, problem.delay or 0.0, problem.delay or 0.0),
     ]
-    for scale in scales:
-        rows += [(0.0, scale.leeway, -np.inf, np.inf), (1.0, 1 + scale.leeway, -np.inf, np.inf)]
+    for _, _, doubt in scales:
+        rows += [(0.0, doubt, -np.inf, np.inf), (1.0, 1 + doubt, -np.inf, np.inf)]
         rows += [(0.0, 3.0, 0.0, 200.0), (1.5, 0.7, 0.5, 4.0)]
     gamma, spin = ISOTOPES[problem.isotope]
     first, second = (-float(np.sign(gamma * problem.field)) * m for m in CONTROLS[problem.control])
@@ -98,19 +102,13 @@ def prepare(problem: Problem) -> tuple[Setup, Data, list[Scale]]:
     return Setup(*given, problem.delay is None, spans, *np.array(rows).T.copy()), data, scales
 
 
-def _coherence(register: Register, trace: Trace, sequence: Sequence) -> FloatArray:
-    if not register.spins:
-        return np.ones(len(trace.signal))
-    return coherence(register, sequence, scale=trace.half_spacing)
-
-
 def _scale(trace: Trace, larmor: float) -> Scale:
     if trace.quantity in _STATED:
-        return Scale(*_STATED[trace.quantity], 0.02)
+        return Scale(*_STATED[trace.quantity], _CALIBRATION)
     sign = _dip_sign(trace, larmor)
     low, top = np.quantile(sign * trace.signal, [0.002, 0.95])
     top -= min(point_noise(trace.signal), (top - low) / 4)
-    unit = 0.65 * (top - low) or abs(top) or 1.0
+    unit = _TYPICAL_SPAN * (top - low) or abs(top) or 1.0
     # Shallow dips say little of where L = 0 lies, except that counts and P are not negative.
     return Scale(sign * (top - unit), sign * unit, max(1.0, 0.5 * abs(top) / unit))
 
@@ -120,17 +118,11 @@ def _dip_sign(trace: Trace, larmor: float) -> float:
     times, size = trace.half_spacing, len(trace.signal)
     signal = trace.signal - trace.signal.mean()
     # Coherence is lost at long times, around the Larmor resonances, and in outlying dips.
-    drift, comb = (
-        _correlation(signal, lost) * np.sqrt(size)
-        for lost in (times, np.abs(np.sin(2 * np.pi * larmor * times)) ** 8)
-    )
+    lost = times, np.abs(np.sin(2 * np.pi * larmor * times)) ** 8
+    drift, comb = (signal @ x / (np.std(signal) * np.std(x) * size**0.5 + 1e-300) for x in lost)
     level = signal - np.polyval(np.polyfit(times / times[-1], signal, 1), times / times[-1])
     skew = np.mean(level**3) / (np.std(level) ** 3 + 1e-300) * np.sqrt(size / 6)
     return 1.0 if drift / 2 + comb + skew <= 0 else -1.0
-
-
-def _correlation(centred: FloatArray, other: FloatArray) -> float:
-    return float(np.mean(centred * other) / (np.std(centred) * np.std(other) + 1e-300))
 
 
 def _error(trace: Trace, signal: FloatArray, unit: float) -> FloatArray:

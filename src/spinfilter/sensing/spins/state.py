@@ -13,6 +13,7 @@ import numpy as np
 
 from spinfilter.kernels.fitting import Frame, line_sums, spin_product
 from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.chart import Chart
 from spinfilter.sensing.spins.data import Data, point_noise
 
 # Places in `State.shared`: those common to all traces, then four for each trace.
@@ -31,22 +32,22 @@ class Setup:
         levels: The control's two m, signed so that a nucleus precesses about
             (m·a_perp, Larmor + m·a_par).
         dimension: 2I + 1.
-        reach: The largest coupling to look for, Hz.
+        max_coupling: The largest coupling to look for, Hz.
         held: How many spins, at the head of the list, keep their couplings.
         doubt_delay: Whether the delay, now held, may be set free if the data call for it.
         spans: Each trace's τ_max, s.
-        expected, leeway: Mean and standard deviation of the prior on `State.shared`.
+        expected, prior_width: Mean and standard deviation of the prior on `State.shared`.
         lowest, highest: Bounds on `State.shared`.
     """
 
     levels: tuple[float, float]
     dimension: int
-    reach: float
+    max_coupling: float
     held: int
     doubt_delay: bool
     spans: FloatArray
     expected: FloatArray
-    leeway: FloatArray
+    prior_width: FloatArray
     lowest: FloatArray
     highest: FloatArray
 
@@ -80,6 +81,16 @@ class State:
         return float(self.shared[LARMOR])
 
     @property
+    def chart(self) -> Chart:
+        """The coordinates of spins at this Larmor frequency."""
+        return Chart(self.larmor, self.setup.levels)
+
+    @property
+    def frequencies(self) -> FloatArray:
+        """Each spin's mean precession frequency, which places its dips, Hz."""
+        return np.abs(self.chart.coordinates(self.spins)[0])
+
+    @property
     def frame(self) -> Frame:
         """What the kernels need to know of the nuclei."""
         return _frame(self.setup, self.larmor)
@@ -96,7 +107,7 @@ class State:
         return np.asarray(self.product * self.envelope * bath)
 
     @cached_property
-    def swing(self) -> FloatArray:
+    def modulation(self) -> FloatArray:
         """The model less its offset, in standard deviations."""
         return self.coherence * self.data.spread(self.scales[:, CONTRAST]) * self.weight
 
@@ -104,12 +115,12 @@ class State:
     def residual(self) -> FloatArray:
         """Data less model, in standard deviations."""
         offset = self.data.spread(self.scales[:, OFFSET])
-        return (self.data.signal - offset) * self.weight - self.swing
+        return (self.data.signal - offset) * self.weight - self.modulation
 
     @cached_property
     def misfit(self) -> float:
         """χ², with the priors."""
-        pull = (self.shared - self.setup.expected) / self.setup.leeway
+        pull = (self.shared - self.setup.expected) / self.setup.prior_width
         return float(self.residual @ self.residual + pull @ pull)
 
     @cached_property
@@ -123,7 +134,7 @@ class State:
         return ratios
 
     @property
-    def roughness(self) -> float:
+    def variance_ratio(self) -> float:
         """The mean of `unexplained` over all points."""
         return float(self.unexplained @ self.data.counts / len(self.times))
 

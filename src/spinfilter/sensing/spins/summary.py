@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.noise import Bath
+from spinfilter.model.noise import Bath, line_scales
 from spinfilter.model.register import Register, Spin
 from spinfilter.sensing.dips import find_dips
 from spinfilter.sensing.spectrum import exact_signal
@@ -19,6 +19,8 @@ from spinfilter.sensing.spins.start import Problem, Scale
 from spinfilter.sensing.spins.state import LARMOR, LOG_WIDTH, SHIFT, STRENGTH, State, evaluate
 from spinfilter.sensing.spins.verdict import Judged
 
+_NEAR_BATH = 2e4  # Hz. A doubtful spin with less a_par than this may widen the bath's line.
+
 
 def named_spins(problem: Problem, state: State, judged: Judged) -> tuple[FittedSpin, ...]:
     """All spins in their final order. One that is near a known spin takes its name."""
@@ -29,7 +31,7 @@ def named_spins(problem: Problem, state: State, judged: Judged) -> tuple[FittedS
     ]
     free = state.spins[state.setup.held :].copy()
     free[:, 1] = np.abs(free[:, 1])
-    if sum(state.setup.levels) == 0:
+    if state.chart.symmetric:
         free[:, 0] = np.abs(free[:, 0])
     names = _inherited(problem, free)
     taken = {spin.name for spin in problem.held + problem.started + problem.foreign}
@@ -96,12 +98,13 @@ def _as_spin(problem: Problem, spin: FittedSpin) -> Spin:
 
 
 def _bath(problem: Problem, state: State, judged: Judged) -> Bath | None:
-    setup, (first, second) = state.setup, state.setup.levels
+    setup = state.setup
+    rms_scale, width_scale = line_scales(setup.levels, ISOTOPES[problem.isotope].spin)
     kept = [True] * setup.held + [verdict == "confident" for verdict in judged.verdicts]
     shared = state.shared.copy()
     shared[SHIFT] = 0.0
     lowest, highest, free = shared.copy(), shared.copy(), [LOG_WIDTH, STRENGTH]
-    if first + second == 0:
+    if not width_scale:
         # With levels ±m, a_par does not spread the line.
         shared[LOG_WIDTH] = lowest[LOG_WIDTH] = highest[LOG_WIDTH] = 0.0
         free = [STRENGTH]
@@ -112,17 +115,15 @@ def _bath(problem: Problem, state: State, judged: Judged) -> Bath | None:
         shared[STRENGTH] = strength
         return evaluate(setup, state.data, shared.copy(), state.spins[kept], state.weight)
 
-    spin = ISOTOPES[problem.isotope].spin
-    variance = (first - second) ** 2 * spin * (spin + 1) / 3
     dropped = state.spins[np.logical_not(kept)]
-    near = variance * np.sum(dropped[np.abs(dropped[:, 0]) < 2e4, 1] ** 2)
+    near = rms_scale**2 * np.sum(dropped[np.abs(dropped[:, 0]) < _NEAR_BATH, 1] ** 2)
     starts = (at(state.shared[STRENGTH] + extra) for extra in {0.0, float(near)})
     best = min((refine(start, steps=30) for start in starts), key=lambda fitted: fitted.misfit)
     shared[LOG_WIDTH] = best.shared[LOG_WIDTH]
     if best.misfit > at(0.0).misfit - PRICE:
         return None
-    width = 2 * np.exp(best.shared[LOG_WIDTH]) / abs(first + second) if first + second else 0.0
-    coupling = np.sqrt(best.shared[STRENGTH] / variance)
+    width = np.exp(best.shared[LOG_WIDTH]) / width_scale if width_scale else 0.0
+    coupling = np.sqrt(best.shared[STRENGTH]) / rms_scale
     return Bath(float(f"{coupling:.4g}"), float(f"{width:.4g}"), problem.isotope)
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.noise import line_scales
 from spinfilter.sensing.spins import moves
-from spinfilter.sensing.spins.chart import Chart
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
 from spinfilter.sensing.spins.refine import covariances, excess
-from spinfilter.sensing.spins.scan import Level, ladder
+from spinfilter.sensing.spins.scan import Subset, nested_subsets
 from spinfilter.sensing.spins.state import LOG_WIDTH, SHIFT, STRENGTH, State
 
 Verdict = Literal[
@@ -44,8 +44,8 @@ def judge(state: State) -> Judged:
     """Uncertainties and verdicts at a minimum."""
     white, found = (np.abs(matrix.diagonal()) for matrix in covariances(state))
     every, size = np.sqrt(np.maximum(white, found)), len(state.shared)
-    levels, places = ladder(state.data), range(state.setup.held, len(state.spins))
-    tried = list(parallel_map(lambda place: _examine(state, levels, place), places))
+    subsets, places = nested_subsets(state.data), range(state.setup.held, len(state.spins))
+    tried = list(parallel_map(lambda place: _examine(state, subsets, place), places))
     shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
     errors = np.hypot(every[size:].reshape(-1, 2), shifts)
     loose = errors[:, 1] > _MOST_ERROR * np.abs(state.spins[state.setup.held :, 1])
@@ -56,17 +56,16 @@ def judge(state: State) -> Judged:
     return Judged(every[:size], errors, verdicts)
 
 
-def _examine(state: State, levels: list[Level], place: int) -> tuple[Verdict, FloatArray]:
+def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, FloatArray]:
     """A spin's verdict, and how far unseen neighbours or a rival model could move its couplings."""
     spin = state.spins[place]
-    change = state.swing * (1 - 1 / state.factor(spin[None]))
+    change = state.modulation * (1 - 1 / state.factor(spin[None]))
     power = change**2 + 1e-100
     resolution = power.sum() / (power @ state.data.durations)
     share = _bath_share(state, spin, resolution)
     shift = 0.5 * min(share, 1.0) * np.array([resolution, abs(spin[1])])
     faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
-    frequencies = np.abs(Chart(state.larmor, state.setup.levels).coordinates(state.spins)[0])
-    if share * np.sum(np.abs(frequencies - frequencies[place]) < _CROWD) > _MOST_BATH:
+    if share * np.sum(np.abs(state.frequencies - state.frequencies[place]) < _CROWD) > _MOST_BATH:
         return "bath", shift
     tests: dict[Verdict, Iterable[Move]] = {
         "faint": [([place], NO_SPINS)],
@@ -74,7 +73,7 @@ def _examine(state: State, levels: list[Level], place: int) -> tuple[Verdict, Fl
         "alias": chain(
             moves.mirrors(state, place),
             moves.swaps(state, place),
-            moves.rivals(state, levels, place, aliases=True),
+            moves.rivals(state, subsets, place, aliases=True),
         ),
         "pair": moves.splits(state, place),
     }
@@ -106,9 +105,8 @@ def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
 
     Dipolar couplings have long tails, so for this purpose the line is taken as a Lorentzian.
     """
-    first, second = state.setup.levels
-    own = (first - second) ** 2 * (state.setup.dimension**2 - 1) / 12 * spin[1] ** 2
-    frequency = abs(Chart(state.larmor, state.setup.levels).coordinates(spin)[0])
+    own = (line_scales(state.setup.levels, (state.setup.dimension - 1) / 2)[0] * spin[1]) ** 2
+    frequency = abs(state.chart.coordinates(spin)[0])
     apart, width = frequency - state.larmor - state.shared[SHIFT], np.exp(state.shared[LOG_WIDTH])
     edges = np.arctan((apart + np.array([-0.5, 0.5]) * resolution) / width)
     return float(state.shared[STRENGTH] * np.ptp(edges) / np.pi / (own + 1e-9))
@@ -116,5 +114,5 @@ def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
 
 def _apart(spin: FloatArray, state: State) -> FloatArray:
     """How far each spin's couplings are from these, apart from signs that have no effect."""
-    signed = [sum(state.setup.levels) != 0, False]
+    signed = [not state.chart.symmetric, False]
     return np.abs(np.where(signed, state.spins - spin, np.abs(state.spins) - np.abs(spin)))
