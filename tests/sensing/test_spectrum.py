@@ -13,6 +13,7 @@ from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import alternating, cpmg
+from spinfilter.physics.resonances import find_resonances
 from spinfilter.plots.spectrum import plot_spectrum
 from spinfilter.sensing.spectrum import explain_sweep, spectrum
 
@@ -212,3 +213,13 @@ def test_command_sweeps_a_duration(cli, delft_file, tmp_path):
 def test_command_refuses_in_one_line(cli, delft_file, tmp_path, options, message):
     assert message in cli("spectrum", delft_file, *options.split(), "-o", "s.csv").error
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("control", "a_par"), [("0,+1", 700e3), ("0,-1", 700e3), ("0,-1", 30e3)])
+def test_dips_have_the_orders_of_the_resonances(control, a_par):
+    register = Register(0.0403, control, [Spin("a", a_par, 30e3)])
+    places, _ = find_resonances(register.vectors[0], np.arange(4))
+    sweep = explain_sweep(register, cpmg(32, 1.0), np.linspace(1e-7, 1.05 * places[-1], 20_000))
+    assert len(sweep.dips) >= 2
+    for dip in sweep.dips:
+        assert dip.order == abs(places - dip.half_spacing).argmin()

@@ -1,6 +1,7 @@
 import math
 import re
 from concurrent.futures import Executor, Future
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -125,3 +126,13 @@ def test_a_second_survey_cannot_write_to_the_same_file(small, replay, path):
 
     small.run(path, executor=replay(), progress=intrude)
     assert path.read_bytes() == small.data
+
+
+def test_a_stored_survey_of_format_1_still_reports(small, inline, path):
+    stored = (Path(__file__).parent.parent / "files" / "format_1" / "survey.csv").read_bytes()
+    path.write_bytes(stored)
+    survey = small.run(path, executor=inline)
+    rows = [line for line in stored.split() if line.startswith(b"0.03,") and b",C" in line]
+    assert survey.points[0].candidates == len(rows) / 10 > 0
+    assert path.read_bytes() == stored and not inline.calls
+    assert [file.name for file in path.parent.iterdir()] == ["s.csv"]

@@ -1,7 +1,8 @@
 """`spinfilter sample`."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,22 +11,40 @@ from spinfilter.cli.terminal import say, wrote
 from spinfilter.model.errors import InputError
 from spinfilter.model.units import format_quantity
 
-Seed = Annotated[int, Option(metavar="N", help="Fixes the random crystals.")]
-Control = Annotated[str, Option(metavar="LEVELS", help="The levels pulsed: 0,-1, 0,+1 or -1,+1.")]
-Dephasing = Annotated[str, Option(metavar="TIME", help="The nuclei's dephasing time, or none.")]
-TableFile = Annotated[
-    Path | None,
-    Option("--hyperfine-table", metavar="FILE", help="Computed tensors for the near sites."),
-]
+
+@dataclass(frozen=True)
+class CrystalOptions:
+    """The options that `sample` and `survey` share."""
+
+    seed: Annotated[int, Option(metavar="N", help="Fixes the random crystals.")] = 0
+    control: Annotated[
+        str, Option(metavar="LEVELS", help="The levels pulsed: 0,-1, 0,+1 or -1,+1.")
+    ] = "0,-1"
+    nuclear_t2_star: Annotated[
+        str, Option(metavar="TIME", help="The nuclei's dephasing time, or none.")
+    ] = "10ms"
+    hyperfine_table: Annotated[
+        Path | None, Option(metavar="FILE", help="Computed tensors for the near sites.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The library's keywords for these options."""
+        from spinfilter.survey.hyperfine_table import load_hyperfine_table
+
+        t2_star = None if self.nuclear_t2_star.strip().lower() == "none" else self.nuclear_t2_star
+        return vars(self) | {
+            "nuclear_t2_star": quantity("--nuclear-t2-star", t2_star, "time", positive=True),
+            "hyperfine_table": self.hyperfine_table and load_hyperfine_table(self.hyperfine_table),
+        }
 
 
 def command(
+    *,
     field: Annotated[str, Option("--field", metavar="FIELD", help="Along the NV axis: 403G.")],
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="The register to write (TOML).")
     ],
     concentration: Annotated[str, Option(metavar="FRACTION", help="Of ¹³C: 1.1%, 50ppm.")] = "1.1%",
-    seed: Seed = 0,
     centre: Annotated[
         int, Option(metavar="N", help="Which centre of that seed, as a survey numbers them.")
     ] = 0,
@@ -33,28 +52,22 @@ def command(
         str | None,
         Option(metavar="LENGTH", help="List the spins out to here: 3nm. About 60 unless given."),
     ] = None,
-    control: Control = "0,-1",
-    nuclear_t2_star: Dephasing = "10ms",
-    table_file: TableFile = None,
+    crystal: CrystalOptions,
 ) -> None:
     """Write the register of one random NV centre in diamond.
 
     Near spins are listed with point-dipole couplings, and all the others make up the bath.
     """
     from spinfilter.files.register import save_register
-    from spinfilter.survey.hyperfine_table import load_hyperfine_table
     from spinfilter.survey.lattice import random_register
 
-    prepare_outputs([table_file], output)
+    prepare_outputs([crystal.hyperfine_table], output)
     register = random_register(
         quantity("--field", field, "field"),
         concentration=quantity("--concentration", concentration, "fraction"),
-        seed=seed,
         centre=centre,
         radius=None if radius is None else _nanometres(radius),
-        control=control,
-        nuclear_t2_star=dephasing_time(nuclear_t2_star),
-        hyperfine_table=load_hyperfine_table(table_file) if table_file else None,
+        **crystal.keywords(),
     )
     save_register(register, output)
     say(register.source)
@@ -64,13 +77,6 @@ def command(
         coupling, width = (format_quantity(f, "frequency", 3) for f in (bath.coupling, bath.width))
         say(f"The rest make a bath with coupling {coupling} and width {width}.")
     wrote(output)
-
-
-def dephasing_time(text: str) -> float | None:
-    """The value of --nuclear-t2-star, s."""
-    if text.strip().lower() == "none":
-        return None
-    return quantity("--nuclear-t2-star", text, "time", positive=True)
 
 
 def _nanometres(text: str) -> float:

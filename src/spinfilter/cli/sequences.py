@@ -101,22 +101,19 @@ class Chosen:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SequenceOptions:
-    """The options above as they were typed. A command leaves out those that it does not offer."""
+class PatternOptions:
+    """The options that name a sequence and time it, as they were typed."""
 
-    name: str | None = None
-    pulses: int | None = None
-    half_spacing: str | None = None
-    spacing: str | None = None
-    duration: str | None = None
-    pulses_per_slice: int | None = None
-    c: float | None = None
-    order: int | None = None
-    level: int | None = None
-    coefficient: float | None = None
-    slices: str | None = None
-    pulse_times: str | None = None
-    gate: Path | None = None
+    name: SequenceName = None
+    pulses: Pulses = None
+    half_spacing: HalfSpacing = None
+    spacing: Spacing = None
+    duration: Duration = None
+    pulses_per_slice: PulsesPerSlice = None
+    c: Offset = None
+    order: Order = None
+    level: Level = None
+    coefficient: Coefficient = None
 
     @property
     def timed(self) -> bool:
@@ -153,7 +150,7 @@ class SequenceOptions:
         return chosen.sequence
 
     def pattern(self) -> "Sequence":
-        """The sequence, at an arbitrary length unless its times were listed."""
+        """The sequence, at an arbitrary length."""
         from spinfilter.model import decoupling, sequence
 
         name, pulses, order = self._checked_name(), self.pulses or 1, self.order or 0
@@ -174,29 +171,9 @@ class SequenceOptions:
             case "cdd":
                 made = decoupling.cdd(self.level or 0, _UNIT)
                 return made.scaled(2 * made.pulses)
-            case "axy":
-                groups, strength = _groups(pulses, 5, "groups"), self.coefficient or 0.0
-                require_count("--order", order, least=0, most=decoupling.MAX_HARMONIC // 2)
-                return decoupling.axy(groups, _UNIT, coefficient=strength, harmonic=2 * order + 1)
-        return self._explicit()
-
-    def _explicit(self) -> "Sequence":
-        from spinfilter.model.sequence import from_times, sliced
-
-        if self.gate is not None:
-            from spinfilter.files.gate import load_gate
-
-            return load_gate(self.gate).sequence
-        if self.pulse_times is not None:
-            times = [quantity("--pulse-times", t, "time") for t in self.pulse_times.split(",")]
-            return from_times(times, quantity("--duration", self.duration or "", "time"))
-        parts = []
-        for text in (self.slices or "").split(","):
-            if not (match := re.fullmatch(r"\s*([0-9]{1,30})\s*[x×](.+)", text)):
-                raise InputError(f"--slices: {text[:40]!r} is not PULSESxHALF_SPACING, like 2x1us")
-            parts.append((int(match[1]), quantity("--slices", match[2], "time")))
-        with located("--slices"):
-            return sliced(parts)
+        groups, strength = _groups(pulses, 5, "groups"), self.coefficient or 0.0
+        require_count("--order", order, least=0, most=decoupling.MAX_HARMONIC // 2)
+        return decoupling.axy(groups, _UNIT, coefficient=strength, harmonic=2 * order + 1)
 
     def _checked_name(self) -> str:
         """The kind of sequence, once all that it needs is there, and nothing else is."""
@@ -219,7 +196,37 @@ class SequenceOptions:
         return name
 
     def _given(self, keys: tuple[str, ...]) -> list[str]:
-        return [key for key in keys if getattr(self, key) is not None]
+        return [key for key in keys if getattr(self, key, None) is not None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SequenceOptions(PatternOptions):
+    """Those options, and the ones that list a sequence's times."""
+
+    slices: Slices = None
+    pulse_times: PulseTimes = None
+    gate: GateFile = None
+
+    def pattern(self) -> "Sequence":
+        """The sequence, at an arbitrary length unless its times were listed."""
+        from spinfilter.model.sequence import from_times, sliced
+
+        if self._checked_name() not in _EXPLICIT:
+            return super().pattern()
+        if self.gate is not None:
+            from spinfilter.files.gate import load_gate
+
+            return load_gate(self.gate).sequence
+        if self.pulse_times is not None:
+            times = [quantity("--pulse-times", t, "time") for t in self.pulse_times.split(",")]
+            return from_times(times, quantity("--duration", self.duration or "", "time"))
+        parts = []
+        for text in (self.slices or "").split(","):
+            if not (match := re.fullmatch(r"\s*([0-9]{1,30})\s*[x×](.+)", text)):
+                raise InputError(f"--slices: {text[:40]!r} is not PULSESxHALF_SPACING, like 2x1us")
+            parts.append((int(match[1]), quantity("--slices", match[2], "time")))
+        with located("--slices"):
+            return sliced(parts)
 
 
 def _groups(pulses: int, each: int, what: str) -> int:

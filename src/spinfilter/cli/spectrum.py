@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from spinfilter.cli import options, sequences
+from spinfilter.cli import options
+from spinfilter.cli.sequences import PatternOptions
 from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError
 from spinfilter.model.units import format_quantity
@@ -29,16 +30,7 @@ Predict = Annotated[
 def command(
     *,
     register_file: options.RegisterFile,
-    name: sequences.SequenceName = None,
-    pulses: sequences.Pulses = None,
-    half_spacing: sequences.HalfSpacing = None,
-    spacing: sequences.Spacing = None,
-    duration: sequences.Duration = None,
-    pulses_per_slice: sequences.PulsesPerSlice = None,
-    c: sequences.Offset = None,
-    order: sequences.Order = None,
-    level: sequences.Level = None,
-    coefficient: sequences.Coefficient = None,
+    pattern: PatternOptions,
     phases: options.Phases = None,
     seed: Seed = None,
     real: options.PulseOptions,
@@ -62,18 +54,7 @@ def command(
     options.prepare_outputs([register_file], output, plot=plot)
     register = load_register(register_file)
     pulse = real.pulse()
-    chosen = sequences.SequenceOptions(
-        name=name,
-        pulses=pulses,
-        half_spacing=half_spacing,
-        spacing=spacing,
-        duration=duration,
-        pulses_per_slice=pulses_per_slice,
-        c=c,
-        order=order,
-        level=level,
-        coefficient=coefficient,
-    ).choose()
+    chosen = pattern.choose()
     if seed is not None and phases != "random-xy8":
         raise InputError("--seed goes only with --phases random-xy8")
     sequence = chosen.sequence

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from spinfilter.cli import options as shared
-from spinfilter.cli import sample
 from spinfilter.cli import search_options as search
+from spinfilter.cli.sample import CrystalOptions
 from spinfilter.cli.terminal import note, print_json, print_table, progress_bar, say, warn, wrote
 from spinfilter.model.units import Kind, format_quantity
 
@@ -20,6 +20,7 @@ _SHOWN = (0.9, 0.99, 0.999)
 
 
 def command(
+    *,
     field: Annotated[
         list[str],
         Option("--field", metavar="FIELDS", help="403G, or a sweep: 200G,403G or 200G:800G:4."),
@@ -28,13 +29,10 @@ def command(
         Path, Option("--output", "-o", metavar="FILE", help="The table to write or resume (CSV).")
     ],
     centres: Annotated[int, Option(metavar="N", help="For each field and concentration.")] = 100,
-    seed: sample.Seed = 0,
     concentration: Annotated[
         list[str], Option(metavar="FRACTIONS", help="Of ¹³C: 1.1%, or a sweep: 0.1%,1.1%.")
     ] = ["1.1%"],  # noqa: B006 (never changed, and Typer shows it in the help)
-    control: sample.Control = "0,-1",
-    nuclear_t2_star: sample.Dephasing = "10ms",
-    table_file: sample.TableFile = None,
+    crystal: CrystalOptions,
     angle: shared.Angle = "90deg",
     max_duration: shared.MaxDuration = "1ms",
     max_pulses: shared.MaxPulses = 128,
@@ -56,11 +54,10 @@ def command(
     run the same command again to resume, to add centres, or to draw the plot.
     """
     from spinfilter.files.figure import save_figure
-    from spinfilter.survey.hyperfine_table import load_hyperfine_table
     from spinfilter.survey.run import run_survey
     from spinfilter.survey.workers import RESUME
 
-    shared.prepare_outputs([table_file], output, plot=plot)
+    shared.prepare_outputs([crystal.hyperfine_table], output, plot=plot)
     # Dask logs tracebacks for the faults that are reported here in one line.
     logging.disable(logging.NOTSET if scheduler is None else logging.CRITICAL)
     try:
@@ -69,11 +66,8 @@ def command(
                 output,
                 field=_values("--field", field, "field"),
                 centres=centres,
-                seed=seed,
                 concentration=_values("--concentration", concentration, "fraction"),
-                control=control,
-                nuclear_t2_star=sample.dephasing_time(nuclear_t2_star),
-                hyperfine_table=load_hyperfine_table(table_file) if table_file else None,
+                **crystal.keywords(),
                 angle=shared.quantity("--angle", angle, "angle"),
                 max_duration=shared.quantity("--max-duration", max_duration, "time", positive=True),
                 max_pulses=max_pulses,

@@ -13,7 +13,7 @@ from spinfilter.dynamics.finite_many import (
     field_nodes,
     joint_channels,
 )
-from spinfilter.dynamics.finite_schedule import Schedule, schedule
+from spinfilter.dynamics.finite_schedule import PulseTrain, pulse_train
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
 from spinfilter.model.errors import InputError
 from spinfilter.model.pulse import Pulse
@@ -35,12 +35,12 @@ def pulsed_propagators(vectors: FloatArray, sequence: Sequence, pulse: Pulse) ->
     Args:
         vectors: Hz, shaped (..., control level, x or z).
     """
-    plan = schedule(sequence, pulse)
+    train = pulse_train(sequence, pulse)
     shape = (*vectors.shape[:-2], 4, 4)
     if not vectors.size:
         return np.empty(shape, dtype=np.complex128)
     systems = cluster(vectors.reshape(-1, 1, 2, 2), np.array([2]))
-    return evolve(systems, plan, np.ones(1)).reshape(shape)
+    return evolve(systems, train, np.ones(1)).reshape(shape)
 
 
 def pulsed_coherence(
@@ -63,17 +63,17 @@ def pulsed_coherence(
     flat, out = scales.ravel(), np.empty(scales.size)
     if not flat.size:
         return out.reshape(scales.shape)
-    plan = schedule(sequence, pulse, least_scale=float(flat.min()))
+    train = pulse_train(sequence, pulse, least_scale=float(flat.min()))
     if is_exact(dimensions, most_states):
         states = 2 * math.prod(dimensions.tolist())
-        method, size, cost = _exact, 4 * states**2, plan.products * product_cost(states)
+        method, size, cost = _exact, 4 * states**2, train.products * product_cost(states)
     else:
-        method, size, cost = _mean_field, 64 * NODES, channels_cost(dimensions, plan)
+        method, size, cost = _mean_field, 64 * NODES, channels_cost(dimensions, train)
     require_affordable(cost * flat.size)
     step = max(1, BATCH // size)
     for start in range(0, flat.size, step):
-        coherences = method(vectors, dimensions, plan, flat[start : start + step])
-        out[start : start + step] = 2 * (np.exp(1j * plan.azimuth) * coherences).real
+        coherences = method(vectors, dimensions, train, flat[start : start + step])
+        out[start : start + step] = 2 * (np.exp(1j * train.azimuth) * coherences).real
     return out.reshape(scales.shape)
 
 
@@ -87,22 +87,22 @@ def require_affordable(nanoseconds: float) -> None:
 
 
 def _exact(
-    vectors: FloatArray, dimensions: IntArray, plan: Schedule, scales: FloatArray
+    vectors: FloatArray, dimensions: IntArray, train: PulseTrain, scales: FloatArray
 ) -> ComplexArray:
     """The off-diagonal element of the control's final density matrix."""
     size = math.prod(dimensions.tolist())
     along_x = np.eye(size)[None].repeat(2, axis=0).reshape(1, 2 * size, size)
-    evolved = evolve(cluster(vectors[None], dimensions), plan, scales, starts=along_x)
+    evolved = evolve(cluster(vectors[None], dimensions), train, scales, starts=along_x)
     first, second = evolved.reshape(len(scales), 2, -1).swapaxes(0, 1)
     return np.asarray(np.einsum("sk,sk->s", first, second.conj()) / (2 * size))
 
 
 def _mean_field(
-    vectors: FloatArray, dimensions: IntArray, plan: Schedule, scales: FloatArray
+    vectors: FloatArray, dimensions: IntArray, train: PulseTrain, scales: FloatArray
 ) -> ComplexArray:
     nodes = field_nodes(vectors, dimensions)
-    channels = joint_channels(vectors, dimensions, plan, scales, nodes)
+    channels = joint_channels(vectors, dimensions, train, scales, nodes)
     densities = channels.sum(axis=-1).reshape(len(nodes), -1, 2, 2) / 2
-    bare = evolve(cluster(vectors[None, :0], dimensions[:0]), plan, scales, offsets=nodes[None])
+    bare = evolve(cluster(vectors[None, :0], dimensions[:0]), train, scales, offsets=nodes[None])
     rows = bare[..., 0, :], bare[..., 1, :].conj()
     return np.asarray(np.einsum("nsa,nsb,nsab->s", *rows, densities) / len(nodes))

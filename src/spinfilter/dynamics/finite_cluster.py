@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.dynamics.exact import spin_matrices
-from spinfilter.dynamics.finite_schedule import Schedule
+from spinfilter.dynamics.finite_schedule import PulseTrain
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.pulsed import drive, play
 from spinfilter.kernels.threads import parallel_ranges
@@ -26,6 +26,8 @@ from spinfilter.model.pulse import Pulse, envelope
 _TILED_STATES = 8
 # Steps in half a shaped pulse: this many, and more for each turn that the system makes in it.
 _STEPS, _STEPS_A_TURN, _MOST_STEPS = 12, 48, 50_000
+# Energies, the matrix of a pulse, and the matrices that come before and after the whole train.
+_Driven = tuple[FloatArray, ComplexArray, ComplexArray, ComplexArray]
 
 
 class Cluster(NamedTuple):
@@ -60,7 +62,7 @@ def cluster(vectors: FloatArray, dimensions: IntArray) -> Cluster:
 
 def evolve(
     systems: Cluster,
-    plan: Schedule,
+    train: PulseTrain,
     scales: FloatArray,
     *,
     offsets: FloatArray | None = None,
@@ -79,23 +81,23 @@ def evolve(
     shifts = np.zeros((len(systems.energies), 1)) if offsets is None else offsets
     variants = shifts.shape[1]
     starts = np.eye(size)[None].repeat(variants, axis=0) if starts is None else starts
-    detunings = (plan.pulse.detuning + shifts)[..., None] * signs
+    detunings = (train.pulse.detuning + shifts)[..., None] * signs
     energies = (systems.energies[:, None] + detunings).reshape(-1, size)
 
     inverse = systems.basis.swapaxes(1, 2)
     couplings = inverse @ systems.basis[:, np.arange(size) - size // 2]
-    pulses = _pulse_matrices(energies, couplings.repeat(variants, axis=0), plan.pulse)
+    pulses = _pulse_matrices(energies, couplings.repeat(variants, axis=0), train.pulse)
     before = (inverse[:, None] @ starts).astype(np.complex128).reshape(len(energies), size, -1)
     after = systems.basis.repeat(variants, axis=0).astype(np.complex128)
-    early, late = plan.overhang
+    early, late = train.overhang
     if early or late:
         before *= _free(energies, early)[:, :, None]
         after *= _free(energies, late)[:, None, :]
 
     engine = _play_tiled if size <= _TILED_STATES else _play_dense
-    out = engine(energies, pulses, before, after, as_input(scales), plan)
-    if offsets is not None and (plan.imbalance or early or late):
-        imbalance = plan.imbalance * scales + early + (-1) ** plan.pulses * late
+    out = engine((energies, pulses, before, after), as_input(scales), train)
+    if offsets is not None and (train.imbalance or early or late):
+        imbalance = train.imbalance * scales + early + (-1) ** train.pulses * late
         rates = (offsets[..., None] * (signs @ starts**2)).reshape(len(energies), 1, 1, -1)
         out *= _free(rates, -imbalance[:, None, None])
     return out
@@ -159,40 +161,28 @@ def _half_pulse(pulse: Pulse, turns: float) -> FloatArray:
     return np.asarray(areas * (whole / areas.sum()))
 
 
-def _play_tiled(
-    energies: FloatArray,
-    pulses: ComplexArray,
-    before: ComplexArray,
-    after: ComplexArray,
-    scales: FloatArray,
-    plan: Schedule,
-) -> ComplexArray:
+def _play_tiled(systems: _Driven, scales: FloatArray, train: PulseTrain) -> ComplexArray:
+    energies, pulses, before, after = systems
     out = np.empty((len(energies) * len(scales), *before.shape[1:]), dtype=np.complex128)
-    timing = plan.waits, plan.kicks, plan.bounds, plan.repeats
+    timing = train.waits, train.kicks, train.bounds, train.repeats
 
     def run(start: int, stop: int) -> None:
         play(energies, pulses, before, after, scales, *timing, start, out[start:stop])
 
-    parallel_ranges(run, len(out), cost=plan.products * product_cost(energies.shape[1]) / 2)
+    parallel_ranges(run, len(out), cost=train.products * product_cost(energies.shape[1]) / 2)
     return out.reshape(len(energies), len(scales), *before.shape[1:])
 
 
-def _play_dense(
-    energies: FloatArray,
-    pulses: ComplexArray,
-    before: ComplexArray,
-    after: ComplexArray,
-    scales: FloatArray,
-    plan: Schedule,
-) -> ComplexArray:
+def _play_dense(systems: _Driven, scales: FloatArray, train: PulseTrain) -> ComplexArray:
+    energies, pulses, before, after = systems
     size = energies.shape[1]
     rates = (energies[:, None] * scales[:, None])[..., None]
     signs = np.repeat([0.5, -0.5], size // 2)[:, None]
     total = before[:, None]
-    for start, stop, repeats in zip(plan.bounds, plan.bounds[1:], plan.repeats, strict=False):
+    for start, stop, repeats in zip(train.bounds, train.bounds[1:], train.repeats, strict=False):
         unit = total if repeats == 1 else np.eye(size, dtype=np.complex128)
         for j in range(start, stop):
             unit = pulses[:, None] @ unit if j > start else unit
-            unit = _free(rates * plan.waits[j] + signs * plan.kicks[j], 1.0) * unit
+            unit = _free(rates * train.waits[j] + signs * train.kicks[j], 1.0) * unit
         total = unit if repeats == 1 else np.linalg.matrix_power(unit, repeats) @ total
     return after[:, None] @ total

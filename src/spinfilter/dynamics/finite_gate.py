@@ -10,7 +10,7 @@ from spinfilter.dynamics.exact import spin_matrices
 from spinfilter.dynamics.finite import EXACT_STATES, is_exact, require_affordable
 from spinfilter.dynamics.finite_cluster import cluster, evolve, product_cost
 from spinfilter.dynamics.finite_many import NODES, channels_cost, field_nodes, joint_channels
-from spinfilter.dynamics.finite_schedule import schedule
+from spinfilter.dynamics.finite_schedule import pulse_train
 from spinfilter.model.arrays import ComplexArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Rotation
@@ -54,7 +54,7 @@ def pulsed_gate(
             f"with real pulses the targets may have {MOST_TARGET_STATES} states, not {size}"
         )
     others = [spin for spin in range(len(vectors)) if spin not in targets]
-    plan, once = schedule(sequence, pulse), np.ones(1)
+    plan, once = pulse_train(sequence, pulse), np.ones(1)
 
     if not others or is_exact(dimensions, most_states):
         order = targets + others

@@ -13,7 +13,7 @@ a pulse error once, not once a nucleus. It drops what takes a pulse error and tw
 import numpy as np
 
 from spinfilter.dynamics.finite_cluster import cluster, evolve, product_cost
-from spinfilter.dynamics.finite_schedule import Schedule
+from spinfilter.dynamics.finite_schedule import PulseTrain
 from spinfilter.kernels.channels import compose
 from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
@@ -41,34 +41,38 @@ def field_nodes(vectors: FloatArray, dimensions: IntArray) -> FloatArray:
 
 
 def joint_channels(
-    vectors: FloatArray, dimensions: IntArray, plan: Schedule, scales: FloatArray, nodes: FloatArray
+    vectors: FloatArray,
+    dimensions: IntArray,
+    train: PulseTrain,
+    scales: FloatArray,
+    nodes: FloatArray,
 ) -> ComplexArray:
     """What the nuclei do to the control's density matrix, shaped (node, scale, 4, 4).
 
     It acts first, and the evolution without these nuclei, detuned by the node, follows it.
     """
     alone = cluster(np.empty((1, 0, 2, 2)), dimensions[:0])
-    bare = evolve(alone, plan, scales, offsets=nodes[None])
+    bare = evolve(alone, train, scales, offsets=nodes[None])
     channels = np.tile(np.eye(4, dtype=np.complex128), (len(nodes), len(scales), 1, 1))
     for dimension in np.unique(dimensions).tolist():
         group = vectors[dimensions == dimension]
         size = len(nodes) * dimension * 4 * dimension * (len(scales) + 4 * dimension)
         for batch in np.array_split(group, min(len(group), 1 + len(group) * size // BATCH)):
-            _add_nuclei(batch, dimension, plan, scales, nodes, bare, channels)
+            _add_nuclei(batch, dimension, train, scales, nodes, bare, channels)
     return channels
 
 
-def channels_cost(dimensions: IntArray, plan: Schedule) -> float:
+def channels_cost(dimensions: IntArray, train: PulseTrain) -> float:
     """Rough time of `joint_channels` for one scale, ns."""
     sizes, counts = np.unique(dimensions, return_counts=True)
-    each = [d * (plan.products + 4) * product_cost(2 * d) / 2 for d in sizes.tolist()]
+    each = [d * (train.products + 4) * product_cost(2 * d) / 2 for d in sizes.tolist()]
     return NODES * float(counts @ each)
 
 
 def _add_nuclei(
     vectors: FloatArray,
     dimension: int,
-    plan: Schedule,
+    train: PulseTrain,
     scales: FloatArray,
     nodes: FloatArray,
     bare: ComplexArray,
@@ -79,7 +83,7 @@ def _add_nuclei(
     starts = np.eye(2 * dimension).reshape(-1, 2, dimension).transpose(2, 0, 1)
     evolved = evolve(
         cluster(vectors[:, None], np.array([dimension])),
-        plan,
+        train,
         scales,
         offsets=(nodes[:, None] - own[:, None]).reshape(len(vectors), -1),
         starts=np.tile(starts, (len(nodes), 1, 1)),

@@ -10,7 +10,7 @@ from spinfilter.model.pulse import Pulse, is_zero_wait, margins, require_room
 from spinfilter.model.sequence import Block, Sequence
 
 
-class Schedule(NamedTuple):
+class PulseTrain(NamedTuple):
     """Parts that repeat in both times and phases. A pulse stands between two waits of a part.
 
     Attributes:
@@ -39,7 +39,7 @@ class Schedule(NamedTuple):
         return len(self.waits) + 1 + 1.5 * sum(map(math.log2, self.repeats.tolist()))
 
 
-def schedule(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> Schedule:
+def pulse_train(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> PulseTrain:
     """Lay out `sequence`, and refuse it if its pulses overlap at `least_scale`."""
     require_room(sequence, pulse.width, scale=least_scale)
     parts = _parts(sequence)
@@ -56,7 +56,7 @@ def schedule(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> S
         done += count * repeats
 
     early, _, late = (pulse.width / 2 * is_zero_wait(gap, sequence) for gap in margins(sequence))
-    return Schedule(
+    return PulseTrain(
         waits=np.array([wait for waits, _ in parts for wait in waits]),
         kicks=kicks,
         bounds=bounds,

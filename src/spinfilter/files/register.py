@@ -4,10 +4,12 @@ import math
 import re
 import tomllib
 import warnings
-from dataclasses import asdict
+from dataclasses import MISSING, asdict, fields
+from functools import cache
 from typing import Any
 
 import tomli_w
+from pydantic import create_model
 
 from spinfilter.files.output import write_text
 from spinfilter.files.quantities import Density, Field, Frequency, Gamma, Time
@@ -34,50 +36,39 @@ _TYPING_FAULTS = {
 }
 
 
-class _White(Table):
-    level: Density
-
-
-class _OrnsteinUhlenbeck(Table):
-    rms: Frequency
-    correlation_time: Time
-
-
-class _OneOverF(Table):
-    level: Density
-    exponent: float = 1.0
-    cutoff: Frequency = 1.0
-
-
-class _GaussianLine(Table):
-    rms: Frequency
-    centre: Frequency
-    width: Frequency
-
-
-class _Tabulated(Table):
-    frequencies: list[Frequency]
-    levels: list[Density]
-
-
-_SPECTRA: dict[str, tuple[type[Table], type[NoiseSpectrum]]] = {
-    "white": (_White, noise.WhiteNoise),
-    "ornstein-uhlenbeck": (_OrnsteinUhlenbeck, noise.OrnsteinUhlenbeckNoise),
-    "1/f": (_OneOverF, noise.OneOverFNoise),
-    "gaussian-line": (_GaussianLine, noise.GaussianLineNoise),
-    "table": (_Tabulated, noise.TabulatedNoise),
+_SPECTRA: dict[str, type[NoiseSpectrum]] = {
+    "white": noise.WhiteNoise,
+    "ornstein-uhlenbeck": noise.OrnsteinUhlenbeckNoise,
+    "1/f": noise.OneOverFNoise,
+    "gaussian-line": noise.GaussianLineNoise,
+    "table": noise.TabulatedNoise,
 }
+# A spectrum or a bath has the keys of its class. They are frequencies, apart from these.
+_KEY_TYPES = {
+    "level": Density,
+    "levels": list[Density],
+    "frequencies": list[Frequency],
+    "correlation_time": Time,
+    "exponent": float,
+    "isotope": str,
+}
+
+
+@cache
+def _schema(model: type) -> type[Table]:
+    keys: dict[str, Any] = {
+        key.name: (
+            _KEY_TYPES.get(key.name, Frequency),
+            ... if key.default is MISSING else key.default,
+        )
+        for key in fields(model)
+    }
+    return create_model(model.__name__, __base__=Table, **keys)
 
 
 class _Noise(Table):
     nuclear_t2_star: Time | None = None
     control: list[dict[str, Any]] = []
-
-
-class _Bath(Table):
-    coupling: Frequency
-    width: Frequency
-    isotope: str = "13C"
 
 
 class _Spin(Table):
@@ -102,7 +93,7 @@ class _Register(Table):
     field_direction: list[float] = [0.0, 0.0, 1.0]
     control: str
     noise: _Noise | None = None
-    bath: _Bath | None = None
+    bath: Any = None
     spin: list[dict[str, Any]] = []
 
 
@@ -139,7 +130,7 @@ def register_from_table(data: dict[str, Any]) -> Register:
     with located("noise"):
         stated = _noise(table.noise) if table.noise else Noise()
     with located("bath"):
-        bath = Bath(**dict(table.bath)) if table.bath else None
+        bath = None if table.bath is None else Bath(**dict(validate(_schema(Bath), table.bath)))
     table.control = table.control.replace(" ", "").replace("−", "-")
     spins = []
     for number, entry in enumerate(table.spin, 1):
@@ -164,7 +155,7 @@ def register_to_table(register: Register) -> dict[str, Any]:
             "format": FORMAT,
             **_dump(_Register, head),
             "noise": noise_to_table(register.noise),
-            "bath": register.bath and _dump(_Bath, asdict(register.bath)),
+            "bath": register.bath and _dump(_schema(Bath), asdict(register.bath)),
             "spin": [
                 {"name": spin.name, "isotope": spin.isotope} | _dump(_Spin, asdict(spin))
                 for spin in register.spins
@@ -176,9 +167,9 @@ def register_to_table(register: Register) -> dict[str, Any]:
 def noise_to_table(stated: Noise) -> dict[str, Any]:
     """The keys and values of a `[noise]` table."""
     control = [
-        {"kind": kind} | _dump(schema, asdict(spectrum))
+        {"kind": kind} | _dump(_schema(model), asdict(spectrum))
         for spectrum in stated.control
-        for kind, (schema, model) in _SPECTRA.items()
+        for kind, model in _SPECTRA.items()
         if isinstance(spectrum, model)
     ]
     return _dump(_Noise, {"nuclear_t2_star": stated.nuclear_t2_star, "control": control})
@@ -203,8 +194,7 @@ def _noise(table: _Noise) -> Noise:
             values = dict(entry)
             kind = str(values.pop("kind", ""))
             require_choice("kind", kind, _SPECTRA)
-            schema, model = _SPECTRA[kind]
-            spectra.append(model(**dict(validate(schema, values))))
+            spectra.append(_SPECTRA[kind](**dict(validate(_schema(_SPECTRA[kind]), values))))
     return Noise(nuclear_t2_star=table.nuclear_t2_star, control=tuple(spectra))
 
 

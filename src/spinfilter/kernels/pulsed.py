@@ -70,7 +70,7 @@ def play(
     Args:
         energies: Hz, shaped (system, state).
         pulses: Each system's propagator for a pulse of phase zero.
-        waits, kicks, bounds, repeats: A `Schedule`.
+        waits, kicks, bounds, repeats: A `PulseTrain`.
         out: Shaped (pair, state, column of `before`). The scale changes fastest.
     """
     size, columns = before.shape[1], before.shape[2]

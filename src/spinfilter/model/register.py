@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.errors import (
@@ -25,6 +26,7 @@ MAX_SPINS = 10_000
 MAX_FIELD = 100.0
 
 Regime = Literal["uncoupled", "weak", "intermediate", "strong"]
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -151,31 +153,32 @@ class Register:
         (coupling, first), (_, second) = self.vectors[index].tolist()
         spin = self.spins[index]
         static, _, across = _terms(spin, self.field)
-        swing = abs(self.levels[0] - self.levels[1])
+        level_gap = abs(self.levels[0] - self.levels[1])
         regime: Regime = "intermediate"
         if coupling <= 1e-12 * abs(first + second):
             regime = "uncoupled"
-        elif coupling <= 0.1 * (first + second) and swing * abs(across) <= 0.5 * abs(static):
+        elif coupling <= 0.1 * (first + second) and level_gap * abs(across) <= 0.5 * abs(static):
             regime = "weak"
-        elif swing * abs(across) >= 5 * abs(static):
+        elif level_gap * abs(across) >= 5 * abs(static):
             regime = "strong"
         precession = math.hypot(coupling, first), math.hypot(coupling, second)
         return Dressed((first + second) / 2, coupling, (first - second) / 2, precession, regime)
 
+    @property
+    def undressed_vectors(self) -> FloatArray:
+        """`vectors` in the laboratory's frame, or for a driven spin in that of its drive."""
+        terms = np.array([_terms(spin, self.field) for spin in self.spins]).reshape(-1, 3)
+        return lab_vectors(*terms.T, levels=self.levels)
+
     @cached_property
     def vectors(self) -> FloatArray:
         """Dressed-frame precession vectors in Hz, shaped (spin, control level, x or z)."""
-        terms = np.array([_terms(spin, self.field) for spin in self.spins]).reshape(-1, 3)
-        vectors = dress(lab_vectors(*terms.T, levels=self.levels))
-        vectors.flags.writeable = False
-        return vectors
+        return _read_only(dress(self.undressed_vectors))
 
     @cached_property
     def dimensions(self) -> IntArray:
         """2I + 1 of each spin."""
-        dimensions = np.array([spin.dimension for spin in self.spins], dtype=np.int64)
-        dimensions.flags.writeable = False
-        return dimensions
+        return _read_only(np.array([spin.dimension for spin in self.spins], dtype=np.int64))
 
     @property
     def control_spectra(self) -> tuple[NoiseSpectrum, ...]:
@@ -254,3 +257,8 @@ def _terms(spin: Spin, field: float) -> tuple[float, float, float]:
     if spin.rabi:
         return spin.rabi, 0.0, spin.a_par
     return -spin.gyromagnetic_ratio * field, spin.a_par, spin.a_perp
+
+
+def _read_only(array: NDArray[_Number]) -> NDArray[_Number]:
+    array.flags.writeable = False
+    return array

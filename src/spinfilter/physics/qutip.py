@@ -63,20 +63,12 @@ def to_qutip(
 
     control = tuple(placed(2 * part, 0) for part in qutip.jmat(0.5))
     projectors = [placed(qutip.projection(2, level, level), 0) for level in (0, 1)]
+    vectors = register.vectors if frame == "dressed" else register.undressed_vectors
     hamiltonian, nuclei = 0 * control[2], {}
     for place, (name, index) in enumerate(zip(names, indices, strict=True), start=1):
         ix, _, iz = nuclei[name] = tuple(
             placed(part, place) for part in qutip.jmat((sizes[place] - 1) / 2)
         )
-        vectors = register.vectors[index].tolist() if frame == "dressed" else _lab(register, index)
-        for projector, (x, z) in zip(projectors, vectors, strict=True):
+        for projector, (x, z) in zip(projectors, vectors[index].tolist(), strict=True):
             hamiltonian += math.tau * projector * (x * ix + z * iz)
     return QutipOperators(hamiltonian=hamiltonian, control=control, nuclei=nuclei)
-
-
-def _lab(register: Register, index: int) -> list[tuple[float, float]]:
-    spin = register.spins[index]
-    if spin.rabi:
-        return [(spin.rabi, m * spin.a_par) for m in register.levels]
-    zeeman = -spin.gyromagnetic_ratio * register.field
-    return [(m * spin.a_perp, zeeman + m * spin.a_par) for m in register.levels]

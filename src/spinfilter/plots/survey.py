@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.units import format_quantity
 from spinfilter.plots.style import BLUE, ORANGE, new_figure
-from spinfilter.survey.settings import Setting
 from spinfilter.survey.summary import Survey, SurveyPoint
 
 _TICKS = (0.9, 0.99, 0.999, 0.9999)
@@ -48,4 +48,8 @@ def _draw(axes: Axes, errors: FloatArray, point: SurveyPoint) -> None:
     axes.set(xscale="log", xlim=(errors[0], errors[-1]))
     axes.set_xticks([1 - tick for tick in _TICKS], map(str, _TICKS))
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.set_title(f"{Setting(point.field, point.concentration).label} ¹³C", fontsize="medium")
+    field, share = (
+        format_quantity(point.field, "field"),
+        format_quantity(point.concentration, "fraction"),
+    )
+    axes.set_title(f"{field}, {share} ¹³C", fontsize="medium")

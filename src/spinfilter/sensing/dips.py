@@ -8,10 +8,10 @@ from spinfilter.dynamics.exact import sweep_vectors
 from spinfilter.dynamics.finite import pulsed_coherence
 from spinfilter.filters.noise import noise_decay
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.physics.resonances import resonance_step
 
 # Only the deepest minima are explained, which bounds the work on a very long sweep.
 _MOST_MINIMA = 3000
@@ -66,9 +66,12 @@ def find_dips(
         pulse: The real pulses, so that their false harmonics are named too.
     """
     at = _minima(signal)
-    names, frequencies = register.names, register.vectors[:, :, 1].mean(axis=1)
+    names = register.names
+    with np.errstate(divide="ignore"):
+        # The frequency whose resonances a spin has, also if it reverses its sense at each pulse.
+        frequencies = 1 / (4 * resonance_step(register.vectors))
     if register.bath:
-        larmor = abs(ISOTOPES[register.bath.isotope].gamma * register.field)
+        larmor = register.bath.line(register.field, register.levels).centre
         names, frequencies = (*names, "bath"), np.append(frequencies, larmor)
     if not (at.size and names and sequence.pulses):
         return ()
@@ -118,7 +121,9 @@ def own_depths(
 
 
 def _minima(signal: FloatArray) -> IntArray:
-    at = np.flatnonzero((signal[1:-1] < signal[:-2]) & (signal[1:-1] <= signal[2:])) + 1
+    from scipy.signal import find_peaks  # Slow to import.
+
+    at: IntArray = find_peaks(-signal)[0].astype(np.int64)
     if at.size:
         ridges = np.maximum.reduceat(signal, np.append(0, at))
         at = at[np.maximum(ridges[:-1], ridges[1:]) - signal[at] >= _VISIBLE]

@@ -1,32 +1,15 @@
 """The work for one centre: two gates for each of its candidates."""
 
-from typing import NamedTuple
-
 from threadpoolctl import threadpool_limits
 
 from spinfilter.gates.compare import compare
 from spinfilter.kernels.threads import single_threaded
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
+from spinfilter.model.survey import Row
 from spinfilter.survey.candidates import is_candidate
 from spinfilter.survey.lattice import Sample
 from spinfilter.survey.settings import VERSION, Search
-
-
-class Row(NamedTuple):
-    """One candidate and its two gates, in SI."""
-
-    spin: str
-    distance: float
-    a_par: float
-    a_perp: float
-    origin: str
-    cpmg_fidelity: float
-    cpmg_pulses: int
-    cpmg_duration: float
-    sliced_fidelity: float
-    sliced_pulses: int
-    sliced_duration: float
 
 
 def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:

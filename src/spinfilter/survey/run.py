@@ -19,7 +19,7 @@ from spinfilter.survey.cluster import ClusterWorkers
 from spinfilter.survey.lattice import NATURAL_ABUNDANCE
 from spinfilter.survey.local import LocalWorkers
 from spinfilter.survey.near_sites import HyperfineTable
-from spinfilter.survey.settings import Plan, Search
+from spinfilter.survey.settings import Search, SurveySetup
 from spinfilter.survey.summary import Survey, summarise
 from spinfilter.survey.workers import Workers, run_jobs
 
@@ -65,7 +65,7 @@ def run_survey(
             many workers to keep busy; up to 64 by default.
         progress: Called with (done, total) at the start and after each centre.
     """
-    plan = Plan(
+    setup = SurveySetup(
         fields=_sweep("field", field),
         concentrations=_sweep("concentration", concentration),
         seed=seed,
@@ -81,7 +81,7 @@ def run_survey(
             effort=effort,
         ),
     )
-    require_count("centres", centres, most=MOST_JOBS // len(plan.settings))
+    require_count("centres", centres, most=MOST_JOBS // len(setup.settings))
     if workers is not None:
         require_count("workers", workers, most=10_000 if executor else 1024)
     if scheduler is not None and (executor is not None or workers is not None):
@@ -93,23 +93,23 @@ def run_survey(
             return ClusterWorkers(scheduler)
         if executor is not None:
             return Workers(executor, workers or _ASSUMED_WORKERS)
-        return LocalWorkers(workers, jobs, plan.search)
+        return LocalWorkers(workers, jobs, setup.search)
 
-    total = centres * len(plan.settings)
+    total = centres * len(setup.settings)
     # BLAS has one limit for the whole process, so worker threads cannot each keep their own.
-    with open_journal(path, plan) as journal, threadpool_limits(1):
+    with open_journal(path, setup, setup.described()) as journal, threadpool_limits(1):
         done = sum(job in journal for job in range(total))
         if progress:
             progress(done, total)
         if done < total:
             missing = (job for job in range(total) if job not in journal)
-            with closing(run_jobs(plan, missing, start(total - done))) as results:
+            with closing(run_jobs(setup, missing, start(total - done))) as results:
                 for job, rows in results:
                     journal.add(job, rows)
                     done += 1
                     if progress:
                         progress(done, total)
-        survey = summarise(plan, centres, journal.results())
+        survey = summarise(setup, centres, journal.results())
         journal.finish()
     return survey
 

@@ -3,33 +3,19 @@
 import math
 from dataclasses import dataclass
 from importlib.metadata import version
-from itertools import product
-from typing import NamedTuple
 
 from spinfilter.gates.design import make_task
 from spinfilter.gates.task import Task
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.noise import Noise
 from spinfilter.model.register import MAX_FIELD, Register, Spin
-from spinfilter.model.units import exact_quantity, format_quantity
+from spinfilter.model.survey import Jobs
+from spinfilter.model.units import exact_quantity
 from spinfilter.survey.lattice import MAX_SEED, Sample, draw_sample, require_concentration
 from spinfilter.survey.near_sites import HyperfineTable
 
 MOST_SETTINGS = 400
 VERSION = version("spinfilter")
-
-
-class Setting(NamedTuple):
-    """One point of a sweep: a field in T, and a fraction of ¹³C."""
-
-    field: float
-    concentration: float
-
-    @property
-    def label(self) -> str:
-        """Such as "403 G, 1.1 %"."""
-        field = format_quantity(self.field, "field")
-        return f"{field}, {format_quantity(self.concentration, 'fraction')}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,28 +43,14 @@ class Search:
 
     def task(self, register: Register, target: str) -> Task:
         """The design problem for one spin."""
-        return make_task(
-            register,
-            target,
-            self.angle,
-            max_duration=self.max_duration,
-            max_pulses=self.max_pulses,
-            min_spacing=self.min_spacing,
-            grid=self.grid,
-            effort=self.effort,
-        )
+        limits = {key: value for key, value in vars(self).items() if key != "version"}
+        return make_task(register, target, **limits)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
-    """A survey without its number of centres, on which no row depends.
+class SurveySetup(Jobs):
+    """A survey without its number of centres, on which no row depends."""
 
-    Its jobs are numbered centre by centre, so that more centres only add jobs at the end, and an
-    unfinished survey covers all its settings evenly.
-    """
-
-    fields: tuple[float, ...]
-    concentrations: tuple[float, ...]
     seed: int
     control: str
     nuclear_t2_star: float | None
@@ -94,22 +66,6 @@ class Plan:
         for concentration in self.concentrations:
             require_concentration(concentration)
         Register(self.fields[0], self.control, noise=Noise(nuclear_t2_star=self.nuclear_t2_star))
-
-    @property
-    def settings(self) -> list[Setting]:
-        """Every field at every concentration."""
-        return [Setting(f, c) for c, f in product(self.concentrations, self.fields)]
-
-    def job(self, number: int) -> tuple[int, Setting]:
-        """The centre and setting of a job."""
-        rest, field = divmod(number, len(self.fields))
-        centre, concentration = divmod(rest, len(self.concentrations))
-        return centre, Setting(self.fields[field], self.concentrations[concentration])
-
-    def number(self, centre: int, setting: Setting) -> int:
-        """The inverse of `job`. A setting outside the sweep is a ValueError."""
-        row = centre * len(self.concentrations) + self.concentrations.index(setting.concentration)
-        return row * len(self.fields) + self.fields.index(setting.field)
 
     def sample(self, number: int) -> Sample:
         """The register of a job."""

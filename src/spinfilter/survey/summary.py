@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.survey import Row, Setting
 from spinfilter.model.units import format_quantity
 from spinfilter.survey.candidates import MAX_COUPLING
-from spinfilter.survey.centre import Row
 from spinfilter.survey.lattice import DIPOLE_FAILS, NATURAL_ABUNDANCE
-from spinfilter.survey.settings import Plan, Setting
+from spinfilter.survey.settings import SurveySetup
 
 # 0.9 to 0.9999, in steps that include every round figure.
 THRESHOLDS = tuple(
@@ -84,13 +84,15 @@ class Survey:
     warnings: tuple[str, ...]
 
 
-def summarise(plan: Plan, centres: int, results: Iterable[tuple[int, tuple[Row, ...]]]) -> Survey:
+def summarise(
+    setup: SurveySetup, centres: int, results: Iterable[tuple[int, tuple[Row, ...]]]
+) -> Survey:
     """The summary of the first `centres` centres, from each job's number and rows."""
     steps = np.arange(len(THRESHOLDS))
-    histograms = {setting: np.zeros((2, len(steps), 1), np.int64) for setting in plan.settings}
+    histograms = {setting: np.zeros((2, len(steps), 1), np.int64) for setting in setup.settings}
     candidates, origins, surplus = Counter[Setting](), Counter[str](), False
     for number, rows in results:
-        centre, setting = plan.job(number)
+        centre, setting = setup.job(number)
         if centre >= centres:
             surplus = True
             continue
@@ -109,24 +111,24 @@ def summarise(plan: Plan, centres: int, results: Iterable[tuple[int, tuple[Row, 
         )
         for setting, (cpmg, sliced) in histograms.items()
     )
-    found = list(_warnings(plan, origins))
+    found = list(_warnings(setup, origins))
     if surplus:
         found.append(f"The file holds more centres. They are kept, but only {centres} are counted.")
     return Survey(
         centres=centres,
         thresholds=THRESHOLDS,
         points=tuple(points),
-        assumptions=_assumptions(plan),
+        assumptions=_assumptions(setup),
         warnings=tuple(found),
     )
 
 
-def _assumptions(plan: Plan) -> tuple[str, ...]:
-    search, t2_star = plan.search, plan.nuclear_t2_star
+def _assumptions(setup: SurveySetup) -> tuple[str, ...]:
+    search, t2_star = setup.search, setup.nuclear_t2_star
     dephasing = f"nuclear T2* of {format_quantity(t2_star, 'time')}" if t2_star else "no dephasing"
-    table = f", and a table of {plan.hyperfine_table.label}" if plan.hyperfine_table else ""
+    table = f", and a table of {setup.hyperfine_table.label}" if setup.hyperfine_table else ""
     return (
-        f"Centres: NV along the field, control {plan.control}, point-dipole couplings{table}.",
+        f"Centres: NV along the field, control {setup.control}, point-dipole couplings{table}.",
         f"Gates: conditional {format_quantity(search.angle, 'angle')} about any axis, within"
         f" {format_quantity(search.max_duration, 'time')} and {search.max_pulses} pulses, at"
         f" effort {search.effort:g}. More effort finds somewhat better sliced gates.",
@@ -137,24 +139,24 @@ def _assumptions(plan: Plan) -> tuple[str, ...]:
     )
 
 
-def _warnings(plan: Plan, origins: Counter[str]) -> Iterator[str]:
+def _warnings(setup: SurveySetup, origins: Counter[str]) -> Iterator[str]:
     if near := origins["dipole-near"]:
         yield (
             f"{near} of the {origins.total()} qubits above 0.99 lie within {DIPOLE_FAILS * 1e9:g}"
             " nm, where the point dipole fails. A hyperfine table can supply their couplings."
         )
     # Couplings between nuclei limit T2* to about 10 ms at natural abundance, and grow in step.
-    densest = max(plan.concentrations)
+    densest = max(setup.concentrations)
     likely = 10e-3 * NATURAL_ABUNDANCE / densest if densest else math.inf
-    if (plan.nuclear_t2_star or math.inf) > 2 * likely:
+    if (setup.nuclear_t2_star or math.inf) > 2 * likely:
         yield (
             f"At {format_quantity(densest, 'fraction')}, the nuclei limit each other's T2* to"
             f" roughly {format_quantity(likely, 'time', 1)}, so these counts are optimistic."
         )
-    if (idle := (3 + 2 * math.cos(plan.search.least_angle)) / 5) >= THRESHOLDS[0]:
+    if (idle := (3 + 2 * math.cos(setup.search.least_angle)) / 5) >= THRESHOLDS[0]:
         yield (
             f"The angle is so small that doing nothing has F = {idle:.4f}. Counts at or below"
             " that threshold mean little."
         )
-    if any(abs(field - _ANTICROSSING) < 0.005 for field in plan.fields):
+    if any(abs(field - _ANTICROSSING) < 0.005 for field in setup.fields):
         yield "Near 1024 G the control's levels 0 and −1 cross and mix, which is left out."

@@ -12,9 +12,10 @@ from concurrent.futures import (
 )
 
 from spinfilter.model.errors import InputError
-from spinfilter.survey.centre import Row, survey_centre
+from spinfilter.model.survey import Row
+from spinfilter.survey.centre import survey_centre
 from spinfilter.survey.lattice import Sample
-from spinfilter.survey.settings import Plan, Search
+from spinfilter.survey.settings import Search, SurveySetup
 
 Rows = tuple[Row, ...]
 
@@ -49,7 +50,7 @@ class Workers:
 
 
 def run_jobs(
-    plan: Plan, jobs: Iterator[int], workers: Workers
+    setup: SurveySetup, jobs: Iterator[int], workers: Workers
 ) -> Generator[tuple[int, Rows], None, None]:
     """Each job's number and rows, as they finish. The workers are closed at the end."""
     flying: dict[Future[Rows], int] = {}
@@ -58,7 +59,7 @@ def run_jobs(
     try:
         while True:
             try:
-                _fill(plan, jobs, again, flying, workers)
+                _fill(setup, jobs, again, flying, workers)
                 if not flying:
                     return
                 # Waking now and then notices new workers, and lets Ctrl-C through on Windows.
@@ -86,7 +87,7 @@ def run_jobs(
 
 
 def _fill(
-    plan: Plan,
+    setup: SurveySetup,
     jobs: Iterator[int],
     again: deque[int],
     flying: dict[Future[Rows], int],
@@ -100,7 +101,7 @@ def _fill(
             if (job := next(jobs, None)) is None:
                 return
             again.append(job)
-        flying[workers.submit(plan.sample(again[0]), plan.search)] = again[0]
+        flying[workers.submit(setup.sample(again[0]), setup.search)] = again[0]
         again.popleft()
 
 

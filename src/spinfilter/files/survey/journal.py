@@ -1,6 +1,5 @@
 """A survey file while it grows: locked, appended to centre by centre, and sorted at the end."""
 
-import errno
 import os
 import sys
 from array import array
@@ -9,29 +8,30 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from filelock import FileLock, Timeout
+
 from spinfilter.files.output import atomic
 from spinfilter.files.survey.layout import block_text, check_head, head_text, read_blocks
 from spinfilter.files.text import PathLike
 from spinfilter.model.errors import InputError, located
-from spinfilter.survey.centre import Row
-from spinfilter.survey.settings import Plan
+from spinfilter.model.survey import Jobs, Row
 
 
 class Journal:
     """An open survey file. Memory holds only where each job's rows are, in 12 bytes a job."""
 
-    def __init__(self, path: PathLike, file: BinaryIO, plan: Plan) -> None:
-        self._path, self._file, self._plan = path, file, plan
+    def __init__(self, path: PathLike, file: BinaryIO, jobs: Jobs, stated: dict[str, str]) -> None:
+        self._path, self._file, self._jobs, self._stated = path, file, jobs, stated
         self._starts, self._sizes = array("q"), array("i")
         self._last, self._in_order = -1, True
-        head = head_text(plan)
+        head = head_text(stated)
         file.seek(0)
         if head.startswith(found := file.read(len(head))):
             self._append(head[len(found) :])
         with located(path):
-            check_head(file, plan)
+            check_head(file, stated)
             end = file.tell()
-            for job, _, start, end in read_blocks(file, plan):
+            for job, _, start, end in read_blocks(file, jobs, stated):
                 self._note(job, start, end)
         if file.seek(0, os.SEEK_END) > end:
             file.truncate(end)
@@ -42,12 +42,12 @@ class Journal:
     def add(self, job: int, rows: tuple[Row, ...]) -> None:
         """Put a job's rows on the disk."""
         start = self._file.seek(0, os.SEEK_END)
-        self._append(text := block_text(self._plan, job, rows))
+        self._append(text := block_text(self._jobs, job, rows))
         self._note(job, start, start + len(text))
 
     def results(self) -> Iterator[tuple[int, tuple[Row, ...]]]:
         """Each job's number and rows, read back from the file."""
-        for job, rows, start, _ in read_blocks(self._file, self._plan):
+        for job, rows, start, _ in read_blocks(self._file, self._jobs, self._stated):
             if start == self._starts[job]:
                 yield job, rows
 
@@ -56,7 +56,7 @@ class Journal:
         if self._in_order:
             return
         with atomic(self._path) as final:
-            final.write(head_text(self._plan))
+            final.write(head_text(self._stated))
             for start, size in zip(self._starts, self._sizes, strict=True):
                 self._file.seek(start)
                 final.write(self._file.read(size))
@@ -77,23 +77,19 @@ class Journal:
 
 
 @contextmanager
-def open_journal(path: PathLike, plan: Plan) -> Iterator[Journal]:
+def open_journal(path: PathLike, jobs: Jobs, stated: dict[str, str]) -> Iterator[Journal]:
     """The survey at `path`, new or resumed. A new one that gains no row is removed again."""
-    is_new = not Path(path).exists()
-    with _writing(path):
-        file = Path(path).open("a+b")  # noqa: SIM115 (closed below, where a full disk may fail it)
-    empty = False
-    try:
-        with _locked(path, file):
-            try:
-                yield Journal(path, file, plan)
-            finally:
-                empty = not file.closed and os.fstat(file.fileno()).st_size <= len(head_text(plan))
-    finally:
-        with suppress(OSError):
-            file.close()
-            if is_new and empty:
-                Path(path).unlink()
+    with _locked(path):
+        is_new = not Path(path).exists()
+        with _writing(path):
+            file = Path(path).open("a+b")  # noqa: SIM115 (closing may fail on a full disk)
+        try:
+            yield Journal(path, file, jobs, stated)
+        finally:
+            with suppress(OSError):
+                file.close()
+                if is_new and Path(path).stat().st_size <= len(head_text(stated)):
+                    Path(path).unlink()
 
 
 @contextmanager
@@ -105,34 +101,19 @@ def _writing(path: PathLike) -> Iterator[None]:
 
 
 @contextmanager
-def _locked(path: PathLike, file: BinaryIO) -> Iterator[None]:
+def _locked(path: PathLike) -> Iterator[None]:
     """Keep a second survey out. The system drops the lock if this process is killed."""
+    survey = Path(path).resolve()
+    lock = FileLock(survey.with_name(f".{survey.name}.lock"))
     try:
-        _lock(file, hold=True)
-    except OSError as error:
-        # Some network file systems have no locks, and a survey should still run there.
-        if error.errno in (errno.EACCES, errno.EAGAIN):
-            raise InputError(f"{path}: another survey is writing to it") from None
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"{path}: another survey is writing to it") from None
+    except (OSError, NotImplementedError):
+        pass  # Some network file systems have no locks, and a survey should still run there.
     try:
         yield
     finally:
-        # Closing is not enough, because an executor's forked workers share the lock.
-        with suppress(OSError, ValueError):
-            _lock(file, hold=False)
-
-
-def _lock(file: BinaryIO, *, hold: bool) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        # A byte far past the rows, so that other programs can still read them.
-        place = os.lseek(file.fileno(), 0, os.SEEK_CUR)
-        os.lseek(file.fileno(), 2**40, os.SEEK_SET)
-        try:
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if hold else msvcrt.LK_UNLCK, 1)
-        finally:
-            os.lseek(file.fileno(), place, os.SEEK_SET)
-    else:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if hold else fcntl.LOCK_UN)
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from spinfilter.model.errors import InputError
-from spinfilter.survey.centre import Row
-from spinfilter.survey.settings import Plan, Setting
+from spinfilter.model.survey import Jobs, Row, Setting
 
 MOST_JOBS = 10_000_000
 
@@ -39,15 +38,15 @@ class Block(NamedTuple):
     stop: int
 
 
-def head_text(plan: Plan) -> bytes:
+def head_text(stated: dict[str, str]) -> bytes:
     """The lines above the first row."""
-    settings = (f"# {key}: {value}" for key, value in plan.described().items())
+    settings = (f"# {key}: {value}" for key, value in stated.items())
     return "".join(f"{line}\n" for line in (_TITLE, *settings, _HEADER)).encode()
 
 
-def block_text(plan: Plan, job: int, rows: tuple[Row, ...]) -> bytes:
+def block_text(jobs: Jobs, job: int, rows: tuple[Row, ...]) -> bytes:
     """A job's rows. Each states how many there are, which tells a whole block from a torn one."""
-    centre, setting = plan.job(job)
+    centre, setting = jobs.job(job)
     lead = f"{setting.field!r},{setting.concentration!r},{centre},{len(rows)}"
     cells = [
         [format(value, style) for value, (_, style, _) in zip(row, _ROW_COLUMNS, strict=True)]
@@ -56,13 +55,13 @@ def block_text(plan: Plan, job: int, rows: tuple[Row, ...]) -> bytes:
     return "".join(f"{lead},{','.join(line)}\n" for line in cells).encode()
 
 
-def check_head(file: BinaryIO, plan: Plan) -> None:
-    """Refuse anything but a survey with this plan, and leave the file at its first row."""
+def check_head(file: BinaryIO, stated: dict[str, str]) -> None:
+    """Refuse anything but a survey with these settings, and leave the file at its first row."""
     file.seek(0)
     if _text(file.readline(_LONGEST_LINE)) != _TITLE:
         raise InputError("exists, and is no survey that can be resumed; choose another name")
     differences = []
-    for number, (key, wanted) in enumerate(plan.described().items(), 2):
+    for number, (key, wanted) in enumerate(stated.items(), 2):
         name, _, found = _text(file.readline(_LONGEST_LINE)).partition(": ")
         if name != f"# {key}":
             raise InputError(f"line {number}: should state the {key}; choose another name")
@@ -77,17 +76,17 @@ def check_head(file: BinaryIO, plan: Plan) -> None:
         raise InputError("its column names were changed; choose another name")
 
 
-def read_blocks(file: BinaryIO, plan: Plan) -> Iterator[Block]:
+def read_blocks(file: BinaryIO, jobs: Jobs, stated: dict[str, str]) -> Iterator[Block]:
     """The whole blocks of a survey file. A last block that was cut short is passed over."""
-    check_head(file, plan)
-    start, number = file.tell(), len(plan.described()) + 2
+    check_head(file, stated)
+    start, number = file.tell(), len(stated) + 2
     rows: list[Row] = []
     while (line := file.readline()).endswith(b"\n"):
         number += 1
         if not line.strip():
             continue
         try:
-            job, count, row = _parse(_text(line), plan)
+            job, count, row = _parse(_text(line), jobs)
             if not rows:
                 opened = job, count
             elif (job, count) != opened or any(row and row.spin == r.spin for r in rows):
@@ -103,9 +102,9 @@ def read_blocks(file: BinaryIO, plan: Plan) -> Iterator[Block]:
             start, rows = stop, []
 
 
-def _parse(line: str, plan: Plan) -> tuple[int, int, Row | None]:
+def _parse(line: str, jobs: Jobs) -> tuple[int, int, Row | None]:
     field, concentration, centre, count, *cells = line.split(",")
-    job = plan.number(int(centre), Setting(float(field), float(concentration)))
+    job = jobs.number(int(centre), Setting(float(field), float(concentration)))
     if not 0 <= job < MOST_JOBS or int(count) < 0:
         raise ValueError
     if not int(count) and cells == [""] * len(_ROW_COLUMNS):
