@@ -5,7 +5,6 @@ import csv
 import importlib
 import itertools
 import math
-import os
 import runpy
 import sys
 from types import SimpleNamespace
@@ -14,6 +13,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from outside import need
 
 from spinfilter.hardware import exporter
 
@@ -46,16 +46,6 @@ class Played(NamedTuple):
     @property
     def widths(self):
         return self.ends - self.starts
-
-
-def vendor(name):
-    """The library, or a skip, or a failure where SPINFILTER_REQUIRE_VENDORS is set."""
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        if os.environ.get("SPINFILTER_REQUIRE_VENDORS"):
-            pytest.fail(f"{name} is required: {error}")
-        pytest.skip(f"{name} is not installed")
 
 
 def fresh_path(folder, to):
@@ -128,7 +118,7 @@ def _awg(path):
 
 
 def _pulsestreamer(path):
-    vendor("pulsestreamer")
+    need("pulsestreamer")
     module = runpy.run_path(str(path))
     for index in range(len(module["SWITCH"])):
         data = module["build_sequence"](index, switch=3, volts=0.8).getData()
@@ -152,7 +142,7 @@ def qua_config(**element):
 
 
 def _qua(path):
-    qm = vendor("qm")
+    qm = need("qm")
     module = runpy.run_path(str(path))
     config = module["add_operations"](qua_config(), amplitude=0.25)
     script = qm.generate_qua_script(module.get("prog") or module["build_program"]())
@@ -183,8 +173,8 @@ def _qua(path):
 
 
 def _openqasm(path, sample_time=1e-9):
-    tree = vendor("openpulse").parse(path.read_text(encoding="ascii"))
-    nodes = vendor("openpulse.ast")
+    tree = need("openpulse").parse(path.read_text(encoding="ascii"))
+    nodes = need("openpulse.ast")
     names = {"amplitude": 1.0}
 
     def value(node):
@@ -235,7 +225,7 @@ def _openqasm(path, sample_time=1e-9):
 
 def qudi_method(path, *, sample_rate=1e9, **parameters):
     """The plug-in's method as qudi's own loader finds it, and qudi's log."""
-    objects = vendor("qudi.logic.pulsed.pulse_objects")
+    objects = need("qudi.logic.pulsed.pulse_objects")
     if not hasattr(objects.SamplingFunctions, "Sin"):
         objects.SamplingFunctions.import_sampling_functions([])
     defaults = {

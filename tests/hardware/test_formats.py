@@ -16,8 +16,8 @@ from hardware.playback import (
     qua_config,
     qudi_method,
     read,
-    vendor,
 )
+from outside import need
 from scipy.linalg import expm
 
 from spinfilter.gates.evaluate import as_gate
@@ -167,7 +167,7 @@ def test_a_qudi_sweep_is_a_whole_measurement(tmp_path):
 
 @pytest.mark.parametrize("shape", ["rectangular", "hermite"])
 def test_qua_accepts_the_configuration_and_the_readout_macro(tmp_path, shape):
-    qm, qua = vendor("qm"), vendor("qm.qua")
+    qm, qua = need("qm"), need("qm.qua")
     qm.QuantumMachinesManager.set_capabilities_offline()
     path = fresh_path(tmp_path, "qua")
     pulse = replace(PULSE, shape=shape)

@@ -3,14 +3,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinfilter.hardware.timeline import least_sweep_spacing, schedule, width_ticks
-from spinfilter.model.devices import DEVICES, Device
+from spinfilter.hardware.exporter import _echo
+from spinfilter.hardware.timeline import schedule as schedule_program
+from spinfilter.model.devices import DEVICES, Device, nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import with_phases
+from spinfilter.model.program import Program
 from spinfilter.model.sequence import Block, Sequence, cpmg
 
 devices = st.sampled_from(list(DEVICES.values()))
 widths = st.floats(16e-9, 300e-9)
+
+
+def schedule(sequence, width, device, pi_half=False):
+    return schedule_program((_echo if pi_half else Program.from_sequence)(sequence), width, device)
 
 
 @given(devices, widths, st.lists(st.floats(0, 1e-5), min_size=2, max_size=40))
@@ -18,7 +24,7 @@ def test_whatever_keeps_the_least_spacing_is_played_within_half_a_tick(device, w
     waits = np.array(extras) + device.least_spacing(width)
     waits[[0, -1]] -= device.least_spacing(width) / 2
     sequence = with_phases(Sequence((Block(tuple(waits)),)), "xy4")
-    line = schedule(sequence, width_ticks(width, device), device)
+    line = schedule(sequence, nearest_ticks(width, device.grid), device)
     centres = (line.starts + line.widths / 2) * device.grid
     assert np.abs(centres - sequence.pulse_times).max() <= 0.5002 * device.grid
     assert abs(line.length * device.grid - sequence.duration) <= 0.5002 * device.grid
@@ -38,8 +44,8 @@ def test_a_sequence_on_the_grid_does_not_move(device, width, extras):
 
 @given(devices, widths, st.integers(1, 9), st.floats(0, 1e-8), st.booleans())
 def test_the_least_spacing_of_a_sweep_can_be_played(device, width, pulses, extra, pi_half):
-    ticks = width_ticks(width, device)
-    spacing = least_sweep_spacing(ticks, device, pi_half=pi_half) + extra
+    ticks = nearest_ticks(width, device.grid)
+    spacing = device.least_spacing(width, pi_half=pi_half) + extra
     line = schedule(
         with_phases(cpmg(pulses, spacing=spacing), "xy4"), ticks, device, pi_half=pi_half
     )

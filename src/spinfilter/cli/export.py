@@ -1,19 +1,24 @@
 """`spinfilter export`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from spinfilter.cli.options import Json, Phases, half_spacings, prepare_outputs, quantity
+from spinfilter.cli.options import (
+    Json,
+    Phases,
+    PulseOptions,
+    half_spacings,
+    prepare_outputs,
+    quantity,
+)
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 from spinfilter.model.devices import DEVICES
 from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
     from spinfilter.hardware.report import ExportReport
-    from spinfilter.model.pulse import Pulse
 
 _SWEEP = "FIRST:LAST:POINTS"
 
@@ -72,6 +77,8 @@ def command(
     and a gate's fidelity after rounding. A gate keeps its own phases, and a sweep takes cpmg,
     unless --phases is given. No export has been tried on hardware.
     """
+    from spinfilter.files.gate import load_gate
+    from spinfilter.files.register import load_register
     from spinfilter.hardware.exporter import export, export_sweep
 
     if gate_file is not None and (pulses is not None or half_spacing or spacing or pi_half):
@@ -85,37 +92,22 @@ def command(
     tick = _tick(grid, sample_rate)
     prepare_outputs([gate_file, register_file], output)
 
-    if gate_file is not None:
-        from spinfilter.files.gate import load_gate
-        from spinfilter.files.register import load_register
-
-        gate = load_gate(gate_file)
-        report = export(
-            gate,
-            output,
-            to=to,
-            pulse=_pulse(gate.pulse, pulse_width, pulse_shape),
-            device=device,
-            grid=tick,
-            phases=phases,
-            seed=seed or 0,
-            register=None if register_file is None else load_register(register_file),
-        )
-    elif pulses is not None:
-        report = export_sweep(
-            output,
-            to=to,
-            pulses=pulses,
-            pulse=_pulse(None, pulse_width, pulse_shape),
-            half_spacing=half_spacings(half_spacing, spacing),
-            device=device,
-            grid=tick,
-            phases=phases or "cpmg",
-            seed=seed or 0,
-            pi_half=pi_half,
-        )
-    else:
+    gate = None if gate_file is None else load_gate(gate_file)
+    if gate is None and pulses is None:
         raise InputError("give a gate file, or --pulses with --half-spacing or --spacing")
+    own = gate.pulse if gate else None
+    pulse = PulseOptions(pulse_width, pulse_shape).pulse(own) if pulse_width or own else None
+    if pulse is None:
+        raise InputError("give --pulse-width, the length of a π pulse, such as 40ns")
+
+    shared: dict[str, Any] = {"to": to, "pulse": pulse, "device": device, "grid": tick}
+    if gate is not None:
+        register = None if register_file is None else load_register(register_file)
+        report = export(gate, output, phases=phases, seed=seed or 0, register=register, **shared)
+    elif pulses is not None:
+        halves = half_spacings(half_spacing, spacing)
+        shared |= {"phases": phases or "cpmg", "seed": seed or 0, "pi_half": pi_half}
+        report = export_sweep(output, pulses=pulses, half_spacing=halves, **shared)
 
     if as_json:
         print_json({"to": to} | _summary(report))
@@ -134,18 +126,8 @@ def _tick(grid: str | None, sample_rate: str | None) -> float | None:
     return 1 / quantity("--sample-rate", sample_rate, "frequency", positive=True)
 
 
-def _pulse(own: "Pulse | None", width: str | None, shape: str | None) -> "Pulse":
-    from spinfilter.model.pulse import Pulse
-
-    if width is not None:
-        seconds = quantity("--pulse-width", width, "time", positive=True)
-        own = replace(own, width=seconds) if own else Pulse(seconds)
-    if own is None:
-        raise InputError("give --pulse-width, the length of a π pulse, such as 40ns")
-    return own if shape is None else replace(own, shape=shape)
-
-
 def _summary(report: "ExportReport") -> dict[str, object]:
+    nested = ("device", "pulse", "sequences")
     return {
         "device": report.device.name,
         "grid": report.device.grid,
@@ -154,11 +136,4 @@ def _summary(report: "ExportReport") -> dict[str, object]:
         "rabi": report.rabi,
         "pulses": report.sequences[0].pulses,
         "duration": [float(f"{each.duration:.14g}") for each in report.sequences],
-        "half_spacing": report.half_spacing,
-        "largest_shift": report.largest_shift,
-        "imbalance": report.imbalance,
-        "fidelity_before": report.fidelity_before,
-        "fidelity": report.fidelity,
-        "notes": report.notes,
-        "warnings": report.warnings,
-    }
+    } | {key: value for key, value in vars(report).items() if key not in nested}

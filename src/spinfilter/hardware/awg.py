@@ -8,19 +8,20 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import numpy as np
 
 from spinfilter.files.output import atomic
-from spinfilter.hardware.program import Program
+from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.timeline import Timeline, time_text
-from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
 
 MAX_SAMPLES = 250_000_000
 _CHUNK = 2**18
 
 
-def write(program: Program, path: Path) -> tuple[str, ...]:
+def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write one segment for each sequence, and say how they were padded."""
-    device, lines = program.device, program.timelines
-    sizes = [_padded(line, device) for line in lines]
+    device, lines = playlist.device, playlist.timelines
+    # Many generators hold their last sample, so it must be a zero.
+    needed = (max(line.length + int(line.gaps[-1] == 0), device.least_samples) for line in lines)
+    sizes = [math.ceil(count / device.sample_step) * device.sample_step for count in needed]
     if sum(sizes) > MAX_SAMPLES:
         raise InputError(
             f"the waveform would have {sum(sizes):,} samples, past the limit of {MAX_SAMPLES:,};"
@@ -28,13 +29,13 @@ def write(program: Program, path: Path) -> tuple[str, ...]:
         )
     bounds = np.cumsum([0, *sizes], dtype=np.int64)
     lengths = np.array([line.length for line in lines], dtype=np.int64)
-    notes = _padding_note(int((sizes - lengths).max()), program)
+    notes = _padding_note(int((sizes - lengths).max()), playlist)
     small = {
         "sample_rate": float(f"{1 / device.grid:.15g}"),
         "bounds": bounds,
         "lengths": lengths,
-        "half_spacing": np.array(program.half_spacings, dtype=np.float64),
-        "notes": [*program.header, *notes],
+        "half_spacing": np.array(playlist.half_spacings, dtype=np.float64),
+        "notes": [*playlist.header, *notes],
     }
     layout = {"descr": "<f4", "fortran_order": False, "shape": (sum(sizes),)}
     with atomic(path) as file, ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:
@@ -43,17 +44,17 @@ def write(program: Program, path: Path) -> tuple[str, ...]:
             with archive.open(f"{name}.npy", "w") as member:
                 np.lib.format.write_array_header_1_0(member, layout)
                 for line, size in zip(lines, sizes, strict=True):
-                    member.writelines(_samples(line, size, channel, program))
+                    member.writelines(_samples(line, size, channel, playlist))
         for name, value in small.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, np.asarray(value), allow_pickle=False)
     return notes
 
 
-def _samples(line: Timeline, size: int, channel: int, program: Program) -> Iterator[bytes]:
+def _samples(line: Timeline, size: int, channel: int, playlist: Playlist) -> Iterator[bytes]:
     *gaps, last = line.gaps.tolist()
     for gap, kind, level in zip(gaps, line.kinds, line.quadratures[:, channel], strict=True):
-        ticks, envelope = program.waveforms[kind]
+        ticks, envelope = playlist.waveforms[kind]
         yield from _zeros(gap)
         yield np.broadcast_to(level * envelope, ticks).astype("<f4").tobytes()
     yield from _zeros(last + size - line.length)
@@ -64,22 +65,16 @@ def _zeros(count: int) -> Iterator[bytes]:
         yield bytes(4 * min(_CHUNK, count - start))
 
 
-def _padded(line: Timeline, device: Device) -> int:
-    # Many generators hold their last sample, so it must be a zero.
-    needed = max(line.length + int(line.gaps[-1] == 0), device.least_samples)
-    return math.ceil(needed / device.sample_step) * device.sample_step
-
-
-def _padding_note(samples: int, program: Program) -> tuple[str, ...]:
+def _padding_note(samples: int, playlist: Playlist) -> tuple[str, ...]:
     if not samples:
         return ()
-    device = program.device
+    device = playlist.device
     amount = f"{samples} sample{'s' * (samples > 1)} ({time_text(samples * device.grid)})"
-    what = "Each segment is padded with up to" if program.half_spacings else "It is padded with"
+    what = "Each segment is padded with up to" if playlist.half_spacings else "It is padded with"
     note = (
         f"{what} {amount} of zeros at the end, to end low with at least {device.least_samples}"
         f" samples in steps of {device.sample_step}."
     )
-    if not program.timelines[0].pi_half:
-        note += " The spins evolve meanwhile: start the next pulse where `lengths` says."
+    if not playlist.timelines[0].pi_half:
+        note += " The spins evolve meanwhile: start the next pulse where 'lengths' says."
     return (note,)

@@ -1,7 +1,10 @@
 """Exporting a gate, a sequence or a sweep."""
 
+import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -9,26 +12,22 @@ from numpy.typing import ArrayLike
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
 from spinfilter.hardware import report
-from spinfilter.hardware.formats import FORMATS, addresses, choose_device
-from spinfilter.hardware.program import Program
+from spinfilter.hardware.formats import FORMATS, choose_device
+from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.timeline import (
-    least_sweep_spacing,
-    schedule,
-    seconds,
-    time_text,
-    width_ticks,
-)
+from spinfilter.hardware.timeline import schedule, seconds, time_text
 from spinfilter.model.arrays import finite_array
-from spinfilter.model.devices import SLACK, Device
+from spinfilter.model.devices import SLACK, Device, nearest_ticks
 from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.gate import Gate
 from spinfilter.model.phases import with_phases
+from spinfilter.model.program import Microwave, Program
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_PULSES, Sequence, cpmg
 
 MAX_POINTS = 20_000
+_KEYWORD = re.compile(r"`(\w+)=?([^`]*)`")
 
 
 def export(
@@ -58,30 +57,26 @@ def export(
         register: On which to score the gate, in place of the one that it holds.
     """
     check_outputs([path], [])
-    sequence = gate.sequence if isinstance(gate, Gate) else gate
-    if pulse is None and isinstance(gate, Gate):
-        pulse = gate.pulse
+    sequence, own = (gate.sequence, gate) if isinstance(gate, Gate) else (gate, None)
+    pulse = pulse or (own.pulse if own else None)
     if pulse is None:
         raise InputError("instantaneous pulses cannot be played; give a pulse width")
     if phases is not None:
         sequence = with_phases(sequence, phases, seed=seed)
-    if isinstance(gate, Gate) and device is None and addresses(to, gate.device):
-        device = gate.device
-    program = _program(to, [sequence], pulse, choose_device(to, pulse, device, grid))
-    warnings = list(report.width_warnings(pulse, program))
+    chosen = choose_device(to, pulse, device, grid, own.device if own else None)
+    playlist = _playlist(to, [Program.from_sequence(sequence)], pulse, chosen)
     if not isinstance(gate, Gate):
-        advice = f"Pulse times that are multiples of {time_text(program.device.grid)} avoid this."
-        warnings += report.echo_warnings([sequence], program, advice)
-        return _write(to, path, program, warnings)
+        advice = f"Pulse times that are multiples of {time_text(playlist.device.grid)} avoid this."
+        return _write(to, path, playlist, report.echo_warnings([sequence], playlist, advice))
 
     from spinfilter.hardware.scoring import redesign, score  # Only gates need the kernels.
 
-    scores = score(gate, register or gate.register, sequence, pulse, program)
-    warnings += [*scores.warnings, *report.echo_warnings([sequence], program, redesign(program))]
+    scores = score(gate, register or gate.register, sequence, playlist)
+    warnings = [*scores.warnings, *report.echo_warnings([sequence], playlist, redesign(playlist))]
     about = list(report.gate_lines(scores.played))
     if scores.after is not None:
         about.append(f"Fidelity {scores.after:.6f} after rounding, and {scores.before:.6f} before.")
-    written = _write(to, path, program, warnings, about)
+    written = _write(to, path, playlist, warnings, about)
     return replace(written, fidelity_before=scores.before, fidelity=scores.after)
 
 
@@ -111,29 +106,29 @@ def export_sweep(
             whole measurement, and always has them.
     """
     check_outputs([path], [])
-    if (half_spacing is None) == (spacing is None):
-        raise InputError("give either half_spacing or spacing (the whole time between pulses)")
-    if half_spacing is not None:
+    if half_spacing is not None and spacing is None:
         halves = finite_array("half_spacing", half_spacing, signed=False).ravel()
-    elif spacing is not None:
+    elif spacing is not None and half_spacing is None:
         halves = finite_array("spacing", spacing, signed=False).ravel() / 2
+    else:
+        raise InputError("give either half_spacing or spacing (the whole time between pulses)")
     require_count("pulses", pulses, most=MAX_PULSES)
     require_count("the number of points", halves.size, most=MAX_POINTS)
     require_count("pulses times points", pulses * halves.size, most=MAX_PULSES)
 
-    chosen, pi_half = choose_device(to, pulse, device, grid), pi_half or to == "qudi"
+    chosen, pi_half = choose_device(to, pulse, device, grid), pi_half or bool(FORMATS[to].readout)
     _require_spacing(2 * float(halves.min()), pulse, chosen, pi_half)
     pattern = with_phases(cpmg(pulses, float(halves[0])), phases, seed=seed)
     asked = [replace(cpmg(pulses, half), phases=pattern.phases) for half in halves.tolist()]
-    program = _program(to, asked, pulse, chosen, pi_half)
-    played = (seconds(line.played.duration, 1 / (2 * pulses)) for line in program.timelines)
-    program = replace(program, half_spacings=tuple(played))
-    warnings = [*report.width_warnings(pulse, program), *report.sweep_warnings(asked, program)]
-    return _write(to, path, program, warnings, [f"A sweep with {phases} phases."])
+    playlist = _playlist(to, map(_echo if pi_half else Program.from_sequence, asked), pulse, chosen)
+    played = (seconds(line.played.duration, 1 / (2 * pulses)) for line in playlist.timelines)
+    playlist = replace(playlist, half_spacings=tuple(played))
+    about = [f"A sweep with {phases} phases."]
+    return _write(to, path, playlist, report.sweep_warnings(asked, playlist), about)
 
 
 def _require_spacing(spacing: float, pulse: Pulse, device: Device, pi_half: bool) -> None:
-    least = least_sweep_spacing(width_ticks(pulse.width, device), device, pi_half=pi_half)
+    least = device.least_spacing(pulse.width, pi_half=pi_half)
     if spacing < least - SLACK * device.grid:
         raise InputError(
             f"a spacing of {time_text(spacing)} is too short for pulses of {time_text(pulse.width)}"
@@ -142,41 +137,56 @@ def _require_spacing(spacing: float, pulse: Pulse, device: Device, pi_half: bool
         )
 
 
-def _program(
-    to: str, sequences: list[Sequence], pulse: Pulse, device: Device, pi_half: bool = False
-) -> Program:
-    width = width_ticks(pulse.width, device)
-    return Program(
+def _echo(sequence: Sequence) -> Program:
+    """`sequence` between π/2 pulses that take a lone control to +x, and back to its first level."""
+    # A π pulse of phase φ takes the azimuth α to 2φ − α.
+    phases, quarter = sequence.pulse_phases, math.pi / 2
+    azimuth = 2 * (math.fsum(phases[::-2]) - math.fsum(phases[-2::-2]))
+    opening, closing = Microwave(quarter, quarter), Microwave(quarter, azimuth - quarter)
+    return Program((opening, Program.from_sequence(sequence), closing))
+
+
+def _playlist(to: str, programs: Iterable[Program], pulse: Pulse, device: Device) -> Playlist:
+    # The width is rounded once, so that all pulses stay alike.
+    width = nearest_ticks(pulse.width, device.grid)
+    if width < device.least_ticks:
+        raise InputError(
+            f"a pulse of {time_text(pulse.width)} is too short for {device.name}, whose shortest is"
+            f" {time_text(device.least_ticks * device.grid)}"
+        )
+    return Playlist(
         device=device,
+        asked=pulse,
         pulse=replace(pulse, width=seconds(width, device.grid)),
-        timelines=tuple(schedule(each, width, device, pi_half=pi_half) for each in sequences),
+        timelines=tuple(schedule(each, width, device) for each in programs),
         sample_time=FORMATS[to].sample_time(device),
     )
 
 
 def _write(
-    to: str, path: PathLike, program: Program, warnings: list[str], about: Iterable[str] = ()
+    to: str, path: PathLike, playlist: Playlist, found: Iterable[str], about: Iterable[str] = ()
 ) -> ExportReport:
     target, file = FORMATS[to], Path(path)
-    notes = (*about, *report.description(program), *report.contents(program, readout=to == "qudi"))
+    warnings = [*report.width_warnings(playlist), *found]
+    notes = (*about, *report.description(playlist), *report.contents(playlist, target.readout))
     header = (
         "Written by spinfilter. Its exports have not been tried on hardware: check on a scope.",
         *notes,
         *(f"Warning: {warning}" for warning in warnings),
     )
-    notes += target.write(replace(program, header=header), file)
+    # A file's reader knows a keyword as the command line spells it.
+    flag = partial(_KEYWORD.sub, lambda m: f"--{m[1].replace('_', '-')} {m[2]}".strip())
+    notes += target.write(replace(playlist, header=tuple(map(flag, header))), file)
     if file.stem == target.library:
-        warnings.append(
-            f"Rename {file.name}: Python would take it for the library that it imports."
-        )
-    played = tuple(line.played for line in program.timelines)
+        warnings += [f"Rename {file.name}: Python would take it for the library that it imports."]
+    played = tuple(line.played for line in playlist.timelines)
     return ExportReport(
-        device=program.device,
-        pulse=program.pulse,
-        rabi=program.rabi,
+        device=playlist.device,
+        pulse=playlist.pulse,
+        rabi=playlist.rabi,
         sequences=played,
-        half_spacing=program.half_spacings,
-        largest_shift=float(f"{report.largest_shift(program):.6g}"),
+        half_spacing=playlist.half_spacings,
+        largest_shift=float(f"{playlist.shift:.6g}"),
         imbalance=round(max(abs(sequence.imbalance) for sequence in played), 15),
         notes=notes,
         warnings=tuple(warnings),

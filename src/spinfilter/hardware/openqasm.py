@@ -6,37 +6,37 @@ from pathlib import Path
 import numpy as np
 
 from spinfilter.files.output import write_text
-from spinfilter.hardware.program import Program
+from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.source import comments
 from spinfilter.hardware.timeline import Timeline
 
 
-def write(program: Program, path: Path) -> tuple[str, ...]:
+def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the program. It calls each of its gates once, on physical qubit 0."""
-    lines = [comments(program.header, "//"), "OPENQASM 3.0;", 'defcalgrammar "openpulse";', ""]
+    lines = [comments(playlist.header, "//"), "OPENQASM 3.0;", 'defcalgrammar "openpulse";', ""]
     lines += [
         "// The control's transition frequency in Hz, and the amplitude at a pi pulse's peak.",
         "input float[64] drive_frequency;",
         "input float[64] amplitude;",
         "",
-        *_calibration(program),
+        *_calibration(playlist),
     ]
-    names = [f"point_{point}" for point in range(len(program.half_spacings))] or ["sequence"]
-    for point, (name, line) in enumerate(zip(names, program.timelines, strict=True)):
+    names = [f"point_{point}" for point in range(len(playlist.half_spacings))] or ["sequence"]
+    for point, (name, line) in enumerate(zip(names, playlist.timelines, strict=True)):
         lines.append("")
-        if program.half_spacings:
-            lines.append(f"// Mean half spacing {program.half_spacings[point]!r} s")
-        body = (f"    {statement};" for statement in _statements(line, program.device.grid))
+        if playlist.half_spacings:
+            lines.append(f"// Mean half spacing {playlist.half_spacings[point]!r} s")
+        body = (f"    {statement};" for statement in _statements(line, playlist.device.grid))
         lines += [f"defcal {name} $0 {{", *body, "}"]
     lines.append("")
-    if program.half_spacings:
+    if playlist.half_spacings:
         lines.append("// Put your preparation before each point, and your measurement after it.")
     write_text(path, "\n".join([*lines, *(f"{name} $0;" for name in names), ""]))
     return ()
 
 
-def _calibration(program: Program) -> Iterator[str]:
-    grid, shaped = program.device.grid, program.pulse.shape != "rectangular"
+def _calibration(playlist: Playlist) -> Iterator[str]:
+    grid, shaped = playlist.device.grid, playlist.pulse.shape != "rectangular"
     if shaped:
         yield f"// The port must play one sample every {_duration(1, grid)}."
     yield "cal {"
@@ -44,7 +44,7 @@ def _calibration(program: Program) -> Iterator[str]:
     if not shaped:
         yield "    extern constant(complex[float[64]], duration) -> waveform;"
     yield "    frame drive = newframe(drive_port, drive_frequency, 0.0);"
-    for kind, waveform in program.waveforms.items():
+    for kind, waveform in playlist.waveforms.items():
         if shaped:
             samples = ", ".join(map(repr, waveform.samples.tolist()))
             yield f"    waveform {kind}_shape = {{{samples}}};"

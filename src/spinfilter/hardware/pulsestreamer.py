@@ -4,9 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from spinfilter.files.output import write_text
-from spinfilter.hardware.program import Program
-from spinfilter.hardware.source import nested, python_module
+from spinfilter.hardware.playlist import Playlist
+from spinfilter.hardware.source import nested, write_module
 from spinfilter.hardware.timeline import Timeline
 
 ANALOG_STEP = 8  # ns
@@ -42,19 +41,16 @@ def build_sequence(index=0, *, switch=0, i=0, q=1, volts=0.5):
 '''
 
 
-def write(program: Program, path: Path) -> tuple[str, ...]:
+def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the module. All times are whole ns, since the library truncates any others."""
-    tick = round(program.device.grid / 1e-9)
+    tick = round(playlist.device.grid / 1e-9)
     # The device holds a channel's last level, so a closing pulse needs a low step after it.
-    tails = [ANALOG_STEP * int(line.gaps[-1] == 0) for line in program.timelines]
-    lines = list(zip(program.timelines, tails, strict=True))
-    text = python_module(
-        _MODULE,
-        program,
-        switch=nested(_switch(line, tick, tail) for line, tail in lines),
-        mixer=nested(_mixer(line, tick, tail, program) for line, tail in lines),
-    )
-    write_text(path, text + "\n\nsequence = build_sequence()\n" * (not program.half_spacings))
+    tails = [ANALOG_STEP * int(line.gaps[-1] == 0) for line in playlist.timelines]
+    lines = list(zip(playlist.timelines, tails, strict=True))
+    switch = nested(_switch(line, tick, tail) for line, tail in lines)
+    mixer = nested(_mixer(line, tick, tail, playlist) for line, tail in lines)
+    template = _MODULE + "\n\nsequence = build_sequence()\n" * (not playlist.half_spacings)
+    write_module(path, template, playlist, switch=switch, mixer=mixer)
     if any(tails):
         return (f"{ANALOG_STEP} ns of idling follow the last pulse, so that the switch ends low.",)
     return ()
@@ -68,12 +64,12 @@ def _switch(line: Timeline, tick: int, tail: int) -> list[tuple[int, int]]:
 
 
 def _mixer(
-    line: Timeline, tick: int, tail: int, program: Program
+    line: Timeline, tick: int, tail: int, playlist: Playlist
 ) -> list[tuple[int, float, float]]:
     end = line.length * tick + tail
     if not line.starts.size:
         return [(end, 0.0, 0.0)]
-    heights = np.array([program.waveforms[kind].samples[0] for kind in line.kinds])
+    heights = np.array([playlist.waveforms[kind].samples[0] for kind in line.kinds])
     levels = line.quadratures * heights[:, None]
     changes = np.flatnonzero((np.diff(levels, axis=0) != 0).any(axis=1)) + 1
     # Changing midway between two pulses is the most tolerant of unequal cable delays.

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from spinfilter.files.output import write_text
-from spinfilter.hardware.program import Program
-from spinfilter.hardware.source import listing, nested, python_module
+from spinfilter.hardware.playlist import Playlist
+from spinfilter.hardware.source import listing, nested, write_module
 from spinfilter.hardware.timeline import Timeline, time_text
 from spinfilter.model.errors import InputError
 
@@ -87,23 +86,20 @@ def build_program(indices=None, *, read_out=None, element=ELEMENT):
 '''
 
 
-def write(program: Program, path: Path) -> tuple[str, ...]:
+def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the module, with every sequence unrolled."""
-    tick = round(program.device.grid / CLOCK)
+    tick = round(playlist.device.grid / CLOCK)
     pulses = ""
-    for kind, waveform in program.waveforms.items():
+    for kind, waveform in playlist.waveforms.items():
         length = 4 * tick * waveform.ticks
-        operation = f"spinfilter_{kind}_{program.pulse.shape}_{length}ns"
+        operation = f"spinfilter_{kind}_{playlist.pulse.shape}_{length}ns"
         levels = listing(waveform.samples.tolist(), 1)
         pulses += f"    {kind!r}: ({operation!r}, {length}, {levels}),\n"
-    sequences = nested(_steps(line, tick) for line in program.timelines)
-    text = python_module(_MODULE, program, pulses=pulses, sequences=sequences)
-    write_text(path, text + "\n\nprog = build_program()\n" * (not program.half_spacings))
-    if len(program.timelines) > 1:
-        return (
-            "If the unrolled sweep does not fit the controller, build it a few points at a time.",
-        )
-    return ()
+    sequences = nested(_steps(line, tick) for line in playlist.timelines)
+    template = _MODULE + "\n\nprog = build_program()\n" * (not playlist.half_spacings)
+    write_module(path, template, playlist, pulses=pulses, sequences=sequences)
+    note = "If the unrolled sweep does not fit the controller, build it a few points at a time."
+    return (note,) if len(playlist.timelines) > 1 else ()
 
 
 def _steps(line: Timeline, tick: int) -> list[tuple[int, float, str | None]]:

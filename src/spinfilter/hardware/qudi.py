@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from spinfilter.files.output import write_text
-from spinfilter.hardware.program import Program
-from spinfilter.hardware.source import listing, nested, python_module
+from spinfilter.hardware.playlist import Playlist
+from spinfilter.hardware.source import listing, nested, write_module
 from spinfilter.hardware.timeline import Timeline
 
 _MODULE = '''\
@@ -115,24 +114,24 @@ _SWEEP = '''\
 '''
 
 
-def write(program: Program, path: Path) -> tuple[str, ...]:
+def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the plug-in. Its method is named after the file, so that several can be loaded."""
     name = "spinfilter_" + re.sub(r"[^0-9A-Za-z]+", "_", path.stem)
     pulses = ""
-    for kind, waveform in program.waveforms.items():
+    for kind, waveform in playlist.waveforms.items():
         ticks = waveform.ticks // len(waveform.samples)
         steps = listing(((ticks, level) for level in waveform.samples.tolist()), 1)
         pulses += f"    {kind!r}: {steps},\n"
-    text = python_module(
+    write_module(
+        path,
         _MODULE,
-        program,
-        tick=program.device.grid,
-        rabi_period=f"{1 / program.rabi:.12g}",
+        playlist,
+        tick=playlist.device.grid,
+        rabi_period=f"{1 / playlist.rabi:.12g}",
         pulses=pulses,
-        sequences=nested(map(_steps, program.timelines)),
-        method=(_SWEEP if program.half_spacings else _GATE).replace("NAME", name),
+        sequences=nested(map(_steps, playlist.timelines)),
+        method=(_SWEEP if playlist.half_spacings else _GATE).replace("NAME", name),
     )
-    write_text(path, text)
     return (f"qudi lists the method as {name}.",)
 
 

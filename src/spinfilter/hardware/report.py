@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinfilter.hardware.program import Program
+from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import DEVICES, SLACK, Device
 from spinfilter.model.gate import Gate
@@ -50,26 +50,20 @@ class ExportReport:
     warnings: tuple[str, ...] = ()
 
 
-def largest_shift(program: Program) -> float:
-    """s."""
-    return max(line.shift for line in program.timelines)
-
-
-def description(program: Program) -> Iterator[str]:
+def description(playlist: Playlist) -> Iterator[str]:
     """The pulses, the grid and the rounding, in words."""
-    line, pulse, device = program.timelines[0], program.pulse, program.device
+    line, pulse, device = playlist.timelines[0], playlist.pulse, playlist.device
     count = line.played.pulses
     pulses = f"{count} {pulse.shape} π pulse{'s' * (count != 1)} of {time_text(pulse.width)}"
-    if halves := program.half_spacings:
+    if halves := playlist.half_spacings:
         span = " to ".join(dict.fromkeys(time_text(end) for end in (min(halves), max(halves))))
         points = f"{len(halves)} half spacing{'s' * (len(halves) > 1)}"
         yield f"{pulses} at {points}, {span}."
     else:
         yield f"{pulses} in {time_text(line.played.duration)}."
-    yield f"They need a peak Rabi frequency of {format_quantity(program.rabi, 'frequency')}."
-    tick = f", in ticks of {time_text(device.grid)}" * (device.name in DEVICES)
-    tick = "" if device.name == "ideal" else tick
-    shift = format_quantity(largest_shift(program), "time", 3)
+    yield f"They need a peak Rabi frequency of {format_quantity(playlist.rabi, 'frequency')}."
+    tick = f", in ticks of {time_text(device.grid)}" * (device.name in DEVICES.keys() - {"ideal"})
+    shift = format_quantity(playlist.shift, "time", 3)
     yield f"Device: {device.name}{tick}. Largest timing shift: {shift}."
 
 
@@ -85,44 +79,43 @@ def gate_lines(gate: Gate) -> Iterator[str]:
     yield f"Control phase {format_quantity(gate.control_phase, 'angle')}."
 
 
-def contents(program: Program, *, readout: bool) -> Iterator[str]:
+def contents(playlist: Playlist, readout: str) -> Iterator[str]:
     """What the file does about π/2 pulses and readout, and where its time zero is."""
-    line, grid = program.timelines[0], program.device.grid
+    line, grid = playlist.timelines[0], playlist.device.grid
     if not line.pi_half:
-        hint = " --pi-half adds the π/2 pulses." * bool(program.half_spacings)
+        hint = " `pi_half` adds the π/2 pulses." * bool(playlist.half_spacings)
         yield f"The file holds the π pulses only: no π/2 pulses, laser or readout.{hint}"
     else:
-        half = program.waveforms["pi_half"]
-        level = program.pulse.width / (2 * half.ticks * grid)
+        half = playlist.waveforms["pi_half"]
+        level = playlist.pulse.width / (2 * half.ticks * grid)
         height = "" if abs(level - 1) < 1e-9 else f", at {level:.4g} of the amplitude,"
-        rest = "qudi's laser readout follows." if readout else "Laser and readout are yours to add."
         yield (
             f"π/2 pulses of {time_text(half.ticks * grid)}{height} are centred on the start and"
-            f" the end of each sequence. {rest}"
+            f" the end of each sequence. {readout or 'Laser and readout are yours to add.'}"
         )
     if line.origin:
         yield f"The sequence's time zero is {time_text(line.origin * grid)} into the output."
 
 
-def width_warnings(asked: Pulse, program: Program) -> Iterator[str]:
+def width_warnings(playlist: Playlist) -> Iterator[str]:
     """Where the pulse's width does not suit the grid."""
-    width, grid = program.pulse.width, program.device.grid
+    asked, width, grid = playlist.asked, playlist.pulse.width, playlist.device.grid
     if abs(width - asked.width) > max(NO_SHIFT, SLACK * grid):
         yield (
             f"The pulse width of {time_text(asked.width)} is played as {time_text(width)}."
             " Calibrate the amplitude for that width."
         )
     ticks = round(width / grid)
-    if ticks % 2 and largest_shift(program) > max(NO_SHIFT, 0.499 * grid):
+    if ticks % 2 and playlist.shift > max(NO_SHIFT, 0.499 * grid):
         yield (
             f"A pulse of {ticks} ticks has its centre between two ticks. One of"
             f" {time_text(seconds(ticks + 1, grid))} can be centred on the grid."
         )
 
 
-def echo_warnings(asked: list[Sequence], program: Program, advice: str) -> Iterator[str]:
+def echo_warnings(asked: list[Sequence], playlist: Playlist, advice: str) -> Iterator[str]:
     """Where rounding keeps the pulses from refocusing a static detuning of the control."""
-    played = np.abs([line.played.imbalance for line in program.timelines])
+    played = np.abs([line.played.imbalance for line in playlist.timelines])
     added = played - np.abs([sequence.imbalance for sequence in asked])
     if count := int((added > NO_IMBALANCE).sum()):
         worst = float(played[added.argmax()])
@@ -133,9 +126,9 @@ def echo_warnings(asked: list[Sequence], program: Program, advice: str) -> Itera
         )
 
 
-def sweep_warnings(asked: list[Sequence], program: Program) -> Iterator[str]:
+def sweep_warnings(asked: list[Sequence], playlist: Playlist) -> Iterator[str]:
     """Where the points of a sweep are not the ones that were asked for."""
-    grid, lines = program.device.grid, program.timelines
+    grid, lines = playlist.device.grid, playlist.timelines
     ticks = np.array([sequence.blocks[0].waits[0] for sequence in asked]) / grid
     off = np.abs(ticks - np.rint(ticks)) > max(SLACK, NO_SHIFT / grid)
     advice = f"Half spacings that are multiples of {time_text(grid)} avoid this"
@@ -143,7 +136,7 @@ def sweep_warnings(asked: list[Sequence], program: Program) -> Iterator[str]:
         step = (4 if lines[0].pi_half else 2) * grid
         advice += f", with a pulse width that is a multiple of {time_text(step)}"
     advice += "."
-    if off.any() and largest_shift(program) > NO_SHIFT:
+    if off.any() and playlist.shift > NO_SHIFT:
         yield (
             f"{off.sum()} of {len(asked)} half spacings are off the grid. Each pulse goes to its"
             " nearest tick, so gaps can differ by one tick within a point; the file lists the"
@@ -152,4 +145,4 @@ def sweep_warnings(asked: list[Sequence], program: Program) -> Iterator[str]:
     distinct = len({(line.length, line.starts.tobytes()) for line in lines})
     if distinct < len(np.unique(ticks)):
         yield f"The grid is too coarse: only {distinct} of the {len(lines)} points differ."
-    yield from echo_warnings(asked, program, advice)
+    yield from echo_warnings(asked, playlist, advice)

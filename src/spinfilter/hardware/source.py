@@ -2,23 +2,21 @@
 
 import textwrap
 from collections.abc import Iterable
+from pathlib import Path
 from string import Template
 
-from spinfilter.hardware.program import Program
+from spinfilter.files.output import write_text
+from spinfilter.hardware.playlist import Playlist
 from spinfilter.model.errors import one_line
 
 _PLAIN = str.maketrans({"µ": "u", "π": "pi", "°": " deg", "−": "-", "·": "*"})
 
 
-def plain(text: str) -> str:
-    """`text` on one line of ASCII, which every editor and parser reads alike."""
-    return one_line(text).translate(_PLAIN).encode("ascii", "backslashreplace").decode()
-
-
 def comments(lines: Iterable[str], mark: str) -> str:
-    """Comment lines of at most 100 characters."""
+    """Comment lines of ASCII, which every editor and parser reads alike."""
     wrapper = textwrap.TextWrapper(100, f"{mark} ", f"{mark}   ", break_on_hyphens=False)
-    return "\n".join(wrapper.fill(plain(line)) for line in lines)
+    plain = (one_line(line).translate(_PLAIN).encode("ascii", "backslashreplace") for line in lines)
+    return "\n".join(wrapper.fill(line.decode()) for line in plain)
 
 
 def listing(items: Iterable[object], depth: int = 0) -> str:
@@ -37,14 +35,11 @@ def nested(lists: Iterable[Iterable[object]]) -> str:
     return "[\n" + "".join(f"    {listing(items, 1)},\n" for items in lists) + "]"
 
 
-def python_module(template: str, program: Program, **values: object) -> str:
-    """`template` with $header, $half_spacings and the given $names filled in.
+def write_module(path: Path, template: str, playlist: Playlist, **values: object) -> None:
+    """Write `template` with $header, $half_spacings and the given $names filled in.
 
     A template starts with its docstring: in the first two lines, a spin's name in a comment
     could pass for an encoding declaration.
     """
-    return Template(template).substitute(
-        values,
-        header=comments(program.header, "#"),
-        half_spacings=listing(program.half_spacings),
-    )
+    header, halves = comments(playlist.header, "#"), listing(playlist.half_spacings)
+    write_text(path, Template(template).substitute(values, header=header, half_spacings=halves))

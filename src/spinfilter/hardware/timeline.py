@@ -1,6 +1,6 @@
-"""A sequence on a device's grid, as whole ticks.
+"""A program on a device's grid, as whole ticks.
 
-Each pulse is rounded from its own time in the sequence, so rounding errors never add up.
+Each pulse is rounded from its own time in the program, so rounding errors never add up.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
+from spinfilter.model.program import Microwave, Program
 from spinfilter.model.sequence import Sequence, from_times
 from spinfilter.model.units import format_quantity
 
@@ -21,8 +22,8 @@ class Timeline:
 
     Attributes:
         starts, widths: Of each pulse.
-        phases: Of each pulse, in rad from 0 to 2π.
-        pi_half: Whether the first and the last pulse are π/2 pulses.
+        angles, phases: Of each pulse, in rad. Phases run from 0 to 2π.
+        kinds: Of each pulse, "pi" or "pi_half".
         origin: Where the sequence's time zero falls. It is 0 unless a pulse is centred there.
         length: Up to the end of the sequence or of its last pulse, whichever is later.
         played: The π pulses at their rounded times.
@@ -31,8 +32,9 @@ class Timeline:
 
     starts: IntArray
     widths: IntArray
+    angles: FloatArray
     phases: FloatArray
-    pi_half: bool
+    kinds: list[str]
     origin: int
     length: int
     played: Sequence
@@ -55,50 +57,19 @@ class Timeline:
         return np.asarray(pairs.round(12) + 0.0)
 
     @property
-    def kinds(self) -> list[str]:
-        """Each pulse's kind, "pi" or "pi_half"."""
-        ends = ["pi_half"] * self.pi_half
-        return ends + ["pi"] * self.played.pulses + ends
+    def pi_half(self) -> bool:
+        """Whether it has π/2 pulses."""
+        return "pi_half" in self.kinds
 
 
-def width_ticks(width: float, device: Device) -> int:
-    """A π pulse's width in ticks. It is rounded once, so that all pulses stay alike."""
-    ticks = nearest_ticks(width, device.grid)
-    if ticks < _least_ticks(device):
-        raise InputError(
-            f"a pulse of {time_text(width)} is too short for {device.name}, whose shortest is"
-            f" {time_text(_least_ticks(device) * device.grid)}"
-        )
-    return ticks
-
-
-def pi_half_ticks(width: int, device: Device) -> int:
-    """A π/2 pulse's width: half that of the π pulse, or the next that the device can play."""
-    return max(math.ceil(width / 2), _least_ticks(device))
-
-
-def least_sweep_spacing(width: int, device: Device, *, pi_half: bool) -> float:
-    """The least spacing at which the device plays CPMG with pulses of `width` ticks, s."""
-    least = device.least_spacing(width * device.grid)
-    if not pi_half:
-        return least
-    idle = ticks_to_cover(max(device.least_wait, device.settling), device.grid)
-    half = math.ceil(width / 2) + math.ceil(pi_half_ticks(width, device) / 2) + idle
-    return max(least, 2 * half * device.grid)
-
-
-def schedule(sequence: Sequence, width: int, device: Device, *, pi_half: bool = False) -> Timeline:
-    """Put `sequence` on the grid with π pulses of `width` ticks, or say why it cannot be played.
-
-    With `pi_half`, π/2 pulses are centred on its start and on its end.
-    """
-    centres, phases = sequence.pulse_times / device.grid, sequence.pulse_phases
-    widths = np.full(sequence.pulses, width, dtype=np.int64)
-    end, duration = sequence.duration / device.grid, nearest_ticks(sequence.duration, device.grid)
-    if pi_half:
-        centres = np.concatenate([[0.0], centres, [end]])
-        phases = np.concatenate([[math.pi / 2], phases, [_closing_phase(phases)]])
-        widths = np.pad(widths, 1, constant_values=pi_half_ticks(width, device))
+def schedule(program: Program, width: int, device: Device) -> Timeline:
+    """Put `program` on the grid with π pulses of `width` ticks, or say why it cannot be played."""
+    pulses = [(time, step) for time, step in program.timed() if isinstance(step, Microwave)]
+    times, angles, phases = np.reshape([(t, p.angle, p.phase) for t, p in pulses], (-1, 3)).T
+    centres, whole = times / device.grid, angles == math.pi
+    # Where the device cannot play a width in proportion to the angle, the pulse is longer.
+    widths = np.maximum(np.ceil(angles / math.pi * width), device.least_ticks).astype(np.int64)
+    end, duration = program.duration / device.grid, nearest_ticks(program.duration, device.grid)
     if duration < 1:
         raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
 
@@ -114,16 +85,17 @@ def schedule(sequence: Sequence, width: int, device: Device, *, pi_half: bool = 
         length = int(starts[-1] + widths[-1])
         last = rounded[-1]
 
-    inner = np.clip(rounded[1:-1] if pi_half else rounded, first, last) - first
+    inner = np.clip(rounded[whole], first, last) - first
     played = from_times(inner * device.grid, (last - first) * device.grid)
     timeline = Timeline(
         starts=starts + origin,
         widths=widths,
+        angles=angles,
         phases=_wrapped(phases),
-        pi_half=pi_half,
+        kinds=np.where(whole, "pi", "pi_half").tolist(),
         origin=origin,
         length=length + origin,
-        played=replace(played, phases=sequence.phases),
+        played=replace(played, phases=tuple(phases[whole])),
         shift=shift * device.grid if shift > 2 * SLACK else 0.0,
     )
     _require_playable(timeline, device, width)
@@ -140,20 +112,9 @@ def time_text(time: float) -> str:
     return format_quantity(time, "time", 9 if abs(time) >= 1e-6 else 6)
 
 
-def _least_ticks(device: Device) -> int:
-    return max(1, ticks_to_cover(device.least_width, device.grid))
-
-
 def _wrapped(phases: FloatArray) -> FloatArray:
     turns = phases / math.tau
     return np.where(np.abs(turns - np.rint(turns)) < 1e-12, 0.0, np.mod(phases, math.tau))
-
-
-def _closing_phase(phases: FloatArray) -> float:
-    """The phase of the π/2 pulse that takes a lone control from +x back to its first level."""
-    # A π pulse of phase φ takes the azimuth α to 2φ − α.
-    azimuth = 2 * (math.fsum(phases[::-2]) - math.fsum(phases[-2::-2]))
-    return azimuth - math.pi / 2
 
 
 def _require_playable(timeline: Timeline, device: Device, width: int) -> None:

@@ -40,16 +40,22 @@ class Device:
         for key in ("least_samples", "sample_step"):
             require_count(key, getattr(self, key), most=1_000_000)
 
-    def least_spacing(self, width: float) -> float:
+    @property
+    def least_ticks(self) -> int:
+        """The shortest pulse, in ticks."""
+        return max(1, ticks_to_cover(self.least_width, self.grid))
+
+    def least_spacing(self, width: float, *, pi_half: bool = False) -> float:
         """The least spacing of CPMG pulses of this width, centre to centre, in s.
 
         Half of it is a whole number of ticks, and is enough before the first pulse's centre and
-        after the last one's.
+        after the last one's. With `pi_half`, π/2 pulses are centred on both ends.
         """
-        pulse = max(nearest_ticks(width, self.grid), ticks_to_cover(self.least_width, self.grid))
-        ends = 2 * (math.ceil(pulse / 2) + ticks_to_cover(self.least_wait, self.grid))
-        between = pulse + ticks_to_cover(self.settling, self.grid)
-        return 2 * math.ceil(max(ends, between, 1) / 2) * self.grid
+        pulse = max(nearest_ticks(width, self.grid), self.least_ticks)
+        wait, settling = (ticks_to_cover(t, self.grid) for t in (self.least_wait, self.settling))
+        if pi_half:
+            wait = max(wait, settling) + math.ceil(max(pulse / 2, self.least_ticks) / 2)
+        return 2 * max(math.ceil(pulse / 2) + wait, math.ceil((pulse + settling) / 2)) * self.grid
 
 
 def nearest_ticks(time: float, grid: float) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.hardware.timeline import Timeline, pi_half_ticks, time_text
+from spinfilter.hardware.timeline import Timeline, time_text
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
@@ -17,23 +17,18 @@ MOST_SAMPLES = 100_000
 
 
 class Waveform(NamedTuple):
-    """One kind of pulse.
-
-    Attributes:
-        ticks: Its width.
-        samples: Evenly spread over it, as shares of the π pulse's peak. A flat pulse has one.
-    """
+    """A pulse's width, and its even samples as shares of the π pulse's peak: one if it is flat."""
 
     ticks: int
     samples: FloatArray
 
 
 @dataclass(frozen=True, kw_only=True)
-class Program:
+class Playlist:
     """Everything that goes into one exported file.
 
     Attributes:
-        pulse: The π pulse, with the width that the device plays.
+        asked, pulse: The π pulse as it was given, and with the width that the device plays.
         timelines: One for each point of a sweep, or one alone.
         half_spacings: The mean half spacing that each point really has, s. Empty if no sweep.
         sample_time: Of the format's waveforms, s. None if it only names the shape.
@@ -41,6 +36,7 @@ class Program:
     """
 
     device: Device
+    asked: Pulse
     pulse: Pulse
     timelines: tuple[Timeline, ...]
     half_spacings: tuple[float, ...] = ()
@@ -54,11 +50,16 @@ class Program:
         shape = self._sampled(width)
         waveforms = {"pi": Waveform(width, (shape / shape.max()).round(12))}
         if self.timelines[0].pi_half:
-            half = pi_half_ticks(width, self.device)
+            half = int(self.timelines[0].widths[0])
             # Where half the width cannot be played, the amplitude makes up for it.
             level = width / (2 * half) / shape.max()
             waveforms["pi_half"] = Waveform(half, (level * self._sampled(half)).round(12))
         return waveforms
+
+    @property
+    def shift(self) -> float:
+        """The farthest that rounding moved a pulse's centre or an end, s."""
+        return max(line.shift for line in self.timelines)
 
     @property
     def rabi(self) -> float:
