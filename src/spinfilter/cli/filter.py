@@ -1,5 +1,6 @@
 """`spinfilter filter`."""
 
+from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,19 +13,7 @@ from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.cli.filter_reports import Report
-
-# The options that each kind needs, then those it may take.
-_KINDS = {
-    "weak": ([], ["frequency", "coupling"]),
-    "strong": ([], ["frequency", "coupling", "control"]),
-    "grating": ([], ["frequency"]),
-    "peaks": ([], ["frequency", "coupling", "control"]),
-    "sliced": (["register", "target"], []),
-    "signal": (["register"], []),
-    "noise": (["register"], []),
-    "t2": (["register"], []),
-}
+    from spinfilter.cli.filter_reports.report import Report
 
 Kind = Annotated[str, Argument(metavar="KIND", help="What to compute; see above.")]
 Frequency = Annotated[
@@ -82,9 +71,8 @@ def command(
     Every rotation and signal comes with an estimate of its error. A long table is printed only at
     its peaks; --output and --json hold all of it.
     """
-    from spinfilter.cli import filter_reports
+    from spinfilter.cli.filter_reports import KINDS
 
-    require_choice("kind", kind, _KINDS)
     options = sequences.SequenceOptions(
         name=name,
         pulses=pulses,
@@ -103,7 +91,7 @@ def command(
     nucleus = {"frequency": frequency, "coupling": coupling, "control": control}
     given = _checked(kind, nucleus | {"register": register, "target": target})
     prepare_outputs([register, gate], output, plot=plot)
-    report: Report = getattr(filter_reports, kind)(options, **given)
+    report = KINDS[kind](options, **given)
 
     warn(*report.warnings)
     if as_json:
@@ -115,14 +103,18 @@ def command(
 
 
 def _checked(kind: str, values: dict[str, object]) -> dict[str, object]:
-    needed, allowed = _KINDS[kind]
-    given = {key: value for key, value in values.items() if value is not None}
-    if extra := [key for key in given if key not in needed + allowed]:
-        users = [other for other, (a, b) in _KINDS.items() if extra[0] in a + b]
-        raise InputError(f"--{extra[0]} does not go with {kind}; it is for {', '.join(users)}")
-    if missing := [key for key in needed if key not in given]:
-        raise InputError(f"{kind} needs --{missing[0]}")
-    return given
+    from spinfilter.cli.filter_reports import KINDS
+
+    require_choice("kind", kind, KINDS)
+    takes = {name: signature(report).parameters for name, report in KINDS.items()}
+    for key, value in values.items():
+        if value is not None and key not in takes[kind]:
+            users = ", ".join(other for other in takes if key in takes[other])
+            raise InputError(f"--{key} does not go with {kind}; it is for {users}")
+    for key, parameter in takes[kind].items():
+        if values.get(key, "") is None and parameter.default is parameter.empty:
+            raise InputError(f"{kind} needs --{key}")
+    return {key: value for key, value in values.items() if value is not None}
 
 
 def _print(report: "Report") -> None:

@@ -46,7 +46,7 @@ class ReadingOptions:
         str | None,
         Option(
             metavar="ROLE,...",
-            help="What each column holds: time, signal, error, reference, opposite, pulses or skip.",
+            help="One for each column: time, signal, error, reference, opposite, pulses or skip.",
         ),
     ] = None
     layout: Annotated[

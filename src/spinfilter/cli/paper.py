@@ -20,14 +20,11 @@ def command(folder: Folder = None, as_json: Json = False) -> None:
 
     It is A. Albrecht and M. B. Plenio, "Filter design for hybrid spin gates".
     """
-    from spinfilter.files.csv_table import write_csv
     from spinfilter.paper.numbers import Comparison, paper_numbers
 
-    written = _write_figures(folder) if folder else 0
     numbers = paper_numbers()
-    if folder:
-        columns = dict(zip(Comparison._fields, zip(*numbers, strict=True), strict=True))
-        write_csv(folder / "numbers.csv", columns)
+    columns = dict(zip(Comparison._fields, zip(*numbers, strict=True), strict=True))
+    written = _write(folder, columns) if folder else 0
     if as_json:
         print_json([row._asdict() for row in numbers])
     else:
@@ -38,11 +35,11 @@ def command(folder: Folder = None, as_json: Json = False) -> None:
             ((row.quantity, f"{row.paper:.5g}", f"{row.ours:.5f}", row.remark) for row in numbers),
         )
     if folder:
-        note(f"Wrote four figures and {written + 1} tables to {folder}")
+        note(f"Wrote four figures and {written} tables to {folder}")
 
 
-def _write_figures(folder: Path) -> int:
-    """Returns the number of tables."""
+def _write(folder: Path, numbers: dict[str, tuple[object, ...]]) -> int:
+    """Write the figures and tables, and return the number of tables."""
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.figure import save_figure
     from spinfilter.paper.figures import paper_figures
@@ -64,4 +61,5 @@ def _write_figures(folder: Path) -> int:
     for path, figure in figures.items():
         panels = list(figure.panels.values())
         save_figure(plot_panels(panels, title=figure.title, columns=figure.columns), path)
-    return len(tables)
+    write_csv(folder / "numbers.csv", numbers)
+    return len(tables) + 1

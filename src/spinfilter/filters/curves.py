@@ -18,6 +18,7 @@ from spinfilter.model.panel import Curve, Panel
 from spinfilter.model.sequence import Sequence
 
 MAX_POINTS = 1_000_000
+_frequency_axis = partial(Curve, "frequency_hz", "dressed frequency ω/2π")
 
 
 def default_sweep(sequence: Sequence, *, strong: bool = False) -> FloatArray:
@@ -38,7 +39,7 @@ def weak_panels(
     sequence: Sequence, frequencies: FloatArray, coupling: float | None = None
 ) -> list[Panel]:
     """F_w, F⁽²⁾ and the axis; given A/2π, also the rotation and its estimated error."""
-    x = Curve("frequency_hz", "dressed frequency ω/2π", frequencies)
+    x = _frequency_axis(frequencies)
     second = Curve("second_order", "second order F⁽²⁾", second_order_filter(sequence, frequencies))
     first = weak_integral(sequence, frequencies) / sequence.duration
     panels = [
@@ -72,10 +73,7 @@ def strong_panels(
 
 def grating_panels(sequence: Sequence, frequencies: FloatArray) -> list[Panel]:
     """F_w, and the block filter and grating of which it is the product."""
-    x, block = (
-        Curve("frequency_hz", "dressed frequency ω/2π", frequencies),
-        repeated_block(sequence),
-    )
+    x, block = _frequency_axis(frequencies), repeated_block(sequence)
     lines = grating(frequencies, block.period, repeats=block.repeats, pulses=block.pulses)
     envelope = block_filter(sequence, frequencies) / block.period
     filters = (
@@ -98,16 +96,8 @@ def peak_panels(
         found["unconditional_"] = [peak(order=k + 1, kind="unconditional") for k in listed]
 
     def column(key: str, field: str) -> tuple[Curve, ...]:
-        label = field.replace("_", " ")
-        return tuple(
-            Curve(
-                prefix + key,
-                prefix.replace("_", " ") + label,
-                np.array([getattr(p, field) for p in peaks]),
-                "points",
-            )
-            for prefix, peaks in found.items()
-        )
+        values = {p: np.array([getattr(one, field) for one in found[p]]) for p in found}
+        return tuple(Curve(p + key, (p + field).replace("_", " "), values[p], "points") for p in found)
 
     filters = (*column("filter", "strength"), column("universal", "universal")[0])
     if not control and abs(c) < (2 * listed[0] + 1) * pulses:

@@ -48,7 +48,7 @@ class Frame:
         """
         stretch = 2 * np.pi * np.asarray(scale, dtype=float)[..., None]
         rates = 1j * stretch * self.rates
-        _, single, double = ordered(sequence, rates, conditional=self.kind == "weak", until=until)
+        single, double = ordered(sequence, rates, conditional=self.kind == "weak", until=until)
         drive = stretch * self.drive
         return drive * single, drive**2 / 2 * double.imag
 

@@ -22,12 +22,10 @@ class Integrals(NamedTuple):
     """Of g(t) = v(t)·exp(∫₀ᵗλ), each with the control's starting level as its last axis.
 
     Attributes:
-        growth: exp(∫λ).
         single: ∫g, s.
         double: ∫∫v(t₁)·v(t₂)·exp(∫λ from t₂ to t₁) over t₂ < t₁, s².
     """
 
-    growth: ComplexArray
     single: ComplexArray
     double: ComplexArray
 
@@ -53,7 +51,7 @@ def ordered(
         ordered_integrals(pairs[part], -1.0 if conditional else 1.0, ends[part], *packed, out[part])
 
     parallel_ranges(run, cases, cost=100 + 40 * len(packed[0]))
-    return Integrals(*np.moveaxis(out.reshape(*shape, 2, 3), -1, 0))
+    return Integrals(*np.moveaxis(out.reshape(*shape, 2, 3), -1, 0)[1:])
 
 
 def frequency_array(name: str, values: ArrayLike) -> FloatArray:

@@ -70,6 +70,11 @@ def coherence_time(sequence: Sequence, spectra: Spectra) -> float:
     return sum(bracket) / 2
 
 
+def pulse_exponent(pulses: ArrayLike, t2: ArrayLike) -> float:
+    """γ of the power law T₂ ∝ N^γ that fits best."""
+    return float(np.polyfit(np.log(pulses), np.log(t2), 1)[0])
+
+
 def _listed(spectra: Spectra) -> tuple[NoiseSpectrum, ...]:
     listed = tuple(spectra) if isinstance(spectra, Iterable) else (spectra,)
     for spectrum in listed:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.filters.integrals import frequency_array, ordered
+from spinfilter.filters.frames import strong_frame
+from spinfilter.filters.integrals import ordered
 from spinfilter.model.arrays import ComplexArray, FloatArray
-from spinfilter.model.errors import require_choice
 from spinfilter.model.register import CONTROLS
 from spinfilter.model.sequence import Sequence
 
@@ -29,8 +29,7 @@ def strong_integral(
         control: "0,-1" is the paper's lower sign. "0,+1" is its upper sign with s_z reversed,
             and "-1,+1" its spin-1/2 control. "1/2" is that with half the coupling.
     """
-    require_choice("control", control, CONTROLS)
-    rates = 2j * np.pi * frequency_array("couplings", couplings)[..., None] * CONTROLS[control]
+    rates = 2j * np.pi * strong_frame(couplings, 0.0, control=control).rates
     first, second = np.moveaxis(ordered(sequence, rates, conditional=False).single, -1, 0)
     return np.asarray((first - second) / 2), np.asarray((first + second) / 2)
 

@@ -10,7 +10,7 @@ import numpy as np
 from spinfilter.cli.filter_reports.report import Report, count, time_axis
 from spinfilter.cli.sequences import Chosen, SequenceOptions
 from spinfilter.files.register import load_register
-from spinfilter.filters.noise import coherence_time, noise_decay
+from spinfilter.filters.noise import coherence_time, noise_decay, pulse_exponent
 from spinfilter.model.errors import InputError
 from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
 from spinfilter.model.panel import Curve, Panel
@@ -59,7 +59,7 @@ def t2(options: SequenceOptions, register: Path) -> Report:
     lines = [f"For N = {endless}, {_NEVER}."] if endless else []
     power = None
     if len(finite) > 1:
-        power = float(np.polyfit(np.log(pulses), np.log(values), 1)[0])
+        power = pulse_exponent(pulses, values)
         lines.append(f"The best power law is T2 ∝ N^{power:.3f}; slow noise gives 2/3 for CPMG.")
     x, curve = Curve("pulses", "pulses N", pulses), Curve("t2_s", "T2", values, "points")
     return Report(

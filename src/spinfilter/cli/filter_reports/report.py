@@ -48,8 +48,10 @@ class Report:
             return self.highlights
         which, rows = "evenly spaced", np.linspace(0, size - 1, _SOME_ROWS + 1).round().astype(int)
         if self.interest is not None:
-            steps = np.diff(self.interest, prepend=-np.inf, append=-np.inf)
-            tops = np.flatnonzero((steps[:-1] > 0) & (steps[1:] <= 0))
+            from scipy.signal import find_peaks  # Slow to import.
+
+            # The padding lets a peak lie at either end.
+            tops = find_peaks(np.pad(self.interest, 1, constant_values=-np.inf))[0] - 1
             which, rows = "at the strongest features", tops[strongest(self.interest[tops])]
         caption = f"{len(rows)} of {size} rows, {which}:"
         return caption, {key: values[rows] for key, values in self.columns.items()}

@@ -1,12 +1,17 @@
 """A measured file as the readers get it: its content, and what the user says of it."""
 
+import io
+import zipfile
+import zlib
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
-from spinfilter.files.measured.archive import unpack
 from spinfilter.files.measured.table import MAX_MEGABYTES
 from spinfilter.files.text import PathLike, decode, read_bytes
-from spinfilter.model.errors import require_choice
+from spinfilter.model.errors import InputError, require_choice
+
+MAX_MEMBERS = 2000
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 
 @dataclass
@@ -40,4 +45,28 @@ class Source:
     @cached_property
     def parts(self) -> dict[str, bytes] | None:
         """The members by name, if the file is a zip archive."""
-        return unpack(self.data) if self.data.startswith((b"PK\x03\x04", b"PK\x05\x06")) else None
+        return _unpack(self.data) if self.data.startswith(_ZIP) else None
+
+
+def _unpack(data: bytes) -> dict[str, bytes]:
+    """The members by name. No more is ever unpacked than the sizes that the archive declares."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            if len(members) > MAX_MEMBERS:
+                raise InputError(f"has more than the limit of {MAX_MEMBERS:,} parts")
+            if sum(member.file_size for member in members) > MAX_MEGABYTES * 1_000_000:
+                raise InputError(f"unpacks to more than the limit of {MAX_MEGABYTES} MB")
+            return {member.filename: _read(archive, member) for member in members}
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError):
+        raise InputError("is damaged, cut short or encrypted; save it again") from None
+
+
+def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    # Python's other decompressors cannot be told when to stop.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError("is packed in a way that neither xlsx nor npz files are")
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)

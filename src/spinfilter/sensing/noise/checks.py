@@ -16,6 +16,8 @@ from spinfilter.sensing.noise.search import EVIDENCE
 from spinfilter.sensing.noise.terms import LINE, LORENTZIAN, POWER_LAW, TABLE
 
 MAX_PULSES = 10_000
+_SURE = 5  # Error bars that chance does not reach in 50,000 points.
+_MEDIAN_TO_SIGMA = 1.4826  # A Gaussian's standard deviation over its median absolute value.
 
 _HINTS = {
     (LORENTZIAN, "correlation_time"): "they fix only rms²/correlation_time if it is long,"
@@ -38,7 +40,7 @@ def prepared(traces: Sequence[Trace], signal: Quantity | None) -> tuple[list[Tra
                 raise InputError(f"the longest half spacing is {longest:g} s; check the unit")
             error = _scatter(trace) if trace.error is None else trace.error
             quantity = signal or trace.quantity or "coherence"
-            extreme = float((np.abs(trace.signal) - 5 * error).max())
+            extreme = float((np.abs(trace.signal) - _SURE * error).max())
             if quantity != "raw" and (extreme > 1.1 or np.median(trace.signal) > 1.5):
                 raise InputError(
                     f"reaches {np.abs(trace.signal).max():.4g}, so it is not a {quantity};"
@@ -63,7 +65,7 @@ def _scatter(trace: Trace) -> FloatArray:
     # Repeats are sorted by signal, which would hide their scatter.
     mixed = np.random.default_rng(0).random(trace.signal.size)
     bends = np.diff(trace.signal[np.lexsort([mixed, trace.half_spacing])], 2)
-    sigma = 1.4826 * float(np.median(np.abs(bends))) / math.sqrt(6)
+    sigma = _MEDIAN_TO_SIGMA * float(np.median(np.abs(bends))) / math.sqrt(6)
     return np.full(trace.signal.size, max(sigma, 1e-3 * (float(np.abs(trace.signal).max()) or 1)))
 
 
@@ -79,7 +81,7 @@ def misfit(problem: Problem, residuals: FloatArray, freedom: int, *, stated: boo
         "Check half against whole spacing, the pulse counts and `signal`. Single nuclei do not act"
         " as Gaussian noise; `fit` finds those."
     )
-    if (problem.signal + 5 * problem.error < 0).any() and not problem.free_levels:
+    if (problem.signal + _SURE * problem.error < 0).any() and not problem.free_levels:
         advice = "The coherence falls below zero, which takes single nuclei; `fit` finds those."
     return [
         f"The fit is poor: the residuals are {math.sqrt(reduced):.2f} times {bars}. The"
@@ -105,7 +107,7 @@ def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[st
         if rival.score > best.score + EVIDENCE:
             continue
         # More parameters for the same χ² are the same spectrum, as fast noise is white noise.
-        if _count(rival) > _count(best) and rival.chi_squared > best.chi_squared - 4:
+        if rival.size > best.size and rival.chi_squared > best.chi_squared - 2**2:
             continue
         other_kinds, other_centres = _outline(rival)
         if other_kinds == kinds:
@@ -122,10 +124,6 @@ def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[st
                 " trust the spectrum outside the frequencies that the traces probe."
             ]
     return []
-
-
-def _count(fit: Solution) -> int:
-    return sum(1 + len(term.shape) for term in fit.terms)
 
 
 def _outline(fit: Solution) -> tuple[list[str], list[float]]:

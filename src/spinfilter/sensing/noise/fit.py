@@ -20,6 +20,8 @@ from spinfilter.sensing.noise.search import MAX_TERMS, Search
 from spinfilter.sensing.noise.terms import KINDS, LINE, TABLE, Term, spectra_of
 
 MAX_POINTS = 50_000
+_LOOSE = 0.4  # Past this relative error in the decay, a value is too skewed for one error bar.
+_SAME_LINE = 0.05  # Lines this close, as a fraction, are taken for the same nuclei.
 
 
 class NoiseParameter(NamedTuple):
@@ -71,7 +73,7 @@ class NoiseFit:
         gammas = {spin.gyromagnetic_ratio for spin in register.spins}
         gammas |= {ISOTOPES[register.bath.isotope].gamma} if register.bath else set()
         if any(
-            math.isclose(spectrum.centre, abs(gamma * register.field), rel_tol=0.05)
+            math.isclose(spectrum.centre, abs(gamma * register.field), rel_tol=_SAME_LINE)
             for spectrum in self.spectra
             for gamma in gammas
             if isinstance(spectrum, GaussianLineNoise)
@@ -115,7 +117,7 @@ def fit_noise(
     search = Search(problem)
     best = search.automatic() if wanted is None else search.given(wanted)
     terms = sorted(best.terms, key=lambda term: (KINDS.index(term.kind), term.rows, -term.strength))
-    freedom = points - problem.free_levels - sum(1 + len(term.shape) for term in terms)
+    freedom = points - problem.free_levels - best.size
     if freedom < 1:
         raise InputError(f"{points} points are too few for {points - freedom} parameters")
 
@@ -181,7 +183,7 @@ def _parameters(
             spread = next(spreads)
             error = slope * spread if spread < 1e3 or term.rows else math.inf
             # The decay goes with the square of an rms or a width.
-            loose = error * (2 if name in ("rms", "width") else 1) > 0.4 * value
+            loose = error * (2 if name in ("rms", "width") else 1) > _LOOSE * value
             determined = not (
                 loose or margin < min(spread, 0.05) or _saturated(problem, terms, term)
             )
@@ -200,4 +202,4 @@ def _saturated(problem: Problem, terms: list[Term], term: Term) -> bool:
     """Whether a term could be a hundred times stronger, as where no coherence is left to lose."""
     stronger = replace(term, strength=term.strength + math.log(99))
     held, raised = (problem.solution(t).chi_squared for t in (terms, [*terms, stronger]))
-    return raised < held + 9 * max(held / problem.size, 1)
+    return raised < held + 3**2 * max(held / problem.size, 1)

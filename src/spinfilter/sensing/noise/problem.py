@@ -16,14 +16,20 @@ from spinfilter.model.sequence import cpmg
 from spinfilter.sensing.noise.terms import LINE, Band, Term
 
 _LEVELS = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
+# A refinement ends when a step gains less χ² than the first number, or after the second in steps.
+_ROUGH, _FINE = (0.3, 10), (0.02, 50)
 
 
 class Solution(NamedTuple):
-    """Terms, their χ², and their Bayesian information criterion, which is better when lower."""
+    """Terms, their χ², and their Bayesian information criterion, which is better when lower.
+
+    `size` counts their parameters.
+    """
 
     terms: list[Term]
     chi_squared: float
     score: float
+    size: int
 
 
 class Problem:
@@ -96,11 +102,12 @@ class Problem:
     def solution(self, terms: list[Term]) -> Solution:
         """The terms with their score. A χ² too large for the error bars is taken to widen them."""
         chi_squared = float((self.residuals(self.decay(terms)) ** 2).sum())
+        size = sum(term.size for term in terms)
         # A line can be put in many places, so chance fits it more easily than its count implies.
-        count = sum(1 + len(term.shape) + (term.kind == LINE) for term in terms)
+        count = size + sum(term.kind == LINE for term in terms)
         ratio = chi_squared / self.size
         misfit = self.size * (ratio if ratio < 1 else 1 + math.log(ratio))
-        return Solution(terms, chi_squared, misfit + count * math.log(self.size))
+        return Solution(terms, chi_squared, misfit + count * math.log(self.size), size)
 
     def jacobian(self, terms: list[Term]) -> FloatArray:
         """The residuals' derivatives by each term's strength and shape, (point, parameter)."""
@@ -145,18 +152,19 @@ class Problem:
         def slopes(moves: FloatArray) -> FloatArray:
             return np.asarray(self.jacobian(unpack(moves)) * scale)
 
+        gain, steps = _ROUGH if rough else _FINE
         best = least_squares(
             residuals,
             np.zeros(start.size),
             slopes,
             bounds=((low - start) / scale - 1e-3, (high - start) / scale + 1e-3),
-            ftol=(0.3 if rough else 0.02) / self.size,
-            max_nfev=10 if rough else 50,
+            ftol=gain / self.size,
+            max_nfev=steps,
         )
         return self.solution(unpack(best.x))
 
     def _steps(self, term: Term) -> list[float]:
         if term.kind != LINE:
-            return [1.0] * (1 + len(term.shape))
+            return [1.0] * term.size
         values = term.values
         return [1.0, min((values["width"] + self.band.resolution) / values["centre"], 1), 1.0]

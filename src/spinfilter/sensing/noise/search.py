@@ -6,6 +6,7 @@ again, because an early term will have stood in for the later ones.
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -17,10 +18,13 @@ MAX_TERMS = 4
 # The fall in the information criterion that counts as strong evidence.
 EVIDENCE = 6.0
 
-_SCAN_POINTS = 1000
-_DIPS = 3
-_LOW_ORDERS = 16
-_ORDERS = 1000
+_SCAN_POINTS = 1000  # Enough to rank starting values; only the best see all points.
+_DIPS = 3  # Lines are sought under this many of the deepest dips,
+_LOW_ORDERS, _HIGH_ORDERS = 16, 6  # at every low order and at the likeliest high ones,
+_ORDERS = 1000  # up to this one.
+_LINE_STARTS = 3  # So many of those lines are refined.
+_SAME_LINE = 0.005  # Centres within this fraction lead to the same fit.
+_TIE = 2.0  # A difference in χ² or in score that chance gives one parameter.
 
 
 class Search:
@@ -30,7 +34,7 @@ class Search:
         self.problem = problem
         self.sample = problem.thinned(_SCAN_POINTS)
         self.tried: list[Solution] = []
-        self._decays: dict[Term, FloatArray] = {}
+        self._unit_decay = cache(self.sample.unit_decay)
 
     def given(self, kinds: list[str]) -> Solution:
         """The best sum of exactly these kinds."""
@@ -87,11 +91,10 @@ class Search:
         starts = [s for kind in smooth for s in self._starts(terms, kind)]
         lines, held = self._starts(terms, LINE), sample.solution(terms).chi_squared
         gains = [held - sample.solution(line).chi_squared for line in lines]
-        starts += [s for s, gain in zip(lines, gains, strict=True) if gain > max(4, max(gains) / 4)]
+        floor = max(2 * _TIE, max(gains) / 4)
+        starts += [s for s, gain in zip(lines, gains, strict=True) if gain > floor]
         rough = [sample.refine(start, rough=True) for start in starts]
-        rough = [
-            fit for fit in rough if fit.chi_squared < before - 2 - 2 * len(fit.terms[-1].shape)
-        ]
+        rough = [fit for fit in rough if fit.chi_squared < before - _TIE * fit.terms[-1].size]
         return self._polish(rough) if rough else self.problem.solution(terms)
 
     def _starts(self, terms: list[Term], kind: str) -> list[list[Term]]:
@@ -101,7 +104,7 @@ class Search:
         smooth = self._scan(terms, self.problem.band.shapes(kind))[:1]
         if kind != LINE:
             return smooth
-        return _distinct(self._scan(terms, self._lines_at_dips(terms)))[:3] + smooth
+        return _distinct(self._scan(terms, self._lines_at_dips(terms)))[:_LINE_STARTS] + smooth
 
     def _polish(self, rough: list[Solution]) -> Solution:
         """The best of fits to the sample, once those that come close are refined on all points."""
@@ -111,7 +114,7 @@ class Search:
         self.tried += fits
         # Among equals the plainer kind wins, and the lower line, of which the others are aliases.
         least = min(fit.score for fit in fits)
-        equals = (fit for fit in fits if fit.score <= least + 2)
+        equals = (fit for fit in fits if fit.score <= least + _TIE)
         return min(equals, key=lambda fit: (KINDS.index(fit.terms[-1].kind), fit.terms[-1].shape))
 
     def _scan(self, terms: list[Term], shapes: list[Term]) -> list[list[Term]]:
@@ -121,9 +124,7 @@ class Search:
         """
         present, found = self.sample.decay(terms), []
         for shape in shapes:
-            unit = self._decays.get(shape)
-            if unit is None:
-                unit = self._decays[shape] = self.sample.unit_decay(shape)
+            unit = self._unit_decay(shape)
             peak = max(float(unit.max()), 1e-100)
             spread = peak / max(float(np.quantile(unit, 0.2)), 1e-6 * peak)
             # From a faint dip at the strongest point to a loss of L nearly everywhere.
@@ -166,19 +167,21 @@ def _centres(problem: Problem, terms: list[Term], time: float) -> FloatArray:
     residuals = problem.residuals(problem.decay(terms))
     match = np.abs(combs @ (residuals - np.median(residuals)))
     match /= np.linalg.norm(combs, axis=1) + 1e-9
-    return np.append(centres[:_LOW_ORDERS], high[np.argsort(-match)[:6]])
+    return np.append(centres[:_LOW_ORDERS], high[np.argsort(-match)[:_HIGH_ORDERS]])
 
 
 def _dips(problem: Problem, part: slice, residuals: FloatArray) -> list[tuple[float, float, float]]:
     """Weight, centre and width of each run of points that lie well off the model."""
+    from scipy.signal import find_peaks  # Slow to import.
+
     times, values = problem.half_spacing[part], residuals[part]
     found = []
     # A raw signal may rise where the coherence falls.
     for sign in (-1, 1) if problem.free_levels else (-1,):
         depth = sign * (values - np.median(values))
         excess = np.maximum(depth - depth.max() / 2, 0)
-        edges = np.flatnonzero(np.diff(excess > 0, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
+        runs = find_peaks(np.pad(excess > 0, 1), plateau_size=1)[1]
+        for start, stop in zip(runs["left_edges"] - 1, runs["right_edges"], strict=True):
             centre = float(np.average(times[start:stop], weights=excess[start:stop]))
             width = float(times[min(stop, times.size - 1)] - times[max(start - 1, 0)])
             weight = float(depth[start:stop].mean() * math.sqrt(min(stop - start, 5)))
@@ -193,10 +196,10 @@ def _distinct(starts: list[list[Term]]) -> list[list[Term]]:
     for start in starts:
         last = start[-1]
         lines = [other[-1].shape[0] for other in kept if other[-1].kind == LINE]
-        if last.kind != LINE or all(abs(last.shape[0] - line) > 0.005 for line in lines):
+        if last.kind != LINE or all(abs(last.shape[0] - line) > _SAME_LINE for line in lines):
             kept.append(start)
     return kept
 
 
 def _better(held: Solution, rival: Solution) -> Solution:
-    return rival if rival.score < held.score - 1 else held
+    return rival if rival.score < held.score - _TIE / 2 else held

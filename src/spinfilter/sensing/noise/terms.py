@@ -32,7 +32,8 @@ NAMES = {
     LINE: ("rms", "centre", "width"),
     TABLE: ("level",),
 }
-_TABLE_ROWS = 10
+_SPECTRA = (WhiteNoise, OrnsteinUhlenbeckNoise, OneOverFNoise, GaussianLineNoise)
+_TABLE_ROWS = 10  # Traces seldom determine more.
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,14 @@ class Term:
         return dict(zip(names, (first, *rest), strict=True))
 
     @property
+    def size(self) -> int:
+        """The number of its parameters."""
+        return 1 + len(self.shape)
+
+    @property
     def slopes(self) -> list[float]:
         """The derivative of each of `values` by its own strength or shape parameter."""
-        factors = {"rms": 0.5}
-        return [1 if n == "exponent" else v * factors.get(n, 1) for n, v in self.values.items()]
+        return [{"exponent": 1, "rms": v / 2}.get(name, v) for name, v in self.values.items()]
 
     @property
     def spectrum(self) -> NoiseSpectrum:
@@ -146,11 +151,7 @@ def _build(term: Term, values: dict[str, float]) -> NoiseSpectrum:
     if term.kind == TABLE:
         level = values["level"]
         return TabulatedNoise(term.rows, (0.0 if term.rows[0] else level, level, 0.0))
-    if term.kind == WHITE:
-        return WhiteNoise(**values)
-    if term.kind == LORENTZIAN:
-        return OrnsteinUhlenbeckNoise(**values)
-    return OneOverFNoise(**values) if term.kind == POWER_LAW else GaussianLineNoise(**values)
+    return _SPECTRA[KINDS.index(term.kind)](**values)
 
 
 def _log_steps(low: float, high: float, *, per_decade: int) -> list[float]:
