@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from spinfilter.cli import sequences
 from spinfilter.cli.options import CsvOutput, Json, Plot, prepare_outputs
+from spinfilter.cli.sequences import SequenceOptions
 from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.units import format_quantity
@@ -33,19 +33,8 @@ Target = Annotated[str | None, Option(metavar="NAME", help="One of the register'
 
 def command(
     kind: Kind = "weak",
-    name: sequences.SequenceName = None,
-    pulses: sequences.Pulses = None,
-    half_spacing: sequences.HalfSpacing = None,
-    spacing: sequences.Spacing = None,
-    duration: sequences.Duration = None,
-    pulses_per_slice: sequences.PulsesPerSlice = None,
-    c: sequences.Offset = None,
-    order: sequences.Order = None,
-    level: sequences.Level = None,
-    coefficient: sequences.Coefficient = None,
-    slices: sequences.Slices = None,
-    pulse_times: sequences.PulseTimes = None,
-    gate: sequences.GateFile = None,
+    *,
+    options: SequenceOptions,
     frequency: Frequency = None,
     coupling: Coupling = None,
     control: Control = None,
@@ -73,24 +62,9 @@ def command(
     """
     from spinfilter.cli.filter_reports import KINDS
 
-    options = sequences.SequenceOptions(
-        name=name,
-        pulses=pulses,
-        half_spacing=half_spacing,
-        spacing=spacing,
-        duration=duration,
-        pulses_per_slice=pulses_per_slice,
-        c=c,
-        order=order,
-        level=level,
-        coefficient=coefficient,
-        slices=slices,
-        pulse_times=pulse_times,
-        gate=gate,
-    )
     nucleus = {"frequency": frequency, "coupling": coupling, "control": control}
     given = _checked(kind, nucleus | {"register": register, "target": target})
-    prepare_outputs([register, gate], output, plot=plot)
+    prepare_outputs([register, options.gate], output, plot=plot)
     report = KINDS[kind](options, **given)
 
     warn(*report.warnings)
