@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import qutip
+from spinfilter.dynamics.finite_gate import pulsed_gate
 from timing import best_time, report
 
 from spinfilter.dynamics.exact import coherence, propagators
 from spinfilter.dynamics.finite import pulsed_coherence
-from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.files.register import load_register
 from spinfilter.model.gate import Rotation
 from spinfilter.model.phases import suitable_pattern, with_phases

@@ -63,3 +63,20 @@ def test_any_value_loads_or_is_refused(tmp_path_factory, key, value):
     path.write_text(json.dumps(LEAST | {key: value}))
     with suppress(sf.InputError):
         assert sf.load_gate(path).duration > 0
+
+
+@pytest.mark.parametrize(
+    "sequence",
+    [
+        sf.cpmg(34, 4.994e-6),
+        sf.alternating(10, 2, frequency=450e3),
+        sf.axy(4, 1e-6, coefficient=0.5),
+        sf.sliced([(4, 1e-6), (2, 3e-6), (6, 1.7e-6)]),
+        sf.udd(6, 1e-5),
+    ],
+)
+def test_a_saved_gate_keeps_its_repeats(tmp_path, delft, sequence):
+    sf.save_gate(sf.as_gate(delft, "C18", sequence), tmp_path / "gate.json")
+    loaded = sf.load_gate(tmp_path / "gate.json").sequence
+    assert [block.repeats for block in loaded.blocks] == [b.repeats for b in sequence.blocks]
+    assert loaded.pulse_times == pytest.approx(sequence.pulse_times, rel=1e-10, abs=0)

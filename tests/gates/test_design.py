@@ -1,15 +1,17 @@
 import math
-import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import gate_reference as reference
 import numpy as np
 import pytest
+from outside import outside
 
 import spinfilter as sf
 from spinfilter.gates.design import make_task
+from spinfilter.kernels import threads
 from spinfilter.kernels.threads import single_threaded
 
 # The best of all even pulse counts and half spacings from 1 to 30 µs, found by brute force.
@@ -85,10 +87,14 @@ def test_designing_for_the_noise_pays(delft, noisy):
         assert 1 - aware.fidelity < (1 - sf.evaluate(register, blind).fidelity) / 1.5
 
 
-def test_the_result_does_not_depend_on_threads(noisy):
+def test_the_result_does_not_depend_on_threads(noisy, monkeypatch):
     with single_threaded():
         alone = sf.design(noisy, "C18", family="sliced", effort=0.03)
-    assert sf.design(noisy, "C18", family="sliced", effort=0.03) == alone
+    with ThreadPoolExecutor(3) as pool:
+        monkeypatch.setattr(threads, "_pool", lambda: pool)
+        monkeypatch.setattr(threads, "thread_count", lambda: threads._limit.get() or 3)
+        assert sf.design(noisy, "C18", family="sliced", effort=0.03) == alone
+        assert len(pool._threads) > 1
 
 
 @pytest.mark.parametrize(
@@ -135,6 +141,13 @@ def test_timings_are_corrected_for_the_width():
     gate = sf.design(register, "C", pulse=sf.Pulse(250e-9), **options)
     instantaneous = sf.evaluate(register, replace(gate, pulse=None), retune=True)
     assert 1 - gate.fidelity < (1 - instantaneous.fidelity) / 3
+    # The width's own rotation is designed in, so it is no line of the budget.
+    assert 0 <= min(gate.budget.lines.values()) <= gate.budget.target_rotation <= 1 - gate.fidelity
+
+
+def test_a_pattern_that_does_not_fit_the_count_is_reported(few):
+    gate = sf.design(few, "C19", family="cpmg", phases="xy8-ur6", max_pulses=28)
+    assert gate.sequence.pulses == 28 and "so it plays xy8 instead" in gate.warnings[-1]
 
 
 def test_a_device_sets_the_grid_and_the_least_spacing(few):
@@ -173,8 +186,7 @@ def test_more_time_never_costs_fidelity(few):
 
 
 def test_an_outside_checker_agrees(noisy, tmp_path):
-    if not (checker := os.environ.get("SPINFILTER_GATE_CHECKER")):
-        pytest.skip("SPINFILTER_GATE_CHECKER is not set")
+    checker = outside("SPINFILTER_GATE_CHECKER")
     sf.save_register(noisy, tmp_path / "r.toml")
     for family in ("cpmg", "alternating", "axy", "sliced"):
         gate = sf.design(noisy, "C12", family=family, axis=0.3, effort=0.03)

@@ -12,7 +12,7 @@ from strategies import registers
 
 import spinfilter as sf
 from spinfilter.gates.evaluate import angles_reached, assess
-from spinfilter.physics.fidelity import hopeful_coherences
+from spinfilter.physics.fidelity import coherence_bounds
 from spinfilter.physics.goal import Goal
 
 LAB_GATE = sf.cpmg(34, 4.994e-6)
@@ -42,14 +42,18 @@ def test_fidelity_and_phases_match_the_channel(
         register, sf.with_phases(train, "random-xy8" if xy else "cpmg"), goals, pulse=None
     )
     assert gate.fidelity == pytest.approx(reference.fidelity(register, gate), abs=1e-9)
-    assert sum(gate.budget.lines.values()) == pytest.approx(1 - gate.fidelity, abs=1e-9)
+    alone = replace(register, spins=register.spins[:count])
+    assert gate.budget.target_rotation == pytest.approx(
+        1 - reference.fidelity(alone, gate), abs=1e-9
+    )
+    assert min(gate.budget.lines.values()) >= 0
 
 
 @given(registers, trains, angles, st.booleans())
 def test_the_scans_bound_never_discards_a_gate(register, train, angle, conditional):
     spin = replace(register.spins[0], nuclear_spin=0.5)
     gate = sf.as_gate(register, spin.name, train, angle, conditional=conditional)
-    low, high = hopeful_coherences(
+    low, high = coherence_bounds(
         Goal(spin.name, angle, conditional=conditional), gate.fidelity - 1e-9
     )
     assert low <= abs(sf.coherence(replace(register, spins=(spin,)), train)) <= high

@@ -7,7 +7,7 @@ import spinfilter as sf
 from spinfilter.gates.design import make_task
 from spinfilter.gates.families.sliced import search_sliced
 from spinfilter.gates.search.objective import Objective, Trial
-from spinfilter.gates.search.rounding import land
+from spinfilter.gates.search.rounding import round_to_grid
 
 LINE = sf.GaussianLineNoise(200, 440e3, 1e3)
 NOISE = sf.Noise(nuclear_t2_star=0.01, control=(sf.OrnsteinUhlenbeckNoise(3e3, 1e-3), LINE))
@@ -49,10 +49,10 @@ def test_the_sum_of_squares_is_the_gates_error(delft, change):
     assert error == pytest.approx(1 - found.fidelity, rel=0.05)
 
 
-def test_landing_beats_plain_rounding(delft):
+def test_rounding_together_beats_plain_rounding(delft):
     task = make_task(delft, "C18", np.pi / 2, grid=8e-9, effort=0.02)
     objective = Objective(task, rough=False)
     start = Trial.of_slices(np.array([b.waits[0] for b in search_sliced(task).sequence.blocks]))
     trial = objective.refine(start, 200)
     plain = Trial(np.rint(trial.x / 8e-9) * 8e-9, trial.owner).sequence()
-    assert 1 - land(objective, trial, 0).fidelity < (1 - task.score(plain)) / 2
+    assert 1 - round_to_grid(objective, trial, 0).fidelity < (1 - task.score(plain)) / 2

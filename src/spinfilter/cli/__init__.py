@@ -1,1 +1,19 @@
 """The command line: one file a command, which parses, calls the library and prints."""
+
+COMMANDS = (
+    "inspect",
+    "fit",
+    "noise",
+    "show",
+    "spectrum",
+    "plan",
+    "resonances",
+    "design",
+    "tradeoff",
+    "evaluate",
+    "export",
+    "sample",
+    "survey",
+    "filter",
+    "paper",
+)

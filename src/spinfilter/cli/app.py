@@ -1,4 +1,4 @@
-"""The entry point: the list of commands, and what happens when one fails.
+"""The entry point: running a command, and what happens when one fails.
 
 Each command is the function `command` of the module with its name. Those modules import the
 library inside that function, so that `--help` does not wait for NumPy and Numba.
@@ -14,27 +14,10 @@ from collections.abc import Iterable
 
 import typer
 
+from spinfilter.cli import COMMANDS
 from spinfilter.cli.groups import with_groups
 from spinfilter.cli.terminal import note, warn
 from spinfilter.model.errors import InputError
-
-COMMANDS = (
-    "inspect",
-    "fit",
-    "noise",
-    "show",
-    "spectrum",
-    "plan",
-    "resonances",
-    "design",
-    "tradeoff",
-    "evaluate",
-    "export",
-    "sample",
-    "survey",
-    "filter",
-    "paper",
-)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from spinfilter.cli import options as shared
-from spinfilter.cli import search_options as search
+from spinfilter.cli.search_options import SearchOptions
 from spinfilter.cli.terminal import progress_bar, say, wrote
 from spinfilter.model.errors import InputError
 
@@ -23,17 +23,7 @@ def command(
         Option(metavar="NAME", help="The spin to rotate; several, as in C18,C19; or all."),
     ],
     angle: shared.Angle = "90deg",
-    axis: shared.Axis = None,
-    unconditional: shared.Unconditional = False,
-    family: search.Family = None,
-    max_duration: shared.MaxDuration = "1ms",
-    max_pulses: shared.MaxPulses = 128,
-    min_spacing: search.MinSpacing = "100ns",
-    grid: search.Grid = None,
-    device: search.DeviceName = None,
-    real: shared.PulseOptions,
-    phases: shared.Phases = None,
-    effort: search.Effort = 1.0,
+    search: SearchOptions,
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="FILE", help="Write the gate (JSON), or the table (CSV)."),
@@ -52,18 +42,7 @@ def command(
     from spinfilter.gates.design import design
 
     angles = [shared.quantity("--angle", text, "angle") for text in angle.split(",")]
-    options = search.design_options(
-        axis=axis.split(",") if axis else [],
-        unconditional=unconditional,
-        max_duration=max_duration,
-        max_pulses=max_pulses,
-        min_spacing=min_spacing,
-        grid=grid,
-        device=device,
-        pulse=real.pulse(),
-        phases=phases,
-        effort=effort,
-    )
+    options, family = search.keywords(), search.family
     shared.prepare_outputs([register_file], output, plot=plot)
     register = load_register(register_file)
     if target == ["all"] and "all" not in register.names:

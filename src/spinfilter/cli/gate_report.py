@@ -1,7 +1,6 @@
 """A gate in plain words, as `design` and `evaluate` print it."""
 
 import math
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from spinfilter.gates.evaluate import angles_reached
 from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.phases import suitable_pattern, with_phases
 from spinfilter.model.register import Register
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.sequence import Sequence, cpmg_slices
 from spinfilter.model.units import format_quantity
 
 _SPINS_SHOWN = 5
@@ -76,7 +75,7 @@ def _what_to_play(gate: Gate) -> None:
     name = _pattern_name(sequence)
     phases = f"the phase pattern {name}" if name else "the phases in the gate file"
     start = f"Play {sequence.pulses} π pulses{width} in {_time(gate.duration)}, with {phases}"
-    slices = _slices(sequence)
+    slices = cpmg_slices(sequence)
     if len(slices) == 1:
         half = slices[0][1]
         say(f"{start}, at a half spacing of {_time(half)} ({_time(2 * half)} between centres).")
@@ -102,15 +101,6 @@ def _pattern_name(sequence: Sequence) -> str | None:
         if np.allclose(with_phases(sequence, name).pulse_phases, sequence.pulse_phases):
             return name
     return None
-
-
-def _slices(sequence: Sequence) -> list[tuple[int, float]]:
-    """(pulses, half spacing) of each CPMG slice, or nothing if the sequence is not made of them."""
-    signs = (-1.0) ** np.arange(sequence.pulses + 1)
-    *halves, rest = np.round(signs * np.cumsum(signs * sequence.waits), 14).tolist()
-    if abs(rest) > 1e-13 or min(halves, default=0) <= 0:
-        return []
-    return [(len(list(run)), half) for half, run in groupby(halves)]
 
 
 def _print_budget(budget: Budget) -> None:

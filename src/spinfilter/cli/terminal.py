@@ -8,10 +8,12 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from spinfilter.cli import COMMANDS
 from spinfilter.model.errors import one_line
 
 # The library names its own keywords in messages, as `spacing_in` or `spacing_in=us`.
-_KEYWORD = re.compile(r"`([a-z][a-z_\d]*)(?:=([^`]*))?`")
+# Without the "=", a command's name is the command.
+_KEYWORD = re.compile(rf"`(?!(?:{'|'.join(COMMANDS)})`)([a-z][a-z_\d]*)(?:=([^`]*))?`")
 
 
 def as_flags(text: str) -> str:

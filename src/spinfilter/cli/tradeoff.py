@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from spinfilter.cli import options as shared
-from spinfilter.cli import search_options as search
+from spinfilter.cli.search_options import SearchOptions
 from spinfilter.cli.terminal import progress_bar, warn, wrote
 from spinfilter.model.units import format_quantity
 
@@ -22,17 +22,7 @@ def command(
             help="The limits to try, in place of six up to --max-duration.",
         ),
     ] = None,
-    axis: shared.Axis = None,
-    unconditional: shared.Unconditional = False,
-    family: search.Family = None,
-    max_duration: shared.MaxDuration = "1ms",
-    max_pulses: shared.MaxPulses = 128,
-    min_spacing: search.MinSpacing = "100ns",
-    grid: search.Grid = None,
-    device: search.DeviceName = None,
-    real: shared.PulseOptions,
-    phases: shared.Phases = None,
-    effort: search.Effort = 1.0,
+    search: SearchOptions,
     output: shared.CsvOutput = None,
     plot: shared.Plot = None,
     as_json: shared.Json = False,
@@ -44,18 +34,7 @@ def command(
     from spinfilter.gates.advice import is_poor
     from spinfilter.gates.compare import tradeoff
 
-    options = search.design_options(
-        axis=[axis] if axis else [],
-        unconditional=unconditional,
-        max_duration=max_duration,
-        max_pulses=max_pulses,
-        min_spacing=min_spacing,
-        grid=grid,
-        device=device,
-        pulse=real.pulse(),
-        phases=phases,
-        effort=effort,
-    )
+    options, family = search.keywords(), search.family
     shared.prepare_outputs([register_file], output, plot=plot)
     register = load_register(register_file)
     with progress_bar("Designing") as progress:

@@ -80,7 +80,7 @@ def propagators(register: Register, name: str, sequence: Sequence) -> ComplexArr
     """
     index = register.index(name)
     pair = evolve_vectors(register.vectors[index], sequence)
-    return np.array([_matrix(q, int(register.dimensions[index])) for q in pair])
+    return np.array([rotation_matrix(q, int(register.dimensions[index])) for q in pair])
 
 
 def spin_matrices(dimension: int) -> ComplexArray:
@@ -91,7 +91,8 @@ def spin_matrices(dimension: int) -> ComplexArray:
     return np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
 
 
-def _matrix(quaternion: FloatArray, dimension: int) -> ComplexArray:
+def rotation_matrix(quaternion: FloatArray, dimension: int) -> ComplexArray:
+    """One rotation, on a spin with 2I + 1 = dimension."""
     sine = np.linalg.norm(quaternion[1:])
     axis = quaternion[1:] / sine if sine else np.array([0.0, 0.0, 1.0])
     m, states = np.linalg.eigh(np.tensordot(axis, spin_matrices(dimension), 1))

@@ -11,7 +11,7 @@ from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model.errors import InputError, located, require_positive
 from spinfilter.model.gate import Budget, Gate, Prediction, Rotation
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.sequence import from_times
+from spinfilter.model.sequence import from_times, with_repeats
 
 FORMAT = 1
 
@@ -130,7 +130,9 @@ def _gate(table: _Gate) -> Gate:
         lines = dict(table.budget)
         budget = Budget(crosstalk=tuple(lines.pop("crosstalk").items()), **lines)
     return Gate(
-        replace(from_times(table.pulse_times, table.duration), phases=tuple(table.phases)),
+        replace(
+            with_repeats(from_times(table.pulse_times, table.duration)), phases=tuple(table.phases)
+        ),
         rotations,
         fidelity=table.fidelity,
         control_phase=table.control_phase,

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
+from spinfilter.gates.scorer import TERMS
 from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
@@ -95,20 +96,10 @@ def near_larmor(register: Register, name: str, gate: Gate) -> bool:
 def _main_cause(register: Register, gate: Gate, budget: Budget) -> str:
     rotated = [rotation.target for rotation in gate.rotations]
     twin = twin_of(register, gate.target, rotated, gate.duration)
-    causes = [
-        (budget.target_rotation, "The sequence misses the rotation even with no other spin there."),
-        (budget.grid, "Rounding costs the most; a finer grid would help."),
-        (budget.lines["crosstalk"], twin or "Crosstalk costs the most; more time would help."),
-        (budget.nuclear_dephasing, "The nucleus dephases; one with a larger a_perp is quicker."),
-        (budget.uncertainty, "The field or couplings are too uncertain; measure them better."),
-        (
-            budget.bath,
-            "The bath costs the most; a target with a larger |a_par| stands clear of it.",
-        ),
-        (budget.control_noise, "The control decoheres; a larger a_perp gives a shorter gate."),
-        (budget.pulses, "The pulses cost the most; shorter or better calibrated ones would help."),
-    ]
-    return max(causes)[1]
+    advice = {term.line: term.advice for term in TERMS}
+    advice["grid"] = "Rounding costs the most; a finer grid would help."
+    largest = max(budget.lines, key=budget.lines.__getitem__)
+    return twin if twin and largest == "crosstalk" else advice[largest]
 
 
 def twin_of(register: Register, name: str, rotated: Container[str], duration: float) -> str | None:

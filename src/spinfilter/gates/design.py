@@ -5,27 +5,20 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypedDict, Unpack
 
-import numpy as np
-
 from spinfilter.gates.evaluate import assess
-from spinfilter.gates.families.alternating import search_alternating
-from spinfilter.gates.families.axy import search_axy
-from spinfilter.gates.families.cpmg import search_cpmg
-from spinfilter.gates.families.sliced import search_sliced
+from spinfilter.gates.families import FAMILIES
 from spinfilter.gates.limits import limit_advice, require_coupled
-from spinfilter.gates.search.objective import Trial
+from spinfilter.gates.scorer import Scorer
 from spinfilter.gates.task import Candidate, Task
-from spinfilter.model.arrays import FloatArray
+from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, resolve_device, ticks_to_cover
 from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.gate import Gate
-from spinfilter.model.phases import PATTERNS
+from spinfilter.model.phases import PATTERNS, suitable_pattern
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.units import format_quantity
 from spinfilter.physics.goal import Goal
-
-FAMILIES = ("cpmg", "alternating", "axy", "sliced")
 
 PerTarget = float | Iterable[float]
 
@@ -126,20 +119,18 @@ def make_task(
 
 
 def search(task: Task, families: Iterable[str]) -> dict[str, Candidate]:
-    """The best sequence of each family. AXY is left out if the limits leave no room for it."""
+    """The best sequence of each family. Of several, those that find no room are left out."""
     for goal in task.goals:
         require_coupled(task.register, goal.target)
-    wanted, found = set(families), {}
-    if wanted & {"cpmg", "sliced"}:
-        found["cpmg"] = search_cpmg(task)
-    if wanted & {"alternating", "sliced"}:
-        found["alternating"] = search_alternating(task)
-    if "sliced" in wanted:
-        # CPMG and alternating sequences are sliced ones too, so they seed it and bound it.
-        seeds = [Trial.of_slices(_slices(candidate)) for candidate in found.values()]
-        found["sliced"] = max(*found.values(), search_sliced(task, seeds), key=lambda c: c.fidelity)
-    if "axy" in wanted and (candidate := search_axy(task)):
-        found["axy"] = candidate
+    wanted, found = list(families), dict[str, Candidate]()
+    seeds = {seed for name in wanted for seed in FAMILIES[name].seeded_by}
+    for name, family in FAMILIES.items():
+        if name in wanted or name in seeds:
+            try:
+                found[name] = family.search(task, *(found[seed] for seed in family.seeded_by))
+            except InputError:
+                if len(wanted) < len(FAMILIES):
+                    raise
     return found
 
 
@@ -150,13 +141,9 @@ def best_family(found: dict[str, Candidate]) -> str:
 
 def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
     """That family's gate, with its budget and warnings."""
-    if family not in found:
-        raise InputError(
-            "no AXY sequence fits these limits; it needs 10 pulses or more, some close together"
-        )
     _, sequence, unrounded = found[family]
-    alone = task.ideal_scorer
-    before, after = (alone.overlaps(s, np.ones(1)).fidelity()[0] for s in (unrounded, sequence))
+    alone = Scorer(task.register, task.goals, task.max_duration, terms=(TargetRotation,))
+    before, after = (alone.fidelity(s)[0] for s in (unrounded, sequence))
     gate = assess(
         task.register,
         task.phased(sequence),
@@ -165,6 +152,11 @@ def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
         rounding=float(before - after),
     )
     warnings = limit_advice(task, gate, found)
+    if task.phases == "xy8-ur6" != suitable_pattern(sequence.pulses):
+        warnings += (
+            f"xy8-ur6 is for 6, 10, 14, ... pulses. The best gate has {sequence.pulses}, so it"
+            " plays xy8 instead.",
+        )
     return replace(gate, family=family, grid=task.grid, device=task.device, warnings=warnings)
 
 
@@ -177,11 +169,6 @@ def _require_playable(pulse: Pulse, device: Device) -> None:
     if abs(width - pulse.width) > SLACK * step:
         given, playable = (format_quantity(time, "time") for time in (pulse.width, width))
         raise InputError(f"{device.name} cannot play pulses of {given}; try {playable}")
-
-
-def _slices(candidate: Candidate) -> FloatArray:
-    blocks = candidate.sequence.blocks
-    return np.array([block.waits[0] for block in blocks for _ in range(block.repeats // 2)])
 
 
 def _per_target(name: str, value: PerTarget, count: int) -> list[float]:

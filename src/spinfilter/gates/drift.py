@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinfilter.gates.scorer import Scorer
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
-from spinfilter.physics.fidelity import Scorer
 from spinfilter.physics.goal import Goal
 
 TOLERATED_LOSS = 1e-3

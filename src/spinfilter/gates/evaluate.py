@@ -7,20 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from spinfilter.dynamics.finite_gate import pulsed_gate
 from spinfilter.filters.prediction import predict
 from spinfilter.gates.advice import caveats
-from spinfilter.gates.real_pulses import nuclear_pairs, pattern_phase
+from spinfilter.gates.real_pulses import calibrate, nuclear_pairs, pattern_phase
+from spinfilter.gates.scorer import TERMS, Scorer
+from spinfilter.gates.terms.bath import UnresolvedBath
+from spinfilter.gates.terms.crosstalk import Crosstalk
+from spinfilter.gates.terms.pulses import pulsed_gate
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.gate import Budget, Gate, Rotation
-from spinfilter.model.noise import Noise
+from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
-from spinfilter.physics.fidelity import Scorer, without_noise
 from spinfilter.physics.goal import Goal
-
-_AS_IS = np.ones(1)
 
 
 def evaluate(
@@ -81,45 +80,29 @@ def assess(
     rounding: float = 0.0,
 ) -> Gate:
     """The gate that `sequence` makes. `rounding` is the part of its error due to the grid."""
-    rotations = settle(register, sequence, goals, pulse)
+    rotations = calibrate(register, sequence, goals, pulse)
     fixed = [Goal.fixed(rotation) for rotation in rotations]
-    bare = without_noise(register)
-    dephased = replace(bare, noise=Noise(nuclear_t2_star=register.noise.nuclear_t2_star))
-    scorers = [Scorer(model, fixed, sequence.duration) for model in (bare, dephased, register)]
-    overlaps = [scorer.overlaps(sequence, _AS_IS) for scorer in scorers]
-    spins = [scorer.spin_coherences(sequence, _AS_IS)[0] for scorer in scorers]
-    with_bath = spins[-1].prod() * scorers[-1].bath_coherence(sequence, _AS_IS)
-    with_noise = with_bath * scorers[-1].noise_coherence(sequence, _AS_IS)
-    stages = np.concatenate(
-        [
-            overlaps[0].fidelity(),
-            *(part.fidelity(each.prod()) for part, each in zip(overlaps, spins, strict=True)),
-            *(overlaps[-1].fidelity(coherence) for coherence in (with_bath, with_noise)),
-        ]
-    ).tolist()
-    fidelity = stages[-1]
-    control_phase = pattern_phase(sequence) + math.pi * (
-        overlaps[-1].cross[0] * spins[-1].prod() < 0
-    )
+    scorers = [
+        Scorer(register, fixed, sequence.duration, pulse=pulse, terms=TERMS[: count + 1])
+        for count in range(len(TERMS))
+    ]
+    stages = [scorer.overlaps(sequence) for scorer in scorers]
+    fidelity = stages[-1].fidelity.item()
+    control_phase = pattern_phase(sequence) + math.pi * np.less(stages[-1].cross, 0).item()
     if pulse is not None:
-        real, control_phase = pulsed_gate(register, sequence, rotations, pulse)
-        fidelity = with_real_pulses(fidelity, ideal=stages[1], real=real)
+        control_phase = pulsed_gate(register, sequence, rotations, pulse).control_phase
 
-    alone, crosstalk, dephasing, uncertainty, bath, noise, pulses = (
-        -np.diff([1.0, *stages, fidelity]) + 0.0
-    ).tolist()
-    rounding = min(max(rounding, 0.0), alone)
-    names = [register.spins[index].name for index in scorers[0].others]
-    budget = Budget(
-        target_rotation=alone - rounding,
-        grid=rounding,
-        crosstalk=_shares(crosstalk, names, spins[0]),
-        nuclear_dephasing=dephasing,
-        uncertainty=uncertainty,
-        bath=bath,
-        control_noise=noise,
-        pulses=pulses,
+    # An error that a later effect undoes is no error, so no line is negative.
+    errors = np.minimum.accumulate([1 - stage.fidelity.item() for stage in stages[::-1]])[::-1]
+    lines = dict(zip((t.line for t in TERMS), np.diff(errors, prepend=0).tolist(), strict=True))
+    lines["grid"] = min(max(rounding, 0.0), lines["target_rotation"])
+    lines["target_rotation"] -= lines["grid"]
+    bare = scorers[TERMS.index(Crosstalk)]
+    names = [register.spins[index].name for index in bare.scene.others]
+    shares = _shares(
+        lines.pop("crosstalk"), names, bare[Crosstalk].coherences(sequence, np.ones(1))
     )
+    budget = Budget(crosstalk=shares, **lines)
     gate = Gate(
         sequence,
         rotations,
@@ -130,19 +113,8 @@ def assess(
         budget=budget,
         prediction=predict(register, rotations[0].target, sequence),
     )
-    return replace(
-        gate, warnings=caveats(register, gate, budget, scorers[-1].bath_scatter(sequence))
-    )
-
-
-def settle(
-    register: Register, sequence: Sequence, goals: Iterable[Goal], pulse: Pulse | None
-) -> tuple[Rotation, ...]:
-    """The goals with their free axes and phases set to what `sequence` does."""
-    return tuple(
-        goal.settle(nuclear_pairs(register.vectors[register.index(goal.target)], sequence, pulse))
-        for goal in goals
-    )
+    scatter = scorers[-1][UnresolvedBath].scatter(sequence)
+    return replace(gate, warnings=caveats(register, gate, budget, scatter))
 
 
 def angles_reached(register: Register, gate: Gate) -> list[float]:
@@ -152,21 +124,10 @@ def angles_reached(register: Register, gate: Gate) -> list[float]:
     return [Goal.fixed(r).reached(pair) for r, pair in zip(gate.rotations, pairs, strict=True)]
 
 
-def with_real_pulses(noisy: float, *, ideal: float, real: float) -> float:
-    """F with real pulses and noise, which are taken to be independent.
-
-    Args:
-        noisy: F with noise and instantaneous pulses.
-        ideal: F with neither.
-        real: F with real pulses and no noise.
-    """
-    return min(1.0, noisy * real / ideal)
-
-
 def _shares(
     total: float, names: list[str], coherences: FloatArray
 ) -> tuple[tuple[str, float], ...]:
     """`total` split among the spins in proportion to −ln|L|, the costliest first."""
-    losses = -np.log(np.clip(abs(coherences), 1e-12, 1.0))
+    losses = -np.log(np.clip(abs(coherences[0]), 1e-12, 1.0))
     shares = total * losses / (losses.sum() or 1.0) + 0.0
     return tuple(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.dynamics.finite_gate import pulsed_gate
-from spinfilter.gates.evaluate import settle, with_real_pulses
+from spinfilter.gates.scorer import Scorer
+from spinfilter.gates.terms.crosstalk import Crosstalk
+from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.phases import suitable_pattern, with_phases
@@ -16,7 +17,6 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
-from spinfilter.physics.fidelity import Scorer, without_noise
 from spinfilter.physics.goal import Goal
 from spinfilter.physics.resonances import resonance_step, turn_per_pulse
 
@@ -105,7 +105,13 @@ class Task:
     @cached_property
     def ideal_scorer(self) -> Scorer:
         """Scores on the listed spins alone."""
-        return Scorer(without_noise(self.register), self.goals, self.max_duration)
+        terms = TargetRotation, Crosstalk
+        return Scorer(self.register, self.goals, self.max_duration, terms=terms)
+
+    @cached_property
+    def real_scorer(self) -> Scorer:
+        """Scores under everything."""
+        return Scorer(self.register, self.goals, self.max_duration, pulse=self.pulse)
 
     def phased(self, sequence: Sequence) -> Sequence:
         """`sequence` with the phases it is to be played with."""
@@ -118,11 +124,4 @@ class Task:
 
     def score(self, sequence: Sequence) -> float:
         """The fidelity under everything, real pulses included."""
-        noisy = float(self.scorer.fidelity(sequence)[0])
-        if self.pulse is None:
-            return noisy
-        played = self.phased(sequence)
-        rotations = settle(self.register, played, self.goals, self.pulse)
-        real = pulsed_gate(self.register, played, rotations, self.pulse).fidelity
-        ideal = float(self.ideal_scorer.fidelity(sequence)[0])
-        return with_real_pulses(noisy, ideal=ideal, real=real)
+        return float(self.real_scorer.fidelity(self.phased(sequence))[0])

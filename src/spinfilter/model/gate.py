@@ -32,8 +32,7 @@ class Rotation:
 class Budget:
     """Where a gate's error 1 − F comes from. The lines add up to it.
 
-    Each line is the fidelity lost when that effect joins the ones above it, so a small one can
-    be negative.
+    Each line is the fidelity lost when that effect joins the ones above it. None is negative.
 
     Attributes:
         target_rotation: The target alone, with the timings before they were rounded.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -199,3 +200,36 @@ def from_times(pulse_times: ArrayLike, duration: float) -> Sequence:
         fault = "after the end" if place == times.size else f"after pulse {place + 1}"
         raise InputError(f"pulse_times must rise, but pulse {place} comes {fault}")
     return Sequence((Block(tuple(waits)),))
+
+
+def half_spacings(sequence: Sequence) -> FloatArray:
+    """τ of each pulse's own echo τ – π – τ, s. One more value follows, which is 0 if all close."""
+    signs = (-1.0) ** np.arange(sequence.pulses + 1)
+    return signs * np.cumsum(signs * sequence.waits)
+
+
+def with_repeats(sequence: Sequence) -> Sequence:
+    """The same pulses as one block repeated, or else as CPMG slices, if they are either."""
+    times, tolerance = sequence.pulse_times, 1e-12 * sequence.duration
+    for size in np.flatnonzero(len(times) % np.arange(1, len(times) // 2 + 1) == 0) + 1:
+        period = sequence.duration * size / len(times)
+        if (
+            abs(times[size:] - times[:-size] - period).max() <= tolerance
+            and times[size - 1] <= period
+        ):
+            waits = np.diff(times[:size], prepend=0.0, append=period).round(18)
+            return Sequence((Block(tuple(waits), len(times) // int(size)),), sequence.phases)
+    runs = cpmg_slices(sequence)
+    return (
+        Sequence(sliced(runs).blocks, sequence.phases) if 0 < len(runs) < len(times) else sequence
+    )
+
+
+def cpmg_slices(sequence: Sequence) -> list[tuple[int, float]]:
+    """(pulses, half spacing) of each CPMG slice, or nothing if the sequence is not made of them."""
+    *halves, rest = half_spacings(sequence).tolist()
+    tolerance = 1e-11 * sequence.duration
+    if abs(rest) > tolerance or min(halves, default=0) <= tolerance:
+        return []
+    starts = np.flatnonzero(abs(np.diff(halves, prepend=0)) > tolerance).tolist()
+    return [(b - a, float(f"{halves[a]:.11g}")) for a, b in pairwise([*starts, len(halves)])]

@@ -16,6 +16,8 @@ from spinfilter.physics.ensemble import NO_NODES, Nodes, normal_comb, spin_weigh
 # Probe nuclei have this fraction of the coupling that they stand for. Their effect is then
 # exactly quadratic in it, and is weighted back up.
 PROBE = 1e-4
+# A search evolves its probes at every step, so it gets no more than this for one line.
+MOST_SEARCH_PROBES = 128
 
 
 def bath_probes(register: Register, duration: float, *, most: int = 20_001) -> Nodes:

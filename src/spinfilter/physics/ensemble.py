@@ -21,16 +21,8 @@ class Nodes(NamedTuple):
 NO_NODES = Nodes(np.empty((0, 2, 2)), np.empty(0))
 
 
-def spreads(register: Register, index: int) -> FloatArray:
-    """σ of a spin's four shifts: dephasing (Hz), field (T), a_par (Hz) and a_perp (Hz)."""
-    spin = register.spins[index]
-    return np.array(
-        [register.noise.nuclear_shift, register.field_error, spin.a_par_error, spin.a_perp_error]
-    )
-
-
 def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
-    """A spin's vectors for each row of shifts, in the order of `spreads`."""
+    """A spin's vectors for each row of shifts: along z (Hz), field (T), a_par and a_perp (Hz)."""
     dephasing, field, a_par, a_perp = shifts.T
     if shifts[:, 1:].any():
         vectors = shifted_vectors(register, index, field=field, a_par=a_par, a_perp=a_perp)
@@ -40,9 +32,10 @@ def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
     return vectors
 
 
-def spin_nodes(register: Register, index: int, duration: float, drift: float = 0.0) -> Nodes:
+def spin_nodes(
+    register: Register, index: int, sigmas: FloatArray, duration: float, drift: float
+) -> Nodes:
     """Gauss-Hermite nodes for one spin, as many as sequences up to `duration` need."""
-    sigmas = spreads(register, index)
     if not (sigmas.any() or drift):
         return Nodes(register.vectors[index][None], np.ones(1))
     spin = register.spins[index]

@@ -63,7 +63,7 @@ class Goal:
         beta = beta * self._signs
         return np.stack([alpha.real, beta.real, beta.imag, alpha.imag], axis=-1)
 
-    def settle(self, pair: FloatArray) -> Rotation:
+    def matched(self, pair: FloatArray) -> Rotation:
         """The rotation that best matches one U±."""
         axis, phase = self.closest(pair)
         return Rotation(self.target, self.angle, float(axis), float(phase), self.conditional)

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.gates.search.objective import Objective, Trial
 from spinfilter.gates.search.proposals import detuning_for
-from spinfilter.gates.search.rounding import land
+from spinfilter.gates.search.rounding import round_to_grid
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.physics.goal import Goal
@@ -26,7 +26,9 @@ def search_alternating(task: Task) -> Candidate:
     starts = starts[:: math.ceil(len(starts) / most)]
     refined = sorted(parallel_map(lambda t: rough.refine(t, 8), starts), key=lambda t: t.error)
     finalists = refined[: max(4, round(24 * min(task.effort, 1)))]
-    return max((land(fine, trial, 30) for trial in finalists), key=lambda found: found.fidelity)
+    return max(
+        (round_to_grid(fine, trial, 30) for trial in finalists), key=lambda found: found.fidelity
+    )
 
 
 def _starts(task: Task, goal: Goal) -> Iterator[Trial]:

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from spinfilter.gates.search.lattice import climb
+from spinfilter.gates.search.lattice import coordinate_search
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.model.decoupling import axy, axy_positions, axy_range
 from spinfilter.model.errors import InputError
@@ -17,8 +17,8 @@ from spinfilter.model.sequence import Block, Sequence
 _HARMONICS = range(1, 32, 2)
 
 
-def search_axy(task: Task) -> Candidate | None:
-    """The best AXY gate, or None if the limits leave room for none."""
+def search_axy(task: Task) -> Candidate:
+    """The best AXY gate."""
     starts = []
     for composites, waits in _starts(task):
         ticks = tuple(round(wait / task.grid) for wait in waits)
@@ -34,12 +34,14 @@ def search_axy(task: Task) -> Candidate | None:
     for _, composites, ticks in sorted(starts)[-max(1, round(4 * min(task.effort, 1))) :]:
         # Climbing on the pulses' places, not the waits, leaves the resonance where it is.
         start = tuple(accumulate(ticks))
-        _, places = climb(partial(_score, ideal, composites), start, stride=stride)
+        _, places = coordinate_search(partial(_score, ideal, composites), start, stride=stride)
         found.append((_score(task, composites, places), composites, places))
     if not found:
-        return None
+        raise InputError(
+            "no AXY sequence fits these limits; it needs 10 pulses or more, some close together"
+        )
     _, composites, places = max(found)
-    fidelity, places = climb(partial(_score, task, composites), places, moves=2)
+    fidelity, places = coordinate_search(partial(_score, task, composites), places, moves=2)
     sequence = _sequence(composites, _waits(places), task.grid)
     return Candidate(fidelity, sequence, sequence)
 

@@ -3,17 +3,20 @@
 import numpy as np
 
 from spinfilter.dynamics.exact import sweep_vectors
-from spinfilter.gates.search.lattice import climb
+from spinfilter.gates.search.lattice import coordinate_search
 from spinfilter.gates.task import Candidate, Task
+from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Sequence, cpmg
-from spinfilter.physics.fidelity import hopeful_coherences
+from spinfilter.physics.fidelity import Overlaps, coherence_bounds
 
 # Past this many half spacings for one pulse count, the scan takes strides and then climbs.
 _MOST_SPACINGS = 2_500_000
 _PIECE = 100_000
 _MOST_NOISY = 256
 _NODES_SCORED = 200_000
+# With real pulses, fewer of them may beat a sequence that is otherwise better by this much.
+_PULSE_SLACK = 0.05
 
 
 def search_cpmg(task: Task) -> Candidate:
@@ -24,8 +27,7 @@ def search_cpmg(task: Task) -> Candidate:
     bar = max(found[0] for found in quick if found)
     best = []
     for pulses in reversed(counts):
-        # With real pulses, fewer of them may beat a sequence that is otherwise better.
-        slack = 0.0 if task.pulse is None else 0.05
+        slack = 0.0 if task.pulse is None else _PULSE_SLACK
         if found := _scan(task, pulses, bar - slack - 1e-12, _MOST_SPACINGS, keep=_MOST_NOISY):
             best.append(found)
             bar = max(bar, found[0])
@@ -54,7 +56,7 @@ def _climb(task: Task, pulses: int, ticks: int) -> tuple[float, Sequence]:
         allowed = task.least_ticks <= point[0] <= _last_tick(task, pulses)
         return task.score(_train(task, pulses, point[0])) if allowed else 0.0
 
-    fidelity, (ticks,) = climb(
+    fidelity, (ticks,) = coordinate_search(
         score, (ticks,), stride=4 + _last_tick(task, pulses) // _MOST_SPACINGS
     )
     return fidelity, _train(task, pulses, ticks)
@@ -77,7 +79,7 @@ def _scan(
     if not len(ticks):
         return None
     # Large uncertainties make each full score dear, so fewer sequences get one.
-    keep = min(keep, max(8, _NODES_SCORED // task.scorer.nodes))
+    keep = min(keep, max(8, _NODES_SCORED // task.scorer.lanes))
     if len(ticks) > keep:
         # Noise favours short gates and crosstalk long ones, so keep the best of each stretch.
         stretches = np.array_split(np.arange(len(ticks)), keep)
@@ -91,13 +93,10 @@ def _ideal_survivors(
 ) -> tuple[FloatArray, FloatArray]:
     """The half spacings that reach `bar` before noise is counted, and their fidelities."""
     register, scorer = task.register, task.ideal_scorer
-    for goal, index in zip(task.goals, scorer.targets, strict=True):
+    for goal, index in zip(task.goals, scorer.scene.targets, strict=True):
         own = abs(sweep_vectors(register.vectors[[index]], np.array([2]), template, ticks))
-        low, high = hopeful_coherences(goal, bar)
+        low, high = coherence_bounds(goal, bar)
         ticks = ticks[(own >= low) & (own <= high)]
-    overlaps = scorer.overlaps(template, ticks)
-    hopeful = overlaps.fidelity() >= bar
-    coherence = np.zeros(len(ticks))
-    coherence[hopeful] = scorer.coherence(template, ticks[hopeful])
-    fidelities = overlaps.fidelity(coherence)
+    ticks = ticks[scorer[TargetRotation].apply(Overlaps(), template, ticks).fidelity >= bar]
+    fidelities = scorer.overlaps(template, ticks).fidelity
     return ticks[fidelities >= bar], fidelities[fidelities >= bar]

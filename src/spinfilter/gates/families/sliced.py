@@ -14,7 +14,7 @@ import numpy as np
 
 from spinfilter.gates.search.objective import Objective, Trial
 from spinfilter.gates.search.proposals import mutate, propose
-from spinfilter.gates.search.rounding import land
+from spinfilter.gates.search.rounding import round_to_grid
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.kernels.threads import parallel_map
 
@@ -29,8 +29,9 @@ _PROMOTED = 5
 _NEGLIGIBLE = 1e-6
 
 
-def search_sliced(task: Task, seeds: Iterable[Trial] = ()) -> Candidate:
-    """The best sliced sequence found. `seeds`, with two pulses a slice, join the proposals."""
+def search_sliced(task: Task, *simpler: Candidate) -> Candidate:
+    """The best sliced sequence found. The simpler ones are sliced too, and seed it."""
+    seeds = [Trial.of_sequence(candidate.sequence) for candidate in simpler]
     rough, fine = Objective(task, rough=True), Objective(task, rough=False)
     budget = _BUDGET * task.effort
     if task.pulse is not None and task.most_slices(4):
@@ -39,10 +40,11 @@ def search_sliced(task: Task, seeds: Iterable[Trial] = ()) -> Candidate:
         finalists = _breed(rough, 4, [], 0.5 * budget) + _breed(rough, 2, seeds, 0.3 * budget)
     else:
         finalists = _breed(rough, 2, seeds, budget)
-    landed = parallel_map(lambda trial: land(fine, trial, _POLISHING_STEPS), finalists)
-    return min(
-        landed, key=lambda c: _rank(task, 1 - c.fidelity, c.sequence.duration, c.sequence.pulses)
+    rounded = parallel_map(lambda trial: round_to_grid(fine, trial, _POLISHING_STEPS), finalists)
+    best = min(
+        rounded, key=lambda c: _rank(task, 1 - c.fidelity, c.sequence.duration, c.sequence.pulses)
     )
+    return max((*simpler, best), key=lambda candidate: candidate.fidelity)
 
 
 def _breed(objective: Objective, size: int, seeds: Iterable[Trial], budget: float) -> list[Trial]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 
-def climb(
+def coordinate_search(
     score: Callable[[tuple[int, ...]], float],
     start: tuple[int, ...],
     *,

@@ -10,26 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.dynamics.exact import evolve_vectors
-from spinfilter.filters.noise import noise_decay
-from spinfilter.gates.real_pulses import nuclear_pairs
+from spinfilter.gates.real_pulses import width_offsets
 from spinfilter.gates.task import Task
+from spinfilter.gates.terms.noise import ControlNoise
 from spinfilter.kernels.descent import Bounds, descend
 from spinfilter.kernels.residuals import Lanes
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
-from spinfilter.model.sequence import Sequence, cpmg, sliced
-from spinfilter.physics.bath import PROBE, bath_probes
+from spinfilter.model.sequence import Sequence, sliced
 from spinfilter.physics.ensemble import (
     Nodes,
-    normal_comb,
     shifted,
     spin_weight,
-    spreads,
 )
 
-_MOST_PROBES = 128
-_MOST_ROUGH_SPINS = 120
+_NOISE_POINTS = 200
 _VECTOR_WIDTH = 8
 
 
@@ -44,6 +38,12 @@ class Trial(NamedTuple):
     def of_slices(cls, x: FloatArray, pulses_per_slice: int = 2) -> "Trial":
         """One slice for each half spacing."""
         return cls(x, np.arange(len(x) * pulses_per_slice, dtype=np.int64) // pulses_per_slice)
+
+    @classmethod
+    def of_sequence(cls, sequence: Sequence) -> "Trial":
+        """CPMG slices, cut into slices of two pulses."""
+        halves = [block.waits[0] for block in sequence.blocks for _ in range(block.repeats // 2)]
+        return cls.of_slices(np.array(halves))
 
     @property
     def duration(self) -> float:
@@ -67,7 +67,7 @@ class Objective:
 
     def __init__(self, task: Task, *, rough: bool) -> None:
         self.task = task
-        register, targets = task.register, task.scorer.targets
+        register, targets = task.register, task.scorer.scene.targets
         # The kernel's unit of time is a quarter turn of the fastest target.
         self.unit = 1 / (2 * np.linalg.norm(register.vectors[targets], axis=-1).sum(axis=-1).max())
         size = 2 * math.prod(register.dimensions[targets].tolist())
@@ -78,8 +78,7 @@ class Objective:
             vectors, weights = _target_nodes(task, index)
             groups += [Nodes(vectors[:, ::-1], weights / 2), Nodes(vectors, weights / 2)]
             roles += [(goal, level) for level in (0, 1) for _ in weights]
-        lines, broadband = _split_noise(task)
-        others = [*_spectator_nodes(task, rough), _guarded_bath(task), *lines]
+        others = [nodes for term in task.scorer.terms for nodes in term.residuals(rough=rough)]
         groups += [Nodes(vectors, weights / 4) for vectors, weights in others]
         spare = -sum(len(group.weights) for group in groups) % _VECTOR_WIDTH
         groups.append(Nodes(np.zeros((spare, 2, 2)), np.zeros(spare)))
@@ -96,7 +95,7 @@ class Objective:
                 [(g.angle, g.axis, -1 if g.conditional else 1) for g in task.goals], dtype=float
             ),
         )
-        self.bounds = _bounds(task, self.unit, broadband, share)
+        self.bounds = _bounds(task, self.unit, share)
 
     def refine(self, trial: Trial, steps: int) -> Trial:
         """`trial` after at most `steps` steps downhill."""
@@ -114,14 +113,8 @@ class Objective:
             return self.lanes
         sequence = self.task.phased(trial.sequence())
         goal, level = self.lanes.roles.T
-        vectors = self.task.register.vectors[self.task.scorer.targets]
-        ideal, real = (
-            evolve_vectors(vectors, sequence),
-            nuclear_pairs(vectors, sequence, self.task.pulse),
-        )
-        scalar = (ideal * real).sum(axis=-1, keepdims=True)
-        vector = ideal[..., :1] * real[..., 1:] - real[..., :1] * ideal[..., 1:]
-        offset = np.concatenate([scalar, vector - np.cross(ideal[..., 1:], real[..., 1:])], axis=-1)
+        vectors = self.task.register.vectors[self.task.scorer.scene.targets]
+        offset = width_offsets(vectors, sequence, self.task.pulse)
         starts = self.lanes.starts.copy()
         starts[4:, : len(goal)] = offset[goal, level].T
         return self.lanes._replace(starts=starts)
@@ -133,65 +126,16 @@ def _by_lane(values: FloatArray) -> FloatArray:
 
 def _target_nodes(task: Task, index: int) -> Nodes:
     """Two copies for each stated shift, which get the mean of a quadratic error right."""
-    sigmas = spreads(task.register, index)
+    sigmas = task.scorer.scene.spreads[index]
     axes = np.diag(sigmas)[sigmas > 0]
     shifts = math.sqrt(len(axes)) * np.concatenate([axes, -axes]) if len(axes) else np.zeros((1, 4))
     weight = spin_weight(task.register.dimensions[index]) / len(shifts)
     return Nodes(shifted(task.register, index, shifts), np.full(len(shifts), weight))
 
 
-def _spectator_nodes(task: Task, rough: bool) -> list[Nodes]:
-    """The other spins. What matters of their shifts is the sum along z, so two copies do."""
-    register, nodes = task.register, []
-    coupled = [i for i in task.scorer.others if register.vectors[i, 0, 0] > 0]
-    coupled.sort(key=lambda i: -register.vectors[i, 0, 0])
-    for index in coupled[: _MOST_ROUGH_SPINS if rough else None]:
-        vectors = register.vectors[index][None]
-        if not rough and (sigmas := spreads(register, index)).any():
-            moves = (shifted(register, index, np.diag(sigmas)) - vectors)[..., 1].mean(axis=-1)
-            vectors = vectors + np.linalg.norm(moves) * np.array([[[0, 1]], [[0, -1]]])
-        weight = spin_weight(register.dimensions[index]) / len(vectors)
-        nodes.append(Nodes(vectors, np.full(len(vectors), weight)))
-    return nodes
-
-
-def _guarded_bath(task: Task) -> Nodes:
-    """The bath, with its tails weighted nearly like its centre where they are clear of a target.
-
-    A real bath is a finite number of nuclei. Weighted as a Gaussian, the search would push all its
-    coupling into the tails, where one stray nucleus then costs several times the predicted error.
-    """
-    vectors, weights = bath_probes(task.register, task.max_duration, most=_MOST_PROBES)
-    own = task.register.vectors[task.scorer.targets, :, 1].mean(axis=-1)
-    apart = abs(np.subtract.outer(vectors[..., 1].mean(axis=-1), own)).min(axis=-1)
-    clear = apart * task.max_duration > 2
-    return Nodes(vectors, np.maximum(weights, clear * weights.max(initial=0) / 2))
-
-
-def _split_noise(task: Task) -> tuple[list[Nodes], list[NoiseSpectrum]]:
-    """The narrow lines as probe nuclei, and the remaining spectra."""
-    lines, broadband = [], []
-    for spectrum in task.register.noise.control:
-        if isinstance(spectrum, GaussianLineNoise) and spectrum.width * task.max_duration < 12:
-            points, weights = normal_comb(spectrum.width * task.max_duration, _MOST_PROBES)
-            z = spectrum.centre + spectrum.width * points[:, None]
-            x = PROBE * spectrum.rms * np.array([1, -1])
-            lines.append(Nodes(np.stack(np.broadcast_arrays(x, z), axis=-1), weights / PROBE**2))
-        else:
-            broadband.append(spectrum)
-    return lines, broadband
-
-
-def _bounds(task: Task, unit: float, broadband: list[NoiseSpectrum], share: float) -> Bounds:
-    """Broadband noise costs each pulse what it would cost in a CPMG train of its spacing.
-
-    That is exact for white and for slow noise, since each slice refocuses them by itself.
-    """
-    half_spacings = np.geomspace(task.least_half_spacing, task.max_duration, 200)
-    noise = np.empty(0)
-    if broadband:
-        decay = noise_decay(cpmg(16, 1.0), broadband, scale=half_spacings) / 16
-        noise = np.sqrt(share / 2 * np.maximum(decay, 0))
+def _bounds(task: Task, unit: float, share: float) -> Bounds:
+    half_spacings = np.geomspace(task.least_half_spacing, task.max_duration, _NOISE_POINTS)
+    noise = np.sqrt(share / 2 * np.maximum(task.scorer[ControlNoise].pulse_decay(half_spacings), 0))
     # The margin is room for rounding to the grid.
     duration = (task.most_ticks - 4) * task.grid
     step = math.log(half_spacings[1] / half_spacings[0])

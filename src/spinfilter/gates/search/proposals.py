@@ -19,6 +19,10 @@ from spinfilter.physics.resonances import alignment
 
 Generator = np.random.Generator
 
+_MOVES = ("repeat", "insert", "remove", "skip two orders", "next resonance", "reorder", "jitter")
+# In units of c, so well within the width of a resonance.
+_JITTER = 0.2
+
 
 def detuning_for(strength: FloatArray | float, pulses_per_slice: int) -> FloatArray:
     """The c at which ±c slices couple with this fraction of CPMG's strength."""
@@ -95,19 +99,20 @@ def mutate(task: Task, parent: Trial, rng: Generator) -> Trial:
     x = parent.x.tolist()
     for _ in range(rng.geometric(0.5)):
         i, j = rng.integers(len(x), size=2).tolist()
-        move = rng.integers(7)
-        if move == 0 and len(x) < task.most_slices(size):
+        move = _MOVES[rng.integers(len(_MOVES))]
+        full = len(x) >= task.most_slices(size) and move in ("repeat", "insert")
+        if full or move == "jitter" or (move == "remove" and len(x) == 1):
+            x = (np.array(x) + step * rng.normal(0, _JITTER / size, len(x))).tolist()
+        elif move == "repeat":
             x.insert(i, step * max(1, round(x[j] / step)))
-        elif move == 1 and len(x) < task.most_slices(size):
+        elif move == "insert":
             x.insert(i, step * rng.integers(1, 6))
-        elif move == 2 and len(x) > 1:
+        elif move == "remove":
             x.pop(i)
-        elif move == 3:
+        elif move == "skip two orders":
             x[i] += step * rng.choice([-4, 4] if x[i] > 4.3 * step else [4, 1])
-        elif move == 4:
+        elif move == "next resonance":
             x[i] += step * rng.choice([-2, -1, 1, 2])
-        elif move == 5:
-            x.insert(j, x.pop(i))
         else:
-            x = (np.array(x) + step * rng.normal(0, 0.2 / size, len(x))).tolist()
+            x.insert(j, x.pop(i))
     return Trial.of_slices(np.array(x), size)

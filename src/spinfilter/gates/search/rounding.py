@@ -9,7 +9,7 @@ from spinfilter.model.arrays import FloatArray
 _MOST_MOVES = 200
 
 
-def land(objective: Objective, trial: Trial, steps: int) -> Candidate:
+def round_to_grid(objective: Objective, trial: Trial, steps: int) -> Candidate:
     """Polish a trial, for the pulse width too, and put it on the grid within the limits."""
     task = objective.task
     lanes = objective.lanes_with_width(trial)

@@ -1,4 +1,4 @@
-"""The fidelity of a gate that is played with real pulses."""
+"""Pulses of finite width, which can fail to flip the control."""
 
 import math
 from collections.abc import Iterable
@@ -6,19 +6,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.dynamics.exact import spin_matrices
+from spinfilter.dynamics.exact import rotation_matrix
 from spinfilter.dynamics.finite import EXACT_STATES, is_exact, require_affordable
 from spinfilter.dynamics.finite_cluster import cluster, evolve, product_cost
 from spinfilter.dynamics.finite_many import NODES, channels_cost, field_nodes, joint_channels
 from spinfilter.dynamics.finite_schedule import pulse_train
-from spinfilter.model.arrays import ComplexArray
+from spinfilter.gates.real_pulses import calibrate
+from spinfilter.gates.terms.crosstalk import Crosstalk
+from spinfilter.gates.terms.rotation import TargetRotation
+from spinfilter.gates.terms.term import Scene, Term
+from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Rotation
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.physics.fidelity import Overlaps
+from spinfilter.physics.goal import Goal
 
 MOST_TARGET_STATES = 128
+
+
+class PulseErrors(Term):
+    """What real pulses cost with the listed spins alone, taken as independent of all noise."""
+
+    line = "pulses"
+    advice = "The pulses cost the most; shorter or better calibrated ones would help."
+
+    def apply(self, overlaps: Overlaps, sequence: Sequence, scales: FloatArray) -> Overlaps:
+        register, goals, pulse = self.scene.register, self.scene.goals, self.scene.pulse
+        if pulse is None:
+            return overlaps
+        bare = Scene(register, goals, self.scene.duration, pulse, 0 * self.scene.spreads)
+        ideal = TargetRotation(bare).apply(overlaps, sequence, scales)
+        ideal = Crosstalk(bare).apply(ideal, sequence, scales)
+        real = pulsed_gate(register, sequence, calibrate(register, sequence, goals, pulse), pulse)
+        loss = overlaps.fidelity * (1 - real.fidelity / ideal.fidelity)
+        return overlaps._replace(direct=overlaps.direct - 4 * loss * (1 + 1 / overlaps.dimension))
 
 
 class PulsedGate(NamedTuple):
@@ -79,20 +103,14 @@ def pulsed_gate(
     overlaps = np.einsum("sij,nsiecjf->nscef", ideal.conj(), blocks) / size
     pairs = np.einsum("nscef,nrdef->ncdsr", overlaps, overlaps.conj()) / traced
     terms = (pairs * channels.reshape(-1, 2, 2, 2, 2)).sum(axis=(1, 2)).mean(axis=0)
-    process = (terms.trace().real + 2 * abs(terms[0, 1])) / 4
-    fidelity = min(1.0, float((2 * size * process + 1) / (2 * size + 1)))
+    fidelity = float(Overlaps(terms.trace().real, 2 * abs(terms[0, 1]), 2 * size).fidelity)
     return PulsedGate(fidelity, float(np.angle(terms[1, 0])))
 
 
 def _ideal(rotations: tuple[Rotation, ...], dimensions: list[int]) -> ComplexArray:
     """T₊ and T₋ on all targets."""
-    plus: ComplexArray = np.ones((1, 1), dtype=np.complex128)
-    minus = plus
+    pair = np.ones((2, 1, 1), dtype=np.complex128)
     for rotation, dimension in zip(rotations, dimensions, strict=True):
-        x, y, z = spin_matrices(dimension)
-        m, states = np.linalg.eigh(math.cos(rotation.axis) * x - math.sin(rotation.axis) * y)
-        turn = (states * np.exp(-1j * rotation.angle * m)) @ states.conj().T
-        phase = np.exp(-1j * rotation.nuclear_phase * z.diagonal())[:, None]
-        plus = np.kron(plus, phase * turn)
-        minus = np.kron(minus, phase * (turn.conj().T if rotation.conditional else turn))
-    return np.array([plus, minus])
+        own = Goal.fixed(rotation).ideal(rotation.axis, rotation.nuclear_phase)
+        pair = np.array([np.kron(pair[s], rotation_matrix(own[s], dimension)) for s in (0, 1)])
+    return pair

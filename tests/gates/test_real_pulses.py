@@ -7,7 +7,7 @@ from pulse_reference import qutip
 from scipy.optimize import minimize_scalar
 
 from spinfilter.dynamics.exact import coherence, propagators
-from spinfilter.dynamics.finite_gate import pulsed_gate
+from spinfilter.gates.terms.pulses import pulsed_gate
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Rotation
 from spinfilter.model.phases import suitable_pattern, with_phases
