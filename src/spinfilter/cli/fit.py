@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -35,18 +35,12 @@ def _text(metavar: str, help: str) -> Any:
 def command(
     files: measured.MeasuredFiles,
     field: Annotated[str, Option("--field", metavar="FIELD", help="The field, which is refined.")],
-    pulses: measured.Pulses = None,
-    half_spacing_in: measured.HalfSpacingIn = None,
-    spacing_in: measured.SpacingIn = None,
+    reading: measured.ReadingOptions,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the register (TOML).")
     ] = None,
     control: Annotated[str, _text("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
     isotope: Annotated[str, _text("NAME", "The nuclei to look for.")] = "13C",
-    signal: Annotated[
-        str | None,
-        _text("NAME", "coherence, probability, or raw. By default what the file says, or raw."),
-    ] = None,
     sequence: Annotated[
         str, _text("NAME,...", "cpmg or alternating: one a trace, in order, or one for all.")
     ] = "cpmg",
@@ -67,10 +61,6 @@ def command(
         _text("TIME", "Added to every half spacing. By default 0, unless the dips call for one."),
     ] = None,
     max_coupling: Annotated[str, _text("FREQUENCY", "The largest coupling to look for.")] = "15MHz",
-    columns: measured.Columns = None,
-    layout: measured.Layout = None,
-    sheet: measured.Sheet = None,
-    decimal: measured.Decimal = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -81,11 +71,9 @@ def command(
     """
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register, save_register
-    from spinfilter.model.measurement import Quantity
     from spinfilter.sensing.spins.fit import fit
 
     prepare_outputs([*files, known], output, plot=plot)
-    require_choice("--signal", signal or "raw", get_args(Quantity))
     if hold is not None and known is None:
         raise InputError("--hold needs --known, the register that lists those spins")
     tesla = quantity("--field", field, "field", positive=True)
@@ -93,18 +81,7 @@ def command(
     if start is not None and start.control != control:
         warn(f"{known}: its control is {start.control}, but the fit's --control is {control}.")
     names = [name.strip() for name in hold.split(",")] if hold else []
-    traces = measured.read_traces(
-        files,
-        pulses=pulses,
-        half_spacing_in=half_spacing_in,
-        spacing_in=spacing_in,
-        columns=columns,
-        layout=layout,
-        sheet=sheet,
-        decimal=decimal,
-    )
-    if signal is not None:
-        traces = tuple(replace(trace, quantity=cast(Quantity, signal)) for trace in traces)
+    traces = reading.read(files).traces
     shape = sequences.SequenceOptions(pulses_per_slice=pulses_per_slice, c=c, order=order)
     with progress_bar("Fitting") as progress:
         result = fit(
