@@ -30,30 +30,6 @@ _TIMINGS = ("half_spacing", "spacing", "duration")
 # The half spacing of a pattern. Scaling from a power of two leaves the times as they were typed.
 _UNIT = 2.0**-20
 
-SequenceName = Annotated[
-    str | None,
-    Option(
-        "--sequence",
-        metavar="NAME",
-        help="cpmg (the default), alternating, udd, ramsey, hahn, kdd, cdd or axy.",
-    ),
-]
-Pulses = Annotated[int | None, Option("--pulses", metavar="N", help="The number of π pulses.")]
-HalfSpacing = Annotated[
-    str | None,
-    Option(
-        "--half-spacing",
-        metavar="TIME",
-        help="Half the time between pulses: its mean if they are uneven, and between groups for"
-        " axy. A sweep is written FIRST:LAST:POINTS.",
-    ),
-]
-Spacing = Annotated[
-    str | None, Option("--spacing", metavar="TIME", help="Or the whole time between pulses.")
-]
-Duration = Annotated[
-    str | None, Option("--duration", metavar="TIME", help="Or the length of the sequence.")
-]
 PulsesPerSlice = Annotated[
     int | None,
     Option("--pulses-per-slice", metavar="N", help="alternating: pulses in a slice (default 2)."),
@@ -62,24 +38,6 @@ Offset = Annotated[
     float | None,
     Option("--c", metavar="C", help="alternating: the slices' offset ±c (default 1)."),
 ]
-Order = Annotated[
-    int | None,
-    Option("--order", metavar="K", help="alternating, axy: the resonance order (default 0)."),
-]
-Level = Annotated[int | None, Option("--level", metavar="N", help="cdd: the concatenation level.")]
-Coefficient = Annotated[
-    float | None,
-    Option("--coefficient", metavar="F", help="axy: the Fourier coefficient at that order."),
-]
-Slices = Annotated[
-    str | None,
-    Option("--slices", metavar="LIST", help="Any slices, as PULSESxHALF_SPACING: 2x1us,4x1.2us."),
-]
-PulseTimes = Annotated[
-    str | None,
-    Option("--pulse-times", metavar="LIST", help="Any pulses, within --duration: 1us,3us,4us."),
-]
-GateFile = Annotated[Path | None, Option("--gate", metavar="FILE", help="A gate file's sequence.")]
 
 
 @dataclass(frozen=True)
@@ -104,16 +62,38 @@ class Chosen:
 class PatternOptions:
     """The options that name a sequence and time it, as they were typed."""
 
-    name: SequenceName = None
-    pulses: Pulses = None
-    half_spacing: HalfSpacing = None
-    spacing: Spacing = None
-    duration: Duration = None
+    name: Annotated[
+        str | None,
+        Option(
+            "--sequence",
+            metavar="NAME",
+            help="cpmg (the default), alternating, udd, ramsey, hahn, kdd, cdd or axy.",
+        ),
+    ] = None
+    pulses: Annotated[int | None, Option(metavar="N", help="The number of π pulses.")] = None
+    half_spacing: Annotated[
+        str | None,
+        Option(
+            metavar="TIME",
+            help="Half the time between pulses: its mean if they are uneven, and between groups for"
+            " axy. A sweep is written FIRST:LAST:POINTS.",
+        ),
+    ] = None
+    spacing: Annotated[
+        str | None, Option(metavar="TIME", help="Or the whole time between pulses.")
+    ] = None
+    duration: Annotated[
+        str | None, Option(metavar="TIME", help="Or the length of the sequence.")
+    ] = None
     pulses_per_slice: PulsesPerSlice = None
     c: Offset = None
-    order: Order = None
-    level: Level = None
-    coefficient: Coefficient = None
+    order: Annotated[
+        int | None, Option(metavar="K", help="alternating, axy: the resonance order (default 0).")
+    ] = None
+    level: Annotated[int | None, Option(metavar="N", help="cdd: the concatenation level.")] = None
+    coefficient: Annotated[
+        float | None, Option(metavar="F", help="axy: the Fourier coefficient at that order.")
+    ] = None
 
     @property
     def timed(self) -> bool:
@@ -203,9 +183,14 @@ class PatternOptions:
 class SequenceOptions(PatternOptions):
     """Those options, and the ones that list a sequence's times."""
 
-    slices: Slices = None
-    pulse_times: PulseTimes = None
-    gate: GateFile = None
+    slices: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Any slices, as PULSESxHALF_SPACING: 2x1us,4x1.2us."),
+    ] = None
+    pulse_times: Annotated[
+        str | None, Option(metavar="LIST", help="Any pulses, within --duration: 1us,3us,4us.")
+    ] = None
+    gate: Annotated[Path | None, Option(metavar="FILE", help="A gate file's sequence.")] = None
 
     def pattern(self) -> "Sequence":
         """The sequence, at an arbitrary length unless its times were listed."""
