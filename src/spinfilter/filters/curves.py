@@ -97,7 +97,9 @@ def peak_panels(
 
     def column(key: str, field: str) -> tuple[Curve, ...]:
         values = {p: np.array([getattr(one, field) for one in found[p]]) for p in found}
-        return tuple(Curve(p + key, (p + field).replace("_", " "), values[p], "points") for p in found)
+        return tuple(
+            Curve(p + key, (p + field).replace("_", " "), values[p], "points") for p in found
+        )
 
     filters = (*column("filter", "strength"), column("universal", "universal")[0])
     if not control and abs(c) < (2 * listed[0] + 1) * pulses:

@@ -8,9 +8,7 @@ from typing import TypedDict, Unpack
 from spinfilter.gates.evaluate import assess
 from spinfilter.gates.families import FAMILIES
 from spinfilter.gates.limits import limit_advice, require_coupled
-from spinfilter.gates.scorer import Scorer
 from spinfilter.gates.task import Candidate, Task
-from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, resolve_device, ticks_to_cover
 from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.gate import Gate
@@ -142,7 +140,7 @@ def best_family(found: dict[str, Candidate]) -> str:
 def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
     """That family's gate, with its budget and warnings."""
     _, sequence, unrounded = found[family]
-    alone = Scorer(task.register, task.goals, task.max_duration, terms=(TargetRotation,))
+    alone = task.ideal_scorer
     before, after = (alone.fidelity(s)[0] for s in (unrounded, sequence))
     gate = assess(
         task.register,

@@ -220,9 +220,9 @@ def with_repeats(sequence: Sequence) -> Sequence:
             waits = np.diff(times[:size], prepend=0.0, append=period).round(18)
             return Sequence((Block(tuple(waits), len(times) // int(size)),), sequence.phases)
     runs = cpmg_slices(sequence)
-    return (
-        Sequence(sliced(runs).blocks, sequence.phases) if 0 < len(runs) < len(times) else sequence
-    )
+    if min((pulses for pulses, _ in runs), default=0) < 2:
+        return sequence
+    return Sequence(sliced(runs).blocks, sequence.phases)
 
 
 def cpmg_slices(sequence: Sequence) -> list[tuple[int, float]]:

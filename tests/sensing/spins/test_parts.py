@@ -59,7 +59,9 @@ def test_gradient_is_that_of_the_misfit():
 def test_scan_finds_the_missing_spin_and_its_worth():
     whole, lacking = true_state(cpmg(32, 1.0)), true_state(cpmg(32, 1.0), SPINS[1:])
     chart = Chart(whole.larmor, whole.setup.levels)
-    best, *_ = scan(lacking, nested_subsets(lacking.data), Box(3e5, 6e5, 0, 0.3), budget=1e7, count=3)
+    best, *_ = scan(
+        lacking, nested_subsets(lacking.data), Box(3e5, 6e5, 0, 0.3), budget=1e7, count=3
+    )
     assert best.frequency == pytest.approx(CENTRE.dressed("S0").frequency, abs=1e3)
     assert chart.couplings(best.frequency, best.angle)[1] == pytest.approx(35e3, rel=0.3)
     assert 0.7 < best.gain / (lacking.misfit - whole.misfit) < 1.02
