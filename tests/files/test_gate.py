@@ -1,6 +1,5 @@
 import json
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -22,11 +21,19 @@ LEAST = {
 }
 
 
+def holds(new, old):
+    """Whether every value of `old` is in `new`, the versions apart."""
+    if not isinstance(old, dict):
+        return new == old
+    return all(holds(new[key], value) for key, value in old.items() if key != "format")
+
+
 def test_format_1_loads_whole(tmp_path):
     gate = sf.load_gate(STORED)
     assert [rotation.target for rotation in gate.rotations] == ["A", "B"]
     sf.save_gate(gate, tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(STORED.read_text())
+    again, stored = (json.loads(path.read_text()) for path in (tmp_path / "again.json", STORED))
+    assert holds(again, stored)
     assert sf.evaluate(gate.register, gate).fidelity == pytest.approx(gate.fidelity, abs=1e-7)
 
 
@@ -36,7 +43,7 @@ def test_a_saved_gate_comes_back(tmp_path, delft):
     loaded = sf.load_gate(tmp_path / "gate.json")
     assert loaded.pulse_times * 1e9 == pytest.approx(gate.pulse_times * 1e9, rel=1e-13)
     assert loaded.sequence.phases == gate.sequence.phases
-    assert replace(loaded, sequence=gate.sequence) == gate
+    assert loaded == gate
 
 
 @pytest.mark.parametrize(
@@ -77,6 +84,10 @@ def test_any_value_loads_or_is_refused(tmp_path_factory, key, value):
 )
 def test_a_saved_gate_keeps_its_repeats(tmp_path, delft, sequence):
     sf.save_gate(sf.as_gate(delft, "C18", sequence), tmp_path / "gate.json")
+    assert sf.load_gate(tmp_path / "gate.json").sequence.pulses == sequence.pulses
+    # Format 1 stored only the times, from which the repeats are found again.
+    table = json.loads((tmp_path / "gate.json").read_text())
+    (tmp_path / "gate.json").write_text(json.dumps(table | {"format": 1, "blocks": []}))
     loaded = sf.load_gate(tmp_path / "gate.json").sequence
     assert [block.repeats for block in loaded.blocks] == [b.repeats for b in sequence.blocks]
     assert loaded.pulse_times == pytest.approx(sequence.pulse_times, rel=1e-10, abs=0)

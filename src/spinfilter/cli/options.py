@@ -1,5 +1,6 @@
 """Options that several commands share, so that they read and behave alike."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -68,6 +69,18 @@ def sweep(option: str, text: str, kind: Kind) -> "FloatArray":
         if first < 0:
             raise InputError(f"{text!r} must not be negative")
     return np.linspace(first, last, points)
+
+
+def counts(option: str, text: str) -> range:
+    """The whole numbers of an option written FIRST:LAST or FIRST:LAST:STEP, or its one value."""
+    parts = text.split(":")
+    if len(parts) > 3 or not all(re.fullmatch(r"\s*[0-9]{1,9}\s*", part) for part in parts):
+        raise InputError(f"{option}: {text[:60]!r} must be a whole number, or FIRST:LAST:STEP")
+    first, *rest = map(int, parts)
+    last, step = [*rest, 1][:2] if rest else (first, 1)
+    if last < first or not step:
+        raise InputError(f"{option}: {text!r} must rise, in steps of 1 or more")
+    return range(first, last + 1, step)
 
 
 def half_spacings(half_spacing: str | None, spacing: str | None) -> "FloatArray":

@@ -1,4 +1,4 @@
-"""Gate files, in JSON. docs/formats.md is the specification."""
+"""Gate files, in JSON. docs/gate-files.md is the specification."""
 
 import json
 from dataclasses import asdict, replace
@@ -10,10 +10,11 @@ from spinfilter.files.schema import Table, require_format, validate, without_emp
 from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model.errors import InputError, located, require_positive
 from spinfilter.model.gate import Budget, Gate, Prediction, Rotation
+from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.sequence import from_times, with_repeats
+from spinfilter.model.sequence import Block, Sequence, from_times, with_repeats
 
-FORMAT = 1
+FORMAT = 2
 
 
 class _Rotation(Table):
@@ -29,6 +30,22 @@ class _Pulse(Table):
     shape: str = "rectangular"
     detuning: float = 0.0
     amplitude_error: float = 0.0
+    amplitude_spread: float = 0.0
+    detuning_spread: float = 0.0
+
+
+class _Segment(Table):
+    start: float
+    duration: float
+    frequency: float
+    rabi: float
+    phase: float
+    rise: float = 0.0
+
+
+class _Block(Table):
+    waits: list[float]
+    repeats: int
 
 
 class _Budget(Table):
@@ -40,6 +57,7 @@ class _Budget(Table):
     bath: float
     control_noise: float
     pulses: float
+    further: dict[str, float] = {}
 
 
 class _Prediction(Table):
@@ -53,6 +71,11 @@ class _Gate(_Rotation):
     further_targets: list[_Rotation] = []
     control_phase: float = 0.0
     fidelity: float
+    score: float | None = None
+    score_error: float = 0.0
+    keep: list[str] | None = None
+    flips: dict[str, float] = {}
+    phase_shifts: dict[str, float] = {}
     family: str = "given"
     duration: float
     grid: float | None = None
@@ -63,6 +86,8 @@ class _Gate(_Rotation):
     warnings: list[str] = []
     pulse_times: list[float]
     phases: list[float] = [0.0]
+    blocks: list[_Block] = []
+    rf: list[_Segment] = []
     designed_for: dict[str, Any] | None = None
 
 
@@ -87,7 +112,11 @@ def save_gate(gate: Gate, path: PathLike) -> None:
 def gate_to_table(gate: Gate) -> dict[str, Any]:
     """The keys and values of a gate's file."""
     first, *further = map(asdict, gate.rotations)
-    budget = gate.budget and asdict(gate.budget) | {"crosstalk": dict(gate.budget.crosstalk)}
+    budget = None
+    if gate.budget:
+        named = {"crosstalk": dict(gate.budget.crosstalk), "further": dict(gate.budget.further)}
+        budget = asdict(gate.budget) | named
+    blocks = [{"waits": list(b.waits), "repeats": b.repeats} for b in gate.sequence.blocks]
     optional = {
         "further_targets": further,
         "grid": gate.grid,
@@ -101,12 +130,19 @@ def gate_to_table(gate: Gate) -> dict[str, Any]:
         **first,
         "control_phase": gate.control_phase,
         "fidelity": gate.fidelity,
+        "score": gate.score,
+        "score_error": gate.score_error,
+        "keep": None if gate.keep is None else list(gate.keep),
+        "flips": gate.flips,
+        "phase_shifts": gate.phase_shifts,
         "family": gate.family,
         "duration": _tidy(gate.duration),
         **without_empty(optional),
         "warnings": list(gate.warnings),
         "pulse_times": [_tidy(time) for time in gate.pulse_times],
         "phases": list(gate.sequence.phases),
+        "blocks": blocks if any(block["repeats"] != 1 for block in blocks) else [],
+        "rf": [asdict(segment) for segment in gate.rf],
         "designed_for": gate.register and register_to_table(gate.register),
     }
 
@@ -128,11 +164,14 @@ def _gate(table: _Gate) -> Gate:
     budget = None
     if table.budget:
         lines = dict(table.budget)
-        budget = Budget(crosstalk=tuple(lines.pop("crosstalk").items()), **lines)
+        named = {key: tuple(lines[key].items()) for key in ("crosstalk", "further")}
+        budget = Budget(**lines | named)
+    rf = []
+    for number, entry in enumerate(table.rf, 1):
+        with located(f"rf: item {number}"):
+            rf.append(RfSegment(**dict(entry)))
     return Gate(
-        replace(
-            with_repeats(from_times(table.pulse_times, table.duration)), phases=tuple(table.phases)
-        ),
+        replace(_sequence(table), phases=tuple(table.phases)),
         rotations,
         fidelity=table.fidelity,
         control_phase=table.control_phase,
@@ -144,4 +183,21 @@ def _gate(table: _Gate) -> Gate:
         budget=budget,
         prediction=Prediction(**dict(table.prediction)) if table.prediction else None,
         warnings=tuple(table.warnings),
+        rf=tuple(rf),
+        flips=table.flips,
+        phase_shifts=table.phase_shifts,
+        keep=None if table.keep is None else tuple(table.keep),
+        score_error=table.score_error,
     )
+
+
+def _sequence(table: _Gate) -> Sequence:
+    """The pulse times decide. The stored repeats are used only while they still agree."""
+    plain = from_times(table.pulse_times, table.duration)
+    with located("blocks"):
+        blocks = tuple(Block(tuple(entry.waits), entry.repeats) for entry in table.blocks)
+        stored = Sequence(blocks) if blocks else None
+    if stored and stored.pulses == plain.pulses:
+        if abs(stored.waits - plain.waits).max() <= 1e-12 * plain.duration:
+            return stored
+    return with_repeats(plain)

@@ -1,9 +1,11 @@
 """A gate: what to play, what it should do, and how well it does it."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.ddrf import require_clear
 from spinfilter.model.errors import InputError, require_finite
+from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
@@ -43,6 +45,7 @@ class Budget:
         bath: Its unresolved bath.
         control_noise: Its noise on the control.
         pulses: Finite pulses and their errors.
+        further: (name, error) for each other effect that is there, such as "couplings".
     """
 
     target_rotation: float
@@ -53,11 +56,14 @@ class Budget:
     bath: float
     control_noise: float
     pulses: float
+    further: tuple[tuple[str, float], ...] = ()
 
     @property
     def lines(self) -> dict[str, float]:
         """Each line by name, with the crosstalk summed."""
-        return vars(self) | {"crosstalk": sum(error for _, error in self.crosstalk)}
+        lines = vars(self) | {"crosstalk": sum(error for _, error in self.crosstalk)}
+        further = dict(lines.pop("further"))
+        return lines | further
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +95,12 @@ class Gate:
         device: The name of the pulse generator it was designed for, if any.
         pulse: The real pulses that `fidelity` assumes, or None for instantaneous ones.
         warnings: What to know before trusting it.
+        rf: The radio frequency that is played between the pulses.
+        flips: For each other spin, the probability that the gate flips it.
+        phase_shifts: For each other spin, the z rotation that the gate gives it, rad.
+        keep: The spins whose flips count against `score`, or None for all of them.
+        score_error: How far `score` may be from its exact value on `register`, where it comes
+            from a sampled simulation. One standard deviation.
     """
 
     sequence: Sequence
@@ -104,11 +116,28 @@ class Gate:
     budget: Budget | None = None
     prediction: Prediction | None = None
     warnings: tuple[str, ...] = ()
+    rf: tuple[RfSegment, ...] = ()
+    flips: dict[str, float] = field(default_factory=dict, hash=False)
+    phase_shifts: dict[str, float] = field(default_factory=dict, hash=False)
+    keep: tuple[str, ...] | None = None
+    score_error: float = 0.0
 
     def __post_init__(self) -> None:
         targets = [rotation.target for rotation in self.rotations]
         if not targets or len(set(targets)) < len(targets):
             raise InputError("a gate needs one target or more, each named once")
+        object.__setattr__(self, "rf", tuple(self.rf))
+        require_clear(self.rf, self.sequence, self.pulse.width if self.pulse else 0.0)
+
+    @property
+    def kept_flips(self) -> dict[str, float]:
+        """`flips`, for the kept spins alone."""
+        return {name: p for name, p in self.flips.items() if self.keep is None or name in self.keep}
+
+    @property
+    def score(self) -> float:
+        """The fidelity less the kept spins' flips, by which gates are ranked."""
+        return self.fidelity - sum(self.kept_flips.values())
 
     @property
     def target(self) -> str:

@@ -28,6 +28,8 @@ class Pulse:
             (1 − 0.956·u²)·exp(−u²) with u = 6t/width. Each is scaled to an area of π.
         detuning: Hz. It adds detuning·s_z/2 to H/h, between the pulses too.
         amplitude_error: Relative, so that 0.01 turns the control by 1.01·π.
+        amplitude_spread, detuning_spread: The σ of further Gaussian errors of those two kinds,
+            which last for a whole gate and differ from shot to shot. Only gates count them.
     """
 
     width: float
@@ -35,12 +37,18 @@ class Pulse:
     shape: str = "rectangular"
     detuning: float = 0.0
     amplitude_error: float = 0.0
+    amplitude_spread: float = 0.0
+    detuning_spread: float = 0.0
 
     def __post_init__(self) -> None:
         require_positive("the pulse width", self.width, limit=1.0, unit="s")
         require_choice("pulse shape", self.shape, SHAPES)
         require_finite("detuning", self.detuning, limit=1e10, unit="Hz")
         require_finite("amplitude_error", self.amplitude_error, limit=1.0)
+        require_positive("amplitude_spread", self.amplitude_spread, limit=0.5, or_zero=True)
+        require_positive(
+            "detuning_spread", self.detuning_spread, limit=1e9, unit="Hz", or_zero=True
+        )
 
 
 def envelope(shape: str, position: ArrayLike) -> FloatArray:
@@ -55,6 +63,17 @@ def envelope(shape: str, position: ArrayLike) -> FloatArray:
     area = (1 - dip / 2) * math.sqrt(math.pi) * math.erf(edge) + dip * edge * math.exp(-(edge**2))
     u2 = (2 * edge * x) ** 2
     return np.where(abs(x) <= 0.5, (1 - dip * u2) * np.exp(-u2) * 2 * edge / area, 0.0)
+
+
+def piece_areas(shape: str, steps: int) -> FloatArray:
+    """The shares of the rotation in 2·steps equally long, constant pieces that stand for a pulse.
+
+    This is Blanes and Moan's commutator-free rule, whose error falls as 1/steps⁴.
+    """
+    nodes = (np.arange(steps)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)) / steps
+    mixing = 0.5 + np.array([[1, -1], [-1, 1]]) / math.sqrt(3)
+    areas = (envelope(shape, nodes - 0.5) @ mixing).ravel()
+    return np.asarray(areas / areas.sum())
 
 
 def room(sequence: Sequence) -> float:
