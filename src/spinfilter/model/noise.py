@@ -147,9 +147,12 @@ class Noise:
     @property
     def nuclear_shift(self) -> float:
         """σ of each nucleus's static shift, Hz."""
-        if self.nuclear_t2_star is None:
-            return 0.0
-        return float(1 / (np.sqrt(2) * np.pi * self.nuclear_t2_star))
+        return shift_of(self.nuclear_t2_star)
+
+
+def shift_of(t2_star: float | None) -> float:
+    """σ in Hz of the static Gaussian shift that dephases a nucleus in this time."""
+    return 0.0 if t2_star is None else 1 / (math.sqrt(2) * math.pi * t2_star)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.couplings import Coupling, Pairs, check_couplings, find_pairs
 from spinfilter.model.errors import (
     InputError,
     require_choice,
@@ -18,66 +20,17 @@ from spinfilter.model.errors import (
     require_positive,
     unknown,
 )
-from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.noise import MAX_FREQUENCY, Bath, Noise, NoiseSpectrum
+from spinfilter.model.noise import Bath, Noise, NoiseSpectrum, shift_of
+from spinfilter.model.spin import Spin as Spin
 
 CONTROLS = {"0,-1": (0.0, -1.0), "0,+1": (0.0, 1.0), "-1,+1": (-1.0, 1.0), "1/2": (0.5, -0.5)}
 MAX_SPINS = 10_000
 MAX_FIELD = 100.0
+# A dressed coupling below this, in Hz, is a rounding error.
+_NO_COUPLING = 5e-7
 
 Regime = Literal["uncoupled", "weak", "intermediate", "strong"]
 _Number = TypeVar("_Number", bound=np.generic)
-
-
-@dataclass(frozen=True)
-class Spin:
-    """One nucleus. For control level m, H/h = −γB·Iz + m·(a_par·Iz + a_perp·Ix).
-
-    Attributes:
-        a_par, a_perp: Hyperfine couplings along and across the field, Hz.
-        isotope: Gives γ and I. With `gamma` given it is only a label.
-        gamma: γ/2π in Hz/T, signed, in place of the isotope's.
-        nuclear_spin: I, in place of the isotope's. Quadrupole terms are left out.
-        a_par_error, a_perp_error: One standard deviation, Hz.
-        rabi: If not zero, the nucleus is driven at its bare Larmor frequency with this Rabi
-            frequency, Hz. In the drive's frame, H/h = rabi·Ix + m·a_par·Iz.
-    """
-
-    name: str
-    a_par: float
-    a_perp: float
-    _: KW_ONLY
-    isotope: str = "13C"
-    gamma: float | None = None
-    nuclear_spin: float | None = None
-    a_par_error: float = 0.0
-    a_perp_error: float = 0.0
-    rabi: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip() or len(self.name) > 100:
-            raise InputError("a spin's name must be text of 1 to 100 characters")
-        require_finite("a_par", self.a_par, limit=MAX_FREQUENCY, unit="Hz")
-        require_finite("a_perp", self.a_perp, limit=MAX_FREQUENCY, unit="Hz")
-        for key in ("a_par_error", "a_perp_error", "rabi"):
-            require_positive(key, getattr(self, key), limit=MAX_FREQUENCY, unit="Hz", or_zero=True)
-        if self.gamma is None:
-            require_choice("isotope", self.isotope, ISOTOPES)
-        else:
-            require_finite("gamma", self.gamma, limit=1e11, unit="Hz/T")
-        if self.nuclear_spin is not None and 2 * self.nuclear_spin not in range(1, 17):
-            raise InputError(f"nuclear_spin must be 0.5, 1, ... or 8, not {self.nuclear_spin}")
-
-    @property
-    def gyromagnetic_ratio(self) -> float:
-        """γ/2π in force, Hz/T."""
-        return ISOTOPES[self.isotope].gamma if self.gamma is None else self.gamma
-
-    @property
-    def dimension(self) -> int:
-        """2I + 1."""
-        listed = ISOTOPES[self.isotope].spin if self.isotope in ISOTOPES else 0.5
-        return round(2 * (self.nuclear_spin or listed)) + 1
 
 
 class Dressed(NamedTuple):
@@ -104,7 +57,9 @@ class Register:
     Attributes:
         field: T.
         control: The two levels that the pulses swap: "0,-1", "0,+1", "-1,+1" or "1/2".
+        couplings: Those between nuclei that are listed. `pairs` adds the ones from positions.
         field_error: One standard deviation, T.
+        field_tilt: The field's angle to an NV centre's axis, rad. It acts on its own nitrogen.
         source: Free text on where the numbers came from.
     """
 
@@ -114,18 +69,23 @@ class Register:
     _: KW_ONLY
     noise: Noise = Noise()  # noqa: RUF009 (frozen, so safe to share)
     bath: Bath | None = None
+    couplings: tuple[Coupling, ...] = ()
     field_error: float = 0.0
+    field_tilt: float = 0.0
     source: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spins", tuple(self.spins))
+        object.__setattr__(self, "couplings", tuple(self.couplings))
         require_finite("field", self.field, limit=MAX_FIELD, unit="T")
         require_positive("field_error", self.field_error, limit=MAX_FIELD, unit="T", or_zero=True)
+        require_positive("field_tilt", self.field_tilt, limit=math.pi / 2, unit="rad", or_zero=True)
         require_choice("control", self.control, CONTROLS)
         require_count("the number of spins", len(self.spins), least=0, most=MAX_SPINS)
         for name, count in Counter(self.names).items():
             if count > 1:
                 raise InputError(f"the name {name!r} is given to {count} spins")
+        check_couplings(self.spins, self.couplings)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -146,6 +106,13 @@ class Register:
     @cached_property
     def _indices(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.names)}
+
+    def only(self, names: Iterable[str]) -> "Register":
+        """The register with these spins alone, in this order, and the couplings among them."""
+        spins = tuple(self.spins[self.index(name)] for name in names)
+        kept = {spin.name for spin in spins}
+        couplings = tuple(c for c in self.couplings if kept.issuperset(c.spins))
+        return replace(self, spins=spins, couplings=couplings)
 
     def dressed(self, name: str) -> Dressed:
         """The spin called `name`, in its dressed frame."""
@@ -179,6 +146,32 @@ class Register:
     def dimensions(self) -> IntArray:
         """2I + 1 of each spin."""
         return _read_only(np.array([spin.dimension for spin in self.spins], dtype=np.int64))
+
+    @cached_property
+    def frames(self) -> FloatArray:
+        """Each spin's dressed x, y and z as rows, shaped (spin, 3, 3).
+
+        They are given in the laboratory's frame: z along the field, x along that spin's a_perp.
+        """
+        x, z = _dressed_axes(self.undressed_vectors)
+        # Without a coupling nothing singles out x, and it is the laboratory's.
+        x = np.where(((self.vectors[:, 0, 0] < _NO_COUPLING) & (x[:, 0] < 0))[:, None], -x, x)
+        x, z = (np.insert(axis, 1, 0.0, axis=1) for axis in (x, z))
+        return _read_only(np.stack([x, np.cross(z, x), z], axis=1))
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """All couplings between nuclei that are in force, listed or from positions."""
+        pairs = find_pairs(self.spins, self.couplings)
+        for array in pairs:
+            array.flags.writeable = False
+        return pairs
+
+    @cached_property
+    def nuclear_shifts(self) -> FloatArray:
+        """σ of each spin's static shift in Hz, from its own T₂* or else the register's."""
+        times = (spin.t2_star or self.noise.nuclear_t2_star for spin in self.spins)
+        return _read_only(np.array([shift_of(time) for time in times]))
 
     @property
     def control_spectra(self) -> tuple[NoiseSpectrum, ...]:
@@ -242,21 +235,24 @@ def dress(vectors: FloatArray, *, frame: FloatArray | None = None) -> FloatArray
 
     z points along the mean of the two levels' vectors, and x along the rest of their difference.
     """
-    frame = vectors if frame is None else frame
+    axes = _dressed_axes(vectors if frame is None else frame)
+    return np.stack([(vectors * axis[..., None, :]).sum(axis=-1) for axis in axes], axis=-1)
+
+
+def _dressed_axes(frame: FloatArray) -> tuple[FloatArray, FloatArray]:
     mean, half = frame.mean(axis=-2), (frame[..., 0, :] - frame[..., 1, :]) / 2
     length = np.linalg.norm(mean, axis=-1, keepdims=True)
     # With no mean field, any z will do.
     z = np.where(length > 0, mean / np.where(length > 0, length, 1), [0.0, 1.0])
     x = z[..., ::-1] * [1, -1]
-    x = np.where((x * half).sum(axis=-1, keepdims=True) < 0, -x, x)
-    return np.stack([(vectors * axis[..., None, :]).sum(axis=-1) for axis in (x, z)], axis=-1)
+    return np.where((x * half).sum(axis=-1, keepdims=True) < 0, -x, x), z
 
 
 def _terms(spin: Spin, field: float) -> tuple[float, float, float]:
     """The static field on a nucleus, and the hyperfine field along and across it, in Hz."""
     if spin.rabi:
         return spin.rabi, 0.0, spin.a_par
-    return -spin.gyromagnetic_ratio * field, spin.a_par, spin.a_perp
+    return spin.zeeman(field), spin.a_par, spin.a_perp
 
 
 def _read_only(array: NDArray[_Number]) -> NDArray[_Number]:

@@ -1,0 +1,133 @@
+"""Couplings between nuclei.
+
+A pair adds zz·(Iz·Iz − (Ix·Ix + Iy·Iy)/2) to H/h, with z along the field and each spin's x along
+its own a_perp. Two nuclei of different isotopes have the first term only.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.errors import InputError, located, require_finite, unknown
+from spinfilter.model.noise import MAX_FREQUENCY
+from spinfilter.model.spin import Spin
+
+# μ₀·h/4π. Times γ₁γ₂ in (Hz/T)², it is the dipolar coupling in Hz·m³.
+DIPOLAR = 1e-7 * 6.62607015e-34
+# No two nuclei are closer than this, m. The shortest bond, that of H₂, is 0.74 Å.
+_CLOSEST = 0.5e-10
+# Up to this many spins with a position, all pairs count. Beyond, each spin keeps its nearest
+# neighbours, 400 at the least, so that the pairs stay within about 60 MB.
+_ALL_PAIRS = 2000
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Two spins by name, and `zz`: the splitting of one's line by the other, Hz.
+
+    Examples:
+        >>> Coupling(("C18", "C19"), -3.1).zz
+        -3.1
+    """
+
+    spins: tuple[str, str]
+    zz: float
+
+    def __post_init__(self) -> None:
+        names = tuple(self.spins) if isinstance(self.spins, tuple | list) else ()
+        if len(names) != 2 or not all(isinstance(name, str) for name in names):
+            raise InputError("spins must be the names of two spins")
+        if names[0] == names[1]:
+            raise InputError(f"the spin {names[0]!r} cannot be coupled to itself")
+        object.__setattr__(self, "spins", names)
+        require_finite("zz", self.zz, limit=MAX_FREQUENCY, unit="Hz")
+
+
+class Pairs(NamedTuple):
+    """Couplings as arrays, in rising order of their spins.
+
+    Attributes:
+        first, second: Indices of the two spins, the lower one first.
+        zz: Hz, never zero.
+        flip_flop: Whether the pair has the Ix·Ix + Iy·Iy term, being of one isotope.
+    """
+
+    first: IntArray
+    second: IntArray
+    zz: FloatArray
+    flip_flop: NDArray[np.bool_]
+
+
+def check_couplings(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> None:
+    """Refuse unknown spins, a pair that is listed twice, and two spins in one place."""
+    names = dict.fromkeys(spin.name for spin in spins)
+    seen: dict[frozenset[str], int] = {}
+    for number, coupling in enumerate(couplings, 1):
+        with located(f"coupling {number}"):
+            if not isinstance(coupling, Coupling):
+                raise InputError('must be a Coupling, such as Coupling(("C1", "C2"), 120.0)')
+            if strangers := [name for name in coupling.spins if name not in names]:
+                raise unknown("spin", strangers[0], names)
+            if (earlier := seen.setdefault(frozenset(coupling.spins), number)) != number:
+                pair = " and ".join(map(repr, coupling.spins))
+                raise InputError(f"the pair {pair} is given twice; see coupling {earlier}")
+    placed, positions = _placed(spins)
+    if len(placed) > 1:
+        distances, nearest = _nearest(positions, 1)
+        if distances[at := distances[:, 1].argmin(), 1] < _CLOSEST:
+            pair = " and ".join(repr(spins[i].name) for i in sorted(placed[nearest[at]]))
+            apart = f" (they are {distances[at, 1] * 1e10:.2g} Å apart)" * bool(distances[at, 1])
+            raise InputError(f"the spins {pair} have the same position{apart}")
+
+
+def find_pairs(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> Pairs:
+    """The listed couplings, and those of point dipoles for other pairs that have positions."""
+    index = {spin.name: at for at, spin in enumerate(spins)}
+    gamma = np.array([spin.gyromagnetic_ratio for spin in spins])
+    ends = np.array([sorted(index[name] for name in c.spins) for c in couplings], dtype=np.int64)
+    placed, positions = _placed(spins)
+    near, far = _neighbours(positions)
+    between = positions[near] - positions[far]
+    square = (between**2).sum(axis=1)
+    shape = (1 - 3 * between[:, 2] ** 2 / square) / square**1.5
+    dipolar = DIPOLAR * gamma[placed[near]] * gamma[placed[far]] * shape
+
+    # Each pair is one number. `unique` keeps its first entry, which is the listed one.
+    codes = np.append(
+        ends.reshape(-1, 2) @ [len(spins), 1], placed[near] * len(spins) + placed[far]
+    )
+    codes, kept = np.unique(codes, return_index=True)
+    zz = np.append([coupling.zz for coupling in couplings], dipolar)[kept]
+    first, second = np.divmod(codes[zz != 0], max(len(spins), 1))
+    # In the frame of a drive, flip-flops with an undriven spin average out.
+    driven = np.array([bool(spin.rabi) for spin in spins])
+    alike = (gamma[first] == gamma[second]) & (driven[first] == driven[second])
+    return Pairs(first, second, zz[zz != 0], alike)
+
+
+def _placed(spins: tuple[Spin, ...]) -> tuple[IntArray, FloatArray]:
+    """The indices and positions of the spins that have one."""
+    placed = [at for at, spin in enumerate(spins) if spin.position]
+    positions = np.array([spins[at].position for at in placed], dtype=float).reshape(-1, 3)
+    return np.array(placed, dtype=np.int64), positions
+
+
+def _neighbours(positions: FloatArray) -> tuple[IntArray, ...]:
+    """The pairs whose coupling counts, the lower index first. A pair may come twice."""
+    if len(positions) <= _ALL_PAIRS:
+        return np.triu_indices(len(positions), 1)
+    nearest = _nearest(positions, _ALL_PAIRS**2 // len(positions))[1]
+    own, others = nearest[:, :1], nearest[:, 1:]
+    codes = np.unique(np.minimum(own, others) * len(positions) + np.maximum(own, others))
+    return np.divmod(codes, len(positions))
+
+
+def _nearest(positions: FloatArray, count: int) -> tuple[FloatArray, IntArray]:
+    """Distances and indices of each spin itself and its `count` nearest neighbours."""
+    from scipy.spatial import KDTree  # Slow to import.
+
+    distances, indices = KDTree(positions).query(positions, count + 1)
+    return np.asarray(distances), np.asarray(indices, dtype=np.int64)

@@ -1,0 +1,106 @@
+"""One nucleus of a register."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from spinfilter.model.arrays import finite_array
+from spinfilter.model.errors import InputError, require_choice, require_finite, require_positive
+from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.noise import MAX_FREQUENCY
+
+# A nucleus farther off than this, in m, was given in the wrong unit.
+_FARTHEST = 1e-4
+
+
+@dataclass(frozen=True)
+class Spin:
+    """One nucleus. For control level m, H/h = −γB·Iz + m·(a_par·Iz + a_perp·Ix).
+
+    Attributes:
+        a_par, a_perp: Hyperfine couplings along and across the field, Hz.
+        isotope: Gives γ and I. With `gamma` given it is only a label.
+        gamma: γ/2π in Hz/T, signed, in place of the isotope's.
+        nuclear_spin: I, in place of the isotope's. Quadrupole terms are left out.
+        a_par_error, a_perp_error: One standard deviation, Hz.
+        rabi: If not zero, the nucleus is driven at its bare Larmor frequency with this Rabi
+            frequency, Hz. In the drive's frame, H/h = rabi·Ix + m·a_par·Iz.
+        error_correlations: The correlation coefficients of the errors: of the field with a_par,
+            of the field with a_perp, and of a_par with a_perp.
+        t2_star: s, in place of the register's `nuclear_t2_star`. It stands only for the couplings
+            that the register does not hold.
+        position: m, with z along the field. It gives the couplings that are not listed.
+        rf_azimuth: The angle from its a_perp to the field of the RF coil, rad, if that is known.
+        larmor_shift: By how much its own Larmor frequency exceeds |γB|, Hz.
+        doubtful: A fit was unsure of it. Gates avoid it, but it is not offered as a qubit.
+    """
+
+    name: str
+    a_par: float
+    a_perp: float
+    _: KW_ONLY
+    isotope: str = "13C"
+    gamma: float | None = None
+    nuclear_spin: float | None = None
+    a_par_error: float = 0.0
+    a_perp_error: float = 0.0
+    rabi: float = 0.0
+    error_correlations: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    t2_star: float | None = None
+    position: tuple[float, float, float] | None = None
+    rf_azimuth: float | None = None
+    larmor_shift: float = 0.0
+    doubtful: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip() or len(self.name) > 100:
+            raise InputError("a spin's name must be text of 1 to 100 characters")
+        for key in ("a_par", "a_perp", "larmor_shift"):
+            require_finite(key, getattr(self, key), limit=MAX_FREQUENCY, unit="Hz")
+        for key in ("a_par_error", "a_perp_error", "rabi"):
+            require_positive(key, getattr(self, key), limit=MAX_FREQUENCY, unit="Hz", or_zero=True)
+        if self.gamma is None:
+            require_choice("isotope", self.isotope, ISOTOPES)
+        else:
+            require_finite("gamma", self.gamma, limit=1e11, unit="Hz/T")
+        if self.nuclear_spin is not None and 2 * self.nuclear_spin not in range(1, 17):
+            raise InputError(f"nuclear_spin must be 0.5, 1, ... or 8, not {self.nuclear_spin}")
+        if self.t2_star is not None:
+            require_positive("t2_star", self.t2_star, unit="s")
+        if self.rf_azimuth is not None:
+            require_finite("rf_azimuth", self.rf_azimuth, limit=2 * math.tau, unit="rad")
+        if self.position is not None:
+            object.__setattr__(self, "position", _three("position", self.position))
+            require_finite("position", math.hypot(*self.position), limit=_FARTHEST, unit="m")
+        correlations = _three("error_correlations", self.error_correlations)
+        object.__setattr__(self, "error_correlations", correlations)
+        _require_possible(self.error_correlations)
+
+    @property
+    def gyromagnetic_ratio(self) -> float:
+        """γ/2π in force, Hz/T."""
+        return ISOTOPES[self.isotope].gamma if self.gamma is None else self.gamma
+
+    def zeeman(self, field: float) -> float:
+        """−γB with its own shift, Hz, in a field in T."""
+        bare = -self.gyromagnetic_ratio * field
+        return bare + math.copysign(1.0, bare) * self.larmor_shift
+
+    @property
+    def dimension(self) -> int:
+        """2I + 1."""
+        listed = ISOTOPES[self.isotope].spin if self.isotope in ISOTOPES else 0.5
+        return round(2 * (self.nuclear_spin or listed)) + 1
+
+
+def _three(name: str, values: tuple[float, float, float]) -> tuple[float, ...]:
+    array = finite_array(name, values)
+    if array.shape != (3,):
+        raise InputError(f"{name} must be three values")
+    return tuple(array.tolist())
+
+
+def _require_possible(correlations: tuple[float, float, float]) -> None:
+    """Refuse coefficients whose matrix would give some combination a negative variance."""
+    determinant = 1 + 2 * math.prod(correlations) - sum(c * c for c in correlations)
+    if max(map(abs, correlations)) > 1 or determinant < -1e-9:
+        raise InputError(f"no three errors can have the error_correlations {list(correlations)}")
