@@ -84,17 +84,6 @@ class ReadingOptions:
         return Reading(_counted(traces, counts, need_pulses), tuple(columns), ())
 
 
-# Until cli/fit.py has switched.
-Pulses, HalfSpacingIn, SpacingIn, _, Columns, Layout, Sheet, Decimal = (
-    ReadingOptions.__annotations__.values()
-)
-
-
-def read_traces(files: list[Path], **options: str | None) -> "tuple[Trace, ...]":
-    """The same."""
-    return ReadingOptions(**options).read(files).traces
-
-
 def _counted(traces: "list[Trace]", counts: list[int], need_pulses: bool) -> "tuple[Trace, ...]":
     """The traces with the counts of --pulses in place of the files' own."""
     if not counts:
