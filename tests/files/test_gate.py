@@ -55,7 +55,7 @@ def test_a_saved_gate_comes_back(tmp_path, delft):
         ({"duration": "4 us"}, "duration: must be a valid number"),
         ({"axes": 0}, "did you mean 'axis'?"),
         ({"format": 7}, "needs a newer spinfilter"),
-        ({"target": "C81"}, "unknown spin 'C81'; did you mean"),
+        ({"target": "C81"}, "unknown spin 'C81'; choose from"),
     ],
 )
 def test_each_fault_gets_one_line(cli, delft_file, change, message):

@@ -205,7 +205,7 @@ def test_command_sweeps_a_duration(cli, delft_file, tmp_path):
         ("--pulses 8 --spacing 20ns --pulse-width 50ns", "the least spacing is 50 ns"),
         ("--pulses 8 --half-spacing 1:2:3", "no unit"),
         ("--pulses 8 --half-spacing 1us:2us:999999999", "number of points"),
-        ("--pulses 8 --half-spacing 1us --phases xy9", "did you mean"),
+        ("--pulses 8 --half-spacing 1us --phases xy9", "choose from"),
         ("--pulses 8 --half-spacing 1us --seed 1", "random-xy8"),
         ("--pulses 8 --half-spacing 1us --detuning 1MHz", "--pulse-width"),
     ],

@@ -3,8 +3,15 @@
 import difflib
 import math
 import numbers
+import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+# For str.translate: the hyphens and dashes that editors and PDFs put in place of a minus.
+DASHES = dict.fromkeys(map(ord, "‐‑‒–—―−"), "-")
+# Above the 2/3 of one letter in three, which turns a sequence such as udd into another.
+_MISSPELT = 0.7
 
 
 class InputError(ValueError):
@@ -25,17 +32,46 @@ def located(place: object) -> Iterator[None]:
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the likeliest correction."""
+    """The error for a name that is not among `known`, with a correction if it is only misspelt."""
     names = list(known)
-    folded = {name.casefold(): name for name in names}
-    close = difflib.get_close_matches(given.casefold(), folded, n=1)
-    if close:
-        hint = f"did you mean {folded[close[0]]!r}?"
+    likest = max(names, key=lambda name: _likeness(given, name), default=None)
+    if likest is not None and _likeness(given, likest) >= _MISSPELT:
+        hint = f"did you mean {likest!r}?"
     elif names:
         hint = "choose from " + ", ".join(map(repr, names[:12])) + ", ..." * (len(names) > 12)
     else:
         hint = "there are none"
     return InputError(f"unknown {what} {given[:60]!r}; {hint}")
+
+
+def choose(what: str, given: str, known: Iterable[str]) -> str:
+    """The one of `known` that `given` names. Case and spaces count only if two differ by them."""
+    names = list(known)
+    if given in names:
+        return given
+    matches = {name for name in names if _folded(name) == _folded(str(given))}
+    if len(matches) > 1:
+        raise InputError(
+            f"{what} {given[:60]!r} could be {' or '.join(map(repr, sorted(matches)))}"
+        )
+    if not matches:
+        raise unknown(what, str(given), names)
+    return matches.pop()
+
+
+def _folded(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).translate(DASHES).casefold().split())
+
+
+def _likeness(given: str, name: str) -> float:
+    """From 0 to 1. Another number or sign is another level, spin or isotope, and so scores 0."""
+    both = _folded(given[:200]), _folded(name)
+    first, second = (re.findall(r"(?:(?<![a-z])-)?\d+", text) for text in both)
+    if first != second:
+        return 0.0
+    typed, meant = (re.sub(r"[\W\d_]", "", text) for text in both)
+    shortened = len(typed) > 3 and typed in meant
+    return max(difflib.SequenceMatcher(None, typed, meant).ratio(), _MISSPELT * shortened)
 
 
 def require_choice(what: str, given: str, known: Iterable[str]) -> None:

@@ -1,14 +1,14 @@
-"""A measured sweep of the pulse spacing."""
+"""A measured sweep of the pulse spacing, or of the number of pulses."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal, get_args
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from spinfilter.model.arrays import FloatArray, finite_array
-from spinfilter.model.errors import InputError, require_choice, require_count
+from spinfilter.model.arrays import FloatArray, IntArray, finite_array
+from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.sequence import MAX_PULSES
 
 Quantity = Literal["coherence", "probability", "raw"]
@@ -18,8 +18,8 @@ Quantity = Literal["coherence", "probability", "raw"]
 class Trace:
     """A signal against the half spacing. The arrays are read-only and of one length.
 
-    Points are sorted by half spacing, then signal, then error, so the order in which they were
-    taken changes nothing. Repeated half spacings are all kept.
+    Points are sorted by half spacing, pulse count, signal and error, so the order in which they
+    were taken changes nothing. Repeated half spacings are all kept.
 
     Attributes:
         half_spacing: s.
@@ -27,9 +27,11 @@ class Trace:
         error: One standard deviation of each point, positive; None if unknown.
         name: What the file calls the trace.
         source: The file's name.
-        pulses: The number of π pulses; None if unknown.
+        pulses: The number of π pulses; None if unknown or swept.
         quantity: "coherence" for L, "probability" for (1 + L)/2, "raw" for offset + contrast·L
             with both unknown; None if the file does not say.
+        pulse_counts: The number of π pulses at each point, if that is what was swept. One half
+            spacing may then be given for all points.
     """
 
     half_spacing: FloatArray
@@ -40,12 +42,17 @@ class Trace:
     source: str = ""
     pulses: int | None = None
     quantity: Quantity | None = None
+    pulse_counts: IntArray | None = None
 
     def __post_init__(self) -> None:
-        arrays = {
-            "half_spacing": finite_array("half_spacing", self.half_spacing, signed=False),
-            "signal": finite_array("signal", self.signal),
-        }
+        times = finite_array("half_spacing", self.half_spacing, signed=False)
+        arrays: dict[str, NDArray[Any]] = {"half_spacing": times}
+        if self.pulse_counts is not None:
+            if self.pulses is not None:
+                raise InputError("give either pulses or pulse_counts, not both")
+            arrays["pulse_counts"] = counts = _whole_counts(self.pulse_counts)
+            arrays["half_spacing"] = times if times.ndim else np.full(counts.shape, times)
+        arrays["signal"] = finite_array("signal", self.signal)
         if self.error is not None:
             arrays["error"] = finite_array("error", self.error, signed=False)
             if not arrays["error"].all():
@@ -56,7 +63,8 @@ class Trace:
         if self.pulses is not None:
             require_count("pulses", self.pulses, most=MAX_PULSES)
         if self.quantity is not None:
-            require_choice("quantity", self.quantity, get_args(Quantity))
+            quantity = choose("quantity", self.quantity, get_args(Quantity))
+            object.__setattr__(self, "quantity", quantity)
         order = np.lexsort(list(arrays.values())[::-1])
         for key, array in arrays.items():
             ordered = array[order]
@@ -67,6 +75,38 @@ class Trace:
     def label(self) -> str:
         """The file and the name, to tell traces apart in reports."""
         return f"{self.source}: {self.name}" if self.source else self.name
+
+    @property
+    def counts(self) -> IntArray | None:
+        """The number of π pulses at each point, swept or not; None if unknown."""
+        return self.pulse_counts if self.pulses is None else np.full(self.signal.size, self.pulses)
+
+    @property
+    def duration(self) -> FloatArray:
+        """The length of the whole sequence at each point, 2·pulses·half_spacing, in s."""
+        if (counts := self.counts) is None:
+            raise InputError("the number of π pulses is not known")
+        return 2 * counts * self.half_spacing
+
+    @property
+    def pulses_text(self) -> str:
+        """For reports: "32", "2 to 64", or "?" if unknown."""
+        if self.pulse_counts is None:
+            return str(self.pulses or "?")
+        return f"{self.pulse_counts.min()} to {self.pulse_counts.max()}"
+
+    def subset(self, kept: NDArray[Any]) -> "Trace":
+        """The trace with only the points that a mask or a list of indices selects."""
+        keys = ("half_spacing", "signal", "error", "pulse_counts")
+        arrays = {key: getattr(self, key) for key in keys}
+        return replace(self, **{key: a[kept] for key, a in arrays.items() if a is not None})
+
+
+def _whole_counts(values: ArrayLike) -> IntArray:
+    counts = finite_array("pulse_counts", values)
+    if ((counts % 1 != 0) | (counts < 1) | (counts > MAX_PULSES)).any():
+        raise InputError(f"pulse_counts must be whole numbers from 1 to {MAX_PULSES:,}")
+    return counts.astype(np.int64)
 
 
 Padded = list[float | None]
