@@ -1,8 +1,9 @@
 """Tables of results as CSV: comment lines that start with #, a header, then rows."""
 
+import codecs
 import csv
-import io
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from spinfilter.files.output import atomic
 from spinfilter.files.text import PathLike
@@ -13,13 +14,13 @@ def write_csv(
     path: PathLike, columns: Mapping[str, Iterable[object]], *, comments: Iterable[str] = ()
 ) -> None:
     """Write equally long columns. Numbers keep all their digits, and text stays text."""
-    with atomic(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
+    separator = "\t" if Path(path).suffix.lower() == ".tsv" else ","
+    with atomic(path, kind="table") as file:
+        text = codecs.getwriter("utf-8")(file, "backslashreplace")
         text.writelines(f"{comment_line(comment)}\n" for comment in comments)
-        writer = csv.writer(text, lineterminator="\n")
+        writer = csv.writer(text, delimiter=separator, lineterminator="\n")
         writer.writerow(map(cell, columns))
         writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))
-        text.detach()
 
 
 def cell(value: object) -> object:

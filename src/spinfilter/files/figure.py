@@ -1,5 +1,6 @@
 """Pictures as files."""
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,5 +22,7 @@ def figure_format(path: PathLike) -> str:
 
 def save_figure(figure: "Figure", path: PathLike) -> None:
     """Write a PNG, PDF or SVG file atomically."""
-    with atomic(path) as file:
-        figure.savefig(file, format=figure_format(path), dpi=150)
+    picture = io.BytesIO()  # Matplotlib's writers do not all survive a full disk.
+    figure.savefig(picture, format=figure_format(path), dpi=150)
+    with atomic(path, kind="picture") as file:
+        file.write(picture.getbuffer())

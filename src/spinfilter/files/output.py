@@ -1,52 +1,84 @@
-"""Writing results: whole or not at all, and never over an input."""
+"""Writing results: whole or not at all, and never over a file that should stay."""
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from spinfilter.files.kinds import a_kind, kind_of, require_fitting_name
 from spinfilter.files.text import PathLike
 from spinfilter.model.errors import InputError
 
 
-def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
-    """Refuse, before any work is done, outputs that cannot or must not be written."""
+def check_outputs(
+    outputs: Iterable[PathLike | None],
+    inputs: Iterable[PathLike | None],
+    *,
+    kind: str | None = None,
+) -> None:
+    """Refuse, before any work is done, outputs that cannot or must not be written.
+
+    Args:
+        kind: What the first output will hold, as files/kinds.py calls it.
+    """
     taken = [(Path(path), "an input") for path in inputs if path is not None]
-    for path in (Path(path) for path in outputs if path is not None):
-        try:
+    named = [
+        (Path(path), None if i else kind) for i, path in enumerate(outputs) if path is not None
+    ]
+    for path, _ in named:
+        with _writing(path):
             for other, role in taken:
                 if _same_file(path, other):
                     raise InputError(f"{path}: is also {role}; choose another name")
             _require_replaceable(path)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror})") from None
         taken.append((path, "another output"))
+    for path, own in named:
+        with _writing(path):
+            _require_kind(path, own)
 
 
 @contextmanager
-def atomic(path: PathLike) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once all of it is on disk."""
-    check_outputs([path], [])
+def atomic(path: PathLike, *, kind: str | None = None) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once all of it is on disk.
+
+    Args:
+        kind: As for `check_outputs`. By default, what is written shows it.
+    """
+    check_outputs([path], [], kind=kind)
     final = Path(path).resolve()
     draft = final.with_name(f".spinfilter-{secrets.token_hex(6)}.tmp")
     try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(final)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
+        with _writing(path):
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if kind is None:
+                _require_kind(Path(path), kind_of(draft))
+            # Not every file system keeps permissions.
+            with suppress(OSError):
+                shutil.copymode(final, draft)
+            draft.replace(final)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as file:
         file.write(text.encode(errors="backslashreplace"))
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from None
 
 
 def _same_file(path: Path, other: Path) -> bool:
@@ -59,7 +91,21 @@ def _require_replaceable(path: Path) -> None:
     folder = path.resolve().parent
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is a folder or a device; name a file")
+    # The mode is asked as well, since an administrator has access to everything.
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise InputError(f"{path}: is read-only; choose another name")
     if not folder.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     if not os.access(folder, os.W_OK):
         raise InputError(f"{path}: the folder {path.parent} cannot be written to")
+
+
+def _require_kind(path: Path, kind: str | None) -> None:
+    if kind is None:
+        return
+    if path.exists() and (held := kind_of(path)) not in (None, kind):
+        raise InputError(
+            f"{path}: is {a_kind(str(held))}, which {a_kind(kind)} must not replace;"
+            " choose another name, or delete it first"
+        )
+    require_fitting_name(path, kind)

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from spinfilter.model.errors import InputError
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")
+_SAMPLE = 10_000
 
 
 def read_bytes(path: PathLike, *, megabytes: int) -> bytes:
@@ -42,10 +45,18 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
+        # Some code page would make letters of anything.
+        _refuse_binary(data[:_SAMPLE].decode("latin-1"))
         text = _decode_legacy(data)
-    if "\0" in text:
-        raise InputError("is not a text file")
+    _refuse_binary(text)
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _refuse_binary(text: str) -> None:
+    sample = text[:_SAMPLE]
+    # One in ten random bytes is such a character. Text may hold a stray one.
+    if "\0" in text or len(_CONTROL.findall(sample)) > 1 + len(sample) / 100:
+        raise InputError("is a binary file, and not text")
 
 
 def _encoding(data: bytes) -> str:
