@@ -5,8 +5,13 @@ A channel is a 4 × 4 matrix that acts on the control's density matrix, read row
 
 import numpy as np
 
-from spinfilter.kernels.jit import kernel
-from spinfilter.model.arrays import ComplexArray
+from spinfilter.kernels.jit import kernel, subroutine
+from spinfilter.kernels.matrices import ROW, get, load, multiply, place, store, workspace
+from spinfilter.kernels.su2 import TILE
+from spinfilter.model.arrays import ComplexArray, FloatArray
+
+# The first cells of the matrices in the workspace. The joint channel and a spare come before them.
+_OWN, _BARE, _KRAUS, _EVOLVED = 32, 48, 52, 56
 
 
 @kernel
@@ -22,32 +27,47 @@ def compose(
         channels: Shaped (node, scale, 4, 4).
     """
     states = evolved.shape[2]
-    kraus, own = np.empty(4, np.complex128), np.empty((4, 4), np.complex128)
-    for nucleus in range(len(evolved)):
-        for node in range(len(bare)):
-            for at in range(start, stop):
-                for i in range(16):
-                    own[i // 4, i % 4] = 0
-                for first in range(states):
-                    for last in range(states):
-                        for i in range(4):
-                            upper = evolved[nucleus, node, first, at, last, i % 2]
-                            lower = evolved[nucleus, node, first, at, states + last, i % 2]
-                            kraus[i] = (
-                                bare[node, at, 0, i // 2].conjugate() * upper
-                                + bare[node, at, 1, i // 2].conjugate() * lower
-                            )
-                        for i in range(4):
-                            for j in range(4):
-                                row, column = i // 2 * 2 + j // 2, i % 2 * 2 + j % 2
-                                own[row, column] += kraus[i] * kraus[j].conjugate()
-                for j in range(4):
-                    for i in range(4):
-                        kraus[i] = channels[node, at, i, j] * (1.0 / states)
-                    for i in range(4):
-                        channels[node, at, i, j] = (
-                            own[i, 0] * kraus[0]
-                            + own[i, 1] * kraus[1]
-                            + own[i, 2] * kraus[2]
-                            + own[i, 3] * kraus[3]
-                        )
+    work, scales = workspace(_EVOLVED + 4 * states**2), np.arange(start, stop)
+    # As plain integers, the helpers compile once and not for each constant.
+    size, total, spare, own, alone, one = np.array([4, 0, 16, _OWN, _BARE, _EVOLVED])
+    for node in range(len(bare)):
+        for first in range(start, stop, TILE):
+            lanes, systems = min(TILE, stop - first), scales[first - start :]
+            load(channels[node], systems, work, total, lanes)
+            load(bare[node], systems, work, alone, lanes)
+            for nucleus in range(len(evolved)):
+                for at in range(place(16)):
+                    work[place(_OWN) + at] = 0.0
+                for before in range(states):
+                    load(evolved[nucleus, node, before], systems, work, one, lanes)
+                    for after in range(states):
+                        upper = work[place(_EVOLVED + 2 * states * after) :]
+                        lower = upper[place(2 * states**2) :]
+                        _add_path(work, upper, lower, 1.0 / states, lanes)
+                multiply(work, own, total, spare, size, size, lanes)
+                total, spare = spare, total
+            store(work, total, channels[node], first, lanes)
+
+
+@subroutine
+def _add_path(
+    work: FloatArray, upper: FloatArray, lower: FloatArray, weight: float, lanes: int
+) -> None:
+    """Add K ⊗ K* to the nucleus's channel, for K = bare†·(the rows `upper` and `lower`)."""
+    for i in range(4):
+        row, column, to = place(_BARE + i // 2), place(i % 2), place(_KRAUS + i)
+        for lane in range(lanes):
+            a, b = get(work, row + lane), get(upper, column + lane)
+            c, d = get(work, row + place(2) + lane), get(lower, column + lane)
+            work[to + lane] = a.real * b.real + a.imag * b.imag + c.real * d.real + c.imag * d.imag
+            work[to + ROW + lane] = (
+                a.real * b.imag - a.imag * b.real + c.real * d.imag - c.imag * d.real
+            )
+    for i in range(4):
+        for j in range(4):
+            left, right = place(_KRAUS + i), place(_KRAUS + j)
+            to = place(_OWN + 8 * (i // 2) + 4 * (j // 2) + 2 * (i % 2) + j % 2)
+            for lane in range(lanes):
+                a, b = get(work, left + lane), get(work, right + lane)
+                work[to + lane] += weight * (a.real * b.real + a.imag * b.imag)
+                work[to + ROW + lane] += weight * (a.imag * b.real - a.real * b.imag)

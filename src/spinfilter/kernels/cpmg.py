@@ -9,18 +9,32 @@ unit vectors n₁ and n₂ of the control's two levels. Then
 The ratio comes from raising cos ψ + i·sin ψ to a power with sin ψ factored out of the imaginary
 part, so nothing is divided by zero on a resonance. The last few doublings of N need less still,
 since sin²2ψ = 4·sin²ψ·(1 − sin²ψ).
+
+On an even sweep the two cosines come from the addition theorem, at a seventh of the cost.
 """
 
 import numpy as np
 
 from spinfilter.kernels.jit import inline, kernel
+from spinfilter.kernels.matrices import place, workspace
 from spinfilter.kernels.su2 import cos_turns, higher_spin, polar
 from spinfilter.model.arrays import FloatArray, IntArray
 
-_LANES = 256
-_TIME, _DEPTH, _SINE2, _COSINE, _REAL, _RATIO, _PRODUCT, _END = range(0, 8 * _LANES, _LANES)
+# Points that stay in the cache while all nuclei pass.
+_CHUNK = 2048
+_LANES, _RUN = 256, 64
+_DEPTH, _SINE2, _COSINE, _REAL, _RATIO = range(0, 5 * _LANES, _LANES)
+# An even sweep is cut into runs. A table holds the offsets within a run and then the runs' starts:
+# their times, and the cosine and sine there of a + b and of a − b.
+_ENTRIES = _RUN + _CHUNK // _RUN
+_STEPS, _COS_SUM, _SIN_SUM, _COS_BEAT, _SIN_BEAT, _TIME = range(
+    5 * _LANES, 5 * _LANES + 6 * _ENTRIES, _ENTRIES
+)
+_PRODUCT, _END = _TIME + _CHUNK, _TIME + 2 * _CHUNK
 # Each of these doublings can magnify rounding fourfold, so they are few.
 _DOUBLINGS = 5
+# The share of a time by which a few roundings can move it.
+_ROUNDING = 1e-15
 
 
 @kernel
@@ -37,40 +51,82 @@ def cpmg_coherence(
         vectors: Hz, shaped (nucleus, control level, x or z).
         dimensions: 2I + 1 of each nucleus.
     """
-    tile, doublings = np.empty(_END), 0
+    tile, doublings = workspace(_END // place(1) + 1), 0
     while doublings < _DOUBLINGS and not pulses >> doublings & 1:
         doublings += 1
-    for start in range(0, len(half_spacings), _LANES):
-        lanes = min(_LANES, len(half_spacings) - start)
-        for i in range(lanes):
-            tile[_TIME + i] = half_spacings[start + i]
-            tile[_PRODUCT + i] = 1.0
+    for start in range(0, len(half_spacings), _CHUNK):
+        count = min(_CHUNK, len(half_spacings) - start)
+        for i in range(count):
+            tile[_TIME + i], tile[_PRODUCT + i] = half_spacings[start + i], 1.0
+        even = count > _ENTRIES and _cut_into_runs(tile, count)
         for spin in range(len(vectors)):
-            _one_echo(tile, lanes, vectors, spin)
-            if pulses >> doublings > 1:
-                _raise(tile, lanes, pulses >> doublings)
-            if dimensions[spin] == 2:
-                for i in range(lanes):
-                    tile[_PRODUCT + i] *= _coherence(tile, i, doublings)
-            else:
-                for i in range(lanes):
-                    tile[_PRODUCT + i] *= higher_spin(
-                        _coherence(tile, i, doublings), dimensions[spin]
-                    )
-        for i in range(lanes):
+            f1, x1, z1 = polar(vectors[spin, 0, 0], vectors[spin, 0, 1])
+            f2, x2, z2 = polar(vectors[spin, 1, 0], vectors[spin, 1, 1])
+            rates = (f1 + f2) / 2, (f1 - f2) / 2
+            axes = ((x1 - x2) ** 2 + (z1 - z2) ** 2) / 4, (x1 * z2 - z1 * x2) ** 2 / 2
+            if even:
+                _tabulate(tile, rates)
+            for first in range(0, count, _LANES):
+                # The masks show LLVM that no index is negative, and that rows do not overlap.
+                lanes, at = min(_LANES, count - first), first & (_CHUNK - _LANES)
+                if even:
+                    for run in range(0, lanes, _RUN):
+                        _echo_from_table(tile, run & (_LANES - _RUN), (at + run) // _RUN, axes)
+                else:
+                    for i in range(lanes):
+                        time = tile[_TIME + at + i]
+                        _echo(tile, i, cos_turns(rates[0] * time), cos_turns(rates[1] * time), axes)
+                if pulses >> doublings > 1:
+                    _raise(tile, lanes, pulses >> doublings)
+                if dimensions[spin] == 2:
+                    for i in range(lanes):
+                        tile[_PRODUCT + at + i] *= _coherence(tile, i, doublings)
+                else:
+                    for i in range(lanes):
+                        trace = _coherence(tile, i, doublings)
+                        tile[_PRODUCT + at + i] *= higher_spin(trace, dimensions[spin])
+        for i in range(count):
             out[start + i] *= tile[_PRODUCT + i]
 
 
 @inline
-def _one_echo(tile: FloatArray, lanes: int, vectors: FloatArray, spin: int) -> None:
-    f1, x1, z1 = polar(vectors[spin, 0, 0], vectors[spin, 0, 1])
-    f2, x2, z2 = polar(vectors[spin, 1, 0], vectors[spin, 1, 1])
-    apart, cross = (x1 - x2) ** 2 + (z1 - z2) ** 2, x1 * z2 - z1 * x2
-    for i in range(lanes):
-        plus = cos_turns((f1 + f2) / 2 * tile[_TIME + i])
-        minus = cos_turns((f1 - f2) / 2 * tile[_TIME + i])
-        tile[_SINE2 + i] = (1.0 - apart / 4) * plus * plus + apart / 4 * minus * minus
-        tile[_DEPTH + i] = cross * cross / 2 * (minus - plus) * (minus - plus)
+def _cut_into_runs(tile: FloatArray, count: int) -> bool:
+    """Fill in the table's times. False if the sweep is uneven by more than its rounding."""
+    first, last = tile[_TIME], tile[_TIME + count - 1]
+    step, misses = (last - first) / (count - 1), 0
+    for i in range(count):
+        misses += abs(first + i * step - tile[_TIME + i]) > _ROUNDING * tile[_TIME + i]
+    for i in range(_ENTRIES):
+        tile[_STEPS + i] = i * step if i < _RUN else tile[_TIME + (i - _RUN) * _RUN]
+    return misses == 0
+
+
+@inline
+def _tabulate(tile: FloatArray, rates: tuple[float, float]) -> None:
+    for i in range(_ENTRIES):
+        total, beat = rates[0] * tile[_STEPS + i], rates[1] * tile[_STEPS + i]
+        tile[_COS_SUM + i], tile[_SIN_SUM + i] = cos_turns(total), cos_turns(total - 0.25)
+        tile[_COS_BEAT + i], tile[_SIN_BEAT + i] = cos_turns(beat), cos_turns(beat - 0.25)
+
+
+@inline
+def _echo_from_table(tile: FloatArray, lane: int, run: int, axes: tuple[float, float]) -> None:
+    entry = _RUN + (run & 0xFF)
+    cos_sum, sin_sum = tile[_COS_SUM + entry], tile[_SIN_SUM + entry]
+    cos_beat, sin_beat = tile[_COS_BEAT + entry], tile[_SIN_BEAT + entry]
+    for i in range(_RUN):
+        plus = cos_sum * tile[_COS_SUM + i] - sin_sum * tile[_SIN_SUM + i]
+        minus = cos_beat * tile[_COS_BEAT + i] - sin_beat * tile[_SIN_BEAT + i]
+        _echo(tile, lane + i, plus, minus, axes)
+
+
+@inline
+def _echo(
+    tile: FloatArray, lane: int, plus: float, minus: float, axes: tuple[float, float]
+) -> None:
+    """sin²ψ and 1 − L for one pulse, from cos(a ± b), q and ½·|n₁ × n₂|²."""
+    tile[_SINE2 + lane] = (1.0 - axes[0]) * plus * plus + axes[0] * minus * minus
+    tile[_DEPTH + lane] = axes[1] * (minus - plus) * (minus - plus)
 
 
 @inline

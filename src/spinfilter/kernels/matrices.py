@@ -7,7 +7,7 @@ parts. A matrix is named by its first cell.
 import numpy as np
 
 from spinfilter.kernels.jit import inline, subroutine
-from spinfilter.kernels.su2 import TILE
+from spinfilter.kernels.su2 import TILE, sincos_pi
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 
 # Rows a power of two apart would all compete for the same few cache sets.
@@ -39,12 +39,22 @@ def identity(work: FloatArray, matrix: int, size: int, lanes: int) -> None:
 
 @subroutine
 def load(source: ComplexArray, systems: IntArray, work: FloatArray, to: int, lanes: int) -> None:
-    """Fill each lane of a matrix from that lane's system."""
-    size = source.shape[1]
-    for lane in range(lanes):
+    """Fill each lane of a matrix from that lane's system. `systems` must not fall."""
+    size, last = source.shape[1], systems[lanes - 1]
+    # In a sweep most lanes share the last system, and are filled a vector at a time.
+    others = 0
+    while systems[others] != last:
+        others += 1
+    for i in range(size):
+        for j in range(source.shape[2]):
+            at, value = place(to + i * size + j), source[last, i, j]
+            for lane in range(lanes):
+                work[at + lane], work[at + ROW + lane] = value.real, value.imag
+    for lane in range(others):
+        matrix = source[systems[lane]]
         for i in range(size):
             for j in range(source.shape[2]):
-                at, value = place(to + i * size + j) + lane, source[systems[lane], i, j]
+                at, value = place(to + i * size + j) + lane, matrix[i, j]
                 work[at], work[at + ROW] = value.real, value.imag
 
 
@@ -78,8 +88,8 @@ def _multiply_four(a: FloatArray, b: FloatArray, out: FloatArray, columns: int, 
     for j in range(columns):
         for lane in range(lanes):
             top = place(j) + lane
-            upper = _get(b, top), _get(b, top + 4 * _CELL)
-            lower = _get(b, top + 8 * _CELL), _get(b, top + 12 * _CELL)
+            upper = get(b, top), get(b, top + 4 * _CELL)
+            lower = get(b, top + 8 * _CELL), get(b, top + 12 * _CELL)
             for i in range(4):
                 total = _add_two(0j, a, place(4 * i) + lane, upper)
                 total = _add_two(total, a, place(4 * i + 2) + lane, lower)
@@ -100,21 +110,74 @@ def _multiply_even(
                     place((k + 1) * size + j),
                 )
                 for lane in range(lanes):
-                    pair = _get(b, upper + lane), _get(b, lower + lane)
-                    total = _add_two(_get(out, to + lane) if k else 0j, a, left + lane, pair)
+                    pair = get(b, upper + lane), get(b, lower + lane)
+                    total = _add_two(get(out, to + lane) if k else 0j, a, left + lane, pair)
                     out[to + lane], out[to + ROW + lane] = total.real, total.imag
 
 
 @inline
-def _get(matrix: FloatArray, index: int) -> complex:
+def get(matrix: FloatArray, index: int) -> complex:
+    """One lane of a cell, at the index of its real part."""
     return complex(matrix[index], matrix[index + ROW])
 
 
 @inline
 def _add_two(total: complex, a: FloatArray, index: int, pair: tuple[complex, complex]) -> complex:
     """`total` plus two neighbours in a row of `a` times `pair`, as chains that LLVM can fuse."""
-    p, q, r, s = _get(a, index), pair[0], _get(a, index + _CELL), pair[1]
+    p, q, r, s = get(a, index), pair[0], get(a, index + _CELL), pair[1]
     return complex(
         total.real + p.real * q.real - p.imag * q.imag + r.real * s.real - r.imag * s.imag,
         total.imag + p.real * q.imag + p.imag * q.real + r.real * s.imag + r.imag * s.real,
     )
+
+
+@subroutine
+def wait(
+    work: FloatArray,
+    matrix: int,
+    rates: int,
+    time: float,
+    kick: float,
+    size: int,
+    columns: int,
+    lanes: int,
+) -> None:
+    """Free evolution, and a z rotation of the control by 2π·kick.
+
+    Args:
+        rates: A cell for each state with twice its energy in Hz, and then one for each state's
+            phase factor.
+        time: Negative to wait as long as the last time, whose factors are then used again.
+    """
+    kick_sine, kick_cosine = sincos_pi(kick)
+    for i in range(size):
+        rate, turn = place(rates + i), place(rates + size + i)
+        if time >= 0:
+            for lane in range(lanes):
+                work[turn + ROW + lane], work[turn + lane] = sincos_pi(work[rate + lane] * time)
+        kick_turn = kick_sine if 2 * i < size else -kick_sine
+        for j in range(columns):
+            at = place(matrix + i * size + j)
+            for lane in range(lanes):
+                x, y = work[turn + lane], work[turn + ROW + lane]
+                cosine, sine = x * kick_cosine - y * kick_turn, y * kick_cosine + x * kick_turn
+                real, imaginary = work[at + lane], work[at + ROW + lane]
+                work[at + lane] = cosine * real + sine * imaginary
+                work[at + ROW + lane] = cosine * imaginary - sine * real
+
+
+@subroutine
+def repeat(
+    work: FloatArray, slots: tuple[int, int, int], times: int, size: int, columns: int, lanes: int
+) -> tuple[int, int, int]:
+    """total ← unit^times·total, by squaring. `slots` and the result are (unit, total, spare)."""
+    unit, total, spare = slots
+    while times:
+        if times % 2:
+            multiply(work, unit, total, spare, size, columns, lanes)
+            total, spare = spare, total
+        times //= 2
+        if times:
+            multiply(work, unit, unit, spare, size, size, lanes)
+            unit, spare = spare, unit
+    return unit, total, spare

@@ -6,9 +6,19 @@ half of its states has the control in its first level.
 
 import numpy as np
 
-from spinfilter.kernels.jit import kernel, subroutine
-from spinfilter.kernels.matrices import ROW, identity, load, multiply, place, store, workspace
-from spinfilter.kernels.su2 import TILE, sincos_pi
+from spinfilter.kernels.jit import kernel
+from spinfilter.kernels.matrices import (
+    ROW,
+    identity,
+    load,
+    multiply,
+    place,
+    repeat,
+    store,
+    wait,
+    workspace,
+)
+from spinfilter.kernels.su2 import TILE
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 
 
@@ -75,14 +85,16 @@ def play(
     """
     size, columns = before.shape[1], before.shape[2]
     cells = size * size
-    work, systems = workspace(4 * cells + size + 1), np.empty(TILE, dtype=np.int64)
+    work, systems = workspace(4 * cells + 2 * size), np.empty(TILE, dtype=np.int64)
     unit, total, spare, pulse, rates = 0, cells, 2 * cells, 3 * cells, 4 * cells
+    system, at = divmod(first, len(scales))
     for start in range(0, len(out), TILE):
         lanes = min(TILE, len(out) - start)
         for lane in range(lanes):
-            systems[lane], at = divmod(first + start + lane, len(scales))
+            systems[lane] = system
             for i in range(size):
-                work[place(rates + i) + lane] = 2.0 * scales[at] * energies[systems[lane], i]
+                work[place(rates + i) + lane] = 2.0 * scales[at] * energies[system, i]
+            system, at = (system, at + 1) if at + 1 < len(scales) else (system + 1, 0)
         load(pulses, systems, work, pulse, lanes)
         load(before, systems, work, total, lanes)
         for part in range(len(repeats)):
@@ -96,45 +108,13 @@ def play(
                 if j > bounds[part]:
                     multiply(work, pulse, unit, spare, size, width, lanes)
                     unit, spare = spare, unit
-                _wait(work, unit, rates, waits[j], kicks[j], size, width, lanes)
+                time = -1.0 if j and waits[j] == waits[j - 1] else waits[j]
+                wait(work, unit, rates, time, kicks[j], size, width, lanes)
             if direct:
                 unit, total = total, unit
-            remaining = 0 if direct else repeats[part]
-            while remaining:
-                if remaining % 2:
-                    multiply(work, unit, total, spare, size, columns, lanes)
-                    total, spare = spare, total
-                remaining //= 2
-                if remaining:
-                    multiply(work, unit, unit, spare, size, size, lanes)
-                    unit, spare = spare, unit
+            else:
+                slots = unit, total, spare
+                unit, total, spare = repeat(work, slots, repeats[part], size, columns, lanes)
         load(after, systems, work, unit, lanes)
         multiply(work, unit, total, spare, size, columns, lanes)
         store(work, spare, out, start, lanes)
-
-
-@subroutine
-def _wait(
-    work: FloatArray,
-    matrix: int,
-    rates: int,
-    time: float,
-    kick: float,
-    size: int,
-    columns: int,
-    lanes: int,
-) -> None:
-    """Free evolution, and a z rotation of the control by 2π·kick."""
-    turn = place(rates + size)
-    for i in range(size):
-        rate, offset = place(rates + i), kick if 2 * i < size else -kick
-        for lane in range(lanes):
-            sine, cosine = sincos_pi(work[rate + lane] * time + offset)
-            work[turn + lane], work[turn + ROW + lane] = cosine, sine
-        for j in range(columns):
-            at = place(matrix + i * size + j)
-            for lane in range(lanes):
-                cosine, sine = work[turn + lane], work[turn + ROW + lane]
-                real, imaginary = work[at + lane], work[at + ROW + lane]
-                work[at + lane] = cosine * real + sine * imaginary
-                work[at + ROW + lane] = cosine * imaginary - sine * real
