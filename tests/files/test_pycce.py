@@ -81,3 +81,12 @@ def test_dropped_quadrupole_tensors_are_pointed_out():
 def test_unusable_baths_are_refused(bath, cause):
     with pytest.raises(InputError, match=cause):
         from_pycce(bath, field=0.04)
+
+
+def test_positions_give_the_couplings():
+    bath = bath_array(["13C"] * 2, TENSORS[:2])
+    bath["xyz"] = [[5, 0, 0], [5, 0, 2]]
+    assert from_pycce(bath, field=0.04).pairs.zz == pytest.approx([-7598 / 4], rel=1e-4)
+    across = from_pycce(bath, field=0.04, control="1/2", field_direction=(1, 0, 0))
+    assert across.pairs.zz == pytest.approx([7598 / 8], rel=1e-4)
+    assert not from_pycce(bath, field=0.04, couplings=False).pairs.zz.size

@@ -75,13 +75,13 @@ def test_files_saved_on_windows(tmp_path, encoding):
         ("[[spin]]", "[spin]", "spin: must be a valid list"),
         ('"20 kHz"', "nan", "spin 1 ('C1'): a_par: 'nan' is not a number"),
         ('a_perp = "12 kHz"', "", "give both a_par and a_perp"),
-        ('name = "C1"', 'name = "C1"\nisotope = "13c"', "did you mean '13C'?"),
+        ('name = "C1"', 'name = "C1"\nisotope = "12C"', "unknown isotope '12C'"),
         ('control = "0,-1"', "", "control: is missing"),
         ('"0,-1"', '"0,1"', "unknown control '0,1'"),
         ("[[spin]]", SMALL[SMALL.index("[[") :] + "[[spin]]", "'C1' is given to 2 spins"),
         ("[[spin]]", '[noise]\nnuclear_t2_star = "-1 ms"\n[[spin]]', "must be positive"),
         ("[[spin]]", '[[noise.control]]\nkind = "whyte"\n[[spin]]', "did you mean 'white'?"),
-        ("# 5", "format = 2 #", "needs a newer spinfilter"),
+        ("# 5", "format = 3 #", "needs a newer spinfilter"),
     ],
 )
 def test_each_fault_gets_one_line(cli, old, new, message):
@@ -106,9 +106,15 @@ VALUES = st.recursive(
 @given(st.data(), VALUES)
 def test_any_value_anywhere_loads_or_is_refused(data, value):
     table = register_to_table(sf.load_register(STORED))
-    inner = [table["noise"], table["bath"], *table["spin"], *table["noise"]["control"]]
+    newer = register_to_table(sf.load_register(STORED.parent.with_name("format_2") / STORED.name))
+    table["spin"] += [spin | {"name": f"new {spin['name']}"} for spin in newer["spin"]]
+    table["coupling"] = newer["coupling"]
+    inner = [table[key] for key in ("noise", "bath")] + table["noise"]["control"]
+    inner += table["spin"] + table["coupling"]
     place = data.draw(st.sampled_from([table, *inner]))
-    place[data.draw(st.sampled_from([*place, "hyperfine", "field_direction"]))] = value
+    place[data.draw(st.sampled_from([*place, "hyperfine", "frequencies", "field_direction"]))] = (
+        value
+    )
     with suppress(sf.InputError):
         assert register_from_table(table).vectors.shape[1:] == (2, 2)
 

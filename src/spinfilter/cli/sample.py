@@ -8,7 +8,6 @@ from typer import Option
 
 from spinfilter.cli.options import prepare_outputs, quantity
 from spinfilter.cli.terminal import say, wrote
-from spinfilter.model.errors import InputError
 from spinfilter.model.units import format_quantity
 
 
@@ -66,7 +65,7 @@ def command(
         quantity("--field", field, "field"),
         concentration=quantity("--concentration", concentration, "fraction"),
         centre=centre,
-        radius=None if radius is None else _nanometres(radius),
+        radius=quantity("--radius", radius, "length"),
         **crystal.keywords(),
     )
     save_register(register, output)
@@ -77,12 +76,3 @@ def command(
         coupling, width = (format_quantity(f, "frequency", 3) for f in (bath.coupling, bath.width))
         say(f"The rest make a bath with coupling {coupling} and width {width}.")
     wrote(output)
-
-
-def _nanometres(text: str) -> float:
-    try:
-        if text.strip().endswith("nm"):
-            return float(text.strip().removesuffix("nm")) / 1e9
-    except ValueError:
-        pass
-    raise InputError(f"--radius: {text[:40]!r} is not a length in nm, such as 3nm")

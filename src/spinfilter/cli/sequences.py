@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from spinfilter.cli.options import quantity, sweep
-from spinfilter.model.errors import InputError, located, require_choice, require_count
+from spinfilter.model.errors import InputError, choose, located, require_count
 
 if TYPE_CHECKING:
     from spinfilter.model.arrays import FloatArray
@@ -163,8 +163,7 @@ class PatternOptions:
             name, label = explicit[0], _flag(explicit[0])
             needed, allowed = ["duration"] * (name == "pulse_times"), [name]
         else:
-            name = label = self.name or "cpmg"
-            require_choice("sequence", name, _OPTIONS)
+            name = label = choose("sequence", self.name or "cpmg", _OPTIONS)
             needed, allowed = _OPTIONS[name][0], [*_OPTIONS[name][1], "name", *_TIMINGS]
         given = self._given(tuple(field.name for field in fields(self)))
         if extra := [key for key in given if key not in needed + allowed]:

@@ -12,22 +12,26 @@ import tomli_w
 from pydantic import create_model
 
 from spinfilter.files.output import write_text
-from spinfilter.files.quantities import Density, Field, Frequency, Gamma, Time
-from spinfilter.files.schema import Table, require_format, validate, without_empty
+from spinfilter.files.quantities import Density, Field, Frequency, Time
+from spinfilter.files.register_spin import Angle, spin_from_table, spin_to_table
+from spinfilter.files.schema import Table, dump, error_in, require_format, validate, without_empty
 from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model import noise
+from spinfilter.model.couplings import Coupling
 from spinfilter.model.errors import (
     InputError,
     SpinfilterWarning,
+    choose,
     located,
-    require_choice,
     require_count,
+    require_positive,
 )
-from spinfilter.model.hyperfine import reduce_hyperfine
+from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import Bath, Noise, NoiseSpectrum
-from spinfilter.model.register import MAX_SPINS, Register, Spin
+from spinfilter.model.register import CONTROLS, MAX_SPINS, Register
 
-FORMAT = 1
+FORMAT = 2
+_CARBON = ISOTOPES["13C"].gamma
 
 _TYPING_FAULTS = {
     r"^[^#\"']*=\s*[-+\d.]+ *[a-df-zA-DF-Zµ]": 'a value with a unit needs quotes, as in "403 G"',
@@ -71,30 +75,24 @@ class _Noise(Table):
     control: list[dict[str, Any]] = []
 
 
-class _Spin(Table):
-    name: str
-    isotope: str = "13C"
-    gamma: Gamma | None = None
-    nuclear_spin: float | None = None
-    a_par: Frequency | None = None
-    a_perp: Frequency | None = None
-    hyperfine: list[Frequency] | None = None
-    hyperfine_tensor: list[list[Frequency]] | None = None
-    a_par_error: Frequency = 0.0
-    a_perp_error: Frequency = 0.0
-    rabi: Frequency = 0.0
+class _Coupling(Table):
+    spins: list[str]
+    zz: Frequency
 
 
 class _Register(Table):
     format: int = FORMAT
     source: str = ""
-    field: Field
+    field: Field | None = None
+    larmor: Frequency | None = None
     field_error: Field = 0.0
     field_direction: list[float] = [0.0, 0.0, 1.0]
+    field_tilt: Angle = 0.0
     control: str
     noise: _Noise | None = None
     bath: Any = None
     spin: list[dict[str, Any]] = []
+    coupling: list[dict[str, Any]] = []
 
 
 def load_register(path: PathLike) -> Register:
@@ -131,35 +129,42 @@ def register_from_table(data: dict[str, Any]) -> Register:
         stated = _noise(table.noise) if table.noise else Noise()
     with located("bath"):
         bath = None if table.bath is None else Bath(**dict(validate(_schema(Bath), table.bath)))
-    table.control = table.control.replace(" ", "").replace("−", "-")
-    spins = []
+    table.control = choose("control", table.control, CONTROLS)
+    if "field_error" not in data:
+        from_larmor = error_in(data.get("larmor"), "frequency") / _CARBON
+        table.field_error = error_in(data.get("field"), "field") + from_larmor
+    field, spins, couplings = _field(table), [], []
     for number, entry in enumerate(table.spin, 1):
         with located(f"spin {number}" + (f" ({entry['name']!r:.40})" if "name" in entry else "")):
-            spins.append(_spin(validate(_Spin, entry), table))
+            spins.append(spin_from_table(entry, field, table.field_direction, table.control))
+    for number, entry in enumerate(table.coupling, 1):
+        with located(f"coupling {number}"):
+            couplings.append(Coupling(**dict(validate(_Coupling, entry))))
     return Register(
-        table.field,
+        field,
         table.control,
         tuple(spins),
         noise=stated,
         bath=bath,
+        couplings=tuple(couplings),
         field_error=table.field_error,
+        field_tilt=table.field_tilt,
         source=table.source,
     )
 
 
 def register_to_table(register: Register) -> dict[str, Any]:
     """The keys and values of a register's file."""
-    head = {key: getattr(register, key) for key in ("source", "field", "field_error", "control")}
+    keys = "source", "field", "field_error", "field_tilt", "control"
+    head = {key: getattr(register, key) for key in keys}
     return without_empty(
         {
             "format": FORMAT,
-            **_dump(_Register, head),
+            **dump(_Register, head),
             "noise": noise_to_table(register.noise),
-            "bath": register.bath and _dump(_schema(Bath), asdict(register.bath)),
-            "spin": [
-                {"name": spin.name, "isotope": spin.isotope} | _dump(_Spin, asdict(spin))
-                for spin in register.spins
-            ],
+            "bath": register.bath and dump(_schema(Bath), asdict(register.bath)),
+            "spin": [spin_to_table(spin) for spin in register.spins],
+            "coupling": [dump(_Coupling, vars(coupling)) for coupling in register.couplings],
         }
     )
 
@@ -167,12 +172,12 @@ def register_to_table(register: Register) -> dict[str, Any]:
 def noise_to_table(stated: Noise) -> dict[str, Any]:
     """The keys and values of a `[noise]` table."""
     control = [
-        {"kind": kind} | _dump(_schema(model), asdict(spectrum))
+        {"kind": kind} | dump(_schema(model), asdict(spectrum))
         for spectrum in stated.control
         for kind, model in _SPECTRA.items()
         if isinstance(spectrum, model)
     ]
-    return _dump(_Noise, {"nuclear_t2_star": stated.nuclear_t2_star, "control": control})
+    return dump(_Noise, {"nuclear_t2_star": stated.nuclear_t2_star, "control": control})
 
 
 def _hint(text: str) -> str:
@@ -182,32 +187,22 @@ def _hint(text: str) -> str:
     return ""
 
 
-def _dump(schema: type[Table], values: dict[str, Any]) -> dict[str, Any]:
-    listed = {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
-    return schema.model_construct(None, **listed).model_dump(exclude_defaults=True)
-
-
 def _noise(table: _Noise) -> Noise:
     spectra = []
     for number, entry in enumerate(table.control, 1):
         with located(f"control: item {number}"):
             values = dict(entry)
-            kind = str(values.pop("kind", ""))
-            require_choice("kind", kind, _SPECTRA)
+            kind = choose("kind", str(values.pop("kind", "")), _SPECTRA)
             spectra.append(_SPECTRA[kind](**dict(validate(_schema(_SPECTRA[kind]), values))))
     return Noise(nuclear_t2_star=table.nuclear_t2_star, control=tuple(spectra))
 
 
-def _spin(table: _Spin, register: _Register) -> Spin:
-    values = dict(table)
-    given = [v for v in (values.pop("hyperfine"), values.pop("hyperfine_tensor")) if v is not None]
-    pair = [value for value in (table.a_par, table.a_perp) if value is not None]
-    if (len(given), len(pair)) not in ((1, 0), (0, 2)):
-        raise InputError("give both a_par and a_perp, or hyperfine, or hyperfine_tensor")
-    if given:
-        values["a_par"], values["a_perp"] = reduce_hyperfine(
-            given[0], field_direction=register.field_direction, control=register.control
-        )
-    if table.gamma is not None and "isotope" not in table.model_fields_set:
-        values["isotope"] = "custom"
-    return Spin(**values)
+def _field(table: _Register) -> float:
+    if table.larmor is None and table.field is not None:
+        return table.field
+    if table.larmor is None:
+        raise InputError("field: is missing; give it, or the 13C frequency as larmor")
+    if table.field is not None:
+        raise InputError("give either field or larmor, not both")
+    require_positive("larmor", table.larmor, unit="Hz")
+    return table.larmor / _CARBON

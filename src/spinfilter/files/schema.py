@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from spinfilter.model.errors import InputError, unknown
+from spinfilter.model.units import Kind, parse_measured
 
 
 class Table(BaseModel):
@@ -50,3 +51,14 @@ def require_format(version: object, newest: int) -> None:
 def without_empty(table: Mapping[str, Any]) -> dict[str, Any]:
     """`table` without the entries that say nothing."""
     return {key: value for key, value in table.items() if value not in (None, "", [], {})}
+
+
+def dump(schema: type[Table], values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` as a file holds them, without those that have their default."""
+    listed = {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
+    return schema.model_construct(None, **listed).model_dump(exclude_defaults=True)
+
+
+def error_in(text: object, kind: Kind) -> float:
+    """The error that a valid quantity carries, as "36.308(1) kHz" does. Zero if there is none."""
+    return 0.0 if text is None else parse_measured(str(text), kind).error

@@ -60,6 +60,11 @@ class Pairs(NamedTuple):
     zz: FloatArray
     flip_flop: NDArray[np.bool_]
 
+    def terms(self, chosen: IntArray | slice = slice(None)) -> FloatArray:
+        """The coefficients of Ix·Ix, Iy·Iy and Iz·Iz in Hz, along a new last axis."""
+        across = np.where(self.flip_flop[chosen], -0.5, 0.0) * self.zz[chosen]
+        return np.stack([across, across, self.zz[chosen]], axis=-1)
+
 
 def check_couplings(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> None:
     """Refuse unknown spins, a pair that is listed twice, and two spins in one place."""

@@ -1,11 +1,21 @@
-"""From a hyperfine vector or tensor, in a field of any direction, to a_par and a_perp."""
+"""From a hyperfine vector or tensor, or from measured frequencies, to a_par and a_perp."""
+
+import math
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.model.arrays import finite_array
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.arrays import FloatArray, finite_array
+from spinfilter.model.errors import InputError, require_choice, require_positive
 from spinfilter.model.register import CONTROLS
+from spinfilter.model.spin import Spin
+from spinfilter.model.units import format_quantity
+
+# Measured frequencies may put a spin's Larmor frequency this far from the field's: by a share of
+# it, as a rounded field would, and by the error of a Ramsey fit in Hz.
+_LARMOR_SHARE, _LARMOR_ERROR = 0.01, 50.0
 
 
 def reduce_hyperfine(
@@ -22,13 +32,78 @@ def reduce_hyperfine(
     """
     require_choice("control", control, CONTROLS)
     coupling = finite_array("hyperfine", hyperfine)
-    direction = finite_array("field_direction", field_direction)
-    if direction.shape != (3,) or not direction.any():
-        raise InputError("field_direction must be three numbers, not all zero")
+    direction = field_axes(field_direction)[2]
     if coupling.shape not in ((3,), (3, 3)):
         raise InputError("hyperfine must be a vector of 3 couplings or a tensor of 3 by 3")
-    direction = direction / np.abs(direction).max()
-    direction /= np.linalg.norm(direction)
     if coupling.ndim == 2:
         coupling = direction @ coupling if control == "1/2" else coupling[2]
     return float(coupling @ direction), float(np.linalg.norm(np.cross(coupling, direction)))
+
+
+def field_axes(field_direction: ArrayLike) -> FloatArray:
+    """x, y and z as rows, after the shortest turn that takes z along the field."""
+    z = finite_array("field_direction", field_direction)
+    if z.shape != (3,) or not z.any():
+        raise InputError("field_direction must be three numbers, not all zero")
+    z = z / np.abs(z).max()
+    z /= np.linalg.norm(z)
+    pivot = np.array([-z[1], z[0], 0.0]) / math.hypot(*z[:2]) if z[:2].any() else np.eye(3)[1]
+    turned = np.array([np.cross(pivot, z), pivot, z])
+    return np.asarray(np.array([np.cross(pivot, [0, 0, 1]), pivot, [0, 0, 1]]).T @ turned)
+
+
+def with_frequencies(
+    spin: Spin, frequencies: tuple[float, ...], *, field: float, control: str
+) -> Spin:
+    """`spin` with the a_par and `larmor_shift` that make it precess at both `frequencies`.
+
+    A frequency does not show its sense, so up to four couplings fit. Of those that agree with the
+    field's Larmor frequency, the weakest is taken.
+
+    Args:
+        frequencies: Hz, for the control's first level and for its second.
+    """
+    require_choice("control", control, CONTROLS)
+    if len(frequencies) != 2:
+        raise InputError("frequencies must be two, one for each level of the control")
+    for level, frequency in zip(CONTROLS[control], frequencies, strict=True):
+        require_positive("a frequency", frequency, unit="Hz", or_zero=True)
+        if frequency < (least := abs(level * spin.a_perp)):
+            raise InputError(
+                f"no a_par fits the frequencies: in the control's level {level:g}, a_perp alone"
+                f" gives {_hertz(least)}, which is more than {_hertz(frequency)}"
+            )
+    larmor = abs(spin.gyromagnetic_ratio * field)
+    fits = _solutions(spin, frequencies, field, control)
+    tolerance = _LARMOR_SHARE * larmor + _LARMOR_ERROR
+    if close := [(a_par, shift) for a_par, shift in fits if abs(shift) <= tolerance]:
+        a_par, shift = min(close, key=lambda fit: (round(abs(fit[0]), 3), abs(fit[1])))
+        # A microhertz is far below any measurement, and hides the rounding errors.
+        return replace(spin, a_par=round(a_par, 6), larmor_shift=round(shift, 6) + 0.0)
+    needed = larmor + min((shift for _, shift in fits), key=abs)
+    swapped = control.startswith("0") and abs(frequencies[1] - larmor) <= tolerance
+    raise InputError(
+        f"no a_par fits the frequencies: they need a Larmor frequency of {_hertz(needed)}, and the"
+        f" field gives {_hertz(larmor)}" + "; the one for level 0 comes first" * swapped
+    )
+
+
+def _solutions(
+    spin: Spin, frequencies: tuple[float, ...], field: float, control: str
+) -> list[tuple[float, float]]:
+    """Each (a_par, larmor_shift) that solves f² = (Larmor + m·sense·a_par)² + (m·a_perp)²."""
+    bare = -spin.gyromagnetic_ratio * field
+    first, second = levels = CONTROLS[control]
+    along = [
+        math.sqrt((f - m * spin.a_perp) * (f + m * spin.a_perp))
+        for f, m in zip(frequencies, levels, strict=True)
+    ]
+    found = []
+    for one, other in product(*((size, -size) for size in along)):
+        slope = (one - other) / (first - second)
+        found.append((math.copysign(1.0, bare) * slope, one - first * slope - abs(bare)))
+    return found
+
+
+def _hertz(frequency: float) -> str:
+    return format_quantity(frequency, "frequency")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, require_choice, require_count, require_positive
+from spinfilter.model.errors import InputError, choose, require_count, require_positive
 from spinfilter.model.isotopes import ISOTOPES
 
 MAX_FREQUENCY = 1e10
@@ -171,7 +171,7 @@ class Bath:
     def __post_init__(self) -> None:
         _require_frequency("coupling", self.coupling)
         _require_frequency("width", self.width)
-        require_choice("isotope", self.isotope, ISOTOPES)
+        object.__setattr__(self, "isotope", choose("isotope", self.isotope, ISOTOPES))
 
     def line(self, field: float, levels: tuple[float, float]) -> GaussianLineNoise:
         """The bath as noise on a control with these two levels, in a field in T."""

@@ -14,20 +14,22 @@ from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.couplings import Coupling, Pairs, check_couplings, find_pairs
 from spinfilter.model.errors import (
     InputError,
-    require_choice,
+    choose,
     require_count,
     require_finite,
     require_positive,
-    unknown,
 )
 from spinfilter.model.noise import Bath, Noise, NoiseSpectrum, shift_of
 from spinfilter.model.spin import Spin as Spin
+from spinfilter.model.units import format_quantity
 
 CONTROLS = {"0,-1": (0.0, -1.0), "0,+1": (0.0, 1.0), "-1,+1": (-1.0, 1.0), "1/2": (0.5, -0.5)}
 MAX_SPINS = 10_000
 MAX_FIELD = 100.0
 # A dressed coupling below this, in Hz, is a rounding error.
 _NO_COUPLING = 5e-7
+# In an aligned field, a spin's own Larmor frequency is within this share of the field's.
+_USUAL_SHIFT = 1e-3
 
 Regime = Literal["uncoupled", "weak", "intermediate", "strong"]
 _Number = TypeVar("_Number", bound=np.generic)
@@ -80,7 +82,7 @@ class Register:
         require_finite("field", self.field, limit=MAX_FIELD, unit="T")
         require_positive("field_error", self.field_error, limit=MAX_FIELD, unit="T", or_zero=True)
         require_positive("field_tilt", self.field_tilt, limit=math.pi / 2, unit="rad", or_zero=True)
-        require_choice("control", self.control, CONTROLS)
+        object.__setattr__(self, "control", choose("control", self.control, CONTROLS))
         require_count("the number of spins", len(self.spins), least=0, most=MAX_SPINS)
         for name, count in Counter(self.names).items():
             if count > 1:
@@ -99,9 +101,7 @@ class Register:
 
     def index(self, name: str) -> int:
         """Where the spin called `name` stands in `spins`."""
-        if name not in self._indices:
-            raise unknown("spin", str(name), self.names)
-        return self._indices[name]
+        return self._indices[name if name in self._indices else choose("spin", name, self.names)]
 
     @cached_property
     def _indices(self) -> dict[str, int]:
@@ -173,6 +173,13 @@ class Register:
         times = (spin.t2_star or self.noise.nuclear_t2_star for spin in self.spins)
         return _read_only(np.array([shift_of(time) for time in times]))
 
+    @cached_property
+    def shortest_t2_star(self) -> float:
+        """The least T₂* of the spins that pulses can turn, s. Infinite if none has one."""
+        turned = (s for s, x in zip(self.spins, self.vectors[:, 0, 0], strict=True) if x)
+        times = (spin.t2_star or self.noise.nuclear_t2_star or math.inf for spin in turned)
+        return min(times, default=math.inf)
+
     @property
     def control_spectra(self) -> tuple[NoiseSpectrum, ...]:
         """All classical noise on the control, with the bath as a line at its Larmor frequency."""
@@ -180,12 +187,20 @@ class Register:
             return self.noise.control
         return (*self.noise.control, self.bath.line(self.field, self.levels))
 
-    @property
+    @cached_property
     def caveats(self) -> tuple[str, ...]:
         """Where this register asks for more than the model holds."""
         found = []
-        if (self.dimensions > 2).any():
+        # Without a_perp, a quadrupole term is the same for both levels and changes nothing.
+        if ((self.dimensions > 2) & (self.vectors[:, 0, 0] > _NO_COUPLING)).any():
             found.append("Nuclei with I > 1/2 are modelled without their quadrupole terms.")
+        worst = max(self.spins, key=lambda spin: abs(spin.larmor_shift), default=None)
+        if worst and abs(worst.larmor_shift) > _USUAL_SHIFT * abs(worst.zeeman(self.field)):
+            shift = format_quantity(abs(worst.larmor_shift), "frequency", 3)
+            found.append(
+                f"The Larmor frequency of {worst.name} is {shift} from the field's, which the bath"
+                " follows. Check the field, and the order of the spin's two frequencies."
+            )
         for spin in (spin for spin in self.spins if spin.rabi):
             found.append(f"The drive on {spin.name} is taken to leave all other nuclei alone.")
             dropped = max(spin.rabi, abs(spin.a_perp))

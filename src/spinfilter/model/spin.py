@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 from spinfilter.model.arrays import finite_array
-from spinfilter.model.errors import InputError, require_choice, require_finite, require_positive
+from spinfilter.model.errors import InputError, choose, require_finite, require_positive
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import MAX_FREQUENCY
 
@@ -59,7 +59,7 @@ class Spin:
         for key in ("a_par_error", "a_perp_error", "rabi"):
             require_positive(key, getattr(self, key), limit=MAX_FREQUENCY, unit="Hz", or_zero=True)
         if self.gamma is None:
-            require_choice("isotope", self.isotope, ISOTOPES)
+            object.__setattr__(self, "isotope", choose("isotope", self.isotope, ISOTOPES))
         else:
             require_finite("gamma", self.gamma, limit=1e11, unit="Hz/T")
         if self.nuclear_spin is not None and 2 * self.nuclear_spin not in range(1, 17):
