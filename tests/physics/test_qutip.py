@@ -2,8 +2,10 @@ import sys
 
 import numpy as np
 import pytest
+from coupled_reference import exact_coherence
 
 from spinfilter.dynamics.exact import coherence, propagators
+from spinfilter.model.couplings import Coupling
 from spinfilter.model.errors import InputError
 from spinfilter.model.register import CONTROLS, Register, Spin
 from spinfilter.model.sequence import cpmg, udd
@@ -54,3 +56,14 @@ def test_too_many_levels_and_a_missing_qutip_are_refused(delft, monkeypatch):
     monkeypatch.setitem(sys.modules, "qutip", None)
     with pytest.raises(InputError, match="pip install"):
         to_qutip(delft, ["C18"])
+
+
+@pytest.mark.parametrize("frame", ["dressed", "lab"])
+def test_couplings_among_the_chosen_spins_are_included(frame):
+    spins = [Spin("a", 5e4, 9e4), Spin("b", 4e4, -6e4), Spin("x", 0, 0), Spin("c", 3e4, 0)]
+    couplings = [Coupling(tuple(pair), 2e4) for pair in ("ab", "bc", "ax")]
+    register, sequence = Register(0.02, spins=spins, couplings=couplings), udd(4, 9e-5)
+    operators = to_qutip(register, ["c", "b", "a"], frame=frame)
+    total, x = evolved(operators, sequence), operators.control[0]
+    expected = exact_coherence(register.only("abc"), sequence)
+    assert (x * total * x * total.dag()).tr() / 16 == pytest.approx(expected, abs=1e-8)

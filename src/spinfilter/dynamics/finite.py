@@ -1,11 +1,12 @@
 """Propagators and coherence under pulses of finite width. Noise and the bath are not included."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.dynamics.finite_cluster import cluster, evolve, product_cost
+from spinfilter.dynamics.finite_cluster import Cluster, cluster, evolve, product_cost
 from spinfilter.dynamics.finite_many import (
     BATCH,
     NODES,
@@ -51,6 +52,7 @@ def pulsed_coherence(
     *,
     scale: ArrayLike = 1.0,
     most_states: int = EXACT_STATES,
+    system: Cluster | None = None,
 ) -> FloatArray:
     """L for a control that starts along x, read along the axis to which perfect pulses take it.
 
@@ -58,6 +60,7 @@ def pulsed_coherence(
 
     Args:
         scale: Factors by which to stretch the times but not the pulses. The result has its shape.
+        system: The same nuclei with their couplings, for the exact case.
     """
     scales = finite_array("scale", scale, signed=False)
     flat, out = scales.ravel(), np.empty(scales.size)
@@ -66,13 +69,15 @@ def pulsed_coherence(
     train = pulse_train(sequence, pulse, least_scale=float(flat.min()))
     if is_exact(dimensions, most_states):
         states = 2 * math.prod(dimensions.tolist())
-        method, size, cost = _exact, 4 * states**2, train.products * product_cost(states)
+        method = partial(_exact, system or cluster(vectors[None], dimensions))
+        size, cost = 4 * states**2, train.products * product_cost(states)
     else:
-        method, size, cost = _mean_field, 64 * NODES, channels_cost(dimensions, train)
+        method = partial(_mean_field, vectors, dimensions)
+        size, cost = 64 * NODES, channels_cost(dimensions, train)
     require_affordable(cost * flat.size)
     step = max(1, BATCH // size)
     for start in range(0, flat.size, step):
-        coherences = method(vectors, dimensions, train, flat[start : start + step])
+        coherences = method(train, flat[start : start + step])
         out[start : start + step] = 2 * (np.exp(1j * train.azimuth) * coherences).real
     return out.reshape(scales.shape)
 
@@ -86,13 +91,11 @@ def require_affordable(nanoseconds: float) -> None:
         )
 
 
-def _exact(
-    vectors: FloatArray, dimensions: IntArray, train: PulseTrain, scales: FloatArray
-) -> ComplexArray:
+def _exact(system: Cluster, train: PulseTrain, scales: FloatArray) -> ComplexArray:
     """The off-diagonal element of the control's final density matrix."""
-    size = math.prod(dimensions.tolist())
+    size = system.energies.shape[1] // 2
     along_x = np.eye(size)[None].repeat(2, axis=0).reshape(1, 2 * size, size)
-    evolved = evolve(cluster(vectors[None], dimensions), train, scales, starts=along_x)
+    evolved = evolve(system, train, scales, starts=along_x)
     first, second = evolved.reshape(len(scales), 2, -1).swapaxes(0, 1)
     return np.asarray(np.einsum("sk,sk->s", first, second.conj()) / (2 * size))
 

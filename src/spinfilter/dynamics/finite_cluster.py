@@ -20,7 +20,7 @@ from spinfilter.kernels.pulsed import drive, play
 from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.errors import InputError
-from spinfilter.model.pulse import Pulse, envelope
+from spinfilter.model.pulse import Pulse, piece_areas
 
 # With more states than this, BLAS beats the tiled kernels.
 _TILED_STATES = 8
@@ -54,7 +54,12 @@ def cluster(vectors: FloatArray, dimensions: IntArray) -> Cluster:
         energies = (energies[..., None] - (np.hypot(x, z) * m)[:, :, None]).reshape(count, 2, size)
         turned = turned.reshape(count, 2, 1, dimension, 1, dimension)
         states = (states[:, :, :, None, :, None] * turned).reshape(count, 2, size, size)
-    size = energies.shape[-1]
+    return joined(energies, states)
+
+
+def joined(energies: FloatArray, states: FloatArray) -> Cluster:
+    """The systems whose nuclei have these energies and states, led by (system, control level)."""
+    count, _, size = energies.shape
     basis = np.zeros((count, 2 * size, 2 * size))
     basis[:, :size, :size], basis[:, size:, size:] = states[:, 0], states[:, 1]
     return Cluster(energies.reshape(count, 2 * size), basis)
@@ -154,11 +159,7 @@ def _half_pulse(pulse: Pulse, turns: float) -> FloatArray:
     steps = _STEPS + math.ceil(_STEPS_A_TURN * turns)
     if steps > _MOST_STEPS:
         raise InputError(f"the spins turn {turns:.3g} times in one {pulse.shape} pulse; shorten it")
-    # Blanes and Moan's commutator-free rule: two pieces a step, with an error of order step⁴.
-    nodes = (np.arange(steps)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)) / (2 * steps)
-    mixing = 0.5 + np.array([[1, -1], [-1, 1]]) / math.sqrt(3)
-    areas = (envelope(pulse.shape, nodes - 0.5) @ mixing).ravel()
-    return np.asarray(areas * (whole / areas.sum()))
+    return 2 * whole * piece_areas(pulse.shape, 2 * steps)[: 2 * steps]
 
 
 def _play_tiled(systems: _Driven, scales: FloatArray, train: PulseTrain) -> ComplexArray:

@@ -1,6 +1,7 @@
 """A sequence of real pulses, laid out for the propagators."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,13 @@ class PulseTrain(NamedTuple):
 def pulse_train(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> PulseTrain:
     """Lay out `sequence`, and refuse it if its pulses overlap at `least_scale`."""
     require_room(sequence, pulse.width, scale=least_scale)
-    parts = _parts(sequence)
+    return _laid_out(sequence, pulse)
+
+
+# A fit or a search plays one sequence many times over.
+@lru_cache(maxsize=8)
+def _laid_out(sequence: Sequence, pulse: Pulse) -> PulseTrain:
+    parts = repeating_parts(sequence, len(sequence.phases))
     bounds = np.cumsum([0, *(len(waits) for waits, _ in parts)], dtype=np.int64)
     phases = np.array(sequence.phases)[np.arange(sequence.pulses) % len(sequence.phases)]
     kicks, done, imbalance = np.zeros(bounds[-1]), 0, 0.0
@@ -69,10 +76,9 @@ def pulse_train(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -
     )
 
 
-def _parts(sequence: Sequence) -> list[tuple[list[float], int]]:
-    """(waits, repeats), where a block repeats only once its phases do too."""
+def repeating_parts(sequence: Sequence, period: int) -> list[tuple[list[float], int]]:
+    """(waits, repeats), where what repeats has a multiple of `period` pulses."""
     parts: list[tuple[list[float], int]] = []
-    period = len(sequence.phases)
     for block in sequence.blocks:
         cycle = period // math.gcd(period, block.pulses)
         cycles, rest = divmod(block.repeats, cycle)

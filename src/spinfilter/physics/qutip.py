@@ -35,18 +35,28 @@ def to_qutip(
 ) -> QutipOperators:
     """H/ħ = 2π·Σ |m⟩⟨m| ⊗ h(m)·I over the control's two levels and the nuclei, without noise.
 
+    The couplings among the chosen nuclei are added to it.
+
     Args:
         spins: The names of the nuclei to include, or None for all.
         frame: The axes of each nucleus. A gate's axis and phase refer to the "dressed" ones. In
             "lab", z is along the field and h(m) = (m·a_perp, 0, −γB + m·a_par). A driven nucleus
             is in the frame of its drive, where h(m) = (rabi, 0, m·a_par).
+
+    Returns:
+        The Hamiltonian, and the spin operators of the control and of each nucleus.
+
+    Examples:
+        >>> from spinfilter import Register, Spin
+        >>> to_qutip(Register(0.0403, spins=[Spin("C18", 36e3, 27e3)])).hamiltonian.shape
+        (4, 4)
     """
     require_choice("frame", frame, ("dressed", "lab"))
     names = [spins] if isinstance(spins, str) else list(register.names if spins is None else spins)
-    if len(set(names)) < len(names):
+    if len(set(map(register.index, names))) < len(names):
         raise InputError("spins must name each nucleus once")
-    indices = [register.index(name) for name in names]
-    sizes = [2, *(register.spins[index].dimension for index in indices)]
+    register = register.only(names)
+    names, sizes = list(register.names), [2, *register.dimensions.tolist()]
     if math.prod(sizes) > MAX_DIMENSION:
         raise InputError(
             f"the control and {len(names)} nuclei have more than {MAX_DIMENSION:,} levels;"
@@ -65,10 +75,23 @@ def to_qutip(
     projectors = [placed(qutip.projection(2, level, level), 0) for level in (0, 1)]
     vectors = register.vectors if frame == "dressed" else register.undressed_vectors
     hamiltonian, nuclei = 0 * control[2], {}
-    for place, (name, index) in enumerate(zip(names, indices, strict=True), start=1):
+    for place, name in enumerate(names, start=1):
         ix, _, iz = nuclei[name] = tuple(
             placed(part, place) for part in qutip.jmat((sizes[place] - 1) / 2)
         )
-        for projector, (x, z) in zip(projectors, vectors[index].tolist(), strict=True):
+        for projector, (x, z) in zip(projectors, vectors[place - 1].tolist(), strict=True):
             hamiltonian += math.tau * projector * (x * ix + z * iz)
+    lab = [
+        [
+            sum(w * part for w, part in zip(axis, nuclei[name], strict=True))
+            for axis in frame_axes.T.tolist()
+        ]
+        if frame == "dressed"
+        else nuclei[name]
+        for name, frame_axes in zip(names, register.frames, strict=True)
+    ]
+    pairs = register.pairs
+    for first, second, terms in zip(pairs.first, pairs.second, pairs.terms().tolist(), strict=True):
+        for term, one, other in zip(terms, lab[first], lab[second], strict=True):
+            hamiltonian += math.tau * term * one * other
     return QutipOperators(hamiltonian=hamiltonian, control=control, nuclei=nuclei)

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.dynamics.exact import sweep_vectors
-from spinfilter.dynamics.finite import is_exact, pulsed_coherence, require_affordable
+from spinfilter.dynamics.coupled import nuclear_signal
+from spinfilter.dynamics.finite import require_affordable
 from spinfilter.filters.noise import noise_decay
 from spinfilter.filters.signal import FilterSignal, filter_signal
 from spinfilter.model.arrays import FloatArray, finite_array
@@ -23,8 +23,6 @@ from spinfilter.sensing.dips import Dip, find_dips, mean_half_spacing
 
 # A pattern's half spacing. Dividing by a power of two changes no digit of a time.
 _UNIT = 2.0**-20
-# Real pulses may change L by this much before the mean-field approximation earns a warning.
-_TRUSTED_CHANGE = 0.1
 
 
 def spectrum(
@@ -60,10 +58,10 @@ def spectrum(
         if half_spacing is None and spacing is None:
             raise InputError("give either half_spacing or spacing (the whole time between pulses)")
         require_count("pulses", pulses or 0, most=MAX_PULSES)
-        sequence = _cpmg_pattern(pulses)
+        sequence = _cpmg_pattern(pulses, phases, seed)
     elif not isinstance(sequence, Sequence):
         raise InputError("sequence must be a Sequence; give a pulse count as pulses=")
-    if phases is not None:
+    elif phases is not None:
         sequence = with_phases(sequence, phases, seed=seed)
     signal, found = exact_signal(
         register, sequence, _scales(sequence, half_spacing, spacing, scale), pulse
@@ -84,21 +82,12 @@ def exact_signal(
     require_finite("the longest duration", longest, limit=MAX_DURATION, unit="s")
     require_affordable(_steps(sequence) * len(register.spins) * scales.size)
 
-    nuclei, found = (register.vectors, register.dimensions), register.caveats
-    if pulse is None:
-        signal = sweep_vectors(*nuclei, sequence, scales)
-    else:
-        signal = pulsed_coherence(*nuclei, sequence, pulse, scale=scales)
-        if sequence.pulses and not is_exact(register.dimensions):
-            change = abs(signal - sweep_vectors(*nuclei, sequence, scales)).max(initial=0)
-            if change > _TRUSTED_CHANGE:
-                found += (
-                    f"The real pulses change L by up to {change:.2f}. With this many spins that"
-                    " change is approximate, and may be off by a third of itself.",
-                )
+    signal, found = nuclear_signal(register, sequence, scales, pulse)
+    found = register.caveats + found
     if spectra := register.control_spectra:
         signal *= np.exp(-noise_decay(sequence, spectra, scale=scales))
-    if (t2_star := register.noise.nuclear_t2_star) and longest > t2_star / 2:
+    t2_star = register.shortest_t2_star
+    if longest > t2_star / 2:
         found += (
             f"Sequences last up to {format_quantity(longest, 'time', 3)}, so the nuclear T2* of"
             f" {format_quantity(t2_star, 'time', 3)} will blur the dips. The signal leaves it out.",
@@ -173,9 +162,10 @@ def _sampling_warnings(register: Register, durations: FloatArray) -> tuple[str, 
     )
 
 
-@lru_cache(maxsize=64)
-def _cpmg_pattern(pulses: int) -> Sequence:
-    return cpmg(pulses, _UNIT)
+@lru_cache(maxsize=16, typed=True)
+def _cpmg_pattern(pulses: int, phases: str | None, seed: int) -> Sequence:
+    pattern = cpmg(pulses, _UNIT)
+    return pattern if phases is None else with_phases(pattern, phases, seed=seed)
 
 
 def _steps(sequence: Sequence) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.errors import InputError, SpinfilterWarning, require_count, require_positive
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.register import MAX_SPINS, Register, Spin
@@ -17,6 +17,7 @@ from spinfilter.survey.diamond import (
     dipole_couplings,
     distances_of,
     occupied_sites,
+    positions_of,
 )
 from spinfilter.survey.near_sites import HyperfineTable
 
@@ -55,7 +56,8 @@ def random_register(
     """An NV centre along [111] and along the field, with ¹³C on random sites of the lattice.
 
     Couplings are those of a point dipole at the vacancy. The spins within `radius` are listed as
-    C1, C2, ... from the nearest on, and all others, out to infinity, make up the bath.
+    C1, C2, ... from the nearest on, and all others, out to infinity, make up the bath. The listed
+    spins have their positions, and so their couplings to each other.
 
     Args:
         field: T.
@@ -63,8 +65,13 @@ def random_register(
         seed, centre: Together with the concentration, they alone fix the crystal. It is the one
             that `run_survey` gives this number.
         radius: m. By default it holds 60 spins on average, and is at least 0.8 nm.
-        nuclear_t2_star: s, to be stated in the register.
+        nuclear_t2_star: s, to be stated in the register. It stands for the spins not listed.
         hyperfine_table: Computed couplings, which replace the point dipole's at their sites.
+
+    Examples:
+        >>> register = random_register(0.0403, seed=0, radius=1.5e-9)
+        >>> len(register.spins), len(register.pairs.zz) > 0
+        (20, True)
     """
     register, _, origins = draw_sample(
         field,
@@ -126,12 +133,21 @@ def draw_sample(
     register = Register(
         field,
         control,
-        tuple(Spin(f"C{i + 1}", *couplings[i].tolist()) for i in np.flatnonzero(listed)),
+        tuple(
+            Spin(f"C{i + 1}", *couplings[i].tolist(), position=_position(sites[i]))
+            for i in np.flatnonzero(listed)
+        ),
         noise=Noise(nuclear_t2_star=nuclear_t2_star),
         bath=_fold(couplings[~listed], concentration, horizon) if concentration else None,
         source=source,
     )
     return Sample(register, tuple(distances[listed].tolist()), tuple(origins[listed].tolist()))
+
+
+def _position(site: IntArray) -> tuple[float, float, float]:
+    """To five decimals of an ångström, which keeps a saved register readable."""
+    x, y, z = (round(value, 15) + 0.0 for value in positions_of(site).tolist())
+    return x, y, z
 
 
 def default_radius(concentration: float) -> float:

@@ -86,7 +86,7 @@ def run_survey(
         require_count("workers", workers, most=10_000 if executor else 1024)
     if scheduler is not None and (executor is not None or workers is not None):
         raise InputError("a scheduler has its own workers; give no workers or executor with it")
-    check_outputs([path], [])
+    check_outputs([path], [], kind="survey")
 
     def start(jobs: int) -> Workers:
         if scheduler is not None:
