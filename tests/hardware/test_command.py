@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hardware.playback import TICKS, every_format, fresh_path, phase_error, read
+from hardware.playback import TICKS, every_analog_format, fresh_path, phase_error, read
 from scipy.linalg import expm
 
 from spinfilter.files.gate import save_gate
@@ -31,7 +31,7 @@ def gate_file(gate, tmp_path):
     return tmp_path / "gate.json"
 
 
-@every_format
+@every_analog_format
 def test_a_gate_file_is_exported_with_its_own_phases(cli, tmp_path, gate, gate_file, to):
     path = fresh_path(tmp_path, to)
     report = cli("export", gate_file, "--to", to, *WIDTH, "-o", path, "--json").json

@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hardware.instruments.qua import configuration as qua_config
+from hardware.instruments.qudi import method as qudi_method
 from hardware.playback import (
     TICKS,
+    every_analog_format,
     every_format,
     fresh_path,
     phase_error,
     play,
     play_sweep,
-    qua_config,
-    qudi_method,
     read,
 )
 from outside import need
@@ -33,7 +34,7 @@ UNEVEN = with_phases(sliced([(6, 1.2345678e-6), (5, 0.7771e-6), (8, 0.5003e-6)])
 SHAPED = ["awg", "qudi", "qua", "openqasm"]
 
 
-@every_format
+@every_analog_format
 @pytest.mark.parametrize("sequence", [UNEVEN, with_phases(udd(18, 3.3e-5), "xy16")])
 def test_times_and_phases_come_back(tmp_path, to, sequence):
     report, played = play(tmp_path, to, sequence, pulse=PULSE)
@@ -46,7 +47,7 @@ def test_times_and_phases_come_back(tmp_path, to, sequence):
     assert phase_error(played.phases, sequence.pulse_phases) < 1e-4
 
 
-@every_format
+@every_analog_format
 @pytest.mark.parametrize(("pulses", "phases"), [(2, "xy4"), (3, "xy8"), (11, "random-xy8")])
 def test_a_sweep_returns_a_lone_control_to_its_first_level(tmp_path, to, pulses, phases):
     halves = [400e-9, 440e-9]
@@ -85,7 +86,7 @@ def test_shaped_pulses_have_the_area_of_pi(tmp_path, to, shape):
     assert played.areas[0] / 80e-9 == pytest.approx(share[shape], rel=5e-3)
 
 
-@pytest.mark.parametrize("to", ["awg", "qudi", "pulsestreamer", "qua", "openqasm"])
+@pytest.mark.parametrize("to", ["awg", "qudi", "pulsestreamer", "pulseblaster", "qua", "openqasm"])
 def test_a_sequence_without_pulses_is_one_wait(tmp_path, to):
     _, played = play(tmp_path, to, from_times([], 2e-6), pulse=PULSE)
     assert not played.starts.size and played.length == pytest.approx(2e-6, abs=1e-16)
@@ -177,7 +178,9 @@ def test_qua_accepts_the_configuration_and_the_readout_macro(tmp_path, shape):
     single = qua_config(singleInput={"port": ("con1", 1)}, digitalInputs=switch)
     for config in (qua_config(), single):
         module["add_operations"](config, amplitude=0.3)
-        loaded = qm.generate_qua_script(module["build_program"](), config).split("loaded_config")
+        loaded = qm.generate_qua_script(
+            module["build_program"](read_out=lambda _: None), config
+        ).split("loaded_config")
         assert f"spinfilter_pi_half_{shape}_20ns" in loaded[1]
     assert {pulse["digital_marker"] for pulse in single["pulses"].values()} == {"spinfilter_on"}
     built = module["build_program"]([1], read_out=lambda index: qua.play(f"read{index}", "laser"))
@@ -199,7 +202,7 @@ def test_qua_accepts_the_configuration_and_the_readout_macro(tmp_path, shape):
         ("awg", from_times([9.9e-7], 1e-6), {}, "last pulse is centred 10 ns before the end"),
         ("awg", cpmg(2, 1.0), {}, "past the limit"),
         ("awg", cpmg(2, 1e-6), {"pulse": Pulse(4e-9, shape="gaussian")}, "has 4 samples"),
-        ("awg", cpmg(2, 1e-6), {"device": "m8190"}, "did you mean 'm8190a'"),
+        ("awg", cpmg(2, 1e-6), {"device": "digitl"}, "did you mean 'digital'"),
         ("awg", from_times([], 1e-10), {}, "shorter than one tick"),
         ("pulsestreamer", cpmg(2, 1e-6), {"pulse": Pulse(2e-9)}, "shortest is 3 ns"),
         ("pulsestreamer", cpmg(2, 1e-6), {"pulse": Pulse(8e-8, shape="hermite")}, "on or off"),

@@ -25,13 +25,13 @@ def test_half_spacing_and_spacing_give_the_same_file(cli, tmp_path, to):
 @pytest.mark.parametrize("pulses", [1, 8])
 def test_overlapping_pulses_are_refused_with_the_least_spacing(cli, tmp_path, to, pulses):
     options = ["--pulses", pulses, "--pulse-width", "50ns", "--to", to, "-o", "out"]
-    least = {"qudi": "76", "pulsestreamer": "66", "qua": "88"}.get(to, "50")
+    least = {"qudi": "76", "pulsestreamer": "70", "pulseblaster": "80", "qua": "88"}.get(to, "50")
     assert f"least spacing is {least} ns" in cli("export", "--spacing", "20ns", *options).error
     assert not list(tmp_path.iterdir())
     assert cli("export", "--spacing", f"{least}ns", *options).status == 0
 
 
-@pytest.mark.parametrize("to", [to for to in SUFFIXES if to != "qua"])
+@pytest.mark.parametrize("to", [to for to in SUFFIXES if TICKS[to] <= 1e-9])
 def test_the_timeline_is_rounded_and_not_each_gap(tmp_path, to):
     _, played = play(tmp_path, to, cpmg(64, spacing=500.4e-9), pulse=Pulse(20e-9), grid=1e-9)
     centres = 500.4 * (np.arange(64) + 0.5)
@@ -40,7 +40,7 @@ def test_the_timeline_is_rounded_and_not_each_gap(tmp_path, to):
         np.testing.assert_allclose(edges * 1e9, np.rint(edges * 1e9), atol=1e-6)
 
 
-@pytest.mark.parametrize("to", [to for to in SUFFIXES if to != "qua"])
+@pytest.mark.parametrize("to", [to for to in SUFFIXES if TICKS[to] <= 1e-9])
 @pytest.mark.parametrize(("time", "ticks"), [(15e-9, 15), (30e-9, 30), (60e-9, 60)])
 def test_times_in_seconds_lose_no_tick(tmp_path, to, time, ticks):
     sequence = from_times([1.5 * time, 3.5 * time], 5 * time)
@@ -65,7 +65,7 @@ def test_a_closing_pulse_is_played_and_the_channel_ends_low(tmp_path, to, times)
 def test_the_duration_does_not_depend_on_the_width(tmp_path, to, width):
     _, played = play(tmp_path, to, cpmg(8, 252e-9), pulse=Pulse(width))
     assert played.length == pytest.approx(2 * 8 * 252e-9, abs=1e-16)
-    assert np.ptp(played.widths) < 1e-16 and abs(played.widths[0] - width) <= TICKS[to] / 2
+    assert np.ptp(played.widths) < 1e-16 and abs(played.widths[0] - width) <= 0.5001 * TICKS[to]
 
 
 @pytest.mark.parametrize("to", ["table", "awg", "pulsestreamer", "openqasm"])

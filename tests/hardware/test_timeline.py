@@ -3,20 +3,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinfilter.hardware.exporter import _echo
-from spinfilter.hardware.timeline import schedule as schedule_program
+from spinfilter.hardware.rounding import schedule as schedule_program
+from spinfilter.hardware.sweep import echo
 from spinfilter.model.devices import DEVICES, Device, nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import with_phases
 from spinfilter.model.program import Program
 from spinfilter.model.sequence import Block, Sequence, cpmg
 
-devices = st.sampled_from(list(DEVICES.values()))
+devices = st.sampled_from([device for device in DEVICES.values() if device.phases is None])
 widths = st.floats(16e-9, 300e-9)
 
 
 def schedule(sequence, width, device, pi_half=False):
-    return schedule_program((_echo if pi_half else Program.from_sequence)(sequence), width, device)
+    program = echo(sequence, device) if pi_half else Program.from_sequence(sequence)
+    return schedule_program(program, width, device)
 
 
 @given(devices, widths, st.lists(st.floats(0, 1e-5), min_size=2, max_size=40))
@@ -59,7 +60,8 @@ def test_ties_all_round_the_same_way():
 
 
 @pytest.mark.parametrize(
-    ("name", "least"), [("awg", 40), ("pulsestreamer", 56), ("opx", 72), ("opx1000", 56)]
+    ("name", "least"),
+    [("awg", 40), ("pulsestreamer", 60), ("pulseblaster", 68), ("opx", 72), ("opx1000", 56)],
 )
 def test_least_spacings(name, least):
     assert DEVICES[name].least_spacing(40e-9) == pytest.approx(least * 1e-9, abs=1e-16)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from spinfilter.hardware import awg, openqasm, pulsestreamer, qua, qudi, table
+from spinfilter.hardware import awg, openqasm, pulseblaster, pulsestreamer, qua, qudi, table
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.timeline import time_text
 from spinfilter.model.devices import DEVICES, SLACK, Device, resolve_device
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.errors import InputError, choose
 from spinfilter.model.pulse import Pulse
 
 
@@ -18,52 +18,75 @@ class Format:
 
     Attributes:
         write: Writes the file, and returns notes for the user.
-        devices: The default preset first.
+        devices: The presets that suit it, the default first. A gate keeps its own if it is listed.
         exclusive: Whether it is for those presets alone, or for any device.
+        adapt: A device as this format drives it. It may refuse the device or the pulse.
         sample_time: Of its waveforms on a device, s. None if it holds none.
-        shaped_device: The default preset for shaped pulses, whose samples need a real grid.
-        no_shapes: Why it cannot play shaped pulses, with {} for the shape.
-        readout: What follows each point, if its sweeps are whole measurements.
+        measures: Whether each of its sweeps has laser pulses and averaging.
+        own_readout: What it does about those, if it takes no `Readout`. Its sweeps always have
+            π/2 pulses.
+        kind: Of its file, which replaces no file of another kind.
         library: The module that the file imports, which the file's own name must not hide.
     """
 
     write: Callable[[Playlist, Path], tuple[str, ...]]
     devices: tuple[str, ...]
     exclusive: bool = False
+    adapt: Callable[[Device, Pulse], Device] = lambda device, _: device
     sample_time: Callable[[Device], float | None] = lambda device: device.grid
-    shaped_device: str | None = None
-    no_shapes: str = ""
-    readout: str = ""
+    measures: bool = False
+    own_readout: str = ""
+    kind: str = "Python script"
     library: str | None = None
 
 
-_ON_OR_OFF = (
-    "the Pulse Streamer cannot play {} pulses: its switch is on or off, and its analog channels"
-    " step only every 8 ns"
-)
+_AWGS = ("awg", "m8190a", "m8190a-14bit")
+_BLASTERS = ("pulseblaster", "pulseblaster-xy", "pulseblaster-x")
+_DIGITAL = ("digital", "digital-xy", "digital-x", "pulsestreamer", *_BLASTERS)
 FORMATS = {
-    "table": Format(table.write, ("ideal",), sample_time=lambda _: None),
-    "awg": Format(awg.write, ("awg",)),
-    "qudi": Format(qudi.write, ("1ns",), library="qudi", readout="qudi's laser readout follows."),
-    "pulsestreamer": Format(
-        pulsestreamer.write, ("pulsestreamer",), True, no_shapes=_ON_OR_OFF, library="pulsestreamer"
+    "table": Format(table.write, tuple(DEVICES), sample_time=lambda _: None, kind="table"),
+    "awg": Format(awg.write, _AWGS, kind="NumPy archive"),
+    "qudi": Format(
+        qudi.write,
+        ("1ns", *_AWGS, *_DIGITAL),
+        adapt=qudi.adapt,
+        measures=True,
+        own_readout="qudi's laser readout follows, timed by its generation parameters.",
+        library="qudi",
     ),
-    "qua": Format(qua.write, ("opx", "opx1000"), True, sample_time=lambda _: 1e-9, library="qm"),
-    "openqasm": Format(openqasm.write, ("ideal",), shaped_device="1ns"),
+    "pulsestreamer": Format(
+        pulsestreamer.write, ("pulsestreamer",), True, pulsestreamer.adapt, library="pulsestreamer"
+    ),
+    "pulseblaster": Format(
+        pulseblaster.write, _BLASTERS, True, pulseblaster.adapt, library="spinapi"
+    ),
+    "qua": Format(
+        qua.write, ("opx", "opx1000"), True, sample_time=lambda _: 1e-9, measures=True, library="qm"
+    ),
+    "openqasm": Format(
+        openqasm.write, ("1ns", *_AWGS), adapt=openqasm.adapt, kind="OpenQASM program"
+    ),
 }
 
 
+def find_format(to: str) -> Format:
+    """The format of that name."""
+    return FORMATS[choose("format", to, FORMATS)]
+
+
 def choose_device(
-    to: str, pulse: Pulse, device: str | Device | None, grid: float | None, own: str | None = None
+    to: str,
+    pulse: Pulse,
+    device: str | Device | None = None,
+    grid: float | None = None,
+    own: str | None = None,
 ) -> Device:
-    """The device for the format `to`: `device`, a gate's `own` if it suits, or the default."""
-    require_choice("format", to, FORMATS)
-    target, shaped = FORMATS[to], pulse.shape != "rectangular"
-    if shaped and target.no_shapes:
-        raise InputError(target.no_shapes.format(pulse.shape))
-    if device is None and (own in target.devices or not (target.exclusive or own == "ideal")):
-        device = own if own in DEVICES else None
-    chosen = resolve_device(device or (shaped and target.shaped_device) or target.devices[0])
+    """The device for the format `to`: `device`, or a gate's `own` if it suits, or the default.
+
+    `grid` replaces its tick. Choosing the result again changes nothing.
+    """
+    target = find_format(to)
+    chosen = resolve_device(device or (own if own and own in target.devices else target.devices[0]))
     if target.exclusive and chosen.name not in target.devices:
         raise InputError(f"{to} is for {' or '.join(target.devices)}, not for {chosen.name}")
     if grid is not None:
@@ -75,4 +98,10 @@ def choose_device(
         if chosen.grid < clock / 2 or abs(chosen.grid / clock - round(chosen.grid / clock)) > SLACK:
             raise InputError(f"a grid on {chosen.name} must be a multiple of {time_text(clock)}")
         chosen = replace(chosen, grid=clock * round(chosen.grid / clock))
+    chosen = target.adapt(chosen, pulse)
+    if chosen.phases is not None and pulse.shape != "rectangular":
+        raise InputError(
+            f"{chosen.name} cannot play {pulse.shape} pulses: its switches are on or off; use"
+            " rectangular ones"
+        )
     return chosen

@@ -6,67 +6,139 @@ from pathlib import Path
 import numpy as np
 
 from spinfilter.files.output import write_text
-from spinfilter.hardware.playlist import Playlist
+from spinfilter.hardware.playlist import MOST_SAMPLES, Playlist
 from spinfilter.hardware.source import comments
-from spinfilter.hardware.timeline import Timeline
+from spinfilter.hardware.timeline import Timeline, time_text
+from spinfilter.hardware.tones import ramp
+from spinfilter.model.devices import DEVICES, Device
+from spinfilter.model.errors import InputError
+from spinfilter.model.program import Readout
+from spinfilter.model.pulse import Pulse
+
+
+def adapt(device: Device, pulse: Pulse) -> Device:
+    """A device with a real grid, since a duration that the port cannot play is an error."""
+    return DEVICES["1ns"] if device == DEVICES["ideal"] else device
 
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
-    """Write the program. It calls each of its gates once, on physical qubit 0."""
+    """Write the program, on physical qubit 0."""
+    axis, readout, timelines = playlist.axis, playlist.readout, playlist.timelines
+    frames = ["drive", *["rf"] * bool(playlist.rf_rabi)]
+    frames += ["laser"] * bool(readout or any(line.lasers for line in timelines))
+    frames += ["counter"] * bool(readout)
+    barrier = [f"barrier {', '.join(frames)}"] * (len(frames) > 1)
+    note = (
+        f"Times are in samples: every port's dt must be {time_text(playlist.device.grid)}."
+        " For another, give `sample_rate`."
+    )
     lines = [comments(playlist.header, "//"), "OPENQASM 3.0;", 'defcalgrammar "openpulse";', ""]
     lines += [
         "// The control's transition frequency in Hz, and the amplitude at a pi pulse's peak.",
         "input float[64] drive_frequency;",
         "input float[64] amplitude;",
-        "",
-        *_calibration(playlist),
     ]
-    names = [f"point_{point}" for point in range(len(playlist.half_spacings))] or ["sequence"]
-    for point, (name, line) in enumerate(zip(names, playlist.timelines, strict=True)):
-        lines.append("")
-        if playlist.half_spacings:
-            lines.append(f"// Mean half spacing {playlist.half_spacings[point]!r} s")
-        body = (f"    {statement};" for statement in _statements(line, playlist.device.grid))
-        lines += [f"defcal {name} $0 {{", *body, "}"]
-    lines.append("")
-    if playlist.half_spacings:
-        lines.append("// Put your preparation before each point, and your measurement after it.")
-    write_text(path, "\n".join([*lines, *(f"{name} $0;" for name in names), ""]))
-    return ()
+    if playlist.rf_rabi:
+        lines += ["// The amplitude of the strongest RF segment.", "input float[64] rf_amplitude;"]
+    lines += ["", f"// Every port must play one sample every {playlist.device.grid * 1e9:.15g}ns."]
+    lines += _block("cal", list(_calibration(playlist, frames)))
+    names = [f"point_{point}" for point in range(len(timelines))] if axis else ["sequence"]
+    for point, (name, line) in enumerate(zip(names, timelines, strict=True)):
+        if axis:
+            lines.append(comments([f"{axis.name} {axis.values[point]!r} {axis.unit}"], "//"))
+        body = [*_drive(line), *_rf(line, playlist.rf_rabi), *_laser(line)]
+        lines += _block(f"defcal {name} $0", [*barrier, *body, *barrier])
+    if readout:
+        lines += _measurement(playlist, readout, names, barrier)
+    else:
+        if axis:
+            lines.append(
+                "// Put your preparation before each point, and your measurement after it."
+            )
+        lines += [f"{name} $0;" for name in names]
+    write_text(path, "\n".join([*lines, ""]))
+    return (note,)
 
 
-def _calibration(playlist: Playlist) -> Iterator[str]:
-    grid, shaped = playlist.device.grid, playlist.pulse.shape != "rectangular"
-    if shaped:
-        yield f"// The port must play one sample every {_duration(1, grid)}."
-    yield "cal {"
-    yield "    port drive_port;"
-    if not shaped:
-        yield "    extern constant(complex[float[64]], duration) -> waveform;"
-    yield "    frame drive = newframe(drive_port, drive_frequency, 0.0);"
-    for kind, waveform in playlist.waveforms.items():
-        if shaped:
-            samples = ", ".join(map(repr, waveform.samples.tolist()))
-            yield f"    waveform {kind}_shape = {{{samples}}};"
-            value = f"scale({kind}_shape, amplitude)"
+def _block(head: str, statements: list[str]) -> list[str]:
+    return [f"{head} {{", *(f"    {statement};" for statement in statements), "}", ""]
+
+
+def _calibration(playlist: Playlist, frames: list[str]) -> Iterator[str]:
+    tones = [tone for line in playlist.timelines for tone in line.tones]
+    frequencies = {"drive": "drive_frequency", "rf": tones[0].frequency if tones else 0.0}
+    yield from (f"port {frame}_port" for frame in frames)
+    yield "extern constant(complex[float[64]], duration) -> waveform"
+    if playlist.readout:
+        yield "extern capture(duration, frame) -> int"
+    for frame in frames:
+        yield f"frame {frame} = newframe({frame}_port, {frequencies.get(frame, 0.0)}, 0.0)"
+    for kind, (ticks, samples) in playlist.waveforms.items():
+        if len(samples) > 1:
+            yield f"waveform {kind}_shape = {{{', '.join(map(repr, samples.tolist()))}}}"
+            yield f"waveform {kind}_pulse = scale({kind}_shape, amplitude)"
         else:
-            level = float(waveform.samples[0])
-            value = f"constant({level!r} * amplitude, {_duration(waveform.ticks, grid)})"
-        yield f"    waveform {kind}_pulse = {value};"
-    yield "}"
+            yield f"waveform {kind}_pulse = constant({float(samples[0])!r} * amplitude, {ticks}dt)"
+    for rise in sorted({tone.rise for tone in tones} - {0}):
+        if rise > MOST_SAMPLES:
+            raise InputError(f"an RF ramp has {rise:,} samples, past the limit of {MOST_SAMPLES:,}")
+        levels = [f"{level:.7f}" for level in ramp(rise)]
+        yield f"waveform rise_{rise} = {{{', '.join(levels)}}}"
+        yield f"waveform fall_{rise} = {{{', '.join(levels[::-1])}}}"
 
 
-def _statements(line: Timeline, grid: float) -> Iterator[str]:
+def _delay(ticks: int, frame: str) -> list[str]:
+    return [f"delay[{ticks}dt] {frame}"] if ticks else []
+
+
+def _drive(line: Timeline) -> Iterator[str]:
     # Shifts, and not set_phase, which would discard the phase that the frame has accrued.
     turns = np.diff(line.phases, prepend=0.0, append=0.0).tolist()
     for gap, turn, kind in zip(line.gaps.tolist(), turns, [*line.kinds, None], strict=True):
-        if gap:
-            yield f"delay[{_duration(gap, grid)}] drive"
+        yield from _delay(gap, "drive")
         if turn:
             yield f"shift_phase(drive, {turn!r})"
         if kind:
             yield f"play(drive, {kind}_pulse)"
 
 
-def _duration(ticks: int, grid: float) -> str:
-    return f"{ticks * grid * 1e9:.15g}ns"
+def _rf(line: Timeline, strongest: float) -> Iterator[str]:
+    time = 0
+    for start, ticks, rise, frequency, rabi, phase in line.tones:
+        yield from _delay(start - time, "rf")
+        # Set afresh each time, so that the carrier does not depend on what ran before the gate.
+        yield f"set_frequency(rf, {float(frequency)!r})"
+        yield f"set_phase(rf, {float(phase)!r})"
+        level = f"{float(rabi / strongest)!r} * rf_amplitude"
+        if rise:
+            yield f"play(rf, scale(rise_{rise}, {level}))"
+        if ticks > 2 * rise:
+            yield f"play(rf, constant({level}, {ticks - 2 * rise}dt))"
+        if rise:
+            yield f"play(rf, scale(fall_{rise}, {level}))"
+        time = start + ticks
+
+
+def _laser(line: Timeline) -> Iterator[str]:
+    time = 0
+    for start, ticks in line.lasers:
+        yield from _delay(start - time, "laser")
+        yield f"play(laser, constant(1.0, {ticks}dt))"
+        time = start + ticks
+
+
+def _measurement(
+    playlist: Playlist, readout: Readout, names: list[str], barrier: list[str]
+) -> Iterator[str]:
+    flash = [*barrier, f"play(laser, constant(1.0, {playlist.ticks(readout.laser)}dt))"]
+    yield from _block("defcal reset $0", [*flash, *_delay(playlist.ticks(readout.dark), "laser")])
+    capture = f"return capture({playlist.ticks(readout.window)}dt, counter) > 0"
+    late = _delay(playlist.ticks(readout.delay), "counter")
+    yield from _block("defcal measure $0 -> bit", [*flash, *late, capture])
+    yield "// For each point, the number of shots in which a photon was seen."
+    yield f"array[int[32], {len(names)}] counts = {{{', '.join('0' * len(names))}}};"
+    yield "bit photon;"
+    body = []
+    for point, name in enumerate(names):
+        body += ["reset $0", f"{name} $0", "photon = measure $0", f"counts[{point}] += int(photon)"]
+    yield from _block(f"for int shot in [1:{readout.averages}]", body)[:-1]

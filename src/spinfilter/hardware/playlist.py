@@ -1,19 +1,23 @@
 """What every format's writer is given: pulses as samples, and sequences as ticks."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.hardware.timeline import Timeline, time_text
+from spinfilter.hardware.timeline import Flash, Timeline, seconds, time_text
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.devices import Device
+from spinfilter.model.devices import Device, nearest_ticks
 from spinfilter.model.errors import InputError
+from spinfilter.model.program import Readout
 from spinfilter.model.pulse import Pulse, envelope
 
 LEAST_SAMPLES = 8
 MOST_SAMPLES = 100_000
+# In s, before and after a readout. Longer than any device's least wait, and than a switch's fall.
+GUARD = 100e-9
 
 
 class Waveform(NamedTuple):
@@ -23,6 +27,19 @@ class Waveform(NamedTuple):
     samples: FloatArray
 
 
+class Axis(NamedTuple):
+    """What a sweep varies: a name, an SI unit that may be empty, and the value at each point."""
+
+    name: str
+    unit: str
+    values: tuple[float, ...]
+
+    @property
+    def column(self) -> str:
+        """A heading for the values, such as "delay_s"."""
+        return f"{self.name}_{self.unit}".rstrip("_").replace(" ", "_")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Playlist:
     """Everything that goes into one exported file.
@@ -30,7 +47,9 @@ class Playlist:
     Attributes:
         asked, pulse: The π pulse as it was given, and with the width that the device plays.
         timelines: One for each point of a sweep, or one alone.
-        half_spacings: The mean half spacing that each point really has, s. Empty if no sweep.
+        axis: None unless it is a sweep.
+        readout: None unless it is a whole measurement.
+        echo: Whether each point is evenly spaced π pulses between two π/2 pulses.
         sample_time: Of the format's waveforms, s. None if it only names the shape.
         header: Lines that describe the file to its reader.
     """
@@ -39,22 +58,58 @@ class Playlist:
     asked: Pulse
     pulse: Pulse
     timelines: tuple[Timeline, ...]
-    half_spacings: tuple[float, ...] = ()
+    axis: Axis | None = None
+    readout: Readout | None = None
+    echo: bool = False
     sample_time: float | None = None
     header: tuple[str, ...] = ()
 
     @cached_property
+    def half_spacings(self) -> tuple[float, ...]:
+        """The mean half spacing that each point of a sweep really has, s, or 0 without π pulses."""
+        played = (line.played for line in self.timelines if self.axis)
+        return tuple(seconds(p.duration, 1 / (2 * p.pulses)) if p.pulses else 0.0 for p in played)
+
+    @cached_property
     def waveforms(self) -> dict[str, Waveform]:
-        """The pulse called "pi" and, if it is played, the one called "pi_half"."""
-        width = round(self.pulse.width / self.device.grid)
-        shape = self._sampled(width)
-        waveforms = {"pi": Waveform(width, (shape / shape.max()).round(12))}
-        if self.timelines[0].pi_half:
-            half = int(self.timelines[0].widths[0])
-            # Where half the width cannot be played, the amplitude makes up for it.
-            level = width / (2 * half) / shape.max()
-            waveforms["pi_half"] = Waveform(half, (level * self._sampled(half)).round(12))
+        """The pulse called "pi", and each other kind that is played."""
+        width = self.ticks(self.pulse.width)
+        kinds = {"pi": (width, math.pi)}
+        for line in self.timelines:
+            for kind in dict.fromkeys(line.kinds):
+                place = line.kinds.index(kind)
+                kinds.setdefault(kind, (int(line.widths[place]), float(line.angles[place])))
+        peak, waveforms = self._sampled(width).max(), {}
+        for kind, (ticks, angle) in kinds.items():
+            # Where a width in proportion to the angle cannot be played, the amplitude makes up.
+            level = angle / math.pi * width / ticks / peak
+            waveforms[kind] = Waveform(ticks, (level * self._sampled(ticks)).round(12))
         return waveforms
+
+    @cached_property
+    def rf_rabi(self) -> float:
+        """The highest Rabi frequency of any RF segment in Hz, or 0 if there is none."""
+        return max((tone.rabi for line in self.timelines for tone in line.tones), default=0.0)
+
+    @cached_property
+    def shots(self) -> tuple[Timeline, ...]:
+        """The timelines, each between a reset and a readout if this is a whole measurement."""
+        if self.readout is None:
+            return self.timelines
+        times = self.readout.laser, self.readout.dark, self.readout.delay, self.readout.window
+        laser, dark, delay, window = map(self.ticks, times)
+        shots = []
+        for line in (each.delayed(laser + dark) for each in self.timelines):
+            start = line.length + self.ticks(GUARD)
+            lasers = (Flash(0, laser), *line.lasers, Flash(start, laser))
+            counting = Flash(start + delay, window)
+            length = start + max(laser, delay + window) + self.ticks(GUARD)
+            shots.append(replace(line, lasers=lasers, counting=(counting,), length=length))
+        return tuple(shots)
+
+    def ticks(self, time: float) -> int:
+        """`time` in the device's ticks."""
+        return nearest_ticks(time, self.device.grid)
 
     @property
     def shift(self) -> float:

@@ -1,5 +1,8 @@
 """A Python module that builds sequences for the Swabian Instruments Pulse Streamer 8/2."""
 
+import math
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +10,9 @@ import numpy as np
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.source import nested, write_module
 from spinfilter.hardware.timeline import Timeline
+from spinfilter.model.devices import Device
+from spinfilter.model.errors import InputError
+from spinfilter.model.pulse import Pulse
 
 ANALOG_STEP = 8  # ns
 
@@ -21,8 +27,7 @@ $header
 
 from pulsestreamer import Sequence
 
-# For a sweep, the mean half spacing that each sequence really has, in s.
-HALF_SPACINGS = $half_spacings
+$sweep
 
 # For each sequence, (ns, level) of the switch.
 SWITCH = $switch
@@ -30,50 +35,113 @@ SWITCH = $switch
 # For each sequence, (ns, I, Q). The levels change between pulses, on multiples of 8 ns.
 MIXER = $mixer
 
+# For each sequence, (ns, level) of the laser and of the counter's gate, if they are played.
+LASER = $laser
+COUNTER = $counter
 
-def build_sequence(index=0, *, switch=0, i=0, q=1, volts=0.5):
+
+def build_sequence(index=0, *, switch=0, i=0, q=1, volts=0.5, laser=1, counter=2):
     """One sequence on the given channels, with `volts` as the amplitude of a pi pulse."""
+    return _build([index], switch, i, q, volts, laser, counter)
+
+
+def _build(indices, switch, i, q, volts, laser, counter):
+    def joined(table):
+        return [step for index in indices for step in table[index]]
+
+    if LASER and len({switch, laser, counter}) < 3:
+        raise ValueError("The switch, the laser and the counter each need a channel of their own.")
     sequence = Sequence()
-    sequence.setDigital(switch, SWITCH[index])
-    sequence.setAnalog(i, [(time, volts * level) for time, level, _ in MIXER[index]])
-    sequence.setAnalog(q, [(time, volts * level) for time, _, level in MIXER[index]])
+    for channel, table in ((switch, SWITCH), (laser, LASER), (counter, COUNTER)):
+        if table:
+            sequence.setDigital(channel, joined(table))
+    sequence.setAnalog(i, [(time, volts * level) for time, level, _ in joined(MIXER)])
+    sequence.setAnalog(q, [(time, volts * level) for time, _, level in joined(MIXER)])
     return sequence
 '''
+
+_MEASUREMENT = '''
+
+AVERAGES = $averages
+
+
+def build_measurement(*, switch=0, i=0, q=1, volts=0.5, laser=1, counter=2):
+    """All points in a row, for streamer.stream(build_measurement(), AVERAGES).
+
+    The counter's gate opens once for each point, in the order of VALUES.
+    """
+    return _build(range(len(SWITCH)), switch, i, q, volts, laser, counter)
+'''
+
+
+def adapt(device: Device, pulse: Pulse) -> Device:
+    """The device, whose two analog outputs I and Q take up."""
+    if pulse.shape != "rectangular":
+        raise InputError(
+            f"the Pulse Streamer cannot play {pulse.shape} pulses: its switch is on or off, and"
+            " its analog channels step only every 8 ns"
+        )
+    return replace(device, rf=False)
 
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the module. All times are whole ns, since the library truncates any others."""
-    tick = round(playlist.device.grid / 1e-9)
-    # The device holds a channel's last level, so a closing pulse needs a low step after it.
-    tails = [ANALOG_STEP * int(line.gaps[-1] == 0) for line in playlist.timelines]
-    lines = list(zip(playlist.timelines, tails, strict=True))
-    switch = nested(_switch(line, tick, tail) for line, tail in lines)
-    mixer = nested(_mixer(line, tick, tail, playlist) for line, tail in lines)
-    template = _MODULE + "\n\nsequence = build_sequence()\n" * (not playlist.half_spacings)
-    write_module(path, template, playlist, switch=switch, mixer=mixer)
-    if any(tails):
-        return (f"{ANALOG_STEP} ns of idling follow the last pulse, so that the switch ends low.",)
+    tick, lines = round(playlist.device.grid / 1e-9), playlist.shots
+    timed = [(line, _end(line, tick, whole_steps=bool(playlist.readout))) for line in lines]
+    lit = timed if any(line.lasers for line in lines) else []
+    template = _MODULE + _MEASUREMENT * bool(playlist.readout)
+    write_module(
+        path,
+        template + "\n\nsequence = build_sequence()\n" * (not playlist.axis),
+        playlist,
+        switch=nested(_digital((b[:2] for b in line.bursts), tick, end) for line, end in timed),
+        mixer=nested(_mixer(line, tick, end, playlist) for line, end in timed),
+        laser=nested(_digital(line.lasers, tick, end) for line, end in lit),
+        counter=nested(_digital(line.counting, tick, end) for line, end in lit),
+        averages=playlist.readout and playlist.readout.averages,
+    )
+    tail = max(end - line.length * tick for line, end in timed)
+    if tail and not playlist.readout:
+        return (f"Up to {tail} ns of idling follow the end, so that every channel ends low.",)
     return ()
 
 
-def _switch(line: Timeline, tick: int, tail: int) -> list[tuple[int, int]]:
-    gaps, steps = (line.gaps * tick).tolist(), []
-    for gap, width in zip(gaps, (line.widths * tick).tolist(), strict=False):
-        steps += [(gap, 0), (width, 1)]
-    return [step for step in [*steps, (gaps[-1] + tail, 0)] if step[0]]
+def _next_step(time: int) -> int:
+    return math.ceil(time / ANALOG_STEP) * ANALOG_STEP
+
+
+def _release(line: Timeline, tick: int) -> int:
+    """When I and Q return to 0 V, in ns. The margin is for unequal cable delays."""
+    return _next_step(int(line.ends[-1]) * tick + ANALOG_STEP // 2)
+
+
+def _end(line: Timeline, tick: int, *, whole_steps: bool) -> int:
+    """The length in ns. The device holds each channel's last level, so that must be low."""
+    lows = [(start + ticks) * tick for start, ticks in line.lasers]
+    lows += [_release(line, tick)] if line.starts.size else []
+    end = max([line.length * tick, *(low + ANALOG_STEP for low in lows)])
+    # Points are played in a row, and each must start on the analog grid.
+    return _next_step(end) if whole_steps else end
+
+
+def _digital(highs: Iterable[tuple[int, int]], tick: int, end: int) -> list[tuple[int, int]]:
+    steps, time = [], 0
+    for start, ticks in highs:
+        steps += [(start * tick - time, 0), (ticks * tick, 1)]
+        time = (start + ticks) * tick
+    return [step for step in [*steps, (end - time, 0)] if step[0]]
 
 
 def _mixer(
-    line: Timeline, tick: int, tail: int, playlist: Playlist
+    line: Timeline, tick: int, end: int, playlist: Playlist
 ) -> list[tuple[int, float, float]]:
-    end = line.length * tick + tail
     if not line.starts.size:
         return [(end, 0.0, 0.0)]
     heights = np.array([playlist.waveforms[kind].samples[0] for kind in line.kinds])
     levels = line.quadratures * heights[:, None]
-    changes = np.flatnonzero((np.diff(levels, axis=0) != 0).any(axis=1)) + 1
+    changes = np.flatnonzero((np.abs(np.diff(levels, axis=0)) > 1e-9).any(axis=1)) + 1
     # Changing midway between two pulses is the most tolerant of unequal cable delays.
     middles = (line.ends[changes - 1] + line.starts[changes]) * tick // 2
-    times = np.diff(middles // ANALOG_STEP * ANALOG_STEP, prepend=0, append=end)
-    held = levels[np.append(0, changes)].tolist()
-    return [(time, i, q) for time, (i, q) in zip(times.tolist(), held, strict=True)]
+    edges = [0, *(middles // ANALOG_STEP * ANALOG_STEP).tolist(), _release(line, tick), end]
+    held = [*levels[np.append(0, changes)].tolist(), (0.0, 0.0)]
+    return [(time, i, q) for time, (i, q) in zip(np.diff(edges).tolist(), held, strict=True)]

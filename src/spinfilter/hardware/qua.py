@@ -1,114 +1,141 @@
 """A Python module of QUA macros for the Quantum Machines OPX."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from spinfilter.hardware import qua_module
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.source import listing, nested, write_module
+from spinfilter.hardware.qua_patterns import Channels, Step, share
+from spinfilter.hardware.source import listing, mapping, write_module
 from spinfilter.hardware.timeline import Timeline, time_text
+from spinfilter.hardware.tones import ramp
+from spinfilter.model.devices import nearest_ticks
 from spinfilter.model.errors import InputError
+from spinfilter.model.program import Readout
 
 CLOCK = 4e-9
 MAX_WAIT = 2**31 - 1  # cycles
 # The controller adds up frame rotations in 16 bits. Whole steps of that size leave no drift.
 PHASE_STEPS = 2**16
-
-_MODULE = '''\
-"""Microwave pulses in QUA. Importing this file connects to nothing.
-
-Call add_operations(config, amplitude=...) once, and then play_sequence() inside your program.
-"""
-
-$header
-
-from qm.qua import align, frame_rotation_2pi, play, program, strict_timing_, wait
-
-ELEMENT = "NV"
-
-# For a sweep, the mean half spacing that each sequence really has, in s.
-HALF_SPACINGS = $half_spacings
-
-# Each kind of pulse: its operation, its length in ns, and its level or its samples at 1 GS/s.
-PULSES = {
-$pulses}
-
-# For each sequence, steps of (wait in 4 ns cycles, frame rotation in turns, pulse).
-SEQUENCES = $sequences
-
-
-def add_operations(config, *, amplitude, element=ELEMENT):
-    """Add the pulses to your configuration, with `amplitude` as the peak of a pi pulse."""
-    entry = config["elements"][element]
-    waveforms = config.setdefault("waveforms", {})
-    waveforms["spinfilter_zero"] = {"type": "constant", "sample": 0.0}
-    for operation, length, levels in PULSES.values():
-        name = f"{element}_{operation}"
-        if len(levels) == 1:
-            waveforms[name] = {"type": "constant", "sample": amplitude * levels[0]}
-        else:
-            waveforms[name] = {"type": "arbitrary", "samples": [amplitude * x for x in levels]}
-        pulse = {"operation": "control", "length": length}
-        single = "singleInput" in entry
-        pulse["waveforms"] = {"single": name} if single else {"I": name, "Q": "spinfilter_zero"}
-        if entry.get("digitalInputs"):
-            config.setdefault("digital_waveforms", {})["spinfilter_on"] = {"samples": [(1, 0)]}
-            pulse["digital_marker"] = "spinfilter_on"
-        config.setdefault("pulses", {})[name] = pulse
-        entry.setdefault("operations", {})[operation] = name
-    return config
-
-
-def play_sequence(index=0, *, element=ELEMENT):
-    """Play one sequence, with phases relative to the element's frame, which it leaves as found."""
-    # This loop runs in Python. One in QUA would add dead time between the pulses.
-    with strict_timing_():
-        for cycles, turns, pulse in SEQUENCES[index]:
-            if cycles:
-                wait(cycles, element)
-            if turns:
-                frame_rotation_2pi(turns, element)
-            if pulse:
-                play(PULSES[pulse][0], element)
-
-
-def build_program(indices=None, *, read_out=None, element=ELEMENT):
-    """A program that plays each sequence once, followed by your macro read_out(index)."""
-    with program() as built:
-        for index in range(len(SEQUENCES)) if indices is None else indices:
-            play_sequence(index, element=element)
-            if read_out is not None:
-                align()
-                read_out(index)
-                align()
-    return built
-'''
+# The waveform memory of an OPX+, which both ramps of every length share.
+MAX_RAMP_SAMPLES = 2**16
 
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
-    """Write the module, with every sequence unrolled."""
+    """Write the module. A sweep is a whole measurement, with loops and streams."""
     tick = round(playlist.device.grid / CLOCK)
-    pulses = ""
-    for kind, waveform in playlist.waveforms.items():
-        length = 4 * tick * waveform.ticks
+    pulses = {}
+    for kind, (ticks, samples) in playlist.waveforms.items():
+        length = 4 * tick * ticks
         operation = f"spinfilter_{kind}_{playlist.pulse.shape}_{length}ns"
-        levels = listing(waveform.samples.tolist(), 1)
-        pulses += f"    {kind!r}: ({operation!r}, {length}, {levels}),\n"
-    sequences = nested(_steps(line, tick) for line in playlist.timelines)
-    template = _MODULE + "\n\nprog = build_program()\n" * (not playlist.half_spacings)
-    write_module(path, template, playlist, pulses=pulses, sequences=sequences)
-    note = "If the unrolled sweep does not fit the controller, build it a few points at a time."
-    return (note,) if len(playlist.timelines) > 1 else ()
+        pulses[kind] = f"({operation!r}, {length}, {listing(samples.tolist(), 1)})"
+    patterns, columns = share([_channels(line, tick, playlist) for line in playlist.timelines])
+    texts = (mapping({name: listing(steps, 1) for name, steps in p.items()}) for p in patterns)
+    readout = playlist.readout or Readout()
+    times = readout.laser, readout.dark, readout.delay
+    write_module(
+        path,
+        qua_module.MODULE + (qua_module.MEASUREMENT if playlist.readout else qua_module.BLOCK),
+        playlist,
+        pulses=mapping(pulses),
+        rf_pulses=mapping(_rf_pulses(playlist, tick)),
+        patterns=f"[{', '.join(texts)}]",
+        points=mapping({name: listing(column, 1) for name, column in columns.items()}),
+        cycles=", ".join(str(nearest_ticks(time, CLOCK)) for time in times),
+        window=4 * nearest_ticks(readout.window, CLOCK),
+        averages=readout.averages,
+    )
+    if playlist.readout and any(s[0] == "repeat" for p in patterns for v in p.values() for s in v):
+        return (
+            "Pulses are looped inside strict_timing_(). If the compiler finds dead time there,"
+            " use build_program(unroll=True).",
+        )
+    return ()
 
 
-def _steps(line: Timeline, tick: int) -> list[tuple[int, float, str | None]]:
-    waits = line.gaps * tick
-    if waits.max() > MAX_WAIT:
+def _rf_pulses(playlist: Playlist, tick: int) -> dict[str, str]:
+    if not playlist.rf_rabi:
+        return {}
+    pulses = {"rf": "('spinfilter_rf', 16, [1.0])"}
+    lengths = {4 * tick * tone.rise for line in playlist.timelines for tone in line.tones} - {0}
+    if 2 * sum(lengths) > MAX_RAMP_SAMPLES:
         raise InputError(
-            f"a wait of {time_text(waits.max() * CLOCK)} is longer than QUA's limit of"
+            f"the RF ramps take {2 * sum(lengths):,} samples, and an OPX holds"
+            f" {MAX_RAMP_SAMPLES:,}; use shorter ramps, all of one length"
+        )
+    for length in sorted(lengths):
+        levels = ramp(length).round(7).tolist()
+        for name, samples in {f"rise_{length}": levels, f"fall_{length}": levels[::-1]}.items():
+            pulses[name] = f"('spinfilter_rf_{name}ns', {length}, {listing(samples, 1)})"
+    return pulses
+
+
+def _channels(line: Timeline, tick: int, playlist: Playlist) -> Channels:
+    channels = {
+        "microwave": _microwave(line, tick),
+        "rf": _rf(line, tick, playlist.rf_rabi),
+        "laser": _laser(line, tick),
+    }
+    # A wait or a turn of nothing is no statement.
+    kept = {name: [s for s in steps if s[1:] != (0,)] for name, steps in channels.items()}
+    waits = [step[1] * CLOCK for steps in kept.values() for step in steps if step[0] == "wait"]
+    if max(waits, default=0) > MAX_WAIT * CLOCK:
+        raise InputError(
+            f"a wait of {time_text(max(waits))} is longer than QUA's limit of"
             f" {time_text(MAX_WAIT * CLOCK)}"
         )
+    if min(waits, default=1) < playlist.device.least_wait - CLOCK / 2:
+        raise InputError(f"{playlist.device.name} cannot wait as little as {time_text(min(waits))}")
+    return {name: steps for name, steps in kept.items() if steps}
+
+
+def _whole_steps(turns: float) -> float:
+    return (round(turns * PHASE_STEPS) / PHASE_STEPS + 0.5) % 1 - 0.5
+
+
+def _microwave(line: Timeline, tick: int) -> Iterator[Step]:
     frames = np.rint(line.phases / math.tau * PHASE_STEPS) / PHASE_STEPS
     turns = (np.diff(frames, prepend=0.0, append=0.0) + 0.5) % 1 - 0.5
-    return list(zip(waits.tolist(), turns.tolist(), [*line.kinds, None], strict=True))
+    waits = (line.gaps * tick).tolist()
+    for wait, turn, kind in zip(waits, turns.tolist(), [*line.kinds, None], strict=True):
+        yield "wait", wait
+        yield "turn", turn
+        if kind:
+            yield (kind,)
+
+
+def _rf(line: Timeline, tick: int, strongest: float) -> Iterator[Step]:
+    time, hertz, zero, frame = 0, None, 0, 0.0
+    for tone in line.tones:
+        start, cycles, rise = tone.start * tick, tone.ticks * tick, tone.rise * tick
+        if round(tone.frequency) == hertz:
+            yield "wait", start - time
+        else:
+            hertz, zero, frame = round(tone.frequency), time, 0.0
+            yield "tune", hertz
+            # The carrier restarts at the next align or pulse, which a wait is not.
+            yield ("rf", 0.0, start - time) if 0 < time < start else ("wait", start - time)
+        # The oscillator takes whole Hz. The frame makes its phase right at the segment's middle.
+        wanted = tone.phase / math.tau + tone.frequency * cycles / 2 * CLOCK
+        turn = _whole_steps(
+            wanted - round(tone.frequency) * (start + cycles / 2 - zero) * CLOCK - frame
+        )
+        yield "turn", turn
+        level, frame, time = float(tone.rabi / strongest), frame + turn, start + cycles
+        if rise:
+            yield f"rise_{4 * rise}", level
+        if cycles > 2 * rise:
+            yield "rf", level, cycles - 2 * rise
+        if rise:
+            yield f"fall_{4 * rise}", level
+
+
+def _laser(line: Timeline, tick: int) -> Iterator[Step]:
+    time = 0
+    for start, ticks in line.lasers:
+        yield "wait", (start - time) * tick
+        yield "light", ticks * tick
+        time = start + ticks

@@ -1,143 +1,134 @@
 """A predefined-method plug-in for qudi's pulsed measurement suite."""
 
+import math
 import re
+import sys
+from dataclasses import replace
 from pathlib import Path
+from string import Template
 
 import numpy as np
 
+from spinfilter.hardware import qudi_module
+from spinfilter.hardware.limits import digital_fault
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.source import listing, nested, write_module
-from spinfilter.hardware.timeline import Timeline
+from spinfilter.hardware.source import listing, mapping, nested, write_module
+from spinfilter.hardware.timeline import Burst, Timeline, Tone
+from spinfilter.hardware.tones import ramp
+from spinfilter.model.devices import DEVICES, QUADRANTS, Device
+from spinfilter.model.errors import InputError
+from spinfilter.model.pulse import Pulse
 
-_MODULE = '''\
-"""A predefined method for qudi.
-
-Put this file in the folder that the sequence generator's additional_predefined_methods_path
-names. It takes the microwave channel, frequency and amplitude from qudi's generation parameters.
-"""
-
-$header
-
-from qudi.logic.pulsed.pulse_objects import PredefinedGeneratorBase, PulseBlock, PulseBlockEnsemble
-
-TICK = $tick  # s
-RABI_PERIOD = $rabi_period  # s, at the peak of a pi pulse
-
-# For a sweep, the mean half spacing that each sequence really has, in s.
-HALF_SPACINGS = $half_spacings
-
-# Each kind of pulse, as steps of (ticks, share of the microwave amplitude).
-PULSES = {
-$pulses}
-
-# For each sequence, steps of (idle ticks, phase in degrees, pulse).
-SEQUENCES = $sequences
+# qudi's sine has one amplitude, so a ramp is a staircase. No step is more than 5 % high.
+RAMP_STEPS = 32
 
 
-class SpinfilterGenerator(PredefinedGeneratorBase):
-$method
-    def _elements(self, steps):
-        elements = []
-        for idle, phase, pulse in steps:
-            if idle:
-                elements.append(self._get_idle_element(length=idle * TICK, increment=0))
-            for ticks, level in PULSES.get(pulse, []):
-                elements.append(
-                    self._get_mw_element(
-                        length=ticks * TICK,
-                        increment=0,
-                        amp=abs(level) * self.microwave_amplitude,
-                        freq=self.microwave_frequency,
-                        phase=(phase + 180 * (level < 0)) % 360,
-                    )
-                )
-        return elements
-
-    def _check_settings(self):
-        if not self.microwave_channel:
-            raise ValueError("No microwave channel is set.")
-        phases = {phase for steps in SEQUENCES for _, phase, pulse in steps if pulse}
-        levels = {level for steps in PULSES.values() for _, level in steps}
-        if self.microwave_channel.startswith("d") and (len(phases) > 1 or levels != {1.0}):
-            raise ValueError(
-                "A digital microwave channel would lose these pulses' phases or amplitudes."
-                " Use an analog channel."
-            )
-        samples = TICK * self.sample_rate
-        if abs(samples - round(samples)) > 1e-9 * samples:
-            self.log.warning(
-                f"These pulses lie on a grid of {TICK:g} s, and qudi will round them again."
-                f" Export them with --sample-rate {self.sample_rate:.12g}Hz."
-            )
-        if abs(self.rabi_period / RABI_PERIOD - 1) > 0.01:
-            self.log.warning(
-                f"These pulses need a Rabi period of {RABI_PERIOD:g} s, but yours is"
-                f" {self.rabi_period:g} s. Change the amplitude, or export with your pulse width."
-            )
-'''
-
-_GATE = '''\
-    def generate_NAME(self, name="NAME"):
-        """The pi pulses alone, as a block to put between your preparation and your readout."""
-        self._check_settings()
-        block = PulseBlock(name=name, element_list=self._elements(SEQUENCES[0]))
-        ensemble = PulseBlockEnsemble(name=name, rotating_frame=True)
-        ensemble.append((block.name, 0))
-        return [block], [ensemble], []
-'''
-
-_SWEEP = '''\
-    def generate_NAME(self, name="NAME", alternating=True):
-        """At each spacing: pi/2, the pi pulses, pi/2, then qudi's laser pulse, delay and wait.
-
-        With `alternating`, each is played a second time with the opposite closing pulse.
-        """
-        self._check_settings()
-        elements = []
-        for *steps, (idle, phase, pulse) in SEQUENCES:
-            for turn in (0, 180) if alternating else (0,):
-                elements += self._elements([*steps, (idle, phase + turn, pulse)])
-                elements += self._get_readout_element()
-        block = PulseBlock(name=name, element_list=elements)
-        ensemble = PulseBlockEnsemble(name=name, rotating_frame=True)
-        ensemble.append((block.name, 0))
-        blocks, ensemble = self._add_trigger([block], ensemble)
-        # As in qudi's own XY8 method, the axis is the whole time between two pulses.
-        ensemble = self._add_metadata_to_settings(
-            ensemble,
-            blocks,
-            alternating=alternating,
-            controlled_variable=[2 * half for half in HALF_SPACINGS],
-            labels=("Spacing", "Signal"),
-        )
-        return blocks, [ensemble], []
-'''
+def adapt(device: Device, pulse: Pulse) -> Device:
+    """The device as qudi drives it: a Pulse Streamer has digital channels alone there."""
+    if device.name == "pulsestreamer":
+        return replace(device, phases=QUADRANTS, settling=0.0)
+    return device
 
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the plug-in. Its method is named after the file, so that several can be loaded."""
-    name = "spinfilter_" + re.sub(r"[^0-9A-Za-z]+", "_", path.stem)
-    pulses = ""
-    for kind, waveform in playlist.waveforms.items():
-        ticks = waveform.ticks // len(waveform.samples)
-        steps = listing(((ticks, level) for level in waveform.samples.tolist()), 1)
-        pulses += f"    {kind!r}: {steps},\n"
+    stem = re.sub(r"[^0-9A-Za-z]+", "_", path.stem)
+    if "." in path.stem or path.stem in sys.stdlib_module_names:
+        better = stem if "." in path.stem else f"{stem}_pulses"
+        raise InputError(
+            f"qudi imports a plug-in by its file's name, and {path.name} would disable those beside"
+            f" it or hide a module of Python; call it {better}.py"
+        )
+    pulses = {}
+    for kind, (ticks, samples) in playlist.waveforms.items():
+        pulses[kind] = listing(((ticks // len(samples), level) for level in samples.tolist()), 1)
+    tones: dict[str, str] = {}
+    resets: dict[str, object] = {}
+    sequences = [_steps(line, playlist, tones, resets) for line in playlist.timelines]
     write_module(
         path,
-        _MODULE,
+        qudi_module.MODULE,
         playlist,
         tick=playlist.device.grid,
         rabi_period=f"{1 / playlist.rabi:.12g}",
-        pulses=pulses,
-        sequences=nested(map(_steps, playlist.timelines)),
-        method=(_SWEEP if playlist.half_spacings else _GATE).replace("NAME", name),
+        pulses=mapping(pulses),
+        tones=mapping({kind: text for text, kind in tones.items()}),
+        resets=mapping(resets),
+        sequences=nested(sequences),
+        method=_method(playlist, f"spinfilter_{stem}"),
     )
-    return (f"qudi lists the method as {name}.",)
+    return (f"qudi lists the method as spinfilter_{stem}.", _channels(playlist))
 
 
-def _steps(line: Timeline) -> list[tuple[int, float, str | None]]:
-    *gaps, last = line.gaps.tolist()
-    degrees = np.degrees(line.phases).round(9).tolist()
-    steps: list[tuple[int, float, str | None]] = list(zip(gaps, degrees, line.kinds, strict=True))
-    # A sweep goes on to its laser pulse. Anything else idles at least one tick, to end low.
-    return steps if line.pi_half else [*steps, (max(last, 1), 0.0, None)]
+def _method(playlist: Playlist, name: str) -> str:
+    rf, echo, block = bool(playlist.rf_rabi), playlist.echo, playlist.readout is None
+    template = qudi_module.GATE if block else qudi_module.MEASUREMENT + qudi_module.ECHOES * echo
+    options = ',\n        rf_channel="a_ch2", rf_amplitude=0.0' + ", start=0.0" * block
+    start_help = (
+        "\n\n        `start` is when it plays in your ensemble, in s, which sets the RF phase."
+    )
+    return Template(template).substitute(
+        name=name,
+        rf_options=options * rf,
+        rf="(rf_channel, rf_amplitude)" if rf else "None",
+        start="start" if rf else "0.0",
+        start_help=f"{start_help}\n        " * rf,
+        alternating=" alternating=True," * echo,
+        alternates="alternating" if echo else "False",
+        played="self._echoes(alternating, switches)" if echo else "SEQUENCES",
+    )
+
+
+def _steps(
+    line: Timeline, playlist: Playlist, tones: dict[str, str], resets: dict[str, object]
+) -> list[tuple[int, float, str | None]]:
+    """One sequence's steps. New kinds of RF segment and of reset are added to the two tables."""
+    steps: list[tuple[int, float, str | None]] = []
+    time = 0
+    for event in line.events:
+        if isinstance(event, Burst):
+            kind, phase = event.kind, event.phase
+        elif isinstance(event, Tone):
+            text = (
+                f"({float(event.frequency)!r}, {listing(_staircase(event, playlist.rf_rabi), 1)})"
+            )
+            kind, phase = tones.setdefault(text, f"rf_{len(tones)}"), event.phase
+        else:
+            kind, phase = f"laser_{event.ticks}", 0.0
+            resets[kind] = event.ticks
+        steps.append((event.start - time, round(math.degrees(phase), 9), kind))
+        time = event.start + event.ticks
+    # A measurement goes on to its laser pulse. Anything else idles at least one tick, to end low.
+    idle = max(line.length - time, playlist.readout is None)
+    return [*steps, (int(idle), 0.0, None)] if idle else steps
+
+
+def _staircase(tone: Tone, strongest: float) -> list[tuple[int, float]]:
+    count, level = min(RAMP_STEPS, tone.rise), float(tone.rabi / strongest)
+    lengths = np.diff(np.linspace(0, tone.rise, count + 1).round()).astype(int).tolist()
+    rise = list(zip(lengths, (level * ramp(count)).round(9).tolist(), strict=True))
+    top = tone.ticks - 2 * tone.rise
+    return [*rise, *[(top, level)] * (top > 0), *rise[::-1]]
+
+
+def _channels(playlist: Playlist) -> str:
+    """What the plug-in needs of qudi's channels, to be known before going to the lab."""
+    width = playlist.ticks(playlist.pulse.width)
+    phases = {phase for line in playlist.timelines for phase in line.phases.tolist()}
+    faults = [digital_fault(line, width) for line in playlist.timelines]
+    faults += ["the pulses are shaped"] * (playlist.pulse.shape != "rectangular")
+    faults += ["the phases are not multiples of 90°"] * (
+        not all(map(DEVICES["digital"].has_phase, phases))
+    )
+    rf = " Set rf_channel and rf_amplitude in the method." * bool(playlist.rf_rabi)
+    if fault := next(filter(None, faults), None):
+        return f"It needs an analog microwave channel, and refuses a digital one: {fault}.{rf}"
+    if playlist.echo:
+        # The closing π/2 pulse can go the long way round, on the opposite phase's switch.
+        phases = {phase for line in playlist.timelines for phase in line.phases[:-1].tolist()}
+    others = sorted({round(math.degrees(phase)) % 360 for phase in phases} - {0})
+    plain = playlist.echo and not any(line.phases[1:-1].any() for line in playlist.timelines)
+    if not others or (plain and max(line.played.pulses for line in playlist.timelines) == 1):
+        return f"It plays on an analog microwave channel or on a digital one.{rf}"
+    names = " and ".join(f"channel_{degrees}" for degrees in others)
+    return f"On a digital microwave channel, each phase has its own switch: set {names}.{rf}"

@@ -1,7 +1,9 @@
 """What an export tells the user: its figures, its warnings, and the header of its file."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import DEVICES, SLACK, Device
 from spinfilter.model.gate import Gate
+from spinfilter.model.program import Readout
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
@@ -33,6 +36,8 @@ class ExportReport:
         imbalance: The largest unrefocused time |∫s(t)dt| of the played sequences, s.
         fidelity_before: A gate's fidelity with these pulses at its own times.
         fidelity: The same after rounding. Both are None without a gate and its register.
+        score: The fidelity after rounding, less the flips of the spins that the gate must keep.
+        rf_rabi: The Rabi frequency of the strongest RF segment in Hz, or None without RF.
         notes: What the file holds besides the pulses, and what it leaves to you.
         warnings: What to know before playing it.
     """
@@ -46,22 +51,44 @@ class ExportReport:
     imbalance: float
     fidelity_before: float | None = None
     fidelity: float | None = None
+    score: float | None = None
+    rf_rabi: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
 
 def description(playlist: Playlist) -> Iterator[str]:
     """The pulses, the grid and the rounding, in words."""
-    line, pulse, device = playlist.timelines[0], playlist.pulse, playlist.device
-    count = line.played.pulses
-    pulses = f"{count} {pulse.shape} π pulse{'s' * (count != 1)} of {time_text(pulse.width)}"
-    if halves := playlist.half_spacings:
-        span = " to ".join(dict.fromkeys(time_text(end) for end in (min(halves), max(halves))))
-        points = f"{len(halves)} half spacing{'s' * (len(halves) > 1)}"
-        yield f"{pulses} at {points}, {span}."
+    pulse, device, axis = playlist.pulse, playlist.device, playlist.axis
+    counts = [line.played.pulses for line in playlist.timelines]
+    pulses = f"{_span(counts)} {pulse.shape} π pulse{'s' * (max(counts) != 1)}"
+    pulses += f" of {time_text(pulse.width)}"
+    if axis and axis.name == "spacing":
+        points = f"{len(counts)} half spacing{'s' * (len(counts) > 1)}"
+        yield f"{pulses} at {points}, {_span(playlist.half_spacings, time_text)}."
     else:
-        yield f"{pulses} in {time_text(line.played.duration)}."
+        durations = [line.played.duration for line in playlist.timelines]
+        yield f"{pulses} in {_span(durations, time_text)}."
+        if axis:
+            values = _span(axis.values, lambda value: f"{value:g} {axis.unit}".strip())
+            yield f"The {len(counts)} points sweep {axis.name}: {values}."
     yield f"They need a peak Rabi frequency of {format_quantity(playlist.rabi, 'frequency')}."
+    if tones := [tone for line in playlist.timelines for tone in line.tones]:
+        hertz = partial(format_quantity, kind="frequency", digits=7)
+        yield (
+            f"RF segments at {_span([tone.frequency for tone in tones], hertz)}. The strongest"
+            f" needs a nuclear Rabi frequency of {format_quantity(playlist.rf_rabi, 'frequency')}."
+        )
+    if device.phases is None:
+        yield (
+            "A phase φ means cos(2πft + φ), as on a mixer's upper sideband; on the lower one,"
+            " invert Q. A detuning is the transition's frequency less the drive's."
+        )
+    else:
+        yield (
+            "The switch of phase φ must pass cos(2πft + φ). A detuning is the transition's"
+            " frequency less the drive's."
+        )
     tick = f", in ticks of {time_text(device.grid)}" * (device.name in DEVICES.keys() - {"ideal"})
     shift = format_quantity(playlist.shift, "time", 3)
     yield f"Device: {device.name}{tick}. Largest timing shift: {shift}."
@@ -79,22 +106,49 @@ def gate_lines(gate: Gate) -> Iterator[str]:
     yield f"Control phase {format_quantity(gate.control_phase, 'angle')}."
 
 
-def contents(playlist: Playlist, readout: str) -> Iterator[str]:
+def contents(playlist: Playlist, own_readout: str) -> Iterator[str]:
     """What the file does about π/2 pulses and readout, and where its time zero is."""
-    line, grid = playlist.timelines[0], playlist.device.grid
-    if not line.pi_half:
-        hint = " `pi_half` adds the π/2 pulses." * bool(playlist.half_spacings)
-        yield f"The file holds the π pulses only: no π/2 pulses, laser or readout.{hint}"
-    else:
-        half = playlist.waveforms["pi_half"]
-        level = playlist.pulse.width / (2 * half.ticks * grid)
+    line, grid, readout = playlist.timelines[0], playlist.device.grid, playlist.readout
+    kinds = playlist.waveforms
+    if playlist.echo:
+        ticks = kinds["pi_half"].ticks
+        level = playlist.pulse.width / (2 * ticks * grid)
         height = "" if abs(level - 1) < 1e-9 else f", at {level:.4g} of the amplitude,"
+        rest = "" if readout else " Laser and readout are yours to add, or give `averages`."
         yield (
-            f"π/2 pulses of {time_text(half.ticks * grid)}{height} are centred on the start and"
-            f" the end of each sequence. {readout or 'Laser and readout are yours to add.'}"
+            f"π/2 pulses of {time_text(ticks * grid)}{height} are centred on the start and"
+            f" the end of each sequence.{rest}"
         )
-    if line.origin:
+        if any(each.angles[-1] > math.pi for each in playlist.timelines):
+            yield "Where the closing phase has no switch, 3π/2 of the opposite one is played."
+    elif len(kinds) == 1 and not (readout or line.lasers):
+        hint = " `pi_half` adds the π/2 pulses." * bool(playlist.axis)
+        held = "π pulses and RF segments" if playlist.rf_rabi else "π pulses"
+        yield f"The file holds the {held} only: no π/2 pulses, laser or readout.{hint}"
+    elif len(kinds) == 1 and playlist.axis and playlist.axis.name in ("spacing", "pulses"):
+        yield "There are no π/2 pulses, so it will show no spectrum. `pi_half` adds them."
+    if readout:
+        late = f", {time_text(readout.delay)} late" * bool(readout.delay)
+        yield own_readout or (
+            f"Before each point: a laser pulse of {time_text(readout.laser)}, and"
+            f" {time_text(readout.dark)} of darkness. After it: the same laser pulse, with photons"
+            f" counted for its first {time_text(readout.window)}{late}."
+            f" Averages: {readout.averages}."
+        )
+    elif line.origin:
         yield f"The sequence's time zero is {time_text(line.origin * grid)} into the output."
+
+
+def readout_warnings(given: Readout | None, own_readout: str) -> Iterator[str]:
+    """Where a format has no use for the readout that was asked for."""
+    if own_readout and given not in (None, Readout()):
+        yield f"The laser times and averages that were given are not used: {own_readout}"
+
+
+def rf_warnings(playlist: Playlist) -> Iterator[str]:
+    """Where RF segments had to give way to pulses, or to the device's least wait."""
+    if trimmed := max(line.trimmed for line in playlist.timelines):
+        yield f"To clear the pulses, RF segments lose up to {time_text(trimmed)} at an end."
 
 
 def width_warnings(playlist: Playlist) -> Iterator[str]:
@@ -133,7 +187,7 @@ def sweep_warnings(asked: list[Sequence], playlist: Playlist) -> Iterator[str]:
     off = np.abs(ticks - np.rint(ticks)) > max(SLACK, NO_SHIFT / grid)
     advice = f"Half spacings that are multiples of {time_text(grid)} avoid this"
     if (lines[0].widths % 2).any():
-        step = (4 if lines[0].pi_half else 2) * grid
+        step = (4 if playlist.echo else 2) * grid
         advice += f", with a pulse width that is a multiple of {time_text(step)}"
     advice += "."
     if off.any() and playlist.shift > NO_SHIFT:
@@ -146,3 +200,8 @@ def sweep_warnings(asked: list[Sequence], playlist: Playlist) -> Iterator[str]:
     if distinct < len(np.unique(ticks)):
         yield f"The grid is too coarse: only {distinct} of the {len(lines)} points differ."
     yield from echo_warnings(asked, playlist, advice)
+
+
+def _span(values: Iterable[float], text: Callable[[float], str] = str) -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys((text(ordered[0]), text(ordered[-1]))))

@@ -10,9 +10,11 @@ from spinfilter.gates.evaluate import evaluate
 from spinfilter.gates.real_pulses import pattern_phase
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import NO_SHIFT
-from spinfilter.model.devices import DEVICES
+from spinfilter.hardware.tones import played_segments
+from spinfilter.model.devices import DEVICES, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 
@@ -34,7 +36,7 @@ def score(gate: Gate, register: Register | None, sequence: Sequence, playlist: P
     if register is None:
         unknown = (
             "The gate holds no register, so its fidelity is unknown and its control phase is"
-            " unchecked; give `register`."
+            " unchecked; give `register=`."
         )
         moved = gate.control_phase + pattern_phase(sequence) - pattern_phase(gate.sequence)
         played = replace(gate, control_phase=math.remainder(moved, math.tau))
@@ -42,10 +44,7 @@ def score(gate: Gate, register: Register | None, sequence: Sequence, playlist: P
     # A wrong register is an error, and must not pass for a fault of the pulses below.
     for rotation in gate.rotations:
         register.index(rotation.target)
-    asked = replace(gate, sequence=sequence, pulse=playlist.asked)
-    rounded = replace(gate, sequence=playlist.timelines[0].played, pulse=playlist.pulse)
-    if max(playlist.shift, abs(playlist.pulse.width - playlist.asked.width)) <= NO_SHIFT:
-        rounded = asked
+    asked, rounded = _as_asked_and_played(gate, sequence, playlist)
     stages, warnings, scored = [gate, asked, rounded], [], cache(partial(evaluate, register))
     try:
         stages = [scored(stage) for stage in stages]
@@ -54,26 +53,45 @@ def score(gate: Gate, register: Register | None, sequence: Sequence, playlist: P
         stages = [scored(replace(stage, pulse=None)) for stage in stages]
 
     designed, before, after = (stage.fidelity for stage in stages)
+    advice = redesign(playlist.device, playlist.pulse)
     if designed - before > NOTABLE:
         warnings.append(
             "The gate was not designed for these pulses, which lower its fidelity from"
-            f" {designed:.6f} to {before:.6f}. {redesign(playlist)}"
+            f" {designed:.6f} to {before:.6f}. {advice}"
         )
     if before - after > NOTABLE:
         warnings.append(
-            f"Rounding to the grid lowers the fidelity from {before:.6f} to {after:.6f}."
-            f" {redesign(playlist)}"
+            f"Rounding to the grid lowers the fidelity from {before:.6f} to {after:.6f}. {advice}"
         )
     return Scores(stages[2], before, after, (*stages[1].warnings, *warnings))
 
 
-def redesign(playlist: Playlist) -> str:
+def _as_asked_and_played(gate: Gate, sequence: Sequence, playlist: Playlist) -> tuple[Gate, Gate]:
+    """One gate twice if rounding moves nothing, since each that differs takes time to score."""
+    line = playlist.timelines[0]
+    rf = played_segments(line, playlist.device.grid)
+    rounded = replace(gate, sequence=line.played, pulse=playlist.pulse, rf=rf)
+    try:
+        asked = replace(gate, sequence=sequence, pulse=playlist.asked)
+    except InputError:  # The RF must give way to these pulses, so it exists only as it is played.
+        return rounded, rounded
+    moves = [playlist.shift, playlist.pulse.width - playlist.asked.width]
+    for given, played in zip((each for each in gate.rf if each.rabi), rf, strict=True):
+        moves += [
+            getattr(played, key) - getattr(given, key) for key in ("start", "duration", "rise")
+        ]
+    return asked, rounded if max(map(abs, moves)) > NO_SHIFT else asked
+
+
+def redesign(device: Device, pulse: Pulse) -> str:
     """How to get a gate that is made for this device and these pulses."""
-    device, pulse = playlist.device, playlist.pulse
     options = [f"`pulse_width={pulse.width * 1e9:.12g}ns`"]
     if pulse.shape != "rectangular":
         options.append(f"`pulse_shape={pulse.shape}`")
-    if DEVICES.get(device.name) != device:
+    preset = DEVICES.get(device.name)
+    if preset and device.phases and not preset.phases:
+        preset = device = DEVICES["digital"]
+    if preset != device:
         options.insert(0, f"`grid={device.grid * 1e9:.12g}ns`")
     elif device.name != "ideal":
         options.insert(0, f"`device={device.name}`")

@@ -1,7 +1,7 @@
-"""Pieces of generated source code. Users' text appears only in comments, on one line each."""
+"""Pieces of generated source code. Users' text appears only in comments and quoted strings."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from string import Template
 
@@ -35,11 +35,23 @@ def nested(lists: Iterable[Iterable[object]]) -> str:
     return "[\n" + "".join(f"    {listing(items, 1)},\n" for items in lists) + "]"
 
 
+def mapping(entries: Mapping[str, object]) -> str:
+    """A Python dict with one entry a line. Values are source text."""
+    lines = "".join(f"    {key!r}: {value},\n" for key, value in entries.items())
+    return f"{{\n{lines}}}" if lines else "{}"
+
+
 def write_module(path: Path, template: str, playlist: Playlist, **values: object) -> None:
-    """Write `template` with $header, $half_spacings and the given $names filled in.
+    """Write `template` with $header, $sweep and the given $names filled in.
 
     A template starts with its docstring: in the first two lines, a spin's name in a comment
     could pass for an encoding declaration.
     """
-    header, halves = comments(playlist.header, "#"), listing(playlist.half_spacings)
-    write_text(path, Template(template).substitute(values, header=header, half_spacings=halves))
+    name, unit, swept = playlist.axis or ("", "", ())
+    sweep = (
+        "# For a sweep: what it varies, its unit and values, and the mean half spacings in s.\n"
+        f"SWEPT = {name!a}\nUNIT = {unit!a}\nVALUES = {listing(swept)}\n"
+        f"HALF_SPACINGS = {listing(playlist.half_spacings)}"
+    )
+    header = comments(playlist.header, "#")
+    write_text(path, Template(template).substitute(values, header=header, sweep=sweep))

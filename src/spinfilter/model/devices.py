@@ -1,12 +1,15 @@
 """Pulse generators: the grid on which each one plays, and its limits."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
-from spinfilter.model.errors import InputError, require_choice, require_count, require_positive
+from spinfilter.model.errors import InputError, choose, require_count, require_positive
 
 # In ticks. Far above the noise of a quotient such as 15e-9 / 1e-9, far below anything physical.
 SLACK = 1e-4
+# In rad. Phases that differ by less are one phase, written down with fewer digits.
+SAME_PHASE = 1e-6
+QUADRANTS = (0.0, math.pi / 2, math.pi, 3 * math.pi / 2)
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,11 @@ class Device:
         settling: The idle time needed between two pulses of different phase.
         least_samples, sample_step: A sampled waveform is padded with zeros to at least
             `least_samples`, and to a multiple of `sample_step`.
+        sample_rates: The lowest and the highest that it can be set to in Hz, if it has such limits.
+        sequencer: Whether it can loop a segment of samples, so that waits take no memory.
+        phases: None if it plays any phase. A digital device has one switch for each of these
+            phases, in rad, and plays only rectangular pulses of one amplitude.
+        rf: Whether it has a channel for radio frequency.
     """
 
     name: str
@@ -30,6 +38,10 @@ class Device:
     settling: float = 0.0
     least_samples: int = 1
     sample_step: int = 1
+    sample_rates: tuple[float, float] | None = None
+    sequencer: bool = False
+    phases: tuple[float, ...] | None = None
+    rf: bool = True
 
     def __post_init__(self) -> None:
         require_positive("the grid", self.grid, limit=1.0, unit="s")
@@ -39,6 +51,26 @@ class Device:
             require_positive(key, getattr(self, key), limit=1.0, unit="s", or_zero=True)
         for key in ("least_samples", "sample_step"):
             require_count(key, getattr(self, key), most=1_000_000)
+        if self.phases is not None:
+            object.__setattr__(self, "phases", tuple(self.phases))
+            require_count("the number of phases", len(self.phases), most=len(QUADRANTS))
+            if any(min(_apart(phase, q) for q in QUADRANTS) > SAME_PHASE for phase in self.phases):
+                raise InputError("a digital device's phases must be among 0, π/2, π and 3π/2")
+        if self.sample_rates is not None:
+            low, high = self.sample_rates
+            if not low * (1 - 1e-9) <= 1 / self.grid <= high * (1 + 1e-9):
+                raise InputError(
+                    f"{self.name} runs at {low / 1e9:g} to {high / 1e9:g} GS/s,"
+                    f" and not at {1e-9 / self.grid:g} GS/s"
+                )
+
+    def nearest_phase(self, phase: float) -> float:
+        """The phase that the device has which is closest to `phase`, in rad."""
+        return min(self.phases or (phase,), key=lambda own: _apart(own, phase))
+
+    def has_phase(self, phase: float) -> bool:
+        """Whether the device can play a pulse of this phase, in rad."""
+        return _apart(self.nearest_phase(phase), phase) <= SAME_PHASE
 
     @property
     def least_ticks(self) -> int:
@@ -68,17 +100,46 @@ def ticks_to_cover(time: float, grid: float) -> int:
     return math.ceil(time / grid - SLACK)
 
 
+def _apart(phase: float, other: float) -> float:
+    return abs(math.remainder(phase - other, math.tau))
+
+
+_M8190A = Device(
+    "m8190a",
+    1 / 12e9,
+    least_samples=320,
+    sample_step=64,
+    sample_rates=(125e6, 12e9),
+    sequencer=True,
+)
+_DIGITAL = Device("digital", 1e-9, least_width=3e-9, least_wait=3e-9, phases=QUADRANTS, rf=False)
+# An instruction of the ESR-PRO 500 lasts at least 5 to 7 ticks, by model.
+_BLASTER = replace(_DIGITAL, name="pulseblaster", grid=2e-9, least_width=14e-9, least_wait=14e-9)
 DEVICES = {
     device.name: device
     for device in (
         Device("ideal", 1e-12),
         Device("1ns", 1e-9),
         Device("awg", 1e-9, least_samples=320, sample_step=64),
-        Device("m8190a", 1 / 12e9, least_samples=320, sample_step=64),
-        # I and Q change on an 8 ns grid, and need one such step to settle before the next pulse.
-        Device("pulsestreamer", 1e-9, least_width=3e-9, least_wait=3e-9, settling=16e-9),
+        _M8190A,
+        replace(
+            _M8190A,
+            name="m8190a-14bit",
+            grid=1 / 8e9,
+            least_samples=240,
+            sample_step=48,
+            sample_rates=(125e6, 8e9),
+        ),
+        # I and Q change on an 8 ns grid, midway between two pulses, and then need 10 ns to settle.
+        Device("pulsestreamer", 1e-9, least_width=3e-9, least_wait=3e-9, settling=20e-9, rf=False),
         Device("opx", 4e-9, least_width=16e-9, least_wait=16e-9),
         Device("opx1000", 4e-9, least_width=16e-9, least_wait=8e-9),
+        _DIGITAL,
+        replace(_DIGITAL, name="digital-xy", phases=QUADRANTS[:2]),
+        replace(_DIGITAL, name="digital-x", phases=QUADRANTS[:1]),
+        _BLASTER,
+        replace(_BLASTER, name="pulseblaster-xy", phases=QUADRANTS[:2]),
+        replace(_BLASTER, name="pulseblaster-x", phases=QUADRANTS[:1]),
     )
 }
 
@@ -87,5 +148,4 @@ def resolve_device(device: str | Device) -> Device:
     """The preset with that name, or the device itself."""
     if isinstance(device, Device):
         return device
-    require_choice("device", device, DEVICES)
-    return DEVICES[device]
+    return DEVICES[choose("device", device, DEVICES)]

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
-from spinfilter.model.errors import require_finite, require_positive
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.errors import InputError, require_count, require_finite, require_positive
+from spinfilter.model.sequence import MAX_DURATION, MAX_PULSES, Sequence
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,9 @@ class Wait:
 
     duration: float
 
+    def __post_init__(self) -> None:
+        require_positive("a wait", self.duration, limit=MAX_DURATION, unit="s", or_zero=True)
+
 
 @dataclass(frozen=True)
 class Microwave:
@@ -21,6 +25,10 @@ class Microwave:
 
     angle: float = math.pi
     phase: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_finite("a pulse's angle", self.angle, limit=100.0, unit="rad")
+        require_finite("a pulse's phase", self.phase, unit="rad")
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,39 @@ class Laser:
     duration: float
     readout: bool = False
 
+    def __post_init__(self) -> None:
+        require_positive("a laser pulse", self.duration, limit=1.0, unit="s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Readout:
+    """How each point of a measurement is prepared and read. The defaults suit an NV at 300 K.
+
+    Attributes:
+        laser: The length of the pulse that resets the control and reads it out.
+        dark: The wait after it, in which the centre decays to its ground state.
+        window: How long photons are counted, from the moment when the light arrives.
+        delay: How late the light arrives after the laser's trigger.
+        averages: How often the whole sweep is played.
+    """
+
+    laser: float = 3e-6
+    dark: float = 1e-6
+    window: float = 300e-9
+    delay: float = 0.0
+    averages: int = 100_000
+
+    def __post_init__(self) -> None:
+        require_positive("the laser pulse", self.laser, limit=1.0, unit="s")
+        require_positive("the dark time", self.dark, limit=1.0, unit="s")
+        require_positive("the counting window", self.window, limit=1.0, unit="s")
+        require_positive("the laser's delay", self.delay, limit=1.0, unit="s", or_zero=True)
+        require_count("averages", self.averages, most=2**31 - 1)
+        if self.window > self.laser:
+            raise InputError("the counting window is longer than the laser pulse")
+        if self.delay >= self.dark:
+            raise InputError("the dark time must outlast the laser's delay, or the light stays on")
+
 
 @dataclass(frozen=True)
 class Program:
@@ -60,6 +101,10 @@ class Program:
 
     steps: tuple["Wait | Microwave | RfSegment | Laser | Program", ...] = ()
     repeats: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "steps", tuple(self.steps))
+        require_count("repeats", self.repeats, least=0, most=MAX_PULSES)
 
     @classmethod
     def from_sequence(cls, sequence: Sequence, rf: tuple[RfSegment, ...] = ()) -> "Program":
@@ -70,9 +115,15 @@ class Program:
         return cls((*rf, first, *(step for pair in pairs for step in pair)))
 
     def __add__(self, other: "Program") -> "Program":
-        return Program((self, other))
+        parts = (each.steps if each.repeats == 1 else (each,) for each in (self, other))
+        return Program(tuple(step for part in parts for step in part))
 
-    @property
+    @cached_property
+    def size(self) -> int:
+        """The number of steps played, waits included."""
+        return self.repeats * sum(s.size if isinstance(s, Program) else 1 for s in self.steps)
+
+    @cached_property
     def duration(self) -> float:
         """The time that its waits and laser pulses take."""
         lasting = (step for step in self.steps if isinstance(step, Wait | Laser | Program))

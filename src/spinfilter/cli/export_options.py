@@ -1,0 +1,105 @@
+"""The options of the commands that write a file for an instrument."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from spinfilter.cli.options import PulseOptions, quantity
+from spinfilter.model.devices import DEVICES
+from spinfilter.model.errors import InputError
+
+if TYPE_CHECKING:
+    from spinfilter.hardware.report import ExportReport
+    from spinfilter.model.program import Readout
+    from spinfilter.model.pulse import Pulse
+
+_FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua or openqasm."
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportOptions:
+    """The file, the pulses, the device and the readout."""
+
+    to: Annotated[str, Option(metavar="FORMAT", help=_FORMATS)]
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+    pulse_width: Annotated[
+        str | None, Option(metavar="TIME", help="Length of a π pulse. The gate's own unless given.")
+    ] = None
+    pulse_shape: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="rectangular, gaussian or hermite. The gate's own unless given."
+        ),
+    ] = None
+    device: Annotated[
+        str | None,
+        Option(metavar="NAME", help=f"{', '.join(DEVICES)}. Each format has a default."),
+    ] = None
+    grid: Annotated[
+        str | None, Option(metavar="TIME", help="One tick, in place of the device's.")
+    ] = None
+    sample_rate: Annotated[
+        str | None, Option(metavar="FREQUENCY", help="The same as a rate, such as 1.25GHz.")
+    ] = None
+    laser: Annotated[
+        str | None, Option(metavar="TIME", help="The laser pulse of a measurement (default 3us).")
+    ] = None
+    dark: Annotated[
+        str | None, Option(metavar="TIME", help="The wait after the laser pulse (default 1us).")
+    ] = None
+    window: Annotated[
+        str | None, Option(metavar="TIME", help="How long photons are counted (default 300ns).")
+    ] = None
+    laser_delay: Annotated[
+        str | None, Option(metavar="TIME", help="How late the light arrives (default 0).")
+    ] = None
+    averages: Annotated[
+        int | None, Option(metavar="N", help="How often each point is played (default 100000).")
+    ] = None
+
+    def pulse(self, own: "Pulse | None" = None) -> "Pulse":
+        """The π pulse. A gate's `own` supplies what is not given."""
+        given = PulseOptions(self.pulse_width, self.pulse_shape)
+        pulse = given.pulse(own) if own or self.pulse_width is not None else None
+        if pulse is None:
+            raise InputError("give --pulse-width, the length of a π pulse, such as 40ns")
+        return pulse
+
+    def tick(self) -> float | None:
+        """The grid in s, if one was given."""
+        if self.sample_rate is None:
+            return quantity("--grid", self.grid, "time", positive=True)
+        if self.grid is not None:
+            raise InputError("give either --grid or --sample-rate")
+        return 1 / quantity("--sample-rate", self.sample_rate, "frequency", positive=True)
+
+    def readout(self) -> "Readout | None":
+        """The readout, or None if none of its options was given."""
+        from spinfilter.model.program import Readout
+
+        values: dict[str, Any] = {
+            "laser": quantity("--laser", self.laser, "time", positive=True),
+            "dark": quantity("--dark", self.dark, "time", positive=True),
+            "window": quantity("--window", self.window, "time", positive=True),
+            "delay": quantity("--laser-delay", self.laser_delay, "time"),
+            "averages": self.averages,
+        }
+        given = {key: value for key, value in values.items() if value is not None}
+        return Readout(**given) if given else None
+
+
+def export_summary(report: "ExportReport") -> dict[str, object]:
+    """The report for --json."""
+    counts = [sequence.pulses for sequence in report.sequences]
+    nested = ("device", "pulse", "sequences")
+    return {
+        "device": report.device.name,
+        "grid": report.device.grid,
+        "pulse_width": report.pulse.width,
+        "pulse_shape": report.pulse.shape,
+        "rabi": report.rabi,
+        "pulses": counts if len(set(counts)) > 1 else counts[0],
+        "duration": [float(f"{each.duration:.14g}") for each in report.sequences],
+    } | {key: value for key, value in vars(report).items() if key not in nested}

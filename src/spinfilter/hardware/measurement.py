@@ -1,0 +1,89 @@
+"""Exporting a whole measurement, with its laser pulses, readout and averaging."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from spinfilter.files.output import check_outputs
+from spinfilter.files.text import PathLike
+from spinfilter.hardware.formats import choose_device, find_format
+from spinfilter.hardware.output import compile_programs, write_playlist
+from spinfilter.hardware.playlist import Axis
+from spinfilter.hardware.report import ExportReport, readout_warnings
+from spinfilter.model.arrays import finite_array
+from spinfilter.model.devices import Device
+from spinfilter.model.errors import InputError, require_count
+from spinfilter.model.program import Laser, Program, Readout
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import MAX_PULSES
+
+MAX_POINTS = 20_000
+# Each pulse comes with a wait, and perhaps with an RF segment.
+MAX_STEPS = 3 * MAX_PULSES
+
+
+def export_measurement(
+    programs: Iterable[Program],
+    path: PathLike,
+    *,
+    to: str,
+    pulse: Pulse,
+    values: ArrayLike,
+    name: str,
+    unit: str = "",
+    readout: Readout | None = None,
+    device: str | Device | None = None,
+    grid: float | None = None,
+    about: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+) -> ExportReport:
+    """Write a measurement with one program for each point, and report what the file plays.
+
+    A program starts with the control in its first level, and ends where it is to be read out.
+    The laser pulses before and after it are added here. Those within it are resets.
+
+    Args:
+        to, pulse, device, grid: As for `export`.
+        values, name, unit: What is swept: its value at each point, and its SI unit if it has one.
+        readout: The laser pulse, the counting and the averaging. `Readout()` unless given.
+        about, warnings: Lines for the report and for the head of the file.
+
+    Examples:
+        >>> import math, tempfile, spinfilter as sf
+        >>> from spinfilter.model.program import Microwave, Program, Wait
+        >>> quarter, delays = Microwave(math.pi / 2), [1e-7, 2e-7]
+        >>> ramsey = [Program((quarter, Wait(delay), quarter)) for delay in delays]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     report = export_measurement(
+        ...         ramsey, f"{folder}/ramsey.py", to="qudi", pulse=sf.Pulse(40e-9),
+        ...         values=delays, name="delay", unit="s",
+        ...     )
+        >>> report.largest_shift
+        0.0
+    """
+    check_outputs([path], [], kind=find_format(to).kind)
+    target, points = find_format(to), list(programs)
+    swept = finite_array("values", values).ravel().tolist()
+    require_count("the number of points", len(points), most=MAX_POINTS)
+    if len(swept) != len(points):
+        raise InputError(f"there are {len(points)} programs, but {len(swept)} values")
+    require_resets_only(points)
+    chosen = choose_device(to, pulse, device, grid)
+    playlist = compile_programs(target, points, pulse, chosen, readout or Readout())
+    whole = not unit and all(value.is_integer() for value in swept)
+    playlist = replace(playlist, axis=Axis(name, unit, tuple(map(int, swept) if whole else swept)))
+    found = [*warnings, *readout_warnings(readout, target.own_readout)]
+    return write_playlist(target, path, playlist, found, about)
+
+
+def require_resets_only(programs: list[Program]) -> None:
+    """Refuse programs that are too long, or that count photons before their end."""
+    require_count(
+        "the number of steps", sum(each.size for each in programs), least=0, most=MAX_STEPS
+    )
+    if any(isinstance(s, Laser) and s.readout for each in programs for _, s in each.timed()):
+        raise InputError(
+            "an export counts photons once, after each program; make the laser pulses within it"
+            " resets"
+        )

@@ -1,0 +1,102 @@
+"""Putting a program on a device's grid.
+
+Each pulse is rounded from its own time in the program, so rounding errors never add up.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.hardware.limits import require_playable
+from spinfilter.hardware.timeline import Flash, Timeline, time_text
+from spinfilter.hardware.tones import with_tones
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
+from spinfilter.model.errors import InputError
+from spinfilter.model.program import Laser, Microwave, Program, RfSegment
+from spinfilter.model.sequence import from_times
+
+
+def schedule(program: Program, width: int, device: Device) -> Timeline:
+    """Put `program` on the grid with π pulses of `width` ticks, or say why it cannot be played."""
+    steps = list(program.timed())
+    pulses = [(time, step) for time, step in steps if isinstance(step, Microwave) and step.angle]
+    line = _microwaves(pulses, program.duration, width, device)
+    lasers = (
+        Flash(line.origin + nearest_ticks(time, device.grid), _flash_ticks(time, step, device))
+        for time, step in steps
+        if isinstance(step, Laser)
+    )
+    line = replace(line, lasers=tuple(lasers))
+    require_playable(line, device, width)
+    segments = [(time, step) for time, step in steps if isinstance(step, RfSegment) and step.rabi]
+    return with_tones(line, segments, device) if segments else line
+
+
+def _microwaves(
+    pulses: list[tuple[float, Microwave]], total: float, width: int, device: Device
+) -> Timeline:
+    times, signed, phases = np.reshape([(t, p.angle, p.phase) for t, p in pulses], (-1, 3)).T
+    angles, phases = np.abs(signed), _wrapped(phases + math.pi * (signed < 0))
+    centres, end, duration = (
+        times / device.grid,
+        total / device.grid,
+        nearest_ticks(total, device.grid),
+    )
+    if duration < 1:
+        raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
+
+    def ticks(angle: FloatArray) -> FloatArray:
+        # Where the device cannot play a width in proportion to the angle, the pulse is longer.
+        return np.maximum(np.ceil(angle / math.pi * width - SLACK), device.least_ticks)
+
+    whole = np.abs(angles - math.pi) < 1e-9
+    starts = np.floor(centres - ticks(angles) / 2 + 0.5 + SLACK).astype(np.int64)
+    rounded = starts + ticks(angles) / 2
+    shift = float(np.abs(rounded - centres).max(initial=abs(duration - end)))
+    # A pulse centred on either end sticks out of the program, and the output grows to hold it.
+    origin, length, first, last = 0, duration, 0.0, float(duration)
+    if centres.size and centres[0] < SLACK:
+        origin = ticks_to_cover(device.settling / 2, device.grid) - int(starts[0])
+        first = rounded[0]
+    if centres.size and centres[-1] > end - SLACK:
+        opposite = (phases[-1] + math.pi) % math.tau
+        if (
+            angles[-1] < math.pi
+            and not whole[-1]
+            and not device.has_phase(phases[-1])
+            and device.has_phase(opposite)
+        ):
+            # The long way round makes the same rotation. It keeps its start, where the echo ends.
+            angles[-1], phases[-1] = math.tau - angles[-1], opposite
+        length, last = int(starts[-1] + ticks(angles)[-1]), rounded[-1]
+
+    inner = np.clip(rounded[whole], first, last) - first
+    played = from_times(inner * device.grid, (last - first) * device.grid)
+    names = {angle: _kind(angle) for angle in set(angles.tolist())}
+    return Timeline(
+        starts=starts + origin,
+        widths=ticks(angles).astype(np.int64),
+        kinds=[names[angle] for angle in angles.tolist()],
+        angles=angles,
+        phases=_wrapped(phases),
+        origin=origin,
+        length=length + origin,
+        played=replace(played, phases=tuple(phases[whole])),
+        shift=shift * device.grid if shift > 2 * SLACK else 0.0,
+    )
+
+
+def _flash_ticks(time: float, laser: Laser, device: Device) -> int:
+    return nearest_ticks(time + laser.duration, device.grid) - nearest_ticks(time, device.grid)
+
+
+def _kind(angle: float) -> str:
+    degrees = f"{math.degrees(angle):.6f}".rstrip("0").rstrip(".")
+    return {"180": "pi", "90": "pi_half"}.get(degrees, f"turn_{degrees.replace('.', '_')}")
+
+
+def _wrapped(phases: FloatArray) -> FloatArray:
+    turns = phases / math.tau
+    return np.where(np.abs(turns - np.rint(turns)) < 1e-12, 0.0, np.mod(phases, math.tau))
