@@ -24,6 +24,7 @@ from scipy.linalg import expm
 from spinfilter.gates.evaluate import as_gate
 from spinfilter.hardware.exporter import export, export_sweep
 from spinfilter.model.errors import InputError
+from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
@@ -220,3 +221,41 @@ def test_what_cannot_be_played_is_refused(tmp_path, to, sequence, options, cause
 def test_a_file_that_would_hide_its_library_is_pointed_out(tmp_path):
     report = export(cpmg(2, 1e-6), tmp_path / "pulsestreamer.py", to="pulsestreamer", pulse=PULSE)
     assert report.warnings[0].startswith("Rename pulsestreamer.py")
+
+
+def composite(gap):
+    """Knill's five pulses, `gap` apart from edge to edge, with a further phase of their own."""
+    times = 5e-7 + (40e-9 + gap) * np.arange(5)
+    return replace(from_times(times, 2e-6), phases=np.radians([30, 0, 90, 0, 30]) + 0.123)
+
+
+@pytest.mark.parametrize(
+    ("to", "gap"),
+    [(to, gap) for to in ["table", *SHAPED] for gap in (0, 16e-9)] + [("pulsestreamer", 20e-9)],
+)
+def test_composite_pulses_keep_their_own_phases(tmp_path, to, gap):
+    _, played = play(tmp_path, to, composite(gap), pulse=PULSE)
+    np.testing.assert_allclose(played.centres, composite(gap).pulse_times, atol=1e-16)
+    assert phase_error(played.phases, composite(gap).pulse_phases) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("to", "gap", "cause", "device"),
+    [
+        ("qua", 8e-9, "wait of only 8 ns", "opx"),
+        ("pulsestreamer", 16e-9, "16 ns for the phase to settle", "pulsestreamer"),
+        ("pulseblaster", 20e-9, "has switches only for", "pulseblaster"),
+    ],
+)
+def test_a_gate_that_cannot_be_played_is_told_the_cure(tmp_path, to, gap, cause, device):
+    gate = Gate(composite(gap), (Rotation("C1", 1.0, 0.0, 0.0),), fidelity=1.0, pulse=PULSE)
+    with pytest.raises(InputError, match=f"{cause}.*Design it again with `device={device}`"):
+        export(gate, tmp_path / "out", to=to)
+
+
+def test_a_gate_for_another_instrument_gets_an_awgs_rate_and_padding(tmp_path):
+    gate = Gate(cpmg(2, 1e-6), (Rotation("C1", 1.0, 0.0, 0.0),), fidelity=1.0, device="opx")
+    report = export(gate, tmp_path / "gate.npz", to="awg", pulse=PULSE)
+    with np.load(tmp_path / "gate.npz") as file:
+        assert file["sample_rate"] == 1e9 and len(file["i"]) == 4032
+    assert any("upper sideband" in note and "less the drive" in note for note in report.notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinfilter.hardware import qua_module
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.qua_patterns import Channels, Step, share
+from spinfilter.hardware.qua_patterns import Channels, Step, share, statements
 from spinfilter.hardware.source import listing, mapping, write_module
 from spinfilter.hardware.timeline import Timeline, time_text
 from spinfilter.hardware.tones import ramp
@@ -22,6 +22,8 @@ MAX_WAIT = 2**31 - 1  # cycles
 PHASE_STEPS = 2**16
 # The waveform memory of an OPX+, which both ramps of every length share.
 MAX_RAMP_SAMPLES = 2**16
+# No evenly spaced sweep on the grid needs more.
+MANY_STATEMENTS = 500
 
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
@@ -48,12 +50,21 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         window=4 * nearest_ticks(readout.window, CLOCK),
         averages=readout.averages,
     )
-    if playlist.readout and any(s[0] == "repeat" for p in patterns for v in p.values() for s in v):
-        return (
+    lanes = [steps for pattern in patterns for steps in pattern.values()]
+    notes = []
+    if playlist.readout and any(step[0] == "repeat" for steps in lanes for step in steps):
+        notes.append(
             "Pulses are looped inside strict_timing_(). If the compiler finds dead time there,"
-            " use build_program(unroll=True).",
+            " use build_program(unroll=True)."
         )
-    return ()
+    # Each column takes two declarations.
+    size = sum(map(statements, lanes)) + 2 * len(columns)
+    if playlist.axis and size > MANY_STATEMENTS:
+        notes.append(
+            f"The program has about {size:,} statements, since its times do not repeat. If it does"
+            " not fit the controller, build it a few indices at a time."
+        )
+    return tuple(notes)
 
 
 def _rf_pulses(playlist: Playlist, tick: int) -> dict[str, str]:

@@ -180,10 +180,9 @@ def build_program(
                 if len(patterns) == 1:
                     _play(PATTERNS[patterns[0]], values, elements, unroll)
                 else:
-                    with qua.switch_(values["pattern"]):
-                        for pattern in patterns:
-                            with qua.case_(pattern):
-                                _play(PATTERNS[pattern], values, elements, unroll)
+                    for pattern in patterns:
+                        with qua.if_(values["pattern"] == pattern):
+                            _play(PATTERNS[pattern], values, elements, unroll)
                 qua.align()
                 qua.play(LASER_ON, laser, duration=LASER_CYCLES)
                 if DELAY_CYCLES:

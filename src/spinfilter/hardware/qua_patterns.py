@@ -40,6 +40,11 @@ def share(points: list[Channels]) -> tuple[list[Channels], dict[str, list[float]
     return patterns, columns
 
 
+def statements(steps: list[Step]) -> int:
+    """How many QUA statements the steps become."""
+    return sum(1 + statements(step[2]) if step[0] == "repeat" else 1 for step in steps)
+
+
 def _grouped(points: list[Channels]) -> list[list[int]]:
     groups = defaultdict(list)
     for place, channels in enumerate(points):
@@ -79,13 +84,32 @@ def _merged(
 
 
 def _looped(points: list[Channels]) -> list[Channels]:
-    """Each channel with a loop. Cutting all points like the longest lets them share a pattern."""
-    lanes = defaultdict(list)
-    for channels in points:
-        for name, steps in channels.items():
-            lanes[name].append(steps)
-    models = {name: find_loop(max(lane, key=len)) for name, lane in lanes.items()}
-    return [{name: _folded(steps, models[name]) for name, steps in p.items()} for p in points]
+    """Each channel with a loop."""
+    looped = [dict(channels) for channels in points]
+    for name in {name for channels in points for name in channels}:
+        having = [channels for channels in looped if name in channels]
+        # The first step stays out of any loop, since that of the RF channel is played ahead.
+        lanes = _cut_alike([channels[name][1:] for channels in having])
+        for channels, steps in zip(having, lanes, strict=True):
+            channels[name] = [channels[name][0], *steps]
+    return looped
+
+
+def _cut_alike(lanes: list[list[Step]]) -> list[list[Step]]:
+    """Cutting all points' loops like the longest one's lets them share a pattern."""
+    longest = max(lanes, key=len)
+    model = find_loop(longest)
+    folded = [_folded(steps, model) for steps in lanes]
+    if model is None:
+        return folded
+    # A point that is too short for the loop can join a pattern by playing it no times.
+    outlines = {tuple(_outline(steps)) for steps in folded}
+    skipped = ("repeat", 0, longest[model.start : model.start + model.period])
+    for place, steps in enumerate(lanes):
+        joined = [*steps[: model.start], skipped, *steps[model.start :]]
+        if len(steps) < model.start + 2 * model.period and tuple(_outline(joined)) in outlines:
+            folded[place] = joined
+    return folded
 
 
 def _folded(steps: list[Step], model: Loop | None) -> list[Step]:

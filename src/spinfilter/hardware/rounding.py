@@ -11,7 +11,7 @@ import numpy as np
 from spinfilter.hardware.limits import require_playable
 from spinfilter.hardware.timeline import Flash, Timeline, time_text
 from spinfilter.hardware.tones import with_tones
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment
@@ -47,9 +47,10 @@ def _microwaves(
     if duration < 1:
         raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
 
-    def ticks(angle: FloatArray) -> FloatArray:
-        # Where the device cannot play a width in proportion to the angle, the pulse is longer.
-        return np.maximum(np.ceil(angle / math.pi * width - SLACK), device.least_ticks)
+    def ticks(turns: FloatArray) -> IntArray:
+        distinct, places = np.unique(turns, return_inverse=True)
+        widths = [device.pulse_ticks(angle, width * device.grid) for angle in distinct.tolist()]
+        return np.array(widths, dtype=np.int64)[places]
 
     whole = np.abs(angles - math.pi) < 1e-9
     starts = np.floor(centres - ticks(angles) / 2 + 0.5 + SLACK).astype(np.int64)
@@ -77,7 +78,7 @@ def _microwaves(
     names = {angle: _kind(angle) for angle in set(angles.tolist())}
     return Timeline(
         starts=starts + origin,
-        widths=ticks(angles).astype(np.int64),
+        widths=ticks(angles),
         kinds=[names[angle] for angle in angles.tolist()],
         angles=angles,
         phases=_wrapped(phases),

@@ -77,6 +77,15 @@ class Device:
         """The shortest pulse, in ticks."""
         return max(1, ticks_to_cover(self.least_width, self.grid))
 
+    def pulse_ticks(self, angle: float, width: float) -> int:
+        """The ticks of a pulse of `angle` in rad, where a π pulse lasts `width` in s.
+
+        Where a width in proportion to the angle cannot be played, the pulse is longer and weaker.
+        One of an odd number of ticks, asked for on the grid, is centred half a tick late.
+        """
+        ticks = abs(angle) / math.pi * nearest_ticks(width, self.grid)
+        return max(math.ceil(ticks - SLACK), self.least_ticks)
+
     def least_spacing(self, width: float, *, pi_half: bool = False) -> float:
         """The least spacing of CPMG pulses of this width, centre to centre, in s.
 
@@ -86,7 +95,7 @@ class Device:
         pulse = max(nearest_ticks(width, self.grid), self.least_ticks)
         wait, settling = (ticks_to_cover(t, self.grid) for t in (self.least_wait, self.settling))
         if pi_half:
-            wait = max(wait, settling) + math.ceil(max(pulse / 2, self.least_ticks) / 2)
+            wait = max(wait, settling) + math.ceil(self.pulse_ticks(math.pi / 2, width) / 2)
         return 2 * max(math.ceil(pulse / 2) + wait, math.ceil((pulse + settling) / 2)) * self.grid
 
 

@@ -40,9 +40,9 @@ def read(path):
 
 
 def run(path, **options):
-    """The controller after one average of the module's program."""
+    """The controller after one average of the program. `path` may be the loaded module."""
     need("qm")
-    module = runpy.run_path(str(path))
+    module = path if isinstance(path, dict) else runpy.run_path(str(path))
     config = module["add_operations"](configuration(), amplitude=0.25, rf_amplitude=0.25)
     options = {"averages": 1} | options if "AVERAGES" in module else options
     controller = Controller(config)
@@ -56,7 +56,7 @@ class Controller:
     def __init__(self, config):
         self.config, self.points, self.log, self.strict = config, [], [], False
         self.frames, self.frequency, self.zero, self.restart = defaultdict(float), None, None, False
-        self.names = {"amp": lambda level: level, "true": True, "false": False}
+        self.names = {}
 
     def value(self, node):
         if isinstance(node, ast.Name):
@@ -66,8 +66,6 @@ class Controller:
             return {ast.Lt: left < right, ast.Eq: left == right}[type(node.ops[0])]
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
             return self.value(node.left) + self.value(node.right)
-        if isinstance(node, ast.BinOp):
-            return self.value(node.left), self.value(node.right.args[0])
         return ast.literal_eval(node)
 
     def run(self, body):
@@ -94,7 +92,7 @@ class Controller:
             for row in zip(*map(self.value, arrays), strict=True):
                 self.names |= {variable.id: x for variable, x in zip(variables, row, strict=True)}
                 self.run(body)
-        elif name in ("if_", "elif_"):
+        elif name == "if_":
             if self.value(given[0]):
                 self.run(body)
         elif name == "strict_timing_":
@@ -115,7 +113,7 @@ class Controller:
             self.log.append(name)
             return
         given = [self.value(each) for each in node.args]
-        given += [self.value(word.value) for word in node.keywords]
+        words = {word.arg: self.value(word.value) for word in node.keywords}
         if name == "update_frequency":
             assert given[0] == "RF" and isinstance(given[1], int)
             self.frequency = given[1]
@@ -129,23 +127,22 @@ class Controller:
             assert not self.strict
             self.zero, self.restart = 0.0 if self.restart else self.zero, False
         elif not self.strict:
-            self.log.append((name, *given))
+            self.log.append((name, *given, *words.values()))
         elif name == "wait":
             assert isinstance(given[0], int) and given[0] >= 4
             self.steps += [(4e-9 * given[0], 0)] * (given[1] == "NV")
             self.clocks[given[1]] += 4e-9 * given[0]
         else:
             assert name == "play"
-            self.play(*given)
+            self.play(*given, words.get("duration"), words.get("amplitude_scale", 1))
 
-    def play(self, operation, element, cycles=None):
+    def play(self, operation, element, cycles, level):
         now = self.clocks[element]
         assert cycles is None or cycles >= 4
         if element == "AOM1":
             self.clocks[element] += 4e-9 * cycles
             self.lasers.append((now, self.clocks[element]))
             return
-        operation, level = operation if isinstance(operation, tuple) else (operation, 1)
         pulse = self.config["pulses"][self.config["elements"][element]["operations"][operation]]
         waves = [self.config["waveforms"][name] for name in pulse["waveforms"].values()]
         length = 4 * cycles if cycles else pulse["length"]

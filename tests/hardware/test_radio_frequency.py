@@ -1,0 +1,132 @@
+"""The RF channel, rebuilt from each export and compared with the segments' definition."""
+
+import numpy as np
+import pytest
+from hardware.instruments import qudi
+from hardware.playback import fresh_path, play, read
+
+from spinfilter.hardware.exporter import export
+from spinfilter.hardware.measurement import export_measurement
+from spinfilter.model.ddrf import fill_gaps
+from spinfilter.model.errors import InputError
+from spinfilter.model.gate import Gate, Rotation
+from spinfilter.model.program import Laser, Microwave, Program, RfSegment, Wait
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import cpmg
+
+PULSE = Pulse(40e-9)
+SEQUENCE = cpmg(4, 2.316e-6)
+with_rf = pytest.mark.parametrize("to", ["table", "awg", "qua", "qudi", "openqasm"])
+
+
+def segments(frequency=469_020.4, margin=100e-9, rise=0.0):
+    rabis, phases = np.array([1e3, 2e3, -1.5e3, 0, 7e2]), np.array([0.3, 2.9, 1.0, 0, 5.5])
+    return fill_gaps(SEQUENCE, frequency, rabis, phases, margin=margin, rise=rise)
+
+
+def gate(rf):
+    return Gate(SEQUENCE, (Rotation("C18", np.pi / 2, 0.0, 0.0),), fidelity=1.0, rf=rf)
+
+
+def defined(rf, times):
+    """The drive of these segments, with the strongest as 1."""
+    total = np.zeros(len(times))
+    for each in rf:
+        edge = np.minimum(times - each.start, each.start + each.duration - times)
+        height = np.sin(np.pi / 2 * np.clip(edge / (each.rise or 1e-18), 0, 1)) ** 2
+        total += each.rabi / 2e3 * height * np.cos(2 * np.pi * each.frequency * times + each.phase)
+    return total
+
+
+def tolerance(to, rise=0.0):
+    # qudi's ramps have 32 steps, and an AWG holds each sample of the carrier for 1 ns.
+    return 0.026 if rise and to == "qudi" else 2e-3 if to == "awg" else 1e-4
+
+
+@with_rf
+@pytest.mark.parametrize("rise", [0.0, 640e-9])
+def test_times_frequencies_and_phases_come_back(tmp_path, to, rise):
+    rf = segments(rise=rise)
+    report, played = play(tmp_path, to, gate(rf), pulse=PULSE)
+    times = np.arange(0.5e-9, SEQUENCE.duration, 1e-9)
+    np.testing.assert_allclose(played.voltage(times), defined(rf, times), atol=tolerance(to, rise))
+    np.testing.assert_allclose(played.centres, SEQUENCE.pulse_times, atol=1e-16)
+    assert report.rf_rabi == 2e3 and not any("RF segments lose" in w for w in report.warnings)
+
+
+@with_rf
+def test_segments_give_way_to_the_pulses_and_keep_their_carrier(tmp_path, to):
+    rf = segments(margin=0.0)
+    report, played = play(tmp_path, to, gate(rf), pulse=PULSE)
+    times = np.arange(0.5e-9, SEQUENCE.duration, 1e-9)
+    clear = np.abs(times[:, None] - SEQUENCE.pulse_times).min(axis=1) > 20e-9
+    assert not played.voltage(times[~clear]).any()
+    np.testing.assert_allclose(
+        played.voltage(times), defined(rf, times) * clear, atol=tolerance(to)
+    )
+    assert "RF segments lose up to 20 ns" in report.warnings[0]
+
+
+@with_rf
+def test_each_gate_of_a_measurement_has_its_own_clock(tmp_path, to):
+    """Two frequencies in a point, others at the next, and a reset between the gates."""
+    quarter, programs, drives = Microwave(np.pi / 2), [], []
+    for point in range(3):
+        first, second = segments(4.3e5 + 1234.5 * point), segments(5.1e5)
+        pause = Program((Wait(2e-7), Laser(1e-6), Wait(1e-6 + 2e-8 * point)))
+        gates = [Program.from_sequence(SEQUENCE, rf) for rf in (first, second)]
+        programs.append(Program((quarter, gates[0], pause, gates[1], quarter)))
+        drives.append((first, second, SEQUENCE.duration + pause.duration))
+    path = fresh_path(tmp_path, to)
+    export_measurement(programs, path, to=to, pulse=Pulse(48e-9), values=range(3), name="step")
+    for played, (first, second, later) in zip(read(path, to), drives, strict=True):
+        times = np.arange(0.5e-9, later + SEQUENCE.duration, 1e-9)
+        expected = defined(first, times) + defined(second, times - later)
+        voltage = played.voltage(times + played.centres[0])
+        np.testing.assert_allclose(voltage, expected, atol=tolerance(to))
+
+
+def test_qudi_samples_the_cosine_wherever_the_gate_stands(tmp_path):
+    path, rf = fresh_path(tmp_path, "qudi"), segments()
+    export(gate(rf), path, to="qudi", pulse=PULSE)
+    generate, objects = qudi.method(path)[0], qudi.objects()
+    (block,), _, _ = generate(rf_amplitude=0.5, start=777e-9)
+    idle = objects.PulseBlockElement(777e-9, 0, block[0].pulse_function, block[0].digital_high)
+    lead = objects.PulseBlock("lead", [idle])
+    ensemble = objects.PulseBlockEnsemble("both", [("lead", 0), (block.name, 0)], True)
+    samples = qudi.sample([lead, block], ensemble)["a_ch2"][777:]
+    expected = 0.5 * defined(rf, np.arange(len(samples)) * 1e-9 + 1e-15)
+    np.testing.assert_allclose(samples, expected, atol=1e-6)
+    for options, cause in [({}, "rf_amplitude"), ({"rf_channel": "a_ch1"}, "of its own")]:
+        with pytest.raises(ValueError, match=cause):
+            generate(**options)
+
+
+@pytest.mark.parametrize(
+    ("rise", "duration"), [(4, 400), (12, 400), (196, 400), (200, 400), (8, 24)]
+)
+def test_any_ramp_is_played_in_pieces_that_an_opx_can_make(tmp_path, rise, duration):
+    tone = RfSegment(8e-9, duration * 1e-9, 1e3, 2e3, 0.0, rise * 1e-9)
+    _, played = play(tmp_path, "qua", Program((tone, Wait(1e-6))), pulse=PULSE)
+    area = played.voltage(np.arange(0.5e-9, 1e-6, 1e-9)).sum()
+    assert area == pytest.approx(duration - rise - 8, abs=8.1)
+
+
+@pytest.mark.parametrize(
+    ("to", "steps", "options", "cause"),
+    [
+        ("pulsestreamer", (), {}, "pulsestreamer has no free analog output"),
+        ("pulseblaster", (), {}, "pulseblaster has no free analog output"),
+        ("qudi", (), {"device": "digital"}, "digital has no free analog output"),
+        ("awg", (Wait(3e-7), Microwave()), {}, "runs across a pulse"),
+        ("awg", (Wait(3e-7), Laser(1e-7)), {}, "runs across a pulse"),
+        ("awg", (RfSegment(5e-7, 1e-6, 2e5, 1e3, 0),), {}, "overlaps the one before"),
+        ("awg", (RfSegment(1.5e-6, 1e-6, 2e5, 1e3, 0),), {}, "past the end"),
+        ("awg", (RfSegment(1e-6, 1e-6, 2e8, 1e3, 0),), {}, "needs a `sample_rate` of 2.6 GHz"),
+    ],
+)
+def test_what_cannot_be_played_is_refused(tmp_path, to, steps, options, cause):
+    program = Program((RfSegment(0, 1e-6, 4e5, 1e3, 0), *steps, Wait(2e-6)))
+    with pytest.raises(InputError, match=cause):
+        export(program, tmp_path / "out", to=to, pulse=PULSE, **options)
+    assert not list(tmp_path.iterdir())
