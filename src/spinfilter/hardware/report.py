@@ -63,9 +63,11 @@ def description(playlist: Playlist) -> Iterator[str]:
     counts = [line.played.pulses for line in playlist.timelines]
     pulses = f"{_span(counts)} {pulse.shape} π pulse{'s' * (max(counts) != 1)}"
     pulses += f" of {time_text(pulse.width)}"
+    halves = _span(playlist.half_spacings, time_text) if axis else ""
     if axis and axis.name == "spacing":
-        points = f"{len(counts)} half spacing{'s' * (len(counts) > 1)}"
-        yield f"{pulses} at {points}, {_span(playlist.half_spacings, time_text)}."
+        yield f"{pulses} at {len(counts)} half spacing{'s' * (len(counts) > 1)}, {halves}."
+    elif axis and axis.name == "pulses":
+        yield f"{pulses}, in {len(counts)} points at a half spacing of {halves}."
     else:
         durations = [line.played.duration for line in playlist.timelines]
         yield f"{pulses} in {_span(durations, time_text)}."
@@ -81,12 +83,12 @@ def description(playlist: Playlist) -> Iterator[str]:
         )
     if device.phases is None:
         yield (
-            "A phase φ means cos(2πft + φ), as on a mixer's upper sideband; on the lower one,"
+            "A phase φ means cos(2π·f·t + φ), as on a mixer's upper sideband; on the lower one,"
             " invert Q. A detuning is the transition's frequency less the drive's."
         )
     else:
         yield (
-            "The switch of phase φ must pass cos(2πft + φ). A detuning is the transition's"
+            "The switch of phase φ must pass cos(2π·f·t + φ). A detuning is the transition's"
             " frequency less the drive's."
         )
     tick = f", in ticks of {time_text(device.grid)}" * (device.name in DEVICES.keys() - {"ideal"})

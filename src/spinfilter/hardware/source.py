@@ -9,7 +9,7 @@ from spinfilter.files.output import write_text
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.model.errors import one_line
 
-_PLAIN = str.maketrans({"µ": "u", "π": "pi", "°": " deg", "−": "-", "·": "*"})
+_PLAIN = str.maketrans({"µ": "u", "π": "pi", "φ": "phi", "°": " deg", "−": "-", "·": "*"})
 
 
 def comments(lines: Iterable[str], mark: str) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from spinfilter.model.errors import InputError, require_count, require_finite, require_positive
 from spinfilter.model.sequence import MAX_DURATION, MAX_PULSES, Sequence
@@ -109,8 +109,9 @@ class Program:
     @classmethod
     def from_sequence(cls, sequence: Sequence, rf: tuple[RfSegment, ...] = ()) -> "Program":
         """The sequence's waits and π pulses, with `rf` timed from its start."""
-        first, *waits = map(Wait, sequence.waits.tolist())
-        pulses = (Microwave(phase=phase) for phase in sequence.pulse_phases.tolist())
+        # Long trains have few distinct steps, and each is made and checked once.
+        first, *waits = map(cache(Wait), sequence.waits.tolist())
+        pulses = map(cache(partial(Microwave, math.pi)), sequence.pulse_phases.tolist())
         pairs = zip(pulses, waits, strict=True)
         return cls((*rf, first, *(step for pair in pairs for step in pair)))
 
