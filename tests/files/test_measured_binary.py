@@ -65,9 +65,9 @@ def test_sheets_are_chosen_and_can_state_their_pulses(tmp_path):
     path = workbook(tmp_path / "a.xlsx", N8=TABLE.tolist(), N16=(2 * TABLE).tolist())
     with pytest.raises(InputError, match=r"'N8', 'N16'; choose with `sheet"):
         read(path)
-    with pytest.raises(InputError, match="did you mean 'N16'"):
-        read(path, sheet="n16")
-    second, first = read(path, sheet="N16,N8").traces
+    with pytest.raises(InputError, match="choose from 'N8', 'N16'"):
+        read(path, sheet="N32")
+    second, first = read(path, sheet="n16, N8").traces
     assert_clean(first)
     assert (first.pulses, second.pulses, second.signal[0]) == (8, 16, 1.8)
 

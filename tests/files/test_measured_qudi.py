@@ -130,3 +130,8 @@ def test_real_tables(lab_data):
     for path in sorted((lab_data / "bath_noise").glob("*.dat")):
         (trace,) = read_measured(Source(path, half_spacing_in="us")).traces
         assert np.array_equal([trace.signal, trace.error], np.loadtxt(path)[1:])
+
+
+def test_the_heading_outranks_a_name_that_the_user_chose(read):
+    (trace,) = read(core(False, {"name": "hahn_nv3"}, "Spacing (s)"), X, BRIGHT).traces
+    assert (trace.half_spacing[0], trace.pulses) == (2e-7, None)

@@ -84,12 +84,12 @@ def test_another_sign_or_unit_is_noticed(load, factor):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEADER, "needs a header"),
-        (NEIGHBOUR * 2, "line 1: the header needs a column x"),
+        (HEADER, "no row follows"),
+        (NEIGHBOUR * 2, "needs a header"),
         (HEADER.replace("Azz_MHz", "Azz") + NEIGHBOUR, "Azz with its unit"),
-        (HEADER.replace("x_nm", "x_bohr") + NEIGHBOUR, "x: unknown unit"),
+        (HEADER.replace("x_nm", "x_bohr") + NEIGHBOUR, "x: 'bohr' has no unit of length"),
         (HEADER + "0.155 0 -0.055 1 2\n", "line 2: has 5 values"),
-        (HEADER + "0.155 0 -0.055 1 2 nan\n", "line 2: 'nan' is not a finite"),
+        (HEADER + "0.155 0 -0.055 1 2 nan\n", "line 2, column 6: 'nan' is not a finite"),
         (HEADER + "0.155 0 -0.055 1 2 1e5\n", "line 2: is past the limit of 5 GHz"),
         (HEADER + NEIGHBOUR + "0.1 0.1 0.1 1 2 3\n", "line 3: no lattice site"),
         (HEADER + "0 0 0.16 1 2 3\n", "line 2: is the vacancy or the nitrogen"),

@@ -1,11 +1,8 @@
 """`spinfilter inspect`."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Argument
-
-from spinfilter.cli.measured import ReadingOptions
+from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
 from spinfilter.cli.terminal import print_json, print_table, say, wrote
 from spinfilter.model.units import format_quantity
@@ -15,28 +12,25 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="A text table, or an xlsx, npy, npz or qudi .dat file.")
-    ],
+    files: MeasuredFiles,
     options: ReadingOptions,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Show what is read from a measured file.
+    """Show what is read from measured files.
 
     `fit` and `noise` read files in the same way, with the same options. Unless the file states
-    whether its times are half or all of the time between pulses, give --half-spacing-in or
-    --spacing-in.
+    what its times are, give --half-spacing-in, --spacing-in or --duration-in.
     """
     from spinfilter.model.measurement import side_by_side
 
-    prepare_outputs([file], plot=plot)
-    reading = options.read([file], need_pulses=False)
+    prepare_outputs(files, plot=plot)
+    reading = options.read(files, need_pulses=False)
     if as_json:
         times, aligned = side_by_side(reading.traces)
         traces = [
-            {"name": t.name, "pulses": t.pulses, "quantity": t.quantity, "signal": s, "error": e}
-            for t, (s, e) in zip(reading.traces, aligned, strict=True)
+            {"name": t.name, "pulses": t.pulses, "quantity": t.quantity} | lists
+            for t, lists in zip(reading.traces, aligned, strict=True)
         ]
         print_json({"half_spacing": times, "traces": traces})
     else:
@@ -60,6 +54,7 @@ def _summary(trace: "Trace") -> list[object]:
 
     times = np.unique(trace.half_spacing)
     first, last = (format_quantity(time, "time", 4) for time in times[[0, -1]])
+    counts = trace.half_spacing if trace.pulse_counts is None else trace.pulse_counts
     steps = np.diff(times)
     step = "-"
     if steps.size:
@@ -67,10 +62,10 @@ def _summary(trace: "Trace") -> list[object]:
         step += " (uneven)" * bool(steps.min() < 0.99 * steps.max())
     return [
         trace.name,
-        trace.pulses or "?",
+        trace.pulses_text,
         trace.signal.size,
-        trace.signal.size - times.size,
-        f"{first} to {last}",
+        trace.signal.size - np.unique([trace.half_spacing, counts], axis=1).shape[1],
+        first if first == last else f"{first} to {last}",
         step,
         f"{trace.signal.min():.4g} to {trace.signal.max():.4g}",
         "-" if trace.error is None else f"{np.median(trace.error):.2g}",

@@ -8,21 +8,20 @@ from typing import TYPE_CHECKING, Annotated, get_args
 from typer import Argument, Option
 
 from spinfilter.cli.terminal import warn
-from spinfilter.model.errors import InputError, located, require_choice
+from spinfilter.model.errors import InputError, choose
 
 if TYPE_CHECKING:
     from spinfilter.files.measurement import Reading
-    from spinfilter.model.measurement import Trace
 
 MeasuredFiles = Annotated[
     list[Path],
-    Argument(metavar="FILE...", help="Measured files: text tables, xlsx, npy, npz or qudi .dat."),
+    Argument(metavar="FILE...", help="Text tables, xlsx, JSON, HDF5, .mat, npy, npz or qudi .dat."),
 ]
 
 
 @dataclass(frozen=True)
 class ReadingOptions:
-    """How to read measured files. All but `pulses` and `signal` are keywords of `load_traces`."""
+    """How to read measured files. All but `signal` are keywords of `load_traces`."""
 
     pulses: Annotated[
         str | None,
@@ -38,9 +37,22 @@ class ReadingOptions:
         str | None,
         Option(metavar="UNIT", help="The times are the whole time between pulses, in this unit."),
     ] = None
+    duration_in: Annotated[
+        str | None, Option(metavar="UNIT", help="The times are the length of the whole sequence.")
+    ] = None
+    half_spacing: Annotated[
+        str | None, Option(metavar="TIME", help="For a sweep of the pulse count that has no times.")
+    ] = None
+    range: Annotated[
+        str | None, Option(metavar="FIRST:LAST", help="Keep this part of the file's axis: 1us:8us.")
+    ] = None
     signal: Annotated[
         str | None,
         Option(metavar="NAME", help="coherence, probability, or raw to fit offset and contrast."),
+    ] = None
+    pick: Annotated[
+        str | None,
+        Option(metavar="ROLE=NAME,...", help="Arrays or columns by name: time=taus,signal=counts."),
     ] = None
     columns: Annotated[
         str | None,
@@ -58,7 +70,7 @@ class ReadingOptions:
     sheet: Annotated[
         str | None,
         Option(
-            metavar="NAME,...", help="The sheets of a workbook, or arrays of an npz file, to read."
+            metavar="NAME,...", help="The sheets of a workbook, or arrays that are whole tables."
         ),
     ] = None
     decimal: Annotated[
@@ -69,49 +81,27 @@ class ReadingOptions:
     def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":
         """The traces of all files in order. What was assumed is printed as warnings."""
         from spinfilter.files.measured.source import Source
-        from spinfilter.files.measurement import Reading, read_measured
+        from spinfilter.files.measurement import read_measured
         from spinfilter.model.measurement import Quantity
 
         options = asdict(self)
-        pulses, signal = options.pop("pulses"), options.pop("signal")
-        require_choice("--signal", signal or "raw", get_args(Quantity))
-        counts, traces, columns = _counts(pulses) if pulses is not None else [], [], []
-        for file in files:
-            reading = read_measured(Source(file, **options))
-            warn(*reading.warnings)
-            traces += [replace(t, quantity=signal or t.quantity) for t in reading.traces]
-            columns += reading.columns
-        return Reading(_counted(traces, counts, need_pulses), tuple(columns), ())
-
-
-def _counted(traces: "list[Trace]", counts: list[int], need_pulses: bool) -> "tuple[Trace, ...]":
-    """The traces with the counts of --pulses in place of the files' own."""
-    if not counts:
-        if need_pulses and (lacking := [trace for trace in traces if trace.pulses is None]):
+        pulses, limits, signal = (options.pop(key) for key in ("pulses", "range", "signal"))
+        quantity = signal and choose("--signal", signal, get_args(Quantity))
+        sources = (Source(file, **options) for file in files)
+        reading = read_measured(*sources, pulses=_counts(pulses), limits=limits)
+        warn(*reading.warnings)
+        traces = tuple(replace(t, quantity=quantity or t.quantity) for t in reading.traces)
+        if need_pulses and (lacking := [trace for trace in traces if trace.counts is None]):
             raise InputError(
                 f"{lacking[0].label}: the number of π pulses is not stated; give --pulses"
                 + f" with one count for each of the {len(traces)} traces" * (len(traces) > 1)
             )
-        return tuple(traces)
-
-    if len(counts) == 1 < len(traces):
-        warn(f"--pulses has one count, which is taken for all {len(traces)} traces.")
-        counts *= len(traces)
-    if len(counts) != len(traces):
-        names = "; ".join(trace.label for trace in traces[:8]) + "; ..." * (len(traces) > 8)
-        raise InputError(
-            f"--pulses: has {len(counts)} counts for {len(traces)}"
-            f" trace{'s' * (len(traces) > 1)} ({names}); give one count a trace"
-        )
-    with located("--pulses"):
-        counted = tuple(replace(t, pulses=count) for t, count in zip(traces, counts, strict=True))
-    for trace, count in zip(traces, counts, strict=True):
-        if trace.pulses not in (None, count):
-            warn(f"{trace.label}: the file says {trace.pulses} pulses; using {count}, as given.")
-    return counted
+        return replace(reading, traces=traces)
 
 
-def _counts(text: str) -> list[int]:
+def _counts(text: str | None) -> list[int]:
+    if text is None:
+        return []
     if not re.fullmatch(r"\s*[0-9]{1,12}\s*(,\s*[0-9]{1,12}\s*)*", text):
         raise InputError(f"--pulses: {text[:40]!r} is not a list of whole numbers, such as 8,16,32")
     return [int(part) for part in text.split(",")]

@@ -1,66 +1,71 @@
-"""Tables of computed hyperfine tensors, as text. docs/survey.md is the specification."""
+"""Tables of computed hyperfine tensors. docs/survey.md is the specification."""
 
-import math
 import re
 
 import numpy as np
 
-from spinfilter.files.text import PathLike, decode, read_bytes
+from spinfilter.files.measured.cells import Cell, to_number
+from spinfilter.files.measured.names import plain
+from spinfilter.files.measured.records import read_records
+from spinfilter.files.measured.source import Source
+from spinfilter.files.text import PathLike
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, located, require_choice
+from spinfilter.model.errors import InputError, located
 from spinfilter.model.units import parse_unit
 
-_LENGTHS = {"nm": 1e-9, "angstrom": 1e-10, "pm": 1e-12, "m": 1.0}
 # Only the tensor's z row acts. It is symmetric as a rule, so the z column can stand in for it.
 _COLUMNS = (("x",), ("y",), ("z",), ("Azx", "Axz"), ("Azy", "Ayz"), ("Azz",))
-_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+_TITLE = re.compile(r"(a[ _]?[xyz]{2}|[xyz])(?:[ _/(\[]+([^\W_]+)[)\]]?)?", re.IGNORECASE)
 
 
 def read_tensors(path: PathLike) -> tuple[FloatArray, list[str]]:
     """Rows of (x, y, z, Azx, Azy, Azz) in SI, and the place of each in the file."""
-    text = decode(read_bytes(path, megabytes=20))
-    lines = {
-        f"line {number}": _SEPARATOR.split(content)
-        for number, line in enumerate(text.split("\n"), 1)
-        if (content := line.partition("#")[0].strip())
-    }
-    if len(lines) < 2:
-        raise InputError("needs a header, such as x_nm y_nm z_nm Axz_MHz ..., and a row")
-    with located(first := next(iter(lines))):
-        header = lines.pop(first)
-        columns = [_column(header, names) for names in _COLUMNS]
-    rows = []
-    for place, cells in lines.items():
+    records = read_records(
+        Source(path), lambda names: {"x", "azz"} <= {_title(n)[0] for n in names}
+    )
+    if records is None:
+        raise InputError("needs a header, such as x_nm y_nm z_nm Axz_MHz Ayz_MHz Azz_MHz")
+    names, grid = records.names, records.grid
+    with located(records.place):
+        columns = [_column(names, spellings) for spellings in _COLUMNS]
+    # No coupling or position is written with thousands, so 0,155 and 1,155 are both decimals.
+    commas = any(re.fullmatch(r"\W?\d+,\d+", str(c)) for row in grid.rows for c in row.cells)
+    places, rows = [f"{grid.down} {row.number}" for row in grid.rows], []
+    for place, (_, cells) in zip(places, grid.rows, strict=True):
         with located(place):
-            if len(cells) != len(header):
-                raise InputError(f"has {len(cells)} values, but the header has {len(header)}")
-            rows.append([_number(cells[index], unit) for index, unit in columns])
-    return np.array(rows), list(lines)
+            if len(cells) != len(names):
+                raise InputError(f"has {len(cells)} values, but the header has {len(names)}")
+        rows.append(
+            [_number(cells[i], unit, commas, f"{place}, column {i + 1}") for i, unit in columns]
+        )
+    return np.array(rows), places
+
+
+def _title(name: str) -> tuple[str, str]:
+    """The quantity in lower case, and the unit."""
+    match = _TITLE.fullmatch(plain(name).strip())
+    return (re.sub("[ _]", "", match[1]).lower(), match[2] or "") if match else ("", "")
 
 
 def _column(header: list[str], names: tuple[str, ...]) -> tuple[int, float]:
     """Where the column stands, and the SI value of its unit."""
-    titles = [title.strip('"').partition("_") for title in header]
-    is_length = len(names[0]) == 1
+    titles, is_length = list(map(_title, header)), len(names[0]) == 1
     for name in names:
-        found = [i for i, (stem, _, _) in enumerate(titles) if stem.lower() == name.lower()]
+        found = [i for i, (quantity, _) in enumerate(titles) if quantity == name.lower()]
         if len(found) > 1:
             raise InputError(f"has {len(found)} columns for {name}")
-        if found and (unit := titles[found[0]][2]):
+        if found and (unit := titles[found[0]][1]):
             with located(name):
-                if not is_length:
-                    return found[0], parse_unit(unit, "frequency")
-                require_choice("unit", unit, _LENGTHS)
-                return found[0], _LENGTHS[unit]
+                # In a heading that is all in lower case, mhz is MHz.
+                unit = unit.replace("mhz", "MHz")
+                return found[0], parse_unit(unit, "length" if is_length else "frequency")
     example = f"{names[-1]}_{'nm' if is_length else 'MHz'}"
     raise InputError(f"the header needs a column {names[-1]} with its unit, such as {example}")
 
 
-def _number(cell: str, unit: float) -> float:
-    try:
-        value = float(cell.replace("−", "-")) * unit
-    except ValueError:
-        value = math.nan
+def _number(cell: Cell, unit: float, commas: bool, place: str) -> float:
+    text = cell.replace(",", ".") if commas and isinstance(cell, str) else cell
+    value = to_number(text, "point") * unit
     if not abs(value) < 1e100:
-        raise InputError(f"{cell[:40]!r} is not a finite number")
+        raise InputError(f"{place}: {str(cell)[:40]!r} is not a finite number")
     return value

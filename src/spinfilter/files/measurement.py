@@ -2,28 +2,27 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from spinfilter.files.measured.formats import read_tables
-from spinfilter.files.measured.names import pulses_in, quantity_of
-from spinfilter.files.measured.roles import Group, find_roles, given_roles, group
-from spinfilter.files.measured.signals import combine
 from spinfilter.files.measured.source import Source
-from spinfilter.files.measured.sweep import given_axis, half_spacings, settle_axis
-from spinfilter.files.measured.table import Axis, Table, require_size
+from spinfilter.files.measured.sweep import given_axis
+from spinfilter.files.measured.traces import GIVEN_SPACING, Found, read_table
 from spinfilter.files.text import PathLike
-from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, SpinfilterWarning, located
 from spinfilter.model.measurement import Trace
+from spinfilter.model.units import format_quantity, parse_range
+
+_ROUNDING = 1e-12  # A point that lies on an end of the range stays in it.
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The traces of a file, how each column was taken, and what was assumed or left out."""
+    """The traces of some files, how each column was taken, and what was assumed or left out."""
 
     traces: tuple[Trace, ...]
     columns: tuple[tuple[str, str], ...]
@@ -35,12 +34,17 @@ def load_traces(
     *,
     half_spacing_in: str | None = None,
     spacing_in: str | None = None,
+    duration_in: str | None = None,
+    half_spacing: float | str | None = None,
+    pulses: int | Sequence[int] | None = None,
+    range: tuple[float, float] | str | None = None,
+    pick: str | None = None,
     columns: str | None = None,
     layout: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> tuple[Trace, ...]:
-    """Read the traces of a text table, an xlsx, npy or npz file, or a qudi .dat file.
+    """Read a text table, or an xlsx, JSON, HDF5, .mat, npy, npz or qudi .dat file.
 
     Whatever is assumed or left out is reported as a SpinfilterWarning. Whatever the file leaves
     open is an InputError that names the option to give.
@@ -49,109 +53,132 @@ def load_traces(
         half_spacing_in: The times are half the time between pulses, in this unit, such as "us".
         spacing_in: The times are the whole time between pulses, in this unit. With a unit of
             frequency, such as "MHz", the axis is the f of a spacing 1/(2f).
+        duration_in: The times are the length of the whole sequence, in this unit.
+        half_spacing: For a sweep of the pulse count that has no times: its one half spacing.
+        pulses: The number of π pulses, for all traces or for each, in place of the file's.
+        range: The part of the file's own time axis to keep, as "1us:8us" or two times in s.
+        pick: Arrays or columns by name, such as "time=taus,signal=counts,error=sem".
         columns: One role a column, such as "time,signal,error". The others are reference,
             opposite (the trace that ends on the opposite π/2 pulse), pulses and skip.
         layout: "columns" or "rows": the way in which each trace runs.
-        sheet: The sheets of a workbook or the arrays of an npz file to read, between commas.
+        sheet: The sheets of a workbook, or arrays that are whole tables, between commas.
         decimal: "point" or "comma".
+
+    Returns:
+        One trace for each signal in the file, with its half spacings in s.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> with open("echo.csv", "w") as file:
+        ...     print("time,signal", "2,0.98", "4,0.91", "6,0.75", sep="\\n", file=file)
+        >>> (trace,) = sf.load_traces("echo.csv", duration_in="us", pulses=1, range="3us:")
+        >>> trace.half_spacing.tolist()
+        [2e-06, 3e-06]
     """
     source = Source(
         path,
         half_spacing_in=half_spacing_in,
         spacing_in=spacing_in,
+        duration_in=duration_in,
+        half_spacing=half_spacing,
+        pick=pick,
         columns=columns,
         layout=layout,
         sheet=sheet,
         decimal=decimal,
     )
-    reading = read_measured(source)
+    counts = [] if pulses is None else np.ravel(pulses).tolist()
+    reading = read_measured(source, pulses=counts, limits=range)
     for message in reading.warnings:
         warnings.warn(message, SpinfilterWarning, stacklevel=2)
     return reading.traces
 
 
-def read_measured(source: Source) -> Reading:
-    """`load_traces`, with an account of what it did."""
-    given, doubts = given_axis(source.half_spacing_in, source.spacing_in), source.doubts
-    traces: list[Trace] = []
+def read_measured(
+    *sources: Source, pulses: Sequence[int] = (), limits: tuple[float, float] | str | None = None
+) -> Reading:
+    """`load_traces` for several files, with an account of what it did. `limits` is its range."""
+    with located("`range`"):
+        ends = parse_range(limits, "time") if isinstance(limits, str) else limits
+    found: list[Found] = []
     taken: list[tuple[str, str]] = []
-    with located(source.path):
-        tables = read_tables(source)
-        for title, table in tables.items():
-            prefix = f"{title} " * (len(tables) > 1)
-            with located(prefix and title):
-                roles = given_roles(source.columns, table.columns) or table.roles
-                roles = roles or find_roles(table.columns, doubts)
-                shown = dict(enumerate(roles))
-                for one in group(table.columns, roles):
-                    axis = settle_axis(table, one.time, given, doubts)
-                    for index in (i for i, c in enumerate(table.columns) if c is one.time):
-                        shown[index] = f"{axis.meaning} in {axis.unit}"
-                    for trace in _traces(table, one, axis, title, doubts):
-                        traces.append(replace(trace, name=prefix + trace.name))
-            taken += [(f"{prefix}{c}", shown[i]) for i, c in enumerate(table.columns)]
-    messages = tuple(f"{source.path}: {doubt}" for doubt in dict.fromkeys(doubts))
-    return Reading(_named(traces, Path(source.path).name), tuple(taken), messages)
+    doubts: list[str] = []
+    for source in sources:
+        given_axis(source)  # A bad option is not the file's fault.
+        with located(source.path):
+            found += _read(source, taken)
+        doubts += [f"{source.path}: {doubt}" for doubt in dict.fromkeys(source.doubts)]
+    if any(s.half_spacing for s in sources) and not any(GIVEN_SPACING in c for c, _ in taken):
+        raise InputError("`half_spacing` is for a sweep of the pulse count that has no times")
+    found = [_with_half_spacings(one) for one in _counted(found, pulses, doubts)]
+    traces = [one.trace for one in found] if ends is None else _cropped(found, *ends, doubts)
+    return Reading(tuple(traces), tuple(taken), tuple(doubts))
 
 
-def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str]) -> Iterator[Trace]:
-    """The trace of one group of columns, or one for each count in a column of pulses."""
-    times = half_spacings(table, one.time, axis, doubts)
-    signal, error = combine(table, one, doubts)
-    column = one.signal.column
-    kept = np.isfinite(times) & np.isfinite(signal)
-    if one.pulses:
-        kept &= ~np.isnan(one.pulses.values)
-    if not kept.any():
-        raise InputError(f"{column} has no point with both a time and a value")
-    if (lost := ~kept & ~(np.isnan(times) & np.isnan(column.values))).any():
-        doubts.append(
-            f"{column}: left out {lost.sum()} point{'s' * int(lost.sum() > 1)} with a value"
-            f" missing, first at {table.where(lost.argmax())}."
+def _read(source: Source, taken: list[tuple[str, str]]) -> list[Found]:
+    """The traces of one file, each with a name of its own. Its columns are added to `taken`."""
+    found, tables = [], read_tables(source)
+    for title, table in tables.items():
+        prefix = f"{title} " * (len(tables) > 1)
+        with located(prefix and title):
+            traces, columns = read_table(table, title, source)
+        found += [(prefix + one.trace.name, one) for one in traces]
+        taken += [(prefix * (not table.ask) + column, role) for column, role in columns]
+    taken += [(array, "not read") for array in source.unused]
+    uses, file = Counter(name for name, _ in found), Path(source.path).name
+    return [
+        Found(replace(trace, source=file, name=name + f" ({n})" * (uses[name] > 1)), meaning)
+        for n, (name, (trace, meaning)) in enumerate(found, 1)
+    ]
+
+
+def _counted(found: list[Found], counts: Sequence[int], doubts: list[str]) -> list[Found]:
+    """The traces with the user's counts in place of the files'. A sweep of counts needs none."""
+    fixed = {i: one.trace for i, one in enumerate(found) if one.trace.pulse_counts is None}
+    if not counts:
+        return found
+    if len(counts) == 1 < len(fixed):
+        doubts.append(f"`pulses` has one count, which is taken for all {len(fixed)} traces.")
+        counts = list(counts) * len(fixed)
+    if len(counts) != len(fixed):
+        names = "; ".join(t.label for t in list(fixed.values())[:8]) + "; ..." * (len(fixed) > 8)
+        raise InputError(
+            f"`pulses`: has {len(counts)} counts for {len(fixed)} trace{'s' * (len(fixed) != 1)}"
+            f" ({names or 'the count is swept'}); give one count a trace"
         )
+    counted = list(found)
+    for (index, trace), count in zip(fixed.items(), counts, strict=True):
+        with located("`pulses`"):
+            counted[index] = found[index]._replace(trace=replace(trace, pulses=count))
+        if trace.pulses not in (None, count):
+            stated = f"the file says {trace.pulses} pulses"
+            doubts.append(f"{trace.label}: {stated}; using {count}, as given.")
+    return counted
 
-    name = column.name or ("signal" if table.axis else column.place)
-    raw = one.opposite or one.references or table.axis
-    parts = {_pulses(table, column.name, title): kept}
-    if one.pulses:
-        counts = np.unique(one.pulses.values[kept])
-        require_size(0, counts.size)
-        if (counts % 1).any():
-            raise InputError(f"{one.pulses} must hold whole numbers of pulses")
-        parts = {int(count): kept & (one.pulses.values == count) for count in counts}
-    else:
-        _note_restart(table, times, doubts)
-    for pulses, part in parts.items():
-        yield Trace(
-            times[part],
-            signal[part],
-            None if error is None else error[part],
-            name=f"{name} N={pulses}" if len(parts) > 1 else name,
-            pulses=pulses,
-            quantity="raw" if raw else quantity_of(column.name),
+
+def _with_half_spacings(one: Found) -> Found:
+    if one.meaning != "duration":
+        return one
+    if (counts := one.trace.counts) is None:
+        raise InputError(
+            f"{one.trace.label}: the times are whole durations, so the spacing depends on the"
+            " number of π pulses; give `pulses`"
         )
+    return one._replace(trace=replace(one.trace, half_spacing=one.trace.half_spacing / counts))
 
 
-def _pulses(table: Table, heading: str, title: str) -> int | None:
-    """The one count that the heading states, or else the sheet's title, or else the remarks."""
-    counts = pulses_in([heading], headings=True) or pulses_in([title], headings=True)
-    counts = counts or pulses_in(table.comments)
-    return table.pulses or (counts.pop() if len(counts) == 1 else None)
-
-
-def _note_restart(table: Table, times: FloatArray, doubts: list[str]) -> None:
-    """A sweep that starts again after a break may be another trace."""
-    again = np.flatnonzero((np.diff(table.positions) > 1) & (times[1:] == times[0]))
-    if again.size:
-        doubts.append(
-            f"the times start again at {table.where(again[0] + 1)}. The parts were taken as"
-            " repeats of one trace; if they are not, put each in its own file or column."
-        )
-
-
-def _named(traces: list[Trace], source: str) -> tuple[Trace, ...]:
-    counts = Counter(trace.name for trace in traces)
-    return tuple(
-        replace(t, source=source, name=f"{t.name} ({n})" if counts[t.name] > 1 else t.name)
-        for n, t in enumerate(traces, 1)
-    )
+def _cropped(found: list[Found], first: float, last: float, doubts: list[str]) -> list[Trace]:
+    """The points whose time, as their file counts it, is from `first` to `last`."""
+    traces = []
+    for trace, meaning in found:
+        times = trace.half_spacing * (1 if meaning == "half spacing" else 2)
+        times = trace.duration if meaning == "duration" else times
+        kept = (times >= first * (1 - _ROUNDING)) & (times <= last * (1 + _ROUNDING))
+        if kept.any():
+            traces.append(trace.subset(kept))
+        else:
+            low, high = (format_quantity(end, "time", 4) for end in (times.min(), times.max()))
+            doubts.append(f"{trace.label}: runs from {low} to {high}, all outside `range`.")
+    if not traces:
+        raise InputError(doubts[-1].removesuffix("."))
+    return traces

@@ -112,8 +112,8 @@ def _whole_counts(values: ArrayLike) -> IntArray:
 Padded = list[float | None]
 
 
-def side_by_side(traces: Sequence[Trace]) -> tuple[list[float], list[tuple[Padded, Padded | None]]]:
-    """One list of half spacings for all traces, and each one's signal and error along it.
+def side_by_side(traces: Sequence[Trace]) -> tuple[list[float], list[dict[str, Padded | None]]]:
+    """One list of half spacings for all traces, and each one's other arrays along it.
 
     A trace has None where it has no point.
     """
@@ -122,12 +122,15 @@ def side_by_side(traces: Sequence[Trace]) -> tuple[list[float], list[tuple[Padde
     repeats = np.max([np.bincount(place, minlength=distinct.size) for place in places], axis=0)
     starts = np.cumsum(repeats) - repeats
 
-    def spread(values: FloatArray, place: NDArray[np.intp]) -> Padded:
+    def spread(values: NDArray[Any] | None, place: NDArray[np.intp]) -> Padded | None:
+        if values is None:
+            return None
         padded = np.full(repeats.sum(), None)
         padded[starts[place] + np.arange(place.size) - np.searchsorted(place, place)] = values
         return list(padded)
 
     return np.repeat(distinct, repeats).tolist(), [
-        (spread(t.signal, place), None if t.error is None else spread(t.error, place))
+        {key: spread(getattr(t, key), place) for key in ("signal", "error")}
+        | ({} if t.pulse_counts is None else {"pulse_counts": spread(t.pulse_counts, place)})
         for t, place in zip(traces, places, strict=True)
     ]

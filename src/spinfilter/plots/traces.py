@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinfilter.model.measurement import Trace
+from spinfilter.model.units import format_quantity
 from spinfilter.plots.style import BLUE, new_figure, plain
 
 MAX_PANELS = 12
@@ -14,9 +15,14 @@ MAX_PANELS = 12
 def plot_traces(traces: Sequence[Trace]) -> Figure:
     """One panel a trace, for the first twelve, with the error bars as a band."""
     shown = traces[:MAX_PANELS]
-    figure, panels = new_figure(len(shown), height=1.4 + 1.9 * len(shown), sharex=True)
+    alike = all(trace.pulse_counts is None for trace in shown)
+    figure, panels = new_figure(len(shown), height=1.4 + 1.9 * len(shown), sharex=alike)
     for axes, trace in zip(panels, shown, strict=True):
-        times = trace.half_spacing * 1e6
+        times, label = trace.half_spacing * 1e6, "half spacing (µs)"
+        if trace.pulse_counts is not None:
+            times, label = trace.pulse_counts.astype(float), "number of pulses"
+        if not alike or axes is panels[-1]:
+            axes.set_xlabel(label)
         dots = "o" if times.size <= 300 else ""
         axes.plot(times, trace.signal, color=BLUE, linewidth=0.8, marker=dots, markersize=2.5)
         if trace.error is not None:
@@ -24,7 +30,6 @@ def plot_traces(traces: Sequence[Trace]) -> Figure:
             axes.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0)
         axes.set_ylabel("signal" if trace.quantity in (None, "raw") else trace.quantity)
         title_trace(axes, trace)
-    panels[-1].set_xlabel("half spacing (µs)")
     if len(traces) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(traces)} traces")
     return figure
@@ -33,4 +38,6 @@ def plot_traces(traces: Sequence[Trace]) -> Figure:
 def title_trace(axes: Axes, trace: Trace) -> None:
     """Name the trace above its panel."""
     pulses = f", {trace.pulses} pulse{'s' * (trace.pulses != 1)}" if trace.pulses else ""
+    if trace.pulse_counts is not None:
+        pulses = f", half spacing {format_quantity(trace.half_spacing.mean(), 'time')}"
     axes.set_title(plain(trace.label[:80]) + pulses, loc="left", fontsize="medium")

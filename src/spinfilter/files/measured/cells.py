@@ -26,6 +26,13 @@ _MISSING = re.compile(
     r"|#(?:n/a|nv|[a-z/0]+[!?])",
     re.IGNORECASE,
 )
+_DATE = r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])(?:\d\d?|[a-z]{3})\2\d\d(?:\d\d)?"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
+_STAMP = re.compile(
+    rf"(?:{_DATE})(?:[ t_,-]+(?:{_CLOCK}|\d\d[-_.]\d\d[-_.]\d\d))?"
+    rf"|{_CLOCK}|\d{{8}}[t_-][\d_-]{{4,8}}",
+    re.IGNORECASE,
+)
 _PLAIN = str.maketrans("−–dD", "--ee", "'’ ")
 
 
@@ -44,6 +51,11 @@ def is_missing(cell: Cell) -> bool:
 def is_word(cell: Cell) -> bool:
     """Whether the cell is neither a number nor missing."""
     return not is_number(cell) and not is_missing(cell)
+
+
+def is_stamp(cell: Cell) -> bool:
+    """Whether the cell is a date, a time of day, or both."""
+    return isinstance(cell, str) and bool(_STAMP.fullmatch(cell))
 
 
 def to_number(cell: Cell, decimal: str) -> float:
@@ -75,16 +87,19 @@ def to_numbers(cells: list[Cell], decimal: str) -> FloatArray:
 
 def decimal_mark(
     rows: Iterable[tuple[int, list[Cell]]], word: str, doubts: list[str], *, semicolons: bool
-) -> str:
-    """The decimal mark that the numbers of a table show, "point" or "comma".
+) -> tuple[str, str]:
+    """The decimal mark of a table, "point" or "comma", and an example if nothing proves it.
 
-    1,234 shows nothing. Nor does 1.234, but that is in doubt only between semicolons or next to
-    decimal commas.
+    1,234 shows nothing. Nor does 1.234, but that is refused only between semicolons, or where 999
+    stands in the same column.
     """
     sure: dict[str, str] = {}
     unsure: dict[str, str] = {}
+    hundreds, dotted = set(), set()
     for number, cells in rows:
-        for cell in cells:
+        for index, cell in enumerate(cells):
+            if not sure and isinstance(cell, str) and len(cell) == 3 and cell.isdigit():
+                hundreds.add(index)
             if not isinstance(cell, str) or (
                 "," not in cell and ("point" in sure or "." not in cell)
             ):
@@ -94,6 +109,8 @@ def decimal_mark(
                 continue
             if _EITHER_WAY.fullmatch(cell):
                 unsure.setdefault(mark, f"{word} {number} has {cell!r}")
+                if cell[1] == ".":
+                    dotted.add(index)
             else:
                 shown = "point" if _POINT.fullmatch(cell) else "comma"
                 sure.setdefault(shown, f"{word} {number} has {cell[:40]!r}")
@@ -103,10 +120,16 @@ def decimal_mark(
         (mark,) = sure
         if grouped := unsure.get("comma" if mark == "point" else "point"):
             doubts.append(f"{grouped}, read as thousands because {sure[mark]}.")
-        return mark
-    if example := unsure.get("comma") or (semicolons and unsure.get("point")):
-        raise InputError(
-            f"{example}, which could be thousands or decimals;"
-            " give `decimal=point` or `decimal=comma`"
-        )
-    return "point"
+        return mark, ""
+    if example := unsure.get("comma") or (
+        (semicolons or hundreds & dotted) and unsure.get("point")
+    ):
+        raise thousands_or_decimals(example)
+    return "point", unsure.get("point", "")
+
+
+def thousands_or_decimals(example: str) -> InputError:
+    """The error for a number that could be read either way."""
+    return InputError(
+        f"{example}, which could be thousands or decimals; give `decimal=point` or `decimal=comma`"
+    )

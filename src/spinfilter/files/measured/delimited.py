@@ -34,22 +34,13 @@ def read_text_table(source: Source) -> Tables:
 
 def read_delimited(text: str, *, decimal: str | None = None) -> Grid:
     """The cells of a text table. A comment just above the numbers may hold their names."""
-    require_size(text.count("\n"))
-    lines, comments = [], []
-    for number, line in enumerate(text.split("\n"), 1):
-        # Files that were joined have a byte-order mark in the middle.
-        line = line.lstrip("\ufeff")
-        if mark := _COMMENT.match(line):
-            comments.append((number, line[mark.end() :]))
-        elif not _DECORATION.fullmatch(line.strip()):
-            lines.append((number, _REMARK.sub("", line) if "#" in line else line))
-
+    lines, comments = text_lines(text)
     sample = [line[:2000] for _, line in lines[:HEAD:5] + lines[:20] + lines[-20:]]
     separator = max(_SEPARATORS, key=lambda separator: _score(sample, separator))
     require_size(text.count(separator) if separator != " " else 0)
     rows, cells = [], 0
     for number, line in lines:
-        row = _split(line, separator)
+        row = split_line(line, separator)
         require_size(cells := cells + len(row))
         if any(row):
             rows.append(Row(number, row))
@@ -70,7 +61,22 @@ def read_delimited(text: str, *, decimal: str | None = None) -> Grid:
     return Grid(rows, comments=remarks, semicolons=separator == ";")
 
 
-def _split(line: str, separator: str) -> list[Cell]:
+def text_lines(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
+    """The lines that hold something, and the comments, each with its number."""
+    require_size(text.count("\n"))
+    lines, comments = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        # Files that were joined have a byte-order mark in the middle.
+        line = line.lstrip("\ufeff")
+        if mark := _COMMENT.match(line):
+            comments.append((number, line[mark.end() :]))
+        elif not _DECORATION.fullmatch(line.strip()):
+            lines.append((number, _REMARK.sub("", line) if "#" in line else line))
+    return lines, comments
+
+
+def split_line(line: str, separator: str) -> list[Cell]:
+    """The cells of a line, with quotes and the spaces around them taken off."""
     if separator == " ":
         if '"' in line or "(" in line or "[" in line:
             words = [quoted or word for quoted, word in _WORD.findall(line)]
@@ -94,7 +100,7 @@ def _score(lines: list[str], separator: str) -> float:
     """How well a separator cuts the lines into numbers. What is left as words counts against."""
     total = 0.0
     for line in lines:
-        cells = [cell for cell in _split(line, separator) if not is_missing(cell)]
+        cells = [cell for cell in split_line(line, separator) if not is_missing(cell)]
         if count_numbers(cells) > 1:
             total += 1 - sum(len(str(cell)) for cell in cells if is_word(cell)) / len(line)
     # Spaces also cut whatever tabs do, and would cut a damaged cell in two.
@@ -169,7 +175,11 @@ def _names(line: str, width: int) -> list[Cell]:
     if re.search(r"\b(?:vs|versus|against|of the)\b|[:=]\s", line):
         return []
     wide: list[Cell] = list(re.split(r"\s{2,}", line))
-    cuts = [*(_split(line, separator) for separator in _SEPARATORS[:-1]), wide, _split(line, " ")]
+    cuts = [
+        *(split_line(line, separator) for separator in _SEPARATORS[:-1]),
+        wide,
+        split_line(line, " "),
+    ]
     return next((cut for cut in cuts if len(cut) == width and not is_number(cut[0])), [])
 
 

@@ -1,25 +1,37 @@
 """The list of readers. The content tells the format, since names often mislead."""
 
-from spinfilter.files.measured import delimited, numpy_files, qudi, workbook
+from spinfilter.files.measured import (
+    delimited,
+    hdf5,
+    json_file,
+    matlab,
+    numpy_files,
+    qudi,
+    workbook,
+)
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Tables
 from spinfilter.model.errors import InputError
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB ": "a MATLAB file",
+    b"\x89HDF": "a damaged HDF5 file",
+    b"MATLAB 5.0 MAT": "a damaged MATLAB file",
+    b"MATLAB 7.3 MAT": "a damaged MATLAB file",
     b"\x1f\x8b": "packed with gzip",
+    b"%PDF": "a PDF document",
+    b"TDSm": "LabVIEW's TDMS",
     **{bytes([0x80, protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
 }
 
 
-def _refuse_foreign(source: Source) -> None:
+def refuse_foreign(source: Source) -> None:
+    """Refuse a binary file of a kind that can be named."""
     for start, kind in _FOREIGN.items():
         if source.data.startswith(start):
-            raise InputError(f"is {kind}; save the data as CSV, xlsx or npz")
+            raise InputError(f"is a binary file that cannot be read ({kind}); save the data as CSV")
     if source.parts is not None:
-        raise InputError("is an archive, but not xlsx or npz; unpack it or save it as CSV")
+        raise InputError("is a binary archive, but not xlsx or npz; unpack it or save it as CSV")
 
 
 # Each gives None for a file that is not of its format. The last takes any text.
@@ -27,7 +39,10 @@ READERS = (
     numpy_files.read_npy,
     numpy_files.read_npz,
     workbook.read_workbook,
-    _refuse_foreign,
+    hdf5.read_hdf5,
+    matlab.read_matlab,
+    refuse_foreign,
+    json_file.read_json,
     qudi.read_qudi,
     delimited.read_text_table,
 )

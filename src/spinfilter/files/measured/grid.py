@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from spinfilter.files.measured.cells import (
     decimal_mark,
     is_missing,
     is_number,
+    is_stamp,
     is_word,
     to_number,
     to_numbers,
@@ -62,7 +64,7 @@ def to_table(grid: Grid, source: Source) -> Table:
         example = f" ({grid.down} {found[-1].number} has {_text(found[-1]):.60})" if found else ""
         raise InputError(f"has no rows of numbers with a time and a signal{example}")
     if source.layout == "rows" or (source.layout is None and _in_rows(grid, numeric)):
-        grid = _transposed(grid, numeric)
+        grid = _turned(grid, numeric)
         numeric = numeric_rows(grid.rows) or grid.rows
 
     start = _first_data_row(grid.rows, numeric)
@@ -76,9 +78,7 @@ def to_table(grid: Grid, source: Source) -> Table:
     rows = _whole_rows(rows, grid.down, source.doubts)
     width = max(len(row.cells) for row in rows)
     require_size(len(rows) * width, width)
-    mark = source.decimal or decimal_mark(
-        rows, grid.down, source.doubts, semicolons=grid.semicolons
-    )
+    mark, unproven = mark_of(grid, rows, source)
 
     columns = []
     for index in range(width):
@@ -88,7 +88,15 @@ def to_table(grid: Grid, source: Source) -> Table:
             place = f"{grid.across} {index + 1}"
             columns.append(_column(name, place, cells, rows, down=grid.down, decimal=mark))
     titles = [_text(row) for row in above if row not in heading]
-    return Table(columns, grid.down, [row.number for row in rows], (*grid.comments, *titles))
+    positions = [row.number for row in rows]
+    return Table(columns, grid.down, positions, (*grid.comments, *titles), unproven=unproven)
+
+
+def mark_of(grid: Grid, rows: list[Row], source: Source) -> tuple[str, str]:
+    """The decimal mark that the user gives, or else `decimal_mark` of the rows."""
+    if source.decimal:
+        return source.decimal, ""
+    return decimal_mark(rows, grid.down, source.doubts, semicolons=grid.semicolons)
 
 
 def _cell(row: Row, index: int) -> Cell:
@@ -119,6 +127,8 @@ def _in_rows(grid: Grid, numeric: list[Row]) -> bool:
     labelled = [is_word(_filled(row)[0]) for row in rows]
     if all(labelled) and any(map(_names_time, rows)):
         return True
+    if all(any(map(is_stamp, row.cells)) for row in rows):
+        return False
     width = count_numbers(rows[-1].cells)
     for row in grid.rows[: grid.rows.index(rows[0]) + 1]:
         if sum(map(is_word, row.cells)) >= max(width - 1, 2):
@@ -132,11 +142,16 @@ def _in_rows(grid: Grid, numeric: list[Row]) -> bool:
     return runs_in_rows(np.array(across), np.array(down))
 
 
-def _transposed(grid: Grid, numeric: list[Row]) -> Grid:
+def _turned(grid: Grid, numeric: list[Row]) -> Grid:
     start = grid.rows.index(_long_rows(numeric)[0])
     rows = [row for row in grid.rows[start:] if any(map(is_number, row.cells))]
     require_size(len(rows) * max(len(row.cells) for row in rows), len(rows))
     _require_aligned(rows, grid.down)
+    return transposed(grid, rows, map(_text, grid.rows[:start]))
+
+
+def transposed(grid: Grid, rows: list[Row], titles: Iterable[str]) -> Grid:
+    """The grid whose rows are the columns of `rows`."""
     turned = zip_longest(*(row.cells for row in rows), fillvalue="")
     listed = [Row(number, list(cells)) for number, cells in enumerate(turned, 1)]
     return replace(
@@ -144,7 +159,7 @@ def _transposed(grid: Grid, numeric: list[Row]) -> Grid:
         rows=[row for row in listed if _filled(row)],
         down="column",
         across="row",
-        comments=(*grid.comments, *map(_text, grid.rows[:start])),
+        comments=(*grid.comments, *titles),
     )
 
 
@@ -224,6 +239,8 @@ def _column(
     if not bad:
         return Column(name, place, values)
     cell = str(cells[bad[0]])
+    if np.isnan(values).all() and all(is_stamp(cells[i]) for i in bad):
+        return Column(name, place, values, text=cell)
     fault = (
         f"{down} {rows[bad[0]].number}, {place}: {cell[:40]!r} is not a number"
         + f" with a decimal {decimal}" * is_number(cell)

@@ -1,5 +1,6 @@
 """What headings and remarks say: a column's role, a unit, a number of pulses."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -8,14 +9,19 @@ from spinfilter.files.measured.table import Axis
 from spinfilter.model.measurement import Quantity
 
 _SECONDS = {"s": "", "ms": "milli", "us": "micro", "ns": "nano", "ps": "pico"}
-_UNITS = {
-    spelling: unit
-    for unit, prefix in _SECONDS.items()
-    for spelling in (unit, f"{unit}ec", f"{prefix}second", f"{prefix}seconds")
-} | {unit.lower(): unit for unit in ("Hz", "kHz", "MHz", "GHz")}
+_UNITS = (
+    {
+        spelling: unit
+        for unit, prefix in _SECONDS.items()
+        for start in (unit[:-1], prefix)
+        for spelling in (f"{start}{end}" for end in ("s", "sec", "secs", "second", "seconds"))
+    }
+    | {unit.lower(): unit for unit in ("Hz", "kHz", "MHz", "GHz")}
+    | {"mus": "us", "musec": "us"}
+)
 _ERROR = re.compile(
-    r"\b(?:\w*err|errors?|errorbars?|e ?bars?|std|st ?dev|sd|se|sem|ste|deviation|unc|uncert\w*"
-    r"|fehler|noise|d[ylp]|δ\w*|(?:sigma|σ)(?! ?[xyz]\b))\b|±|\+/?-"
+    r"\b(?:\w*err|errors?|errorbars?|e ?bars?|std|st ?dev|sd|se|sem|ste|stdv|deviation|unc"
+    r"|uncert\w*|errs|fehler|var|variance|noise|d[ylp]|δ\w*|(?:sigma|σ)(?! ?[xyz]\b))\b|±|\+/?-"
 )
 _REFERENCE = re.compile(r"\b(?:refs?|reference|referenz|bright|dark)\b")
 _SIGNAL = re.compile(
@@ -23,7 +29,23 @@ _SIGNAL = re.compile(
     r"|fluor\w*|intensity|data|trace|cpmg|xy|echo|[ylpm]|px)\b"
 )
 _DERIVED = re.compile(r"\b(?:fit|fitted|model|residuals?|theory|filter|gaussian)\b")
-_TOTAL = re.compile(r"\b(?:total|duration|evolution|elapsed)\b")
+_TOTAL = re.compile(r"\b(?:total|durations?|evolution|elapsed|sequence length)\b")
+# "Evolution time" alone is the spacing in some labs.
+_DURATION = re.compile(
+    r"total (?:free )?(?:evolution|precession|sequence|echo|sensing)"
+    r"(?: time| length| duration)?(?: t)?"
+    r"|total time(?: t)?|(?:total |sequence )?durations?|sequence length"
+)
+_PULSES = re.compile(
+    r"n|n pi|npulses|(?:n |num |number of )?(?:pi |π )?pulses|pulse (?:count|number)s?"
+    r"|xy (?:4|8|16) order"
+)
+_CLOCK = re.compile(r"\b(?:time ?stamps?|stamp|date ?time|date|epoch|unix|wall|clock)\b")
+# What is put before or after a column's name to name its error, as in u_Px, d(Px) or Px_e.
+_AFFIX = re.compile(r"[udes] ?(.+)|(.+) [ude]")
+_LATEX = re.compile(r"\\(?:math[a-z]{2}|text(?:rm|it|bf)?|si|unit|rm|left|right)\b|\\[,;! ]|[${}]")
+_MICRO = re.compile(r"(?:μ|\\(?:up|text)?mu|\\micro|\b(?:mu|micro)(?=[ -]s))[ \\-]*")
+_BLOCK = re.compile(r"(?<![a-z])xy[ _-]?(4|8|16)(?!\d)")
 # From the surest name of the sweep to the least sure.
 _TIMES = tuple(
     re.compile(rf"\b(?:{words})\b")
@@ -40,7 +62,8 @@ _COUNT = r"(\d{1,6})(?![.,-]?\d)(?! ?[mnuμ]?s\b)"
 _COUNTS = tuple(
     re.compile(pattern)
     for pattern in (
-        r"\bxy-?(4|8|16)[-_x×](\d{1,4})(?![.\w-])",
+        r"(?<![a-z])xy-?(4|8|16)(?:[-_x×]| [x×] ?|\)?\^|[ _,]+(?:order|k|reps|blocks)[ _=:]*)"
+        r"(\d{1,4})(?![.\w-])",
         rf"(?<![a-z])cpmg[ _-]?{_COUNT}(?!\.[a-z])",
         r"(?<![\w.-])(\d{1,6})[ _-](?:π |pi )?pulses\b",
         rf"(?<!laser )(?<!laser_)pulses ?[ =:] ?{_COUNT}",
@@ -49,11 +72,17 @@ _COUNTS = tuple(
 _BARE_COUNT = re.compile(rf"(?<![a-z])n[ _=:]{{0,3}}{_COUNT}")
 
 
+def plain(name: str) -> str:
+    """A heading without the markup of LaTeX or HTML, and with u for µ."""
+    text = re.sub(r"</?(?:su[bp]|i|b|em)>", "", html.unescape(name[:200]))
+    text = _LATEX.sub("", unicodedata.normalize("NFKC", text))
+    return _MICRO.sub("u", text)
+
+
 def words(name: str) -> str:
     """A heading as lower-case words and numbers between single spaces."""
-    plain = unicodedata.normalize("NFKC", name[:200]).replace("μ", "u").replace("\\mu ", "u")
-    plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain.replace("\\mu", "u"))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+|±|\+/?-", plain.casefold()))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain(name))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|±|\+/?-", text.casefold()))
 
 
 def time_rank(name: str) -> int | None:
@@ -61,6 +90,8 @@ def time_rank(name: str) -> int | None:
     text = words(name)
     # "signal(t)" and "sigma x" name what was measured.
     if any(kind.match(text) for kind in (_SIGNAL, _REFERENCE)) and not axis_of(name).unit:
+        return None
+    if is_clock(name):
         return None
     if _ERROR.search(text) or text.startswith(("sigma", "σ")) or re.fullmatch("s [xt]", text):
         return None
@@ -76,14 +107,36 @@ def is_total_time(name: str) -> bool:
     return bool(_TOTAL.search(words(name)))
 
 
+def is_clock(name: str) -> bool:
+    """Whether the heading names the time at which a point was taken."""
+    return bool(_CLOCK.search(words(name)))
+
+
+def is_normalised(name: str) -> bool:
+    """Whether the heading says that the signal has been divided by its reference already."""
+    return bool(re.search(r"\bnorm(?:ed|ali[sz]ed)?\b", words(name)))
+
+
+def names_error_of(name: str, other: str) -> bool:
+    """Whether a heading is another with a letter for "uncertainty" added."""
+    match = _AFFIX.fullmatch(words(name))
+    return bool(match and (match[1] or match[2]) == words(other))
+
+
+def block_of(name: str) -> int:
+    """The pulses in one block of the sequence that a heading names, as 8 for XY8; or else 1."""
+    match = _BLOCK.search(name[:500].casefold())
+    return int(match[1]) if match else 1
+
+
 def role_of(name: str) -> str | None:
     """The role that a heading names, other than time; None if it names none."""
     text = words(name)
     if _ERROR.search(text):
         return "skip" if time_rank(stem(name)) is not None or _DERIVED.search(text) else "error"
-    if re.fullmatch(r"n|(?:n |num |number of )?(?:pi |π )?pulses|npulses|pulse count", text):
+    if _PULSES.fullmatch(text):
         return "pulses"
-    if _DERIVED.search(text):
+    if _DERIVED.search(text) or is_clock(name):
         return "skip"
     if re.search(r"\bopposite\b", text):
         return "opposite"
@@ -111,11 +164,13 @@ def axis_of(name: str) -> Axis:
     if re.search(r"\d", text):
         return Axis()
     # A µ that another encoding has turned into some sign must not leave seconds behind.
-    mangled = re.search(r"(?:\?|[^\w\s\x00-\x7f（［])s\b", name)
+    mangled = re.search(r"(?:\?|[^\w\s\x00-\x7f（［])s\b", plain(name))
     unit = units.pop() if len(units) == 1 and not mangled else None
     rest = " ".join(word for word in text.split() if word not in _UNITS and word != "in")
     if re.fullmatch(r"half ?(?:pulse )?spacings?(?: tau| τ)?", rest):
         return Axis(unit, "half spacing")
+    if _DURATION.fullmatch(rest):
+        return Axis(unit, "duration")
     return Axis(unit, "spacing" if re.fullmatch(r"(?:full )?spacings?", rest) else None)
 
 
@@ -136,8 +191,20 @@ def pulses_in(texts: Iterable[str], *, headings: bool = False) -> set[int]:
     """
     patterns = (*_COUNTS, _BARE_COUNT) if headings else _COUNTS
     return {
-        int(match[1]) * int(match[2]) if match.lastindex == 2 else int(match[1])
+        int(match[1]) * int(match[2]) if match.lastindex == 2 else _whole(int(match[1]), text)
         for text in texts
         for pattern in patterns
         for match in pattern.finditer(unicodedata.normalize("NFKC", text[:500]).casefold())
     } - {0}
+
+
+def _whole(count: int, text: str) -> int:
+    """XY8 cannot have 4 pulses, so beside that name 4 is the number of blocks."""
+    block = block_of(text)
+    return count * block if count % block else count
+
+
+def may_count_blocks(text: str) -> bool:
+    """Whether a heading such as "XY8 N=16" could count either pulses or blocks."""
+    block, match = block_of(text), _BARE_COUNT.search(text[:500].casefold())
+    return bool(match and block > 1 and int(match[1]) % block == 0)

@@ -47,7 +47,7 @@ def read_qudi(source: Source) -> Tables | None:
     first = first or table.columns[0].name
     columns = [column._replace(name="") for column in table.columns]
     roles = _roles(header, len(columns)) if source.columns is None else None
-    axis, pulses = _sequence(header, axis_of(first).unit, columns[0].numbers, source.doubts)
+    axis, pulses = _sequence(header, axis_of(first), columns[0].numbers, source.doubts)
     return {"": Table(columns, table.word, table.positions, (), roles, axis, pulses)}
 
 
@@ -79,7 +79,7 @@ def _roles(header: str, count: int) -> list[str]:
 
 
 def _sequence(
-    header: str, unit: str | None, sweep: FloatArray, doubts: list[str]
+    header: str, stated: Axis, sweep: FloatArray, doubts: list[str]
 ) -> tuple[Axis, int | None]:
     """The meaning of the axis and the number of pulses, for the sequences that qudi ships."""
     parameters = _setting(header, "generation method parameters")
@@ -87,16 +87,17 @@ def _sequence(
     method = named[1].lower() if named else ""
     order = _parameter(parameters, "xy8_order")
     swept = "freq" if _parameter(parameters, "freq_start") is not None else "tau"
-    meaning, pulses = None, None
+    # The name is free text, so the heading, which comes from the sequence's code, outranks it.
+    (unit, meaning), pulses = stated, None
     if order and "spinlock_amp" not in parameters:
         pulses = 8 * round(order)
         # A sequence of the lab's own may count its time another way.
-        if method.startswith("xy8"):
+        if meaning is None and method.startswith("xy8"):
             meaning = "frequency" if swept == "freq" else "spacing"
-    elif method.startswith("hahn"):
+    elif meaning in (None, "half spacing") and method.startswith("hahn") and "tau_" in parameters:
         meaning, pulses = "half spacing", 1
     if pulses is None:
-        return Axis(unit or "s"), None
+        return Axis(unit or "s", meaning), None
 
     step = float(np.median(np.diff(np.unique(sweep)))) if np.unique(sweep).size > 1 else None
     seen = {f"{swept}_start": sweep.min(), f"{swept}_step": step, "num_of_points": sweep.size}

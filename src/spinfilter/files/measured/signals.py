@@ -1,9 +1,12 @@
 """From the columns of a trace to one signal with its error."""
 
+import re
+
 import numpy as np
 
-from spinfilter.files.measured.roles import Group, Measured
-from spinfilter.files.measured.table import Table
+from spinfilter.files.measured.groups import Group, Measured
+from spinfilter.files.measured.names import words
+from spinfilter.files.measured.table import Column, Table
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 
@@ -62,6 +65,7 @@ def _error(table: Table, measured: Measured, doubts: list[str]) -> FloatArray | 
             f"{table.where(point)}, {measured.error}: {values[point]:g} cannot be an error bar;"
             " if the column is something else, give `columns`"
         )
+    values = _absolute(measured.error, measured.column)
     lacking = ~(values > 0) & ~np.isnan(measured.column.values)
     if not (values > 0).any():
         doubts.append(f"{measured.error} has no error bar above zero, and was left out.")
@@ -71,6 +75,17 @@ def _error(table: Table, measured: Measured, doubts: list[str]) -> FloatArray | 
             f" {table.where(lacking.argmax())}. They were given its median."
         )
     return _without_gaps(values)
+
+
+def _absolute(error: Column, column: Column) -> FloatArray:
+    """One standard deviation in the units of the column, from what the error's heading states."""
+    own, other = (bool(re.search(r"%|per ?cent|pct", c.name, re.I)) for c in (error, column))
+    text = words(error.name)
+    if re.search(r"\bvar(?:iance)?\b", text):
+        return np.sqrt(error.values)
+    if (own and not other) or re.search(r"\brel(?:ative)?\b", text):
+        return error.values * np.abs(column.values) / (100 if own else 1)
+    return error.values
 
 
 def _without_gaps(error: FloatArray) -> FloatArray | None:

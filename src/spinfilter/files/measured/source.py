@@ -8,7 +8,8 @@ from functools import cached_property
 
 from spinfilter.files.measured.table import MAX_MEGABYTES
 from spinfilter.files.text import PathLike, decode, read_bytes
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.errors import InputError, choose, located, require_positive
+from spinfilter.model.units import parse_quantity
 
 MAX_MEMBERS = 2000
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -16,21 +17,42 @@ _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 @dataclass
 class Source:
-    """A file with the options of `load_traces`. `doubts` gathers what is assumed or left out."""
+    """A file with the options of `load_traces`.
+
+    Attributes:
+        doubts: Gathers what is assumed or left out.
+        unused: Gathers the arrays that are in no table.
+    """
 
     path: PathLike
     _: KW_ONLY
     half_spacing_in: str | None = None
     spacing_in: str | None = None
+    duration_in: str | None = None
+    half_spacing: float | str | None = None
+    pick: str | None = None
     columns: str | None = None
     layout: str | None = None
     sheet: str | None = None
     decimal: str | None = None
     doubts: list[str] = field(default_factory=list, init=False)
+    unused: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
-        require_choice("`layout`", self.layout or "columns", ("columns", "rows"))
-        require_choice("`decimal`", self.decimal or "point", ("point", "comma"))
+        self.layout = self.layout and choose("`layout`", self.layout, ("columns", "rows"))
+        self.decimal = self.decimal and choose("`decimal`", self.decimal, ("point", "comma"))
+        if self.pick is not None and self.columns is not None:
+            raise InputError("give either `pick` or `columns`, not both")
+
+    @property
+    def fixed_half_spacing(self) -> float | None:
+        """`half_spacing` in s."""
+        with located("`half_spacing`"):
+            given = self.half_spacing
+            time = parse_quantity(given, "time") if isinstance(given, str) else given
+            if time is not None:
+                require_positive("the time", time, unit="s")
+        return time
 
     @cached_property
     def data(self) -> bytes:

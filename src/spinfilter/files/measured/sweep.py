@@ -2,26 +2,29 @@
 
 import numpy as np
 
+from spinfilter.files.measured.cells import thousands_or_decimals
 from spinfilter.files.measured.names import axis_of, is_total_time
+from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Axis, Column, Table
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, located
 from spinfilter.model.units import format_quantity, parse_unit
 
+_OPTIONS = {"half_spacing_in": "half spacing", "spacing_in": "spacing", "duration_in": "duration"}
 
-def given_axis(half_spacing_in: str | None, spacing_in: str | None) -> Axis | None:
+
+def given_axis(source: Source) -> Axis | None:
     """What the user says of the sweep, if anything."""
-    if half_spacing_in is not None and spacing_in is not None:
-        raise InputError("give either `half_spacing_in` or `spacing_in`, not both")
-    if half_spacing_in is not None:
-        option, axis = "`half_spacing_in`", Axis(half_spacing_in, "half spacing")
-    elif spacing_in is not None:
-        swept = "frequency" if spacing_in.lower().endswith("hz") else "spacing"
-        option, axis = "`spacing_in`", Axis(spacing_in, swept)
-    else:
+    given = [option for option in _OPTIONS if getattr(source, option) is not None]
+    if len(given) > 1:
+        raise InputError(f"give either `{given[0]}` or `{given[1]}`, not both")
+    if not given:
         return None
-    with located(option):
-        _size(axis)
+    unit = getattr(source, given[0])
+    in_hertz = given == ["spacing_in"] and unit.lower().endswith("hz")
+    axis = Axis(unit, "frequency" if in_hertz else _OPTIONS[given[0]])
+    with located(f"`{given[0]}`"):
+        parse_unit(unit, "frequency" if in_hertz else "time")
     return axis
 
 
@@ -42,8 +45,8 @@ def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str
         raise InputError(
             f"{time} does not state {lacking}{' or all of it' * (not stated.meaning)};"
             f" give `half_spacing_in={unit}` or `spacing_in={unit}`"
-            + " (qudi's XY8 sweeps the whole spacing, its Hahn echo half)"
-            * bool(table.axis)
+            + " (qudi's XY8 sweeps the whole spacing, its Hahn echo half)" * bool(table.axis)
+            + f", or `duration_in={unit}` for the whole sequence" * (not table.axis)
         )
     other_unit = stated.unit is not None and _size(stated) != _size(given)
     if other_unit or stated.meaning not in (None, given.meaning):
@@ -52,16 +55,19 @@ def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str
             f"the file says that {time} is the {says}; using the {given.meaning} in {given.unit},"
             " as given."
         )
-    if is_total_time(time.name):
+    if is_total_time(time.name) and given.meaning != "duration":
         doubts.append(
             f"{time} sounds like the length of the whole sequence, but was taken as the"
-            f" {given.meaning}, as given. The length is 2·pulses·half_spacing."
+            f" {given.meaning}, as given. If it is that length, give `duration_in`."
         )
     return given
 
 
 def half_spacings(table: Table, time: Column, axis: Axis, doubts: list[str]) -> FloatArray:
-    """The half spacing of each point in s, NaN where the file has none."""
+    """The half spacing of each point in s, NaN where the file has none.
+
+    For a duration it is that of a single pulse, which is still to be divided by their number.
+    """
     wrong = time.values <= 0 if axis.meaning == "frequency" else time.values < 0
     if wrong.any():
         point = wrong.argmax()
@@ -70,15 +76,23 @@ def half_spacings(table: Table, time: Column, axis: Axis, doubts: list[str]) -> 
             " if the times are in another column, give `columns`"
         )
     size = _size(axis)
+    # Hardly a pulse generator sets picoseconds, so 1.100 ns may well be 1100.
+    if (
+        table.unproven
+        and size <= 1e-9
+        and ((time.numbers % 1).any() or np.nanmax(time.values) < 50)
+    ):
+        raise thousands_or_decimals(table.unproven)
     with np.errstate(over="ignore", divide="ignore"):
         # Dividing by 1e9 gives the float nearest to 15 ns; multiplying by 1e-9 does not.
         values = time.values * size if size >= 1 else time.values / round(1 / size)
         if axis.meaning != "half spacing":
             values = 1 / (4 * values) if axis.meaning == "frequency" else values / 2
     longest = float(np.nanmax(values, initial=0))
-    if not 1e-9 <= longest <= 0.1:
-        shown = format_quantity(longest, "time", 3)
-        doubts.append(f"the longest half spacing is {shown}. Is the unit really {axis.unit}?")
+    if not 1e-9 <= longest <= (10 if axis.meaning == "duration" else 0.1):
+        name, factor = ("duration", 2) if axis.meaning == "duration" else ("half spacing", 1)
+        shown = format_quantity(factor * longest, "time", 3)
+        doubts.append(f"the longest {name} is {shown}. Is the unit really {axis.unit}?")
     return values
 
 

@@ -22,7 +22,10 @@ class Column(NamedTuple):
         place: Where to look for it, such as "column 3".
         values: NaN where there is no number.
         fault: The message for its first cell that is neither a number nor marked as missing.
+            Time stamps have none.
         text: Its first cell, if it holds words and not numbers.
+        key: What `pick` calls it, if not by its heading.
+        pulses: The number of π pulses that settings beside it state.
     """
 
     name: str
@@ -30,6 +33,8 @@ class Column(NamedTuple):
     values: FloatArray
     fault: str = ""
     text: str = ""
+    key: str = ""
+    pulses: int | None = None
 
     @property
     def numbers(self) -> FloatArray:
@@ -37,11 +42,12 @@ class Column(NamedTuple):
         return self.values[~np.isnan(self.values)]
 
     def __str__(self) -> str:
-        return f"{self.place} ({self.name[:40]!r})" if self.name else self.place
+        named = self.name and not self.key
+        return f"{self.place} ({self.name[:40]!r})" if named else self.place
 
 
 class Axis(NamedTuple):
-    """What a file says of its sweep: the unit, and "half spacing", "spacing" or "frequency"."""
+    """A sweep's unit, and whether it is the half spacing, spacing, duration or frequency."""
 
     unit: str | None = None
     meaning: str | None = None
@@ -55,6 +61,8 @@ class Table:
         word, positions: Point i stands at `word` `positions[i]`, such as line 12.
         comments: Titles and remarks, in which the number of pulses may be stated.
         roles, axis, pulses: Set by formats that fix them.
+        unproven: A number such as 1.000, if none shows that the point is the decimal mark.
+        ask: How the user can say what the columns hold, if not with `columns`.
     """
 
     columns: list[Column]
@@ -64,6 +72,8 @@ class Table:
     roles: list[str] | None = None
     axis: Axis | None = None
     pulses: int | None = None
+    unproven: str = ""
+    ask: str = ""
 
     def where(self, point: int | np.integer) -> str:
         """The place of a point in the file."""

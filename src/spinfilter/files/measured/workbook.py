@@ -3,28 +3,36 @@
 import io
 import warnings
 import zipfile
+from collections.abc import Callable
 from typing import Any
 
 from spinfilter.files.measured.cells import Cell
+from spinfilter.files.measured.choices import chosen, require_one
 from spinfilter.files.measured.grid import Grid, Row, numeric_rows, to_table
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Tables, require_size
-from spinfilter.model.errors import InputError, located, require_choice
+from spinfilter.model.errors import InputError, located
+
+
+def is_workbook(source: Source) -> bool:
+    """Whether the file is an xlsx workbook, or another of Office's archives."""
+    return "[Content_Types].xml" in (source.parts or {})
 
 
 def read_workbook(source: Source) -> Tables | None:
     """The sheets that `sheet` names, or else the one visible sheet that holds numbers."""
-    if source.parts is None or "[Content_Types].xml" not in source.parts:
+    if not is_workbook(source):
         return None
     tables = {}
-    for title, grid in read_sheets(source.parts, source.sheet).items():
+    for title, grid in read_sheets(source, numeric_rows).items():
         with located(f"sheet {title!r}"):
             tables[title] = to_table(grid, source)
     return tables
 
 
-def read_sheets(parts: dict[str, bytes], sheet: str | None) -> dict[str, Grid]:
-    """The cells of those sheets."""
+def read_sheets(source: Source, wanted: Callable[[list[Row]], object]) -> dict[str, Grid]:
+    """The sheets that `sheet` names, or else the one visible sheet whose rows are `wanted`."""
+    parts, sheet = source.parts or {}, source.sheet
     # Entities are how a little XML grows into a lot, and no spreadsheet writes them.
     if any(b"<!ENTITY" in part.replace(b"\0", b"") for part in parts.values()):
         raise InputError("declares XML entities, which a workbook does not")
@@ -38,7 +46,7 @@ def read_sheets(parts: dict[str, bytes], sheet: str | None) -> dict[str, Grid]:
         raise InputError("is not a workbook that can be read; save it again as xlsx") from None
     if sheet is not None:
         return grids
-    found = {name: grid for name, grid in grids.items() if numeric_rows(grid.rows)}
+    found = {name: grid for name, grid in grids.items() if wanted(grid.rows)}
     if not found:
         raise InputError(
             "has no sheet with rows of numbers; if they are formulas, open the file in a"
@@ -46,21 +54,6 @@ def read_sheets(parts: dict[str, bytes], sheet: str | None) -> dict[str, Grid]:
         )
     require_one("has numbers on the sheets", list(found))
     return found
-
-
-def require_one(what: str, names: list[str]) -> None:
-    """Refuse to choose among several tables."""
-    if len(names) > 1:
-        listed = ", ".join(map(repr, names))
-        raise InputError(f"{what} {listed:.200}; choose with `sheet=NAME[,NAME...]`")
-
-
-def chosen(sheet: str, names: list[str], what: str) -> list[str]:
-    """The names that the option `sheet` lists. A name may itself hold a comma."""
-    wanted = [sheet] if sheet in names else [name.strip() for name in sheet.split(",")]
-    for name in wanted:
-        require_choice(what, name, names)
-    return wanted
 
 
 def _grids(parts: dict[str, bytes], sheet: str | None) -> dict[str, Grid]:

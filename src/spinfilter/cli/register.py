@@ -1,0 +1,94 @@
+"""`spinfilter register`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from spinfilter.cli.options import Json
+from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.model.units import format_quantity
+
+if TYPE_CHECKING:
+    from spinfilter.model.register import Register
+
+
+def command(
+    table: Annotated[Path, Argument(metavar="TABLE", help="One row a spin, as text or xlsx.")],
+    field: Annotated[str, Option("--field", metavar="FIELD", help="Such as 403G or '403.5(2) G'.")],
+    flip_a_par: Annotated[
+        bool, Option("--flip-a-par", help="Reverse the sign of a_par, as Delft's tables need.")
+    ] = False,
+    control: Annotated[str, Option(metavar="LEVELS", help="0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
+    isotope: Annotated[str, Option(metavar="NAME", help="Unless a column says it.")] = "13C",
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="point|comma", help="The decimal mark, if it is in doubt.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write the register (TOML).")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Turn a table of spins, from a paper or a workbook, into a register.
+
+    Papers differ in the sign of a_par, so compare the precession frequencies that this prints
+    with measured ones.
+    """
+    from spinfilter.files.output import check_outputs
+    from spinfilter.files.register import save_register
+    from spinfilter.files.spin_table import load_spin_table
+
+    check_outputs([output], [table], kind="register")
+    register = load_spin_table(
+        table,
+        field=field,
+        control=control,
+        isotope=isotope,
+        flip_a_par=flip_a_par,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    if output is not None:
+        save_register(register, output)
+    if as_json:
+        keys = ("name", "isotope", "a_par", "a_par_error", "a_perp", "a_perp_error", "t2_star")
+        spins = [
+            {key: getattr(spin, key) for key in keys}
+            | {"frequencies": register.dressed(spin.name).precession}
+            for spin in register.spins
+        ]
+        print_json({"field": register.field, "control": register.control, "spins": spins})
+    else:
+        _report(register, flip_a_par)
+    warn(*register.caveats)
+    wrote(output)
+
+
+def _report(register: "Register", flipped: bool) -> None:
+    count = len(register.spins)
+    say(f"{count} spin{'s' * (count != 1)} at {format_quantity(register.field, 'field')}.")
+    say()
+    levels = [f"at m = {level:+g} (kHz)".replace("+0 ", "0 ") for level in register.levels]
+    print_table(
+        ["spin", "a_par (kHz)", "a_perp (kHz)", "T2*", *(f"frequency {m}" for m in levels)],
+        (
+            [
+                spin.name,
+                _kilohertz(spin.a_par, spin.a_par_error),
+                _kilohertz(spin.a_perp, spin.a_perp_error),
+                format_quantity(spin.t2_star, "time") if spin.t2_star else "-",
+                *(f"{f / 1e3:.3f}" for f in register.dressed(spin.name).precession),
+            ]
+            for spin in register.spins
+        ),
+    )
+    say()
+    say(
+        "Compare the frequencies with measured ones. If they lie on the wrong side of the Larmor"
+        f" frequency, {'leave out' if flipped else 'give'} --flip-a-par."
+    )
+
+
+def _kilohertz(value: float, error: float) -> str:
+    return f"{value / 1e3:.10g}" + f" ± {error / 1e3:.3g}" * bool(error)

@@ -1,0 +1,173 @@
+"""From named arrays to tables: those that the user picks, or else the obvious ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.files.measured.choices import PICK, chosen, picks, require_one
+from spinfilter.files.measured.contents import Contents
+from spinfilter.files.measured.names import is_unit, role_of, time_rank
+from spinfilter.files.measured.settings import heading_of, pulses_of, split_path
+from spinfilter.files.measured.source import Source
+from spinfilter.files.measured.table import Column, Table, Tables, require_size, runs_in_rows
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError
+
+_LISTED = 20  # Arrays that one message names.
+
+
+def tables_of(contents: Contents, source: Source, *, any_names: bool = False) -> Tables:
+    """The tables among a file's arrays. The arrays that are in none are noted in `source`.
+
+    Args:
+        any_names: Take a few arrays for a table even if no name says what they hold.
+    """
+    arrays, paths = contents.arrays, [*contents.arrays, *contents.unread]
+    roles = picks(source.pick, "array", paths) if source.pick is not None else {}
+    wanted = list(roles) or (chosen(source.sheet, paths, "array") if source.sheet else [])
+    for path, cause in contents.unread.items():
+        if path in wanted or not arrays:
+            raise InputError(f"array {path[:60]!r} {cause}" if path else cause)
+        if not wanted and (any_names or _may_be_needed(path)):
+            source.doubts.append(f"array {path[:60]!r} {cause}, and was left out.")
+    if not arrays:
+        raise InputError("holds no arrays of numbers")
+
+    found = wanted or list(arrays)
+    if roles:
+        tables = {"": _joined(contents, found, source, roles)}
+    elif all(arrays[path].ndim > 1 for path in found):
+        if not wanted:
+            require_one("holds the tables", found)
+        tables = {path: _whole(contents, path, source.layout) for path in found}
+    elif wanted or source.columns is not None:
+        tables = {"": _joined(contents, found, source, {})}
+    else:
+        groups = _obvious(contents, any_names)
+        tables = {title: _joined(contents, part, source, {}) for title, part in groups.items()}
+    used = {*tables, *(column.key for table in tables.values() for column in table.columns)}
+    source.unused += [f"array {p[:60]!r} ({_shape(arrays[p])})" for p in arrays if p not in used]
+    source.unused += [f"array {p[:60]!r}, which {cause}" for p, cause in contents.unread.items()]
+    listing = ", ".join(f"{p[:60]!r} ({_shape(a)})" for p, a in list(arrays.items())[:_LISTED])
+    listing += ", ..." * (len(arrays) > _LISTED)
+    ask = f"choose with {PICK} among the arrays {listing}"
+    if not tables:
+        # What could not be read may well be what is lacking.
+        for path, cause in contents.unread.items():
+            if _may_be_needed(path):
+                raise InputError(f"array {path[:60]!r} {cause}")
+        raise InputError(f"no names tell the time and the signal; {ask}")
+    return {t: replace(table, ask="" if t in arrays else ask) for t, table in tables.items()}
+
+
+def _obvious(contents: Contents, any_names: bool) -> dict[str, list[str]]:
+    """The arrays of each group that has a time and a signal, or else those of the whole file."""
+    arrays, groups = contents.arrays, dict[str, list[str]]()
+    names = {path: heading_of(contents, path) for path in arrays}
+    for path in arrays:
+        groups.setdefault(split_path(path)[0], []).append(path)
+
+    def usable(paths: list[str]) -> list[str]:
+        sweeps = [p for p in paths if _is_time(names[p]) or role_of(names[p]) == "pulses"]
+        sweeps = [p for p in sweeps if arrays[p].ndim == 1]
+        fitting = [p for p in paths if {arrays[s].size for s in sweeps} & set(arrays[p].shape)]
+        rest = [p for p in fitting if p not in sweeps and role_of(names[p]) != "error"]
+        signals = [p for p in rest if role_of(names[p]) == "signal"]
+        if any_names or not (signals or len(rest) == 1):
+            return paths if any_names and (rest or len(paths) == len(arrays)) else []
+        # Beside a finished signal, a matrix holds the single runs that it was averaged from.
+        finished = any(arrays[p].ndim == 1 for p in signals)
+        return [
+            p
+            for p in paths
+            if p in sweeps or (p in fitting and not (finished and arrays[p].ndim > 1))
+        ]
+
+    found = {title: kept for title, paths in groups.items() if (kept := usable(paths))}
+    return found or ({"": kept} if (kept := usable(list(arrays))) else {})
+
+
+def _is_time(name: str) -> bool:
+    return time_rank(name) is not None and not is_unit(name)
+
+
+def _may_be_needed(path: str) -> bool:
+    return role_of(name := split_path(path)[1]) is not None or _is_time(name)
+
+
+def _shape(array: FloatArray) -> str:
+    return "×".join(map(str, array.shape))
+
+
+def _whole(contents: Contents, path: str, layout: str | None) -> Table:
+    """One array as a table without headings."""
+    values = contents.arrays[path]
+    if values.ndim != 2:
+        raise InputError(f"holds an array of shape {values.shape}, which is no table")
+    in_rows = layout == "rows" or (layout is None and runs_in_rows(values[0], values[:, 0]))
+    series, across, down = (values, "row", "column") if in_rows else (values.T, "column", "row")
+    require_size(values.size, len(series))
+    pulses = pulses_of(contents, path)
+    columns = [Column("", f"{across} {i}", one, pulses=pulses) for i, one in enumerate(series, 1)]
+    return Table(columns, down, range(1, series.shape[1] + 1))
+
+
+def _joined(contents: Contents, paths: list[str], source: Source, roles: dict[str, str]) -> Table:
+    """Arrays as columns. One of two dimensions is several traces, if it fits a sweep."""
+    require_size(0, len(paths))
+    arrays = {path: contents.arrays[path] for path in paths}
+    names = {path: heading_of(contents, path) for path in paths}
+    roles_found = roles or {
+        p: "time" if _is_time(n) else role_of(n) or "" for p, n in names.items()
+    }
+    flat = {path: array.size for path, array in arrays.items() if array.ndim == 1}
+    counts = next((path for path in flat if roles_found[path] == "pulses"), None)
+    sweeps = [size for path, size in flat.items() if roles_found[path] == "time"]
+    if not flat or (roles and not sweeps and counts is None):
+        raise InputError("the time must be an array of one dimension")
+    sweeps = sweeps or [flat[counts] if counts else max(flat.values())]
+    columns = []
+    for path, array in arrays.items():
+        column = Column(names[path], f"array {path[:60]!r}", array, key=path)
+        column = column._replace(pulses=pulses_of(contents, path))
+        if array.ndim <= 2 and set(array.shape) & set(sweeps):
+            columns += _series(column, sweeps, arrays[counts] if counts else None, source.layout)
+            require_size(0, len(columns))
+        elif path != counts:
+            misfit = f"{column}, of shape {array.shape}, fits no times"
+            if roles:
+                raise InputError(f"{misfit}, of which there are {sweeps[0]}")
+            source.doubts.append(f"{misfit} and was left out.")
+    # Each sweep is followed by the arrays of its own length.
+    columns.sort(key=lambda column: sweeps.index(column.values.size))
+    length = max(sweeps)
+    require_size(length * len(columns))
+    padded = [
+        c._replace(values=np.pad(c.values, (0, length - c.values.size), constant_values=np.nan))
+        for c in columns
+    ]
+    return Table(
+        padded, "index", range(length), roles=[roles[c.key] for c in padded if roles] or None
+    )
+
+
+def _series(
+    column: Column, sweeps: list[int], counts: FloatArray | None, layout: str | None
+) -> list[Column]:
+    """A column for each trace of an array, labelled by `counts` if there is one for each."""
+    if column.values.ndim == 1:
+        return [column]
+    down, across = (size in sweeps for size in column.values.shape)
+    if down and across and layout is None:
+        raise InputError(f"{column} could run either way; give `layout=columns` or rows")
+    series = column.values if across and (not down or layout == "rows") else column.values.T
+    require_size(0, len(series))
+    labels = [str(number) for number in range(1, len(series) + 1)]
+    if counts is not None and counts.size == len(series):
+        labels = [f"N={count:g}" for count in counts]
+    return [
+        column._replace(
+            name=column.name and f"{column.name} {label}", place=f"{column.place}[{i}]", values=one
+        )
+        for i, (label, one) in enumerate(zip(labels, series, strict=True))
+    ]

@@ -1,0 +1,130 @@
+"""Nested data, as JSON, HDF5, MATLAB and npz files hold it, laid out flat by path."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spinfilter.files.measured.cells import is_word, to_numbers
+from spinfilter.files.measured.names import pulses_in
+from spinfilter.files.measured.table import require_size
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError
+
+MAX_DEPTH = 32
+MAX_ENTRIES = 20_000
+
+
+@dataclass
+class Contents:
+    """What a file holds, by paths such as "run/taus".
+
+    Attributes:
+        arrays: With no axis of length 1, and NaN where there is no number.
+        settings: Single numbers and texts.
+        unread: Why each other entry could not be read, as in "holds pickled objects".
+    """
+
+    arrays: dict[str, FloatArray] = field(default_factory=dict)
+    settings: dict[str, str] = field(default_factory=dict)
+    unread: dict[str, str] = field(default_factory=dict)
+    entries: int = 0
+    values: int = 0
+
+    @cached_property
+    def pulses(self) -> dict[str, set[int]]:
+        """The numbers of π pulses that settings state, by their paths."""
+        texts = {
+            path: f"{path.rpartition('/')[2]} = {text}" for path, text in self.settings.items()
+        }
+        return {path: counts for path, text in texts.items() if (counts := pulses_in([text]))}
+
+    def count(self, path: str) -> None:
+        """Count one more entry against the limits."""
+        self.entries += 1
+        if self.entries > MAX_ENTRIES:
+            raise InputError(f"has more than the limit of {MAX_ENTRIES:,} entries")
+        if path.count("/") > MAX_DEPTH:
+            raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
+
+    def add(self, path: str, value: object) -> None:
+        """Add a number, a text, an array, or a list or dictionary of those."""
+        self.count(path)
+        if isinstance(value, dict):
+            for key, item in value.items():
+                self.add(join(path, str(key)), item)
+        elif isinstance(value, list):
+            self._add_list(path, value)
+        elif isinstance(value, np.ndarray | np.generic):
+            self._add_array(path, np.asarray(value).squeeze())
+        elif isinstance(value, bytes):
+            self.add(path, value.decode(errors="replace"))
+        elif isinstance(value, str | int | float):
+            self.settings[path] = f"{value:.12g}" if isinstance(value, float) else str(value)[:500]
+
+    def _add_array(self, path: str, array: np.ndarray[Any, Any]) -> None:
+        if array.dtype.names:
+            self.add(path, {name: array[name] for name in array.dtype.names})
+        elif not array.ndim:
+            self.add(path, array.item())
+        elif array.dtype.kind == "O":
+            self.add(path, array.tolist())
+        elif array.dtype.kind in "iuf" and array.size:
+            self.values += array.size
+            require_size(self.values)
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = array.astype(np.float64)
+            self.arrays[path] = np.where(np.isfinite(values), values, np.nan)
+        elif array.dtype.kind not in "SUb" and array.size:
+            self.unread[path] = f"holds values of type {array.dtype}, not real numbers"
+
+    def _add_list(self, path: str, items: list[Any]) -> None:
+        if _are_records(items):
+            keys = dict.fromkeys(key for item in items for key in item)
+            require_size(len(keys) * len(items))
+            self.add(path, {key: [item.get(key) for item in items] for key in keys})
+        elif _are_rows(items) and all(isinstance(name, str) and is_word(name) for name in items[0]):
+            self.add(path, {name: [row[i] for row in items[1:]] for i, name in enumerate(items[0])})
+        elif _are_rows(items):
+            numbers = self._numbers(path, [cell for row in items for cell in row])
+            self.add(path, None if numbers is None else numbers.reshape(len(items), -1))
+        elif all(map(_is_single, items)):
+            self.add(path, self._numbers(path, items))
+        else:
+            self.add(path, dict(enumerate(items)))
+
+    def _numbers(self, path: str, items: list[Any]) -> FloatArray | None:
+        cells = ["" if item is None or isinstance(item, bool) else item for item in items]
+        cells = [cell if isinstance(cell, str) else float(cell) for cell in cells]
+        values = to_numbers(cells, "point")
+        if np.isnan(values).all():
+            return None
+        for index in np.flatnonzero(np.isnan(values)):
+            if is_word(cells[index]):
+                self.unread[path] = f"has {cells[index][:40]!r} among its numbers, at index {index}"
+                return None
+        return values
+
+
+def join(path: str, name: str) -> str:
+    """The path of `name` inside `path`."""
+    return f"{path}/{name}" if path else name
+
+
+def _is_single(item: object) -> bool:
+    return item is None or isinstance(item, str | int | float)
+
+
+def _are_rows(items: list[Any]) -> bool:
+    return bool(items) and all(
+        isinstance(row, list) and len(row) == len(items[0]) and all(map(_is_single, row))
+        for row in items
+    )
+
+
+def _are_records(items: list[Any]) -> bool:
+    """Whether each item is one point, as a dictionary of single values."""
+    return len(items) > 1 and all(
+        isinstance(item, dict) and all(map(_is_single, item.values())) for item in items
+    )

@@ -1,0 +1,46 @@
+"""JSON: named lists at any depth, a list of points, or one point a line."""
+
+import json
+import re
+from typing import Any
+
+from spinfilter.files.measured.arrays import tables_of
+from spinfilter.files.measured.contents import MAX_DEPTH, Contents
+from spinfilter.files.measured.source import Source
+from spinfilter.files.measured.table import Tables, require_size
+from spinfilter.model.errors import InputError
+
+# Not "[General]" or "[us]", with which a text table may start.
+_START = re.compile(r"""\s*(?:\{\s*["'}]|\{\s*$|\[\s*[\[{]|\[\s*[-\d.]+\s*,[^\]]*\]?\s*$)""")
+_SPACE = re.compile(r"\s*")
+
+
+def read_json(source: Source) -> Tables | None:
+    """The tables among the lists of numbers."""
+    if not _START.match(text := source.text):
+        return None
+    require_size(max(map(text.count, ",[{")))
+    # As floats, since a whole number can be too long to convert later.
+    decoder = json.JSONDecoder(object_hook=_from_pandas, parse_int=float)
+    values, end = [], 0
+    try:
+        while (space := _SPACE.match(text, end)) and space.end() < len(text):
+            value, end = decoder.raw_decode(text, space.end())
+            values.append(value)
+    except json.JSONDecodeError as error:
+        raise InputError(f"is damaged JSON: line {error.lineno}: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels") from None
+    contents = Contents()
+    contents.add("", values[0] if len(values) == 1 else values)
+    return tables_of(contents, source)
+
+
+def _from_pandas(entries: dict[str, Any]) -> object:
+    """pandas writes a column as {"0": ..., "1": ...}, or a table as its columns and data."""
+    if len(entries) > 1 and all(key == str(i) for i, key in enumerate(entries)):
+        return list(entries.values())
+    names, rows = entries.get("columns"), entries.get("data")
+    if isinstance(names, list) and isinstance(rows, list):
+        return entries | {"data": [names, *rows]}
+    return entries

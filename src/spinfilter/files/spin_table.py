@@ -1,0 +1,157 @@
+"""Tables of spins, as papers print them. docs/measured-files.md is the specification."""
+
+import math
+import re
+import warnings
+from pathlib import Path
+
+from spinfilter.files.measured.cells import Cell, is_missing, to_number
+from spinfilter.files.measured.grid import Row, mark_of
+from spinfilter.files.measured.records import read_records
+from spinfilter.files.measured.source import Source
+from spinfilter.files.spin_headings import columns_of, heading_of, names_couplings
+from spinfilter.files.text import PathLike
+from spinfilter.model.errors import InputError, SpinfilterWarning, choose, located, require_count
+from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.register import CONTROLS, MAX_SPINS, Register, Spin
+from spinfilter.model.units import Kind, Uncertain, parse_measured
+
+_NUMBER = re.compile(r"\d[\d.,'’\xa0\u2009\u202f]*\d|\d")
+
+
+def load_spin_table(
+    path: PathLike,
+    *,
+    field: float | str,
+    control: str = "0,-1",
+    isotope: str = "13C",
+    flip_a_par: bool = False,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Register:
+    """Read a table of hyperfine couplings, pasted from a paper or kept in a workbook.
+
+    Args:
+        field: In T, or as text such as "403.5(2) G".
+        isotope: For all spins, unless the table has such a column.
+        flip_a_par: Reverse the sign of a_par, for a table in which ¹³C precesses at γB − a_par
+            when m = −1. Here it precesses at γB + a_par.
+        sheet, decimal: As for `load_traces`.
+
+    Returns:
+        A register of the spins, with their uncertainties and T₂* where the table has them.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> with open("spins.csv", "w") as file:
+        ...     print("spin,A_par (kHz),A_perp (kHz)", file=file)
+        ...     print("C2,-36.308(1),26.62(4)", file=file)
+        >>> (spin,) = sf.load_spin_table("spins.csv", field="403 G", flip_a_par=True).spins
+        >>> spin.a_par, spin.a_perp_error
+        (36308.0, 40.0)
+    """
+    with located("`field`"):
+        tesla = parse_measured(field, "field") if isinstance(field, str) else Uncertain(field, 0.0)
+    control, isotope = choose("control", control, CONTROLS), choose("isotope", isotope, ISOTOPES)
+    source = Source(path, sheet=sheet, decimal=decimal)
+    with located(path):
+        spins = _spins(source, isotope, -1 if flip_a_par else 1)
+        origin = Path(path).name + ", with the sign of a_par reversed" * flip_a_par
+        register = Register(tesla.value, control, spins, field_error=tesla.error, source=origin)
+    for doubt in source.doubts:
+        warnings.warn(f"{path}: {doubt}", SpinfilterWarning, stacklevel=2)
+    return register
+
+
+def _spins(source: Source, isotope: str, sign: int) -> tuple[Spin, ...]:
+    records = read_records(source, names_couplings)
+    if records is None:
+        raise InputError(
+            "needs a heading that names both couplings, as in A_par (kHz), A_perp (kHz)"
+        )
+    grid = records.grid
+    require_count("the number of spins", len(grid.rows), most=MAX_SPINS)
+    with located(records.place):
+        columns = columns_of(records, source.doubts)
+    numeric = [index for key, (index, _) in columns.items() if key not in ("name", "isotope")]
+    numbers = [
+        Row(
+            number,
+            [
+                n
+                for i in numeric
+                for cell in cells[i : i + 1]
+                if isinstance(cell, str)
+                for n in _NUMBER.findall(cell)
+            ],
+        )
+        for number, cells in grid.rows
+    ]
+    mark, _ = mark_of(grid, numbers, source)
+    # Only a T₂* in the last column can be left out without moving the others.
+    spins, least = [], len(records.names) - (heading_of(records.names[-1]).key == "t2_star")
+    for count, (number, cells) in enumerate(grid.rows, 1):
+        with located(f"{grid.down} {number}"):
+            if any(cells[len(records.names) :]) or len(cells) < least:
+                raise InputError(
+                    f"has {len(cells)} values, but the heading has {len(records.names)};"
+                    " write - for one that is missing"
+                )
+            row = {key: (cells[i], unit) for key, (i, unit) in columns.items() if i < len(cells)}
+            spins.append(_spin(row, count, isotope, sign, mark))
+    return tuple(spins)
+
+
+def _spin(row: dict[str, tuple[Cell, str]], count: int, isotope: str, sign: int, mark: str) -> Spin:
+    def quantity(key: str, kind: Kind) -> Uncertain | None:
+        cell, unit = row.get(key, ("", ""))
+        if is_missing(cell):
+            return None
+        with located(key):
+            return parse_measured(_pointed(cell, mark), kind, unit=unit)
+
+    def coupling(key: str) -> Uncertain:
+        if (found := quantity(key, "frequency")) is None:
+            raise InputError(f"{key} has {str(row[key][0])!r}; write its value, or 0")
+        error = quantity(f"{key}_error", "frequency")
+        return Uncertain(found.value, error.value if error else found.error)
+
+    along, across = coupling("a_par"), coupling("a_perp")
+    if "a_zy" in row:
+        other = coupling("a_zy")
+        across = Uncertain(math.hypot(across.value, other.value), max(across.error, other.error))
+    name, stated = (_text(row.get(key, ("", ""))[0]) for key in ("name", "isotope"))
+    isotope = choose("isotope", stated or isotope, ISOTOPES)
+    t2_star = quantity("t2_star", "time")
+    return Spin(
+        name if name and not name.isdigit() else f"{isotope.lstrip('0123456789')}{name or count}",
+        sign * along.value + 0.0,
+        across.value,
+        isotope=isotope,
+        a_par_error=along.error,
+        a_perp_error=across.error,
+        t2_star=t2_star.value if t2_star else None,
+    )
+
+
+def _text(cell: Cell) -> str:
+    return (
+        f"{cell:g}"
+        if isinstance(cell, float)
+        else re.sub(r"\$|_(?=\{|\d+\$)|[{}^]", "", cell).strip()
+    )
+
+
+def _pointed(cell: Cell, mark: str) -> str:
+    """The cell as plain text, with decimal points and no marks between thousands."""
+    if not isinstance(cell, str):
+        return repr(cell)
+
+    def respell(match: re.Match[str]) -> str:
+        if math.isnan(to_number(match[0], mark)):
+            raise InputError(f"{cell[:40]!r} is not a number with a decimal {mark}")
+        digits = re.sub(r"[^\d,]" if mark == "comma" else r"[^\d.]", "", match[0])
+        return digits.replace(",", ".")
+
+    text = cell.replace("\\pm", "±").replace("\\times", "×").replace("\\pi", "π")
+    return _NUMBER.sub(respell, re.sub(r"[${}]|\\[,; ]", "", text))
