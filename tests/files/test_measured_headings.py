@@ -162,3 +162,9 @@ def test_columns_are_picked_by_heading(read):
         "a,b,c", OTHER, SIGNAL, TIMES, pick="time=C,signal=b,error=a", half_spacing_in="s"
     ).traces
     assert (trace.half_spacing.tolist(), trace.error.tolist()) == (TIMES, OTHER)
+
+
+@pytest.mark.parametrize("axis", ["repeats", "n", "stretch factor", "tau (us)"])
+def test_a_plain_axis_is_kept_as_it_stands(read, axis):
+    reading = read(f"point,{axis},probability", range(4), TIMES, SIGNAL, plain_axis=True)
+    assert (reading.traces[0].half_spacing.tolist(), reading.warnings) == (TIMES, ())

@@ -152,7 +152,7 @@ def test_noise_and_t2(cli, paper):
         ("signal --pulses 4 --spacing 1us", "needs --register"),
         ("noise --pulses 4 --register DELFT", "no noise on the control"),
         ("t2 --pulses 4 --spacing 1us --register DELFT", "give no times"),
-        ("sliced --pulses 4 --spacing 1us --register DELFT --target c1", "did you mean 'C1'"),
+        ("sliced --pulses 4 --spacing 1us --register DELFT --target C99", "unknown spin 'C99'"),
         ("signal --pulses 4 --spacing 1us --register DELFT -o DELFT", "also an input"),
     ],
 )

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from spinfilter.cli.options import CsvOutput, Json, Plot, prepare_outputs
 from spinfilter.cli.sequences import SequenceOptions
 from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
@@ -61,10 +61,15 @@ def command(
     its peaks; --output and --json hold all of it.
     """
     from spinfilter.cli.filter_reports import KINDS
+    from spinfilter.files.output import check_outputs
+    from spinfilter.model.register import CONTROLS
 
+    kind = choose("kind", kind, KINDS)
+    control = control and choose("--control", control, CONTROLS)
     nucleus = {"frequency": frequency, "coupling": coupling, "control": control}
     given = _checked(kind, nucleus | {"register": register, "target": target})
     prepare_outputs([register, options.gate], output, plot=plot)
+    check_outputs([output], [], kind="table")
     report = KINDS[kind](options, **given)
 
     warn(*report.warnings)
@@ -79,7 +84,6 @@ def command(
 def _checked(kind: str, values: dict[str, object]) -> dict[str, object]:
     from spinfilter.cli.filter_reports import KINDS
 
-    require_choice("kind", kind, KINDS)
     takes = {name: signature(report).parameters for name, report in KINDS.items()}
     for key, value in values.items():
         if value is not None and key not in takes[kind]:

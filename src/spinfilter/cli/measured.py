@@ -3,7 +3,7 @@
 import re
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Argument, Option
 
@@ -20,32 +20,9 @@ MeasuredFiles = Annotated[
 
 
 @dataclass(frozen=True)
-class ReadingOptions:
-    """How to read measured files. All but `signal` are keywords of `load_traces`."""
+class FileOptions:
+    """What a measured file holds, and where. All but `signal` are keywords of `load_traces`."""
 
-    pulses: Annotated[
-        str | None,
-        Option(metavar="N[,N...]", help="π pulses: one count a trace, in order, or one for all."),
-    ] = None
-    half_spacing_in: Annotated[
-        str | None,
-        Option(
-            metavar="UNIT", help="The times are half the time between pulses, in s, ms, us or ns."
-        ),
-    ] = None
-    spacing_in: Annotated[
-        str | None,
-        Option(metavar="UNIT", help="The times are the whole time between pulses, in this unit."),
-    ] = None
-    duration_in: Annotated[
-        str | None, Option(metavar="UNIT", help="The times are the length of the whole sequence.")
-    ] = None
-    half_spacing: Annotated[
-        str | None, Option(metavar="TIME", help="For a sweep of the pulse count that has no times.")
-    ] = None
-    range: Annotated[
-        str | None, Option(metavar="FIRST:LAST", help="Keep this part of the file's axis: 1us:8us.")
-    ] = None
     signal: Annotated[
         str | None,
         Option(metavar="NAME", help="coherence, probability, or raw to fit offset and contrast."),
@@ -78,25 +55,66 @@ class ReadingOptions:
         Option(metavar="point|comma", help="The decimal mark, if 1,234 could be read either way."),
     ] = None
 
-    def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":
-        """The traces of all files in order. What was assumed is printed as warnings."""
+    def read_plain(self, files: list[Path]) -> "Reading":
+        """The traces of all files. Their `half_spacing` is the axis as it stands, in any unit."""
+        return self._read(files, asdict(self) | {"plain_axis": True}, [], None)
+
+    def _read(
+        self, files: list[Path], options: dict[str, Any], pulses: list[int], limits: str | None
+    ) -> "Reading":
         from spinfilter.files.measured.source import Source
         from spinfilter.files.measurement import read_measured
         from spinfilter.model.measurement import Quantity
 
-        options = asdict(self)
-        pulses, limits, signal = (options.pop(key) for key in ("pulses", "range", "signal"))
+        signal = options.pop("signal")
         quantity = signal and choose("--signal", signal, get_args(Quantity))
         sources = (Source(file, **options) for file in files)
-        reading = read_measured(*sources, pulses=_counts(pulses), limits=limits)
+        reading = read_measured(*sources, pulses=pulses, limits=limits)
         warn(*reading.warnings)
         traces = tuple(replace(t, quantity=quantity or t.quantity) for t in reading.traces)
+        return replace(reading, traces=traces)
+
+
+@dataclass(frozen=True)
+class ReadingOptions(FileOptions):
+    """Those options, and the ones that say what was swept."""
+
+    pulses: Annotated[
+        str | None,
+        Option(metavar="N[,N...]", help="π pulses: one count a trace, in order, or one for all."),
+    ] = None
+    half_spacing_in: Annotated[
+        str | None,
+        Option(
+            metavar="UNIT", help="The times are half the time between pulses, in s, ms, us or ns."
+        ),
+    ] = None
+    spacing_in: Annotated[
+        str | None,
+        Option(metavar="UNIT", help="The times are the whole time between pulses, in this unit."),
+    ] = None
+    duration_in: Annotated[
+        str | None, Option(metavar="UNIT", help="The times are the length of the whole sequence.")
+    ] = None
+    half_spacing: Annotated[
+        str | None, Option(metavar="TIME", help="For a sweep of the pulse count that has no times.")
+    ] = None
+    range: Annotated[
+        str | None, Option(metavar="FIRST:LAST", help="Keep this part of the file's axis: 1us:8us.")
+    ] = None
+
+    def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":
+        """The traces of all files in order. What was assumed is printed as warnings."""
+        options = asdict(self)
+        pulses, limits = _counts(options.pop("pulses")), options.pop("range")
+        reading = self._read(files, options, pulses, limits)
+        traces = reading.traces
         if need_pulses and (lacking := [trace for trace in traces if trace.counts is None]):
             raise InputError(
                 f"{lacking[0].label}: the number of π pulses is not stated; give --pulses"
                 + f" with one count for each of the {len(traces)} traces" * (len(traces) > 1)
             )
-        return replace(reading, traces=traces)
+        return reading
 
 
 def _counts(text: str | None) -> list[int]:

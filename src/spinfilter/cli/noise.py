@@ -10,11 +10,13 @@ from typer import Option
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
 from spinfilter.cli.terminal import as_flags, print_json, print_table, say, warn, wrote
-from spinfilter.model.errors import InputError
+from spinfilter.model.errors import InputError, choose
+from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import Kind, format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.sensing.noise.fit import NoiseFit, NoiseParameter
+    from spinfilter.sensing.noise.fit import NoiseFit
+    from spinfilter.sensing.noise.parameters import NoiseParameter
 
 _UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
 
@@ -43,12 +45,12 @@ def command(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a noise spectrum to coherence traces.
+    """Fit T2 and a noise spectrum to coherence traces.
 
-    Give CPMG or XY traces at several numbers of pulses. No starting values are needed.
+    Give echoes, CPMG or XY traces, best at several pulse counts. No starting values are needed.
     """
     from spinfilter.files.noise_table import noise_text
-    from spinfilter.files.output import write_text
+    from spinfilter.files.output import check_outputs, write_text
     from spinfilter.files.register import load_register, save_register
     from spinfilter.model.noise import Noise
     from spinfilter.sensing.noise.fit import fit_noise
@@ -56,6 +58,7 @@ def command(
     if register is not None and output is None:
         raise InputError("--register needs -o, the name of the copy to write")
     prepare_outputs([*files, register], output, plot=plot)
+    check_outputs([output], [], kind="register" if register else "noise table")
     original = load_register(register) if register is not None else None
     traces = reading.read(files).traces
     listed = None if kinds is None else [kind.strip() for kind in re.split("[,+]", kinds)]
@@ -63,7 +66,7 @@ def command(
     if as_json:
         print_json(_as_json(fit))
     else:
-        _report(fit, isotope)
+        _report(fit, choose("isotope", isotope, ISOTOPES))
     warn(*fit.warnings)
 
     if output is not None and original is not None:
@@ -100,6 +103,12 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
         spectra.append(entry)
     return {
         "spectra": spectra,
+        "traces": [
+            {"name": trace.label, "pulses": trace.pulses, "quantity": trace.quantity}
+            | asdict(decay)
+            for trace, decay in zip(fit.traces, fit.decays, strict=True)
+        ],
+        "t2_scaling": fit.t2_scaling and dict(zip(("power", "error"), fit.t2_scaling, strict=True)),
         "rms": fit.rms,
         "reduced_chi_squared": fit.reduced_chi_squared,
         "band": fit.band,
@@ -110,6 +119,7 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
 def _report(fit: "NoiseFit", isotope: str) -> None:
     import numpy as np
 
+    _report_decays(fit)
     if fit.parameters:
         rows = [
             [f"{p.term + 1} {p.kind}", _name(p, isotope), *_value_and_error(p)]
@@ -119,9 +129,9 @@ def _report(fit: "NoiseFit", isotope: str) -> None:
         say()
     bars = [np.sqrt(np.mean(np.asarray(trace.error) ** 2)) for trace in fit.traces]
     print_table(
-        ["trace", "pulses", "taken as", "points", "rms residual", "error bar"],
+        ["trace", "taken as", "points", "rms residual", "error bar"],
         (
-            [t.label, t.pulses, t.quantity, t.signal.size, f"{rms:.3g}", f"{bar:.3g}"]
+            [t.label, t.quantity, t.signal.size, f"{rms:.3g}", f"{bar:.3g}"]
             for t, rms, bar in zip(fit.traces, fit.rms, bars, strict=True)
         ),
     )
@@ -130,6 +140,33 @@ def _report(fit: "NoiseFit", isotope: str) -> None:
     say(
         f"Reduced χ² {fit.reduced_chi_squared:.3g}. The filter's first peak covers {low} to {high}."
     )
+
+
+def _report_decays(fit: "NoiseFit") -> None:
+    pairs = list(zip(fit.traces, fit.decays, strict=True))
+    print_table(
+        ["trace", "pulses", "T2", "error", "exponent"],
+        (
+            [
+                trace.label,
+                trace.pulses_text,
+                format_quantity(d.t2, "time", 4) if d.t2 else "not determined",
+                format_quantity(d.t2_error, "time", 2) if d.t2_error else "-",
+                f"{d.exponent:.2f} ± {d.exponent_error:.2f}" if d.exponent else "-",
+            ]
+            for trace, d in pairs
+        ),
+    )
+    say()
+    say("Each trace decays as exp(−(t/T2)^exponent), where t is the length of the whole sequence.")
+    for trace, decay in pairs:
+        if decay.revival_frequency and decay.t2:
+            shown = format_quantity(decay.revival_frequency, "frequency", 4)
+            say(f"{trace.label} has dips from nuclei at {shown}; T2 is that of the envelope.")
+    if fit.t2_scaling:
+        power, error = fit.t2_scaling
+        say(f"T2 grows with the pulses as N^({power:.2f} ± {error:.2f}); slow noise gives 2/3.")
+    say()
 
 
 def _name(parameter: "NoiseParameter", isotope: str) -> str:

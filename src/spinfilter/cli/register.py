@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from spinfilter.cli.options import Json
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
-from spinfilter.model.units import format_quantity
+from spinfilter.cli.show import print_spins
+from spinfilter.cli.terminal import print_json, say, warn, wrote
 
 if TYPE_CHECKING:
     from spinfilter.model.register import Register
@@ -66,29 +66,12 @@ def command(
 
 
 def _report(register: "Register", flipped: bool) -> None:
-    count = len(register.spins)
-    say(f"{count} spin{'s' * (count != 1)} at {format_quantity(register.field, 'field')}.")
+    print_spins(register)
     say()
-    levels = [f"at m = {level:+g} (kHz)".replace("+0 ", "0 ") for level in register.levels]
-    print_table(
-        ["spin", "a_par (kHz)", "a_perp (kHz)", "T2*", *(f"frequency {m}" for m in levels)],
-        (
-            [
-                spin.name,
-                _kilohertz(spin.a_par, spin.a_par_error),
-                _kilohertz(spin.a_perp, spin.a_perp_error),
-                format_quantity(spin.t2_star, "time") if spin.t2_star else "-",
-                *(f"{f / 1e3:.3f}" for f in register.dressed(spin.name).precession),
-            ]
-            for spin in register.spins
-        ),
-    )
-    say()
+    errors = sum(bool(spin.a_par_error or spin.a_perp_error) for spin in register.spins)
+    times = sum(spin.t2_star is not None for spin in register.spins)
+    say(f"The table gives uncertainties for {errors} of them, and T2* for {times}.")
     say(
         "Compare the frequencies with measured ones. If they lie on the wrong side of the Larmor"
         f" frequency, {'leave out' if flipped else 'give'} --flip-a-par."
     )
-
-
-def _kilohertz(value: float, error: float) -> str:
-    return f"{value / 1e3:.10g}" + f" ± {error / 1e3:.3g}" * bool(error)

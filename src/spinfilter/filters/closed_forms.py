@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from spinfilter.filters.grating import geometric_sum
 from spinfilter.filters.integrals import frequency_array
 from spinfilter.model.arrays import ComplexArray, FloatArray, finite_array
-from spinfilter.model.errors import InputError, require_choice, require_count, require_positive
+from spinfilter.model.errors import InputError, choose, require_count, require_positive
 from spinfilter.model.register import CONTROLS
 from spinfilter.model.sequence import MAX_PULSES, alternating
 
@@ -39,7 +39,7 @@ def cpmg_strong_integral(
 
         |χ_c|/t = {0, (1 − cos Aτ)/(N·Aτ)},          χ_u/t = sin(Aτ)/(Aτ).
     """
-    require_choice("control", control, CONTROLS)
+    control = choose("control", control, CONTROLS)
     y = np.pi * _turns("couplings", couplings, pulses, half_spacing)
     first, second = CONTROLS[control]
     if first:

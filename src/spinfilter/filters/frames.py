@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from spinfilter.filters.integrals import frequency_array, ordered
 from spinfilter.model.arrays import ComplexArray, FloatArray
-from spinfilter.model.errors import require_choice
+from spinfilter.model.errors import choose
 from spinfilter.model.register import CONTROLS, Register
 from spinfilter.model.sequence import Sequence
 
@@ -61,7 +61,7 @@ def weak_frame(frequencies: ArrayLike, coupling: float, *, parallel: float = 0.0
 
 def strong_frame(couplings: ArrayLike, frequency: float, *, control: str) -> Frame:
     """The frame of each hyperfine field A/2π, perturbed by the Larmor frequency across it."""
-    require_choice("control", control, CONTROLS)
+    control = choose("control", control, CONTROLS)
     rates = frequency_array("couplings", couplings)[..., None] * CONTROLS[control]
     return Frame("strong", rates, frequency)
 

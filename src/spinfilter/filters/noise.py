@@ -70,9 +70,15 @@ def coherence_time(sequence: Sequence, spectra: Spectra) -> float:
     return sum(bracket) / 2
 
 
-def pulse_exponent(pulses: ArrayLike, t2: ArrayLike) -> float:
-    """γ of the power law T₂ ∝ N^γ that fits best."""
-    return float(np.polyfit(np.log(pulses), np.log(t2), 1)[0])
+def pulse_exponent(
+    pulses: FloatArray, t2: FloatArray, errors: FloatArray | None = None
+) -> tuple[float, float]:
+    """γ of the power law T₂ ∝ N^γ that fits best, and its error, which covers any misfit."""
+    weights = np.ones(t2.size) if errors is None else (t2 / errors) ** 2
+    x, y = (np.log(v) - np.average(np.log(v), weights=weights) for v in (pulses, t2))
+    power = float(weights @ (x * y) / (weights @ x**2))
+    reduced = weights @ (y - power * x) ** 2 / max(t2.size - 2, 1)
+    return power, math.sqrt(max(reduced, errors is not None) / (weights @ x**2))
 
 
 def _listed(spectra: Spectra) -> tuple[NoiseSpectrum, ...]:

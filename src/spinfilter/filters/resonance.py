@@ -9,7 +9,7 @@ from spinfilter.filters.strong import NO_SCALABLE_GATE, scales_conditionally
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.errors import (
     InputError,
-    require_choice,
+    choose,
     require_count,
     require_finite,
     require_positive,
@@ -59,8 +59,7 @@ def filter_peak(
         control: For the strong filters, "0,-1" (m = −1) or "0,+1" (m = +1). With one or two
             pulses their axis flips by π far from the centre; the result has the true axis.
     """
-    require_choice("kind", kind, KINDS)
-    require_choice("control", control, CONTROLS)
+    kind, control = choose("kind", kind, KINDS), choose("control", control, CONTROLS)
     require_positive("frequency", frequency, unit="Hz")
     require_count("pulses", pulses, most=MAX_PULSES)
     require_count("order", order, least=0, most=MAX_PULSES)

@@ -9,22 +9,29 @@ from matplotlib.figure import Figure
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import GaussianLineNoise
-from spinfilter.plots.style import BLUE, COLOURS, GREY, new_figure
+from spinfilter.plots.style import BLUE, COLOURS, GREY, new_mosaic
 from spinfilter.sensing.noise.fit import NoiseFit
 
 
 def plot_noise(fit: NoiseFit) -> Figure:
-    """The traces with the model, the residuals in error bars, and the spectrum."""
-    figure, (data, residuals, spectrum) = new_figure(3, height=8.5, height_ratios=[3, 1, 2])
+    """The traces with the model, the residuals in error bars, the spectrum, and T₂ against N."""
+    last = ["spectrum", "t2" if fit.t2_scaling else "spectrum"]
+    layout = [["data"] * 2, ["residuals"] * 2, last]
+    figure, panels = new_mosaic(layout, height=8.5, height_ratios=[3, 1, 2], width_ratios=[2, 1])
+    data, residuals = panels["data"], panels["residuals"]
+    # At one spacing, only the duration tells the points apart.
+    swept = any(trace.pulse_counts is not None for trace in fit.traces)
+    axis = [1e6 * (trace.duration if swept else trace.half_spacing) for trace in fit.traces]
     residuals.sharex(data)
     count = len(fit.traces)
     colours = COLOURS if count <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, count))
-    for trace, model, colour in zip(fit.traces, fit.models, colours, strict=False):
-        times = trace.half_spacing * 1e6
+    for trace, times, model, colour in zip(fit.traces, axis, fit.models, colours, strict=False):
         dots: dict[str, Any] = {"color": colour, "marker": "o", "ms": 2.5, "ls": "", "alpha": 0.6}
         bars = trace.error if times.size <= 200 else None
         data.errorbar(times, trace.signal, bars, elinewidth=0.4, **dots)
-        data.plot(*_broken(times, model), color=colour, linewidth=1.2, label=f"N = {trace.pulses}")
+        data.plot(
+            *_broken(times, model), color=colour, linewidth=1.2, label=f"N = {trace.pulses_text}"
+        )
         residuals.plot(times, (trace.signal - model) / np.asarray(trace.error), **dots)
     quantities = {trace.quantity for trace in fit.traces} - {"raw"}
     data.set_ylabel(str(quantities.pop()) if len(quantities) == 1 else "signal")
@@ -32,12 +39,16 @@ def plot_noise(fit: NoiseFit) -> Figure:
     if count <= 16:
         data.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, frameon=False, fontsize=9)
     residuals.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0)
-    residuals.set(xlabel="half spacing (µs)", ylabel="residual / error")
-    times = np.unique(np.concatenate([trace.half_spacing for trace in fit.traces]))
+    residuals.set(
+        xlabel="duration (µs)" if swept else "half spacing (µs)", ylabel="residual / error"
+    )
+    times = np.unique(np.concatenate(axis))
     # A sweep in equal ratios is best seen that way.
     if times[0] > 0 and np.median(times) < times[-1] / 6:
         data.set_xscale("log")
-    _spectrum(spectrum, fit)
+    _spectrum(panels["spectrum"], fit)
+    if fit.t2_scaling:
+        _t2(panels["t2"], fit, fit.t2_scaling[0])
     return figure
 
 
@@ -66,4 +77,16 @@ def _spectrum(axes: Axes, fit: NoiseFit) -> None:
         axes.plot(frequencies, total, color=BLUE, label="fitted spectrum")
         axes.set_yscale("log")
         axes.set_ylim(max(total.min() / 3, total.max() * 1e-7), total.max() * 3)
+    axes.legend(frameon=False)
+
+
+def _t2(axes: Axes, fit: NoiseFit, power: float) -> None:
+    pairs = zip(fit.traces, fit.decays, strict=True)
+    known = [(t.pulses, d.t2, d.t2_error) for t, d in pairs if t.pulses and d.t2]
+    pulses, t2, error = np.array(known).T * [[1], [1e6], [1e6]]
+    first = np.exp(np.average(np.log(t2 / pulses**power), weights=(t2 / error) ** 2))
+    axes.errorbar(pulses, t2, error, color=BLUE, marker="o", ms=4, ls="")
+    ends = np.array([pulses.min(), pulses.max()])
+    axes.plot(ends, first * ends**power, color=GREY, label=f"$N^{{{power:.2f}}}$")
+    axes.set(xscale="log", yscale="log", xlabel="pulses N", ylabel="T₂ (µs)")
     axes.legend(frameon=False)

@@ -129,7 +129,11 @@ def test_other_signals_without_error_bars(signal, offset, contrast):
 def test_a_probability_or_counts_do_not_pass_for_coherence():
     traces = simulate(white(500))
     halved = [Trace(t.half_spacing, (1 + t.signal) / 2, pulses=t.pulses) for t in traces]
-    assert "may be the probability" in fit_noise(halved, kinds=["white"]).warnings[0]
+    fit = fit_noise(halved, kinds=["white"])
+    assert "taken as the probability" in fit.warnings[0]
+    assert_recovers(fit, 500)
+    early = [t.subset(t.duration < 60e-6) for t in halved[:2]]
+    assert "may be the probability" in fit_noise(early, kinds=["white"]).warnings[0]
     with pytest.raises(InputError, match="`signal=raw`"):
         fit_noise([replace(t, signal=900 * t.signal) for t in traces])
 

@@ -59,7 +59,7 @@ def t2(options: SequenceOptions, register: Path) -> Report:
     lines = [f"For N = {endless}, {_NEVER}."] if endless else []
     power = None
     if len(finite) > 1:
-        power = pulse_exponent(pulses, values)
+        power, _ = pulse_exponent(pulses, values)
         lines.append(f"The best power law is T2 ∝ N^{power:.3f}; slow noise gives 2/3 for CPMG.")
     x, curve = Curve("pulses", "pulses N", pulses), Curve("t2_s", "T2", values, "points")
     return Report(

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.cli.filter_reports.report import Report, count, describe, time_axis
 from spinfilter.cli.sequences import SequenceOptions
-from spinfilter.dynamics.exact import coherence
+from spinfilter.dynamics.coupled import coherence
 from spinfilter.files.register import load_register
 from spinfilter.filters.prediction import filter_validity, predict
 from spinfilter.filters.signal import filter_signal
@@ -20,8 +20,9 @@ from spinfilter.model.units import format_quantity
 def sliced(options: SequenceOptions, register: Path, target: str) -> Report:
     """One spin's rotation, from the filter of the whole sequence and from those of its slices."""
     whole, each = load_register(register), options.pulses_per_slice
-    alone = replace(whole, spins=(whole.spins[whole.index(target)],))
-    if options.name != "alternating":
+    alone = whole.only([target])
+    target = alone.spins[0].name
+    if (options.name or "").lower() != "alternating":
         options = replace(options, pulses_per_slice=None)
     sequence = options.one()
     listed = [block.repeats for block in sequence.blocks] if options.slices else 2

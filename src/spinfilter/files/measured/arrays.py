@@ -6,7 +6,7 @@ import numpy as np
 
 from spinfilter.files.measured.choices import PICK, chosen, picks, require_one
 from spinfilter.files.measured.contents import Contents
-from spinfilter.files.measured.names import is_unit, role_of, time_rank
+from spinfilter.files.measured.names import is_plain_axis, is_unit, role_of, time_rank
 from spinfilter.files.measured.settings import heading_of, pulses_of, split_path
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Column, Table, Tables, require_size, runs_in_rows
@@ -68,7 +68,11 @@ def _obvious(contents: Contents, any_names: bool) -> dict[str, list[str]]:
         groups.setdefault(split_path(path)[0], []).append(path)
 
     def usable(paths: list[str]) -> list[str]:
-        sweeps = [p for p in paths if _is_time(names[p]) or role_of(names[p]) == "pulses"]
+        sweeps = [
+            p
+            for p in paths
+            if _is_time(names[p]) or role_of(names[p]) == "pulses" or is_plain_axis(names[p])
+        ]
         sweeps = [p for p in sweeps if arrays[p].ndim == 1]
         fitting = [p for p in paths if {arrays[s].size for s in sweeps} & set(arrays[p].shape)]
         rest = [p for p in fitting if p not in sweeps and role_of(names[p]) != "error"]

@@ -112,7 +112,8 @@ def _text(row: Row) -> str:
 
 
 def _names_time(row: Row) -> bool:
-    return any(is_word(cell) and time_rank(str(cell)) is not None for cell in row.cells[:20])
+    words = (str(cell) for cell in row.cells[:20] if is_word(cell) and not is_stamp(cell))
+    return any(time_rank(word) is not None for word in words)
 
 
 def _long_rows(numeric: list[Row]) -> list[Row]:

@@ -112,6 +112,13 @@ def is_clock(name: str) -> bool:
     return bool(_CLOCK.search(words(name)))
 
 
+def is_plain_axis(name: str) -> bool:
+    """Whether the heading names a count of gates or a factor by which one is stretched."""
+    return bool(
+        re.fullmatch(r"n|(?:n |number of )?(?:repeats|gates)|stretch|scale|.*factor", words(name))
+    )
+
+
 def is_normalised(name: str) -> bool:
     """Whether the heading says that the signal has been divided by its reference already."""
     return bool(re.search(r"\bnorm(?:ed|ali[sz]ed)?\b", words(name)))

@@ -131,7 +131,11 @@ def _is_prose(row: Row, width: int) -> bool:
 
 def _fit(records: Records) -> int:
     whole = (row.cells for row in records.grid.rows if len(row.cells) == len(records.names))
-    return sum(bool(re.search(r"\d", str(cells))) for cells in whole)
+    return sum(_numbers(cells) > 1 for cells in whole)
+
+
+def _numbers(cells: list[Cell]) -> int:
+    return sum(bool(re.match(r"\W*\d", str(cell))) for cell in cells)
 
 
 def _checked(records: Records) -> Records:

@@ -7,6 +7,7 @@ import numpy as np
 from spinfilter.files.measured.names import (
     is_clock,
     is_normalised,
+    is_plain_axis,
     names_error_of,
     role_of,
     stem,
@@ -55,6 +56,11 @@ def find_roles(columns: list[Column], doubts: list[str]) -> list[str]:
             " numbers. Give `columns` to confirm or change that."
         )
     return roles
+
+
+def with_plain_axis(columns: list[Column]) -> list[Column]:
+    """The columns, with a count of gates or a stretch factor named as the sweep that it is."""
+    return [c._replace(name="half spacing") if is_plain_axis(c.name) else c for c in columns]
 
 
 def _times(columns: list[Column], usable: list[int]) -> list[int]:

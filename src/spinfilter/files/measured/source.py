@@ -20,6 +20,7 @@ class Source:
     """A file with the options of `load_traces`.
 
     Attributes:
+        plain_axis: The axis is no spacing, and its numbers are kept as they stand.
         doubts: Gathers what is assumed or left out.
         unused: Gathers the arrays that are in no table.
     """
@@ -35,6 +36,7 @@ class Source:
     layout: str | None = None
     sheet: str | None = None
     decimal: str | None = None
+    plain_axis: bool = False
     doubts: list[str] = field(default_factory=list, init=False)
     unused: list[str] = field(default_factory=list, init=False)
 

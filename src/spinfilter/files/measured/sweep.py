@@ -49,7 +49,7 @@ def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str
             + f", or `duration_in={unit}` for the whole sequence" * (not table.axis)
         )
     other_unit = stated.unit is not None and _size(stated) != _size(given)
-    if other_unit or stated.meaning not in (None, given.meaning):
+    if other_unit or stated.meaning not in (None, "duration", given.meaning):
         says = f"{stated.meaning or 'time'}{f' in {stated.unit}' if stated.unit else ''}"
         doubts.append(
             f"the file says that {time} is the {says}; using the {given.meaning} in {given.unit},"

@@ -16,7 +16,7 @@ from spinfilter.files.measured.names import (
     role_of,
     time_rank,
 )
-from spinfilter.files.measured.roles import ASK, find_roles
+from spinfilter.files.measured.roles import ASK, find_roles, with_plain_axis
 from spinfilter.files.measured.signals import combine
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.sweep import given_axis, half_spacings, settle_axis
@@ -49,9 +49,11 @@ def read_table(
     found = []
     for one in groups:
         axis = Axis("s", "half spacing")
-        if one.time.place != GIVEN_SPACING:
+        if source.plain_axis:
+            axis = Axis()
+        elif one.time.place != GIVEN_SPACING:
             axis = settle_axis(table, one.time, given_axis(source), source.doubts)
-        meaning = f"{axis.meaning} in {axis.unit}"
+        meaning = f"{axis.meaning} in {axis.unit}" if axis.meaning else "axis"
         roles = [meaning if c is one.time else r for c, r in zip(columns, roles, strict=True)]
         found += [Found(t, axis.meaning) for t in _traces(table, one, axis, title, source.doubts)]
     taken = [(str(column), role) for column, role in zip(columns, roles, strict=True)]
@@ -65,6 +67,8 @@ def _roles(table: Table, source: Source) -> tuple[list[Column], list[str]]:
         roles = given_roles(source.columns, columns)
     elif source.pick is not None and not columns[0].key:
         columns, roles = picked(source.pick, columns)
+    if source.plain_axis:
+        return columns, roles or find_roles(with_plain_axis(columns), source.doubts)
     if roles is None and source.half_spacing and not (given_axis(source) or columns[0].name):
         roles = ["pulses", *find_roles(columns, source.doubts)[1:]]
     names = [column.name for column in columns]
@@ -80,7 +84,7 @@ def _roles(table: Table, source: Source) -> tuple[list[Column], list[str]]:
 
 def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str]) -> Iterator[Trace]:
     """The trace of one group of columns, or those that a column of pulses divides it into."""
-    times = half_spacings(table, one.time, axis, doubts)
+    times = half_spacings(table, one.time, axis, doubts) if axis.meaning else one.time.values
     signal, error = combine(table, one, doubts)
     column = one.signal.column
     kept = np.isfinite(times) & np.isfinite(signal)

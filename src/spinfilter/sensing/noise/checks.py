@@ -11,9 +11,8 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, located, require_count
 from spinfilter.model.measurement import Quantity, Trace
 from spinfilter.model.units import format_quantity
-from spinfilter.sensing.noise.problem import Problem, Solution
-from spinfilter.sensing.noise.search import EVIDENCE
-from spinfilter.sensing.noise.terms import LINE, LORENTZIAN, POWER_LAW, TABLE
+from spinfilter.sensing.noise.problem import EVIDENCE, Problem, Solution
+from spinfilter.sensing.noise.terms import LINE, LORENTZIAN, POWER_LAW, SAME_NUCLEI, TABLE
 
 MAX_PULSES = 10_000
 _SURE = 5  # Error bars that chance does not reach in 50,000 points.
@@ -28,34 +27,50 @@ _HINTS = {
 }
 
 
-def prepared(traces: Sequence[Trace], signal: Quantity | None) -> tuple[list[Trace], list[str]]:
-    """The traces with error bars and a quantity, and what had to be assumed for that."""
-    ready, doubts = [], []
-    for trace in traces:
-        with located(trace.label):
-            if trace.pulses is None:
-                raise InputError("the number of π pulses is not known")
-            require_count("pulses", trace.pulses, most=MAX_PULSES)
-            if not 1e-9 <= (longest := trace.half_spacing[-1]) <= 10:
-                raise InputError(f"the longest half spacing is {longest:g} s; check the unit")
-            error = _scatter(trace) if trace.error is None else trace.error
-            quantity = signal or trace.quantity or "coherence"
-            extreme = float((np.abs(trace.signal) - _SURE * error).max())
-            if quantity != "raw" and (extreme > 1.1 or np.median(trace.signal) > 1.5):
-                raise InputError(
-                    f"reaches {np.abs(trace.signal).max():.4g}, so it is not a {quantity};"
-                    " give `signal=raw` to fit its offset and contrast"
-                )
-        ready.append(replace(trace, error=error, quantity=quantity))
-    unstated = [r for r, t in zip(ready, traces, strict=True) if not (signal or t.quantity)]
-    if unstated and all((t.signal + 4 * np.asarray(t.error) > 0.5).all() for t in unstated):
-        doubts.append(
+def with_errors(trace: Trace) -> Trace:
+    """The trace with error bars, once it is sure that it can be fitted."""
+    with located(trace.label):
+        if (counts := trace.counts) is None:
+            raise InputError("the number of π pulses is not known")
+        require_count("pulses", int(counts.max()), most=MAX_PULSES)
+        if not 1e-9 <= (longest := trace.half_spacing[-1]) <= 10:
+            raise InputError(f"the longest half spacing is {longest:g} s; check the unit")
+        ready = replace(trace, error=_scatter(trace) if trace.error is None else trace.error)
+        if trace.quantity not in (None, "raw") and exceeds_coherence(ready):
+            raise InputError(
+                f"reaches {np.abs(trace.signal).max():.4g}, so it is not a {trace.quantity};"
+                " give `signal=raw` to fit its offset and contrast"
+            )
+    return ready
+
+
+def exceeds_coherence(trace: Trace) -> bool:
+    """Whether a trace with error bars is too large to be a coherence or a probability."""
+    extreme = (np.abs(trace.signal) - _SURE * np.asarray(trace.error)).max()
+    return bool(extreme > 1.1 or np.median(trace.signal) > 1.5)
+
+
+def stays_high(trace: Trace) -> bool:
+    """Whether a trace with error bars never falls below 1/2, so that it may be no coherence."""
+    return bool((trace.signal + 4 * np.asarray(trace.error) > 0.5).all())
+
+
+def assumed(unstated: Sequence[Trace], quantity: Quantity) -> list[str]:
+    """A warning on what traces that do not state their quantity were taken for."""
+    if quantity != "coherence":
+        taken = "raw fluorescence, with its own offset and contrast"
+        return [
+            "The signal does not run from 1 to 0, so it was taken as"
+            f" {taken if quantity == 'raw' else 'the probability (1 + L)/2'}. Give `signal` to"
+            " confirm or change that."
+        ]
+    if all(map(stays_high, unstated)):
+        return [
             "The signal was taken as the coherence L, but never falls below 1/2, so it may be the"
-            " probability (1 + L)/2. Give `signal=coherence` or `signal=probability`."
-        )
-    if len({trace.pulses for trace in traces}) == 1:
-        doubts.append("With one pulse count, different spectra can give the same trace.")
-    return ready, doubts
+            " probability (1 + L)/2 or raw fluorescence. Give `signal=coherence`,"
+            " `signal=probability` or `signal=raw`."
+        ]
+    return []
 
 
 def _scatter(trace: Trace) -> FloatArray:
@@ -64,17 +79,20 @@ def _scatter(trace: Trace) -> FloatArray:
         raise InputError("has no error bars, and too few points to estimate them")
     # Repeats are sorted by signal, which would hide their scatter.
     mixed = np.random.default_rng(0).random(trace.signal.size)
-    bends = np.diff(trace.signal[np.lexsort([mixed, trace.half_spacing])], 2)
+    bends = np.diff(trace.signal[np.lexsort([mixed, trace.duration])], 2)
     sigma = _MEDIAN_TO_SIGMA * float(np.median(np.abs(bends))) / math.sqrt(6)
     return np.full(trace.signal.size, max(sigma, 1e-3 * (float(np.abs(trace.signal).max()) or 1)))
+
+
+def allowed_misfit(freedom: int, *, stated: bool) -> float:
+    """The largest reduced χ² of a good fit. Estimated error bars are themselves uncertain."""
+    return 1.1 + 3 * math.sqrt(2 / freedom) if stated else 1.2 + 8 * math.sqrt(2 / freedom)
 
 
 def misfit(problem: Problem, residuals: FloatArray, freedom: int, *, stated: bool) -> list[str]:
     """A warning if the residuals are larger than chance and the error bars allow."""
     reduced = float(residuals @ residuals) / freedom
-    # Estimated error bars are themselves uncertain, by more than χ² is.
-    allowed = 1.1 + 3 * math.sqrt(2 / freedom) if stated else 1.2 + 8 * math.sqrt(2 / freedom)
-    if reduced <= allowed:
+    if reduced <= allowed_misfit(freedom, stated=stated):
         return []
     bars = "the error bars" if stated else "the scatter of the points"
     advice = (
@@ -112,7 +130,7 @@ def rivals(best: Solution, tried: list[Solution], *, any_kinds: bool) -> list[st
         other_kinds, other_centres = _outline(rival)
         if other_kinds == kinds:
             for centre, other in zip(centres, other_centres, strict=True):
-                if not math.isclose(centre, other, rel_tol=0.05):
+                if not math.isclose(centre, other, rel_tol=SAME_NUCLEI):
                     first, second = (format_quantity(f, "frequency", 4) for f in (centre, other))
                     return [
                         f"The line at {first} fits about as well at {second}. Measure more of its"

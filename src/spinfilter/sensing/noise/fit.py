@@ -4,45 +4,31 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, SpinfilterWarning, require_choice, require_count
+from spinfilter.model.errors import InputError, SpinfilterWarning, choose, require_count
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.measurement import Quantity, Trace
 from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
 from spinfilter.model.register import Register
-from spinfilter.sensing.noise.checks import misfit, prepared, rivals, undetermined
+from spinfilter.sensing.noise.checks import (
+    assumed,
+    misfit,
+    rivals,
+    stays_high,
+    undetermined,
+    with_errors,
+)
+from spinfilter.sensing.noise.decays import Decay, decay_doubts, fit_decay, t2_scaling
+from spinfilter.sensing.noise.parameters import NoiseParameter, parameters_of, standard_errors
+from spinfilter.sensing.noise.plain import proven_lines, recognise
 from spinfilter.sensing.noise.problem import Problem
 from spinfilter.sensing.noise.search import MAX_TERMS, Search
-from spinfilter.sensing.noise.terms import KINDS, LINE, TABLE, Term, spectra_of
+from spinfilter.sensing.noise.terms import KINDS, LINE, SAME_NUCLEI, TABLE, spectra_of
 
 MAX_POINTS = 50_000
-_LOOSE = 0.4  # Past this relative error in the decay, a value is too skewed for one error bar.
-_SAME_LINE = 0.05  # Lines this close, as a fraction, are taken for the same nuclei.
-
-
-class NoiseParameter(NamedTuple):
-    """A fitted value with one standard deviation, in SI.
-
-    Attributes:
-        term, kind: The place of its spectrum in `NoiseFit.spectra`, and that spectrum's kind.
-        name: As in a register file. A line also has a "field", at which its centre is the
-            isotope's Larmor frequency.
-        error: Infinite if the traces say nothing about the value.
-        determined: False if the value could be far from this one.
-        frequency: For a level of a table, the frequency of its row.
-    """
-
-    term: int
-    kind: str
-    name: str
-    value: float
-    error: float
-    determined: bool
-    frequency: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +43,8 @@ class NoiseFit:
         reduced_chi_squared: χ² for each degree of freedom; near 1 for a good fit.
         band: The range of 1/(4·half_spacing) in Hz. Below it the spectrum is an extrapolation,
             and above it only the filter's weaker peaks reach.
+        decays: T₂ and its exponent for each trace, from a fit of that trace alone.
+        t2_scaling: γ of T₂ ∝ N^γ and its error; None unless T₂ is known for two pulse counts.
     """
 
     spectra: tuple[NoiseSpectrum, ...]
@@ -67,13 +55,15 @@ class NoiseFit:
     reduced_chi_squared: float
     band: tuple[float, float]
     warnings: tuple[str, ...]
+    decays: tuple[Decay, ...] = ()
+    t2_scaling: tuple[float, float] | None = None
 
     def applied_to(self, register: Register) -> Register:
         """A copy of the register, with these spectra in place of its noise on the control."""
         gammas = {spin.gyromagnetic_ratio for spin in register.spins}
         gammas |= {ISOTOPES[register.bath.isotope].gamma} if register.bath else set()
         if any(
-            math.isclose(spectrum.centre, abs(gamma * register.field), rel_tol=_SAME_LINE)
+            math.isclose(spectrum.centre, abs(gamma * register.field), rel_tol=SAME_NUCLEI)
             for spectrum in self.spectra
             for gamma in gammas
             if isinstance(spectrum, GaussianLineNoise)
@@ -104,18 +94,36 @@ def fit_noise(
         kinds: The terms of S, from "white", "ornstein-uhlenbeck", "1/f", "gaussian-line" and
             "table". By default, the simplest sum of the first four that the traces call for.
         signal: "coherence", "probability" for (1 + L)/2, or "raw" to fit each trace's offset and
-            contrast. By default each trace's own `quantity`, or else coherence.
+            contrast. By default each trace's own `quantity`, or else what its levels show.
         isotope: The nucleus for which the centre of a line is turned into a field.
+
+    Returns:
+        The spectrum with its uncertainties, and the T₂ of each trace.
+
+    Examples:
+        >>> import numpy as np, spinfilter as sf
+        >>> tau = np.linspace(5e-6, 400e-6, 40)
+        >>> echo = sf.Trace(tau, np.exp(-((2 * tau / 300e-6) ** 3)), np.full(40, 0.01), pulses=1)
+        >>> (decay,) = sf.fit_noise([echo]).decays
+        >>> round(decay.t2 * 1e6), round(decay.exponent)
+        (300, 3)
     """
-    require_choice("isotope", isotope, ISOTOPES)
+    gamma = abs(ISOTOPES[choose("isotope", isotope, ISOTOPES)].gamma)
     wanted = _checked_kinds(kinds)
-    given = tuple(traces)
+    given = [replace(trace, quantity=signal or trace.quantity) for trace in traces]
     points = sum(trace.signal.size for trace in given)
     require_count("the number of points", points, least=5, most=MAX_POINTS)
-    ready, doubts = prepared(given, signal)
-    problem = Problem(ready)
+    problem, doubts = _problem(given)
     search = Search(problem)
     best = search.automatic() if wanted is None else search.given(wanted)
+    if (kept := proven_lines(problem, best)) is not None:
+        if wanted is None:
+            search = Search(problem, lines=False)
+            best = search.automatic(kept)
+        elif len(kept) < wanted.count(LINE):
+            doubts.append(
+                "A plain decay fits as well as a line, so the traces do not show that line."
+            )
     terms = sorted(best.terms, key=lambda term: (KINDS.index(term.kind), term.rows, -term.strength))
     freedom = points - problem.free_levels - best.size
     if freedom < 1:
@@ -123,14 +131,21 @@ def fit_noise(
 
     reduced = best.chi_squared / freedom
     stated = all(trace.error is not None for trace in given)
-    errors = _errors(problem, terms) * math.sqrt(max(reduced, 1.0 if stated else 1e-12))
-    parameters = _parameters(problem, terms, errors, abs(ISOTOPES[isotope].gamma))
+    errors = standard_errors(problem, terms) * math.sqrt(max(reduced, 1.0 if stated else 1e-12))
+    parameters = parameters_of(problem, terms, errors, gamma)
     residuals = problem.residuals(problem.decay(terms))
     if not terms:
         doubts.append("The traces show no decay that noise would explain.")
     doubts += misfit(problem, residuals, freedom, stated=stated)
     doubts += undetermined([(p.kind, p.name) for p in parameters if not p.determined])
     doubts += rivals(best, search.tried, any_kinds=wanted is None)
+    lines = [term for term in terms if term.kind == LINE]
+    # Levels that were only guessed must not decide T₂.
+    guessed = [t for g, t in zip(given, problem.traces, strict=True) if g.quantity is None]
+    unsure = guessed if all(map(stays_high, guessed)) else []
+    levelled = [replace(t, quantity="raw") if t in unsure else t for t in problem.traces]
+    decays = tuple(fit_decay(trace, lines, stated=stated) for trace in levelled)
+    doubts += decay_doubts(problem.traces, decays, stated=stated)
     differences = [(residuals * problem.error)[part] for part in problem.parts]
     return NoiseFit(
         spectra_of(terms),
@@ -141,65 +156,30 @@ def fit_noise(
         reduced,
         (float(problem.band.low), float(problem.band.high)),
         tuple(doubts),
+        decays,
+        t2_scaling(problem.traces, decays),
     )
+
+
+def _problem(traces: list[Trace]) -> tuple[Problem, list[str]]:
+    """The traces with error bars and a quantity, and what had to be assumed for that."""
+    ready, doubts = [with_errors(trace) for trace in traces], []
+    if unstated := [trace for trace in ready if trace.quantity is None]:
+        quantity = recognise(unstated)
+        doubts += assumed(unstated, quantity)
+        ready = [replace(trace, quantity=trace.quantity or quantity) for trace in ready]
+    problem = Problem(ready)
+    if np.unique(problem.pulses).size == 1:
+        doubts.append("With one pulse count, different spectra can give the same trace.")
+    return problem, doubts
 
 
 def _checked_kinds(kinds: Iterable[str] | None) -> list[str] | None:
     if kinds is None:
         return None
-    listed = [kinds] if isinstance(kinds, str) else list(kinds)
-    for kind in listed:
-        require_choice("kind of noise", kind, KINDS)
+    given = [kinds] if isinstance(kinds, str) else kinds
+    listed = [choose("kind of noise", kind, KINDS) for kind in given]
     require_count("the number of terms", len(listed), most=2 * MAX_TERMS)
     if listed.count(TABLE) > 1:
         raise InputError("a sum can hold only one table")
     return listed
-
-
-def _errors(problem: Problem, terms: list[Term]) -> FloatArray:
-    """Standard deviations of each term's strength and shape, with all the others free."""
-    if not terms:
-        return np.empty(0)
-    jacobian = problem.jacobian(terms)
-    norms = np.linalg.norm(jacobian, axis=0) + 1e-100
-    _, singular, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    spread = np.linalg.norm(directions / np.maximum(singular, 1e-12)[:, None], axis=0)
-    return np.asarray(spread / norms)
-
-
-def _parameters(
-    problem: Problem, terms: list[Term], errors: FloatArray, gamma: float
-) -> tuple[NoiseParameter, ...]:
-    found, spreads = [], iter(errors.tolist())
-    others = sum(term.kind != TABLE for term in terms)
-    for index, term in enumerate(terms):
-        bounds = problem.band.bounds(term.kind)
-        margins = [
-            min(x - low, high - x) for x, (low, high) in zip(term.shape, bounds, strict=True)
-        ]
-        frequency = term.rows[1] if term.rows else None
-        listed = zip(term.values.items(), term.slopes, [math.inf, *margins], strict=True)
-        for (name, value), slope, margin in listed:
-            spread = next(spreads)
-            error = slope * spread if spread < 1e3 or term.rows else math.inf
-            # The decay goes with the square of an rms or a width.
-            loose = error * (2 if name in ("rms", "width") else 1) > _LOOSE * value
-            determined = not (
-                loose or margin < min(spread, 0.05) or _saturated(problem, terms, term)
-            )
-            place = min(index, others)
-            found.append(
-                NoiseParameter(place, term.kind, name, value, error, determined, frequency)
-            )
-        if term.kind == LINE:
-            centre = found[-2]
-            value, error = centre.value / gamma, centre.error / gamma
-            found.append(centre._replace(name="field", value=value, error=error))
-    return tuple(found)
-
-
-def _saturated(problem: Problem, terms: list[Term], term: Term) -> bool:
-    """Whether a term could be a hundred times stronger, as where no coherence is left to lose."""
-    stronger = replace(term, strength=term.strength + math.log(99))
-    held, raised = (problem.solution(t).chi_squared for t in (terms, [*terms, stronger]))
-    return raised < held + 3**2 * max(held / problem.size, 1)

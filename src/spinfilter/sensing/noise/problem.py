@@ -15,6 +15,7 @@ from spinfilter.model.measurement import Trace
 from spinfilter.model.sequence import cpmg
 from spinfilter.sensing.noise.terms import LINE, Band, Term
 
+EVIDENCE = 6.0  # The fall in the information criterion that counts as strong evidence.
 _LEVELS = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
 # A refinement ends when a step gains less χ² than the first number, or after the second in steps.
 _ROUGH, _FINE = (0.3, 10), (0.02, 50)
@@ -33,7 +34,7 @@ class Solution(NamedTuple):
 
 
 class Problem:
-    """Traces whose `pulses`, `error` and `quantity` are all set, as one list of points."""
+    """Traces whose `counts`, `error` and `quantity` are all set, as one list of points."""
 
     def __init__(self, traces: Sequence[Trace]) -> None:
         self.traces = tuple(traces)
@@ -42,7 +43,7 @@ class Problem:
         self.half_spacing = np.concatenate([trace.half_spacing for trace in traces])
         self.signal = np.concatenate([trace.signal for trace in traces])
         self.error = np.concatenate([np.asarray(trace.error) for trace in traces])
-        self.pulses = np.repeat([trace.pulses or 0 for trace in traces], np.diff(ends))
+        self.pulses = np.concatenate([np.asarray(trace.counts) for trace in traces])
         self.size = self.signal.size
         self.free_levels = 2 * sum(trace.quantity == "raw" for trace in traces)
         times = self.half_spacing[self.half_spacing > 0]
@@ -58,9 +59,7 @@ class Problem:
         generator, traces = np.random.default_rng(0), []
         for t in self.traces:
             count = max(t.signal.size * points // self.size, min(t.signal.size, 20))
-            kept = generator.choice(t.signal.size, count, replace=False)
-            arrays = t.half_spacing[kept], t.signal[kept], np.asarray(t.error)[kept]
-            traces.append(Trace(*arrays, pulses=t.pulses, quantity=t.quantity))
+            traces.append(t.subset(generator.choice(t.signal.size, count, replace=False)))
         return Problem(traces)
 
     def unit_decay(self, term: Term) -> FloatArray:

@@ -5,18 +5,17 @@ again, because an early term will have stood in for the later ones.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
-from spinfilter.sensing.noise.problem import Problem, Solution
+from spinfilter.sensing.noise.problem import EVIDENCE, Problem, Solution
 from spinfilter.sensing.noise.terms import KINDS, LINE, LORENTZIAN, POWER_LAW, TABLE, WHITE, Term
 
 MAX_TERMS = 4
-# The fall in the information criterion that counts as strong evidence.
-EVIDENCE = 6.0
 
 _SCAN_POINTS = 1000  # Enough to rank starting values; only the best see all points.
 _DIPS = 3  # Lines are sought under this many of the deepest dips,
@@ -28,10 +27,14 @@ _TIE = 2.0  # A difference in χ² or in score that chance gives one parameter.
 
 
 class Search:
-    """One search. `tried` holds every fit that it refined on all points."""
+    """One search. `tried` holds every fit that it refined on all points.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    Args:
+        lines: Whether the automatic search may add lines.
+    """
+
+    def __init__(self, problem: Problem, *, lines: bool = True) -> None:
+        self.problem, self.lines = problem, lines
         self.sample = problem.thinned(_SCAN_POINTS)
         self.tried: list[Solution] = []
         self._unit_decay = cache(self.sample.unit_decay)
@@ -50,9 +53,9 @@ class Search:
                 best = _better(best, self._add([t for t in best.terms if t is not out], kind))
         return best
 
-    def automatic(self) -> Solution:
+    def automatic(self, start: Sequence[Term] = ()) -> Solution:
         """The simplest sum that the traces call for."""
-        best = self.problem.solution([])
+        best = self.problem.refine(list(start))
         for _ in range(2 * MAX_TERMS):
             if len(best.terms) == MAX_TERMS:
                 break
@@ -75,7 +78,7 @@ class Search:
             without = self.problem.refine(others)
             if without.score < best.score + EVIDENCE:
                 best = without
-            elif not first.narrow:
+            elif not first.narrow and (self.lines or first.kind != LINE):
                 best = _better(best, self._add_any(others))
         return best
 
@@ -89,9 +92,10 @@ class Search:
         smooth = [kind for kind in (WHITE, LORENTZIAN, POWER_LAW) if kind not in present]
         before = sample.refine(terms, rough=True).chi_squared
         starts = [s for kind in smooth for s in self._starts(terms, kind)]
-        lines, held = self._starts(terms, LINE), sample.solution(terms).chi_squared
+        lines = self._starts(terms, LINE) if self.lines else []
+        held = sample.solution(terms).chi_squared
         gains = [held - sample.solution(line).chi_squared for line in lines]
-        floor = max(2 * _TIE, max(gains) / 4)
+        floor = max(2 * _TIE, max(gains, default=0) / 4)
         starts += [s for s, gain in zip(lines, gains, strict=True) if gain > floor]
         rough = [sample.refine(start, rough=True) for start in starts]
         rough = [fit for fit in rough if fit.chi_squared < before - _TIE * fit.terms[-1].size]

@@ -33,6 +33,7 @@ NAMES = {
     TABLE: ("level",),
 }
 _SPECTRA = (WhiteNoise, OrnsteinUhlenbeckNoise, OneOverFNoise, GaussianLineNoise)
+SAME_NUCLEI = 0.05  # Lines this close, as a fraction, are taken for one.
 _TABLE_ROWS = 10  # Traces seldom determine more.
 
 
