@@ -67,7 +67,7 @@ class FileOptions:
         from spinfilter.model.measurement import Quantity
 
         signal = options.pop("signal")
-        quantity = signal and choose("--signal", signal, get_args(Quantity))
+        quantity: Any = signal and choose("--signal", signal, get_args(Quantity))
         sources = (Source(file, **options) for file in files)
         reading = read_measured(*sources, pulses=pulses, limits=limits)
         warn(*reading.warnings)

@@ -3,6 +3,7 @@
 import io
 import struct
 import zlib
+from typing import Any
 
 from spinfilter.files.measured.arrays import tables_of
 from spinfilter.files.measured.contents import Contents
@@ -31,7 +32,8 @@ def parse_matlab(data: bytes) -> Contents:
     if order := _ORDERS.get(data[_HEADER - 4 : _HEADER]):
         _require_unpacked_size(data, order)
     contents = Contents()
-    for name, value in matlab.loadmat(io.BytesIO(data), simplify_cells=True).items():
+    file: Any = io.BytesIO(data)  # SciPy takes an open file, though its type hints do not say so.
+    for name, value in matlab.loadmat(file, simplify_cells=True).items():
         if isinstance(value, matlab.MatlabOpaque | matlab.MatlabFunction):
             contents.unread[name] = "is a MATLAB object, such as a table; save plain arrays"
         elif not name.startswith("__"):

@@ -119,15 +119,19 @@ class EnvelopeProblem:
         def unpack(moves: FloatArray) -> dict[str, float]:
             return dict(zip(names, (first + moves).tolist(), strict=True)) | held
 
+        def residuals(moves: FloatArray) -> FloatArray:
+            return self.problem.residuals(self.decay(unpack(moves)))
+
         found = least_squares(
-            lambda moves: self.problem.residuals(self.decay(unpack(moves))),
+            residuals,
             np.zeros(first.size),
             bounds=(low - first - 1e-6, high - first + 1e-6),
             ftol=0.01 / self.problem.size,
             max_nfev=60,
         )
+        slopes = np.asarray(found.jac)
         # The small term stands for the bounds, and keeps a value that nothing fixes finite.
-        covariance = np.linalg.pinv(found.jac.T @ found.jac + 1e-4 * np.eye(first.size))
+        covariance = np.linalg.pinv(slopes.T @ slopes + 1e-4 * np.eye(first.size))
         size = first.size + self.problem.free_levels
         return Envelope(unpack(found.x), 2 * float(found.cost), size, covariance)
 

@@ -185,7 +185,7 @@ def _dips(problem: Problem, part: slice, residuals: FloatArray) -> list[tuple[fl
         depth = sign * (values - np.median(values))
         excess = np.maximum(depth - depth.max() / 2, 0)
         runs = find_peaks(np.pad(excess > 0, 1), plateau_size=1)[1]
-        for start, stop in zip(runs["left_edges"] - 1, runs["right_edges"], strict=True):
+        for start, stop in np.transpose([runs["left_edges"] - 1, runs["right_edges"]]).tolist():
             centre = float(np.average(times[start:stop], weights=excess[start:stop]))
             width = float(times[min(stop, times.size - 1)] - times[max(start - 1, 0)])
             weight = float(depth[start:stop].mean() * math.sqrt(min(stop - start, 5)))
