@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from spinfilter.cli import options as shared
-from spinfilter.cli import search_options as search
 from spinfilter.cli.sample import CrystalOptions
 from spinfilter.cli.terminal import note, print_json, print_table, progress_bar, say, warn, wrote
 from spinfilter.model.units import Kind, format_quantity
@@ -36,9 +35,13 @@ def command(
     angle: shared.Angle = "90deg",
     max_duration: shared.MaxDuration = "1ms",
     max_pulses: shared.MaxPulses = 128,
-    min_spacing: search.MinSpacing = "100ns",
+    min_spacing: Annotated[
+        str, Option(metavar="TIME", help="The least time between pulse centres.")
+    ] = "100ns",
     grid: Annotated[str, Option(metavar="TIME", help="The timing grid.")] = "1ns",
-    effort: search.Effort = 0.02,
+    effort: Annotated[
+        float, Option(metavar="FACTOR", help="Scales the work of the search.")
+    ] = 0.02,
     workers: Annotated[
         int | None, Option(metavar="N", help="Local processes. One for each core unless given.")
     ] = None,
