@@ -93,6 +93,7 @@ SAME = {
     "pandas columns": as_json({key: dict(enumerate(v)) for key, v in NAMED.items()}),
     "pandas split": as_json({"columns": list(NAMED), "index": [0, 1, 2, 3], "data": ROWS}),
     "numbers as text": as_json({key: [*map(str, v), None] for key, v in NAMED.items()}),
+    "pasted with a remark": b"```json\n// run 3\n" + as_json(NAMED) + b"\n```",
     "utf-16": json.dumps(NAMED).encode("utf-16"),
     "hdf5": as_hdf5({f"scan/{key}": v for key, v in NAMED.items()} | {"image": np.eye(5)}),
     "compound": as_hdf5({"scan": np.array(ROWS, dtype=[(name, "f8") for name in NAMED])}),

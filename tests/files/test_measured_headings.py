@@ -168,3 +168,12 @@ def test_columns_are_picked_by_heading(read):
 def test_a_plain_axis_is_kept_as_it_stands(read, axis):
     reading = read(f"point,{axis},probability", range(4), TIMES, SIGNAL, plain_axis=True)
     assert (reading.traces[0].half_spacing.tolist(), reading.warnings) == (TIMES, ())
+
+
+def test_a_row_of_totals_under_time_stamps_is_no_point(read):
+    stamps = [f"{day} Jan 2030 10:00" for day in (1, 2, 3)]
+    assert (
+        read("when,a,b", stamps, TIMES[:3], SIGNAL[:3], spacing_in="s").traces[0].signal.size == 3
+    )
+    with pytest.raises(InputError, match="line 5, column 1: 'Total'"):
+        read("when,a,b", [*stamps, "Total"], TIMES, SIGNAL, spacing_in="s")

@@ -39,7 +39,7 @@ def command(
         say()
         print_table(
             ["trace", "pulses", "points", "repeats", "half spacing", "step", "signal", "error"],
-            map(_summary, reading.traces),
+            ([t.label if len(files) > 1 else t.name, *_summary(t)] for t in reading.traces),
         )
     if plot is not None:
         from spinfilter.files.figure import save_figure
@@ -61,7 +61,6 @@ def _summary(trace: "Trace") -> list[object]:
         step = format_quantity(float(np.median(steps)), "time", 3)
         step += " (uneven)" * bool(steps.min() < 0.99 * steps.max())
     return [
-        trace.name,
         trace.pulses_text,
         trace.signal.size,
         trace.signal.size - np.unique([trace.half_spacing, counts], axis=1).shape[1],

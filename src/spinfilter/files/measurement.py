@@ -106,18 +106,21 @@ def read_measured(
     for source in sources:
         given_axis(source)  # A bad option is not the file's fault.
         with located(source.path):
-            found += _read(source, taken)
+            traces, columns = _read(source)
+        found += traces
+        prefix = f"{Path(source.path).name}: " * (len(sources) > 1)
+        taken += [(prefix + column, role) for column, role in columns]
         doubts += [f"{source.path}: {doubt}" for doubt in dict.fromkeys(source.doubts)]
     if any(s.half_spacing for s in sources) and not any(GIVEN_SPACING in c for c, _ in taken):
         raise InputError("`half_spacing` is for a sweep of the pulse count that has no times")
     found = [_with_half_spacings(one) for one in _counted(found, pulses, doubts)]
-    traces = [one.trace for one in found] if ends is None else _cropped(found, *ends, doubts)
-    return Reading(tuple(traces), tuple(taken), tuple(doubts))
+    kept = [one.trace for one in found] if ends is None else _cropped(found, *ends, doubts)
+    return Reading(tuple(kept), tuple(taken), tuple(doubts))
 
 
-def _read(source: Source, taken: list[tuple[str, str]]) -> list[Found]:
-    """The traces of one file, each with a name of its own. Its columns are added to `taken`."""
-    found, tables = [], read_tables(source)
+def _read(source: Source) -> tuple[list[Found], list[tuple[str, str]]]:
+    """The traces of one file, each with a name of its own, and how its columns were taken."""
+    found, taken, tables = [], [], read_tables(source)
     for title, table in tables.items():
         prefix = f"{title} " * (len(tables) > 1)
         with located(prefix and title):
@@ -129,7 +132,7 @@ def _read(source: Source, taken: list[tuple[str, str]]) -> list[Found]:
     return [
         Found(replace(trace, source=file, name=name + f" ({n})" * (uses[name] > 1)), meaning)
         for n, (name, (trace, meaning)) in enumerate(found, 1)
-    ]
+    ], taken
 
 
 def _counted(found: list[Found], counts: Sequence[int], doubts: list[str]) -> list[Found]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spinfilter.files.measured.choices import PICK, chosen, picks, require_one
 from spinfilter.files.measured.contents import Contents
-from spinfilter.files.measured.names import is_plain_axis, is_unit, role_of, time_rank
+from spinfilter.files.measured.names import is_plain_axis, is_unit, role_of, time_rank, words
 from spinfilter.files.measured.settings import heading_of, pulses_of, split_path
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Column, Table, Tables, require_size, runs_in_rows
@@ -92,7 +92,7 @@ def _obvious(contents: Contents, any_names: bool) -> dict[str, list[str]]:
 
 
 def _is_time(name: str) -> bool:
-    return time_rank(name) is not None and not is_unit(name)
+    return time_rank(name) is not None and not is_unit(name) and "range" not in words(name).split()
 
 
 def _may_be_needed(path: str) -> bool:

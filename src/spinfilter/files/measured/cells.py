@@ -26,7 +26,10 @@ _MISSING = re.compile(
     r"|#(?:n/a|nv|[a-z/0]+[!?])",
     re.IGNORECASE,
 )
-_DATE = r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])(?:\d\d?|[a-z]{3})\2\d\d(?:\d\d)?"
+_DATE = (
+    r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])(?:\d\d?|[a-z]{3})\2\d\d(?:\d\d)?"
+    r"|(?:\d\d?\.? [a-z]{3,9}|[a-z]{3,9} \d\d?),? \d{4}"
+)
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
 _STAMP = re.compile(
     rf"(?:{_DATE})(?:[ t_,-]+(?:{_CLOCK}|\d\d[-_.]\d\d[-_.]\d\d))?"

@@ -13,11 +13,10 @@ from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Tables
 from spinfilter.model.errors import InputError
 
-_FOREIGN = {
+_FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"\x89HDF": "a damaged HDF5 file",
-    b"MATLAB 5.0 MAT": "a damaged MATLAB file",
-    b"MATLAB 7.3 MAT": "a damaged MATLAB file",
+    b"\x89HDF": "HDF5, damaged or where a plain table is needed",
+    (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): "MATLAB, damaged or where a plain table is needed",
     b"\x1f\x8b": "packed with gzip",
     b"%PDF": "a PDF document",
     b"TDSm": "LabVIEW's TDMS",

@@ -125,11 +125,11 @@ def _long_rows(numeric: list[Row]) -> list[Row]:
 
 def _in_rows(grid: Grid, numeric: list[Row]) -> bool:
     rows = _long_rows(numeric)
+    if 2 * sum(any(map(is_stamp, row.cells[:20])) for row in rows) > len(rows):
+        return False
     labelled = [is_word(_filled(row)[0]) for row in rows]
     if all(labelled) and any(map(_names_time, rows)):
         return True
-    if all(any(map(is_stamp, row.cells)) for row in rows):
-        return False
     width = count_numbers(rows[-1].cells)
     for row in grid.rows[: grid.rows.index(rows[0]) + 1]:
         if sum(map(is_word, row.cells)) >= max(width - 1, 2):
@@ -239,13 +239,14 @@ def _column(
     bad = [int(i) for i in np.flatnonzero(np.isnan(values)) if not is_missing(cells[i])]
     if not bad:
         return Column(name, place, values)
+    first = str(cells[bad[0]])
+    if np.isnan(values).all() and not (bad := [i for i in bad if not is_stamp(cells[i])]):
+        return Column(name, place, values, text=first)
     cell = str(cells[bad[0]])
-    if np.isnan(values).all() and all(is_stamp(cells[i]) for i in bad):
-        return Column(name, place, values, text=cell)
     fault = (
         f"{down} {rows[bad[0]].number}, {place}: {cell[:40]!r} is not a number"
         + f" with a decimal {decimal}" * is_number(cell)
         + "; correct it, or write nan to leave the point out"
     )
     wordy = len(bad) > np.isfinite(values).sum()
-    return Column(name, place, values, fault, text=cell if wordy else "")
+    return Column(name, place, values, fault, text=first if wordy else "")

@@ -85,9 +85,10 @@ def _refusal(dataset: Any, room: int) -> str:
 
 
 def _values(dataset: Any) -> object:
-    values = np.asarray(dataset[()])
-    if "MATLAB_object_decode" in dataset.attrs or (values.dtype.kind == "O" and values.size > 1):
+    # Lists of texts or of unequal rows hold no sweep, and their size is not declared.
+    if "MATLAB_object_decode" in dataset.attrs or (dataset.dtype.kind == "O" and dataset.size > 1):
         return None
+    values = np.asarray(dataset[()])
     if (kind := dataset.attrs.get("MATLAB_class")) in (b"char", "char"):
         return values.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
     # MATLAB stores its columns as rows.

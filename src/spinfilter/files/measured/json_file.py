@@ -12,12 +12,14 @@ from spinfilter.model.errors import InputError
 
 # Not "[General]" or "[us]", with which a text table may start.
 _START = re.compile(r"""\s*(?:\{\s*["'}]|\{\s*$|\[\s*[\[{]|\[\s*[-\d.]+\s*,[^\]]*\]?\s*$)""")
+_REMARK = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
 _SPACE = re.compile(r"\s*")
 
 
 def read_json(source: Source) -> Tables | None:
     """The tables among the lists of numbers."""
-    if not _START.match(text := source.text):
+    # Lines are emptied and not dropped, so that an error gives the right number.
+    if not _START.match(text := _REMARK.sub("", source.text)):
         return None
     require_size(max(map(text.count, ",[{")))
     # As floats, since a whole number can be too long to convert later.

@@ -46,6 +46,8 @@ def read_table(
         groups = group(columns, roles)
     except InputError as error:
         raise InputError(str(error).replace(ASK, table.ask or ASK)) from None
+    if table.ask:
+        source.doubts[:] = [doubt.replace("`columns`", "`pick`") for doubt in source.doubts]
     found = []
     for one in groups:
         axis = Axis("s", "half spacing")
