@@ -53,6 +53,7 @@ SAME = {
         C$_1$ & $213.154(1)$ & 3.0(4) \\
         C$_{2}$ & $-36.3 \pm 0.1$ & 26.62(4) \\ \bottomrule
         \end{tabular}""",
+    "names without a heading": CLEAN.replace("Spin,", "").replace(",", " "),
     "A and B": headed("A [kHz]", "B [kHz]"),
     "tensor": headed("Azz_kHz", "Azx_kHz"),
     "unit in the caption": "Table 2. Couplings, all in kHz\n" + headed("a_par", "a_perp"),
@@ -98,6 +99,7 @@ def test_a_workbook(tmp_path):
         (CLEAN + "C3,not seen here,not seen\n", "line 4: a_par: 'not seen here'"),
         (CLEAN.replace("C2", "C1"), "'C1' is given to 2 spins"),
         (CLEAN.replace(",3.0(4)", "").replace(",", " "), "line 2: has 2 values"),
+        ("Spin,A (kHz),B (kHz)\nC1,213,5,3\nC2,36,3,26", "one value more than the heading"),
         ("A (kHz);B (kHz)\n1,234;2,345", "thousands or decimals"),
     ],
 )

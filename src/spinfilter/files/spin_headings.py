@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from spinfilter.files.measured.cells import is_missing
+from spinfilter.files.measured.cells import is_missing, is_word
 from spinfilter.files.measured.names import plain
 from spinfilter.files.measured.records import Records
 from spinfilter.model.errors import InputError
@@ -60,6 +60,11 @@ def names_couplings(names: list[str]) -> bool:
 
 def columns_of(records: Records, doubts: list[str]) -> dict[str, tuple[int, str]]:
     """The place and the unit of each quantity."""
+    firsts = {row.cells[0] for row in records.grid.rows}
+    named = len(firsts) == len(records.grid.rows) and all(map(is_word, firsts))
+    # As with a decimal comma between commas, the names have moved out from under their heading.
+    if named and not records.names[0] and heading_of(records.names[1]).key == "name":
+        raise InputError("the rows have one value more than the heading")
     columns: dict[str, tuple[int, str]] = {}
     before = Heading("", "")
     for index, name in enumerate(records.names):

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from spinfilter.files.measurement import load_traces
 from spinfilter.model.measurement import Trace
 from spinfilter.sensing.noise.fit import fit_noise
 
@@ -102,3 +103,15 @@ def test_a_sweep_of_the_pulse_count():
     fit = fit_noise([Trace(1e-6, signal, np.full(50, 0.01), pulse_counts=counts)])
     assert (fit.decays[0].t2, fit.decays[0].exponent) == pytest.approx((T2, 1), rel=1e-3)
     assert fit.spectra[0].level == pytest.approx(1 / (np.pi**2 * T2), rel=1e-3)
+
+
+def test_several_traces_of_raw_fluorescence_give_their_noise():
+    traces = [
+        Trace(t.half_spacing, 0.8 + 0.2 * t.signal, pulses=count)
+        for count in (1, 8, 32)
+        for t in load_traces(CASES / f"total_time_{count}.csv", pulses=count)
+    ]
+    fit = fit_noise(traces)
+    (noise,) = fit.spectra
+    assert fit.traces[0].quantity == "raw"
+    assert (noise.rms, noise.correlation_time) == pytest.approx((15e3, 20e-6), rel=0.15)

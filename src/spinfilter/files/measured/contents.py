@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spinfilter.files.measured.cells import is_word, to_numbers
-from spinfilter.files.measured.names import pulses_in
+from spinfilter.files.measured.pulse_counts import pulses_in
 from spinfilter.files.measured.table import require_size
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError

@@ -6,7 +6,8 @@ from collections import Counter
 
 from spinfilter.files.measured.cells import Cell, is_missing, is_number, is_word
 from spinfilter.files.measured.grid import HEAD, Grid, Row, count_numbers, numeric_rows, to_table
-from spinfilter.files.measured.names import pulses_in, role_of, time_rank
+from spinfilter.files.measured.names import role_of, time_rank
+from spinfilter.files.measured.pulse_counts import pulses_in
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Tables, require_size
 from spinfilter.model.errors import InputError

@@ -24,7 +24,8 @@ _UNIT = re.compile(
 _LATEX_RULE = re.compile(r"\\\\.*|\\(?:hline|(?:top|mid|bottom)rule|(?:begin|end)\{.*)")
 # Spaces that lie inside a heading or a value, in a table that has only spaces between them.
 _INNER_SPACE = re.compile(
-    r"\s+(?=±|\+/-|[(\[/×]|[⊥∥‖*]|(?:[kMG]?Hz|[mnuµμ]s|err|error|std)\b)|(?<=[±×])\s+|(?<=\+/-)\s+"
+    r"\s+(?=±|\+/-|[(\[/×]|[⊥∥‖*∗]|(?:[kMG]?Hz|[mnuµμ]s|err|error|std)\b)|(?<=[±×])\s+|(?<=\+/-)\s+"
+    r"|(?<=T [*∗]) (?=2)"
 )
 
 
@@ -114,6 +115,10 @@ def _below(grid: Grid, index: int) -> Records:
     notes = grid.rows[:index]
     while rows and _is_prose(rows[-1], len(names)):
         notes.append(rows.pop())
+    # Papers leave the column of names without a heading.
+    longer = all(len(row.cells) == len(names) + 1 and row.cells[-1] != "" for row in rows)
+    if longer and all(str(row.cells[0])[:1].isalpha() for row in rows):
+        names = ["", *names]
     remarks = tuple(" ".join(map(str, row.cells)) for row in notes)
     return Records(
         names, f"{grid.down} {heading.number}", replace(grid, rows=rows, comments=remarks)

@@ -3,7 +3,7 @@
 import re
 
 from spinfilter.files.measured.contents import Contents, join
-from spinfilter.files.measured.names import pulses_in
+from spinfilter.files.measured.pulse_counts import pulses_in
 
 # Where an array's unit may stand, from its group.
 _UNIT_PATHS = ("{}/units", "{}/unit", "{}-units", "{}_units", "{}_unit", "units/{}")

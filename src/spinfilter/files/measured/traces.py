@@ -8,14 +8,8 @@ from numpy.typing import NDArray
 
 from spinfilter.files.measured.choices import given_roles, picked
 from spinfilter.files.measured.groups import Group, group
-from spinfilter.files.measured.names import (
-    block_of,
-    may_count_blocks,
-    pulses_in,
-    quantity_of,
-    role_of,
-    time_rank,
-)
+from spinfilter.files.measured.names import quantity_of, role_of, time_rank
+from spinfilter.files.measured.pulse_counts import block_of, may_count_blocks, pulses_in
 from spinfilter.files.measured.roles import ASK, find_roles, with_plain_axis
 from spinfilter.files.measured.signals import combine
 from spinfilter.files.measured.source import Source

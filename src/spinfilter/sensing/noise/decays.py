@@ -104,7 +104,8 @@ def _t2_spread(problem: EnvelopeProblem, fit: Envelope, widening: float) -> floa
     if (flat - fit.chi_squared) / widening**2 < 4 * EVIDENCE or rise(math.log(2)) < _TWO_SIGMA:
         return None
     spread = widening * fit.error("t2")
-    return max(spread, 2 * spread / math.sqrt(max(rise(2 * spread), 1)))
+    step = min(2 * spread, math.log(2))
+    return max(spread, step / math.sqrt(max(rise(step), 1)))
 
 
 def t2_scaling(traces: Sequence[Trace], decays: Sequence[Decay]) -> tuple[float, float] | None:

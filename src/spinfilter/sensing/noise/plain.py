@@ -43,11 +43,16 @@ def recognise(traces: Sequence[Trace]) -> Quantity:
 
     if fits_as("coherence"):
         return "coherence"
-    # Real noise bends a decay in ways that a raised floor can imitate.
-    smooth = Search(
-        Problem([replace(t, quantity="coherence") for t in told]), lines=False
-    ).automatic()
-    if smooth.chi_squared + smooth.size < free:
+    # Real noise bends a decay in ways that a raised floor can imitate, and so does a line. Only
+    # revivals or a further trace can show the line, though.
+    lines = len(traces) > 1 or "cycles" in pairs[0][1].values
+    whole = Problem([replace(trace, quantity="coherence") for trace in traces])
+    rival = Search(whole, lines=lines).automatic()
+    if lines and proven_lines(whole, rival) is not None:
+        rival = Search(whole, lines=False).automatic()
+    misfits = whole.residuals(whole.decay(rival.terms)) ** 2
+    parts = (part for trace, part in zip(traces, whole.parts, strict=True) if trace in told)
+    if sum(misfits[part].sum() for part in parts) + rival.size < free:
         return "coherence"
     halfway = abs(np.median([floor for floor, _ in levels]) - 0.5) < _OFF_LEVEL / 2
     return "probability" if halfway and fits_as("probability") else "raw"
