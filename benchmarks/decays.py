@@ -46,16 +46,15 @@ def main(seeds: range) -> None:
         (decay,) = fit.decays
         lines = [s.centre for s in fit.spectra if isinstance(s, sf.GaussianLineNoise)]
         true = sum(frequency is not None and abs(line / frequency - 1) < 0.03 for line in lines)
-        counts["false lines"] += len(lines) - true
+        counts["false lines"] += len(lines) - int(true)
         counts["missed lines"] += frequency is not None and not true
         if decay.t2 and decay.t2_error:
             t2_scores.append((decay.t2 - t2) / decay.t2_error)
         if decay.exponent and decay.exponent_error:
             exponent_scores.append((decay.exponent - exponent) / decay.exponent_error)
     print(f"T2 for {len(t2_scores)} of {len(seeds)} traces; {dict(counts)}")
-    print(
-        f"Scatter over stated error: T2 {np.std(t2_scores):.2f}, exponent {np.std(exponent_scores):.2f}"
-    )
+    spreads = np.std(t2_scores), np.std(exponent_scores)
+    print(f"Scatter over stated error: T2 {spreads[0]:.2f}, exponent {spreads[1]:.2f}")
 
 
 if __name__ == "__main__":
