@@ -64,7 +64,7 @@ def sweep_vectors(
 
 
 def coherence(register: Register, sequence: Sequence, *, scale: ArrayLike = 1.0) -> FloatArray:
-    """L = Π tr(U₊†U₋)/(2I + 1) over the listed nuclei, without noise or bath.
+    """L = Π tr(U₊†U₋)/(2I + 1) over the listed nuclei, each alone, without noise or bath.
 
     Args:
         scale: Factors by which to stretch the sequence, any shape. The result has that shape.
@@ -80,7 +80,7 @@ def propagators(register: Register, name: str, sequence: Sequence) -> ComplexArr
     """
     index = register.index(name)
     pair = evolve_vectors(register.vectors[index], sequence)
-    return np.array([rotation_matrix(q, int(register.dimensions[index])) for q in pair])
+    return rotation_matrix(pair, int(register.dimensions[index]))
 
 
 def spin_matrices(dimension: int) -> ComplexArray:
@@ -91,10 +91,10 @@ def spin_matrices(dimension: int) -> ComplexArray:
     return np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
 
 
-def rotation_matrix(quaternion: FloatArray, dimension: int) -> ComplexArray:
-    """One rotation, on a spin with 2I + 1 = dimension."""
-    sine = np.linalg.norm(quaternion[1:])
-    axis = quaternion[1:] / sine if sine else np.array([0.0, 0.0, 1.0])
+def rotation_matrix(quaternions: FloatArray, dimension: int) -> ComplexArray:
+    """Rotations as matrices on a spin with 2I + 1 = dimension, shaped (..., row, column)."""
+    sine = np.linalg.norm(quaternions[..., 1:], axis=-1, keepdims=True)
+    axis = np.where(sine > 0, quaternions[..., 1:] / np.maximum(sine, 1e-300), [0.0, 0.0, 1.0])
     m, states = np.linalg.eigh(np.tensordot(axis, spin_matrices(dimension), 1))
-    phases = np.exp(-2j * np.arctan2(sine, quaternion[0]) * m)
-    return np.asarray((states * phases) @ states.conj().T)
+    phases = np.exp(-2j * np.arctan2(sine, quaternions[..., :1]) * m)
+    return np.asarray((states * phases[..., None, :]) @ states.conj().swapaxes(-1, -2))

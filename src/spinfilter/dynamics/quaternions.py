@@ -2,16 +2,37 @@
 
 import numpy as np
 
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import ComplexArray, FloatArray
 
 
 def multiply(a: FloatArray, b: FloatArray) -> FloatArray:
     """a·b, in which b acts first."""
-    scalar = a[..., :1] * b[..., :1] - (a[..., 1:] * b[..., 1:]).sum(axis=-1, keepdims=True)
-    vector = a[..., :1] * b[..., 1:] + b[..., :1] * a[..., 1:] + np.cross(a[..., 1:], b[..., 1:])
-    return np.concatenate([scalar, vector], axis=-1)
+    (a_along, a_across), (b_along, b_across) = complex_parts(a), complex_parts(b)
+    along = a_along * b_along - a_across * b_across.conj()
+    across = a_along * b_across + a_across * b_along.conj()
+    return np.stack([along.real, across.real, across.imag, along.imag], axis=-1)
 
 
 def adjoint(q: FloatArray) -> FloatArray:
     """q†."""
     return q * [1, -1, -1, -1]
+
+
+def complex_parts(q: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+    """w + iz, whose phase is half the rotation about z, and x + iy, which flips the spin."""
+    return q[..., 0] + 1j * q[..., 3], q[..., 1] + 1j * q[..., 2]
+
+
+def about_z(angle: FloatArray) -> FloatArray:
+    """Rz(angle)."""
+    return np.stack([np.cos(angle / 2), 0 * angle, 0 * angle, np.sin(angle / 2)], axis=-1)
+
+
+def relative(pairs: FloatArray) -> FloatArray:
+    """U₊†U₋ of pairs shaped (..., 2, 4)."""
+    return multiply(adjoint(pairs[..., 0, :]), pairs[..., 1, :])
+
+
+def flip_probability(q: FloatArray) -> FloatArray:
+    """(1 − cos θ)/2, where θ is the angle to which z is turned."""
+    return np.asarray(q[..., 1] ** 2 + q[..., 2] ** 2)

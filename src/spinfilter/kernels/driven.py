@@ -1,0 +1,129 @@
+"""SU(2) evolution over any timeline, with radio frequency at its real carrier.
+
+Under a drive, short kicks alternate with exact free evolution. The flat part of a segment repeats
+with the carrier, so one period is integrated and then raised to a power.
+"""
+
+import numpy as np
+
+from spinfilter.kernels.jit import inline, kernel, subroutine
+from spinfilter.kernels.su2 import TILE, at, load, multiply, polar, precess, sincos_pi, store
+from spinfilter.model.arrays import FloatArray
+
+# Rows of the tile, four to each.
+_SPIN, _COIL, _FIELD, _HALF_STEP, _BLOCK, _TOTAL, _ROWS = 0, 4, 8, 12, 16, 20, 24
+_IDENTITY = (1.0, 0.0, 0.0, 0.0)
+
+
+@kernel
+def evolve_intervals(
+    spins: FloatArray,
+    intervals: FloatArray,
+    segments: FloatArray,
+    step: float,
+    restart: bool,
+    out: FloatArray,
+) -> None:
+    """Write the propagator to `out`, shaped (slot, 4, lane), after each interval that has a slot.
+
+    Args:
+        spins: (8, lane): x and z of a fixed field and of a varying one, in Hz, then the strength
+            of the coil and its direction.
+        intervals: (interval, 4): start, end, the factor on the varying field, and the slot or −1.
+            One without radio frequency may run backwards.
+        segments: (segment, 6): start, end, frequency, rabi, phase and rise.
+        step: The longest time between kicks.
+        restart: Begin afresh after each slot.
+    """
+    tile = np.empty(_ROWS * TILE)
+    for first in range(0, spins.shape[1], TILE):
+        lanes = min(TILE, spins.shape[1] - first)
+        for row in range(len(spins)):
+            for i in range(lanes):
+                tile[at(row, i)] = spins[row, first + i]
+        _reset(tile, lanes, _TOTAL)
+        for k in range(len(intervals)):
+            now, end, slot = intervals[k, 0], intervals[k, 1], int(intervals[k, 3])
+            _set_field(tile, lanes, intervals[k, 2])
+            for s in range(len(segments)):
+                begin, finish = max(now, segments[s, 0]), min(end, segments[s, 1])
+                if finish > begin:
+                    _wait(tile, lanes, begin - now)
+                    _play(tile, lanes, begin, finish, segments[s], step)
+                    now = finish
+            _wait(tile, lanes, end - now)
+            if slot >= 0:
+                for row in range(out.shape[1]):
+                    for i in range(lanes):
+                        out[slot, row, first + i] = tile[at(_TOTAL + row, i)]
+                if restart:
+                    _reset(tile, lanes, _TOTAL)
+
+
+@inline
+def _reset(tile: FloatArray, lanes: int, row: int) -> None:
+    for i in range(lanes):
+        store(tile, row, i, _IDENTITY)
+
+
+@inline
+def _set_field(tile: FloatArray, lanes: int, factor: float) -> None:
+    for i in range(lanes):
+        x, z, dx, dz = load(tile, _SPIN, i)
+        frequency, nx, nz = polar(x + factor * dx, z + factor * dz)
+        store(tile, _FIELD, i, (frequency, nx, 0.0, nz))
+
+
+@subroutine
+def _wait(tile: FloatArray, lanes: int, time: float) -> None:
+    for i in range(lanes):
+        frequency, nx, _, nz = load(tile, _FIELD, i)
+        store(tile, _TOTAL, i, precess(load(tile, _TOTAL, i), frequency * time, nx, nz))
+
+
+@subroutine
+def _play(
+    tile: FloatArray, lanes: int, now: float, end: float, segment: FloatArray, step: float
+) -> None:
+    """Part of a segment: its rise, its whole periods, and what is left."""
+    flat_from, flat_to = segment[0] + segment[5], min(segment[1] - segment[5], end)
+    period = 1 / segment[2]
+    while now < end:
+        repeats, stop = 1, end
+        if now < flat_from:
+            stop = min(flat_from, end)
+        elif flat_to - now > 2 * period:
+            repeats, stop = int((flat_to - now) / period), now + period
+        _integrate(tile, lanes, now, stop, segment, step)
+        now = stop + (repeats - 1) * period
+        while repeats:
+            if repeats % 2:
+                for i in range(lanes):
+                    store(tile, _TOTAL, i, multiply(load(tile, _BLOCK, i), load(tile, _TOTAL, i)))
+            repeats //= 2
+            for i in range(lanes):
+                store(tile, _BLOCK, i, multiply(load(tile, _BLOCK, i), load(tile, _BLOCK, i)))
+
+
+@inline
+def _integrate(
+    tile: FloatArray, lanes: int, start: float, stop: float, segment: FloatArray, step: float
+) -> None:
+    steps = int((stop - start) / step) + 1
+    dt = (stop - start) / steps
+    for i in range(lanes):
+        frequency, nx, _, nz = load(tile, _FIELD, i)
+        store(tile, _HALF_STEP, i, precess(_IDENTITY, frequency * dt / 2, nx, nz))
+        store(tile, _BLOCK, i, _IDENTITY)
+    for k in range(steps):
+        time = start + (k + 0.5) * dt
+        edge = min(time - segment[0], segment[1] - time)
+        ramp = sincos_pi(0.5 * edge / segment[5])[0] if edge < segment[5] else 1.0
+        carrier = sincos_pi(2 * segment[2] * time + segment[4] / np.pi)[1]
+        turns = 2 * segment[3] * ramp * ramp * carrier * dt
+        for i in range(lanes):
+            strength, x, y, z = load(tile, _COIL, i)
+            sine, cosine = sincos_pi(turns * strength)
+            half = load(tile, _HALF_STEP, i)
+            whole = multiply(half, multiply((cosine, sine * x, sine * y, sine * z), half))
+            store(tile, _BLOCK, i, multiply(whole, load(tile, _BLOCK, i)))
