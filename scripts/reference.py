@@ -16,6 +16,7 @@ SECTIONS = {
     "files": "Files",
     "gates": "Designing and scoring gates",
     "sensing": "Spectra, plans and fits",
+    "experiments": "Experiments",
     "hardware": "Exports",
     "physics": "Other simulators",
     "dynamics": "Exact evolution",
@@ -70,7 +71,7 @@ def api():
         sections[value.__module__.split(".")[1]].append(value)
     for layer, title in SECTIONS.items():
         lines += ["", f"## {title}"]
-        for value in sorted(sections.pop(layer), key=lambda v: (v.__module__, v.__name__)):
+        for value in sorted(sections.pop(layer, []), key=lambda v: (v.__module__, v.__name__)):
             node = ast.parse(inspect.getsource(value)).body[0]
             describe = _class if isinstance(node, ast.ClassDef) else _function
             lines += ["", f"### `{node.name}`", "", "```text", *describe(node), "```"]

@@ -1,4 +1,4 @@
-from .dynamics.exact import coherence as coherence
+from .dynamics.coupled import coherence as coherence
 from .dynamics.exact import propagators as propagators
 from .files.gate import load_gate as load_gate
 from .files.gate import save_gate as save_gate
@@ -6,6 +6,7 @@ from .files.measurement import load_traces as load_traces
 from .files.pycce import from_pycce as from_pycce
 from .files.register import load_register as load_register
 from .files.register import save_register as save_register
+from .files.spin_table import load_spin_table as load_spin_table
 from .filters.closed_forms import cpmg_strong_integral as cpmg_strong_integral
 from .filters.closed_forms import cpmg_weak_filter as cpmg_weak_filter
 from .filters.closed_forms import cpmg_weak_integral as cpmg_weak_integral
@@ -42,9 +43,12 @@ from .gates.evaluate import as_gate as as_gate
 from .gates.evaluate import evaluate as evaluate
 from .gates.resonances import Resonance as Resonance
 from .gates.resonances import resonances as resonances
+from .gates.retune import retune as retune
 from .hardware.exporter import export as export
-from .hardware.exporter import export_sweep as export_sweep
+from .hardware.measurement import export_measurement as export_measurement
 from .hardware.report import ExportReport as ExportReport
+from .hardware.sweep import export_sweep as export_sweep
+from .model.couplings import Coupling as Coupling
 from .model.decoupling import axy as axy
 from .model.decoupling import cdd as cdd
 from .model.decoupling import hahn as hahn
@@ -67,6 +71,12 @@ from .model.noise import OrnsteinUhlenbeckNoise as OrnsteinUhlenbeckNoise
 from .model.noise import TabulatedNoise as TabulatedNoise
 from .model.noise import WhiteNoise as WhiteNoise
 from .model.phases import with_phases as with_phases
+from .model.program import Laser as Laser
+from .model.program import Microwave as Microwave
+from .model.program import Program as Program
+from .model.program import Readout as Readout
+from .model.program import RfSegment as RfSegment
+from .model.program import Wait as Wait
 from .model.pulse import Pulse as Pulse
 from .model.register import Dressed as Dressed
 from .model.register import Register as Register
@@ -79,9 +89,10 @@ from .model.sequence import sliced as sliced
 from .model.sequence import udd as udd
 from .physics.qutip import QutipOperators as QutipOperators
 from .physics.qutip import to_qutip as to_qutip
+from .sensing.noise.decays import Decay as Decay
 from .sensing.noise.fit import NoiseFit as NoiseFit
-from .sensing.noise.fit import NoiseParameter as NoiseParameter
 from .sensing.noise.fit import fit_noise as fit_noise
+from .sensing.noise.parameters import NoiseParameter as NoiseParameter
 from .sensing.plan.plan import Plan as Plan
 from .sensing.plan.plan import plan as plan
 from .sensing.spectrum import spectrum as spectrum

@@ -34,7 +34,8 @@ def test_design_then_evaluate(cli, register_file):
 def test_evaluate_a_labs_own_gate(cli, delft_file):
     run = cli("evaluate", delft_file, "--target", "C18", "--pulses", 34, "--spacing", "9.988us")
     assert "Fidelity 0.990050" in run.out and "half spacing of 4.994 µs" in run.out
-    assert run.out.index("C5 ") < run.out.index("C2 ")
+    budget = run.out.partition("crosstalk")[2]
+    assert budget.index("C5 ") < budget.index("C2 ")
 
 
 def test_the_table_of_all_targets(cli, register_file):
@@ -69,7 +70,12 @@ def test_resonances(cli, delft_file):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--target", "c18"], "did you mean 'C18'?"),
+        (["--target", "C1B"], "unknown spin 'C1B'"),
+        (["--keep", "C5,C99"], "--keep: unknown spin 'C99'"),
+        (["--family", "ddrf"], "give its largest Rabi frequency as --max-rabi"),
+        (["--max-rabi", "5kHz", "--device", "pulsestreamer"], "no channel for radio frequency"),
+        (["--device", "pulseblaster", "--phases", "xy8-ur6"], "does not have all the phases"),
+        (["--pulse-width", "40ns", "--amplitude-spread", "-1%"], "must not be negative"),
         (["--target", "C18,C18"], "only once"),
         (["--angle", "90"], "--angle: '90' has no unit"),
         (["--angle", "nan deg"], "--angle"),

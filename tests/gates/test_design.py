@@ -32,7 +32,7 @@ def few(delft):
 
 @pytest.mark.parametrize("target", BEST_CPMG)
 def test_the_best_cpmg_gates(delft, target):
-    gate = sf.design(delft, target, family="cpmg")
+    gate = sf.design(delft, target, family="cpmg", keep="none")
     assert gate.fidelity == pytest.approx(BEST_CPMG[target], abs=2e-4)
 
 
@@ -41,10 +41,8 @@ def test_pruning_loses_no_cpmg_gate(few, axis):
     limits = {"max_duration": 60e-6, "max_pulses": 12, "grid": 20e-9}
     gate = sf.design(few, "C5", 1.0, axis=axis, family="cpmg", **limits)
     scorer = make_task(few, "C5", 1.0, axis=axis).scorer
-    scans = (
-        scorer.fidelity(sf.cpmg(n, 20e-9), np.arange(3, 1500 // n + 1)) for n in range(2, 13, 2)
-    )
-    assert gate.fidelity == pytest.approx(max(scan.max() for scan in scans), abs=1e-12)
+    scans = (scorer.scores(sf.cpmg(n, 20e-9), np.arange(3, 1500 // n + 1)) for n in range(2, 13, 2))
+    assert gate.score == pytest.approx(max(scan.max() for scan in scans), abs=1e-12)
 
 
 @pytest.mark.parametrize("family", ["cpmg", "alternating", "axy", "sliced"])
@@ -77,13 +75,13 @@ def test_sliced_gates_beat_cpmg_tenfold(delft, noisy):
 
 
 def test_designing_for_the_noise_pays(delft, noisy):
-    blind = sf.design(delft, "C19", family="sliced", effort=0.05)
+    blind = sf.design(delft, "C19", family="sliced", effort=0.05, keep="none")
     for register in (
         noisy,
         replace(delft, bath=sf.Bath(15e3, 1.5e3)),
         replace(delft, field_error=5e-6),
     ):
-        aware = sf.design(register, "C19", family="sliced", effort=0.05)
+        aware = sf.design(register, "C19", family="sliced", effort=0.05, keep="none")
         assert 1 - aware.fidelity < (1 - sf.evaluate(register, blind).fidelity) / 1.5
 
 
@@ -129,8 +127,9 @@ def test_unconditional_and_joint_rotations(few):
 
 def test_designing_for_real_pulses_pays(delft):
     pulse = sf.Pulse(60e-9, amplitude_error=0.01)
-    aware = sf.design(delft, "C18", family="sliced", pulse=pulse, effort=0.1)
-    blind = sf.evaluate(delft, sf.design(delft, "C18", family="sliced", effort=0.1), pulse=pulse)
+    options = {"family": "sliced", "effort": 0.03, "keep": "none", "max_pulses": 64}
+    aware = sf.design(delft, "C18", pulse=pulse, **options)
+    blind = sf.evaluate(delft, sf.design(delft, "C18", **options), pulse=pulse)
     assert 1 - aware.fidelity < (1 - blind.fidelity) / 2
     assert aware.budget.pulses > 0 and len(set(aware.sequence.phases)) > 1
 
@@ -179,10 +178,10 @@ def test_resonances(delft):
 
 
 def test_more_time_never_costs_fidelity(few):
-    rows = sf.tradeoff(few, "C18", durations=[2e-5, 5e-5, 2e-4], effort=0.01)
-    fidelities = [row.best.fidelity for row in rows]
+    rows = sf.tradeoff(few, "C18", durations=[2e-5, 5e-5, 2e-4], effort=0.01, keep="none")
+    fidelities = [row.best.score for row in rows]
     assert fidelities == sorted(fidelities) and fidelities[0] < 0.99 < fidelities[-1]
-    assert all(row.best.fidelity >= row.cpmg.fidelity for row in rows)
+    assert all(row.best.score >= row.cpmg.score for row in rows)
 
 
 def test_an_outside_checker_agrees(noisy, tmp_path):

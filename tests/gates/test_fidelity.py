@@ -12,6 +12,7 @@ from strategies import registers
 
 import spinfilter as sf
 from spinfilter.gates.evaluate import angles_reached, assess
+from spinfilter.gates.terms.term import Playback, Scene
 from spinfilter.physics.fidelity import coherence_bounds
 from spinfilter.physics.goal import Goal
 
@@ -38,14 +39,13 @@ def test_fidelity_and_phases_match_the_channel(
     register, train, angle, axis, conditional, count, xy
 ):
     goals = [Goal(name, angle, axis, conditional=conditional) for name in register.names[:count]]
-    gate = assess(
-        register, sf.with_phases(train, "random-xy8" if xy else "cpmg"), goals, pulse=None
-    )
+    play = Playback(sf.with_phases(train, "random-xy8" if xy else "cpmg"))
+    gate = assess(Scene(register, tuple(goals), train.duration), play)
     assert gate.fidelity == pytest.approx(reference.fidelity(register, gate), abs=1e-9)
     alone = replace(register, spins=register.spins[:count])
-    assert gate.budget.target_rotation == pytest.approx(
-        1 - reference.fidelity(alone, gate), abs=1e-9
-    )
+    either = (replace(gate, control_phase=gate.control_phase + turn) for turn in (0, math.pi))
+    own = max(reference.fidelity(alone, each) for each in either)
+    assert gate.budget.target_rotation == pytest.approx(1 - own, abs=1e-9)
     assert min(gate.budget.lines.values()) >= 0
 
 

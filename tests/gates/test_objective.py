@@ -46,7 +46,7 @@ def test_the_sum_of_squares_is_the_gates_error(delft, change):
     found = search_sliced(task)
     trial = Trial.of_slices(np.array([block.waits[0] for block in found.sequence.blocks]))
     error = Objective(task, rough=False).refine(trial, 0).error
-    assert error == pytest.approx(1 - found.fidelity, rel=0.05)
+    assert error == pytest.approx(1 - found.score, rel=0.05)
 
 
 def test_rounding_together_beats_plain_rounding(delft):
@@ -55,4 +55,4 @@ def test_rounding_together_beats_plain_rounding(delft):
     start = Trial.of_slices(np.array([b.waits[0] for b in search_sliced(task).sequence.blocks]))
     trial = objective.refine(start, 200)
     plain = Trial(np.rint(trial.x / 8e-9) * 8e-9, trial.owner).sequence()
-    assert 1 - round_to_grid(objective, trial, 0).fidelity < (1 - task.score(plain)) / 2
+    assert 1 - round_to_grid(objective, trial, 0).score < (1 - task.score(plain)) / 2

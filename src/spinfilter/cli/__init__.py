@@ -4,6 +4,7 @@ COMMANDS = (
     "inspect",
     "fit",
     "noise",
+    "register",
     "show",
     "spectrum",
     "plan",

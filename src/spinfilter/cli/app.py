@@ -35,9 +35,17 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:
-            app(arguments, prog_name="spinfilter")
+            try:
+                app(arguments, prog_name="spinfilter")
+            finally:
+                sys.stdout.flush()
         except InputError as error:
             note(f"error: {error}")
+            sys.exit(1)
+        except OSError as error:
+            # What is still in the buffer would fail again, with a traceback, at exit.
+            sys.stdout = io.StringIO()
+            note(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
             sys.exit(1)
 
 

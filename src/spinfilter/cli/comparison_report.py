@@ -7,7 +7,14 @@ from pathlib import Path
 from spinfilter.cli.terminal import print_json, print_table, say, warn
 from spinfilter.files.csv_table import write_csv
 from spinfilter.files.output import write_text
-from spinfilter.gates.advice import ideal_figure, ideal_pulses, near_larmor
+from spinfilter.gates.advice import (
+    ideal_figure,
+    ideal_pulses,
+    main_error,
+    model_limits,
+    near_larmor,
+    unknown_coil,
+)
 from spinfilter.gates.compare import Comparison
 from spinfilter.model.register import Register
 
@@ -36,19 +43,13 @@ def print_comparisons(
     if as_json:
         print_json([_record(row) for row in rows])
     else:
-        header = [
-            title,
-            "CPMG",
-            "best",
-            "error ratio",
-            "family",
-            "pulses",
-            "duration (µs)",
-            "main error",
-        ]
+        coil = any(row.plain_ddrf for row in rows)
+        scores = ["CPMG", *["plain DDRF"] * coil, "best"]
+        header = [title, *scores, "error ratio", "family", "pulses", "duration (µs)", "main error"]
         print_table(
-            header, ([label, *_cells(row)] for label, row in zip(labels, rows, strict=True))
+            header, ([label, *_cells(row, coil)] for label, row in zip(labels, rows, strict=True))
         )
+        say("Each figure is a score: the fidelity less the flips of the kept spins.")
         for reason in dict.fromkeys(row.reason for row in rows if row.reason):
             say(f"No gate: {reason}.")
     near = [row.target for row in rows if row.best and near_larmor(register, row.target, row.best)]
@@ -57,25 +58,28 @@ def print_comparisons(
             f"Near the Larmor frequency, where unlisted nuclei can ruin a gate:"
             f" {', '.join(dict.fromkeys(near))}. State a [bath] to count them."
         )
+    gates = [row.best for row in rows if row.best]
     warn(
+        *unknown_coil(register, gates),
         *ideal_figure(register),
-        *ideal_pulses(row.best for row in rows if row.best),
-        *register.caveats,
+        *ideal_pulses(gates),
+        *model_limits(register, gates[0].pulse if gates else None),
     )
 
 
-def _cells(row: Comparison) -> list[object]:
-    if not (row.cpmg and row.best and row.best.budget):
-        return [f"{row.cpmg.fidelity:.6f}" if row.cpmg else "-", *["-"] * 6]
-    lines = row.best.budget.lines
+def _cells(row: Comparison, coil: bool) -> list[object]:
+    gates = row.cpmg, *[row.plain_ddrf] * coil, row.best
+    scores = [f"{gate.score:.6f}" if gate else "-" for gate in gates]
+    if not row.best:
+        return [*scores, *["-"] * 5]
+    ratio = row.cpmg and max(1 - row.cpmg.score, 1e-12) / max(1 - row.best.score, 1e-12)
     return [
-        f"{row.cpmg.fidelity:.6f}",
-        f"{row.best.fidelity:.6f}",
-        f"{max(1 - row.cpmg.fidelity, 1e-12) / max(1 - row.best.fidelity, 1e-12):.1f}",
+        *scores,
+        f"{ratio:.1f}" if ratio else "-",
         row.best.family,
         row.best.sequence.pulses,
         f"{row.best.duration * 1e6:.1f}",
-        max(lines, key=lines.__getitem__).replace("_", " "),
+        main_error(row.best).replace("_", " "),
     ]
 
 
@@ -84,4 +88,6 @@ def _record(row: Comparison) -> dict[str, object]:
     for prefix, gate in (("cpmg_", row.cpmg), ("", row.best)):
         values = (gate.fidelity, gate.sequence.pulses, gate.duration) if gate else (None,) * 3
         record |= {prefix + key: value for key, value in zip(_GATE_KEYS, values, strict=True)}
-    return record | {"family": row.best and row.best.family, "reason": row.reason}
+    record |= {"family": row.best and row.best.family, "reason": row.reason}
+    gates = {"cpmg_score": row.cpmg, "plain_ddrf_score": row.plain_ddrf, "score": row.best}
+    return record | {key: gate and gate.score for key, gate in gates.items()}

@@ -1,27 +1,33 @@
 """`spinfilter design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from spinfilter.cli import options as shared
 from spinfilter.cli.search_options import SearchOptions
 from spinfilter.cli.terminal import progress_bar, say, wrote
-from spinfilter.model.errors import InputError
+from spinfilter.model.errors import InputError, located
 
 if TYPE_CHECKING:
     from spinfilter.gates.compare import Comparison
+    from spinfilter.model.gate import Gate
     from spinfilter.model.register import Register
 
 
 def command(
     *,
+    context: Context,
     register_file: shared.RegisterFile,
     target: Annotated[
-        list[str],
+        list[str] | None,
         Option(metavar="NAME", help="The spin to rotate; several, as in C18,C19; or all."),
-    ],
+    ] = None,
+    start: Annotated[
+        Path | None,
+        Option("--from", metavar="GATE", help="Retune this gate file for the register instead."),
+    ] = None,
     angle: shared.Angle = "90deg",
     search: SearchOptions,
     output: Annotated[
@@ -35,6 +41,7 @@ def command(
 
     Several targets are rotated by one sequence; --angle and --axis then take one value, or one
     for each with commas between. --target all makes a table of every spin's own best gate.
+    --from keeps a gate's target, pulse count and settings, and is much quicker.
     """
     from spinfilter.cli.gate_report import deliver
     from spinfilter.files.register import load_register
@@ -42,11 +49,21 @@ def command(
     from spinfilter.gates.design import design
 
     angles = [shared.quantity("--angle", text, "angle") for text in angle.split(",")]
-    options, family = search.keywords(), search.family
-    shared.prepare_outputs([register_file], output, plot=plot)
     register = load_register(register_file)
-    if target == ["all"] and "all" not in register.names:
-        if len(angles) > 1 or not register.spins:
+    every = [text.lower() for text in target or ()] == ["all"] and "all" not in register.names
+    shared.prepare_outputs(
+        [register_file, start], output, plot=plot, kind=None if every else "gate"
+    )
+    if start is not None:
+        names = shared.spin_names(register_file, register, target or ())
+        gate = _retuned(context, register, start, names, angles, search)
+        deliver(register, gate, output=output, plot=plot, as_json=as_json)
+        return
+    if not target:
+        raise InputError("give --target, or a gate to retune with --from")
+    options, family = search.keywords(), search.family
+    if every:
+        if len(angles) > 1 or all(spin.doubtful for spin in register.spins):
             raise InputError("--target all needs one angle, and a register with spins")
         with progress_bar("Designing") as progress:
             rows = design_all(register, angles[0], family=family, progress=progress, **options)
@@ -54,8 +71,35 @@ def command(
         return
 
     names = shared.spin_names(register_file, register, target)
-    gate = design(register, names, angles, family=family, **options)
+    with progress_bar("Designing", quiet_for=2.0) as progress:
+        gate = design(register, names, angles, family=family, progress=progress, **options)
     deliver(register, gate, output=output, plot=plot, as_json=as_json)
+
+
+def _retuned(
+    context: Context,
+    register: "Register",
+    path: Path,
+    names: list[str],
+    angles: list[float],
+    search: SearchOptions,
+) -> "Gate":
+    from spinfilter.files.gate import load_gate
+    from spinfilter.gates.retune import retune
+
+    gate = load_gate(path)
+    sources = {name: context.get_parameter_source(name) for name in context.params}
+    typed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+    own_names, own_angles = zip(*((r.target, r.angle) for r in gate.rotations), strict=True)
+    other_angle = "angle" in typed and {round(a, 6) for a in angles} != {
+        round(a, 6) for a in own_angles
+    }
+    if (names and set(names) != set(own_names)) or other_angle or search.family:
+        raise InputError(f"{path}: --from keeps the gate's own target, angle and family")
+    typed |= {"pulse", *["conditional"] * search.unconditional}
+    options: Any = {key: v for key, v in search.keywords(gate.pulse).items() if key in typed}
+    with located(path):
+        return retune(register, gate, **options)
 
 
 def _deliver_table(
@@ -81,5 +125,5 @@ def _deliver_table(
             cpmg = count_qubits((row.cpmg for row in rows), threshold)
             say(f"Qubits at {threshold} or better: {best} of {len(rows)} spins ({cpmg} with CPMG).")
         say()
-    print_comparisons(register, rows, "target", register.names, as_json=as_json)
+    print_comparisons(register, rows, "target", [row.target for row in rows], as_json=as_json)
     wrote(output, plot)

@@ -15,7 +15,10 @@ def command(
     register_file: shared.RegisterFile,
     gate_file: Annotated[Path | None, Argument(metavar="[GATE]", help="A gate file.")] = None,
     retune: Annotated[
-        bool, Option("--retune", help="Choose the gate file's nuclear phase anew.")
+        bool,
+        Option(
+            "--retune", help="Choose the gate file's nuclear phase anew, and an RF gate's axis."
+        ),
     ] = False,
     target: Annotated[
         str | None, Option(metavar="NAME", help="The spin that CPMG rotates.")
@@ -32,7 +35,8 @@ def command(
     ] = None,
     axis: shared.Axis = None,
     unconditional: shared.Unconditional = False,
-    real: shared.PulseOptions,
+    keep: shared.Keep = None,
+    real: shared.GatePulseOptions,
     phases: shared.Phases = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the scored gate (JSON).")
@@ -51,7 +55,7 @@ def command(
     from spinfilter.model.phases import suitable_pattern, with_phases
     from spinfilter.model.sequence import cpmg
 
-    shared.prepare_outputs([register_file, gate_file], output, plot=plot)
+    shared.prepare_outputs([register_file, gate_file], output, plot=plot, kind="gate")
     register = load_register(register_file)
     if gate_file is not None:
         if any((target, pulses, half_spacing, spacing, angle, axis, unconditional)):
@@ -61,7 +65,7 @@ def command(
             gate = replace(gate, sequence=with_phases(gate.sequence, phases))
         pulse = real.pulse(stored=gate.pulse)
         with located(f"{gate_file} on {register_file}"):
-            gate = evaluate(register, gate, pulse=pulse, retune=retune)
+            gate = evaluate(register, gate, pulse=pulse, retune=retune, keep=keep)
     elif target is not None and pulses is not None:
         sequence = cpmg(
             pulses,
@@ -76,6 +80,7 @@ def command(
             axis=shared.quantity("--axis", axis, "angle"),
             conditional=not unconditional,
             pulse=real.pulse(),
+            keep="all" if keep is None else keep,
         )
     else:
         raise InputError("give a gate file, or --target, --pulses and --half-spacing")

@@ -10,6 +10,7 @@ from spinfilter.files.figure import save_figure
 from spinfilter.files.gate import gate_to_table, save_gate
 from spinfilter.gates.drift import TOLERATED_LOSS, Drift, field_drift
 from spinfilter.gates.evaluate import angles_reached
+from spinfilter.model.ddrf import rf_energy
 from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.phases import suitable_pattern, with_phases
 from spinfilter.model.register import Register
@@ -17,7 +18,7 @@ from spinfilter.model.sequence import Sequence, cpmg_slices
 from spinfilter.model.units import format_quantity
 
 _SPINS_SHOWN = 5
-_MOST_SLICES_LISTED = 128
+_MOST_LISTED = 128
 
 
 def deliver(
@@ -49,10 +50,31 @@ def _report(gate: Gate, reached: list[float], drift: Drift) -> None:
         )
     family = "" if gate.family == "given" else f", family {gate.family}"
     say(f"Fidelity {gate.fidelity:.6f} (error {1 - gate.fidelity:.2e}){family}.")
+    if gate.kept_flips or gate.score_error:
+        error = f" ± {gate.score_error:.6f}" if gate.score_error >= 5e-7 else ""
+        count = len(gate.kept_flips)
+        less = (
+            f"less the flips of {count} kept spin{'s' * (count != 1)}"
+            if count
+            else "as no spin is kept"
+        )
+        say(f"Score {gate.score:.6f}{error}: the fidelity, {less}.")
     say()
     _what_to_play(gate)
+    if gate.rf:
+        _print_rf(gate)
     nuclear = ", ".join(f"{_degrees(r.nuclear_phase)} on {r.target}" for r in gate.rotations)
-    say(f"Then track these z phases: {nuclear}, {_degrees(gate.control_phase)} on the control.")
+    say(
+        f"The gate leaves these z phases: {nuclear}, {_degrees(gate.control_phase)} on the control."
+    )
+    say(
+        "Add the control's to your later pulses. A nucleus's takes a computed wait or another axis,"
+        " which `experiment` works out."
+    )
+    if gate.kept_flips:
+        say()
+        rows = ((n, _error(p), _degrees(gate.phase_shifts[n])) for n, p in gate.kept_flips.items())
+        print_table(["kept spin", "flip probability", "z phase"], rows)
     if gate.prediction:
         say()
         angle = format_quantity(gate.prediction.angle, "angle", 3)
@@ -62,7 +84,7 @@ def _report(gate: Gate, reached: list[float], drift: Drift) -> None:
         )
     if gate.budget:
         say()
-        _print_budget(gate.budget)
+        _print_budget(gate.budget, gate.fidelity - gate.score)
     if drift.tolerance is not None:
         say()
         milligauss = float(f"{drift.tolerance * 1e7:.2g}")
@@ -73,7 +95,7 @@ def _what_to_play(gate: Gate) -> None:
     sequence = gate.sequence
     width = f" of {_time(gate.pulse.width)}" if gate.pulse else ""
     name = _pattern_name(sequence)
-    phases = f"the phase pattern {name}" if name else "the phases in the gate file"
+    phases = f"the phase pattern {name}" if name else "a phase for each"
     start = f"Play {sequence.pulses} π pulses{width} in {_time(gate.duration)}, with {phases}"
     slices = cpmg_slices(sequence)
     if len(slices) == 1:
@@ -85,15 +107,19 @@ def _what_to_play(gate: Gate) -> None:
             f"{start}, in {len(slices)} slices that alternate between {n} pulses at a half spacing"
             f" of {_time(first)} and {m} at {_time(second)}."
         )
-    elif 0 < len(slices) <= _MOST_SLICES_LISTED:
+    elif 0 < len(slices) <= _MOST_LISTED and min(slices)[0] > 1:
         size = math.gcd(*(pulses for pulses, _ in slices))
         halves = [f"{half * 1e9:.9g}" for pulses, half in slices for _ in range(pulses // size)]
         say(f"{start}, in {len(halves)} CPMG slices of {size}. Their half spacings in ns are:")
-        column = max(map(len, halves)) + 2
-        for row in range(0, len(halves), 12):
-            say("".join(half.rjust(column) for half in halves[row : row + 12]))
+        _print_row(halves)
+    elif 0 < sequence.pulses <= _MOST_LISTED:
+        say(f"{start}. Their centres in ns are:")
+        _print_row([f"{time * 1e9:.9g}" for time in sequence.pulse_times])
     else:
         say(f"{start}, centred on the gate file's pulse_times.")
+    if not name and sequence.pulses <= _MOST_LISTED:
+        say("Their phases in degrees are:")
+        _print_row([f"{phase:.1f}" for phase in np.degrees(sequence.pulse_phases)])
 
 
 def _pattern_name(sequence: Sequence) -> str | None:
@@ -103,14 +129,46 @@ def _pattern_name(sequence: Sequence) -> str | None:
     return None
 
 
-def _print_budget(budget: Budget) -> None:
+def _print_budget(budget: Budget, flips: float) -> None:
     rows = []
     for name, error in budget.lines.items():
-        rows.append((name.replace("_", " "), f"{error:.1e}" if abs(error) > 1e-13 else "-"))
+        rows.append((name.replace("_", " "), _error(error)))
         if name == "crosstalk":
             worst = budget.crosstalk[:_SPINS_SHOWN]
             rows += [(f"  {spin}", f"{share:.1e}") for spin, share in worst if share > 1e-13]
-    print_table(["source", "error"], rows)
+    print_table(
+        ["source", "error"], [*rows, *[("flips of kept spins", _error(flips))] * (flips > 0)]
+    )
+
+
+def _print_rf(gate: Gate) -> None:
+    frequencies = ", ".join(
+        dict.fromkeys(format_quantity(s.frequency, "frequency", 9) for s in gate.rf)
+    )
+    rms = format_quantity(math.sqrt(rf_energy(gate.rf) / gate.duration), "frequency", 3)
+    rise = _time(gate.rf[0].rise)
+    say(
+        f"Between them play radio frequency at {frequencies}, with ramps of {rise} and an rms Rabi"
+        f" frequency of {rms}. The carrier's time starts with the gate."
+    )
+    print_table(
+        ["start (µs)", "length (µs)", "Rabi (Hz)", "phase"],
+        (
+            (f"{s.start * 1e6:.9g}", f"{s.duration * 1e6:.9g}", f"{s.rabi:.1f}", _degrees(s.phase))
+            for s in gate.rf[: _MOST_LISTED + 1]
+        ),
+    )
+    say()
+
+
+def _print_row(values: list[str]) -> None:
+    column = max(map(len, values)) + 2
+    for row in range(0, len(values), 12):
+        say("".join(value.rjust(column) for value in values[row : row + 12]))
+
+
+def _error(error: float) -> str:
+    return f"{error:.1e}" if abs(error) > 1e-13 else "-"
 
 
 def _degrees(angle: float) -> str:

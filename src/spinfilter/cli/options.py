@@ -37,6 +37,10 @@ MaxPulses = Annotated[int, Option(metavar="N", help="The most π pulses allowed.
 PulseWidth = Annotated[
     str | None, Option(metavar="TIME", help="Length of a π pulse. Instantaneous unless given.")
 ]
+Keep = Annotated[
+    str | None,
+    Option(metavar="NAMES", help="The spins that must not flip: C5,C6 or none. All unless given."),
+]
 Phases = Annotated[
     str | None,
     Option(metavar="NAME", help="Phase pattern: cpmg, xy4, xy8, xy16, random-xy8, xy8-ur6."),
@@ -101,7 +105,8 @@ class PulseOptions:
         str | None, Option(metavar="NAME", help="rectangular (the default), gaussian or hermite.")
     ] = None
     detuning: Annotated[
-        str | None, Option(metavar="FREQUENCY", help="Detuning of the control from the drive.")
+        str | None,
+        Option(metavar="FREQUENCY", help="The control's transition less the drive's frequency."),
     ] = None
     amplitude_error: Annotated[
         str | None, Option(metavar="FRACTION", help="Error in the pulses' amplitude: 1% or 0.01.")
@@ -111,17 +116,37 @@ class PulseOptions:
         """The pulse, or None for instantaneous ones. `stored` supplies what is not given."""
         from spinfilter.model.pulse import Pulse
 
-        given = {
+        values = asdict(stored) if stored else {}
+        values |= {key: value for key, value in self._given().items() if value is not None}
+        if values and "width" not in values:
+            raise InputError("a pulse's shape, detuning and errors need --pulse-width")
+        return Pulse(**values) if values else None
+
+    def _given(self) -> dict[str, object]:
+        return {
             "width": quantity("--pulse-width", self.pulse_width, "time", positive=True),
             "shape": self.pulse_shape,
             "detuning": quantity("--detuning", self.detuning, "frequency"),
             "amplitude_error": quantity("--amplitude-error", self.amplitude_error, "fraction"),
         }
-        values = asdict(stored) if stored else {}
-        values |= {key: value for key, value in given.items() if value is not None}
-        if values and "width" not in values:
-            raise InputError("--pulse-shape, --detuning and --amplitude-error need --pulse-width")
-        return Pulse(**values) if values else None
+
+
+@dataclass(frozen=True)
+class GatePulseOptions(PulseOptions):
+    """The same, with the errors that differ from shot to shot."""
+
+    amplitude_spread: Annotated[
+        str | None, Option(metavar="FRACTION", help="σ of the amplitude from shot to shot: 1%.")
+    ] = None
+    detuning_spread: Annotated[
+        str | None, Option(metavar="FREQUENCY", help="σ of the detuning from shot to shot.")
+    ] = None
+
+    def _given(self) -> dict[str, object]:
+        return super()._given() | {
+            "amplitude_spread": quantity("--amplitude-spread", self.amplitude_spread, "fraction"),
+            "detuning_spread": quantity("--detuning-spread", self.detuning_spread, "frequency"),
+        }
 
 
 def spin_names(path: Path, register: "Register", targets: Iterable[str]) -> list[str]:
@@ -129,18 +154,23 @@ def spin_names(path: Path, register: "Register", targets: Iterable[str]) -> list
     parts = ([text] if text in register.names else text.split(",") for text in targets)
     names = [name if name in register.names else name.strip() for part in parts for name in part]
     with located(f"{path}: --target"):
-        for name in names:
-            register.index(name)
-    return names
+        return [register.names[register.index(name)] for name in names]
 
 
 def prepare_outputs(
-    inputs: Iterable[Path | None], *outputs: Path | None, plot: Path | None = None
+    inputs: Iterable[Path | None],
+    *outputs: Path | None,
+    plot: Path | None = None,
+    kind: str | None = None,
 ) -> None:
-    """Refuse bad output names before the work starts, so that none of it is wasted."""
+    """Refuse bad output names before the work starts, so that none of it is wasted.
+
+    Args:
+        kind: That of the first output, as `files.kinds` names it.
+    """
     from spinfilter.files.figure import figure_format
     from spinfilter.files.output import check_outputs
 
     if plot is not None:
         figure_format(plot)
-    check_outputs([*outputs, plot], inputs)
+    check_outputs([*outputs, plot], inputs, kind=kind if outputs else None)

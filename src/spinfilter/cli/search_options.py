@@ -10,6 +10,7 @@ from spinfilter.cli.options import quantity
 
 if TYPE_CHECKING:
     from spinfilter.gates.design import DesignOptions
+    from spinfilter.model.pulse import Pulse
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,13 +21,21 @@ class SearchOptions:
     unconditional: shared.Unconditional = False
     family: Annotated[
         str | None,
-        Option(metavar="NAME", help="cpmg, alternating, axy or sliced. By default the best wins."),
+        Option(
+            metavar="NAME",
+            help="cpmg, alternating, axy, sliced, plain-ddrf or ddrf. By default the best wins.",
+        ),
     ] = None
+    keep: shared.Keep = None
     max_duration: shared.MaxDuration = "1ms"
     max_pulses: shared.MaxPulses = 128
     min_spacing: Annotated[
         str, Option(metavar="TIME", help="The least time between pulse centres.")
     ] = "100ns"
+    max_rabi: Annotated[
+        str | None,
+        Option(metavar="FREQUENCY", help="You have an RF coil, which drives the target this fast."),
+    ] = None
     grid: Annotated[
         str | None, Option(metavar="TIME", help="The timing grid: 1ns unless a device sets it.")
     ] = None
@@ -34,12 +43,12 @@ class SearchOptions:
         str | None,
         Option("--device", metavar="NAME", help="Use this pulse generator's grid and limits."),
     ] = None
-    real: shared.PulseOptions
+    real: shared.GatePulseOptions
     phases: shared.Phases = None
     effort: Annotated[float, Option(metavar="FACTOR", help="Scales the work of the search.")] = 1.0
 
-    def keywords(self) -> "DesignOptions":
-        """The library's keywords for these options, other than the family."""
+    def keywords(self, stored: "Pulse | None" = None) -> "DesignOptions":
+        """The library's keywords, but for the family. `stored` completes the pulse."""
         axes = self.axis.split(",") if self.axis else []
         return {
             "axis": [quantity("--axis", text, "angle") for text in axes] or None,
@@ -47,9 +56,11 @@ class SearchOptions:
             "max_duration": quantity("--max-duration", self.max_duration, "time", positive=True),
             "max_pulses": self.max_pulses,
             "min_spacing": quantity("--min-spacing", self.min_spacing, "time"),
+            "keep": "all" if self.keep is None else self.keep,
+            "max_rabi": quantity("--max-rabi", self.max_rabi, "frequency", positive=True),
             "grid": quantity("--grid", self.grid, "time", positive=True),
             "device": self.device,
-            "pulse": self.real.pulse(),
+            "pulse": self.real.pulse(stored),
             "phases": self.phases,
             "effort": self.effort,
         }

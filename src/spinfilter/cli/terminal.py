@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -71,10 +72,14 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A `progress(done, total)` callback: a bar on a terminal, and a line a tenth in a log."""
+def progress_bar(label: str, *, quiet_for: float = 0.0) -> Iterator[Callable[[int, int], None]]:
+    """A `progress(done, total)` callback: a bar on a terminal, and a line a tenth in a log.
+
+    Args:
+        quiet_for: A log gets no lines for this many seconds, so that quick work leaves none.
+    """
     if not sys.stderr.isatty():
-        yield _progress_lines(label)
+        yield _progress_lines(label, time.monotonic() + quiet_for)
         return
 
     from rich.console import Console
@@ -85,12 +90,12 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _progress_lines(label: str) -> Callable[[int, int], None]:
+def _progress_lines(label: str, start: float) -> Callable[[int, int], None]:
     shown = 0
 
     def advance(done: int, total: int) -> None:
         nonlocal shown
-        if (tenths := 10 * done // max(total, 1)) > shown:
+        if (tenths := 10 * done // max(total, 1)) > shown and time.monotonic() >= start:
             shown = tenths
             note(f"{label}: {done}/{total}")
 

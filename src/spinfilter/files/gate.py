@@ -164,8 +164,8 @@ def _gate(table: _Gate) -> Gate:
     budget = None
     if table.budget:
         lines = dict(table.budget)
-        named = {key: tuple(lines[key].items()) for key in ("crosstalk", "further")}
-        budget = Budget(**lines | named)
+        crosstalk, further = (tuple(lines.pop(key).items()) for key in ("crosstalk", "further"))
+        budget = Budget(crosstalk=crosstalk, further=further, **lines)
     rf = []
     for number, entry in enumerate(table.rf, 1):
         with located(f"rf: item {number}"):
@@ -197,7 +197,7 @@ def _sequence(table: _Gate) -> Sequence:
     with located("blocks"):
         blocks = tuple(Block(tuple(entry.waits), entry.repeats) for entry in table.blocks)
         stored = Sequence(blocks) if blocks else None
-    if stored and stored.pulses == plain.pulses:
-        if abs(stored.waits - plain.waits).max() <= 1e-12 * plain.duration:
-            return stored
-    return with_repeats(plain)
+    if not stored or stored.pulses != plain.pulses:
+        return with_repeats(plain)
+    agree = abs(stored.waits - plain.waits).max() <= 1e-12 * plain.duration
+    return stored if agree else with_repeats(plain)

@@ -7,9 +7,15 @@ import numpy as np
 
 from spinfilter.gates.scorer import TERMS
 from spinfilter.model.gate import Budget, Gate
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
+
+# A score is rough once its own uncertainty is this share of its error, unless that is negligible.
+_ROUGH, _NEGLIGIBLE = 0.25, 1e-4
+# A spin that flips this often is lost as a qubit.
+_SPOILT = 0.1
 
 
 def tolerable_error(angle: float) -> float:
@@ -20,16 +26,25 @@ def tolerable_error(angle: float) -> float:
 
 def is_poor(gate: Gate) -> bool:
     """Whether the gate's error is more than its largest rotation can tolerate."""
-    return 1 - gate.fidelity > max(tolerable_error(rotation.angle) for rotation in gate.rotations)
+    return 1 - gate.score > max(tolerable_error(rotation.angle) for rotation in gate.rotations)
 
 
 def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float) -> tuple[str, ...]:
     """Warnings that follow from a gate and its register, the gravest first."""
     found = []
     if is_poor(gate):
-        found.append(f"This is a poor gate. {_main_cause(register, gate, budget)}")
+        found.append(f"This is a poor gate. {_main_cause(register, gate)}")
+    if gate.score_error > _ROUGH * (1 - gate.score) + _NEGLIGIBLE:
+        found.append(
+            f"The score is uncertain by {gate.score_error:.1g}, since more spins take part in this"
+            " gate than can be simulated together."
+        )
+    if spoilt := [n for n, p in gate.flips.items() if p > _SPOILT and n not in gate.kept_flips]:
+        listed = ", ".join(f"{name} ({gate.flips[name]:.2f})" for name in spoilt[:8])
+        found.append(f"It flips spins that are not kept, with these probabilities: {listed}.")
     if gate.pulse is not None:
         found += one_phase(gate.sequence)
+    found += unknown_coil(register, [gate])
     if gate.sequence.pulses % 2:
         found.append("An odd number of pulses leaves the control flipped, which is not counted.")
     if abs(imbalance := gate.sequence.imbalance) > 1e-12:
@@ -48,7 +63,37 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
         for rotation in gate.rotations
         if near_larmor(register, rotation.target, gate)
     ]
-    return (*found, *ideal_figure(register), *ideal_pulses([gate]), *register.caveats)
+    return (
+        *found,
+        *ideal_figure(register),
+        *ideal_pulses([gate]),
+        *model_limits(register, gate.pulse),
+    )
+
+
+def model_limits(register: Register, pulse: Pulse | None) -> list[str]:
+    """Warnings on what the register holds, or may lack, that a gate's score does not count."""
+    found = list(register.caveats)
+    if register.field_tilt:
+        found.append("The field's tilt, which lets the pulses drive the nitrogen, is not counted.")
+    nitrogen = any(spin.isotope in ("14N", "15N") for spin in register.spins)
+    if pulse and register.control != "1/2" and not (nitrogen or pulse.detuning):
+        found.append(
+            "No nitrogen is listed. An NV centre's own detunes every pulse by megahertz, so list it"
+            " unless you polarise it."
+        )
+    return found
+
+
+def unknown_coil(register: Register, gates: Iterable[Gate]) -> list[str]:
+    """A warning if a gate's axis depends on a direction that the register does not state."""
+    driven = (rotation.target for gate in gates if gate.rf for rotation in gate.rotations)
+    if all(register.spins[register.index(name)].rf_azimuth is not None for name in driven):
+        return []
+    return [
+        "The coil's direction at the target (rf_azimuth) is not stated, so the score is for the"
+        " worst one. The axis is given for a direction of 0°, and turns with it: calibrate it."
+    ]
 
 
 def one_phase(sequence: Sequence) -> list[str]:
@@ -72,10 +117,12 @@ def ideal_pulses(gates: Iterable[Gate]) -> list[str]:
 def ideal_figure(register: Register) -> list[str]:
     """A warning if the register leaves out a kind of noise, or else nothing."""
     stated = {
-        "nuclear_t2_star": register.noise.nuclear_t2_star,
+        "nuclear_t2_star": register.nuclear_shifts.any(),
         "control noise": register.noise.control,
         "bath": register.bath,
     }
+    if len(register.spins) > 1:
+        stated["couplings between nuclei"] = len(register.pairs.zz)
     missing = [name for name, value in stated.items() if not value]
     figure = "an ideal figure" if len(missing) == len(stated) else "partly an ideal figure"
     warning = (
@@ -93,12 +140,24 @@ def near_larmor(register: Register, name: str, gate: Gate) -> bool:
     return register.bath is None and not spin.rabi and offset <= 2e3 + 1 / gate.duration
 
 
-def _main_cause(register: Register, gate: Gate, budget: Budget) -> str:
+def main_error(gate: Gate) -> str:
+    """The name of the budget's largest line, or "flips" if the kept spins' flips cost more."""
+    lines = (gate.budget.lines if gate.budget else {}) | {"flips": gate.fidelity - gate.score}
+    return max(lines, key=lines.__getitem__)
+
+
+def _main_cause(register: Register, gate: Gate) -> str:
     rotated = [rotation.target for rotation in gate.rotations]
     twin = twin_of(register, gate.target, rotated, gate.duration)
     advice = {term.line: term.advice for term in TERMS}
     advice["grid"] = "Rounding costs the most; a finer grid would help."
-    largest = max(budget.lines, key=budget.lines.__getitem__)
+    largest = main_error(gate)
+    if largest == "flips":
+        name, flip = max(gate.kept_flips.items(), key=lambda pair: pair[1])
+        return (
+            f"It flips kept spins, {name} the most ({flip:.2g}). Keep only the spins that hold"
+            " your qubits (`keep`), or allow more time."
+        )
     return twin if twin and largest == "crosstalk" else advice[largest]
 
 

@@ -1,7 +1,8 @@
 """Many designs side by side: every spin of a register, or one spin at several durations."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -9,16 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.gates.advice import is_poor
-from spinfilter.gates.design import FAMILIES, DesignOptions, best_family, finish, make_task, search
+from spinfilter.gates.design import (
+    DesignOptions,
+    finish,
+    finish_best,
+    make_task,
+    require_keywords,
+    search,
+)
+from spinfilter.gates.families import FAMILIES
 from spinfilter.gates.limits import require_coupled
-from spinfilter.gates.task import Task
+from spinfilter.gates.task import Meter, Progress, Task
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import finite_array
-from spinfilter.model.errors import InputError, require_choice, require_count
+from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
-
-Progress = Callable[[int, int], None]
 
 MOST_DURATIONS = 100
 
@@ -29,6 +36,7 @@ class Comparison:
 
     Attributes:
         cpmg, best: None if there is no such gate at all, and `reason` then says why.
+        plain_ddrf: The best plain DDRF gate, if there is a coil.
     """
 
     target: str
@@ -36,6 +44,7 @@ class Comparison:
     cpmg: Gate | None
     best: Gate | None
     reason: str = ""
+    plain_ddrf: Gate | None = None
 
 
 def design_all(
@@ -46,13 +55,18 @@ def design_all(
     progress: Progress | None = None,
     **options: Unpack[DesignOptions],
 ) -> tuple[Comparison, ...]:
-    """The gate that `design` gives for each spin, beside its best CPMG gate. Uses all cores.
+    """The gate that `design` gives for each spin but the doubtful, beside its best CPMG gate.
 
     Args:
         progress: Called with (done, total) after each spin.
         options: As for `design`.
     """
-    tasks = [make_task(register, name, angle, **options) for name in register.names]
+    require_keywords("design_all", options)
+    tasks = [
+        make_task(register, spin.name, angle, **options)
+        for spin in register.spins
+        if not spin.doubtful
+    ]
     return _compare_all(tasks, family, progress)
 
 
@@ -73,19 +87,21 @@ def tradeoff(
         progress: Called with (done, total) after each limit.
         options: As for `design`.
     """
+    require_keywords("tradeoff", options)
     task = make_task(register, target, angle, **options)
-    require_coupled(register, target)
+    if task.max_rabi is None:
+        require_coupled(register, target)
     if durations is None:
         durations = task.max_duration * np.array([0.1, 0.16, 0.25, 0.4, 0.63, 1.0])
         durations = np.maximum(durations, 4 * task.least_half_spacing)
     limits = np.unique(finite_array("durations", durations, signed=False))
     require_count("the number of durations", limits.size, most=MOST_DURATIONS)
-    tasks = [replace(task, max_duration=limit) for limit in limits.tolist()]
+    tasks = [replace(task, max_duration=limit, meter=Meter()) for limit in limits.tolist()]
     rows: list[Comparison] = []
     for row in _compare_all(tasks, family, progress):
         # A gate that fits a shorter limit fits this one too.
         earlier = rows[-1].best if rows else None
-        keep = earlier and row.best and earlier.fidelity > row.best.fidelity
+        keep = earlier and row.best and earlier.score > row.best.score
         rows.append(replace(row, best=earlier) if keep else row)
     return tuple(rows)
 
@@ -93,21 +109,27 @@ def tradeoff(
 def compare(task: Task, family: str | None = None) -> Comparison:
     """The best CPMG gate for a task, and the best of `family` or of all families."""
     target = task.goals[0].target
-    periodic = None
+    baselines = ["cpmg", "plain-ddrf"][: 1 + bool(task.max_rabi)]
+    found, reason = {}, ""
     try:
-        found = search(task, FAMILIES if family is None else ("cpmg", family))
-        periodic = finish(task, found, "cpmg")
-        best = finish(task, found, family or best_family(found))
+        found = search(task, (family and [*baselines, family]) or None)
     except InputError as error:
-        return Comparison(target, task.max_duration, periodic, None, str(error))
-    return Comparison(target, task.max_duration, periodic, best)
+        reason = str(error)
+        with suppress(InputError):
+            found = search(task, ["cpmg"])
+    gates = {
+        name: finish(task, found, name) for name in {*baselines, family} & found.keys() if name
+    }
+    best = None if reason else gates[family] if family else finish_best(task, found)
+    return Comparison(
+        target, task.max_duration, gates.get("cpmg"), best, reason, gates.get("plain-ddrf")
+    )
 
 
 def _compare_all(
     tasks: list[Task], family: str | None, progress: Progress | None
 ) -> tuple[Comparison, ...]:
-    if family is not None:
-        require_choice("family", family, FAMILIES)
+    family = family and choose("family", family, FAMILIES)
     rows = []
     for row in parallel_map(lambda task: compare(task, family), tasks):
         rows.append(row)
@@ -117,5 +139,5 @@ def _compare_all(
 
 
 def count_qubits(gates: Iterable[Gate | None], threshold: float) -> int:
-    """How many of the gates reach this fidelity, and not just because their angle is small."""
-    return sum(g is not None and g.fidelity >= threshold and not is_poor(g) for g in gates)
+    """How many of the gates reach this score, and not just because their angle is small."""
+    return sum(g is not None and g.score >= threshold and not is_poor(g) for g in gates)

@@ -1,34 +1,44 @@
 """From a register and a wanted rotation to the best gate that the limits allow."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from spinfilter.gates.better_pulses import pulse_advice
 from spinfilter.gates.evaluate import assess
 from spinfilter.gates.families import FAMILIES
-from spinfilter.gates.limits import limit_advice, require_coupled
-from spinfilter.gates.task import Candidate, Task
-from spinfilter.model.devices import SLACK, Device, nearest_ticks, resolve_device, ticks_to_cover
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.gates.keep import Keep, kept_spins
+from spinfilter.gates.limits import limit_advice, require_coupled, require_playable
+from spinfilter.gates.scorer import Scorer
+from spinfilter.gates.task import Candidate, Meter, Progress, Task
+from spinfilter.gates.terms.crosstalk import Crosstalk
+from spinfilter.gates.terms.rotation import TargetRotation
+from spinfilter.gates.terms.term import Playback
+from spinfilter.model.devices import Device, resolve_device
+from spinfilter.model.errors import InputError, choose, unknown
 from spinfilter.model.gate import Gate
-from spinfilter.model.phases import PATTERNS, suitable_pattern
+from spinfilter.model.phases import PATTERNS
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
-from spinfilter.model.units import format_quantity
 from spinfilter.physics.goal import Goal
 
 PerTarget = float | Iterable[float]
 
 
 class DesignOptions(TypedDict, total=False):
-    """The keywords that `design`, `design_all` and `tradeoff` share. `design` explains them."""
+    """The keywords that `design` shares with `design_all`, `tradeoff` and `retune`."""
 
     axis: PerTarget | None
     conditional: bool
+    keep: Keep
     max_duration: float
     max_pulses: int
     min_spacing: float
+    max_rabi: float | None
     grid: float | None
     device: str | Device | None
     pulse: Pulse | None
@@ -42,131 +52,173 @@ def design(
     angle: PerTarget = math.pi / 2,
     *,
     family: str | None = None,
-    **options: Unpack[DesignOptions],
+    axis: PerTarget | None = None,
+    conditional: bool = True,
+    keep: Keep = "all",
+    max_duration: float = 1e-3,
+    max_pulses: int = 128,
+    min_spacing: float = 100e-9,
+    max_rabi: float | None = None,
+    grid: float | None = None,
+    device: str | Device | None = None,
+    pulse: Pulse | None = None,
+    phases: str | None = None,
+    effort: float = 1.0,
+    progress: Progress | None = None,
 ) -> Gate:
-    """The best gate found for rotating `target`, under everything that the register states.
-
-    The result is deterministic. Read its `warnings`: a poor gate is returned with its cause.
+    """Search for the gate on `target` with the best score, under all that the register states.
 
     Args:
         target: A spin's name, or several for one sequence that rotates them all.
         angle: rad; one for all targets, or one for each.
-        family: "cpmg", "alternating", "axy" or "sliced". By default the best of them wins.
+        family: "cpmg", "alternating", "axy", "sliced", "plain-ddrf" or "ddrf". By default the best
+            of them wins.
         axis: rad, like `angle`. By default it is free, and reported.
         conditional: False for a rotation that is the same for both levels of the control.
-        max_duration: s, 1 ms by default.
-        max_pulses: 128 by default, and 1,024 at most.
-        min_spacing: The least time between pulse centres in s, 100 ns by default.
+        keep: The spins that must not flip: "all" the others, "none", or their names.
+        max_duration: s.
+        max_pulses: 1,024 at most.
+        min_spacing: The least time between pulse centres, s.
+        max_rabi: The targets' largest Rabi frequency under a radio-frequency coil, Hz. Without it
+            there is no coil.
         grid: Pulse centres fall on multiples of it. s, 1 ns by default.
-        device: A pulse generator, whose grid and least spacing then apply.
-        pulse: Real pulses. The timings are corrected for their width, and their errors count.
-        phases: A phase pattern. By default, one that suits the pulse count.
-        effort: Scales the work of the search, from its default of 1.
+        device: A pulse generator, whose grid, least spacing and phases then apply.
+        pulse: Real pulses, whose width and errors the search then allows for.
+        phases: A phase pattern. By default each real pulse's phase is free.
+        effort: Scales the work of the search.
+        progress: Called with (done, total) as the search goes on.
+
+    Returns:
+        The gate, which is the same on every run. A poor one has its cause among its `warnings`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register(0.0403, "0,-1", [sf.Spin("C", 36e3, 27e3)])
+        >>> sf.design(register, "C", family="cpmg", max_duration=100e-6).score > 0.999
+        True
     """
-    if family is not None:
-        require_choice("family", family, FAMILIES)
+    options: Any = {key: v for key, v in locals().items() if key in DesignOptions.__annotations__}
+    family = family and choose("family", family, FAMILIES)
     task = make_task(register, target, angle, **options)
-    found = search(task, FAMILIES if family is None else (family,))
-    return finish(task, found, family or best_family(found))
+    task.meter.progress = progress
+    with task.meter.part(0.0, 0.95):
+        found = search(task, [family] if family else None)
+    gate = finish(task, found, family) if family else finish_best(task, found)
+    gate = replace(gate, warnings=(*gate.warnings, *pulse_advice(task, gate)))
+    task.meter.report(1.0)
+    return gate
 
 
 def make_task(
     register: Register,
     target: str | Iterable[str],
     angle: PerTarget,
-    *,
-    axis: PerTarget | None = None,
-    conditional: bool = True,
-    max_duration: float = 1e-3,
-    max_pulses: int = 128,
-    min_spacing: float = 100e-9,
-    grid: float | None = None,
-    device: str | Device | None = None,
-    pulse: Pulse | None = None,
-    phases: str | None = None,
-    effort: float = 1.0,
+    **given: Unpack[DesignOptions],
 ) -> Task:
-    """The arguments of `design`, with their defaults, as one checked value."""
-    names = [target] if isinstance(target, str) else list(target)
+    """The arguments of `design`, with its defaults, as one checked value."""
+    options: dict[str, Any] = {**(design.__kwdefaults__ or {}), **given}
+    axis, grid, device, pulse, phases = (
+        options[k] for k in ("axis", "grid", "device", "pulse", "phases")
+    )
+    names = [
+        register.names[register.index(n)] for n in ([target] if isinstance(target, str) else target)
+    ]
     angles = _per_target("angle", angle, len(names))
     axes = [None] * len(names) if axis is None else _per_target("axis", axis, len(names))
-    goals = (Goal(*each, conditional=conditional) for each in zip(names, angles, axes, strict=True))
-    if phases is not None:
-        require_choice("phase pattern", phases, PATTERNS)
+    each = zip(names, angles, axes, strict=True)
     if device is not None and grid is not None:
         raise InputError("give either a grid or a device, which has its own")
     generator = resolve_device(device or Device("custom", 1e-9 if grid is None else grid))
     if pulse is not None and not isinstance(pulse, Pulse):
         raise InputError(f"pulse must be a Pulse, such as Pulse(40e-9), not {pulse!r}")
-    if device and pulse:
-        _require_playable(pulse, generator)
     task = Task(
         register=register,
-        goals=tuple(goals),
-        max_duration=max_duration,
-        max_pulses=max_pulses,
-        min_spacing=min_spacing,
+        goals=tuple(Goal(*goal, conditional=options["conditional"]) for goal in each),
+        keep=kept_spins(register, options["keep"], names),
         grid=generator.grid,
-        device=generator.name if device else None,
+        device=generator if device else None,
         pulse=pulse,
-        phases=phases,
-        effort=effort,
+        phases=phases and choose("phase pattern", phases, PATTERNS),
+        meter=Meter(),
+        **{
+            k: options[k]
+            for k in ("max_duration", "max_pulses", "min_spacing", "max_rabi", "effort")
+        },
     )
-    playable = generator.least_spacing(pulse.width if pulse else 0.0)
-    return replace(task, min_spacing=max(min_spacing, playable, pulse.width if pulse else 0.0))
+    require_playable(task)
+    width = pulse.width if pulse else 0.0
+    return replace(task, min_spacing=max(task.min_spacing, generator.least_spacing(width), width))
 
 
-def search(task: Task, families: Iterable[str]) -> dict[str, Candidate]:
-    """The best sequence of each family. Of several, those that find no room are left out."""
-    for goal in task.goals:
-        require_coupled(task.register, goal.target)
-    wanted, found = list(families), dict[str, Candidate]()
-    seeds = {seed for name in wanted for seed in FAMILIES[name].seeded_by}
-    for name, family in FAMILIES.items():
-        if name in wanted or name in seeds:
+def require_keywords(function: str, options: Mapping[str, object]) -> None:
+    """Refuse a keyword that is not one of `DesignOptions`, as Python would."""
+    for key in options.keys() - DesignOptions.__annotations__.keys():
+        raise TypeError(
+            f"{function}() got an {unknown('keyword', key, DesignOptions.__annotations__)}"
+        )
+
+
+def search(task: Task, families: list[str] | None = None) -> dict[str, Candidate]:
+    """The best sequence of each of these families, or of all that the task has the means for.
+
+    Those that find no room are left out, unless the last one asked for is among them.
+    """
+    wanted = families or [name for name, f in FAMILIES.items() if task.max_rabi or not f.driven]
+    needed = {*wanted, *(seed for name in wanted for seed in FAMILIES[name].seeded_by)}
+    names = [name for name in FAMILIES if name in needed]
+    bounds = np.cumsum([0, *(FAMILIES[name].work for name in names)])
+    found, refusals = dict[str, Candidate](), dict[str, InputError]()
+    with threadpool_limits(1):
+        for name, start, stop in zip(
+            names, bounds / bounds[-1], bounds[1:] / bounds[-1], strict=False
+        ):
+            family = FAMILIES[name]
             try:
-                found[name] = family.search(task, *(found[seed] for seed in family.seeded_by))
-            except InputError:
-                if len(wanted) < len(FAMILIES):
-                    raise
+                for seed in refusals.keys() & family.seeded_by:
+                    raise refusals[seed]
+                for goal in task.goals * (not family.driven):
+                    require_coupled(task.register, goal.target)
+                with task.meter.part(start, stop):
+                    found[name] = family.search(task, *(found[seed] for seed in family.seeded_by))
+            except InputError as refusal:
+                refusals[name] = refusal
+    if not found or (families and families[-1] in refusals):
+        raise refusals[wanted[-1]]
     return found
 
 
-def best_family(found: dict[str, Candidate]) -> str:
-    """The family with the best gate; of equals, the simplest."""
-    return max((name for name in FAMILIES if name in found), key=lambda name: found[name].fidelity)
+def finish_best(task: Task, found: dict[str, Candidate]) -> Gate:
+    """The gate of the family with the best score; of equals, the simplest.
+
+    Where the simulation finds the winner worse than the quick model did, the next get their turn.
+    """
+    first, *rest = sorted(found, key=lambda name: -task.merit(found[name]))
+    best, tried = finish(task, found, first), [found[first]]
+    for name in rest:
+        if (
+            found[name].score > best.score + 2 * best.score_error + 1e-4
+            and found[name] not in tried
+        ):
+            tried.append(found[name])
+            if (other := finish(task, found, name)).score > best.score + 2 * best.score_error:
+                best = other
+    return best
 
 
 def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
     """That family's gate, with its budget and warnings."""
-    _, sequence, unrounded = found[family]
-    alone = task.ideal_scorer
-    before, after = (alone.fidelity(s)[0] for s in (unrounded, sequence))
-    gate = assess(
-        task.register,
-        task.phased(sequence),
-        task.goals,
-        pulse=task.pulse,
-        rounding=float(before - after),
-    )
+    _, sequence, unrounded, rf = found[family]
+    play = Playback(task.phased(sequence), rf)
+    bare = Scorer(replace(task.scene, keep=(), driven=bool(rf)), (TargetRotation, Crosstalk))
+    gate = assess(task.scene, play, rounding=bare.score(unrounded) - bare.score(play))
     warnings = limit_advice(task, gate, found)
-    if task.phases == "xy8-ur6" != suitable_pattern(sequence.pulses):
+    if task.phases == "xy8-ur6" != task.pattern(sequence.pulses):
         warnings += (
             f"xy8-ur6 is for 6, 10, 14, ... pulses. The best gate has {sequence.pulses}, so it"
             " plays xy8 instead.",
         )
-    return replace(gate, family=family, grid=task.grid, device=task.device, warnings=warnings)
-
-
-def _require_playable(pulse: Pulse, device: Device) -> None:
-    """Refuse a width that the device would change."""
-    step = device.grid
-    width = step * max(
-        1, nearest_ticks(pulse.width, step), ticks_to_cover(device.least_width, step)
-    )
-    if abs(width - pulse.width) > SLACK * step:
-        given, playable = (format_quantity(time, "time") for time in (pulse.width, width))
-        raise InputError(f"{device.name} cannot play pulses of {given}; try {playable}")
+    device = task.device.name if task.device else None
+    return replace(gate, family=family, grid=task.grid, device=device, warnings=warnings)
 
 
 def _per_target(name: str, value: PerTarget, count: int) -> list[float]:

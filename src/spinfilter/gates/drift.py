@@ -1,14 +1,15 @@
 """How a gate's fidelity falls when the field drifts and nothing is retuned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinfilter.gates.scorer import Scorer
+from spinfilter.gates.evaluate import scene_of
+from spinfilter.gates.scorer import TERMS, Scorer
+from spinfilter.gates.terms.term import Playback
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
-from spinfilter.physics.goal import Goal
 
 TOLERATED_LOSS = 1e-3
 
@@ -30,16 +31,15 @@ class Drift:
 
 def field_drift(register: Register, gate: Gate) -> Drift:
     """The fidelity of `gate` on `register` as the field moves, its axis and phase held fixed."""
-    goals = [Goal.fixed(rotation) for rotation in gate.rotations]
-    indices = [register.index(goal.target) for goal in goals]
-    gamma = max(1e3, *(abs(register.spins[i].gyromagnetic_ratio) for i in indices))
+    scene, play = scene_of(register, gate, keep="none"), Playback(gate.sequence, gate.rf)
+    gamma = max(1e3, *(abs(register.spins[i].gyromagnetic_ratio) for i in scene.targets))
     # Up to a radian of nuclear phase, with the points crowded where the tolerance usually lies.
     steps = np.linspace(-1, 1, 25)
     shifts = steps * abs(steps) / (2 * np.pi * gamma * gate.duration)
-    fidelities = np.array([_fidelity(register, goals, gate, shift) for shift in shifts])
+    fidelities = np.array([Scorer(replace(scene, drift=s), TERMS[:-1]).score(play) for s in shifts])
     middle = len(shifts) // 2
-    if gate.pulse is not None:
-        # Real pulses cost the same at every shift this small.
+    if gate.pulse is not None or gate.rf or len(register.pairs.zz):
+        # What the quick model leaves out costs the same at every shift this small.
         fidelities *= gate.fidelity / fidelities[middle]
     crossings = []
     for side in (slice(middle, None), slice(middle, None, -1)):
@@ -48,7 +48,3 @@ def field_drift(register: Register, gate: Gate) -> Drift:
         if root[-1] ** 2 >= TOLERATED_LOSS:
             crossings.append(float(np.interp(TOLERATED_LOSS**0.5, root, abs(shifts[side]))))
     return Drift(shifts, np.minimum(fidelities, 1), min(crossings, default=None))
-
-
-def _fidelity(register: Register, goals: list[Goal], gate: Gate, shift: float) -> float:
-    return float(Scorer(register, goals, gate.duration, drift=shift).fidelity(gate.sequence)[0])

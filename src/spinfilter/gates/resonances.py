@@ -38,9 +38,12 @@ def resonances(
 ) -> tuple[Resonance, ...]:
     """Every order at which CPMG rotates `target` by `angle` within `max_duration`.
 
-    The fidelity is exact, with a free axis, under everything that the register states.
+    The fidelity is for instantaneous pulses and a free axis, under everything that the register
+    states. It is exact unless nuclei are coupled.
     """
-    task = make_task(register, target, angle, max_duration=max_duration, grid=grid, min_spacing=0)
+    task = make_task(
+        register, target, angle, max_duration=max_duration, grid=grid, min_spacing=0, keep="none"
+    )
     require_coupled(register, target)
     vectors, step = task.vectors(task.goals[0]), task.step(task.goals[0])
     # No pulse turns the nucleus by more than the angle between its two axes.
@@ -66,7 +69,7 @@ def _best_near(task: Task, order: int, centre: float, pulses: int, step: float) 
         near = np.unique(np.maximum(near, 1))
         near = near[2 * count * near <= task.most_ticks]
         if near.size:
-            fidelities = task.scorer.fidelity(cpmg(count, task.grid), near)
+            fidelities = task.scorer.scores(cpmg(count, task.grid), near)
             found.append((float(fidelities.max()), count, float(near[np.argmax(fidelities)])))
     fidelity, count, ticks = max(found)
     return Resonance(order, ticks * task.grid, count, 2 * count * ticks * task.grid, fidelity)

@@ -1,24 +1,22 @@
-"""A gate's fidelity under a list of terms."""
+"""A gate's score under a list of terms, in the quick model that guides the search."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.gates.terms.bath import UnresolvedBath
+from spinfilter.gates.terms.couplings import Couplings
 from spinfilter.gates.terms.crosstalk import Crosstalk
 from spinfilter.gates.terms.noise import ControlNoise
 from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.gates.terms.shifts import NuclearDephasing, Uncertainty
-from spinfilter.gates.terms.term import Scene, Term
+from spinfilter.gates.terms.term import Playback, Scene, Term
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.pulse import Pulse
-from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.physics.fidelity import Overlaps
-from spinfilter.physics.goal import Goal
 
 # In the order of the error budget.
 TERMS: tuple[type[Term], ...] = (
@@ -28,6 +26,7 @@ TERMS: tuple[type[Term], ...] = (
     Uncertainty,
     UnresolvedBath,
     ControlNoise,
+    Couplings,
     PulseErrors,
 )
 _LANES_AT_ONCE = 100_000
@@ -36,24 +35,15 @@ Kind = TypeVar("Kind", bound=Term)
 
 
 class Scorer:
-    """Scores sequences of up to `duration`, each time with the best axis and phase left free.
+    """Scores playbacks in a scene, each time with the best axis and phase that are left free.
 
-    Args:
-        drift: A shift of the field that the listed spins feel, T.
+    With instantaneous pulses and no couplings between nuclei, it is exact.
     """
 
-    def __init__(
-        self,
-        register: Register,
-        goals: Iterable[Goal],
-        duration: float,
-        *,
-        pulse: Pulse | None = None,
-        terms: tuple[type[Term], ...] = TERMS,
-        drift: float = 0.0,
-    ) -> None:
-        spreads = sum((t.spreads(register) for t in terms), np.zeros((len(register.spins), 4)))
-        self.scene = Scene(register, tuple(goals), duration, pulse, spreads, drift)
+    def __init__(self, scene: Scene, terms: tuple[type[Term], ...] = TERMS) -> None:
+        none = np.zeros((len(scene.register.spins), 4, 4))
+        covariances = sum((term.covariances(scene.register) for term in terms), none)
+        self.scene = replace(scene, covariances=np.asarray(covariances))
         self.terms = [term(self.scene) for term in terms]
 
     def __getitem__(self, kind: type[Kind]) -> Kind:
@@ -62,18 +52,22 @@ class Scorer:
     @property
     def lanes(self) -> int:
         """How many nuclei and copies of them one score evolves."""
-        probes = [term.probes for term in self.terms if isinstance(term, UnresolvedBath)]
-        return sum(len(nodes.weights) for nodes in (*self.scene.nodes, *probes))
+        return sum(len(n.weights) for n in self.scene.nodes) + sum(t.lanes for t in self.terms)
 
-    def overlaps(self, sequence: Sequence, scales: ArrayLike = (1.0,)) -> Overlaps:
-        """The terms' joint effect, with the sequence stretched by each of `scales`."""
+    def overlaps(self, play: Playback) -> Overlaps:
+        """The terms' joint effect."""
         overlaps = Overlaps()
         for term in self.terms:
-            overlaps = term.apply(overlaps, sequence, np.asarray(scales, dtype=float))
+            overlaps = term.apply(overlaps, play)
         return overlaps
 
-    def fidelity(self, sequence: Sequence, scales: ArrayLike = (1.0,)) -> FloatArray:
-        """F at each of `scales`, however many."""
-        count = np.size(scales)
-        pieces = np.array_split(scales, min(count, 1 + self.lanes * count // _LANES_AT_ONCE))
-        return np.concatenate([self.overlaps(sequence, piece).fidelity for piece in pieces])
+    def score(self, play: Playback) -> float:
+        """The score of one playback."""
+        return float(self.overlaps(play).score[0])
+
+    def scores(self, sequence: Sequence, scales: ArrayLike) -> FloatArray:
+        """The scores of instantaneous pulses stretched by each of `scales`, however many."""
+        factors = np.asarray(scales, dtype=float)
+        pieces = np.array_split(factors, 1 + self.lanes * len(factors) // _LANES_AT_ONCE)
+        each = (self.overlaps(Playback(sequence, (), p)).score for p in pieces if len(p))
+        return np.concatenate([np.empty(0), *each])

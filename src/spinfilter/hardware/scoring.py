@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from spinfilter.gates.advice import one_phase
 from spinfilter.gates.evaluate import evaluate
-from spinfilter.gates.real_pulses import pattern_phase
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import NO_SHIFT
 from spinfilter.hardware.tones import played_segments
 from spinfilter.model.devices import DEVICES, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
+from spinfilter.model.phases import pattern_phase
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence

@@ -34,10 +34,10 @@ def descend(
     Returns its error, and a square matrix whose lower triangle holds JᵀJ and, as its last row, Jᵀr.
     """
     size = len(x) + 2 * len(lanes.goals)
-    work = Workspace.sized(len(lanes.weights), size)
+    work = Workspace.sized(lanes, size)
     normal, factor = np.zeros((2, size + 1, size + 1))
     pulses = np.bincount(owner).astype(float)
-    scratch = work.rows.reshape(size + 1, -1), factor, np.empty(size), x.copy()
+    scratch = factor, np.empty(size), x.copy()
     return _descend(lanes, bounds, x, owner, pulses, steps, normal, work, *scratch), normal
 
 
@@ -51,7 +51,6 @@ def _descend(
     steps: int,
     normal: FloatArray,
     work: Workspace,
-    rows: FloatArray,
     factor: FloatArray,
     step: FloatArray,
     trial: FloatArray,
@@ -64,7 +63,7 @@ def _descend(
             error = new
             for i in range(len(x)):
                 x[i] = trial[i]
-            _gram(rows, normal)
+            _gram(work.rows, normal)
             _add_penalty(bounds, x, pulses, normal)
             if gain < 1e-6 * error or error < 1e-11:
                 break

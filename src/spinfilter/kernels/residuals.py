@@ -2,7 +2,8 @@
 
 Pulse j sits in an echo τ – π – τ of half spacing x[owner[j]]. Each lane is one nucleus, with two
 propagators A and B, and its residual is the vector part of A†B. For a spectator they are U₊ and
-U₋. A target takes one lane for each, with A replaced by the ideal gate.
+U₋. A target takes one lane for each, with A replaced by the ideal gate. A lane that must not flip
+has the x and y parts of A and of B as its residuals instead.
 
 Lengthening a wait by dt turns U into U·(1 + π·dt·g), where g is that wait's precession vector
 carried back to the start. So one forward pass gives every derivative.
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, pasted, subroutine
+from spinfilter.kernels.jit import inline, kernel, pasted, subroutine
 from spinfilter.kernels.su2 import (
     TILE,
     Quaternion,
@@ -45,6 +46,7 @@ class Lanes(NamedTuple):
         weights: (lane,): the factor on each residual.
         roles: (target lane, 2): which goal, and whether B is U₊ (0) or U₋ (1).
         goals: (goal, 3): angle, axis or NaN if that is free, and the sign of T₋'s rotation.
+        kept: How many lanes at the end must not flip.
     """
 
     fields: FloatArray
@@ -52,6 +54,7 @@ class Lanes(NamedTuple):
     weights: FloatArray
     roles: IntArray
     goals: FloatArray
+    kept: int
 
 
 class Workspace(NamedTuple):
@@ -61,7 +64,7 @@ class Workspace(NamedTuple):
         pairs: (8, lane): A and B.
         turns: (unknown, 6, lane): π·g of A and of B. The unknowns are the half spacings, then two
             for each goal, which span the changes of its phase and axis.
-        rows: (unknown + 1, 3, lane): the transposed Jacobian, then the residuals.
+        rows: (unknown + 1, residual): the transposed Jacobian, then the residuals.
     """
 
     tile: FloatArray
@@ -70,9 +73,11 @@ class Workspace(NamedTuple):
     rows: FloatArray
 
     @classmethod
-    def sized(cls, lanes: int, unknowns: int) -> "Workspace":
+    def sized(cls, lanes: Lanes, unknowns: int) -> "Workspace":
         """Room for a problem of this size."""
-        shapes = (_ROWS * TILE,), (8, lanes), (unknowns, 6, lanes), (unknowns + 1, 3, lanes)
+        count = len(lanes.weights)
+        rows = unknowns + 1, 3 * count + lanes.kept
+        shapes = (_ROWS * TILE,), (8, count), (unknowns, 6, count), rows
         return cls(*(np.zeros(shape) for shape in shapes))
 
 
@@ -82,30 +87,56 @@ def residuals(lanes: Lanes, x: FloatArray, owner: IntArray, work: Workspace) -> 
     count = len(lanes.weights)
     for first in range(0, count, TILE):
         _sweep(lanes.fields, lanes.starts, first, x, owner, work.tile, work.pairs, work.turns)
-    _place_goals(lanes.goals, lanes.roles, lanes.weights, work.pairs, work.turns)
-    return _compare(lanes.weights, work.pairs, work.turns, work.rows)
+    return compare(
+        lanes.goals, lanes.roles, lanes.weights, lanes.kept, work.pairs, work.turns, work.rows
+    )
 
 
-@subroutine
-def _compare(weights: FloatArray, pairs: FloatArray, turns: FloatArray, out: FloatArray) -> float:
+@kernel
+def compare(
+    goals: FloatArray,
+    roles: IntArray,
+    weights: FloatArray,
+    kept: int,
+    pairs: FloatArray,
+    turns: FloatArray,
+    out: FloatArray,
+) -> float:
     """Form vec(A†B) = v and its changes, w·(g_B − g_A) + v × (g_B + g_A). Clears `turns`."""
-    total, last = 0.0, len(turns)
-    for i in range(len(weights)):
+    _place_goals(goals, roles, weights, pairs, turns)
+    total, last, count = 0.0, len(turns), max(len(weights) - kept, 0)
+    for i in range(count):
         q = multiply(adjoint(_column(pairs, 0, i)), _column(pairs, 4, i))
         for k in range(4):
             pairs[k, i] = weights[i] * q[k]
         for k in range(3):
-            out[last, k, i] = pairs[k + 1, i]
-            total += pairs[k + 1, i] * pairs[k + 1, i]
+            out[last, k * count + i] = pairs[k + 1, i]
+    for i in range(count, len(weights)):
+        for k in range(len(pairs)):
+            pairs[k, i] *= weights[i]
+        for k in range(4):
+            out[last, 3 * count + k * kept + i - count] = pairs[1 + k % 2 + 4 * (k // 2), i]
+    for i in range(out.shape[1]):
+        total += out[last, i] * out[last, i]
     for row in range(last):
-        for k in range(out.shape[1]):
-            m, n = (k + 1) % 3, (k + 2) % 3
-            for i in range(len(weights)):
-                out[row, k, i] = (
+        for k in range(turns.shape[1] // 2):
+            m, n, into = (k + 1) % 3, (k + 2) % 3, out[row, k * count :]
+            for i in range(count):
+                into[i] = (
                     pairs[0, i] * (turns[row, k + 3, i] - turns[row, k, i])
                     + pairs[m + 1, i] * (turns[row, n + 3, i] + turns[row, n, i])
                     - pairs[n + 1, i] * (turns[row, m + 3, i] + turns[row, m, i])
                 )
+        # g's z part only turns x and y into each other, and is left out.
+        for k in range(len(pairs) // 2):
+            path, into = k // 2, out[row, 3 * count + k * kept :]
+            w, z, sign = pairs[4 * path, count:], pairs[4 * path + 3, count:], 2 * (k % 2) - 1.0
+            own, other = (
+                turns[row, 3 * path + k % 2, count:],
+                turns[row, 3 * path + 1 - k % 2, count:],
+            )
+            for i in range(kept):
+                into[i] = w[i] * own[i] + sign * z[i] * other[i]
         for k in range(turns.shape[1]):
             for i in range(len(weights)):
                 turns[row, k, i] = 0.0

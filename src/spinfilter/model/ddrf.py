@@ -70,3 +70,16 @@ def require_clear(rf: tuple[RfSegment, ...], sequence: Sequence, width: float) -
             wide = f" of {format_quantity(width, 'time')}" if width else ""
             raise InputError(f"RF segment {number} overlaps π pulse {first + 1}{wide}")
         free_from = end
+
+
+def rotation_rate(
+    half_spacing: float, precession: tuple[float, float], frequency: float, *, conditional: bool
+) -> float:
+    """The plain gate's angle over 2π·rabi·duration, for a weak drive and a_perp = 0."""
+    first, second = np.sinc(2 * (np.array(precession) - frequency) * half_spacing)
+    return float(second - first if conditional else second + first) / 2
+
+
+def rf_energy(rf: tuple[RfSegment, ...]) -> float:
+    """∫rabi² dt without the ramps' shape, Hz²·s. The heat that a drive makes grows with it."""
+    return math.fsum(segment.rabi**2 * segment.duration for segment in rf)

@@ -61,9 +61,8 @@ class Budget:
     @property
     def lines(self) -> dict[str, float]:
         """Each line by name, with the crosstalk summed."""
-        lines = vars(self) | {"crosstalk": sum(error for _, error in self.crosstalk)}
-        further = dict(lines.pop("further"))
-        return lines | further
+        lines = {name: value for name, value in vars(self).items() if name != "further"}
+        return lines | {"crosstalk": sum(error for _, error in self.crosstalk)} | dict(self.further)
 
 
 @dataclass(frozen=True, kw_only=True)

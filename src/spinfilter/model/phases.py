@@ -1,11 +1,12 @@
 """Phase patterns, which cancel the errors of real pulses and change nothing for ideal ones."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, require_choice, require_count
+from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.sequence import MAX_PULSES, Sequence
 
 PATTERNS = ("cpmg", "xy4", "xy8", "xy16", "random-xy8", "xy8-ur6")
@@ -26,7 +27,7 @@ def with_phases(sequence: Sequence, name: str, *, seed: int = 0) -> Sequence:
             which is XY8 that ends on a six-pulse cycle, for 6, 10, 14, ... pulses.
         seed: Fixes the phases of "random-xy8".
     """
-    require_choice("phase pattern", name, PATTERNS)
+    name = choose("phase pattern", name, PATTERNS)
     require_count("seed", seed, least=0, most=2**63)
     if name == "random-xy8":
         phases = _random_xy8(sequence.pulses, seed)
@@ -47,6 +48,12 @@ def suitable_pattern(pulses: int) -> str:
     """
     require_count("pulses", pulses, least=0, most=MAX_PULSES)
     return "xy8-ur6" if pulses % 4 == 2 and pulses >= 6 else "xy8"
+
+
+def pattern_phase(sequence: Sequence) -> float:
+    """The phase that ideal pulses with these phases give the second level over the first."""
+    phases = sequence.pulse_phases
+    return 2 * (math.fsum(phases[1::2]) - math.fsum(phases[::2]))
 
 
 def _random_xy8(pulses: int, seed: int) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, require_choice, require_finite, require_positive
+from spinfilter.model.errors import InputError, choose, require_finite, require_positive
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
 
@@ -42,7 +42,7 @@ class Pulse:
 
     def __post_init__(self) -> None:
         require_positive("the pulse width", self.width, limit=1.0, unit="s")
-        require_choice("pulse shape", self.shape, SHAPES)
+        object.__setattr__(self, "shape", choose("pulse shape", self.shape, SHAPES))
         require_finite("detuning", self.detuning, limit=1e10, unit="Hz")
         require_finite("amplitude_error", self.amplitude_error, limit=1.0)
         require_positive("amplitude_spread", self.amplitude_spread, limit=0.5, or_zero=True)

@@ -202,10 +202,14 @@ def from_times(pulse_times: ArrayLike, duration: float) -> Sequence:
     return Sequence((Block(tuple(waits)),))
 
 
+def lags(sequence: Sequence) -> FloatArray:
+    """∫s(t)dt up to each pulse, and then up to the end, s."""
+    return np.cumsum((-1.0) ** np.arange(sequence.pulses + 1) * sequence.waits)
+
+
 def half_spacings(sequence: Sequence) -> FloatArray:
     """τ of each pulse's own echo τ – π – τ, s. One more value follows, which is 0 if all close."""
-    signs = (-1.0) ** np.arange(sequence.pulses + 1)
-    return signs * np.cumsum(signs * sequence.waits)
+    return (-1.0) ** np.arange(sequence.pulses + 1) * lags(sequence)
 
 
 def with_repeats(sequence: Sequence) -> Sequence:

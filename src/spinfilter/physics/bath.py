@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
+from spinfilter.dynamics.quaternions import flip_probability, relative
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.noise import Bath
 from spinfilter.model.register import Register, dress, lab_vectors
 from spinfilter.physics.ensemble import NO_NODES, Nodes, normal_comb, spin_weight
 
@@ -18,6 +20,8 @@ from spinfilter.physics.ensemble import NO_NODES, Nodes, normal_comb, spin_weigh
 PROBE = 1e-4
 # A search evolves its probes at every step, so it gets no more than this for one line.
 MOST_SEARCH_PROBES = 128
+# A bath with almost no width would otherwise count as endless.
+_MOST_NUCLEI = 1000
 
 
 def bath_probes(register: Register, duration: float, *, most: int = 20_001) -> Nodes:
@@ -29,7 +33,38 @@ def bath_probes(register: Register, duration: float, *, most: int = 20_001) -> N
     points, weights = normal_comb(bath.line(register.field, register.levels).width * duration, most)
     terms = -gamma * register.field, bath.width * points, PROBE * bath.coupling
     vectors = dress(lab_vectors(*terms, levels=register.levels))
-    return Nodes(vectors, weights * spin_weight(2 * spin + 1) / PROBE**2)
+    return Nodes.undriven(vectors, weights * spin_weight(2 * spin + 1) / PROBE**2)
+
+
+def bath_size(bath: Bath) -> float:
+    """How many nuclei the bath has, if their couplings are dipolar: ⟨a_perp²⟩ = 1.5·⟨a_par²⟩."""
+    return min(_MOST_NUCLEI, bath.coupling**2 / max(1.5 * bath.width**2, 1e-300))
+
+
+def bath_detuning(register: Register) -> float:
+    """The σ of the static detuning that the bath gives the control, Hz."""
+    if (bath := register.bath) is None:
+        return 0.0
+    return bath.line(register.field, register.levels).rms / math.sqrt(1.5)
+
+
+def driven_bath(register: Register, duration: float, gamma: float, *, most: int = 20_001) -> Nodes:
+    """The bath as radio frequency meets it, with −ln L = Σ weight·(1 − L of that node).
+
+    A drive turns every nucleus whatever its a_perp, so this depends on how many there are.
+
+    Args:
+        gamma: That of the isotope for which the Rabi frequency is stated.
+    """
+    bath = register.bath
+    if bath is None or not bath.coupling:
+        return NO_NODES
+    own, spin = ISOTOPES[bath.isotope]
+    points, weights = normal_comb(max(map(abs, register.levels)) * bath.width * duration, most)
+    terms = -own * register.field, bath.width * points, 0.0
+    vectors = dress(lab_vectors(*terms, levels=register.levels))
+    coils = np.tile([own / gamma, 0, 0], (len(points), 1))
+    return Nodes(vectors, weights * bath_size(bath) * spin_weight(2 * spin + 1), coils)
 
 
 def probe_loss(pairs: FloatArray) -> FloatArray:
@@ -37,9 +72,7 @@ def probe_loss(pairs: FloatArray) -> FloatArray:
 
     Only the x and y parts of U₊†U₋ count. Its z part depends on the unknown number of nuclei.
     """
-    alpha, beta = pairs[..., 0] + 1j * pairs[..., 3], pairs[..., 1] + 1j * pairs[..., 2]
-    tilt = abs(alpha[..., 0].conj() * beta[..., 1] - beta[..., 0] * alpha[..., 1].conj())
-    return np.asarray(tilt**2 / 2)
+    return flip_probability(relative(pairs)) / 2
 
 
 def bath_overlap(register: Register, frequency: float, duration: float) -> float:
@@ -52,4 +85,4 @@ def bath_overlap(register: Register, frequency: float, duration: float) -> float
     line, resolution = bath.line(register.field, register.levels), 1 / math.tau**0.5 / duration
     spread = math.hypot(resolution, line.width)
     offset = (frequency - line.centre) / spread
-    return bath.coupling**2 * resolution / spread * math.exp(-0.5 * offset**2)
+    return float(bath.coupling**2 * resolution / spread * math.exp(-0.5 * offset**2))

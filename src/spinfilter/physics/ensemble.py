@@ -1,24 +1,56 @@
 """Quadrature over what a register leaves uncertain, as weighted copies of its nuclei."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.register import Register, shifted_vectors
 
 
 class Nodes(NamedTuple):
-    """Precession vectors, shaped (node, control level, x or z), and a weight for each."""
+    """Weighted nuclei.
+
+    Attributes:
+        vectors: Precession vectors, shaped (node, control level, x or z).
+        coils: The radio frequency's field on each, shaped (node, 3), as in `dynamics.driven`.
+    """
 
     vectors: FloatArray
     weights: FloatArray
+    coils: FloatArray
+
+    @classmethod
+    def undriven(cls, vectors: FloatArray, weights: FloatArray | float) -> "Nodes":
+        """Nuclei that feel no radio frequency."""
+        return cls(vectors, weights * np.ones(len(vectors)), np.zeros((len(vectors), 3)))
+
+    def weighted(self, factor: FloatArray | float) -> "Nodes":
+        """The same nuclei, with their weights multiplied."""
+        return self._replace(weights=self.weights * factor)
 
 
-NO_NODES = Nodes(np.empty((0, 2, 2)), np.empty(0))
+NO_NODES = Nodes.undriven(np.empty((0, 2, 2)), 0.0)
+
+
+def join(groups: Iterable[Nodes]) -> Nodes:
+    """All the groups' nuclei in a row."""
+    return Nodes(*map(np.concatenate, zip(NO_NODES, *groups, strict=True)))
+
+
+def independent_shifts(covariance: FloatArray) -> FloatArray:
+    """Four rows of shifts, each one σ of an independent variable, that have this covariance."""
+    sigmas = np.sqrt(covariance.diagonal())
+    if np.count_nonzero(covariance) == np.count_nonzero(sigmas):
+        return np.diag(sigmas)
+    scale = np.where(sigmas > 0, sigmas, 1.0)
+    variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+    return np.asarray(np.sqrt(variances * (variances > 1e-14))[:, None] * axes.T * sigmas)
 
 
 def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
@@ -33,15 +65,20 @@ def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
 
 
 def spin_nodes(
-    register: Register, index: int, sigmas: FloatArray, duration: float, drift: float
+    register: Register, index: int, axes: FloatArray, duration: float, drift: float
 ) -> Nodes:
-    """Gauss-Hermite nodes for one spin, as many as sequences up to `duration` need."""
-    if not (sigmas.any() or drift):
-        return Nodes(register.vectors[index][None], np.ones(1))
-    spin = register.spins[index]
-    level = max(map(abs, register.levels))
-    hertz = sigmas * [1, abs(spin.gyromagnetic_ratio), level, level]
-    phases = 2 * np.pi * duration * (spin.dimension - 1) * hertz
+    """Gauss-Hermite nodes for one spin, as many as sequences up to `duration` need.
+
+    Args:
+        axes: Its `independent_shifts`.
+        drift: A shift of the field that all nodes have, T.
+    """
+    if not (axes.any() or drift):
+        return Nodes.undriven(register.vectors[index][None], 1.0)
+    spin, level = register.spins[index], np.array(register.levels)[:, None]
+    along, field, a_par, a_perp = axes.T
+    hertz = abs(along) + np.hypot(level * a_par - spin.gyromagnetic_ratio * field, level * a_perp)
+    phases = 2 * np.pi * duration * (spin.dimension - 1) * hertz.max(axis=0)
     counts = [
         _node_count(p, tolerance) for p, tolerance in zip(phases.tolist(), _TOLERANCES, strict=True)
     ]
@@ -53,8 +90,8 @@ def spin_nodes(
         weights = np.ones(most)
     else:
         points, weights = _gauss_hermite(tuple(counts))
-    shifts = points * sigmas + [0, drift, 0, 0]
-    return Nodes(shifted(register, index, shifts), weights / weights.sum())
+    shifts = points @ axes + [0, drift, 0, 0]
+    return Nodes.undriven(shifted(register, index, shifts), weights / weights.sum())
 
 
 def normal_comb(cycles: float, most: int) -> tuple[FloatArray, FloatArray]:
@@ -64,9 +101,15 @@ def normal_comb(cycles: float, most: int) -> tuple[FloatArray, FloatArray]:
     return points, weights / weights.sum()
 
 
-def spin_weight(dimension: float) -> float:
+def normal_nodes(count: int) -> tuple[FloatArray, FloatArray]:
+    """Gauss-Hermite nodes and weights for a unit normal."""
+    points, weights = hermegauss(count)
+    return points, weights / weights.sum()
+
+
+def spin_weight(dimension: ArrayLike) -> FloatArray:
     """How much more a small rotation costs on spin I than on spin 1/2: 4·I·(I + 1)/3."""
-    return (dimension**2 - 1) / 3
+    return np.asarray((np.square(dimension) - 1) / 3)
 
 
 _MOST_NODES = 100

@@ -17,17 +17,27 @@ from spinfilter.physics.goal import Goal
 
 
 class Overlaps(NamedTuple):
-    """⟨a₊²⟩ + ⟨a₋²⟩, 2·L·⟨a₊a₋⟩, and d. By default, those of a perfect gate with no target."""
+    """⟨a₊²⟩ + ⟨a₋²⟩, 2·L·⟨a₊a₋⟩, d, and the kept spins' flips. By default, no error."""
 
     direct: FloatArray | float = 2.0
     cross: FloatArray | float = 2.0
     dimension: int = 2
+    flips: FloatArray | float = 0.0
 
     @property
     def fidelity(self) -> FloatArray:
         """F."""
         process = (self.direct + np.abs(self.cross)) / 4
         return np.asarray(np.minimum(1.0, (self.dimension * process + 1) / (self.dimension + 1)))
+
+    @property
+    def score(self) -> FloatArray:
+        """F less the flips."""
+        return self.fidelity - self.flips
+
+    def depleted(self, share: FloatArray | float) -> "Overlaps":
+        """The same, once the control or a target ends in the wrong state this often."""
+        return self._replace(direct=self.direct * (1 - share), cross=self.cross * (1 - share))
 
     def dephased(self, coherence: ArrayLike) -> "Overlaps":
         """The same, once something else leaves the control only this coherence."""

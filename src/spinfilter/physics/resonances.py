@@ -25,6 +25,16 @@ def alignment(vectors: FloatArray) -> FloatArray:
     return np.where(lengths > 0, np.clip(dot / np.maximum(lengths, 1e-300), -1, 1), 1.0)
 
 
+def signed_frequencies(vectors: FloatArray) -> FloatArray:
+    """The precession frequency for each level, negative where its axis points along −z."""
+    return np.asarray(np.copysign(np.linalg.norm(vectors, axis=-1), vectors[..., 1]))
+
+
+def line_splittings(vectors: FloatArray) -> FloatArray:
+    """The detuning that a nucleus gives the control for each unit of its m, Hz."""
+    return np.asarray(signed_frequencies(vectors) @ [1, -1])
+
+
 def resonance_step(vectors: FloatArray) -> FloatArray:
     """1/(2·(f₁ + f₂)) in s. Resonance order k lies near the half spacing (2k + 1) times this.
 

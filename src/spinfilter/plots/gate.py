@@ -2,6 +2,8 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from spinfilter.gates.drift import Drift
@@ -16,18 +18,24 @@ _SPINS_SHOWN = 7
 
 
 def plot_gate(register: Register, gate: Gate, drift: Drift) -> Figure:
-    """Four panels for a gate that has been scored on `register`."""
+    """The panels of a gate that has been scored on `register`."""
     layout = [["pulses", "pulses"], ["rotation", "rotation"], ["budget", "drift"]]
-    figure, panels = new_mosaic(layout, height=7.5, height_ratios=[1, 1.2, 1.6])
+    driven = bool(gate.rf)
+    layout[1:1] = [["rf", "rf"]] * driven
+    heights = [1, *[1] * driven, 1.2, 1.6]
+    figure, panels = new_mosaic(layout, height=7.5 + 1.5 * driven, height_ratios=heights)
     targets = ", ".join(
         f"{plain(r.target)} by {format_quantity(r.angle, 'angle', 4)}" for r in gate.rotations
     )
     figure.suptitle(
         f"{targets}: {gate.sequence.pulses} pulses in {format_quantity(gate.duration, 'time', 4)},"
-        f" fidelity {gate.fidelity:.6f}"
+        f" fidelity {gate.fidelity:.5f}, score {gate.score:.5f}"
     )
     panels["rotation"].sharex(panels["pulses"])
     _draw_pulses(panels["pulses"], gate)
+    if driven:
+        panels["rf"].sharex(panels["pulses"])
+        _draw_rf(panels["rf"], gate)
     _draw_rotation(panels["rotation"], register, gate)
     _draw_budget(panels["budget"], gate)
     _draw_drift(panels["drift"], drift)
@@ -45,10 +53,27 @@ def _draw_pulses(axes: Axes, gate: Gate) -> None:
     axes.tick_params(labelbottom=False)
 
 
+def _draw_rf(axes: Axes, gate: Gate) -> None:
+    starts, lengths, rabis, phases = np.array(
+        [(s.start, s.duration, s.rabi, s.phase) for s in gate.rf]
+    ).T
+    colours = ScalarMappable(Normalize(0, 360), "twilight_shifted")
+    shades = colours.to_rgba(np.degrees(phases) % 360)
+    axes.bar(starts * 1e6, rabis / 1e3, lengths * 1e6, align="edge", color=shades, ec=GREY, lw=0.4)
+    bar = axes.figure.colorbar(
+        colours, cax=axes.inset_axes((1.01, 0, 0.015, 1)), ticks=[0, 180, 360]
+    )
+    bar.set_label("phase (°)")
+    carrier = format_quantity(gate.rf[0].frequency, "frequency", 6)
+    axes.set_title(f"Radio frequency at {carrier}", loc="left", fontsize=10)
+    axes.set(ylabel="Rabi frequency (kHz)")
+    axes.tick_params(labelbottom=False)
+
+
 def _draw_rotation(axes: Axes, register: Register, gate: Gate) -> None:
     for k, rotation in enumerate(gate.rotations):
         path, colour = (
-            trajectory(register, rotation.target, gate.sequence),
+            trajectory(register, rotation.target, gate),
             COLOURS[k % len(COLOURS)],
         )
         angles = path.conditional if rotation.conditional else path.tilt
@@ -65,12 +90,12 @@ def _draw_rotation(axes: Axes, register: Register, gate: Gate) -> None:
 def _draw_budget(axes: Axes, gate: Gate) -> None:
     if gate.budget is None:
         return
-    lines = gate.budget.lines
+    lines = gate.budget.lines | {"flips of kept spins": gate.fidelity - gate.score}
     del lines["crosstalk"]
     spins = [(plain(name), error) for name, error in gate.budget.crosstalk[:_SPINS_SHOWN]]
     if rest := gate.budget.crosstalk[_SPINS_SHOWN:]:
         spins.append((f"{len(rest)} more spins", sum(error for _, error in rest)))
-    others = [(name.replace("_", " "), error) for name, error in lines.items() if error]
+    others = [(name.replace("_", " "), error) for name, error in lines.items() if error > 1e-13]
     labels, errors = zip(*(others + spins or [("none", 0.0)]), strict=True)
     colours = [BLUE] * len(others) + [ORANGE] * len(spins)
     axes.barh(range(len(errors)), errors, color=colours or BLUE, tick_label=labels)

@@ -27,7 +27,7 @@ def search_alternating(task: Task) -> Candidate:
     refined = sorted(parallel_map(lambda t: rough.refine(t, 8), starts), key=lambda t: t.error)
     finalists = refined[: max(4, round(24 * min(task.effort, 1)))]
     return max(
-        (round_to_grid(fine, trial, 30) for trial in finalists), key=lambda found: found.fidelity
+        (round_to_grid(fine, trial, 30) for trial in finalists), key=lambda found: found.score
     )
 
 

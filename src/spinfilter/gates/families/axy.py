@@ -10,6 +10,7 @@ import numpy as np
 
 from spinfilter.gates.search.lattice import coordinate_search
 from spinfilter.gates.task import Candidate, Task
+from spinfilter.gates.terms.term import Playback
 from spinfilter.model.decoupling import axy, axy_positions, axy_range
 from spinfilter.model.errors import InputError
 from spinfilter.model.sequence import Block, Sequence
@@ -23,8 +24,8 @@ def search_axy(task: Task) -> Candidate:
     for composites, waits in _starts(task):
         ticks = tuple(round(wait / task.grid) for wait in waits)
         if _allowed(task, composites, ticks):
-            fidelity = float(task.scorer.fidelity(_sequence(composites, ticks, task.grid))[0])
-            starts.append((fidelity, composites, ticks))
+            score = task.scorer.score(Playback(_sequence(composites, ticks, task.grid)))
+            starts.append((score, composites, ticks))
 
     # Real pulses are slow to score, so they only choose among the climbs' results and nudge one.
     ideal = task if task.pulse is None else replace(task, pulse=None)
@@ -41,9 +42,9 @@ def search_axy(task: Task) -> Candidate:
             "no AXY sequence fits these limits; it needs 10 pulses or more, some close together"
         )
     _, composites, places = max(found)
-    fidelity, places = coordinate_search(partial(_score, task, composites), places, moves=2)
+    score, places = coordinate_search(partial(_score, task, composites), places, moves=2)
     sequence = _sequence(composites, _waits(places), task.grid)
-    return Candidate(fidelity, sequence, sequence)
+    return Candidate(score, sequence, Playback(sequence))
 
 
 def _starts(task: Task) -> Iterator[tuple[int, list[float]]]:
@@ -79,7 +80,7 @@ def _allowed(task: Task, composites: int, ticks: tuple[int, ...]) -> bool:
 def _score(task: Task, composites: int, places: tuple[int, ...]) -> float:
     ticks = _waits(places)
     if not _allowed(task, composites, ticks):
-        return 0.0
+        return -math.inf
     return task.score(_sequence(composites, ticks, task.grid))
 
 

@@ -1,11 +1,14 @@
 """Family `cpmg`: the best of all even pulse counts and all half spacings on the grid."""
 
+import math
+
 import numpy as np
 
 from spinfilter.dynamics.exact import sweep_vectors
 from spinfilter.gates.search.lattice import coordinate_search
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.gates.terms.rotation import TargetRotation
+from spinfilter.gates.terms.term import Playback
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Sequence, cpmg
 from spinfilter.physics.fidelity import Overlaps, coherence_bounds
@@ -36,11 +39,24 @@ def search_cpmg(task: Task) -> Candidate:
         best = [
             (task.score(_train(task, n, ticks)), n, ticks) for _, n, ticks in sorted(best)[-64:]
         ]
-    climbed = [_climb(task, pulses, ticks) for _, pulses, ticks in sorted(best)[-3:]]
-    fidelity, sequence = max(climbed, key=lambda found: (found[0], -found[1].duration))
-    between = 1 + np.linspace(-0.5, 0.5, 41) * task.grid / sequence.blocks[0].waits[0]
-    unrounded = sequence.scaled(between[np.argmax(task.scorer.fidelity(sequence, between))])
-    return Candidate(fidelity, sequence, unrounded)
+    tuned = [tune_cpmg(task, pulses, ticks) for _, pulses, ticks in sorted(best)[-3:]]
+    return max(tuned, key=lambda found: (found.score, -found.sequence.duration))
+
+
+def tune_cpmg(task: Task, pulses: int, ticks: int) -> Candidate:
+    """The best gate with this many pulses near a half spacing of this many ticks."""
+
+    def score(point: tuple[int, ...]) -> float:
+        allowed = task.least_ticks <= point[0] <= _last_tick(task, pulses)
+        return task.score(_train(task, pulses, point[0])) if allowed else -math.inf
+
+    ticks = max(task.least_ticks, min(ticks, _last_tick(task, pulses)))
+    stride = 4 + _last_tick(task, pulses) // _MOST_SPACINGS
+    best, (ticks,) = coordinate_search(score, (ticks,), stride=stride)
+    sequence = _train(task, pulses, ticks)
+    between = 1 + np.linspace(-0.5, 0.5, 41) / ticks
+    unrounded = sequence.scaled(between[np.argmax(task.scorer.scores(sequence, between))])
+    return Candidate(best, sequence, Playback(unrounded))
 
 
 def _train(task: Task, pulses: int, ticks: int) -> Sequence:
@@ -49,17 +65,6 @@ def _train(task: Task, pulses: int, ticks: int) -> Sequence:
 
 def _last_tick(task: Task, pulses: int) -> int:
     return task.most_ticks // (2 * pulses)
-
-
-def _climb(task: Task, pulses: int, ticks: int) -> tuple[float, Sequence]:
-    def score(point: tuple[int, ...]) -> float:
-        allowed = task.least_ticks <= point[0] <= _last_tick(task, pulses)
-        return task.score(_train(task, pulses, point[0])) if allowed else 0.0
-
-    fidelity, (ticks,) = coordinate_search(
-        score, (ticks,), stride=4 + _last_tick(task, pulses) // _MOST_SPACINGS
-    )
-    return fidelity, _train(task, pulses, ticks)
 
 
 def _scan(
@@ -84,7 +89,7 @@ def _scan(
         # Noise favours short gates and crosstalk long ones, so keep the best of each stretch.
         stretches = np.array_split(np.arange(len(ticks)), keep)
         ticks = ticks[[stretch[np.argmax(ideal[stretch])] for stretch in stretches]]
-    fidelities = task.scorer.fidelity(template, ticks)
+    fidelities = task.scorer.scores(template, ticks)
     return float(fidelities.max()), pulses, int(ticks[np.argmax(fidelities)])
 
 
@@ -97,6 +102,8 @@ def _ideal_survivors(
         own = abs(sweep_vectors(register.vectors[[index]], np.array([2]), template, ticks))
         low, high = coherence_bounds(goal, bar)
         ticks = ticks[(own >= low) & (own <= high)]
-    ticks = ticks[scorer[TargetRotation].apply(Overlaps(), template, ticks).fidelity >= bar]
-    fidelities = scorer.overlaps(template, ticks).fidelity
+    ticks = ticks[
+        scorer[TargetRotation].apply(Overlaps(), Playback(template, (), ticks)).fidelity >= bar
+    ]
+    fidelities = scorer.overlaps(Playback(template, (), ticks)).fidelity
     return ticks[fidelities >= bar], fidelities[fidelities >= bar]

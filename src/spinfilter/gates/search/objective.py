@@ -1,30 +1,21 @@
-"""A design task as a least-squares problem in the half spacings, for the compiled descent.
-
-For small errors, 1 − F = d/(d + 1)·(Σ_targets (|v₊|² + |v₋|²)/2 + Σ_others |v|²/4), where v is
-the vector part of T±†U± or U₊†U₋. Dephasing and uncertainties enter as shifted copies of a
-nucleus, and the bath and narrow noise lines as weak probe nuclei.
-"""
+"""A design task as a least-squares problem in the half spacings, for the compiled descent."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.gates.real_pulses import width_offsets
+from spinfilter.dynamics.exact import evolve_vectors
+from spinfilter.gates.search.lanes import Problem
 from spinfilter.gates.task import Task
 from spinfilter.gates.terms.noise import ControlNoise
+from spinfilter.gates.terms.term import Playback
 from spinfilter.kernels.descent import Bounds, descend
 from spinfilter.kernels.residuals import Lanes
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.sequence import Sequence, sliced
-from spinfilter.physics.ensemble import (
-    Nodes,
-    shifted,
-    spin_weight,
-)
 
 _NOISE_POINTS = 200
-_VECTOR_WIDTH = 8
 
 
 class Trial(NamedTuple):
@@ -46,6 +37,11 @@ class Trial(NamedTuple):
         return cls.of_slices(np.array(halves))
 
     @property
+    def pulses(self) -> int:
+        """How many there are."""
+        return len(self.owner)
+
+    @property
     def duration(self) -> float:
         """s."""
         return 2 * float(self.x[self.owner].sum())
@@ -61,41 +57,22 @@ class Objective:
     """The error of a task's gate as a function of its half spacings.
 
     Args:
-        rough: For screening many starts: spectators count as listed, without their shifts, and
-            only the most strongly coupled ones.
+        rough: As for `Problem`.
     """
 
     def __init__(self, task: Task, *, rough: bool) -> None:
-        self.task = task
-        register, targets = task.register, task.scorer.scene.targets
-        # The kernel's unit of time is a quarter turn of the fastest target.
-        self.unit = 1 / (2 * np.linalg.norm(register.vectors[targets], axis=-1).sum(axis=-1).max())
-        size = 2 * math.prod(register.dimensions[targets].tolist())
-        share = size / (size + 1)
+        self.task, self.problem = task, Problem(task.scorer, rough=rough)
+        self.unit, self.lanes = self.problem.unit, self.problem.lanes
+        half_spacings, noise = noise_table(task, self.problem.share)
+        # The margin is room for rounding to the grid.
+        duration = (task.most_ticks - 4) * task.grid
+        step = math.log(half_spacings[1] / half_spacings[0])
+        self.bounds = Bounds(task.least_half_spacing / self.unit, duration / self.unit, noise, step)
 
-        groups, roles = [], []
-        for goal, index in enumerate(targets):
-            vectors, weights = _target_nodes(task, index)
-            groups += [Nodes(vectors[:, ::-1], weights / 2), Nodes(vectors, weights / 2)]
-            roles += [(goal, level) for level in (0, 1) for _ in weights]
-        others = [nodes for term in task.scorer.terms for nodes in term.residuals(rough=rough)]
-        groups += [Nodes(vectors, weights / 4) for vectors, weights in others]
-        spare = -sum(len(group.weights) for group in groups) % _VECTOR_WIDTH
-        groups.append(Nodes(np.zeros((spare, 2, 2)), np.zeros(spare)))
-
-        self._vectors, weights = map(np.concatenate, zip(*groups, strict=True))
-        frequency = np.linalg.norm(self._vectors, axis=-1)
-        nx, nz = np.moveaxis(self._vectors, -1, 0) / np.maximum(frequency, 1e-300)
-        self.lanes = Lanes(
-            _by_lane(np.stack([frequency * self.unit, nx, 0 * nx, nz], axis=-1)),
-            _by_lane(np.tile([1.0, 0.0, 0.0, 0.0], (len(weights), 2, 1))),
-            np.sqrt(share * weights),
-            np.array(roles, dtype=np.int64),
-            np.array(
-                [(g.angle, g.axis, -1 if g.conditional else 1) for g in task.goals], dtype=float
-            ),
-        )
-        self.bounds = _bounds(task, self.unit, share)
+    def step_cost(self, trial: Trial) -> float:
+        """Rough time of one step, ns."""
+        lanes, size = len(self.lanes.weights), len(trial.x) + 3
+        return 3000 + lanes * (6 * trial.pulses + 0.2 * size**2) + 0.05 * size**3
 
     def refine(self, trial: Trial, steps: int) -> Trial:
         """`trial` after at most `steps` steps downhill."""
@@ -111,32 +88,13 @@ class Objective:
         """The lanes, with the targets offset by what real pulses add to them near `trial`."""
         if self.task.pulse is None:
             return self.lanes
-        sequence = self.task.phased(trial.sequence())
-        goal, level = self.lanes.roles.T
-        vectors = self.task.register.vectors[self.task.scorer.scene.targets]
-        offset = width_offsets(vectors, sequence, self.task.pulse)
-        starts = self.lanes.starts.copy()
-        starts[4:, : len(goal)] = offset[goal, level].T
-        return self.lanes._replace(starts=starts)
+        play = Playback(trial.sequence())
+        ideal = evolve_vectors(self.problem.targets.vectors, play.sequence)[:, 1]
+        return self.problem.corrected(ideal, play, self.task.real_scorer.scene)
 
 
-def _by_lane(values: FloatArray) -> FloatArray:
-    return np.ascontiguousarray(values.reshape(-1, 8).T)
-
-
-def _target_nodes(task: Task, index: int) -> Nodes:
-    """Two copies for each stated shift, which get the mean of a quadratic error right."""
-    sigmas = task.scorer.scene.spreads[index]
-    axes = np.diag(sigmas)[sigmas > 0]
-    shifts = math.sqrt(len(axes)) * np.concatenate([axes, -axes]) if len(axes) else np.zeros((1, 4))
-    weight = spin_weight(task.register.dimensions[index]) / len(shifts)
-    return Nodes(shifted(task.register, index, shifts), np.full(len(shifts), weight))
-
-
-def _bounds(task: Task, unit: float, share: float) -> Bounds:
+def noise_table(task: Task, share: float) -> tuple[FloatArray, FloatArray]:
+    """Half spacings, and the root of the error that broadband noise adds for a pulse of each."""
     half_spacings = np.geomspace(task.least_half_spacing, task.max_duration, _NOISE_POINTS)
-    noise = np.sqrt(share / 2 * np.maximum(task.scorer[ControlNoise].pulse_decay(half_spacings), 0))
-    # The margin is room for rounding to the grid.
-    duration = (task.most_ticks - 4) * task.grid
-    step = math.log(half_spacings[1] / half_spacings[0])
-    return Bounds(task.least_half_spacing / unit, duration / unit, noise, step)
+    decay = task.scorer[ControlNoise].pulse_decay(half_spacings)
+    return half_spacings, np.sqrt(share / 2 * np.maximum(decay, 0))

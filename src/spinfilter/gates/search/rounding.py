@@ -1,10 +1,16 @@
 """From continuous half spacings to whole ticks, at the least cost in fidelity."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from spinfilter.gates.search.objective import Objective, Trial
-from spinfilter.gates.task import Candidate
+from spinfilter.gates.search.shaping import Shape, Shaper
+from spinfilter.gates.task import Candidate, Task
+from spinfilter.gates.terms.term import Playback
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.phases import with_phases
 
 _MOST_MOVES = 200
 
@@ -14,27 +20,64 @@ def round_to_grid(objective: Objective, trial: Trial, steps: int) -> Candidate:
     task = objective.task
     lanes = objective.lanes_with_width(trial)
     trial, normal = objective.descend(trial, steps, lanes)
-    size, tick = len(trial.x), task.grid / objective.unit
     curvature = np.tril(normal[:-1, :-1]) + np.tril(normal[:-1, :-1], -1).T
-    # The phase and axis follow the timings freely, so they are eliminated.
-    coupling = curvature[:size, size:]
-    free = curvature[size:, size:] + 1e-9 * np.eye(len(curvature) - size)
-    curvature = (curvature[:size, :size] - coupling @ np.linalg.solve(free, coupling.T)) * tick**2
     lengths = 2 * np.bincount(trial.owner).astype(float)
 
-    options = []
+    choices = tick_choices(task, trial.x, curvature, objective.unit, lengths, task.least_ticks)
+    options = [objective.descend(Trial(t * task.grid, trial.owner), 0, lanes)[0] for t in choices]
+    best = min(options, key=lambda option: option.error)
+    sequence = Trial(np.rint(best.x / task.grid) * task.grid, trial.owner).sequence()
+    return Candidate(task.score(sequence), sequence, Playback(trial.sequence()))
+
+
+def round_shape(shaper: Shaper, shape: Shape, steps: int) -> Candidate | None:
+    """Like `round_to_grid`, and the phases and the drive then make up for the rounding.
+
+    Returns None if the shape does not keep the limits.
+    """
+    task, size = shaper.task, len(shape.x)
+    for share in (0.7, 0.3):
+        lanes = shaper.corrected(shape)
+        shape = shaper.refine(shape, math.ceil(share * steps), lanes=lanes)
+    curvature = shaper.linearised(shape, lanes)[2]
+    frozen = np.arange(size, 2 * size if not task.phases_are_free else size)
+    curvature[frozen, frozen] += 1e12
+    choices = tick_choices(
+        task, shape.x, curvature, shaper.unit, np.full(size, 2.0), -task.most_ticks
+    )
+    options = (shape._replace(x=t * task.grid) for t in (*choices, np.rint(shape.x / task.grid)))
+    all_but_times = np.eye(2 * size + 2 * len(shape.rabis))[:, size:]
+    adjusted = [
+        shaper.refine(o, 4, lanes=lanes, ties=all_but_times) for o in options if shaper.fits(o)
+    ]
+    if not adjusted:
+        return None
+    sequence, rf, _ = shaper.playback(min(adjusted, key=lambda option: option.error))
+    if not task.phases_are_free:
+        sequence = with_phases(sequence, task.pattern(size))
+    unrounded = shaper.playback(shape) if shaper.fits(shape) else Playback(sequence, rf)
+    return Candidate(task.score(sequence, rf), sequence, unrounded, rf)
+
+
+def tick_choices(
+    task: Task, x: FloatArray, curvature: FloatArray, unit: float, lengths: FloatArray, least: int
+) -> Iterator[FloatArray]:
+    """Whole numbers of ticks near the half spacings `x`, chosen on the error's quadratic model.
+
+    Args:
+        curvature: By x in this unit of time, and then by unknowns that follow x freely.
+        lengths: The time that each tick adds to the sequence.
+    """
+    size = len(x)
+    coupling = curvature[:size, size:]
+    free = curvature[size:, size:] + 1e-9 * np.eye(len(curvature) - size)
+    curvature = curvature[:size, :size] - coupling @ np.linalg.solve(free, coupling.T)
+    curvature = curvature * (task.grid / unit) ** 2
     # Damping keeps the ticks where the quadratic model holds; how much is best varies.
     for damping in (1e-2, 1e-4):
         model = curvature + (damping * np.trace(curvature) / size + 1e-18) * np.eye(size)
-        ticks = _nearest(trial.x / task.grid, model, task.least_ticks)
-        ticks = _shorten(ticks, lengths, task.least_ticks, task.most_ticks)
-        ticks = _exchange(
-            ticks, trial.x / task.grid, model, lengths, task.least_ticks, task.most_ticks
-        )
-        options.append(objective.descend(Trial(ticks * task.grid, trial.owner), 0, lanes)[0])
-    best = min(options, key=lambda option: option.error)
-    sequence = Trial(np.rint(best.x / task.grid) * task.grid, trial.owner).sequence()
-    return Candidate(task.score(sequence), sequence, trial.sequence())
+        ticks = _shorten(_nearest(x / task.grid, model, least), lengths, least, task.most_ticks)
+        yield _exchange(ticks, x / task.grid, model, lengths, least, task.most_ticks)
 
 
 def _nearest(wanted: FloatArray, model: FloatArray, least: int) -> FloatArray:

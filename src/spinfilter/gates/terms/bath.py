@@ -5,10 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spinfilter.gates.terms.term import Term, evolve
-from spinfilter.model.arrays import FloatArray
-from spinfilter.model.sequence import Sequence
-from spinfilter.physics.bath import MOST_SEARCH_PROBES, bath_probes, probe_loss
+from spinfilter.gates.terms.term import Playback, Term
+from spinfilter.physics.bath import MOST_SEARCH_PROBES, bath_probes, driven_bath, probe_loss
 from spinfilter.physics.ensemble import Nodes
 from spinfilter.physics.fidelity import Overlaps
 
@@ -27,25 +25,47 @@ class UnresolvedBath(Term):
         """Enough probes to be exact."""
         return bath_probes(self.scene.register, self.scene.duration)
 
-    def apply(self, overlaps: Overlaps, sequence: Sequence, scales: FloatArray) -> Overlaps:
-        losses = probe_loss(evolve(self.probes.vectors, sequence, scales))
-        return overlaps.dephased(np.exp(-(losses * self.probes.weights).sum(axis=-1)))
+    @cached_property
+    def _driven(self) -> Nodes:
+        return driven_bath(self.scene.register, self.scene.duration, self.scene.gamma)
 
-    def scatter(self, sequence: Sequence) -> float:
+    @property
+    def lanes(self) -> int:
+        return len(self.probes.weights)
+
+    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
+        if not self.lanes:
+            return overlaps
+        decay = probe_loss(self.scene.evolve(self.probes, play)) @ self.probes.weights
+        if play.rf:
+            # The coil's direction is random at each nucleus, so the two effects add.
+            decay += probe_loss(self.scene.evolve(self._driven, play)) @ self._driven.weights
+        return overlaps.dephased(np.exp(-decay))
+
+    def scatter(self, play: Playback) -> float:
         """The relative standard deviation of −ln L among baths of 100 equal nuclei."""
-        losses = probe_loss(evolve(self.probes.vectors, sequence, np.ones(1)))[0]
+        losses = probe_loss(self.scene.evolve(self.probes, play))[0]
         if not losses.any():
             return 0.0
         mean, square = (np.average(losses**k, weights=self.probes.weights) for k in (1, 2))
         return math.sqrt(max(square / mean**2 - 1, 0) / 100)
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
-        # A real bath is a finite number of nuclei. Weighted as a Gaussian, the search would push
-        # all its coupling into the tails, where one stray nucleus then costs several times the
-        # predicted error. So the tails weigh nearly like the centre, where clear of a target.
         register, duration = self.scene.register, self.scene.duration
-        vectors, weights = bath_probes(register, duration, most=MOST_SEARCH_PROBES)
-        own = register.vectors[self.scene.targets, :, 1].mean(axis=-1)
-        apart = abs(np.subtract.outer(vectors[..., 1].mean(axis=-1), own)).min(axis=-1)
-        clear = apart * duration > _CLEAR_BEATS
-        return [Nodes(vectors, np.maximum(weights, clear * weights.max(initial=0) / 2))]
+        combs = [bath_probes(register, duration, most=MOST_SEARCH_PROBES)]
+        if self.scene.driven:
+            combs += [driven_bath(register, duration, self.scene.gamma, most=MOST_SEARCH_PROBES)]
+        return [self._with_heavy_tails(comb) for comb in combs]
+
+    def _with_heavy_tails(self, comb: Nodes) -> Nodes:
+        """The tails weighted nearly like the centre, where they are clear of the targets.
+
+        A real bath is a finite number of nuclei. Weighted as a Gaussian, the search would push
+        all its coupling into the tails, where one stray nucleus costs several times the prediction.
+        """
+        own = self.scene.register.vectors[self.scene.targets, :, 1].mean(axis=-1)
+        apart = abs(np.subtract.outer(comb.vectors[..., 1].mean(axis=-1), own)).min(axis=-1)
+        clear = apart * self.scene.duration > _CLEAR_BEATS
+        return comb._replace(
+            weights=np.maximum(comb.weights, clear * comb.weights.max(initial=0) / 2)
+        )

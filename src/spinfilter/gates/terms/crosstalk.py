@@ -1,14 +1,14 @@
-"""The other listed spins, which must not entangle with the control."""
+"""The other listed spins, which must neither entangle with the control nor flip."""
 
 from functools import cached_property
 
 import numpy as np
 
 from spinfilter.dynamics.exact import overlap, sweep_vectors
-from spinfilter.gates.terms.term import Term, evolve
+from spinfilter.dynamics.quaternions import complex_parts, flip_probability
+from spinfilter.gates.terms.term import Playback, Term
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.sequence import Sequence
-from spinfilter.physics.ensemble import NO_NODES, Nodes, shifted, spin_weight
+from spinfilter.physics.ensemble import Nodes, join, spin_weight
 from spinfilter.physics.fidelity import Overlaps
 
 # Screening looks at the most strongly coupled spins only.
@@ -16,7 +16,7 @@ _MOST_ROUGH_SPINS = 120
 
 
 class Crosstalk(Term):
-    """The product of the other spins' coherences."""
+    """The product of the other spins' coherences, and the sum of the kept ones' flips."""
 
     line = "crosstalk"
     advice = "Crosstalk costs the most; more time would help."
@@ -27,32 +27,46 @@ class Crosstalk(Term):
         each = [self.scene.nodes[index] for index in self.scene.others]
         sizes = np.array([len(nodes.weights) for nodes in each], dtype=np.int64)
         dimensions = np.repeat(self.scene.register.dimensions[self.scene.others], sizes)
-        joined = Nodes(*map(np.concatenate, zip(NO_NODES, *each, strict=True)))
-        return joined, np.cumsum(sizes) - sizes, dimensions
+        return join(each), np.cumsum(sizes) - sizes, dimensions
 
-    def apply(self, overlaps: Overlaps, sequence: Sequence, scales: FloatArray) -> Overlaps:
-        nodes, starts, dimensions = self._copies
-        if len(starts) == len(dimensions) and len(scales) > 1:
-            return overlaps.dephased(sweep_vectors(nodes.vectors, dimensions, sequence, scales))
-        return overlaps.dephased(self.coherences(sequence, scales).prod(axis=-1))
+    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
+        (nodes, starts, sizes), kept = self._copies, self.scene.kept[self.scene.others]
+        if len(starts) == len(sizes) and len(play.scales) > 1 and not kept.any():
+            return overlaps.dephased(
+                sweep_vectors(nodes.vectors, sizes, play.sequence, play.scales)
+            )
+        coherences, flips = self.effects(play)
+        flipped = overlaps._replace(flips=overlaps.flips + flips @ kept)
+        return flipped.dephased(coherences.prod(axis=-1))
 
-    def coherences(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
-        """L of each spin, shaped (scale, spin)."""
+    def effects(self, play: Playback) -> tuple[FloatArray, FloatArray]:
+        """L of each of the other spins, and its flip probability, shaped (scale, spin)."""
         nodes, starts, dimensions = self._copies
-        pairs = evolve(nodes.vectors, sequence, scales)
-        each = overlap(pairs[..., 0, :], pairs[..., 1, :], dimensions)
-        return np.add.reduceat(each * nodes.weights, starts, axis=-1)
+        pairs = self.scene.evolve(nodes, play)
+        coherences = overlap(pairs[..., 0, :], pairs[..., 1, :], dimensions)
+        flips = (flip_probability(pairs[..., 0, :]) + flip_probability(pairs[..., 1, :])) / 2
+        means = np.add.reduceat(np.array([coherences, flips]) * nodes.weights, starts, axis=-1)
+        return means[0], means[1]
+
+    def phase_shifts(self, play: Playback) -> FloatArray:
+        """The z rotation that each of the other spins gains, in rad, whichever the level."""
+        nodes = join(map(self.scene.nominal, self.scene.others))
+        along, _ = complex_parts(self.scene.evolve(nodes, play)[0])
+        return np.asarray(np.angle((along**2).sum(axis=-1)))
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
-        register, nodes = self.scene.register, []
-        coupled = [i for i in self.scene.others if register.vectors[i, 0, 0] > 0]
-        coupled.sort(key=lambda i: -register.vectors[i, 0, 0])
-        for index in coupled[: _MOST_ROUGH_SPINS if rough else None]:
-            vectors = register.vectors[index][None]
-            if not rough and (sigmas := self.scene.spreads[index]).any():
-                # What matters of the shifts is their sum along z, so two copies do.
-                moves = (shifted(register, index, np.diag(sigmas)) - vectors)[..., 1].mean(axis=-1)
-                vectors = vectors + np.linalg.norm(moves) * np.array([[[0, 1]], [[0, -1]]])
-            weight = spin_weight(register.dimensions[index]) / len(vectors)
-            nodes.append(Nodes(vectors, np.full(len(vectors), weight)))
-        return nodes
+        sizes = self.scene.register.dimensions
+        return [
+            self.scene.few_nodes(index, rough=rough).weighted(spin_weight(sizes[index]))
+            for index in self._turning(rough)
+        ]
+
+    def flip_residuals(self, *, rough: bool) -> list[Nodes]:
+        kept = (index for index in self._turning(rough) if self.scene.kept[index])
+        return [self.scene.few_nodes(index, rough=rough) for index in kept]
+
+    def _turning(self, rough: bool) -> list[int]:
+        """The spins that the gate can turn at all, the most strongly coupled first."""
+        coupling = self.scene.register.vectors[:, 0, 0]
+        turning = [i for i in self.scene.others if coupling[i] > 0 or self.scene.driven]
+        return sorted(turning, key=lambda i: -coupling[i])[: _MOST_ROUGH_SPINS if rough else None]

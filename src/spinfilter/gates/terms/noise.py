@@ -5,10 +5,10 @@ from typing import TypeGuard
 import numpy as np
 
 from spinfilter.filters.noise import noise_decay
-from spinfilter.gates.terms.term import Term
+from spinfilter.gates.terms.term import Playback, Term
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
-from spinfilter.model.sequence import Sequence, cpmg
+from spinfilter.model.sequence import cpmg
 from spinfilter.physics.bath import MOST_SEARCH_PROBES, PROBE
 from spinfilter.physics.ensemble import Nodes, normal_comb
 from spinfilter.physics.fidelity import Overlaps
@@ -23,17 +23,19 @@ class ControlNoise(Term):
     line = "control_noise"
     advice = "The control decoheres; a larger a_perp gives a shorter gate."
 
-    def apply(self, overlaps: Overlaps, sequence: Sequence, scales: FloatArray) -> Overlaps:
+    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
         if not (spectra := self.scene.register.noise.control):
             return overlaps
-        return overlaps.dephased(np.exp(-noise_decay(sequence, spectra, scale=scales)))
+        return overlaps.dephased(np.exp(-noise_decay(play.sequence, spectra, scale=play.scales)))
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
         lines = []
         for line in filter(self._is_narrow, self.scene.register.noise.control):
             points, weights = normal_comb(line.width * self.scene.duration, MOST_SEARCH_PROBES)
             x, z = PROBE * line.rms * np.array([1, -1]), line.centre + line.width * points[:, None]
-            lines.append(Nodes(np.stack(np.broadcast_arrays(x, z), axis=-1), weights / PROBE**2))
+            lines.append(
+                Nodes.undriven(np.stack(np.broadcast_arrays(x, z), axis=-1), weights / PROBE**2)
+            )
         return lines
 
     def pulse_decay(self, half_spacings: FloatArray) -> FloatArray:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from spinfilter.dynamics.exact import overlap
-from spinfilter.dynamics.quaternions import multiply
-from spinfilter.gates.real_pulses import width_offsets
-from spinfilter.gates.terms.term import Term, evolve
+from spinfilter.gates.terms.term import Playback, Term
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.gate import Rotation
+from spinfilter.physics.ensemble import join
 from spinfilter.physics.fidelity import Overlaps
 
 
@@ -17,16 +16,25 @@ class TargetRotation(Term):
     line = "target_rotation"
     advice = "The sequence misses the rotation even with no other spin there."
 
-    def apply(self, overlaps: Overlaps, sequence: Sequence, scales: FloatArray) -> Overlaps:
-        scene, register = self.scene, self.scene.register
-        moments, dimension = np.ones((len(scales), 2, 2)), 2
+    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
+        scene = self.scene
+        moments, dimension = np.ones((len(play.scales), 2, 2)), 2
         for goal, index in zip(scene.goals, scene.targets, strict=True):
-            (vectors, weights), own = scene.nodes[index], register.vectors[[index]]
-            pairs = evolve(np.concatenate([own, vectors]), sequence, scales)
-            if scene.pulse is not None:
-                pairs = multiply(pairs, width_offsets(own, sequence, scene.pulse))
-            size = int(register.dimensions[index])
-            a = overlap(goal.ideal(*goal.closest(pairs[:, :1])), pairs[:, 1:], size)
-            moments *= np.einsum("n,sni,snj->sij", weights, a, a)
+            nodes, size = scene.nodes[index], int(scene.register.dimensions[index])
+            alone = len(nodes.weights) == 1
+            pairs = scene.evolve(nodes if alone else join([scene.nominal(index), nodes]), play)
+            a = overlap(goal.ideal(*goal.closest(pairs[:, :1])), pairs[:, not alone :], size)
+            moments *= np.einsum("n,sni,snj->sij", nodes.weights, a, a)
             dimension *= size
         return Overlaps(moments[:, 0, 0] + moments[:, 1, 1], 2 * moments[:, 0, 1], dimension)
+
+    def pairs(self, play: Playback) -> FloatArray:
+        """U± of the targets as they are listed, shaped (target, 2, 4)."""
+        return np.asarray(
+            self.scene.evolve(join(map(self.scene.nominal, self.scene.targets)), play)[0]
+        )
+
+    def calibrated(self, play: Playback) -> tuple[Rotation, ...]:
+        """The goals with their free axes and phases set to what the playback does."""
+        pairs = zip(self.scene.goals, self.pairs(play), strict=True)
+        return tuple(goal.matched(pair) for goal, pair in pairs)

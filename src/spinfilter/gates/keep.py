@@ -1,0 +1,23 @@
+"""Which spins a gate must leave unflipped."""
+
+from collections.abc import Container, Iterable
+
+from spinfilter.model.errors import located
+from spinfilter.model.register import Register
+
+Keep = str | Iterable[str]
+
+
+def kept_spins(register: Register, keep: Keep, targets: Container[str]) -> tuple[str, ...] | None:
+    """The names that `keep` stands for, less the targets, or None for all other spins.
+
+    Args:
+        keep: "all", "none", or names: in a list, or in one text with commas between.
+    """
+    if isinstance(keep, str) and keep not in register.names:
+        if keep.strip().lower() in ("all", "none"):
+            return None if keep.strip().lower() == "all" else ()
+        keep = [name.strip() for name in keep.split(",")]
+    with located("`keep`"):
+        indices = {register.index(name) for name in ([keep] if isinstance(keep, str) else keep)}
+    return tuple(register.names[i] for i in sorted(indices) if register.names[i] not in targets)

@@ -1,0 +1,114 @@
+"""The sums behind the error of imperfect pulses. `gates.leakage` has the physics."""
+
+import numpy as np
+
+from spinfilter.kernels.jit import inline, kernel, summing_kernel
+from spinfilter.kernels.su2 import TILE, adjoint, at, load, multiply, sincos_pi, store
+from spinfilter.model.arrays import FloatArray
+
+# Rows of the tile.
+_STATE, _SUM, _ERROR, _TURN, _ROWS = 0, 4, 8, 12, 16
+
+
+@kernel
+def records_at_pulses(history: FloatArray, records: FloatArray) -> None:
+    """W = U₊†U₋ shaped (nucleus, 4, pulse), from the two paths shaped (gap, 8, nucleus)."""
+    for n in range(len(records)):
+        for j in range(records.shape[2]):
+            q = history[j, :, n]
+            record = multiply((q[0], -q[1], -q[2], -q[3]), (q[4], q[5], q[6], q[7]))
+            records[n, 0, j], records[n, 1, j], records[n, 2, j], records[n, 3, j] = record
+
+
+@summing_kernel
+def path_overlaps(
+    records: FloatArray,
+    metric: FloatArray,
+    weights: FloatArray,
+    forces: FloatArray,
+    overlaps: FloatArray,
+    pulls: FloatArray,
+) -> None:
+    """The products C[j, k] of all nuclei's overlaps, and the derivatives of Σ weights·C.
+
+    Args:
+        records: (nucleus, 4, pulse): W = U₊†U₋ at each pulse.
+        metric: For each nucleus, the factor on the x and y parts of its overlap.
+        weights, overlaps: (pulse, pulse).
+        forces: (nucleus, 2, pulse): further derivatives by the x and y parts of W.
+        pulls: (pulse, 6, nucleus): receives the derivative by g₊ and g₋ of the gap before a pulse.
+    """
+    nuclei, _, pulses = records.shape
+    each = np.empty((nuclei, pulses))
+    for j in range(pulses - 1, -1, -1):
+        product = overlaps[j]
+        for k in range(pulses):
+            product[k] = 1.0
+        for n in range(nuclei):
+            w, x, y, z = records[n, 0], records[n, 1], records[n, 2], records[n, 3]
+            own, row = (w[j], metric[n] * x[j], metric[n] * y[j], z[j]), each[n]
+            for k in range(pulses):
+                row[k] = own[0] * w[k] + own[1] * x[k] + own[2] * y[k] + own[3] * z[k]
+                product[k] *= row[k]
+        for n in range(nuclei):
+            w, x, y, z = records[n, 0], records[n, 1], records[n, 2], records[n, 3]
+            a = b = c = d = 0.0
+            for k in range(pulses):
+                rest = 2 * weights[j, k] * product[k] / (each[n, k] if each[n, k] else 1.0)
+                a, b, c, d = a + rest * w[k], b + rest * x[k], c + rest * y[k], d + rest * z[k]
+            b, c = metric[n] * b + forces[n, 0, j], metric[n] * c + forces[n, 1, j]
+            back = adjoint((w[j], x[j], y[j], z[j]))
+            plus, minus = multiply((a, b, c, d), back), multiply(back, (a, b, c, d))
+            both = -plus[1], -plus[2], -plus[3], minus[1], minus[2], minus[3]
+            for k in range(pulls.shape[1]):
+                pulls[j, k, n] = both[k] + (pulls[j + 1, k, n] if j + 1 < pulses else 0.0)
+
+
+@kernel
+def higher_orders(
+    samples: FloatArray, lags: FloatArray, phases: FloatArray, rows: FloatArray
+) -> None:
+    """The vector part of the product of all pulses' errors, less their plain sum.
+
+    Args:
+        samples: (4, sample): one pulse's error as w, x and y, and the detuning. At most TILE.
+        lags, phases: Pulse j's error has y negated if j is odd, and is turned about z by
+            phases[j] − 2π·detuning·lags[j].
+        rows: (pulse + 1, 3, sample): receives the derivatives by the phases, then the result.
+    """
+    tile, count, last = np.zeros(_ROWS * TILE), samples.shape[1], len(lags)
+    across = np.empty((last, 2, count))
+    for i in range(count):
+        store(tile, _ERROR, i, (samples[0, i], samples[1, i], samples[2, i], samples[3, i]))
+        tile[at(_STATE, i)] = 1.0
+    for j in range(last):
+        _add_pulse(tile, count, lags[j], phases[j] / np.pi, 1.0 - 2.0 * (j % 2))
+        for k in range(rows.shape[1]):
+            for i in range(count):
+                rows[j, k, i] = tile[at(_TURN + 1 + k, i)]
+        for k in range(across.shape[1]):
+            for i in range(count):
+                across[j, k, i] = tile[at(_SUM + 2 + k, i)]
+    for j in range(last):
+        for i in range(count):
+            q = multiply(load(tile, _STATE, i), (0.0, rows[j, 0, i], rows[j, 1, i], rows[j, 2, i]))
+            store(tile, _TURN, i, q)
+        for k in range(rows.shape[1]):
+            for i in range(count):
+                rows[j, k, i] = tile[at(_TURN + 1 + k, i)] - (across[j, k, i] if k < 2 else 0.0)
+    for k in range(rows.shape[1]):
+        for i in range(count):
+            rows[last, k, i] = tile[at(_STATE + 1 + k, i)] - (k < 2) * tile[at(_SUM + k, i)]
+
+
+@inline
+def _add_pulse(tile: FloatArray, count: int, lag: float, phase: float, sign: float) -> None:
+    for i in range(count):
+        w, real, imaginary, detuning = load(tile, _ERROR, i)
+        sine, cosine = sincos_pi(phase - 2 * detuning * lag)
+        x, y = real * cosine - sign * imaginary * sine, real * sine + sign * imaginary * cosine
+        before, total = load(tile, _STATE, i), load(tile, _SUM, i)
+        after = multiply((w, x, y, 0.0), before)
+        store(tile, _STATE, i, after)
+        store(tile, _SUM, i, (total[0] + x, total[1] + y, -y, x))
+        store(tile, _TURN, i, multiply(adjoint(after), multiply((0.0, -y, x, 0.0), before)))
