@@ -130,6 +130,13 @@ def test_pulses_of_any_angle(tmp_path, to):
     np.testing.assert_allclose(turns, [0.3, -np.pi / 2, np.pi, 4.0], atol=5e-4)
 
 
+@every_analog_format
+def test_a_point_may_be_one_pulse(tmp_path, to):
+    angles = [np.pi / 2, np.pi, 1.5 * np.pi]
+    path = write(tmp_path, to, [Program((Microwave(angle),)) for angle in angles])[1]
+    assert [each.areas[0] for each in read(path, to)] == pytest.approx([24e-9, 48e-9, 72e-9], 1e-4)
+
+
 def test_a_program_that_ends_on_a_readout_is_a_measurement(tmp_path):
     program = Program((QUARTER, GATE, Program((Wait(1e-7), Laser(5e-6, readout=True)))))
     _, played = play(tmp_path, "awg", program, pulse=PULSE)

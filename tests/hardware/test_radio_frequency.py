@@ -1,18 +1,25 @@
 """The RF channel, rebuilt from each export and compared with the segments' definition."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hardware.instruments import qudi
 from hardware.playback import fresh_path, play, read
+from hypothesis import given
+from hypothesis import strategies as st
 
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.measurement import export_measurement
-from spinfilter.model.ddrf import fill_gaps
+from spinfilter.hardware.rounding import schedule
+from spinfilter.hardware.tones import played_segments
+from spinfilter.model.ddrf import fill_gaps, require_clear
+from spinfilter.model.devices import DEVICES, nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment, Wait
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.sequence import cpmg
+from spinfilter.model.sequence import Block, Sequence, cpmg
 
 PULSE = Pulse(40e-9)
 SEQUENCE = cpmg(4, 2.316e-6)
@@ -130,3 +137,20 @@ def test_what_cannot_be_played_is_refused(tmp_path, to, steps, options, cause):
     with pytest.raises(InputError, match=cause):
         export(program, tmp_path / "out", to=to, pulse=PULSE, **options)
     assert not list(tmp_path.iterdir())
+
+
+@given(
+    st.sampled_from(["ideal", "1ns", "m8190a", "opx", "opx1000"]),
+    st.lists(st.floats(5e-7, 5e-6), min_size=2, max_size=8),
+    st.floats(16e-9, 2e-7),
+    st.floats(0, 1e-7),
+    st.floats(0, 1e-7),
+)
+def test_no_segment_ever_overlaps_a_pulse(name, waits, width, margin, rise):
+    device, sequence, ones = DEVICES[name], Sequence((Block(tuple(waits)),)), np.ones(len(waits))
+    rf = fill_gaps(sequence, 4.3e5, ones, ones, margin=margin, rise=rise)
+    line = schedule(Program.from_sequence(sequence, rf), nearest_ticks(width, device.grid), device)
+    assert all(a.start + a.ticks <= b.start for a, b in pairwise(line.events))
+    played = played_segments(line, device.grid)
+    require_clear(played, line.played, line.widths[0] * device.grid)
+    assert [each.phase for each in played] == pytest.approx(ones)

@@ -44,7 +44,7 @@ def _microwaves(
         total / device.grid,
         nearest_ticks(total, device.grid),
     )
-    if duration < 1:
+    if duration < 1 and not (total == 0 and pulses):
         raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
 
     def ticks(turns: FloatArray) -> IntArray:
@@ -73,6 +73,8 @@ def _microwaves(
             angles[-1], phases[-1] = math.tau - angles[-1], opposite
         length, last = int(starts[-1] + ticks(angles)[-1]), rounded[-1]
 
+    if last == first:  # A lone pulse, as in a Rabi measurement, lasts as long as it is wide.
+        first, last = starts[0], length
     inner = np.clip(rounded[whole], first, last) - first
     played = from_times(inner * device.grid, (last - first) * device.grid)
     names = {angle: _kind(angle) for angle in set(angles.tolist())}
