@@ -60,7 +60,7 @@ def command(
     from spinfilter.files.register import save_register
     from spinfilter.survey.lattice import random_register
 
-    prepare_outputs([crystal.hyperfine_table], output)
+    prepare_outputs([crystal.hyperfine_table], output, kind="register")
     register = random_register(
         quantity("--field", field, "field"),
         concentration=quantity("--concentration", concentration, "fraction"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from spinfilter.cli.options import quantity, sweep
+from spinfilter.cli.options import counts, quantity, sweep
 from spinfilter.model.errors import InputError, choose, located, require_count
 
 if TYPE_CHECKING:
@@ -211,6 +211,23 @@ class SequenceOptions(PatternOptions):
             parts.append((int(match[1]), quantity("--slices", match[2], "time")))
         with located("--slices"):
             return sliced(parts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountOptions(PatternOptions):
+    """A named sequence whose pulse count may be swept."""
+
+    pulses: Annotated[  # type: ignore[assignment]
+        str | None, Option(metavar="N", help="The number of π pulses, or a sweep: FIRST:LAST:STEP.")
+    ] = None
+
+    def counts(self) -> "range | list[None]":
+        """The pulse counts, or one None."""
+        return [None] if self.pulses is None else counts("--pulses", self.pulses)
+
+    def with_count(self, pulses: int | None) -> PatternOptions:
+        """The options at one of the counts."""
+        return PatternOptions(**vars(self) | {"pulses": pulses})
 
 
 def _groups(pulses: int, each: int, what: str) -> int:

@@ -1,22 +1,24 @@
 """`spinfilter spectrum`."""
 
-from dataclasses import asdict
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from spinfilter.cli import options
-from spinfilter.cli.sequences import PatternOptions
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
-from spinfilter.model.errors import InputError
+from spinfilter.cli.sequences import CountOptions
+from spinfilter.cli.spectrum_report import dip_records, print_report
+from spinfilter.cli.terminal import print_json, warn, wrote
+from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
     from spinfilter.model.arrays import FloatArray
     from spinfilter.model.pulse import Pulse
+    from spinfilter.model.sequence import Sequence
     from spinfilter.sensing.spectrum import Sweep
 
-_MOST_ROWS = 30
+_UNITS = {"half_spacing": "_s", "duration": "_s", "pulses": "", "rf_frequency": "_hz"}
 
 Seed = Annotated[int | None, Option(metavar="N", help="random-xy8: fixes its phases (default 0).")]
 Predict = Annotated[
@@ -27,13 +29,27 @@ Predict = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class RadioOptions:
+    """The options of a DDRF sweep."""
+
+    rf_frequency: Annotated[
+        str | None,
+        Option(metavar="SWEEP", help="Drive the nuclei between the pulses: 440kHz:480kHz:200."),
+    ] = None
+    rabi: Annotated[
+        str | None, Option(metavar="FREQUENCY", help="The Rabi frequency of that drive: 1kHz.")
+    ] = None
+
+
 def command(
     *,
     register_file: options.RegisterFile,
-    pattern: PatternOptions,
+    pattern: CountOptions,
     phases: options.Phases = None,
     seed: Seed = None,
     real: options.PulseOptions,
+    radio: RadioOptions,
     predict: Predict = False,
     output: options.CsvOutput = None,
     plot: options.Plot = None,
@@ -41,51 +57,68 @@ def command(
 ) -> None:
     """Compute the control's coherence over a sweep, and name the spins behind its dips.
 
-    The coherence L comes from exact evolution, with the register's control noise and bath. The
-    measured probability is (1 + L)/2. The table has the columns half_spacing_s (duration_s if
-    that is swept) and coherence.
+    Sweep one of the time, --pulses and --rf-frequency. The coherence L comes from evolving the
+    nuclei with their couplings, under the register's control noise and bath. The measured
+    probability is (1 + L)/2. The table has a column for what is swept, and then coherence.
     """
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
     from spinfilter.model.phases import with_phases
+    from spinfilter.sensing.scans import MOST_COUNTS, Scan, scan_pulses, scan_rf
     from spinfilter.sensing.spectrum import explain_sweep
 
-    options.prepare_outputs([register_file], output, plot=plot)
-    register = load_register(register_file)
-    pulse = real.pulse()
-    chosen = pattern.choose()
-    if seed is not None and phases != "random-xy8":
+    options.prepare_outputs([register_file], output, plot=plot, kind="table")
+    register, pulse, counts = load_register(register_file), real.pulse(), pattern.counts()
+    require_count("--pulses: the number of counts", len(counts), most=MOST_COUNTS)
+    longest = pattern.with_count(counts[-1])
+    chosen = longest.choose()
+    if seed is not None and (phases or "").lower() != "random-xy8":
         raise InputError("--seed goes only with --phases random-xy8")
-    sequence = chosen.sequence
-    if phases is not None:
-        sequence = with_phases(sequence, phases, seed=seed or 0)
+    if (radio.rf_frequency is None) != (radio.rabi is None):
+        raise InputError("--rf-frequency and --rabi go together")
+    if (len(counts) > 1) + (len(chosen.scales) > 1) + bool(radio.rf_frequency) > 1:
+        raise InputError("sweep only one of the time, --pulses and --rf-frequency")
+    if predict and (len(counts) > 1 or radio.rf_frequency):
+        raise InputError("--filter goes only with a sweep of the time")
 
-    by_duration = chosen.swept == "duration"
-    sweep = explain_sweep(
-        register,
-        sequence,
-        chosen.scales,
-        half_spacing=None if by_duration else chosen.values,
-        pulse=pulse,
-        predict=predict,
-    )
-    columns = _columns(sweep)
-    title = _title(chosen.name, sequence.pulses, phases, pulse)
+    def phased(sequence: "Sequence") -> "Sequence":
+        return sequence if phases is None else with_phases(sequence, phases, seed=seed or 0)
+
+    result: Sweep | Scan
+    length = f"{chosen.sequence.pulses} pulse{'s' * (chosen.sequence.pulses != 1)}"
+    timing = f"{chosen.swept.replace('_', ' ')} {format_quantity(chosen.values[-1], 'time')}"
+    if radio.rf_frequency is not None and radio.rabi is not None:
+        frequencies = options.sweep("--rf-frequency", radio.rf_frequency, "frequency")
+        rabi = options.quantity("--rabi", radio.rabi, "frequency", positive=True)
+        result = scan_rf(register, phased(chosen.sequence), frequencies, rabi, pulse)
+        length += f", {timing}, RF Rabi frequency {format_quantity(rabi, 'frequency')}"
+    elif len(counts) > 1:
+        each = [phased(pattern.with_count(count).one()) if count else None for count in counts]
+        result, length = scan_pulses(register, each, pulse), timing
+    else:
+        times = None if chosen.swept == "duration" else chosen.values
+        played = phased(chosen.sequence), chosen.scales
+        result = explain_sweep(register, *played, half_spacing=times, pulse=pulse, predict=predict)
+
+    title = _title(f"{chosen.name}, {length}", phases, pulse)
+    if isinstance(result, Scan):
+        key, values, columns = result.swept, result.values, {"coherence": result.coherence}
+    else:
+        key, values, columns = chosen.swept, chosen.values, _columns(result)
     if output:
-        table = {f"{chosen.swept}_s": chosen.values, **columns}
-        write_csv(output, table, comments=[f"{register_file.name}: {title}", *sweep.warnings])
+        table = {key + _UNITS[key]: values, **columns}
+        write_csv(output, table, comments=[f"{register_file.name}: {title}", *result.warnings])
     if plot:
         from spinfilter.plots.spectrum import plot_spectrum
 
-        save_figure(plot_spectrum(sweep, title=title, by_duration=by_duration), plot)
+        save_figure(plot_spectrum(result, title=title, by_duration=key == "duration"), plot)
     if as_json:
-        arrays = {chosen.swept: chosen.values, **columns}
-        explained = {"dips": list(map(asdict, sweep.dips)), "warnings": sweep.warnings}
-        print_json({key: array.tolist() for key, array in arrays.items()} | explained)
+        arrays = {name: array.tolist() for name, array in {key: values, **columns}.items()}
+        print_json(arrays | {"dips": dip_records(result), "warnings": result.warnings})
     else:
-        _report(sweep, title)
-    warn(*sweep.warnings)
+        print_report(result, title)
+    warn(*result.warnings)
     wrote(output, plot)
 
 
@@ -97,8 +130,8 @@ def _columns(sweep: "Sweep") -> dict[str, "FloatArray"]:
     return columns
 
 
-def _title(name: str, pulses: int, phases: str | None, pulse: "Pulse | None") -> str:
-    parts = [name, f"{pulses} pulse{'s' * (pulses != 1)}"]
+def _title(name: str, phases: str | None, pulse: "Pulse | None") -> str:
+    parts = [name]
     if pulse:
         parts.append(f"{format_quantity(pulse.width, 'time')} {pulse.shape}")
         parts += [f"detuned by {format_quantity(pulse.detuning, 'frequency')}"] * bool(
@@ -106,37 +139,3 @@ def _title(name: str, pulses: int, phases: str | None, pulse: "Pulse | None") ->
         )
         parts += [f"amplitude {pulse.amplitude_error:+.2%}"] * bool(pulse.amplitude_error)
     return ", ".join(parts + [f"{phases} phases"] * bool(phases))
-
-
-def _report(sweep: "Sweep", title: str) -> None:
-    signal = sweep.coherence
-    if len(signal) == 1:
-        say(f"{title}: L = {signal[0]:.6f}.")
-    else:
-        say(f"{title}: {len(signal):,} points, L from {signal.min():.3f} to {signal.max():.3f}.")
-    if found := sweep.prediction:
-        say(
-            f"The filter's signal is off by up to {abs(found.coherence - signal).max():.3f}"
-            f" (its own estimate is {found.error.max():.3f}), and its Gaussian limit by"
-            f" {abs(found.gaussian - signal).max():.3f}."
-        )
-    if not sweep.dips:
-        return
-    ranked = sorted(sweep.dips, key=lambda dip: (len(dip.spins) == 1, -dip.coherence))
-    clearest = list({dip.spins[0]: dip for dip in ranked}.values())
-    deepest = sorted(clearest, key=lambda dip: dip.coherence)[:_MOST_ROWS]
-    say()
-    print_table(
-        ["clearest dip of", "order", "half spacing (µs)", "L"],
-        (
-            [
-                " + ".join(dip.spins[:3]) + " + ..." * (len(dip.spins) > 3),
-                dip.order,
-                f"{dip.half_spacing * 1e6:.4f}",
-                f"{dip.coherence:.3f}",
-            ]
-            for dip in sorted(deepest, key=lambda dip: dip.half_spacing)
-        ),
-    )
-    if len(sweep.dips) > len(deepest):
-        say(f"--json lists all {len(sweep.dips):,} dips.")

@@ -7,42 +7,44 @@ from matplotlib.axes import Axes
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.plots.style import GREY, plain
-from spinfilter.sensing.dips import Dip
+from spinfilter.sensing.dips import Dip, Mark
 
 # What fits side by side above axes that span a figure.
 MOST_LABELS = 48
 _LONGEST_NAME = 12
 
 
-def label_dips(
-    axes: Axes, dips: Iterable[Dip], *, unit: float = 1e-6, most: int = MOST_LABELS
-) -> None:
+def label_dips(axes: Axes, dips: Iterable[Dip], *, unit: float = 1e-6) -> None:
+    """`label_marks` for a sweep of the half spacing, where 1 on the x axis is `unit` in s."""
+    label_marks(axes, as_marks(dips, unit))
+
+
+def as_marks(dips: Iterable[Dip], unit: float) -> list[Mark]:
+    """The dips at their half spacings in units of `unit`."""
+    return [Mark(dip.half_spacing / unit, dip.coherence, dip.spins, dip.depth) for dip in dips]
+
+
+def label_marks(axes: Axes, marks: Iterable[Mark]) -> None:
     """Write the spins' names above `axes`, each with a line down to its dip.
 
-    Set the x limits first. If there are too many dips, each spin's deepest comes first.
-
-    Args:
-        unit: What 1 on the x axis stands for, s.
-        most: The most labels to draw.
+    Set the x limits first. If there are too many dips, the deepest are named.
     """
     left, right = axes.get_xlim()
-    shown = _choose([dip for dip in dips if left <= dip.half_spacing / unit <= right], most)
-    places = np.array([dip.half_spacing / unit for dip in shown])
-    fractions = (places - left) / (right - left)
-    for dip, place, at, moved in zip(
-        shown, places, fractions, _spread(fractions, 0.85 / most), strict=True
-    ):
+    inside = [mark for mark in marks if left <= mark.place <= right]
+    shown = sorted(sorted(inside, key=lambda mark: mark.coherence)[:MOST_LABELS])
+    fractions = np.array([(mark.place - left) / (right - left) for mark in shown])
+    for mark, at, moved in zip(shown, fractions, _spread(fractions, 0.85 / MOST_LABELS), strict=True):
         line = {"color": GREY, "linewidth": 0.5}
         axes.annotate(
             "",
-            (place, dip.coherence),
+            (mark.place, mark.coherence),
             (at, 1.0),
             textcoords="axes fraction",
             arrowprops={"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "alpha": 0.4, **line},
             zorder=1,
         )
         axes.annotate(
-            _label(dip),
+            _label(mark.spins),
             (at, 1.0),
             (moved, 1.07),
             xycoords="axes fraction",
@@ -54,16 +56,9 @@ def label_dips(
         )
 
 
-def _label(dip: Dip) -> str:
-    names = [n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…" for n in dip.spins[:2]]
-    return plain("+".join(names) + "+…" * (len(dip.spins) > 2))
-
-
-def _choose(dips: list[Dip], most: int) -> list[Dip]:
-    deepest = sorted(dips, key=lambda dip: -dip.depth)
-    firsts = {dip.spins[0]: dip for dip in reversed(deepest)}
-    ranked = sorted(deepest, key=lambda dip: firsts[dip.spins[0]] is not dip)
-    return sorted(ranked[:most], key=lambda dip: dip.half_spacing)
+def _label(spins: tuple[str, ...]) -> str:
+    names = [n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…" for n in spins[:2]]
+    return plain("+".join(names) + "+…" * (len(spins) > 2))
 
 
 def _spread(places: FloatArray, gap: float) -> FloatArray:

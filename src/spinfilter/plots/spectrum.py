@@ -6,42 +6,68 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.figure import Figure
 
-from spinfilter.model.arrays import FloatArray
-from spinfilter.plots.dips import MOST_LABELS, label_dips
+from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.plots.dips import MOST_LABELS, as_marks, label_marks
 from spinfilter.plots.style import BLUE, GREEN, ORANGE, new_figure, plain
+from spinfilter.sensing.dips import Mark
+from spinfilter.sensing.scans import Scan
 from spinfilter.sensing.spectrum import Sweep
 
-_MOST_ROWS = 4
+_USUAL_ROWS, _MOST_ROWS = 4, 12
 _MOST_POINTS = 4000
 
 
-def plot_spectrum(sweep: Sweep, *, title: str = "", by_duration: bool = False) -> Figure:
-    """L against the half spacing or the duration, over several rows if there are many dips."""
-    x = (sweep.duration if by_duration else sweep.half_spacing) * 1e6
-    rows = min(_MOST_ROWS, max(1, math.ceil(2 * len(sweep.dips) / MOST_LABELS)))
-    figure, panels = new_figure(rows, height=1.6 + 2.4 * rows, sharey=True)
+def plot_spectrum(sweep: Sweep | Scan, *, title: str = "", by_duration: bool = False) -> Figure:
+    """L against what was swept, over as many rows as it takes to name the dips."""
     curves = [(sweep.coherence, "exact", BLUE, "-")]
-    if sweep.prediction:
-        curves.append((sweep.prediction.coherence, "filter, cos(A·t·F)", ORANGE, "--"))
-        curves.append((sweep.prediction.gaussian, "its Gaussian limit", GREEN, ":"))
+    if isinstance(sweep, Scan):
+        unit, label = (1, "pulses") if sweep.swept == "pulses" else (1e3, "radio frequency (kHz)")
+        x, marks = sweep.values / unit, [m._replace(place=m.place / unit) for m in sweep.dips]
+    else:
+        x = (sweep.duration if by_duration else sweep.half_spacing) * 1e6
+        label = "duration (µs)" if by_duration else "half spacing (µs)"
+        marks = as_marks(sweep.dips, sweep.half_spacing[-1] / x[-1])
+        if sweep.prediction:
+            curves.append((sweep.prediction.coherence, "filter, cos(A·t·F)", ORANGE, "--"))
+            curves.append((sweep.prediction.gaussian, "its Gaussian limit", GREEN, ":"))
 
-    bounds = np.linspace(0, len(x) - 1, rows + 1).astype(int)
+    bounds = _row_bounds(x, marks)
+    figure, panels = new_figure(len(bounds) - 1, height=2.4 * len(bounds) - 0.8, sharey=True)
     for axes, (start, stop) in zip(panels, pairwise(bounds), strict=True):
         part, marker = slice(start, stop + 1), "." if len(x) < 50 else ""
-        for values, label, colour, dashes in curves:
+        for values, name, colour, dashes in curves:
             points = _thinned(x[part], values[part])
-            axes.plot(*points, dashes, marker=marker, color=colour, linewidth=0.9, label=label)
+            axes.plot(*points, dashes, marker=marker, color=colour, linewidth=0.9, label=name)
         if len(x) > 1:
             axes.set_xlim(x[start], x[stop])
         axes.set(ylim=(min(-0.05, min(c[0].min() for c in curves) - 0.05), 1.05))
         axes.set_ylabel("coherence L")
-        label_dips(axes, sweep.dips, unit=sweep.half_spacing[-1] / x[-1])
-    panels[-1].set_xlabel("duration (µs)" if by_duration else "half spacing (µs)")
-    if sweep.prediction:
+        label_marks(axes, marks)
+    if _most_in_a_row(x[bounds], marks) > MOST_LABELS:
+        label += "\nOnly the deepest dips are named. A shorter sweep names them all."
+    panels[-1].set_xlabel(label)
+    if len(curves) > 1:
         legend = panels[0].get_legend_handles_labels()
         figure.legend(*legend, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(plain(title))
     return figure
+
+
+def _row_bounds(x: FloatArray, marks: list[Mark]) -> IntArray:
+    """Where the rows start and end. They are equally long, unless that would leave a dip unnamed."""
+    least = min(_USUAL_ROWS, max(1, math.ceil(2 * len(marks) / MOST_LABELS)))
+    for rows in range(least, _MOST_ROWS + 1):
+        bounds = np.linspace(0, len(x) - 1, rows + 1).astype(np.int64)
+        if _most_in_a_row(x[bounds], marks) <= MOST_LABELS:
+            return bounds
+    groups = np.array_split([mark.place for mark in marks], _MOST_ROWS)
+    between = [(before[-1] + after[0]) / 2 for before, after in pairwise(groups)]
+    return np.array([0, *x.searchsorted(between), len(x) - 1])
+
+
+def _most_in_a_row(edges: FloatArray, marks: list[Mark]) -> int:
+    places = np.array([mark.place for mark in marks])
+    return max(int(((low <= places) & (places <= high)).sum()) for low, high in pairwise(edges))
 
 
 def _thinned(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:

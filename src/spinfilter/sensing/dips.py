@@ -1,6 +1,8 @@
 """Finding the dips of a spectrum, and the spins that make them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.physics.resonances import resonance_step
+from spinfilter.sensing.tilt import own_nitrogen
 
 # Only the deepest minima are explained, which bounds the work on a very long sweep.
 _MOST_MINIMA = 3000
@@ -19,6 +22,8 @@ _MOST_MINIMA = 3000
 _VISIBLE = 0.02
 # A spin shares a dip if it alone makes this part of what the leading spin makes.
 _SHARE = 0.5
+# A spin that lowers L by less than this is not named.
+_LEAST_DEPTH = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,15 @@ class Dip:
     depth: float
 
 
+class Mark(NamedTuple):
+    """A dip in a sweep of any quantity: its `place` in that quantity, and the rest as in `Dip`."""
+
+    place: float
+    coherence: float
+    spins: tuple[str, ...]
+    depth: float
+
+
 def mean_half_spacing(sequence: Sequence) -> float:
     """duration/2N in s, which is what a sweep sets. With no pulse, it is half the duration."""
     return sequence.duration / (2 * max(sequence.pulses, 1))
@@ -51,7 +65,7 @@ def find_dips(
     half_spacing: FloatArray,
     signal: FloatArray,
     *,
-    least_depth: float = 0.1,
+    least_depth: float = _LEAST_DEPTH,
     unit: float | None = None,
     pulse: Pulse | None = None,
 ) -> tuple[Dip, ...]:
@@ -66,13 +80,13 @@ def find_dips(
         pulse: The real pulses, so that their false harmonics are named too.
     """
     at = _minima(signal)
-    names = register.names
+    names = source_names(register)
     with np.errstate(divide="ignore"):
         # The frequency whose resonances a spin has, also if it reverses its sense at each pulse.
         frequencies = 1 / (4 * resonance_step(register.vectors))
     if register.bath:
         larmor = register.bath.line(register.field, register.levels).centre
-        names, frequencies = (*names, "bath"), np.append(frequencies, larmor)
+        frequencies = np.append(frequencies, larmor)
     if not (at.size and names and sequence.pulses):
         return ()
     unit = unit or mean_half_spacing(sequence)
@@ -81,23 +95,49 @@ def find_dips(
     leaders, deepest = depths.argmax(axis=0), depths.max(axis=0)
 
     frequencies = frequencies[leaders]
+    if nitrogen := own_nitrogen(register):
+        # 14N has two lines. A dip belongs to the one for which 4·f·(half spacing) is most odd.
+        lines = nitrogen.tilted.frequencies()
+        nearest = abs(np.outer(4 * lines, half_spacing[at]) % 2 - 1).argmin(axis=0)
+        frequencies = np.where(leaders == nitrogen.at, lines[nearest], frequencies)
     resonances = _resonance_numbers(sequence, frequencies * scales, unit)
     found: dict[tuple[int, int], Dip] = {}
     for j in np.argsort(-deepest, kind="stable"):
         # An overdriven resonance has many minima, of which the deepest stands for all.
         key = int(leaders[j]), int(resonances[j])
         if deepest[j] >= least_depth and key not in found:
-            sharing = np.flatnonzero(depths[:, j] >= max(_SHARE * deepest[j], least_depth))
-            ranked = sharing[np.argsort(-depths[sharing, j], kind="stable")]
             place = float(half_spacing[at[j]])
             found[key] = Dip(
                 place,
                 float(signal[at[j]]),
-                tuple(names[spin] for spin in ranked),
+                _sharing(names, depths[:, j], least_depth),
                 int(2 * frequencies[j] * place),
                 float(deepest[j]),
             )
     return tuple(sorted(found.values(), key=lambda dip: dip.half_spacing))
+
+
+def name_minima(
+    names: tuple[str, ...],
+    places: FloatArray,
+    signal: FloatArray,
+    depths_at: Callable[[int], FloatArray],
+) -> tuple[Mark, ...]:
+    """Each minimum of `signal` that something explains, left to right.
+
+    Args:
+        depths_at: How far each of `names` alone lowers L at the point with this index.
+    """
+    marks = []
+    for at in np.sort(_minima(signal)).tolist():
+        if spins := _sharing(names, depths := depths_at(at), _LEAST_DEPTH):
+            marks.append(Mark(float(places[at]), float(signal[at]), spins, float(depths.max())))
+    return tuple(marks)
+
+
+def source_names(register: Register) -> tuple[str, ...]:
+    """What the rows of `own_depths` stand for."""
+    return register.names + ("bath",) * bool(register.bath)
 
 
 def own_depths(
@@ -115,9 +155,17 @@ def own_depths(
     depths = np.empty((len(register.spins) + bool(register.bath), len(scales)))
     for spin in range(len(register.spins)):
         depths[spin] = bare - signal(spin, spin + 1)
+    if nitrogen := own_nitrogen(register):
+        depths[nitrogen.at] = 1 - nitrogen.tilted.coherence(sequence, scales)
     if register.bath:
         depths[-1] = -np.expm1(-noise_decay(sequence, register.control_spectra[-1:], scale=scales))
     return depths
+
+
+def _sharing(names: tuple[str, ...], depths: FloatArray, least: float) -> tuple[str, ...]:
+    """Those that share a dip, the strongest first."""
+    sharing = np.flatnonzero(depths >= max(_SHARE * depths.max(initial=0), least))
+    return tuple(names[at] for at in sharing[np.argsort(-depths[sharing], kind="stable")])
 
 
 def _minima(signal: FloatArray) -> IntArray:

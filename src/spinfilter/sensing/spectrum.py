@@ -1,25 +1,28 @@
-"""The control's coherence as the time between its pulses is swept."""
+"""The control's coherence over a sweep."""
 
 import math
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.dynamics.coupled import nuclear_signal
 from spinfilter.dynamics.finite import require_affordable
 from spinfilter.filters.noise import noise_decay
 from spinfilter.filters.signal import FilterSignal, filter_signal
 from spinfilter.model.arrays import FloatArray, finite_array
-from spinfilter.model.errors import InputError, SpinfilterWarning, require_count, require_finite
+from spinfilter.model.errors import InputError, SpinfilterWarning, require_count
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
-from spinfilter.model.sequence import MAX_DURATION, MAX_PULSES, Sequence, cpmg
-from spinfilter.model.units import MAX_SWEEP_POINTS, format_quantity
+from spinfilter.model.sequence import MAX_PULSES, Sequence, cpmg
+from spinfilter.model.units import MAX_SWEEP_POINTS
 from spinfilter.sensing.dips import Dip, find_dips, mean_half_spacing
+from spinfilter.sensing.scans import MOST_COUNTS, scan_pulses, scan_rf
+from spinfilter.sensing.signal import exact_signal as exact_signal
+from spinfilter.sensing.signal import spin_cost
 
 # A pattern's half spacing. Dividing by a power of two changes no digit of a time.
 _UNIT = 2.0**-20
@@ -29,70 +32,78 @@ def spectrum(
     register: Register,
     sequence: Sequence | None = None,
     *,
-    pulses: int | None = None,
+    pulses: ArrayLike | None = None,
     half_spacing: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     phases: str | None = None,
     seed: int = 0,
     pulse: Pulse | None = None,
+    rf_frequency: ArrayLike | None = None,
+    rabi: float | None = None,
 ) -> FloatArray:
-    """The coherence L = exp(−decay)·Π tr(U₊†U₋)/(2I + 1), for which P = (1 + L)/2.
+    """The coherence L = exp(−decay)·tr(U₊†U₋)/dimension, for which P = (1 + L)/2.
 
-    The nuclei evolve exactly, and the decay is that of the register's control noise and bath.
-    Real pulses are exact for up to 32 nuclear states, and approximate beyond.
+    The decay is that of the register's control noise and bath. Couplings between nuclei are exact
+    for up to 64 states and real pulses for up to 32. Beyond, each is approximate, with a warning
+    where that shows. One of the time, `pulses` and `rf_frequency` may be swept.
 
     Args:
         sequence: Any sequence, which the sweep stretches as a whole.
-        pulses: The pulse count of CPMG, in place of `sequence`.
-        half_spacing: s, any shape, which the result takes. For uneven pulses it is duration/2N,
+        pulses: The pulse count of CPMG, in place of `sequence`. Several counts make a sweep.
+        half_spacing: s, any shape. For uneven pulses it is duration/2N,
             which for `axy` is a fifth of the half spacing of its groups.
         spacing: Twice that, in its place.
         scale: Or factors by which to stretch `sequence`. With no sweep, it is played as it is.
         phases, seed: A phase pattern in place of the sequence's own, as in `with_phases`.
         pulse: The real π pulses, which keep their width. They are instantaneous unless given.
+        rf_frequency, rabi: Radio frequency between the pulses (DDRF), and its Rabi frequency, Hz.
+
+    Returns:
+        L, in the shape of what is swept.
+
+    Examples:
+        >>> from spinfilter import Register, Spin
+        >>> register = Register(0.04035, spins=[Spin("C18", 36.308e3, 26.62e3)])
+        >>> spectrum(register, pulses=32, half_spacing=[4.9e-6, 4.994e-6]).round(1).tolist()
+        [1.0, 0.1]
+        >>> spectrum(register, pulses=[0, 32, 64], half_spacing=4.994e-6).round(1).tolist()
+        [1.0, 0.1, -1.0]
     """
     if (sequence is None) == (pulses is None):
         raise InputError("give either pulses (for CPMG) or a sequence")
-    if sequence is None:
-        if half_spacing is None and spacing is None:
-            raise InputError("give either half_spacing or spacing (the whole time between pulses)")
-        require_count("pulses", pulses or 0, most=MAX_PULSES)
-        sequence = _cpmg_pattern(pulses, phases, seed)
-    elif not isinstance(sequence, Sequence):
+    if (rf_frequency is None) != (rabi is None):
+        raise InputError("give both rf_frequency and rabi, or neither")
+    if sequence is None and half_spacing is None and spacing is None:
+        raise InputError("give either half_spacing or spacing (the whole time between pulses)")
+    if sequence is not None and not isinstance(sequence, Sequence):
         raise InputError("sequence must be a Sequence; give a pulse count as pulses=")
-    elif phases is not None:
-        sequence = with_phases(sequence, phases, seed=seed)
-    signal, found = exact_signal(
-        register, sequence, _scales(sequence, half_spacing, spacing, scale), pulse
-    )
+
+    def pattern(count: Any) -> Sequence:
+        if sequence is None:
+            require_count("pulses", count, most=MAX_PULSES)
+            return _cpmg_pattern(count, phases, seed)
+        return sequence if phases is None else with_phases(sequence, phases, seed=seed)
+
+    counts = np.asarray(pulses)
+    played = _cpmg_pattern(1, None, 0) if counts.ndim else pattern(pulses)
+    scales = _scales(played, half_spacing, spacing, scale)
+    if (counts.ndim > 0) + (rf_frequency is not None) + (scales.size != 1) > 1:
+        raise InputError("sweep only one of the time, pulses and rf_frequency")
+    if counts.ndim:
+        require_count("the number of pulse counts", counts.size, most=MOST_COUNTS)
+        each = (pattern(n).scaled(scales.item()) if n else None for n in counts.ravel().tolist())
+        scan = scan_pulses(register, list(each), pulse)
+        signal, found = scan.coherence.reshape(counts.shape), scan.warnings
+    elif rf_frequency is not None and rabi is not None:
+        frequencies = finite_array("rf_frequency", rf_frequency, signed=False)
+        scan = scan_rf(register, played.scaled(scales.item()), frequencies.ravel(), rabi, pulse)
+        signal, found = scan.coherence.reshape(frequencies.shape), scan.warnings
+    else:
+        signal, found = exact_signal(register, played, scales, pulse)
     for message in found:
         warnings.warn(message, SpinfilterWarning, stacklevel=2)
     return signal
-
-
-def exact_signal(
-    register: Register, sequence: Sequence, scales: FloatArray, pulse: Pulse | None
-) -> tuple[FloatArray, tuple[str, ...]]:
-    """L with noise and bath at each of the finite `scales`, and what to know about it."""
-    if pulse is not None and not isinstance(pulse, Pulse):
-        raise InputError("pulse must be a Pulse, such as Pulse(40e-9); the count is pulses=")
-    require_count("the number of points", scales.size, least=0, most=MAX_SWEEP_POINTS)
-    longest = sequence.duration * float(scales.max(initial=0))
-    require_finite("the longest duration", longest, limit=MAX_DURATION, unit="s")
-    require_affordable(_steps(sequence) * len(register.spins) * scales.size)
-
-    signal, found = nuclear_signal(register, sequence, scales, pulse)
-    found = register.caveats + found
-    if spectra := register.control_spectra:
-        signal *= np.exp(-noise_decay(sequence, spectra, scale=scales))
-    t2_star = register.shortest_t2_star
-    if longest > t2_star / 2:
-        found += (
-            f"Sequences last up to {format_quantity(longest, 'time', 3)}, so the nuclear T2* of"
-            f" {format_quantity(t2_star, 'time', 3)} will blur the dips. The signal leaves it out.",
-        )
-    return signal, found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +138,7 @@ def explain_sweep(
         half_spacing: At each scale, s, if that is not the sequence's mean one.
     """
     if predict:
-        require_affordable(100 * _steps(sequence) * len(register.spins) * scales.size)
+        require_affordable(100 * spin_cost(sequence) * len(register.spins) * scales.size)
     signal, found = exact_signal(register, sequence, scales, pulse)
     times = scales * mean_half_spacing(sequence) if half_spacing is None else half_spacing
     durations = scales * sequence.duration
@@ -166,11 +177,6 @@ def _sampling_warnings(register: Register, durations: FloatArray) -> tuple[str, 
 def _cpmg_pattern(pulses: int, phases: str | None, seed: int) -> Sequence:
     pattern = cpmg(pulses, _UNIT)
     return pattern if phases is None else with_phases(pattern, phases, seed=seed)
-
-
-def _steps(sequence: Sequence) -> float:
-    """Rough time for one nucleus at one scale, ns."""
-    return sum(3 * len(block.waits) + math.log2(block.repeats) for block in sequence.blocks)
 
 
 def _scales(
