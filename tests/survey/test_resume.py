@@ -8,7 +8,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spinfilter.model.errors import InputError
+from spinfilter.plots.survey import plot_survey
 from spinfilter.survey.near_sites import HyperfineTable
+
+FILES = Path(__file__).parent.parent / "files"
 
 
 @pytest.fixture
@@ -90,6 +93,7 @@ def test_rows_joined_from_two_runs_count_once(small, replay, path):
         ({"max_duration": 1e-3, "max_pulses": 14}, "not 1 ms; max_pulses 12, not 14"),
         ({"min_spacing": 0}, "min_spacing"),
         ({"grid": 4e-9}, "grid 1 ns, not 4 ns"),
+        ({"keep": "none"}, "keep all, not none"),
         ({"effort": 1}, "effort 0.001, not 1.0"),
     ],
 )
@@ -108,7 +112,7 @@ def test_an_unrelated_file_is_left_alone(small, inline, path, content):
     assert path.read_bytes() == content
 
 
-@pytest.mark.parametrize("damage", [b"", b"oops\n", b"0.03,0.002,-1,0,,,,,,,,,,,\n"])
+@pytest.mark.parametrize("damage", [b"", b"oops\n", b"0.03,0.002,-1,0,,,,,,,,,,,,,\n"])
 def test_damage_in_the_middle_is_named_and_nothing_is_cut(small, inline, path, damage):
     lines = small.data.splitlines(keepends=True)
     place = next(i for i, line in enumerate(lines) if line.split(b",")[3:4] == [b"2"])
@@ -129,10 +133,38 @@ def test_a_second_survey_cannot_write_to_the_same_file(small, replay, path):
 
 
 def test_a_stored_survey_of_format_1_still_reports(small, inline, path):
-    stored = (Path(__file__).parent.parent / "files" / "format_1" / "survey.csv").read_bytes()
+    stored = (FILES / "format_1" / "survey.csv").read_bytes()
     path.write_bytes(stored)
     survey = small.run(path, executor=inline)
     rows = [line for line in stored.split() if line.startswith(b"0.03,") and b",C" in line]
     assert survey.points[0].candidates == len(rows) / 10 > 0
+    assert survey.measure == "fidelity" and "without couplings" in survey.warnings[-1]
+    assert survey.points[0].sliced.mean[survey.thresholds.index(0.999)] == 0.2
+    assert plot_survey(survey).get_supxlabel() == "fidelity threshold"
     assert path.read_bytes() == stored and not inline.calls
     assert [file.name for file in path.parent.iterdir()] == ["s.csv"]
+
+
+def test_a_stored_survey_of_format_2_counts_its_scores(small, inline, path):
+    path.write_bytes(stored := (FILES / "format_2" / "survey.csv").read_bytes())
+    survey = small.run(path, executor=inline)
+    scores = [line.split(b",")[-1] for line in stored.split() if line.startswith(b"0.03,")]
+    good = sum(float(score or 0) >= 0.9 for score in scores)
+    assert survey.measure == "score" and survey.points[0].sliced.mean[0] == good / 10 > 0
+    assert path.read_bytes() == stored and not inline.calls
+
+
+@pytest.mark.parametrize("layout", [1, 2])
+def test_another_releases_survey_never_gains_rows(small, inline, path, layout):
+    stored = (FILES / f"format_{layout}" / "survey.csv").read_bytes()
+    path.write_bytes(torn := re.sub(rb"version: \S+", b"version: 0.0.9", stored)[:-20])
+    with pytest.raises(InputError, match=r"spinfilter 0\.0\.9, and cannot gain rows.*centres=9"):
+        small.run(path, executor=inline)
+    assert small.run(path, executor=inline, centres=9).centres == 9
+    assert path.read_bytes() == torn and not inline.calls
+
+
+def test_a_newer_format_is_refused(small, inline, path):
+    path.write_bytes(small.data.replace(b"format 2", b"format 3"))
+    with pytest.raises(InputError, match="needs a newer spinfilter"):
+        small.run(path, executor=inline)

@@ -37,6 +37,7 @@ def test_a_row_is_what_design_gives_for_that_centre(small):
         limits = {"max_pulses": 12, "max_duration": 60e-6, "effort": 0.001}
         gate = design(register, row["spin"], family=family, **limits)
         assert float(row[f"{family}_fidelity"]) == pytest.approx(gate.fidelity, abs=1e-8)
+        assert float(row[f"{family}_score"]) == pytest.approx(gate.score, abs=1e-8)
         assert int(row[f"{family}_pulses"]) == gate.sequence.pulses
         assert float(row[f"{family}_duration_s"]) == pytest.approx(gate.duration)
 
@@ -52,7 +53,7 @@ def test_every_centre_has_rows_and_those_without_candidates_count(small):
         for family, counts in (("cpmg", point.cpmg), ("sliced", point.sliced)):
             for i, threshold in enumerate(small.survey.thresholds):
                 good = [
-                    int(r["centre"]) for r in rows if float(r[f"{family}_fidelity"]) >= threshold
+                    int(r["centre"]) for r in rows if float(r[f"{family}_score"]) >= threshold
                 ]
                 qubits = np.bincount(good, minlength=10)
                 assert counts.mean[i] == pytest.approx(qubits.mean())

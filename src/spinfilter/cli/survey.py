@@ -42,6 +42,9 @@ def command(
     effort: Annotated[
         float, Option(metavar="FACTOR", help="Scales the work of the search.")
     ] = 0.02,
+    keep: Annotated[
+        str, Option(metavar="all|none", help="Whether flips of the other spins count against a gate.")
+    ] = "all",
     workers: Annotated[
         int | None, Option(metavar="N", help="Local processes. One for each core unless given.")
     ] = None,
@@ -77,6 +80,7 @@ def command(
                 min_spacing=shared.quantity("--min-spacing", min_spacing, "time"),
                 grid=shared.quantity("--grid", grid, "time", positive=True),
                 effort=effort,
+                keep=keep,
                 scheduler=scheduler,
                 workers=workers,
                 progress=progress,
@@ -110,11 +114,12 @@ def _values(option: str, texts: list[str], kind: Kind) -> list[float]:
 
 def _print_report(survey: "Survey") -> None:
     centres = f"{survey.centres:,} centre{'s' * (survey.centres != 1)}"
-    say(f"Qubits in a centre that reach each fidelity: mean of {centres} ± its standard error.")
+    measure, symbol = survey.measure, "F" if survey.measure == "fidelity" else "score"
+    say(f"Qubits in a centre that reach each {measure}: mean of {centres} ± its standard error.")
     say()
     places = [survey.thresholds.index(threshold) for threshold in _SHOWN]
     print_table(
-        ["field", "13C", "candidates", "gates", *(f"F ≥ {threshold}" for threshold in _SHOWN)],
+        ["field", "13C", "candidates", "gates", *(f"{symbol} ≥ {threshold}" for threshold in _SHOWN)],
         (
             [
                 format_quantity(point.field, "field"),

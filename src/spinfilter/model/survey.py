@@ -13,7 +13,7 @@ class Setting(NamedTuple):
 
 
 class Row(NamedTuple):
-    """One candidate and its two gates, in SI."""
+    """One candidate and its two gates, in SI. A survey of format 1 has its fidelities as scores."""
 
     spin: str
     distance: float
@@ -26,6 +26,15 @@ class Row(NamedTuple):
     sliced_fidelity: float
     sliced_pulses: int
     sliced_duration: float
+    cpmg_score: float
+    sliced_score: float
+
+
+class Maker(NamedTuple):
+    """The format of a survey's file, and the version of spinfilter that computed its rows."""
+
+    format: int
+    version: str
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Usable qubits against the fidelity asked of them."""
+"""Usable qubits against the score asked of them."""
 
 import math
 
@@ -35,7 +35,7 @@ def plot_survey(survey: Survey) -> Figure:
     panels[0].legend(frameon=False, loc="upper right")
     centres = f"{survey.centres:,} centre{'s' * (survey.centres != 1)}"
     figure.suptitle(f"Mean of {centres}, with its standard error", fontsize="medium")
-    figure.supxlabel("fidelity threshold", fontsize="medium")
+    figure.supxlabel(f"{survey.measure} threshold", fontsize="medium")
     figure.supylabel("usable qubits in a centre", fontsize="medium")
     return figure
 

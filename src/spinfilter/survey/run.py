@@ -14,7 +14,8 @@ from spinfilter.files.survey.journal import open_journal
 from spinfilter.files.survey.layout import MOST_JOBS
 from spinfilter.files.text import PathLike
 from spinfilter.model.arrays import finite_array
-from spinfilter.model.errors import InputError, require_count
+from spinfilter.model.errors import InputError, choose, require_count
+from spinfilter.model.register import CONTROLS
 from spinfilter.survey.cluster import ClusterWorkers
 from spinfilter.survey.lattice import NATURAL_ABUNDANCE
 from spinfilter.survey.local import LocalWorkers
@@ -42,6 +43,7 @@ def run_survey(
     min_spacing: float = 100e-9,
     grid: float = 1e-9,
     effort: float = 0.02,
+    keep: str = "all",
     executor: Executor | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -51,25 +53,39 @@ def run_survey(
 
     Each centre goes into the CSV file at `path` as it finishes. If the file holds a survey with
     the same settings, only the missing centres are computed; any other file is refused. The rows
-    do not depend on the workers, or on how often the survey was interrupted.
+    do not depend on the workers, or on how often the survey was interrupted. A survey by another
+    release is reported, but never added to.
 
     Args:
         field, concentration: T, and the fraction of ¹³C. Lists sweep every pair of them.
         centres: How many to draw for each pair.
         seed, control, nuclear_t2_star, hyperfine_table: As for `random_register`.
         angle, max_duration, max_pulses, min_spacing, grid, effort: As for `design`.
+        keep: "all" counts the flips of every other listed spin against a gate, and "none" of none.
         executor: Any `concurrent.futures` executor, which is left running. Without this or
             `scheduler`, processes are started on the local cores.
         scheduler: The address of a Dask scheduler.
         workers: How many local processes to start; one a core by default. With `executor`, how
             many workers to keep busy; up to 64 by default.
         progress: Called with (done, total) at the start and after each centre.
+
+    Returns:
+        For each field and concentration, how many spins of a centre reach each score.
+
+    Examples:
+        >>> from concurrent.futures import ThreadPoolExecutor
+        >>> from tempfile import TemporaryDirectory
+        >>> quick = {"concentration": 0.001, "max_pulses": 8, "max_duration": 40e-6}
+        >>> with TemporaryDirectory() as folder, ThreadPoolExecutor(1) as executor:
+        ...     path = f"{folder}/survey.csv"
+        ...     run_survey(path, field=0.04, centres=2, seed=0, executor=executor, **quick).centres
+        2
     """
     setup = SurveySetup(
         fields=_sweep("field", field),
         concentrations=_sweep("concentration", concentration),
         seed=seed,
-        control=control,
+        control=choose("control", control, CONTROLS),
         nuclear_t2_star=nuclear_t2_star,
         hyperfine_table=hyperfine_table,
         search=Search(
@@ -79,6 +95,7 @@ def run_survey(
             min_spacing=min_spacing,
             grid=grid,
             effort=effort,
+            keep=choose("keep", keep, ("all", "none")),
         ),
     )
     require_count("centres", centres, most=MOST_JOBS // len(setup.settings))
@@ -99,6 +116,13 @@ def run_survey(
     # BLAS has one limit for the whole process, so worker threads cannot each keep their own.
     with open_journal(path, setup, setup.described()) as journal, threadpool_limits(1):
         done = sum(job in journal for job in range(total))
+        if journal.is_closed and done < total:
+            whole = next(job for job in range(total) if job not in journal) // len(setup.settings)
+            raise InputError(
+                f"{path}: holds a survey of format {journal.maker.format} by spinfilter"
+                f" {journal.maker.version}, and cannot gain rows from this release's model. Choose"
+                " another name" + f", or give `centres={whole}` to report it as it is" * (whole > 0)
+            )
         if progress:
             progress(done, total)
         if done < total:
@@ -109,7 +133,7 @@ def run_survey(
                     done += 1
                     if progress:
                         progress(done, total)
-        survey = summarise(setup, centres, journal.results())
+        survey = summarise(setup, centres, journal.results(), journal.maker)
         journal.finish()
     return survey
 

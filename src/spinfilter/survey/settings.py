@@ -28,6 +28,7 @@ class Search:
     min_spacing: float
     grid: float
     effort: float
+    keep: str = "all"
     version: str = VERSION
 
     def __post_init__(self) -> None:
@@ -97,4 +98,5 @@ class SurveySetup(Jobs):
             "min_spacing": exact_quantity(search.min_spacing, "time"),
             "grid": exact_quantity(search.grid, "time"),
             "effort": repr(float(search.effort)),
+            "keep": search.keep,
         }

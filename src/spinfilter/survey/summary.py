@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.survey import Row, Setting
+from spinfilter.model.survey import Maker, Row, Setting
 from spinfilter.model.units import format_quantity
 from spinfilter.survey.candidates import MAX_COUPLING
 from spinfilter.survey.lattice import DIPOLE_FAILS, NATURAL_ABUNDANCE
@@ -72,7 +72,8 @@ class Survey:
 
     Attributes:
         centres: How many were drawn for each point, those without a candidate included.
-        thresholds: The fidelities at which qubits are counted, from 0.9 to 0.9999.
+        thresholds: The scores at which qubits are counted, from 0.9 to 0.9999.
+        measure: "score", or "fidelity" for a file of format 1, which has no scores.
         points: One for each field and concentration.
         assumptions: What the figures rest on, in words.
     """
@@ -82,10 +83,11 @@ class Survey:
     points: tuple[SurveyPoint, ...]
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    measure: str = "score"
 
 
 def summarise(
-    setup: SurveySetup, centres: int, results: Iterable[tuple[int, tuple[Row, ...]]]
+    setup: SurveySetup, centres: int, results: Iterable[tuple[int, tuple[Row, ...]]], maker: Maker
 ) -> Survey:
     """The summary of the first `centres` centres, from each job's number and rows."""
     steps = np.arange(len(THRESHOLDS))
@@ -98,10 +100,10 @@ def summarise(
             continue
         if (missing := len(rows) + 1 - histograms[setting].shape[-1]) > 0:
             histograms[setting] = np.pad(histograms[setting], [(0, 0), (0, 0), (0, missing)])
-        fidelities = np.reshape([(r.cpmg_fidelity, r.sliced_fidelity) for r in rows], (-1, 2, 1))
-        histograms[setting][[[0], [1]], steps, (fidelities >= THRESHOLDS).sum(axis=0)] += 1
+        scores = np.reshape([(r.cpmg_score, r.sliced_score) for r in rows], (-1, 2, 1))
+        histograms[setting][[[0], [1]], steps, (scores >= THRESHOLDS).sum(axis=0)] += 1
         candidates[setting] += len(rows)
-        origins.update(row.origin for row in rows if row.sliced_fidelity >= 0.99)
+        origins.update(row.origin for row in rows if row.sliced_score >= 0.99)
     points = (
         SurveyPoint(
             **setting._asdict(),
@@ -112,21 +114,36 @@ def summarise(
         for setting, (cpmg, sliced) in histograms.items()
     )
     found = list(_warnings(setup, origins))
+    if maker.format == 1:
+        found.append(
+            f"This survey was computed by spinfilter {maker.version}, without couplings between"
+            " nuclei and without flips of other spins. A new one may find fewer qubits."
+        )
     if surplus:
         found.append(f"The file holds more centres. They are kept, but only {centres} are counted.")
     return Survey(
         centres=centres,
         thresholds=THRESHOLDS,
         points=tuple(points),
-        assumptions=_assumptions(setup),
+        assumptions=_assumptions(setup, maker),
+        measure="score" if maker.format > 1 else "fidelity",
         warnings=tuple(found),
     )
 
 
-def _assumptions(setup: SurveySetup) -> tuple[str, ...]:
+def _assumptions(setup: SurveySetup, maker: Maker) -> tuple[str, ...]:
     search, t2_star = setup.search, setup.nuclear_t2_star
     dephasing = f"nuclear T2* of {format_quantity(t2_star, 'time')}" if t2_star else "no dephasing"
     table = f", and a table of {setup.hyperfine_table.label}" if setup.hyperfine_table else ""
+    counted = f"crosstalk, the bath, {dephasing}"
+    left_out = "pulse width and errors, other noise on the control"
+    if maker.format == 1:
+        left_out += ", couplings between nuclei, flips of the other spins"
+    elif search.keep == "all":
+        counted += ", couplings between the listed nuclei, flips of every other listed spin"
+    else:
+        counted += ", couplings between the listed nuclei"
+        left_out += ", flips of the other spins"
     return (
         f"Centres: NV along the field, control {setup.control}, point-dipole couplings{table}.",
         f"Gates: conditional {format_quantity(search.angle, 'angle')} about any axis, within"
@@ -134,8 +151,8 @@ def _assumptions(setup: SurveySetup) -> tuple[str, ...]:
         f" effort {search.effort:g}. More effort finds somewhat better sliced gates.",
         f"Candidates: spins coupled by at most {format_quantity(MAX_COUPLING, 'frequency')} that"
         " can turn far enough within the limits and are not buried in the bath.",
-        f"Counted: crosstalk, the bath, {dephasing}.",
-        "Left out: pulse width and errors, other noise on the control, couplings between nuclei.",
+        f"Counted: {counted}.",
+        f"Left out: {left_out}.",
     )
 
 
@@ -145,7 +162,8 @@ def _warnings(setup: SurveySetup, origins: Counter[str]) -> Iterator[str]:
             f"{near} of the {origins.total()} qubits above 0.99 lie within {DIPOLE_FAILS * 1e9:g}"
             " nm, where the point dipole fails. A hyperfine table can supply their couplings."
         )
-    # Couplings between nuclei limit T2* to about 10 ms at natural abundance, and grow in step.
+    # Couplings between nuclei limit T2* to about 10 ms at natural abundance, and grow in step. Those
+    # to the spins that are not listed still do so for the outer listed ones.
     densest = max(setup.concentrations)
     likely = 10e-3 * NATURAL_ABUNDANCE / densest if densest else math.inf
     if (setup.nuclear_t2_star or math.inf) > 2 * likely:

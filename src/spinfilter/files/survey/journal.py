@@ -11,14 +11,19 @@ from typing import BinaryIO
 from filelock import FileLock, Timeout
 
 from spinfilter.files.output import atomic
-from spinfilter.files.survey.layout import block_text, check_head, head_text, read_blocks
+from spinfilter.files.survey.layout import FORMAT, block_text, check_head, head_text, read_blocks
 from spinfilter.files.text import PathLike
 from spinfilter.model.errors import InputError, located
 from spinfilter.model.survey import Jobs, Row
 
 
 class Journal:
-    """An open survey file. Memory holds only where each job's rows are, in 12 bytes a job."""
+    """An open survey file. Memory holds only where each job's rows are, in 12 bytes a job.
+
+    Attributes:
+        maker: What computed its rows.
+        is_closed: That was another release, so the file is only read.
+    """
 
     def __init__(self, path: PathLike, file: BinaryIO, jobs: Jobs, stated: dict[str, str]) -> None:
         self._path, self._file, self._jobs, self._stated = path, file, jobs, stated
@@ -29,11 +34,12 @@ class Journal:
         if head.startswith(found := file.read(len(head))):
             self._append(head[len(found) :])
         with located(path):
-            check_head(file, stated)
+            self.maker = check_head(file, stated)
             end = file.tell()
             for job, _, start, end in read_blocks(file, jobs, stated):
                 self._note(job, start, end)
-        if file.seek(0, os.SEEK_END) > end:
+        self.is_closed = self.maker != (FORMAT, stated["version"])
+        if not self.is_closed and file.seek(0, os.SEEK_END) > end:
             file.truncate(end)
 
     def __contains__(self, job: int) -> bool:
@@ -53,7 +59,7 @@ class Journal:
 
     def finish(self) -> None:
         """Put the rows in the order of their jobs, so that the file is the same on every run."""
-        if self._in_order:
+        if self._in_order or self.is_closed:
             return
         with atomic(self._path) as final:
             final.write(head_text(self._stated))

@@ -1,15 +1,19 @@
 """The text of a survey file: a head with the settings, then a block of rows for each centre."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+from spinfilter.files.schema import require_format
 from spinfilter.model.errors import InputError
-from spinfilter.model.survey import Jobs, Row, Setting
+from spinfilter.model.survey import Jobs, Maker, Row, Setting
 
 MOST_JOBS = 10_000_000
 
-_TITLE = "# spinfilter survey, format 1"
+FORMAT = 2
+
+_TITLE = "# spinfilter survey, format "
 _JOB_COLUMNS = ("field_t", "concentration", "centre", "candidates")
 # Each of a Row's values: its column, how it is written, and how it is read.
 _ROW_COLUMNS = (
@@ -24,8 +28,12 @@ _ROW_COLUMNS = (
     ("sliced_fidelity", ".8f", float),
     ("sliced_pulses", "d", int),
     ("sliced_duration_s", ".9g", float),
+    ("cpmg_score", ".8f", float),
+    ("sliced_score", ".8f", float),
 )
-_HEADER = ",".join([*_JOB_COLUMNS, *(name for name, _, _ in _ROW_COLUMNS)])
+# Format 1 has no scores, and does not state what is kept.
+_COLUMNS = {1: _ROW_COLUMNS[:-2], 2: _ROW_COLUMNS}
+_UNSTATED = {1: ("keep",), 2: ()}
 _LONGEST_LINE = 100_000
 
 
@@ -41,7 +49,7 @@ class Block(NamedTuple):
 def head_text(stated: dict[str, str]) -> bytes:
     """The lines above the first row."""
     settings = (f"# {key}: {value}" for key, value in stated.items())
-    return "".join(f"{line}\n" for line in (_TITLE, *settings, _HEADER)).encode()
+    return "".join(f"{line}\n" for line in (f"{_TITLE}{FORMAT}", *settings, _header(FORMAT))).encode()
 
 
 def block_text(jobs: Jobs, job: int, rows: tuple[Row, ...]) -> bytes:
@@ -55,38 +63,42 @@ def block_text(jobs: Jobs, job: int, rows: tuple[Row, ...]) -> bytes:
     return "".join(f"{lead},{','.join(line)}\n" for line in cells).encode()
 
 
-def check_head(file: BinaryIO, stated: dict[str, str]) -> None:
+def check_head(file: BinaryIO, stated: dict[str, str]) -> Maker:
     """Refuse anything but a survey with these settings, and leave the file at its first row."""
     file.seek(0)
-    if _text(file.readline(_LONGEST_LINE)) != _TITLE:
+    if not (title := re.fullmatch(f"{_TITLE}([0-9]{{1,9}})", _text(file.readline(_LONGEST_LINE)))):
         raise InputError("exists, and is no survey that can be resumed; choose another name")
-    differences = []
-    for number, (key, wanted) in enumerate(stated.items(), 2):
-        name, _, found = _text(file.readline(_LONGEST_LINE)).partition(": ")
+    require_format(layout := int(title[1]), FORMAT)
+    found = {}
+    for number, key in enumerate((key for key in stated if key not in _UNSTATED[layout]), 2):
+        name, _, found[key] = _text(file.readline(_LONGEST_LINE)).partition(": ")
         if name != f"# {key}":
             raise InputError(f"line {number}: should state the {key}; choose another name")
-        if found != wanted:
-            differences.append(f"{key} {found[:200]}, not {wanted}")
+    maker = Maker(layout, found.pop("version")[:40])
+    differences = [
+        f"{key} {text[:200]}, not {stated[key]}" for key, text in found.items() if text != stated[key]
+    ]
     if differences:
         raise InputError(
             f"holds a survey with {'; '.join(differences)}."
             " Use its settings to resume, or choose another name"
         )
-    if (line := file.readline(_LONGEST_LINE))[-1:] != b"\n" or _text(line) != _HEADER:
+    if (line := file.readline(_LONGEST_LINE))[-1:] != b"\n" or _text(line) != _header(layout):
         raise InputError("its column names were changed; choose another name")
+    return maker
 
 
 def read_blocks(file: BinaryIO, jobs: Jobs, stated: dict[str, str]) -> Iterator[Block]:
     """The whole blocks of a survey file. A last block that was cut short is passed over."""
-    check_head(file, stated)
-    start, number = file.tell(), len(stated) + 2
+    layout = check_head(file, stated).format
+    start, number = file.tell(), len(stated) - len(_UNSTATED[layout]) + 2
     rows: list[Row] = []
     while (line := file.readline()).endswith(b"\n"):
         number += 1
         if not line.strip():
             continue
         try:
-            job, count, row = _parse(_text(line), jobs)
+            job, count, row = _parse(_text(line), jobs, layout)
             if not rows:
                 opened = job, count
             elif (job, count) != opened or any(row and row.spin == r.spin for r in rows):
@@ -102,15 +114,22 @@ def read_blocks(file: BinaryIO, jobs: Jobs, stated: dict[str, str]) -> Iterator[
             start, rows = stop, []
 
 
-def _parse(line: str, jobs: Jobs) -> tuple[int, int, Row | None]:
+def _header(layout: int) -> str:
+    return ",".join([*_JOB_COLUMNS, *(name for name, _, _ in _COLUMNS[layout])])
+
+
+def _parse(line: str, jobs: Jobs, layout: int) -> tuple[int, int, Row | None]:
     field, concentration, centre, count, *cells = line.split(",")
     job = jobs.number(int(centre), Setting(float(field), float(concentration)))
     if not 0 <= job < MOST_JOBS or int(count) < 0:
         raise ValueError
-    if not int(count) and cells == [""] * len(_ROW_COLUMNS):
+    if not int(count) and cells == [""] * len(_COLUMNS[layout]):
         return job, 0, None
-    row = Row._make(read(cell) for cell, (_, _, read) in zip(cells, _ROW_COLUMNS, strict=True))
-    if not int(count) or not math.isfinite(row.cpmg_fidelity + row.sliced_fidelity):
+    values = {name: read(cell) for cell, (name, _, read) in zip(cells, _COLUMNS[layout], strict=True)}
+    for family in ("cpmg", "sliced"):
+        values.setdefault(f"{family}_score", values[f"{family}_fidelity"])
+    row = Row._make(values.values())
+    if not int(count) or not math.isfinite(row.cpmg_score + row.sliced_score):
         raise ValueError
     return job, int(count), row
 
