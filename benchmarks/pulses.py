@@ -1,20 +1,17 @@
 """Real pulses: speed against QuTiP, and the error of the approximation for many nuclei."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import qutip
-from spinfilter.dynamics.finite_gate import pulsed_gate
 from timing import best_time, report
 
-from spinfilter.dynamics.exact import coherence, propagators
+from spinfilter.dynamics.exact import coherence
 from spinfilter.dynamics.finite import pulsed_coherence
 from spinfilter.files.register import load_register
-from spinfilter.model.gate import Rotation
-from spinfilter.model.phases import suitable_pattern, with_phases
-from spinfilter.model.pulse import SHAPES, Pulse
-from spinfilter.model.sequence import cpmg, sliced
+from spinfilter.model.phases import with_phases
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import cpmg
 from spinfilter.sensing.spectrum import spectrum
 
 DELFT = load_register(Path(__file__).parent.parent / "examples" / "delft27.toml")
@@ -25,10 +22,6 @@ PULSES = {
     "200 ns": Pulse(200e-9),
     "100 ns, 1 MHz, 3 %": Pulse(100e-9, detuning=1e6, amplitude_error=0.03),
 }
-
-
-def some(names):
-    return replace(DELFT, spins=[DELFT.spins[DELFT.index(name)] for name in names])
 
 
 def qutip_xy8(register, half_spacings, width, cycles):
@@ -49,29 +42,25 @@ def qutip_xy8(register, half_spacings, width, cycles):
     return np.array(signal)
 
 
-def against_qutip():
-    register, times = some(["C5"]), np.linspace(0.4e-6, 2e-6, 200)
+def against_qutip(points):
+    register, times = DELFT.only(["C5"]), np.linspace(0.4e-6, 2e-6, points)
+    pulse = Pulse(40e-9)
 
     def ours():
-        return spectrum(register, pulses=32, half_spacing=times, phases="xy8", pulse=Pulse(40e-9))
+        return spectrum(register, pulses=32, half_spacing=times, phases="xy8", pulse=pulse)
 
     def theirs():
         return qutip_xy8(register, times, 40e-9, 4)
 
-    print(f"XY8, 32 pulses of 40 ns, one 13C, 200 spacings (QuTiP {qutip.__version__})")
+    print(f"XY8, 32 pulses of 40 ns, one 13C, {points:,} spacings (QuTiP {qutip.__version__})")
     report("  largest difference", abs(ours() - theirs()).max(), at_most=1e-8)
-    fast, slow = best_time(ours), best_time(theirs)
+    fast, slow = best_time(ours), best_time(theirs, repeats=3)
     print(f"  {fast * 1e3:.3f} ms against {slow * 1e3:.1f} ms")
-    report("  speed against QuTiP", slow / fast, at_least=50, unit="x")
+    report("  speed against QuTiP", slow / fast, at_least=150, unit="x")
 
 
 def whole_register():
     print("27 spins")
-    sequence = with_phases(sliced([(2, 5e-6 + 1e-9 * i) for i in range(64)]), "xy8")
-    for shape in SHAPES:
-        gate = DELFT, sequence, [Rotation("C18", np.pi / 2, 0, 0)], Pulse(40e-9, shape=shape)
-        time = best_time(lambda gate=gate: pulsed_gate(*gate).fidelity)
-        print(f"  fidelity of 128 unevenly spaced {shape} pulses: {time * 1e3:.1f} ms")
     sweep = {"pulses": 32, "half_spacing": np.linspace(1e-6, 20e-6, 2000), "phases": "xy8"}
     time = best_time(lambda: spectrum(DELFT, **sweep, pulse=Pulse(40e-9)), repeats=2)
     print(f"  XY8 spectrum, 32 pulses of 40 ns, 2,000 spacings: {time:.2f} s")
@@ -90,27 +79,16 @@ def approximation():
         ("strong", STRONGEST[:7], "cpmg"),
         ("crowded", CROWDED, "xy8"),
     ):
-        register, sequence = some(names), with_phases(cpmg(32, 1e-6), pattern)
+        register, sequence = DELFT.only(names), with_phases(cpmg(32, 1e-6), pattern)
         for label, pulse in PULSES.items():
             case = register.vectors, register.dimensions, sequence, pulse
             both = (pulsed_coherence(*case, scale=scales, most_states=most) for most in (128, 1))
             ideal = coherence(register, sequence, scale=scales)
             compare(f"L, 7 {kind} spins, {pattern}, {label}", ideal, *both)
 
-    register, sequence = some(STRONGEST), cpmg(34, 4.994e-6)
-    plus, minus = propagators(register, "C18", sequence)
-    first, second = (plus + minus)[0, 0], (plus - minus)[0, 1]
-    phase = -2 * np.angle(first)
-    rotations = [Rotation("C18", np.pi / 2, np.angle(1j * second) + phase / 2, phase)]
-    ideal = pulsed_gate(register, sequence, rotations, Pulse(1e-15)).fidelity
-    for pattern in (suitable_pattern(34), "cpmg"):
-        for label, pulse in PULSES.items():
-            gate = register, with_phases(sequence, pattern), rotations, pulse
-            both = (pulsed_gate(*gate, most_states=most).fidelity for most in (256, 1))
-            compare(f"F of the C18 gate, 8 spins, {pattern}, {label}", ideal, *both)
-
 
 if __name__ == "__main__":
-    against_qutip()
+    against_qutip(200)
+    against_qutip(2000)
     whole_register()
     approximation()

@@ -81,11 +81,11 @@ def main(pycce_python=None):
     own = best_time(ours, repeats=20)
     print(f"50 spins, CPMG {PULSES}, 2,000 spacings: {own * 1e6:.0f} µs")
     ratio = best_time(lambda: closed_form(a_par, a_perp), repeats=20) / own
-    report("Against NumPy", ratio, at_least=25, unit="×")
+    report("Against NumPy", ratio, at_least=45, unit="×")
     if pycce_python:
         seconds, theirs = json.loads(subprocess.check_output([pycce_python, __file__, "--pycce"]))
         np.testing.assert_allclose(ours(), theirs, atol=1e-9)
-        report("Against PyCCE", seconds / own, at_least=300, unit="×")
+        report("Against PyCCE", seconds / own, at_least=1000, unit="×")
 
     full = large_spectrum(1000, 100_000)
     print(f"1,000 spins, 100,000 spacings: {full:.3f} s")
