@@ -1,14 +1,14 @@
 """How near the spectrum's kernels come to the arithmetic limit of one core.
 
-The limit is the rate of multiply-adds that BLAS reaches in a large matrix product. A kernel's work
+The limit is the rate of multiply-adds of a compiled loop that does nothing else. A kernel's work
 is counted from its formulas, with an addition, a multiplication or a multiply-add as one operation.
 """
 
 from unittest.mock import patch
 
+import numba
 import numpy as np
 from spectrum import HALF_SPACINGS, register_of
-from threadpoolctl import threadpool_limits
 from timing import best_time
 
 import spinfilter as sf
@@ -28,6 +28,16 @@ ECHO_OF_A_PAIR = 3 * PRODUCT + 4 * (PHASES + 4 * SINE_AND_COSINE) + PHASES
 CHANNEL = 4 * (32 + PHASES) + PRODUCT
 
 
+@numba.njit(fastmath={"contract"})
+def multiply_adds(values, rounds):
+    for _ in range(rounds):
+        for i in range(len(values)):
+            x, total = values[i], 0.5
+            for _ in range(12):
+                total = total * x + 0.25
+            values[i] = total
+
+
 def kernel_time(module, name, compute):
     """The time that a kernel takes for its calls within `compute`, s."""
     kernel = getattr(module, name)
@@ -37,9 +47,9 @@ def kernel_time(module, name, compute):
 
 
 def main():
-    matrix = np.ones((768, 768))
-    limit = len(matrix) ** 3 / best_time(lambda: matrix @ matrix)
-    print(f"BLAS: {limit / 1e9:.1f} multiply-adds a nanosecond")
+    values = np.zeros(2048)
+    limit = 100 * 12 * len(values) / best_time(lambda: multiply_adds(values, 100))
+    print(f"The limit: {limit / 1e9:.1f} multiply-adds a nanosecond")
 
     def show(label, items, operations, module, name, compute):
         each = kernel_time(module, name, compute) / items
@@ -61,5 +71,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with single_threaded(), threadpool_limits(1):
+    with single_threaded():
         main()

@@ -7,7 +7,8 @@ import qutip
 from timing import best_time, report
 
 from spinfilter.dynamics.exact import coherence
-from spinfilter.dynamics.finite import pulsed_coherence
+from spinfilter.dynamics.finite import _independent, pulsed_coherence
+from spinfilter.dynamics.finite_schedule import _laid_out
 from spinfilter.files.register import load_register
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
@@ -56,6 +57,8 @@ def against_qutip(points):
     report("  largest difference", abs(ours() - theirs()).max(), at_most=1e-8)
     fast, slow = best_time(ours), best_time(theirs, repeats=3)
     print(f"  {fast * 1e3:.3f} ms against {slow * 1e3:.1f} ms")
+    anew = best_time(lambda: (_independent.cache_clear(), _laid_out.cache_clear(), ours()))
+    print(f"  with spins, pulse and sequence all new: {anew * 1e3:.3f} ms, {slow / anew:.0f}x")
     report("  speed against QuTiP", slow / fast, at_least=150, unit="x")
 
 

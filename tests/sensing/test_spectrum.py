@@ -13,6 +13,7 @@ from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import alternating, cpmg
+from spinfilter.physics.nitrogen import TiltedNitrogen
 from spinfilter.physics.resonances import find_resonances
 from spinfilter.plots.spectrum import plot_spectrum
 from spinfilter.sensing.spectrum import explain_sweep, spectrum
@@ -223,3 +224,24 @@ def test_dips_have_the_orders_of_the_resonances(control, a_par):
     assert len(sweep.dips) >= 2
     for dip in sweep.dips:
         assert dip.order == abs(places - dip.half_spacing).argmin()
+
+
+def test_every_dip_is_named_in_the_plot(delft):
+    sweep = explain_sweep(delft, cpmg(64, 1.0), np.linspace(1e-6, 25e-6, 12_000))
+    labels = [text for axes in plot_spectrum(sweep).axes for text in axes.texts if text.get_text()]
+    assert len(labels) >= len(sweep.dips) > 4 * 48
+
+
+def test_a_tilted_field_gives_the_nitrogens_dips():
+    spins = Spin("N", 3.03e6, 0, isotope="15N"), Spin("C", 3e4, 3e4)
+    aligned, times = Register(0.03, spins=spins), np.linspace(1e-7, 6e-7, 800)
+    tilted, sequence = replace(aligned, field_tilt=0.05), cpmg(16, 1.0)
+    sweep = explain_sweep(tilted, sequence, times)
+    own = TiltedNitrogen("15N", 0.03, 0.05, (0, -1)).coherence(sequence, times)
+    others = spectrum(aligned, sequence, scale=times)
+    assert sweep.coherence == pytest.approx(own * others, abs=1e-9) and own.min() < 0
+    assert [dip.order for dip in sweep.dips if dip.spins == ("N",)] == [0, 1]
+    real = spectrum(tilted, with_phases(sequence, "xy8"), scale=times, pulse=Pulse(1e-9))
+    assert real == pytest.approx(sweep.coherence, abs=0.01)
+    with pytest.warns(SpinfilterWarning, match="nitrogen, which is not listed"):
+        spectrum(tilted.only(["C"]), sequence, scale=times)

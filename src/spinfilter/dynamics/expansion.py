@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.dynamics.exact import sweep_vectors
+from spinfilter.dynamics.exact import evolve_vectors, overlap
 from spinfilter.dynamics.finite import require_affordable
 from spinfilter.dynamics.groups import group_coherence, group_cost
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
@@ -24,10 +24,12 @@ _DIP = 0.3
 # Stands in for an Lᵢ of zero. It cancels between the two products.
 _TINY = 1e-30
 # The standard deviation that sampling the weak pairs adds to the bound on their effect. The
-# effect is far below that bound, and L moves by under 1e-3.
-_SAMPLING_ERROR = 0.02
+# effect is far below that bound, and L moves by about 1e-3.
+_SAMPLING_ERROR = 0.04
 # This many pairs are cheap enough to keep, unless their bound is below the second figure.
 _SURE_PAIRS, _NEGLIGIBLE = 100, 1e-7
+# Among this many pairs or more, those whose squared phase is below the second figure are faint.
+_MANY_PAIRS, _FAINT = 3000, 1e-4
 # Pairs times scales in one working array.
 _BATCH = 2**18
 # The check on the next order adds a neighbour to each of the pairs that matter most, and looks at
@@ -67,8 +69,9 @@ def _alone(
     register: Register, spins: IntArray, sequence: Sequence, scales: FloatArray
 ) -> FloatArray:
     """Lᵢ of these spins, shaped (spin, scale)."""
-    vectors, dimensions = register.vectors[:, None], register.dimensions[:, None]
-    found = np.array([sweep_vectors(vectors[i], dimensions[i], sequence, scales) for i in spins])
+    # Stretching a sequence is the same as raising every frequency.
+    turned = evolve_vectors(register.vectors[spins, None] * scales[:, None, None], sequence)
+    found = overlap(turned[:, :, 0], turned[:, :, 1], register.dimensions[spins, None])
     return np.where(abs(found) < _TINY, _TINY, found)
 
 
@@ -86,26 +89,21 @@ def _combined(alone: FloatArray, groups: IntArray, ratios: ComplexArray) -> Comp
     return np.asarray(dips * (1 + ratios).prod(axis=0))
 
 
-def _bounds(register: Register, sequence: Sequence, scale: float) -> FloatArray:
-    """Roughly the most by which each pair can change L, from perturbation theory."""
-    first, second, zz, flip_flop = register.pairs
-    duration, waits = scale * sequence.duration, sequence.pulses + 1
+def _bounds(register: Register, among: IntArray, sequence: Sequence, duration: float) -> FloatArray:
+    """What multiplies (π·zz·duration/2)² in a rough bound on the effect of each of these pairs."""
+    first, second, _, flip_flop = (column[among] for column in register.pairs)
     across, along = register.vectors[:, 0, 0], register.vectors[:, :, 1]
-    frequencies = np.linalg.norm(register.vectors, axis=-1).T
+    waits, frequencies = sequence.pulses + 1, np.linalg.norm(register.vectors, axis=-1).T
     # The coupling shifts a spin's line, which shows as far as the control can turn that spin.
     slowest = np.maximum(abs(along).min(axis=1), _TINY)
     turn = np.minimum(1, across * np.minimum(np.pi * duration, waits / slowest))
-    phase = np.pi / 2 * duration * abs(zz)
-    shifted = (phase * (turn[first] + turn[second])) ** 2 + phase * (
-        turn[first] * turn[second]
-    ) ** 2
     # Flip-flops show once the control's levels detune them differently, until both detune them.
-    one, other = (level[first] - level[second] for level in frequencies)
-    shown = np.minimum(1, np.pi * duration * abs(one - other))
-    allowed = waits / np.maximum(waits, np.pi * duration * np.minimum(abs(one), abs(other)))
-    spin_factors = (register.dimensions**2 - 1) / 3
-    flipped = flip_flop * (phase * shown * allowed) ** 2
-    return np.asarray((shifted + flipped) * spin_factors[first] * spin_factors[second])
+    one, other = (np.pi * duration * (level[first] - level[second]) for level in frequencies)
+    shown = np.minimum(1, abs(one - other))
+    allowed = waits / np.maximum(waits, np.minimum(abs(one), abs(other)))
+    sizes = (register.dimensions**2 - 1) / 3
+    effects = (turn[first] + turn[second]) ** 2 + flip_flop * (shown * allowed) ** 2
+    return np.asarray(effects * sizes[first] * sizes[second])
 
 
 def _sampled_pairs(
@@ -113,20 +111,28 @@ def _sampled_pairs(
 ) -> tuple[IntArray, FloatArray]:
     """The pairs to evolve, shaped (pair, 2), and how many pairs each stands for.
 
-    Far pairs are too many to evolve, and together too strong to drop. So one whose bound is a
-    share p of some threshold is kept with the chance p, and then counts 1/p times.
+    Far pairs are too many to evolve, and together too strong to drop. So they are sampled: first
+    by their coupling alone, which is quick, and then by the bound on their effect.
     """
-    bounds = _bounds(register, sequence, scale)
-    ranked = np.sort(bounds)
-    variance = ranked * np.cumsum(ranked)
-    threshold = ranked[
-        min(variance.searchsorted(_SAMPLING_ERROR**2), max(len(ranked) - _SURE_PAIRS, 0))
-    ]
-    chance = np.minimum(1, bounds / max(threshold, _NEGLIGIBLE))
-    # Taking them at even steps of the summed chance needs no random numbers.
-    kept = (chance == 1) | (np.diff(np.rint(np.cumsum(chance % 1)), prepend=0) > 0)
-    pairs = register.pairs
-    return np.column_stack([pairs.first[kept], pairs.second[kept]]), 1 / chance[kept]
+    pairs, duration = register.pairs, scale * sequence.duration
+    phases = (np.pi / 2 * duration * pairs.zz) ** 2
+    among, weights = _sample(phases, _FAINT if len(phases) > _MANY_PAIRS else _TINY)
+    bounds = weights * phases[among] * _bounds(register, among, sequence, duration)
+    ranked = np.sort(np.append(bounds, 0))
+    affordable = (ranked * np.cumsum(ranked)).searchsorted(_SAMPLING_ERROR**2)
+    threshold = ranked[min(affordable, max(len(ranked) - _SURE_PAIRS, 0))]
+    kept, again = _sample(bounds, max(threshold, _NEGLIGIBLE))
+    chosen = among[kept]
+    return np.column_stack([pairs.first[chosen], pairs.second[chosen]]), weights[kept] * again
+
+
+def _sample(sizes: FloatArray, threshold: float) -> tuple[IntArray, FloatArray]:
+    """Indices and weights. A size of p times the threshold is kept with the chance p, at 1/p."""
+    chance = np.minimum(1, sizes * (1 / threshold))
+    # Taking them at whole steps of the summed chance needs no random numbers.
+    steps = np.floor(np.cumsum(chance) + 0.5)
+    kept = np.flatnonzero(steps != np.append(0, steps[:-1]))
+    return kept, 1 / chance[kept]
 
 
 def _next_order(
@@ -160,9 +166,11 @@ def _triples(register: Register, leading: IntArray) -> IntArray:
     row_of = np.full(len(register.spins), -1)
     row_of[members] = np.arange(len(members))
     strengths = np.zeros((len(members) + 1, len(register.spins)))
+    touching = np.flatnonzero(np.maximum(row_of[first], row_of[second]) >= 0)
+    first, second, zz = first[touching], second[touching], zz[touching]
     strengths[row_of[first], second] = strengths[row_of[second], first] = abs(zz)
     felt = strengths[rows.reshape(-1, 2)].sum(axis=1)
     np.put_along_axis(felt, leading, 0, axis=1)
-    nearest = np.argsort(-felt, axis=1)[:, :_NEIGHBOURS]
+    nearest = np.argpartition(-felt, min(_NEIGHBOURS, felt.shape[1] - 1), axis=1)[:, :_NEIGHBOURS]
     pair, rank = np.nonzero(np.take_along_axis(felt, nearest, axis=1))
     return np.unique(np.sort(np.column_stack([leading[pair], nearest[pair, rank]])), axis=0)

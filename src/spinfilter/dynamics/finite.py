@@ -1,12 +1,12 @@
 """Propagators and coherence under pulses of finite width. Noise and the bath are not included."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.dynamics.finite_cluster import Cluster, cluster, evolve, product_cost
+from spinfilter.dynamics.finite_cluster import Cluster, Pulsed, cluster, evolve, play_train, under_pulse, product_cost
 from spinfilter.dynamics.finite_many import (
     BATCH,
     NODES,
@@ -15,6 +15,7 @@ from spinfilter.dynamics.finite_many import (
     joint_channels,
 )
 from spinfilter.dynamics.finite_schedule import PulseTrain, pulse_train
+from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
 from spinfilter.model.errors import InputError
 from spinfilter.model.pulse import Pulse
@@ -69,7 +70,8 @@ def pulsed_coherence(
     train = pulse_train(sequence, pulse, least_scale=float(flat.min()))
     if is_exact(dimensions, most_states):
         states = 2 * math.prod(dimensions.tolist())
-        method = partial(_exact, system or cluster(vectors[None], dimensions))
+        key = as_input(vectors).tobytes(), tuple(dimensions.tolist()), pulse
+        method = partial(_exact, _along_x(system, pulse) if system else _independent(*key))
         size, cost = 4 * states**2, train.products * product_cost(states)
     else:
         method = partial(_mean_field, vectors, dimensions)
@@ -91,13 +93,23 @@ def require_affordable(nanoseconds: float) -> None:
         )
 
 
-def _exact(system: Cluster, train: PulseTrain, scales: FloatArray) -> ComplexArray:
+# Plans and sweeps of the pulse count put the same nuclei through many sequences.
+@lru_cache(maxsize=8)
+def _independent(vectors: bytes, dimensions: tuple[int, ...], pulse: Pulse) -> Pulsed:
+    nuclei = np.frombuffer(vectors).reshape(1, -1, 2, 2), np.array(dimensions, dtype=np.int64)
+    return _along_x(cluster(*nuclei), pulse)
+
+
+def _along_x(system: Cluster, pulse: Pulse) -> Pulsed:
+    """The system with its control along x, √2 times too long, beside each nuclear state."""
+    return under_pulse(system, pulse, starts=np.tile(np.eye(len(system.energies[0]) // 2), (1, 2, 1)))
+
+
+def _exact(system: Pulsed, train: PulseTrain, scales: FloatArray) -> ComplexArray:
     """The off-diagonal element of the control's final density matrix."""
-    size = system.energies.shape[1] // 2
-    along_x = np.eye(size)[None].repeat(2, axis=0).reshape(1, 2 * size, size)
-    evolved = evolve(system, train, scales, starts=along_x)
+    evolved = play_train(system, train, scales)
     first, second = evolved.reshape(len(scales), 2, -1).swapaxes(0, 1)
-    return np.asarray(np.einsum("sk,sk->s", first, second.conj()) / (2 * size))
+    return np.asarray(np.vecdot(second, first) / evolved.shape[2])
 
 
 def _mean_field(

@@ -26,8 +26,6 @@ from spinfilter.model.pulse import Pulse, piece_areas
 _TILED_STATES = 8
 # Steps in half a shaped pulse: this many, and more for each turn that the system makes in it.
 _STEPS, _STEPS_A_TURN, _MOST_STEPS = 12, 48, 50_000
-# Energies, the matrix of a pulse, and the matrices that come before and after the whole train.
-_Driven = tuple[FloatArray, ComplexArray, ComplexArray, ComplexArray]
 
 
 class Cluster(NamedTuple):
@@ -40,6 +38,15 @@ class Cluster(NamedTuple):
 
     energies: FloatArray
     basis: FloatArray
+
+
+class Pulsed(NamedTuple):
+    """Systems in their eigenstates: the matrix of a pulse, and those into and out of that basis."""
+
+    energies: FloatArray
+    pulses: ComplexArray
+    before: ComplexArray
+    after: ComplexArray
 
 
 def cluster(vectors: FloatArray, dimensions: IntArray) -> Cluster:
@@ -65,6 +72,42 @@ def joined(energies: FloatArray, states: FloatArray) -> Cluster:
     return Cluster(energies.reshape(count, 2 * size), basis)
 
 
+def under_pulse(
+    systems: Cluster,
+    pulse: Pulse,
+    *,
+    offsets: FloatArray | None = None,
+    starts: FloatArray | None = None,
+) -> Pulsed:
+    """All that `evolve` needs apart from the sequence. The keywords are its own."""
+    size = systems.energies.shape[1]
+    signs = np.array([0.5, -0.5]).repeat(size // 2)
+    shifts = np.zeros((len(systems.energies), 1)) if offsets is None else offsets
+    variants = shifts.shape[1]
+    starts = np.eye(size)[None].repeat(variants, axis=0) if starts is None else starts
+    detunings = (pulse.detuning + shifts)[..., None] * signs
+    energies = (systems.energies[:, None] + detunings).reshape(-1, size)
+
+    inverse = systems.basis.swapaxes(1, 2)
+    couplings = inverse @ systems.basis[:, np.arange(size) - size // 2]
+    pulses = _pulse_matrices(energies, couplings.repeat(variants, axis=0), pulse)
+    before = (inverse[:, None] @ starts).astype(np.complex128).reshape(len(energies), size, -1)
+    after = systems.basis.repeat(variants, axis=0).astype(np.complex128)
+    return Pulsed(energies, pulses, before, after)
+
+
+def play_train(systems: Pulsed, train: PulseTrain, scales: FloatArray) -> ComplexArray:
+    """The evolved starts, shaped (system, scale, state, column)."""
+    early, late = train.overhang
+    if early or late:
+        systems = systems._replace(
+            before=systems.before * _free(systems.energies, early)[:, :, None],
+            after=systems.after * _free(systems.energies, late)[:, None, :],
+        )
+    engine = _play_tiled if systems.energies.shape[1] <= _TILED_STATES else _play_dense
+    return engine(systems, train, as_input(scales))
+
+
 def evolve(
     systems: Cluster,
     train: PulseTrain,
@@ -81,29 +124,13 @@ def evolve(
             for which each start must lie in one level of the control.
         starts: The states to evolve, shaped (variant, state, column). The identity unless given.
     """
-    size = systems.energies.shape[1]
-    signs = np.array([0.5, -0.5]).repeat(size // 2)
-    shifts = np.zeros((len(systems.energies), 1)) if offsets is None else offsets
-    variants = shifts.shape[1]
-    starts = np.eye(size)[None].repeat(variants, axis=0) if starts is None else starts
-    detunings = (train.pulse.detuning + shifts)[..., None] * signs
-    energies = (systems.energies[:, None] + detunings).reshape(-1, size)
-
-    inverse = systems.basis.swapaxes(1, 2)
-    couplings = inverse @ systems.basis[:, np.arange(size) - size // 2]
-    pulses = _pulse_matrices(energies, couplings.repeat(variants, axis=0), train.pulse)
-    before = (inverse[:, None] @ starts).astype(np.complex128).reshape(len(energies), size, -1)
-    after = systems.basis.repeat(variants, axis=0).astype(np.complex128)
-    early, late = train.overhang
-    if early or late:
-        before *= _free(energies, early)[:, :, None]
-        after *= _free(energies, late)[:, None, :]
-
-    engine = _play_tiled if size <= _TILED_STATES else _play_dense
-    out = engine((energies, pulses, before, after), as_input(scales), train)
+    pulsed = under_pulse(systems, train.pulse, offsets=offsets, starts=starts)
+    out, (early, late) = play_train(pulsed, train, scales), train.overhang
     if offsets is not None and (train.imbalance or early or late):
+        signs = np.array([0.5, -0.5]).repeat(out.shape[2] // 2)
+        levels = signs if starts is None else signs @ starts**2
         imbalance = train.imbalance * scales + early + (-1) ** train.pulses * late
-        rates = (offsets[..., None] * (signs @ starts**2)).reshape(len(energies), 1, 1, -1)
+        rates = (offsets[..., None] * levels).reshape(len(out), 1, 1, -1)
         out *= _free(rates, -imbalance[:, None, None])
     return out
 
@@ -162,7 +189,7 @@ def _half_pulse(pulse: Pulse, turns: float) -> FloatArray:
     return 2 * whole * piece_areas(pulse.shape, 2 * steps)[: 2 * steps]
 
 
-def _play_tiled(systems: _Driven, scales: FloatArray, train: PulseTrain) -> ComplexArray:
+def _play_tiled(systems: Pulsed, train: PulseTrain, scales: FloatArray) -> ComplexArray:
     energies, pulses, before, after = systems
     out = np.empty((len(energies) * len(scales), *before.shape[1:]), dtype=np.complex128)
     timing = train.waits, train.kicks, train.bounds, train.repeats
@@ -174,7 +201,7 @@ def _play_tiled(systems: _Driven, scales: FloatArray, train: PulseTrain) -> Comp
     return out.reshape(len(energies), len(scales), *before.shape[1:])
 
 
-def _play_dense(systems: _Driven, scales: FloatArray, train: PulseTrain) -> ComplexArray:
+def _play_dense(systems: Pulsed, train: PulseTrain, scales: FloatArray) -> ComplexArray:
     energies, pulses, before, after = systems
     size = energies.shape[1]
     rates = (energies[:, None] * scales[:, None])[..., None]

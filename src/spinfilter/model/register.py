@@ -131,11 +131,11 @@ class Register:
         precession = math.hypot(coupling, first), math.hypot(coupling, second)
         return Dressed((first + second) / 2, coupling, (first - second) / 2, precession, regime)
 
-    @property
+    @cached_property
     def undressed_vectors(self) -> FloatArray:
         """`vectors` in the laboratory's frame, or for a driven spin in that of its drive."""
         terms = np.array([_terms(spin, self.field) for spin in self.spins]).reshape(-1, 3)
-        return lab_vectors(*terms.T, levels=self.levels)
+        return _read_only(lab_vectors(*terms.T, levels=self.levels))
 
     @cached_property
     def vectors(self) -> FloatArray:
