@@ -65,7 +65,7 @@ def main(pycce_python):
     print(f"With finding the pairs: {anew * 1e3:.1f} ms. At the last revival L = {signal[-2]:.2f}")
     for reach, (seconds, theirs) in zip(REACHES, results, strict=True):
         difference = abs(signal - theirs).max()
-        print(f"PyCCE within {reach} Å: {seconds:.2f} s, {seconds / own:.0f}×, off by {difference:.4f}")
+        print(f"PyCCE to {reach} Å: {seconds:.2f} s, {seconds / own:.0f}×, {difference:.4f} off")
         if reach > REACHES[0]:
             report("  largest difference", difference, at_most=0.01)
             report("  speed", seconds / own, at_least=20, unit="×")

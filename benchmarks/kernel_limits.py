@@ -63,7 +63,9 @@ def main():
     uneven, real = np.geomspace(1e-6, 2e-5, points), {"phases": "xy8", "pulse": sf.Pulse(40e-9)}
     show("CPMG 32, even sweep", 50 * points, 7 + CPMG_32, *cpmg, sweep(many))
     show("CPMG 32, uneven sweep", 50 * points, 2 * COSINE + CPMG_32, *cpmg, sweep(many, uneven))
-    show("XY8 32, real pulses", points, XY8_32, finite_cluster, "play", sweep(register_of(1), **real))
+    show(
+        "XY8 32, real pulses", points, XY8_32, finite_cluster, "play", sweep(register_of(1), **real)
+    )
     joined = sweep(register_of(6), HALF_SPACINGS[:256], **real)
     show("Joining a nucleus", 6 * 256 * finite_many.NODES, CHANNEL, finite_many, "compose", joined)
     pair = sf.Register(0.04, spins=many.spins[:2], couplings=[sf.Coupling(("C0", "C1"), 100)])

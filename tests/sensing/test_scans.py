@@ -40,7 +40,7 @@ def test_a_sweep_of_the_pulse_count_is_the_single_counts(delft):
     real = {"half_spacing": 4.994e-6, "phases": "xy8", "pulse": Pulse(40e-9)}
     register = delft.only(["C18", "C19"])
     found = spectrum(register, pulses=[[0, 7], [32, 64]], **real)
-    expected = [1, *(spectrum(register, pulses=count, **real) for count in (7, 32, 64))]
+    expected = [1, *(float(spectrum(register, pulses=count, **real)) for count in (7, 32, 64))]
     assert found.shape == (2, 2) and found.ravel() == pytest.approx(expected, abs=1e-12)
 
 
@@ -89,7 +89,7 @@ def test_command_sweeps_the_pulse_count(cli, delft, delft_file, tmp_path):
     assert found["pulses"] == list(range(0, 97, 4))
     expected = spectrum(delft, pulses=found["pulses"], half_spacing=4.994e-6)
     assert found["coherence"] == pytest.approx(expected)
-    assert [(dip["pulses"], dip["spins"]) for dip in found["dips"]] == [(68, ["C18"])]
+    assert [(dip["pulses"], dip["spins"]) for dip in found["dips"]] == [(64, ["C18"])]
     assert "pulses,coherence\n0," in (tmp_path / "s.csv").read_text("utf-8")
 
 

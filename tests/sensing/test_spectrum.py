@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 from spinfilter.files.register import save_register
 from spinfilter.model.decoupling import ramsey
@@ -229,7 +230,9 @@ def test_dips_have_the_orders_of_the_resonances(control, a_par):
 def test_every_dip_is_named_in_the_plot(delft):
     sweep = explain_sweep(delft, cpmg(64, 1.0), np.linspace(1e-6, 25e-6, 12_000))
     labels = [text for axes in plot_spectrum(sweep).axes for text in axes.texts if text.get_text()]
-    assert len(labels) >= len(sweep.dips) > 4 * 48
+    assert len(labels) >= len(sweep.dips + sweep.side_dips) > 4 * 48
+    deep = find_peaks(-sweep.coherence, height=-0.5, prominence=0.1)[0]
+    assert set(sweep.half_spacing[deep]) <= {d.half_spacing for d in sweep.dips + sweep.side_dips}
 
 
 def test_a_tilted_field_gives_the_nitrogens_dips():

@@ -52,9 +52,7 @@ def test_every_centre_has_rows_and_those_without_candidates_count(small):
         assert point.candidates == len(rows) / 10
         for family, counts in (("cpmg", point.cpmg), ("sliced", point.sliced)):
             for i, threshold in enumerate(small.survey.thresholds):
-                good = [
-                    int(r["centre"]) for r in rows if float(r[f"{family}_score"]) >= threshold
-                ]
+                good = [int(r["centre"]) for r in rows if float(r[f"{family}_score"]) >= threshold]
                 qubits = np.bincount(good, minlength=10)
                 assert counts.mean[i] == pytest.approx(qubits.mean())
                 assert counts.error[i] == pytest.approx(qubits.std(ddof=1) / math.sqrt(10))

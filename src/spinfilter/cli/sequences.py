@@ -217,9 +217,9 @@ class SequenceOptions(PatternOptions):
 class CountOptions(PatternOptions):
     """A named sequence whose pulse count may be swept."""
 
-    pulses: Annotated[  # type: ignore[assignment]
+    pulses: Annotated[
         str | None, Option(metavar="N", help="The number of π pulses, or a sweep: FIRST:LAST:STEP.")
-    ] = None
+    ] = None  # type: ignore[assignment]
 
     def counts(self) -> "range | list[None]":
         """The pulse counts, or one None."""
@@ -227,7 +227,9 @@ class CountOptions(PatternOptions):
 
     def with_count(self, pulses: int | None) -> PatternOptions:
         """The options at one of the counts."""
-        return PatternOptions(**vars(self) | {"pulses": pulses})
+        return PatternOptions(
+            pulses=pulses, **{k: v for k, v in vars(self).items() if k != "pulses"}
+        )
 
 
 def _groups(pulses: int, each: int, what: str) -> int:

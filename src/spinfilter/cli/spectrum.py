@@ -102,6 +102,7 @@ def command(
         result = explain_sweep(register, *played, half_spacing=times, pulse=pulse, predict=predict)
 
     title = _title(f"{chosen.name}, {length}", phases, pulse)
+    key: str
     if isinstance(result, Scan):
         key, values, columns = result.swept, result.values, {"coherence": result.coherence}
     else:

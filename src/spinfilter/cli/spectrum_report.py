@@ -53,6 +53,8 @@ def print_report(result: "Sweep | Scan", title: str) -> None:
     if rows:
         say()
         print_table(["clearest dip of", *headings, "L"], rows)
+    if rows and isinstance(result, Scan) and result.swept == "rf_frequency":
+        say("A spin's dip recurs in steps of 1/(half spacing). `show` lists its true frequency.")
     if len(result.dips) > len(rows):
         say(f"--json lists all {len(result.dips):,} dips.")
 

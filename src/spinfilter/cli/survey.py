@@ -43,7 +43,8 @@ def command(
         float, Option(metavar="FACTOR", help="Scales the work of the search.")
     ] = 0.02,
     keep: Annotated[
-        str, Option(metavar="all|none", help="Whether flips of the other spins count against a gate.")
+        str,
+        Option(metavar="all|none", help="Whether flips of the other spins count against a gate."),
     ] = "all",
     workers: Annotated[
         int | None, Option(metavar="N", help="Local processes. One for each core unless given.")
@@ -119,7 +120,13 @@ def _print_report(survey: "Survey") -> None:
     say()
     places = [survey.thresholds.index(threshold) for threshold in _SHOWN]
     print_table(
-        ["field", "13C", "candidates", "gates", *(f"{symbol} ≥ {threshold}" for threshold in _SHOWN)],
+        [
+            "field",
+            "13C",
+            "candidates",
+            "gates",
+            *(f"{symbol} ≥ {threshold}" for threshold in _SHOWN),
+        ],
         (
             [
                 format_quantity(point.field, "field"),

@@ -50,7 +50,7 @@ def pair_expansion(register: Register, sequence: Sequence, scales: FloatArray) -
     """The expansion to second order, at each of a row of `scales`."""
     groups, weights = _sampled_pairs(register, sequence, float(scales.max()))
     sizes, counts = np.unique(register.dimensions[groups].prod(axis=1), return_counts=True)
-    require_affordable(len(scales) * counts @ [group_cost(size, sequence) for size in sizes])
+    require_affordable(len(scales) * float(counts @ [group_cost(n, sequence) for n in sizes]))
     signal, effects = np.empty(len(scales), dtype=np.complex128), np.zeros(len(groups))
     step = max(256, _BATCH // max(len(groups), len(register.spins)))
     for start in range(0, len(scales), step):
@@ -91,7 +91,8 @@ def _combined(alone: FloatArray, groups: IntArray, ratios: ComplexArray) -> Comp
 
 def _bounds(register: Register, among: IntArray, sequence: Sequence, duration: float) -> FloatArray:
     """What multiplies (π·zz·duration/2)² in a rough bound on the effect of each of these pairs."""
-    first, second, _, flip_flop = (column[among] for column in register.pairs)
+    pairs = register.pairs
+    first, second, flip_flop = pairs.first[among], pairs.second[among], pairs.flip_flop[among]
     across, along = register.vectors[:, 0, 0], register.vectors[:, :, 1]
     waits, frequencies = sequence.pulses + 1, np.linalg.norm(register.vectors, axis=-1).T
     # The coupling shifts a spin's line, which shows as far as the control can turn that spin.

@@ -6,7 +6,15 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.dynamics.finite_cluster import Cluster, Pulsed, cluster, evolve, play_train, under_pulse, product_cost
+from spinfilter.dynamics.finite_cluster import (
+    Cluster,
+    Pulsed,
+    cluster,
+    evolve,
+    play_train,
+    product_cost,
+    under_pulse,
+)
 from spinfilter.dynamics.finite_many import (
     BATCH,
     NODES,
@@ -102,7 +110,9 @@ def _independent(vectors: bytes, dimensions: tuple[int, ...], pulse: Pulse) -> P
 
 def _along_x(system: Cluster, pulse: Pulse) -> Pulsed:
     """The system with its control along x, √2 times too long, beside each nuclear state."""
-    return under_pulse(system, pulse, starts=np.tile(np.eye(len(system.energies[0]) // 2), (1, 2, 1)))
+    return under_pulse(
+        system, pulse, starts=np.tile(np.eye(len(system.energies[0]) // 2), (1, 2, 1))
+    )
 
 
 def _exact(system: Pulsed, train: PulseTrain, scales: FloatArray) -> ComplexArray:

@@ -27,7 +27,7 @@ from spinfilter.model.errors import (
     require_positive,
 )
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.noise import Bath, Noise, NoiseSpectrum
+from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.register import CONTROLS, MAX_SPINS, Register
 
 FORMAT = 2
@@ -40,7 +40,7 @@ _TYPING_FAULTS = {
 }
 
 
-_SPECTRA: dict[str, type[NoiseSpectrum]] = {
+_SPECTRA: dict[str, type] = {
     "white": noise.WhiteNoise,
     "ornstein-uhlenbeck": noise.OrnsteinUhlenbeckNoise,
     "1/f": noise.OneOverFNoise,
@@ -59,7 +59,7 @@ _KEY_TYPES = {
 
 
 @cache
-def _schema(model: type) -> type[Table]:
+def _schema(model: Any) -> type[Table]:
     keys: dict[str, Any] = {
         key.name: (
             _KEY_TYPES.get(key.name, Frequency),

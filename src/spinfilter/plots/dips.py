@@ -33,7 +33,9 @@ def label_marks(axes: Axes, marks: Iterable[Mark]) -> None:
     inside = [mark for mark in marks if left <= mark.place <= right]
     shown = sorted(sorted(inside, key=lambda mark: mark.coherence)[:MOST_LABELS])
     fractions = np.array([(mark.place - left) / (right - left) for mark in shown])
-    for mark, at, moved in zip(shown, fractions, _spread(fractions, 0.85 / MOST_LABELS), strict=True):
+    for mark, at, moved in zip(
+        shown, fractions, _spread(fractions, 0.85 / MOST_LABELS), strict=True
+    ):
         line = {"color": GREY, "linewidth": 0.5}
         axes.annotate(
             "",

@@ -26,7 +26,7 @@ def plot_spectrum(sweep: Sweep | Scan, *, title: str = "", by_duration: bool = F
     else:
         x = (sweep.duration if by_duration else sweep.half_spacing) * 1e6
         label = "duration (µs)" if by_duration else "half spacing (µs)"
-        marks = as_marks(sweep.dips, sweep.half_spacing[-1] / x[-1])
+        marks = sorted(as_marks(sweep.dips + sweep.side_dips, sweep.half_spacing[-1] / x[-1]))
         if sweep.prediction:
             curves.append((sweep.prediction.coherence, "filter, cos(A·t·F)", ORANGE, "--"))
             curves.append((sweep.prediction.gaussian, "its Gaussian limit", GREEN, ":"))
@@ -54,7 +54,7 @@ def plot_spectrum(sweep: Sweep | Scan, *, title: str = "", by_duration: bool = F
 
 
 def _row_bounds(x: FloatArray, marks: list[Mark]) -> IntArray:
-    """Where the rows start and end. They are equally long, unless that would leave a dip unnamed."""
+    """Where the rows start and end. They are equally long, unless that leaves a dip unnamed."""
     least = min(_USUAL_ROWS, max(1, math.ceil(2 * len(marks) / MOST_LABELS)))
     for rows in range(least, _MOST_ROWS + 1):
         bounds = np.linspace(0, len(x) - 1, rows + 1).astype(np.int64)

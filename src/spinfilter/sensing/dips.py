@@ -24,6 +24,8 @@ _VISIBLE = 0.02
 _SHARE = 0.5
 # A spin that lowers L by less than this is not named.
 _LEAST_DEPTH = 0.1
+# Below this L, a minimum is named even if each of its spins lowers L only by the second figure.
+_DEEP, _FAINTEST = 0.6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,22 @@ def find_dips(
         unit: The half spacing of `sequence` itself, s, if that is not its mean one.
         pulse: The real pulses, so that their false harmonics are named too.
     """
+    return sort_minima(
+        register, sequence, half_spacing, signal, least_depth=least_depth, unit=unit, pulse=pulse
+    )[0]
+
+
+def sort_minima(
+    register: Register,
+    sequence: Sequence,
+    half_spacing: FloatArray,
+    signal: FloatArray,
+    *,
+    least_depth: float = _LEAST_DEPTH,
+    unit: float | None = None,
+    pulse: Pulse | None = None,
+) -> tuple[tuple[Dip, ...], tuple[Dip, ...]]:
+    """What `find_dips` gives, and the other deep minima: fringes, and dips of many weak spins."""
     at = _minima(signal)
     names = source_names(register)
     with np.errstate(divide="ignore"):
@@ -88,7 +106,7 @@ def find_dips(
         larmor = register.bath.line(register.field, register.levels).centre
         frequencies = np.append(frequencies, larmor)
     if not (at.size and names and sequence.pulses):
-        return ()
+        return (), ()
     unit = unit or mean_half_spacing(sequence)
     scales = half_spacing[at] / unit
     depths = own_depths(register, sequence, scales, pulse=pulse)
@@ -102,19 +120,19 @@ def find_dips(
         frequencies = np.where(leaders == nitrogen.at, lines[nearest], frequencies)
     resonances = _resonance_numbers(sequence, frequencies * scales, unit)
     found: dict[tuple[int, int], Dip] = {}
+    others = []
     for j in np.argsort(-deepest, kind="stable"):
         # An overdriven resonance has many minima, of which the deepest stands for all.
         key = int(leaders[j]), int(resonances[j])
-        if deepest[j] >= least_depth and key not in found:
-            place = float(half_spacing[at[j]])
-            found[key] = Dip(
-                place,
-                float(signal[at[j]]),
-                _sharing(names, depths[:, j], least_depth),
-                int(2 * frequencies[j] * place),
-                float(deepest[j]),
-            )
-    return tuple(sorted(found.values(), key=lambda dip: dip.half_spacing))
+        place, level = float(half_spacing[at[j]]), float(signal[at[j]])
+        is_named = deepest[j] >= least_depth
+        spins = _sharing(names, depths[:, j], least_depth if is_named else _FAINTEST)
+        dip = Dip(place, level, spins, int(2 * frequencies[j] * place), float(deepest[j]))
+        if is_named and key not in found:
+            found[key] = dip
+        elif level < _DEEP and spins:
+            others.append(dip)
+    return tuple(sorted(found.values(), key=lambda dip: dip.half_spacing)), tuple(others)
 
 
 def name_minima(
@@ -131,7 +149,7 @@ def name_minima(
     marks = []
     for at in np.sort(_minima(signal)).tolist():
         if spins := _sharing(names, depths := depths_at(at), _LEAST_DEPTH):
-            marks.append(Mark(float(places[at]), float(signal[at]), spins, float(depths.max())))
+            marks.append(Mark(places[at].item(), float(signal[at]), spins, float(depths.max())))
     return tuple(marks)
 
 

@@ -20,7 +20,7 @@ from spinfilter.model.ddrf import MOST_SEGMENTS, fill_gaps, gap_phases
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import MAX_FREQUENCY
-from spinfilter.model.pulse import Pulse, room
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
@@ -36,6 +36,8 @@ _AZIMUTHS = 4
 _SPLITTINGS, _LEAST_TURNS = 3, 0.05
 # Rough time for one nucleus in one RF segment, and for making that segment, ns.
 _NUCLEUS_COST, _SEGMENT_COST = 1000, 20_000
+# This many frequencies are chosen points, and no search for dips.
+_FEW = 4
 _ONCE = np.ones(1)
 
 
@@ -62,7 +64,7 @@ class Scan:
 
 def scan_pulses(register: Register, sequences: list[Sequence | None], pulse: Pulse | None) -> Scan:
     """L after each of the sequences. None stands for no pulses in no time."""
-    signal, found = np.ones(len(sequences)), {}
+    signal, found = np.ones(len(sequences)), dict[str, str]()
     for at, sequence in enumerate(sequences):
         if sequence is not None:
             (signal[at],), messages = exact_signal(register, sequence, _ONCE, pulse)
@@ -84,7 +86,11 @@ def scan_pulses(register: Register, sequences: list[Sequence | None], pulse: Pul
 
 
 def scan_rf(
-    register: Register, sequence: Sequence, frequencies: FloatArray, rabi: float, pulse: Pulse | None
+    register: Register,
+    sequence: Sequence,
+    frequencies: FloatArray,
+    rabi: float,
+    pulse: Pulse | None,
 ) -> Scan:
     """L with radio frequency in every gap, at each of `frequencies`.
 
@@ -123,7 +129,11 @@ def scan_rf(
 
 
 def _require_drivable(
-    register: Register, sequence: Sequence, frequencies: FloatArray, rabi: float, pulse: Pulse | None
+    register: Register,
+    sequence: Sequence,
+    frequencies: FloatArray,
+    rabi: float,
+    pulse: Pulse | None,
 ) -> None:
     require_count("the number of radio frequencies", len(frequencies), most=_MOST_FREQUENCIES)
     require_count("the number of pulses", sequence.pulses, most=MOST_SEGMENTS - 1)
@@ -178,7 +188,7 @@ def _rf_warnings(
     found = []
     # A dip is as wide as the sequence resolves, or as the drive broadens it.
     width = max(1 / sequence.duration, rabi)
-    if len(frequencies) > 1 and np.ptp(frequencies) > width * (len(frequencies) - 1):
+    if len(frequencies) > _FEW and np.ptp(frequencies) > width * (len(frequencies) - 1):
         found.append(
             f"The sweep's {len(frequencies):,} points can step over a dip; it needs"
             f" {math.ceil(3 * np.ptp(frequencies) / width):,} to put three on each."

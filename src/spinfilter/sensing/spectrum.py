@@ -19,7 +19,7 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_PULSES, Sequence, cpmg
 from spinfilter.model.units import MAX_SWEEP_POINTS
-from spinfilter.sensing.dips import Dip, find_dips, mean_half_spacing
+from spinfilter.sensing.dips import Dip, mean_half_spacing, sort_minima
 from spinfilter.sensing.scans import MOST_COUNTS, scan_pulses, scan_rf
 from spinfilter.sensing.signal import exact_signal as exact_signal
 from spinfilter.sensing.signal import spin_cost
@@ -112,6 +112,7 @@ class Sweep:
 
     Attributes:
         half_spacing, duration, coherence: At each point.
+        side_dips: Deep minima besides the one of each resonance.
         prediction: What the weak filter expects there, with the same noise and bath.
     """
 
@@ -119,6 +120,7 @@ class Sweep:
     duration: FloatArray
     coherence: FloatArray
     dips: tuple[Dip, ...]
+    side_dips: tuple[Dip, ...]
     prediction: FilterSignal | None
     warnings: tuple[str, ...]
 
@@ -149,11 +151,14 @@ def explain_sweep(
         parts = (decay * part for part in (alone.coherence, alone.gaussian, alone.error))
         prediction = FilterSignal(next(parts), next(parts), next(parts), alone.warnings)
         found += alone.warnings
+    unit = times[-1] / scales[-1]
+    dips, side_dips = sort_minima(register, sequence, times, signal, unit=unit, pulse=pulse)
     return Sweep(
         half_spacing=times,
         duration=durations,
         coherence=signal,
-        dips=find_dips(register, sequence, times, signal, unit=times[-1] / scales[-1], pulse=pulse),
+        dips=dips,
+        side_dips=side_dips,
         prediction=prediction,
         warnings=found + _sampling_warnings(register, durations),
     )

@@ -24,7 +24,12 @@ def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
             found = compare(search.task(register, spin.name), "sliced")
             if not (found.cpmg and found.best):
                 raise InputError(f"{register.source} No gate for {spin.name}: {found.reason}")
-            figures = (*_figures(found.cpmg), *_figures(found.best), found.cpmg.score, found.best.score)
+            figures = (
+                *_figures(found.cpmg),
+                *_figures(found.best),
+                found.cpmg.score,
+                found.best.score,
+            )
             rows.append(Row(spin.name, distance, spin.a_par, spin.a_perp, origin, *figures))
     return tuple(rows)
 

@@ -162,8 +162,8 @@ def _warnings(setup: SurveySetup, origins: Counter[str]) -> Iterator[str]:
             f"{near} of the {origins.total()} qubits above 0.99 lie within {DIPOLE_FAILS * 1e9:g}"
             " nm, where the point dipole fails. A hyperfine table can supply their couplings."
         )
-    # Couplings between nuclei limit T2* to about 10 ms at natural abundance, and grow in step. Those
-    # to the spins that are not listed still do so for the outer listed ones.
+    # Couplings between nuclei limit T2* to about 10 ms at natural abundance, and grow in step.
+    # The outer listed spins have most of their partners in the bath, and still feel that.
     densest = max(setup.concentrations)
     likely = 10e-3 * NATURAL_ABUNDANCE / densest if densest else math.inf
     if (setup.nuclear_t2_star or math.inf) > 2 * likely:

@@ -49,7 +49,9 @@ class Block(NamedTuple):
 def head_text(stated: dict[str, str]) -> bytes:
     """The lines above the first row."""
     settings = (f"# {key}: {value}" for key, value in stated.items())
-    return "".join(f"{line}\n" for line in (f"{_TITLE}{FORMAT}", *settings, _header(FORMAT))).encode()
+    return "".join(
+        f"{line}\n" for line in (f"{_TITLE}{FORMAT}", *settings, _header(FORMAT))
+    ).encode()
 
 
 def block_text(jobs: Jobs, job: int, rows: tuple[Row, ...]) -> bytes:
@@ -76,7 +78,9 @@ def check_head(file: BinaryIO, stated: dict[str, str]) -> Maker:
             raise InputError(f"line {number}: should state the {key}; choose another name")
     maker = Maker(layout, found.pop("version")[:40])
     differences = [
-        f"{key} {text[:200]}, not {stated[key]}" for key, text in found.items() if text != stated[key]
+        f"{key} {text[:200]}, not {stated[key]}"
+        for key, text in found.items()
+        if text != stated[key]
     ]
     if differences:
         raise InputError(
@@ -125,7 +129,9 @@ def _parse(line: str, jobs: Jobs, layout: int) -> tuple[int, int, Row | None]:
         raise ValueError
     if not int(count) and cells == [""] * len(_COLUMNS[layout]):
         return job, 0, None
-    values = {name: read(cell) for cell, (name, _, read) in zip(cells, _COLUMNS[layout], strict=True)}
+    values = {
+        name: read(cell) for cell, (name, _, read) in zip(cells, _COLUMNS[layout], strict=True)
+    }
     for family in ("cpmg", "sliced"):
         values.setdefault(f"{family}_score", values[f"{family}_fidelity"])
     row = Row._make(values.values())
