@@ -64,7 +64,7 @@ def command(
     from spinfilter.survey.run import run_survey
     from spinfilter.survey.workers import RESUME
 
-    shared.prepare_outputs([crystal.hyperfine_table], output, plot=plot, kind="survey")
+    shared.prepare_outputs([crystal.hyperfine_table], output, plot=plot)
     # Dask logs tracebacks for the faults that are reported here in one line.
     logging.disable(logging.NOTSET if scheduler is None else logging.CRITICAL)
     try:

@@ -14,6 +14,7 @@ from typing import Any
 import loky
 
 from spinfilter.gates.compare import compare
+from spinfilter.model.couplings import Coupling
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.register import Register, Spin
 from spinfilter.survey.lattice import Sample
@@ -73,7 +74,8 @@ class LocalWorkers(Workers):
 def _compile(search: Search) -> None:
     """Design one small gate here, so that the workers find the kernels in the cache."""
     spins = Spin("a", 5e4, 5e4), Spin("b", -2e4, 1e4)
-    register = Register(0.04, spins=spins, noise=Noise(nuclear_t2_star=1e-2), bath=Bath(1e4, 1e3))
+    noise, couplings = Noise(nuclear_t2_star=1e-2), (Coupling(("a", "b"), 1e3),)
+    register = Register(0.04, spins=spins, noise=noise, bath=Bath(1e4, 1e3), couplings=couplings)
     small = replace(
         search, max_duration=5e-5, max_pulses=16, min_spacing=1e-7, grid=1e-9, effort=1e-3
     )

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from spinfilter.files.kinds import require_fitting_name
 from spinfilter.files.output import check_outputs
 from spinfilter.files.survey.journal import open_journal
 from spinfilter.files.survey.layout import MOST_JOBS
@@ -103,7 +105,9 @@ def run_survey(
         require_count("workers", workers, most=10_000 if executor else 1024)
     if scheduler is not None and (executor is not None or workers is not None):
         raise InputError("a scheduler has its own workers; give no workers or executor with it")
-    check_outputs([path], [], kind="survey")
+    # The journal judges an existing file itself. After a power cut, a survey can look binary.
+    check_outputs([path], [])
+    require_fitting_name(Path(path), "survey")
 
     def start(jobs: int) -> Workers:
         if scheduler is not None:
