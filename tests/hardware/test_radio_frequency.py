@@ -1,5 +1,6 @@
 """The RF channel, rebuilt from each export and compared with the segments' definition."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,16 +10,18 @@ from hardware.playback import fresh_path, play, read
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spinfilter.gates.evaluate import as_gate, evaluate
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.measurement import export_measurement
 from spinfilter.hardware.rounding import schedule
 from spinfilter.hardware.tones import played_segments
-from spinfilter.model.ddrf import fill_gaps, require_clear
+from spinfilter.model.ddrf import fill_gaps, gap_phases, require_clear
 from spinfilter.model.devices import DEVICES, nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment, Wait
 from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import Block, Sequence, cpmg
 
 PULSE = Pulse(40e-9)
@@ -154,3 +157,20 @@ def test_no_segment_ever_overlaps_a_pulse(name, waits, width, margin, rise):
     played = played_segments(line, device.grid)
     require_clear(played, line.played, line.widths[0] * device.grid)
     assert [each.phase for each in played] == pytest.approx(ones)
+
+
+def test_the_fidelity_is_that_of_the_segments_as_played(tmp_path):
+    register, sequence = Register(0.04, spins=[Spin("C", 4e4, 0.0)]), cpmg(4, 20e-6)
+    lines = 428_336.0, 468_336.0
+    phases, rabis = gap_phases(sequence, lines, lines[1], conditional=True), np.full(5, 2.5e3)
+    filled = fill_gaps(sequence, lines[1], rabis, phases)
+    made = as_gate(register, "C", sequence, rf=filled)
+    report = export(made, tmp_path / "gate.csv", to="table", pulse=Pulse(2e-6))
+    edges = [(s.start + 1e-6 * (s.start > 0), s.start + s.duration) for s in filled]
+    cut = [
+        replace(each, start=start, duration=end - 1e-6 * (each is not filled[-1]) - start)
+        for each, (start, end) in zip(filled, edges, strict=True)
+    ]
+    expected = evaluate(register, replace(made, rf=cut, pulse=Pulse(2e-6)))
+    assert report.fidelity == pytest.approx(expected.fidelity, abs=1e-9)
+    assert abs(report.fidelity - made.fidelity) > 1e-4
