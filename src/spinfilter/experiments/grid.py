@@ -1,0 +1,116 @@
+"""Gates and pulses on a device's grid, so that an export plays exactly what was simulated."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
+from spinfilter.model.errors import InputError
+from spinfilter.model.program import Microwave, Program, RfSegment
+from spinfilter.model.pulse import Pulse, require_room
+from spinfilter.model.sequence import Block, Sequence, from_times
+from spinfilter.model.units import format_quantity
+
+
+class Train(NamedTuple):
+    """π pulses, and the radio frequency between them."""
+
+    sequence: Sequence
+    rf: tuple[RfSegment, ...] = ()
+
+    @classmethod
+    def of(cls, program: Program) -> "Train":
+        """The train that a program of waits, π pulses and RF segments plays."""
+        steps = list(program.timed())
+        pulses = [(time, step.phase) for time, step in steps if isinstance(step, Microwave)]
+        times, phases = np.reshape(pulses, (-1, 2)).T
+        sequence = from_times(np.minimum(times, program.duration), program.duration)
+        rf = tuple(
+            replace(s, start=time + s.start, phase=s.phase - math.tau * (s.frequency * time % 1))
+            for time, s in steps
+            if isinstance(s, RfSegment)
+        )
+        return cls(replace(sequence, phases=tuple(phases)), rf)
+
+    def program(self, rf_phase: float = 0.0) -> Program:
+        """The train as a program, with the carrier's phase advanced by `rf_phase`."""
+        rf = tuple(replace(s, phase=(s.phase + rf_phase) % math.tau) for s in self.rf)
+        return Program.from_sequence(self.sequence, rf)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A device, and the π pulse that it plays."""
+
+    device: Device
+    pulse: Pulse | None
+
+    def __post_init__(self) -> None:
+        if self.pulse is None:
+            return
+        width = self.ticks(self.pulse.width)
+        if width < self.device.least_ticks:
+            asked, least = self.pulse.width, self.seconds(self.device.least_ticks)
+            raise InputError(
+                f"a pulse of {format_quantity(asked, 'time')} is too short for {self.device.name},"
+                f" whose shortest is {format_quantity(least, 'time')}"
+            )
+        object.__setattr__(self, "pulse", replace(self.pulse, width=self.seconds(width)))
+
+    def ticks(self, time: float) -> int:
+        """The nearest whole number of ticks."""
+        return nearest_ticks(time, self.device.grid)
+
+    def seconds(self, ticks: float) -> float:
+        """Ticks in s, without the noise of the product."""
+        return float(f"{ticks * self.device.grid:.15g}")
+
+    def width(self, angle: float = math.pi) -> int:
+        """The ticks of a pulse of this angle."""
+        return self.device.pulse_ticks(angle, self.pulse.width) if self.pulse else 0
+
+    def reach(self, angle: float = math.pi) -> tuple[int, int]:
+        """A pulse's ticks before and after its place. An odd one is centred half a tick late."""
+        before, odd = divmod(self.width(angle), 2)
+        return before, before + odd
+
+    @property
+    def gap(self) -> int:
+        """The least idle ticks between two pulses."""
+        return ticks_to_cover(max(self.device.least_wait, self.device.settling), self.device.grid)
+
+    def margins(self, train: Train) -> tuple[int, int]:
+        """The idle ticks before a train's first pulse, and after its last one."""
+        waits, (before, after) = train.sequence.waits, self.reach()
+        return self.ticks(waits[0]) - before, self.ticks(waits[-1]) - after
+
+    def fit(self, train: Train, factor: float = 1.0) -> Train:
+        """`train` on the grid, with all its times multiplied by `factor`, the RF's period too.
+
+        The times spent in either level are rounded as two running totals. A balanced sequence
+        so stays balanced, which matters: one tick of 4 ns at the nitrogen's detuning is 3°.
+        """
+        waits = train.sequence.waits * factor / self.device.grid
+        for level in (waits[::2], waits[1::2]):
+            level[:] = np.diff(np.floor(np.cumsum(level) + 0.5 + SLACK), prepend=0)
+        sequence = Sequence((Block(tuple(waits * self.device.grid)),), train.sequence.phases)
+        if self.pulse:
+            require_room(sequence, self.pulse.width)
+        # The radio frequency also keeps clear of a pulse that is centred on either end.
+        centres, (before, after) = np.cumsum([0, *waits]), self.reach()
+        segments = []
+        for segment in train.rf:
+            start, end = (
+                self.ticks(factor * t) for t in (segment.start, segment.start + segment.duration)
+            )
+            gap = int(np.searchsorted(centres[1:-1], (start + end) / 2))
+            start, end = max(start, centres[gap] + after), min(end, centres[gap + 1] - before)
+            if end > start:
+                rise = min(self.ticks(factor * segment.rise), (end - start) // 2)
+                times = {"start": start, "duration": end - start, "rise": rise}
+                values = {key: ticks * self.device.grid for key, ticks in times.items()}
+                rates = {"frequency": segment.frequency / factor, "rabi": segment.rabi / factor}
+                segments.append(replace(segment, **values, **rates))
+        return Train(sequence, tuple(segments))

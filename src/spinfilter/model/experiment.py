@@ -1,0 +1,97 @@
+"""Programs whose phases have been tracked, and whole measurements made of them."""
+
+from dataclasses import dataclass, field
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.devices import Device
+from spinfilter.model.gate import Gate
+from spinfilter.model.program import Program, Readout
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register
+
+# For each kind of experiment: what it sweeps, and the unit of that.
+SWEEPS = {
+    "repeat": ("repeats", ""),
+    "stretch": ("factor", ""),
+    "ramsey": ("time", "s"),
+    "bell": ("correlation", ""),
+}
+CORRELATIONS = ("XX", "YY", "ZZ")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Setup:
+    """What a program's waits and phases were computed for.
+
+    Attributes:
+        pulse: The π pulse with its width on the device's grid, or None for instantaneous ones.
+        readout: The laser pulses, and the counting and averaging of an export.
+        targets: The spins that its gates rotate.
+        rf_target: The spin for whose isotope the RF's Rabi frequencies are stated, if it has RF.
+    """
+
+    register: Register = field(repr=False)
+    device: Device = field(repr=False)
+    pulse: Pulse | None = field(repr=False)
+    readout: Readout | None = field(default=None, repr=False)
+    targets: tuple[str, ...] = ()
+    rf_target: str | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TrackedProgram(Setup):
+    """What `compose` returns.
+
+    Attributes:
+        program: What is played, with every time on the device's grid.
+        phases: For each spin, the angle about its dressed z from its dressed x to the x of its
+            tracked frame, at the end of the program, rad.
+        control_phase: The same for the control.
+    """
+
+    program: Program = field(repr=False)
+    phases: dict[str, float] = field(repr=False)
+    control_phase: float = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Experiment(Setup):
+    """A measurement that tests a gate, and the signal to expect.
+
+    Attributes:
+        kind: "repeat", "stretch", "ramsey" or "bell".
+        values: What is swept, at each point: the number of gates, the factor on their times, the
+            time of free precession in s, or 0, 1 and 2 for XX, YY and ZZ.
+        programs: One for each point. It starts with the control in its first level.
+        probability: That of finding the control in its first level at the end of each.
+        ideal: The coherence that perfect gates would give, if it has a simple form.
+        level: In a Ramsey measurement, m of the control while the nucleus precesses.
+        notes: What it plays and how it was simulated, in words.
+    """
+
+    kind: str
+    gate: Gate = field(repr=False)
+    values: FloatArray = field(repr=False)
+    programs: tuple[Program, ...] = field(repr=False)
+    probability: FloatArray = field(repr=False)
+    ideal: FloatArray | None = field(default=None, repr=False)
+    level: float | None = None
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def coherence(self) -> FloatArray:
+        """2·probability − 1. For "bell", these are the three correlations."""
+        return 2 * self.probability - 1
+
+    @property
+    def columns(self) -> dict[str, list[float]]:
+        """The expected signal as a table."""
+        name, unit = SWEEPS[self.kind]
+        values = self.values.astype(int) if self.kind in ("repeat", "bell") else self.values
+        return {
+            "point": list(range(len(values))),
+            f"{name}_{unit}" if unit else name: values.tolist(),
+            "probability": self.probability.tolist(),
+            "coherence": self.coherence.tolist(),
+        }
