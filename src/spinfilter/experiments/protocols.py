@@ -57,7 +57,9 @@ def repeat(tracker: Tracker, gate: Gate, repeats: ArrayLike | None) -> Sweep:
     for rotation in gate.rotations:
         size = tracker.register.dimensions[tracker.register.index(rotation.target)]
         m = np.arange(size) - (size - 1) / 2
-        ideal *= np.cos(2 * rotation.angle * rotation.conditional * np.outer(counts, m)).mean(axis=1)
+        ideal *= np.cos(2 * rotation.angle * rotation.conditional * np.outer(counts, m)).mean(
+            axis=1
+        )
     about = f"The gate on {_names(gate)}, {counts.min():.0f} to {counts.max():.0f} times"
     return Sweep(counts, programs, ideal, f"{about} between π/2 pulses.")
 

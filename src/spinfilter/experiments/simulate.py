@@ -40,9 +40,7 @@ class Stretch(NamedTuple):
     imbalance: float = 0.0
 
 
-def simulate(
-    program: TrackedProgram | Experiment, register: Register | None = None
-) -> FloatArray:
+def simulate(program: TrackedProgram | Experiment, register: Register | None = None) -> FloatArray:
     """The probability of finding the control in its first level, with the nuclei unpolarised.
 
     It counts real pulses and their errors, couplings, T₂*, the nitrogen, radio frequency, the bath
@@ -72,16 +70,21 @@ def simulate(
 
 
 class Simulation:
-    """Programs cut into stages, on one register."""
+    """Programs cut into stages, on one register, whose RF is `rf_amplitude` times as strong."""
 
     def __init__(
-        self, setup: Setup, programs: Iterable[Program], register: Register | None = None
+        self,
+        setup: Setup,
+        programs: Iterable[Program],
+        register: Register | None = None,
+        rf_amplitude: float = 1.0,
     ) -> None:
         self.register, self.grid = register or setup.register, Grid(setup.device, setup.pulse)
         if self.register.control != setup.register.control:
             raise InputError(f"the program is for the control levels {setup.register.control}")
         self._targets = [self.register.index(name) for name in setup.targets]
         self.surroundings = Surroundings(self.register, setup.pulse, setup.targets, setup.rf_target)
+        self.surroundings.coils *= rf_amplitude
         self._stretch = lru_cache(maxsize=None)(self._new_stretch)
         self._points = [list(self._stages(program)) for program in programs]
 

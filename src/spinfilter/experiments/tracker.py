@@ -127,7 +127,9 @@ class Tracker:
             factor: Stretches the gate, while the phases are tracked as if it did not.
         """
         effect = self._effect(gate)
-        train = effect.train if factor == 1 else self.grid.fit(Train(gate.sequence, gate.rf), factor)
+        train = (
+            effect.train if factor == 1 else self.grid.fit(Train(gate.sequence, gate.rf), factor)
+        )
         head, tail = self.grid.margins(train)
         wanted = {self.register.index(r.target): axis - r.axis for r in effect.rotations}
         by_carrier = bool(train.rf) and len(wanted) == 1

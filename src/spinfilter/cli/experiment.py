@@ -1,0 +1,132 @@
+"""`spinfilter experiment`."""
+
+import shlex
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
+from spinfilter.cli.export_options import ExportOptions, export_summary
+from spinfilter.cli.options import Json, Plot, RegisterFile, prepare_outputs
+from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.model.errors import located
+
+if TYPE_CHECKING:
+    from spinfilter.model.experiment import Experiment
+
+_MOST_ROWS = 101
+# The options that change nothing in the programs.
+_OUTSIDE = ("output", "window", "laser_delay", "averages")
+
+
+def command(
+    kind: Annotated[str, Argument(metavar="KIND", help="repeat, stretch, ramsey or bell.")],
+    register_file: RegisterFile,
+    gate_file: GateFile,
+    *,
+    points: SweepOptions,
+    level: Annotated[
+        str | None,
+        Option(metavar="M", help="ramsey: the control's level, such as 0 or -1. Else its first."),
+    ] = None,
+    options: ExportOptions,
+    expected: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the signal to expect (CSV).")
+    ] = None,
+    on: Annotated[
+        Path | None,
+        Option(metavar="REGISTER", help="Give the signal if the centre were really this register."),
+    ] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Write a measurement that tests a gate, with the signal to expect.
+
+    repeat plays the gate n times between π/2 pulses, which amplifies an error in its angle. stretch
+    scales all its times through its resonance. ramsey measures the nucleus's frequency for one
+    level of the control. bell entangles the two and reads three correlations. The file has the
+    laser pulses, the readout and the averaging. No export has been tried on hardware.
+    """
+    from spinfilter.experiments.experiment import experiment
+    from spinfilter.experiments.simulate import simulate
+    from spinfilter.files.csv_table import write_csv
+    from spinfilter.files.gate import load_gate
+    from spinfilter.files.output import check_outputs
+    from spinfilter.files.register import load_register
+    from spinfilter.hardware.formats import find_format
+    from spinfilter.hardware.tracked import export_tracked
+
+    prepare_outputs([register_file, gate_file, on], options.output, expected, plot=plot)
+    check_outputs([options.output], [], kind=find_format(options.to).kind)
+    check_outputs([expected], [], kind="table")
+    register, gate = load_register(register_file), load_gate(gate_file)
+    truth = None if on is None else load_register(on)
+    with located(f"{gate_file} on {register_file}"):
+        for rotation in gate.rotations:
+            register.index(rotation.target)
+    m = None if level is None else control_level(level)
+    built = experiment(
+        kind, register, gate, level=m, **points.keywords(), **instrument(options, gate)
+    )
+    if truth is not None:
+        with located(on):
+            notes = (built.notes[0], f"The signal is that of {on.name if on else ''}.")
+            built = replace(built, probability=simulate(built, truth), notes=notes)
+
+    report = export_tracked(built, options.output, options.to)
+    if expected:
+        write_csv(expected, built.columns, comments=["Simulated, not measured.", *built.notes])
+    if plot:
+        from spinfilter.files.figure import save_figure
+        from spinfilter.plots.experiment import plot_experiment
+
+        save_figure(plot_experiment(built), plot)
+    if as_json:
+        record = {"experiment": built.kind, "to": options.to, "expected": built.columns}
+        print_json(record | export_summary(report))
+    else:
+        for line in (*report.notes, "", *built.notes[1:]):
+            say(line)
+        _print_signal(built)
+        if built.kind != "bell" and len(built.targets) == 1:
+            given = {f"{built.kind}": "MEASURED", "level": level} | asdict(points) | asdict(options)
+            say(f"Then: {_way_back(register_file, gate_file, given)} -o updated.toml")
+    warn(*report.warnings)
+    wrote(options.output, expected, plot)
+
+
+def _print_signal(built: "Experiment") -> None:
+    from spinfilter.model.experiment import CORRELATIONS
+
+    labels = {
+        "repeat": ("gates", (f"{value:.0f}" for value in built.values)),
+        "stretch": ("factor", (f"{value:.7f}" for value in built.values)),
+        "ramsey": ("time (µs)", (f"{value * 1e6:.3f}" for value in built.values)),
+        "bell": ("correlation", iter(CORRELATIONS)),
+    }
+    heading, first = labels[built.kind]
+    columns = {"probability": built.probability, "coherence": built.coherence}
+    columns |= {} if built.ideal is None else {"with perfect gates": built.ideal}
+    if len(built.values) > _MOST_ROWS:
+        say(f"--expected FILE writes the signal to expect at all {len(built.values)} points.")
+        return
+    say("The signal to expect, as the probability P of the first level and as 2·P − 1:")
+    numbers = ([f"{round(x, 3) + 0.0:.3f}" for x in column] for column in columns.values())
+    print_table([heading, *columns], zip(first, *numbers, strict=True))
+    say()
+    if built.kind == "bell":
+        xx, yy, zz = built.coherence
+        say(
+            f"The Bell state's fidelity, (1 + XX − YY + ZZ)/4, should come out as"
+            f" {(1 + xx - yy + zz) / 4:.3f}. That includes the errors of initialising and reading."
+        )
+
+
+def _way_back(register_file: Path, gate_file: Path, given: dict[str, object]) -> str:
+    words = ["spinfilter", "update", str(register_file), str(gate_file)]
+    for key, value in given.items():
+        if value is not None and key not in _OUTSIDE:
+            words += [f"--{key.replace('_', '-')}", str(value)]
+    return shlex.join(words)

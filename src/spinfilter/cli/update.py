@@ -1,0 +1,134 @@
+"""`spinfilter update`."""
+
+import math
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
+from spinfilter.cli.export_options import ExportOptions
+from spinfilter.cli.measured import FileOptions
+from spinfilter.cli.options import Json, Plot, RegisterFile, prepare_outputs
+from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.model.errors import InputError, located
+
+if TYPE_CHECKING:
+    from spinfilter.experiments.update.result import Update
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlayedOptions(ExportOptions):
+    """The options with which the experiments were written, and where the register goes."""
+
+    to: Annotated[str, Option(metavar="FORMAT", help="The format that the experiments had.")]
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The new register.")]
+
+
+def command(
+    register_file: RegisterFile,
+    gate_file: GateFile,
+    *,
+    stretch: Annotated[Path | None, Option(metavar="FILE", help="What stretch measured.")] = None,
+    repeat: Annotated[Path | None, Option(metavar="FILE", help="What repeat measured.")] = None,
+    ramsey: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="What ramsey measured. Once for each level.")
+    ] = None,
+    level: Annotated[
+        list[str] | None, Option(metavar="M", help="The level of each --ramsey file, in order.")
+    ] = None,
+    points: SweepOptions,
+    options: PlayedOptions,
+    reading: FileOptions,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Bring a register up to date with what an experiment measured.
+
+    Give the register, the gate and the options with which `experiment` wrote it, and one measured
+    file or more. The field and the target's couplings are fitted, with their errors. `design
+    --from` then retunes the gate on the new register.
+    """
+    from spinfilter.experiments.experiment import OWNERS, experiment
+    from spinfilter.experiments.update.measured import one_trace
+    from spinfilter.experiments.update.update import update
+    from spinfilter.files.gate import load_gate
+    from spinfilter.files.output import check_outputs
+    from spinfilter.files.register import load_register, save_register
+
+    files = [
+        (kind, file, None) for kind, file in (("stretch", stretch), ("repeat", repeat)) if file
+    ]
+    listed = [*files, *_ramseys(ramsey or [], level or [])]
+    if not listed:
+        raise InputError("give a measured file, with --stretch, --repeat or --ramsey")
+    sweeps = points.keywords()
+    for name in sweeps:
+        if OWNERS[name] not in {kind for kind, _, _ in listed}:
+            raise InputError(f"--{name} goes with --{OWNERS[name]}")
+    inputs = [register_file, gate_file, *(file for _, file, _ in listed)]
+    prepare_outputs(inputs, options.output, plot=plot)
+    check_outputs([options.output], [], kind="register")
+    register, gate = load_register(register_file), load_gate(gate_file)
+    with located(f"{gate_file} on {register_file}"):
+        register.index(gate.target)
+    traces = [one_trace(reading.read_plain([file]).traces) for _, file, _ in listed]
+
+    measurements = {}
+    for (kind, _, m), trace in zip(listed, traces, strict=True):
+        own = {name: values for name, values in sweeps.items() if OWNERS[name] == kind}
+        built = experiment(kind, register, gate, level=m, **own, **instrument(options, gate))
+        measurements[built] = trace
+    result = update(measurements)
+
+    save_register(result.register, options.output)
+    if plot:
+        from spinfilter.files.figure import save_figure
+        from spinfilter.plots.experiment import plot_update
+
+        save_figure(plot_update(result), plot)
+    if as_json:
+        estimates = {name: estimate._asdict() for name, estimate in result.estimates.items()}
+        texts = {"notes": result.notes, "warnings": result.warnings}
+        print_json({"target": result.target} | estimates | texts)
+    else:
+        _report(result)
+        retune = ["design", str(options.output), "--from", str(gate_file), "-o", "retuned.json"]
+        say(f"Then: spinfilter {shlex.join(retune)}")
+    warn(*result.warnings)
+    wrote(options.output, plot)
+
+
+def _ramseys(files: list[Path], levels: list[str]) -> list[tuple[str, Path, float | None]]:
+    if len(files) == 1 and not levels:
+        return [("ramsey", files[0], None)]
+    if len(files) != len(levels):
+        raise InputError("give one --level for each --ramsey file")
+    return [("ramsey", file, control_level(m)) for file, m in zip(files, levels, strict=True)]
+
+
+def _report(result: "Update") -> None:
+    first, second = (f"f({m:+g}) (kHz)" if m else "f(0) (kHz)" for m in result.register.levels)
+    units = {
+        "field": ("field (G)", 1e-4),
+        "a_par": ("a_par (kHz)", 1e3),
+        "a_perp": ("a_perp (kHz)", 1e3),
+        "frequency_1": (first, 1e3),
+        "frequency_2": (second, 1e3),
+        "rf_amplitude": ("RF amplitude", 1.0),
+    }
+    rows = []
+    for name, (label, unit) in units.items():
+        if name in result.estimates:
+            before, value, error = (number / unit for number in result.estimates[name])
+            places = min(max(1 - math.floor(math.log10(error)), 0), 6) if error else 3
+            shown = (f"{number:.{places}f}" for number in (before, value))
+            rows.append([label, *shown, f"{error:.{places}f}" if error else "held"])
+    print_table([result.target, "before", "after", "±"], rows)
+    say()
+    if rf := result.estimates.get("rf_amplitude"):
+        say(f"No register holds the RF amplitude. Divide the instrument's by {rf.value:.3f}.")
+    for line in result.notes:
+        say(line)

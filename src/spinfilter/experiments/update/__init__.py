@@ -1,0 +1,1 @@
+"""The way back: from a measured experiment to a better register."""

@@ -1,0 +1,115 @@
+"""A measured signal, matched to the points of its experiment."""
+
+import math
+import os
+import warnings
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.files.measured.source import Source
+from spinfilter.files.measurement import read_measured
+from spinfilter.files.text import PathLike
+from spinfilter.model.arrays import FloatArray, IntArray, finite_array
+from spinfilter.model.errors import InputError, SpinfilterWarning, located
+from spinfilter.model.experiment import SWEEPS, Experiment
+from spinfilter.model.measurement import Trace
+
+Measured = Trace | PathLike | ArrayLike
+
+_KEYWORDS = {"repeat": "repeats", "stretch": "factors", "ramsey": "times"}
+_TIME_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
+# A file may hold its numbers in single precision.
+_PRECISION = 2e-7
+# Noise does not take the bulk of a calibrated signal beyond this coherence.
+_BEYOND = 1.5
+
+
+class Data(NamedTuple):
+    """A signal on the scale of the coherence.
+
+    Attributes:
+        points: For each value, the experiment's point at which it was taken.
+        raw: Whether its offset and contrast are unknown. It then has the expected signal's spread.
+    """
+
+    points: IntArray
+    signal: FloatArray
+    error: FloatArray | None
+    raw: bool
+    label: str
+
+
+def one_trace(traces: tuple[Trace, ...]) -> Trace:
+    """A file's only trace. A coherence beside its probability is the same one."""
+    if {trace.quantity for trace in traces} == {"probability", "coherence"}:
+        traces = tuple(trace for trace in traces if trace.quantity == "probability")
+    if len(traces) > 1:
+        names = ", ".join(trace.name for trace in traces[:6])
+        raise InputError(
+            f"{traces[0].source}: holds {len(traces)} traces ({names}); choose one with `pick` or"
+            " `columns`"
+        )
+    return traces[0]
+
+
+def match(experiment: Experiment, measured: Measured, signal: str | None) -> Data:
+    """The data of a trace, a file, or one probability for each point. `signal` overrides that."""
+    if isinstance(measured, str | os.PathLike):
+        reading = read_measured(Source(measured, plain_axis=True))
+        for message in reading.warnings:
+            warnings.warn(message, SpinfilterWarning, stacklevel=4)
+        measured = one_trace(reading.traces)
+    elif not isinstance(measured, Trace):
+        values = finite_array("the measured signal", measured)
+        if values.shape != experiment.values.shape:
+            raise InputError(
+                f"the {experiment.kind} experiment has {len(experiment.values)} points, but the"
+                f" signal has {values.size} values"
+            )
+        measured = Trace(experiment.values, values, name=experiment.kind, quantity="probability")
+    label, quantity = measured.source or measured.name, signal or measured.quantity
+    with located(label):
+        points, values = _points(experiment, measured.half_spacing), measured.signal
+        if not np.ptp(values):
+            raise InputError("the signal is the same at every point")
+        raw = quantity not in ("probability", "coherence")
+        scale, centre = (2.0, 0.5) if quantity == "probability" else (1.0, 0.0)
+        if raw:
+            expected = experiment.coherence[points]
+            scale, centre = max(expected.std(), 0.1) / values.std(), values.mean()
+        elif np.quantile(abs(values - centre), 0.8) * scale > _BEYOND:
+            raise InputError(f"the signal is too large for a {quantity}; give `signal=raw`")
+    error = None if measured.error is None else scale * measured.error
+    return Data(points, scale * (values - centre), error, raw, label)
+
+
+def _points(experiment: Experiment, axis: FloatArray) -> IntArray:
+    """The experiment's points at which a file's axis lies, to within the digits that it has."""
+    own = experiment.values
+    if experiment.kind != "repeat" and np.array_equal(np.unique(axis), np.arange(len(own))):
+        return axis.astype(np.int64)
+    digits = np.array([_last_digit(value) for value in axis.tolist()])
+    step = np.diff(np.unique(own)).min(initial=math.inf)
+    tick = experiment.device.grid * (experiment.kind == "ramsey")
+    tried = []
+    for unit in _TIME_UNITS if experiment.kind == "ramsey" else _TIME_UNITS[:1]:
+        nearest = abs(np.subtract.outer(axis * unit, own)).argmin(axis=1)
+        slack = np.minimum(0.51 * digits * unit, step / 4) + _PRECISION * own[nearest] + tick / 2
+        tried.append(abs(axis * unit - own[nearest]) > slack)
+        if not tried[-1].any() and (np.ptp(nearest) or not np.ptp(axis)):
+            return np.asarray(nearest)
+    stray = axis[min(tried, key=lambda missed: (not missed.any(), missed.sum())).argmax()]
+    name, unit_name = SWEEPS[experiment.kind]
+    raise InputError(
+        f"has a point at {name} {stray:.9g}, and the {experiment.kind} experiment has none there"
+        f" (its points run from {own.min():.9g} to {own.max():.9g}{f' {unit_name}' * bool(tick)});"
+        f" give the register, gate and `{_KEYWORDS[experiment.kind]}` that it was made with"
+    )
+
+
+def _last_digit(value: float) -> float:
+    """One unit of the last digit that is not zero."""
+    return 10.0 ** int(Decimal(f"{value:.12g}").normalize().as_tuple().exponent)

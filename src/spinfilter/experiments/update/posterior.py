@@ -1,0 +1,157 @@
+"""Bayes's rule for a signal that oscillates in its parameters.
+
+One Gaussian about the best fit would claim too much where a second fit is as good, and too little
+where the signal is flat at the best fit but not beside it. So the prior is cut into narrow
+Gaussians, within each of which the signal is nearly linear. Each is fitted by Gauss-Newton steps
+and weighted by its evidence, and the result has the mean and covariance of that mixture.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.experiments.update.belief import Belief
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError
+
+# The σ of a piece in any phase of the signal, rad, and how far the pieces reach, in σ of the prior.
+_WIDTH, _REACH = 0.4, 4.5
+_MOST_PIECES = 100_000
+# Pieces that are evolved at once, and that are fitted in each step, the most likely ones first.
+_BATCH, _FITTED = 2000, (200, 200, 100, 100, 100)
+# A piece is dropped once its evidence is this far below the best, in ln.
+_HOPELESS = 200
+# For derivatives, and the longest step, in σ of a piece.
+_NUDGE, _LONGEST_STEP = 1e-3, 3.0
+
+
+class Problem(NamedTuple):
+    """The data are signal ≈ c₀ + model·Σ cₖ·envelopeₖ, with unknown c.
+
+    Attributes:
+        model: From parameters shaped (trial, 4) to signals shaped (trial, point).
+        phases: The gradient of each angle on which the model depends, shaped (angle, 4).
+        envelopes: Shaped (term, point).
+        nuisance: The mean and σ of each c, shaped (2, term + 1).
+    """
+
+    model: Callable[[FloatArray], FloatArray]
+    phases: FloatArray
+    signal: FloatArray
+    error: FloatArray
+    envelopes: FloatArray
+    nuisance: FloatArray
+
+
+class Solution(NamedTuple):
+    """The belief after the data, and the best fit.
+
+    Attributes:
+        evidence: ln of the probability of the data, up to a constant that depends on them alone.
+        best, coefficients, curve: The best fit's parameters, its c, and its signal.
+        freedom: How many of the points the fit has not used up.
+    """
+
+    belief: Belief
+    evidence: float
+    best: FloatArray
+    coefficients: FloatArray
+    curve: FloatArray
+    freedom: float
+
+
+def solve(problem: Problem, prior: Belief) -> Solution:
+    """The belief that `prior` becomes with the problem's data."""
+    centres, log_weights, axes = _pieces(prior, problem.phases)
+    count, mean, sigma = len(axes), *problem.nuisance
+    batches = np.array_split(centres, 1 + len(centres) // _BATCH)
+    models = np.concatenate([problem.model(batch) for batch in batches])
+    misfit, scales = _fit_nuisance(problem, models)
+    evidence, offsets = log_weights - misfit / 2, np.zeros((len(centres), count))
+    for most in _FITTED:
+        kept = np.argsort(-evidence, kind="stable")[:most]
+        # The first ranking is at the pieces' centres, where even the right one fits badly.
+        kept = kept[(evidence[kept] > evidence.max() - _HOPELESS) | ~offsets.any()]
+        centres, log_weights, offsets = centres[kept], log_weights[kept], offsets[kept]
+        trials = (centres + offsets @ axes)[:, None] + _NUDGE * np.vstack([np.zeros(4), axes])
+        models, *nudged = (
+            problem.model(trials.reshape(-1, 4)).reshape(len(kept), count + 1, -1).swapaxes(0, 1)
+        )
+        misfit, scales = _fit_nuisance(problem, models)
+        coefficients = mean + sigma * scales
+        contrast = coefficients[:, 1:] @ problem.envelopes
+        slopes = np.stack([contrast * (each - models) / _NUDGE for each in nudged], axis=1)
+        basis = _basis(problem, models)
+        design = np.concatenate([slopes, sigma[:, None] * basis], axis=1) / problem.error
+        precision = design @ design.swapaxes(1, 2) + np.eye(design.shape[1])
+        curves = np.einsum("tk,tkp->tp", coefficients, basis)
+        pull = np.einsum("tkp,tp->tk", design, (problem.signal - curves) / problem.error)
+        covariance = np.linalg.inv(precision)
+        step = np.einsum("tjk,tk->tj", covariance, pull - np.hstack([offsets, scales]))[:, :count]
+        misfit += (offsets**2).sum(axis=1)
+        evidence = log_weights - (misfit + np.linalg.slogdet(precision)[1]) / 2
+        length = np.linalg.norm(step, axis=1, keepdims=True)
+        offsets = offsets + step / np.maximum(1, length / _LONGEST_STEP)
+
+    weights, best = np.exp(evidence - evidence.max()), int(evidence.argmax())
+    shares, means = weights / weights.sum(), centres + offsets @ axes
+    deviations = means - shares @ means
+    within = axes.T @ np.tensordot(shares, covariance[:, :count, :count], 1) @ axes
+    return Solution(
+        belief=Belief(shares @ means, within + (shares * deviations.T) @ deviations),
+        evidence=float(evidence.max() + np.log(weights.sum())),
+        best=means[best],
+        coefficients=coefficients[best],
+        curve=curves[best],
+        freedom=len(problem.signal) - float((1 - covariance[best].diagonal()).sum()),
+    )
+
+
+def _pieces(prior: Belief, phases: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The pieces' centres and ln weights, and rows that are each one σ of all of them."""
+    free = prior.errors > 0
+    sigmas = prior.errors[free]
+    variances, directions = np.linalg.eigh(
+        prior.covariance[np.ix_(free, free)] / np.outer(sigmas, sigmas)
+    )
+    axes = np.zeros((len(sigmas), 4))
+    axes[:, free] = np.sqrt(np.maximum(variances, 0))[:, None] * directions.T * sigmas
+    centres, squares, log_volume = prior.mean[None], np.zeros(1), 0.0
+    for gradient in phases:
+        spread = float(np.linalg.norm(along := axes @ gradient))
+        # Cutting a Gaussian that is hardly wider than a piece would leave too few of them.
+        if spread < 2 * _WIDTH:
+            continue
+        along, narrow = along / spread, _WIDTH / spread
+        rest = np.sqrt(1 - narrow**2)
+        # Gaussians that are 2σ apart add up to a ripple of 1.4 %.
+        spacing = 2 * narrow / rest
+        nodes = spacing * np.arange(-int(_REACH / spacing), int(_REACH / spacing) + 1)
+        if len(centres) * len(nodes) > _MOST_PIECES:
+            raise InputError(
+                "the sweep is too long for how little is known of the spin, and has too many"
+                " possible fits; give a shorter one first"
+            )
+        centres = (centres[:, None] + np.outer(nodes * rest, along @ axes)).reshape(-1, 4)
+        squares = np.add.outer(squares, nodes**2).ravel()
+        centres, squares = centres[squares <= _REACH**2], squares[squares <= _REACH**2]
+        axes = axes - (1 - narrow) * np.outer(along, along @ axes)
+        log_volume += np.log(spacing / np.sqrt(2 * np.pi))
+    return centres, log_volume - squares / 2, axes
+
+
+def _basis(problem: Problem, models: FloatArray) -> FloatArray:
+    terms = models[:, None] * problem.envelopes
+    return np.concatenate([np.ones_like(terms[:, :1]), terms], axis=1)
+
+
+def _fit_nuisance(problem: Problem, models: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """For each model, the least χ² with the c's own counted, and those c in σ from their means."""
+    mean, sigma = problem.nuisance
+    basis = _basis(problem, models) / problem.error
+    left, design = problem.signal / problem.error - mean @ basis, sigma[:, None] * basis
+    pull = np.einsum("tkp,tp->tk", design, left)
+    precision = design @ design.swapaxes(1, 2) + np.eye(len(mean))
+    scales = np.linalg.solve(precision, pull[..., None])[..., 0]
+    return (left**2).sum(axis=1) - (pull * scales).sum(axis=1), scales

@@ -1,0 +1,53 @@
+"""What `update` returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.experiment import Experiment
+from spinfilter.model.register import Register
+
+
+class Estimate(NamedTuple):
+    """A quantity before and after, and one standard deviation of the latter."""
+
+    before: float
+    value: float
+    error: float
+
+
+class FittedSignal(NamedTuple):
+    """One experiment's data with the best fit, on the scale of the coherence.
+
+    Attributes:
+        values: What was swept, at each measured point.
+        expected: What the register had predicted.
+    """
+
+    experiment: Experiment
+    values: FloatArray
+    measured: FloatArray
+    error: FloatArray
+    expected: FloatArray
+    fitted: FloatArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Update:
+    """A register brought up to date by measurements on one spin.
+
+    Attributes:
+        register: The new one, with the errors and their correlations. Retune gates on it.
+        estimates: By name, in T and Hz: "field", "a_par" and "a_perp"; "frequency_1" and
+            "frequency_2", the spin's precession for the control's two levels; and for a gate with
+            radio frequency "rf_amplitude", as a factor on the one that was asked for.
+        notes: What the data do not determine.
+        warnings: Reasons for doubt.
+    """
+
+    register: Register = field(repr=False)
+    target: str
+    estimates: dict[str, Estimate]
+    signals: tuple[FittedSignal, ...] = field(repr=False)
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
