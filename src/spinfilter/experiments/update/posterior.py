@@ -18,10 +18,11 @@ from spinfilter.model.errors import InputError
 # The σ of a piece in any phase of the signal, rad, and how far the pieces reach, in σ of the prior.
 _WIDTH, _REACH = 0.4, 4.5
 _MOST_PIECES = 100_000
-# Pieces that are evolved at once, and that are fitted in each step, the most likely ones first.
-_BATCH, _FITTED = 2000, (200, 200, 100, 100, 100)
-# A piece is dropped once its evidence is this far below the best, in ln.
-_HOPELESS = 200
+# Pieces times points that are evolved at once.
+_BATCH = 100_000
+# For each step: how many of the most promising pieces are fitted, and how far below the best they
+# may be, in ln. The first ranking is at their centres, where even the right one fits badly.
+_ROUNDS = ((400, np.inf), (200, 1000), (200, 100), (200, 30), (200, 30))
 # For derivatives, and the longest step, in σ of a piece.
 _NUDGE, _LONGEST_STEP = 1e-3, 3.0
 
@@ -61,51 +62,72 @@ class Solution(NamedTuple):
     freedom: float
 
 
+class _Step(NamedTuple):
+    """For each piece: the fit where it stands, and the Gauss-Newton step from there.
+
+    Attributes:
+        evidence, promise: ln of the evidence now, and what the step should bring it to.
+        covariance: Of the offsets and then the c, all in units of their prior σ.
+    """
+
+    evidence: FloatArray
+    promise: FloatArray
+    step: FloatArray
+    covariance: FloatArray
+    coefficients: FloatArray
+    curves: FloatArray
+
+
 def solve(problem: Problem, prior: Belief) -> Solution:
     """The belief that `prior` becomes with the problem's data."""
     centres, log_weights, axes = _pieces(prior, problem.phases)
-    count, mean, sigma = len(axes), *problem.nuisance
-    batches = np.array_split(centres, 1 + len(centres) // _BATCH)
-    models = np.concatenate([problem.model(batch) for batch in batches])
-    misfit, scales = _fit_nuisance(problem, models)
-    evidence, offsets = log_weights - misfit / 2, np.zeros((len(centres), count))
-    for most in _FITTED:
-        kept = np.argsort(-evidence, kind="stable")[:most]
-        # The first ranking is at the pieces' centres, where even the right one fits badly.
-        kept = kept[(evidence[kept] > evidence.max() - _HOPELESS) | ~offsets.any()]
-        centres, log_weights, offsets = centres[kept], log_weights[kept], offsets[kept]
-        trials = (centres + offsets @ axes)[:, None] + _NUDGE * np.vstack([np.zeros(4), axes])
-        models, *nudged = (
-            problem.model(trials.reshape(-1, 4)).reshape(len(kept), count + 1, -1).swapaxes(0, 1)
-        )
-        misfit, scales = _fit_nuisance(problem, models)
-        coefficients = mean + sigma * scales
-        contrast = coefficients[:, 1:] @ problem.envelopes
-        slopes = np.stack([contrast * (each - models) / _NUDGE for each in nudged], axis=1)
-        basis = _basis(problem, models)
-        design = np.concatenate([slopes, sigma[:, None] * basis], axis=1) / problem.error
-        precision = design @ design.swapaxes(1, 2) + np.eye(design.shape[1])
-        curves = np.einsum("tk,tkp->tp", coefficients, basis)
-        pull = np.einsum("tkp,tp->tk", design, (problem.signal - curves) / problem.error)
-        covariance = np.linalg.inv(precision)
-        step = np.einsum("tjk,tk->tj", covariance, pull - np.hstack([offsets, scales]))[:, :count]
-        misfit += (offsets**2).sum(axis=1)
-        evidence = log_weights - (misfit + np.linalg.slogdet(precision)[1]) / 2
-        length = np.linalg.norm(step, axis=1, keepdims=True)
-        offsets = offsets + step / np.maximum(1, length / _LONGEST_STEP)
+    batches = np.array_split(centres, 1 + len(centres) * len(problem.signal) // _BATCH)
+    misfits = np.concatenate([_fit_nuisance(problem, problem.model(b))[0] for b in batches])
+    promise, offsets = log_weights - misfits / 2, np.zeros((len(centres), len(axes)))
+    for most, hopeless in _ROUNDS:
+        kept = np.argsort(-promise, kind="stable")[:most]
+        kept = kept[promise[kept] > promise.max() - hopeless]
+        centres, log_weights = centres[kept], log_weights[kept]
+        fit = _gauss_newton(problem, centres, offsets[kept], axes)
+        promise, offsets = log_weights + fit.promise, offsets[kept] + fit.step
 
+    evidence = log_weights + fit.evidence
     weights, best = np.exp(evidence - evidence.max()), int(evidence.argmax())
     shares, means = weights / weights.sum(), centres + offsets @ axes
     deviations = means - shares @ means
-    within = axes.T @ np.tensordot(shares, covariance[:, :count, :count], 1) @ axes
+    within = axes.T @ np.tensordot(shares, fit.covariance[:, : len(axes), : len(axes)], 1) @ axes
     return Solution(
         belief=Belief(shares @ means, within + (shares * deviations.T) @ deviations),
         evidence=float(evidence.max() + np.log(weights.sum())),
         best=means[best],
-        coefficients=coefficients[best],
-        curve=curves[best],
-        freedom=len(problem.signal) - float((1 - covariance[best].diagonal()).sum()),
+        coefficients=fit.coefficients[best],
+        curve=fit.curves[best],
+        freedom=len(problem.signal) - float((1 - fit.covariance[best].diagonal()).sum()),
     )
+
+
+def _gauss_newton(
+    problem: Problem, centres: FloatArray, offsets: FloatArray, axes: FloatArray
+) -> _Step:
+    mean, sigma = problem.nuisance
+    trials = (centres + offsets @ axes)[:, None] + _NUDGE * np.vstack([np.zeros(4), axes])
+    signals = problem.model(trials.reshape(-1, 4)).reshape(*trials.shape[:2], -1)
+    misfit, scales = _fit_nuisance(problem, signals[:, 0])
+    coefficients, basis = mean + sigma * scales, _basis(problem, signals[:, 0])
+    curves = np.einsum("tk,tkp->tp", coefficients, basis)
+    contrast = coefficients[:, None, 1:] @ problem.envelopes
+    slopes = contrast * (signals[:, 1:] - signals[:, :1]) / _NUDGE
+    design = np.concatenate([slopes, sigma[:, None] * basis], axis=1) / problem.error
+    precision = design @ design.swapaxes(1, 2) + np.eye(design.shape[1])
+    covariance = np.linalg.inv(precision)
+    pull = np.einsum("tkp,tp->tk", design, (problem.signal - curves) / problem.error)
+    pull -= np.hstack([offsets, scales])
+    step = np.einsum("tjk,tk->tj", covariance, pull)
+    evidence = -(misfit + (offsets**2).sum(axis=1) + np.linalg.slogdet(precision)[1]) / 2
+    promise = evidence + (pull * step).sum(axis=1) / 2
+    step = step[:, : len(axes)]
+    step /= np.maximum(1, np.linalg.norm(step, axis=1, keepdims=True) / _LONGEST_STEP)
+    return _Step(evidence, promise, step, covariance, coefficients, curves)
 
 
 def _pieces(prior: Belief, phases: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

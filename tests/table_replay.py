@@ -1,0 +1,104 @@
+"""Plays an exported table by matrix exponentials in the laboratory's frame.
+
+It shares no code with the package. The control is the first factor of every state.
+"""
+
+import csv
+from functools import cache, reduce
+from itertools import groupby
+
+import numpy as np
+from scipy.linalg import expm
+
+_RF_STEP = 20e-9
+_HERMITE_STEPS = 60
+
+
+def read_points(path):
+    """The rows of each point, with numbers as floats."""
+    with open(path, encoding="utf-8") as file:
+        rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
+    rows = [{k: v if k == "channel" else float(v) for k, v in row.items()} for row in rows]
+    return [list(group) for _, group in groupby(rows, key=lambda row: row["point"])]
+
+
+def _operators(sizes, index):
+    spin = (sizes[index] - 1) / 2
+    m = spin - np.arange(sizes[index])
+    up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1)
+    return [
+        reduce(np.kron, [own if n == index else np.eye(size) for n, size in enumerate(sizes)])
+        for own in ((up + up.T) / 2, (up - up.T) / 2j, np.diag(m))
+    ]
+
+
+def hamiltonian(register, shifts):
+    """H/h without a drive, the control's Pauli matrices, and the RF's operator for a 13C."""
+    sizes = [2, *(spin.dimension for spin in register.spins)]
+    pauli = [2 * each for each in _operators(sizes, 0)]
+    first, second = register.levels
+    m = (first + second) / 2 * np.eye(len(pauli[2])) + (first - second) / 2 * pauli[2]
+    total, coil, own = 0, 0, {}
+    for n, spin in enumerate(register.spins, 1):
+        x, y, z = own[spin.name] = _operators(sizes, n)
+        larmor = shifts.get(spin.name, 0) - spin.gyromagnetic_ratio * register.field
+        total = total + larmor * z + m @ (spin.a_par * z + spin.a_perp * x)
+        azimuth = spin.rf_azimuth or 0
+        coil += spin.gyromagnetic_ratio / 10.7084e6 * (np.cos(azimuth) * x + np.sin(azimuth) * y)
+    for coupling in register.couplings:
+        xx, yy, zz = (a @ b for a, b in zip(*(own[name] for name in coupling.spins), strict=True))
+        total = total + coupling.zz * (zz - (xx + yy) / 2)
+    return total, pauli, coil
+
+
+def replay(path, register, *, shape="rectangular", shifts=None, amplitude=1.0, rf_amplitude=1.0):
+    """The probability of the control's first level after each point of the table."""
+    h, (x, _, z), coil = hamiltonian(register, shifts or {})
+    size = len(h) // 2
+    energies, basis = np.linalg.eigh(h)
+    drives, coil_basis = np.linalg.eigh(coil)
+
+    def free(time):
+        return (basis * np.exp(-2j * np.pi * energies * time)) @ basis.conj().T
+
+    @cache
+    def about_x(width, angle):
+        u = 6 * ((np.arange(_HERMITE_STEPS) + 0.5) / _HERMITE_STEPS - 0.5)
+        areas = np.ones(1) if shape == "rectangular" else (1 - 0.956 * u**2) * np.exp(-(u**2))
+        pieces = (
+            expm(-2j * np.pi * h * width / len(areas) - 0.5j * amplitude * angle * area * x)
+            for area in areas / areas.sum()
+        )
+        return reduce(lambda total, piece: piece @ total, pieces)
+
+    def radio(row):
+        steps = int(np.ceil((length := row["end_s"] - row["start_s"]) / _RF_STEP))
+        t = (np.arange(steps) + 0.5) * length / steps
+        edge = np.minimum(t, length - t) / max(row["rise_s"], 1e-15)
+        carrier = np.cos(2 * np.pi * row["frequency_hz"] * (row["start_s"] + t) + row["phase_rad"])
+        areas = 2 * rf_amplitude * row["rabi_hz"] * np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+        kicks = np.exp(-2j * np.pi * np.outer(areas * carrier * length / steps, drives))
+        half = free(length / steps / 2)
+        pieces = ((half @ coil_basis) * kicks[:, None]) @ (coil_basis.conj().T @ half)
+        while len(pieces) > 1:
+            even = len(pieces) // 2 * 2
+            pieces = np.concatenate([pieces[1:even:2] @ pieces[:even:2], pieces[even:]])
+        return pieces[0]
+
+    found = []
+    for rows in read_points(path):
+        # Columns, each a pure state, whose squares add up to the density matrix.
+        states, now = np.eye(2 * size, size) / np.sqrt(size), rows[0]["start_s"]
+        for row in rows:
+            states, now = free(row["start_s"] - now) @ states, row["end_s"]
+            channel, width = row.get("channel", "microwave"), round(now - row["start_s"], 15)
+            if channel == "laser":
+                reset = np.hstack([states[:size], states[size:]])
+                states = free(width) @ np.vstack([reset, 0 * reset])
+            elif channel == "rf":
+                states = radio(row) @ states
+            else:
+                turn = np.exp(-0.5j * row["phase_rad"] * z.diagonal())[:, None]
+                states = turn * (about_x(width, row["angle_rad"]) @ (turn.conj() * states))
+        found.append(np.sum(abs(states[:size]) ** 2))
+    return np.array(found)
