@@ -11,8 +11,10 @@ from spinfilter.hardware.output import compile_programs, write_playlist
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.sweep import export_sweep as export_sweep
 from spinfilter.hardware.timeline import time_text
+from spinfilter.hardware.tracked import export_tracked
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
+from spinfilter.model.experiment import Experiment, TrackedProgram
 from spinfilter.model.gate import Gate
 from spinfilter.model.phases import with_phases
 from spinfilter.model.program import Laser, Program, Readout
@@ -22,7 +24,7 @@ from spinfilter.model.sequence import Sequence
 
 
 def export(
-    gate: Gate | Sequence | Program,
+    gate: Gate | Sequence | Program | TrackedProgram | Experiment,
     path: PathLike,
     *,
     to: str,
@@ -33,11 +35,12 @@ def export(
     seed: int = 0,
     register: Register | None = None,
 ) -> ExportReport:
-    """Write a gate, a sequence or a program for a pulse generator, and report what it plays.
+    """Write a gate, sequence, program or experiment for a pulse generator, and report on it.
 
     Each pulse goes to the tick nearest to its own time, so none moves by more than half a tick.
     What the device cannot play raises InputError, and nothing is written. A program that ends on
-    a readout is written as a measurement of one point.
+    a readout is written as a measurement of one point. So is any result of `compose`, which like an
+    experiment keeps the device and the pulse that it was built for.
 
     Args:
         to: "table", "awg", "qudi", "pulsestreamer", "pulseblaster", "qua" or "openqasm".
@@ -57,6 +60,10 @@ def export(
         1e-09
     """
     check_outputs([path], [], kind=find_format(to).kind)
+    if isinstance(gate, TrackedProgram | Experiment):
+        if any(given is not None for given in (pulse, device, grid, phases, register)):
+            raise InputError("its waits hold for its own device and pulse; build it with the others")
+        return export_tracked(gate, path, to)
     target, own = find_format(to), gate if isinstance(gate, Gate) else None
     pulse = pulse or (own.pulse if own else None)
     if pulse is None:
