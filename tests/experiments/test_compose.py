@@ -145,7 +145,7 @@ def test_each_readout_gives_a_probability():
 
 def test_a_plain_wait_is_not_decoupled_whichever_spins_are_exact(delft):
     steps = [sf.Microwave(QUARTER), sf.Wait(1.5e-6), sf.Microwave(-QUARTER)]
-    expected = sf.coherence(delft, sf.ramsey(1.5e-6))
+    expected = float(sf.coherence(delft, sf.ramsey(1.5e-6)))
     assert 2 * sf.simulate(sf.compose(delft, steps)) - 1 == pytest.approx(expected, abs=1e-9)
 
 

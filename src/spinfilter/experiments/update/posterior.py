@@ -23,6 +23,8 @@ _BATCH = 100_000
 # For each step: how many of the most promising pieces are fitted, and how far below the best they
 # may be, in ln. The first ranking is at their centres, where even the right one fits badly.
 _ROUNDS = ((400, np.inf), (200, 1000), (200, 100), (200, 30), (200, 30))
+# The steps end once they gain less than this in ln, for all pieces that are not that far behind.
+_SETTLED, _IRRELEVANT = 0.01, 15
 # For derivatives, and the longest step, in σ of a piece.
 _NUDGE, _LONGEST_STEP = 1e-3, 3.0
 
@@ -90,6 +92,8 @@ def solve(problem: Problem, prior: Belief) -> Solution:
         centres, log_weights = centres[kept], log_weights[kept]
         fit = _gauss_newton(problem, centres, offsets[kept], axes)
         promise, offsets = log_weights + fit.promise, offsets[kept] + fit.step
+        if (fit.promise - fit.evidence)[promise > promise.max() - _IRRELEVANT].max() < _SETTLED:
+            break
 
     evidence = log_weights + fit.evidence
     weights, best = np.exp(evidence - evidence.max()), int(evidence.argmax())
