@@ -6,6 +6,7 @@ It shares no code with the package. The control is the first factor of every sta
 import csv
 from functools import cache, reduce
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg import expm
@@ -16,7 +17,7 @@ _HERMITE_STEPS = 60
 
 def read_points(path):
     """The rows of each point, with numbers as floats."""
-    with open(path, encoding="utf-8") as file:
+    with Path(path).open(encoding="utf-8") as file:
         rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
     rows = [{k: v if k == "channel" else float(v) for k, v in row.items()} for row in rows]
     return [list(group) for _, group in groupby(rows, key=lambda row: row["point"])]

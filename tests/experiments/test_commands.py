@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from centres import CPMG, THREE, changed
+from centres import CPMG, PULSE, THREE, changed
 from table_replay import read_points, replay
 
 import spinfilter as sf
@@ -26,20 +26,21 @@ def write_measured(table, truth, column, path, seed):
     np.savetxt(path, np.transpose([values, signal]), "%.7g", ",", header=header, comments="")
 
 
-@pytest.mark.parametrize("kinds", [["stretch", "repeat"], ["stretch"]], ids="+".join)
-def test_one_round_brings_the_gate_back(cli, kinds):
-    register = replace(THREE, noise=sf.Noise(nuclear_t2_star=10e-3))
+def test_one_round_brings_the_gate_back(cli):
+    # The control's T₂ is 0.1 s. With no such floor, the best gate's error is a matter of luck.
+    noise = sf.Noise(nuclear_t2_star=10e-3, control=[sf.WhiteNoise(1.0)])
+    register = replace(THREE, noise=noise)
     truth = changed(register, "C18", a_par=300, a_perp=1.05)
     sf.save_register(register, "register.toml")
-    options = {"family": "sliced", "device": "opx", "pulse": sf.Pulse(40e-9), "effort": 0.02}
+    options = {"family": "sliced", "device": "opx", "pulse": PULSE, "effort": 0.02, "max_pulses": 40}
     sf.save_gate(old := sf.design(register, "C18", **options), "gate.json")
 
     measured = []
-    for seed, kind in enumerate(kinds):
-        assert cli("experiment", kind, *FILES, "--to", "table", "-o", "table.csv").status == 0
-        column = {"stretch": "factor", "repeat": "repeats"}[kind]
-        write_measured("table.csv", truth, column, f"{kind}.csv", seed)
-        measured += [f"--{kind}", f"{kind}.csv"]
+    for seed, line in enumerate(["repeat", "ramsey --level 0", "ramsey --level -1"]):
+        kind, *level = line.split()
+        assert cli("experiment", kind, *FILES, *level, "--to", "table", "-o", "a.csv").status == 0
+        write_measured("a.csv", truth, "time_s" if level else "repeats", f"{seed}.csv", seed)
+        measured += [f"--{kind}", f"{seed}.csv", *level]
     assert cli("update", *FILES, *measured, "--to", "table", "-o", "new.toml").status == 0
     assert cli("design", "new.toml", "--from", "gate.json", "-o", "new.json").status == 0
 

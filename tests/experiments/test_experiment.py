@@ -32,7 +32,8 @@ def table(tmp_path):
 
 @pytest.fixture(scope="module")
 def irregular():
-    return sf.design(THREE, "C18", family="sliced", device="opx", pulse=PULSE, effort=0.02)
+    options = {"device": "opx", "pulse": PULSE, "max_pulses": 48, "effort": 0.02}
+    return sf.design(THREE, "C18", family="sliced", **options)
 
 
 @pytest.mark.parametrize(("kind", "options"), KINDS)
@@ -142,7 +143,10 @@ def test_noise_and_the_bath_dephase_the_control():
     factor = 11 / (4 * 10.7084e6 * THREE.field) / 6.544e-6
     tuned = sf.experiment("stretch", THREE, gate, factors=[factor])
     listed = replace(THREE, spins=(*THREE.spins, sf.Spin("weak", 0, 5e3)))
-    losses = [sf.simulate(tuned, r) - tuned.probability for r in (listed, replace(THREE, bath=sf.Bath(5e3, 0)))]
+    losses = [
+        sf.simulate(tuned, r) - tuned.probability
+        for r in (listed, replace(THREE, bath=sf.Bath(5e3, 0)))
+    ]
     assert losses[1] == pytest.approx(losses[0], rel=0.05) and abs(losses[0]) > 0.005
 
 

@@ -135,7 +135,9 @@ def test_noise_alone_is_refused(signal, stretch, repeat, ramsey):
             sf.update({each: noise}, signal=signal)
 
 
-@given(unit=st.sampled_from([1, 1e3, 1e6, 1e9]), digits=st.integers(4, 12), start=st.integers(0, 30))
+@given(
+    unit=st.sampled_from([1, 1e3, 1e6, 1e9]), digits=st.integers(4, 12), start=st.integers(0, 30)
+)
 def test_times_are_matched_in_any_unit_and_to_any_digits(ramsey, unit, digits, start):
     axis = [float(f"{time * unit:.{digits}g}") for time in ramsey.values[start:]]
     data = match(ramsey, sf.Trace(axis, ramsey.probability[start:]), None)

@@ -58,8 +58,8 @@ def command(
     from spinfilter.hardware.formats import find_format
     from spinfilter.hardware.tracked import export_tracked
 
-    prepare_outputs([register_file, gate_file, on], options.output, expected, plot=plot)
-    check_outputs([options.output], [], kind=find_format(options.to).kind)
+    inputs, written = [register_file, gate_file, on], find_format(options.to).kind
+    prepare_outputs(inputs, options.output, expected, plot=plot, kind=written)
     check_outputs([expected], [], kind="table")
     register, gate = load_register(register_file), load_gate(gate_file)
     truth = None if on is None else load_register(on)
@@ -91,7 +91,7 @@ def command(
             say(line)
         _print_signal(built)
         if built.kind != "bell" and len(built.targets) == 1:
-            given = {f"{built.kind}": "MEASURED", "level": level} | asdict(points) | asdict(options)
+            given = {built.kind: "MEASURED", "level": level} | asdict(points) | asdict(options)
             say(f"Then: {_way_back(register_file, gate_file, given)} -o updated.toml")
     warn(*report.warnings)
     wrote(options.output, expected, plot)
@@ -100,9 +100,10 @@ def command(
 def _print_signal(built: "Experiment") -> None:
     from spinfilter.model.experiment import CORRELATIONS
 
+    places = max(len(f"{value:.8f}".rstrip("0").partition(".")[2]) for value in built.values)
     labels = {
         "repeat": ("gates", (f"{value:.0f}" for value in built.values)),
-        "stretch": ("factor", (f"{value:.7f}" for value in built.values)),
+        "stretch": ("factor", (f"{value:.{places}f}" for value in built.values)),
         "ramsey": ("time (µs)", (f"{value * 1e6:.3f}" for value in built.values)),
         "bell": ("correlation", iter(CORRELATIONS)),
     }

@@ -55,7 +55,6 @@ def command(
     from spinfilter.experiments.update.measured import one_trace
     from spinfilter.experiments.update.update import update
     from spinfilter.files.gate import load_gate
-    from spinfilter.files.output import check_outputs
     from spinfilter.files.register import load_register, save_register
 
     files = [
@@ -69,8 +68,7 @@ def command(
         if OWNERS[name] not in {kind for kind, _, _ in listed}:
             raise InputError(f"--{name} goes with --{OWNERS[name]}")
     inputs = [register_file, gate_file, *(file for _, file, _ in listed)]
-    prepare_outputs(inputs, options.output, plot=plot)
-    check_outputs([options.output], [], kind="register")
+    prepare_outputs(inputs, options.output, plot=plot, kind="register")
     register, gate = load_register(register_file), load_gate(gate_file)
     with located(f"{gate_file} on {register_file}"):
         register.index(gate.target)

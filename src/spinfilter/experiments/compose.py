@@ -40,7 +40,7 @@ def compose(
             with the axis in rad. A nucleus's first gate defines where its x lies.
             `Microwave(angle, phase)` rotates the control, which starts in its first level.
             `Wait(duration)` is played as it stands, with no decoupling.
-            `Laser(duration)` resets the control, and `Laser(duration, readout=True)` reads it first.
+            `Laser(duration)` resets the control. With `readout=True` it reads it first.
         device: A preset's name, or your own. By default that of the gates.
         pulse: The real π pulse. By default that of the gates.
         readout: Its `dark` time follows each laser pulse, and an export counts and averages by it.

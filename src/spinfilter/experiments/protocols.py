@@ -165,7 +165,7 @@ def _fringes(tracker: Tracker, gate: Gate, frequency: float) -> FloatArray:
     if frequency * span < 1:
         raise InputError(f"{gate.target} hardly precesses in that level; give `times`")
     step = (frequency * span // _STEPS + 1 / _POINTS_A_FRINGE) / frequency
-    return (step * np.arange(_STEPS + 1)).round(9)
+    return np.linspace(0, _STEPS * step, _STEPS + 1).round(9)
 
 
 def _quarter_turn(tracker: Tracker, gate: Gate, kind: str) -> float:

@@ -39,6 +39,11 @@ class Stretch(NamedTuple):
     decay: float = 0.0
     imbalance: float = 0.0
 
+    def coherence(self, spins: list[int]) -> float:
+        """The L that these spins, the bath and the noise leave the control."""
+        own = 1.0 if self.coherences is None else float(self.coherences[spins].prod())
+        return own * math.exp(-self.decay)
+
 
 def simulate(program: TrackedProgram | Experiment, register: Register | None = None) -> FloatArray:
     """The probability of finding the control in its first level, with the nuclei unpolarised.
@@ -91,7 +96,13 @@ class Simulation:
     def probabilities(self) -> FloatArray:
         """P at each readout, averaged over the shots."""
         exact = JointPropagators(self.surroundings, self.grid, self.inner())
-        return np.clip(self.run(exact).mean(axis=0), 0, 1)
+        return np.asarray(np.clip(self.run(exact).mean(axis=0), 0, 1))
+
+    def crosstalk(self) -> FloatArray:
+        """The share of each program's signal that is lost to all but the targets."""
+        others = self.surroundings.outer(self._targets)
+        stretches = ([s for s in stages if isinstance(s, Stretch)] for stages in self._points)
+        return np.array([1 - math.prod(s.coherence(others) for s in each) for each in stretches])
 
     def inner(self) -> list[int]:
         """The targets, and then the spins that disturb the control or the targets most."""
@@ -119,13 +130,12 @@ class Simulation:
     def run(self, propagators: Propagators) -> FloatArray:
         """P in each shot at each readout, shaped (shot, readout)."""
         size, outer = propagators.states, self.surroundings.outer(propagators.inner)
-        start = np.diag([1 / size + 0j] * size + [0] * size) * np.ones_like(
-            propagators.averaged
-        ).reshape(-1, 1, 1)
+        start = np.zeros((len(propagators.averaged), 2 * size, 2 * size), dtype=np.complex128)
+        start[:, :size, :size] = np.eye(size) / size
         found: list[FloatArray] = []
         # Points often begin alike, so the states along the last one are kept.
         last: list[Stretch | Microwave | Laser] = []
-        states = [start]
+        states: list[ComplexArray] = [start]
         for stages in self._points:
             alike = itertools.takewhile(lambda pair: _same(*pair), zip(stages, last, strict=False))
             del states[len(list(alike)) + 1 :]
@@ -178,7 +188,7 @@ def _advance(
     if isinstance(stage, Stretch) and stage.coherences is not None:
         # The outer spins' detuning acts again in the shots, and its phase must count only once.
         undone = np.exp(2j * np.pi * propagators.averaged * stage.imbalance)[:, None, None]
-        factor = stage.coherences[outer].prod() * math.exp(-stage.decay) * undone
+        factor = stage.coherence(outer) * undone
         state = state.copy()
         state[:, first, second] *= factor
         state[:, second, first] *= factor.conj()

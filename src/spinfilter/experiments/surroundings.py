@@ -80,13 +80,12 @@ class Surroundings:
         total += 2 * (math.pi * self._spread * sequence.imbalance) ** 2
         if register.bath:
             probes = bath_probes(register, sequence.duration)
-            total += probes.weights @ probe_loss(
-                evolve_driven(probes.vectors, probes.coils, sequence)
-            )
+            pairs = evolve_driven(probes.vectors, probes.coils, sequence)
+            total += float(probes.weights @ probe_loss(pairs))
         if register.bath and train.rf:
             nuclei = driven_bath(register, sequence.duration, self._gamma)
             pairs = evolve_driven(nuclei.vectors, nuclei.coils, *train)
-            total += nuclei.weights @ (1 - abs(overlap(pairs[:, 0], pairs[:, 1])))
+            total += float(nuclei.weights @ (1 - abs(overlap(pairs[:, 0], pairs[:, 1]))))
         return total
 
     def outer(self, inner: list[int]) -> list[int]:

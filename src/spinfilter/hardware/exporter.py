@@ -62,7 +62,9 @@ def export(
     check_outputs([path], [], kind=find_format(to).kind)
     if isinstance(gate, TrackedProgram | Experiment):
         if any(given is not None for given in (pulse, device, grid, phases, register)):
-            raise InputError("its waits hold for its own device and pulse; build it with the others")
+            raise InputError(
+                "its waits hold for its own device and pulse; build it with the others"
+            )
         return export_tracked(gate, path, to)
     target, own = find_format(to), gate if isinstance(gate, Gate) else None
     pulse = pulse or (own.pulse if own else None)

@@ -18,6 +18,7 @@ _AXES = {
     "stretch": ("factor on the gate's times", 1.0),
     "ramsey": ("free precession (µs)", 1e-6),
 }
+_POINTS = {"repeat": "n = {:.0f}", "stretch": "the factor {:.7g}", "ramsey": "{:.6g} µs"}
 _SIGNAL = "coherence, 2·P − 1"
 # The repeat experiment's program is drawn for about this many gates.
 _GATES_DRAWN = 3
@@ -33,19 +34,19 @@ def plot_experiment(experiment: Experiment) -> Figure:
     _draw_program(timeline, experiment.programs[point])
     if experiment.kind == "bell":
         title = CORRELATIONS[point]
-        signal.bar(CORRELATIONS, experiment.coherence, 0.5, color=BLUE, label="expected")
+        signal.bar(CORRELATIONS, experiment.coherence, 0.3, color=BLUE, label="expected")
         signal.axhline(0, color="black", linewidth=0.6)
         signal.set(ylabel="correlation")
         x, style = values, "_"
     else:
         x, style = _label_axis(signal, experiment, values), ":"
-        title = f"{_AXES[experiment.kind][0]} = {x[point]:.6g}"
+        title = _POINTS[experiment.kind].format(x[point])
         signal.plot(x, experiment.coherence, "o-", color=BLUE, markersize=4, label="expected")
     if experiment.ideal is not None:
-        signal.plot(x, experiment.ideal, style, color=GREY, markersize=90, label="perfect gates")
+        signal.plot(x, experiment.ideal, style, color=GREY, markersize=120, label="perfect gates")
     timeline.set_title(f"The program for {title}", loc="left", fontsize=10)
     signal.set_ylim(-1.08, 1.08)
-    _legend(signal, markerscale=0.25 if experiment.kind == "bell" else 1)
+    _legend(signal, markerscale=0.15 if experiment.kind == "bell" else 1)
     return figure
 
 

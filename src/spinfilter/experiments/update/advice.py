@@ -15,16 +15,16 @@ from spinfilter.model.register import Register
 _UNMOVED = 0.6
 # Errors that are correlated beyond this are those of one combination.
 _TIED = 0.9
-# A fit must beat a flat line by this much in χ². The best of all its trials gains about 20 on noise.
+# A fit must beat a flat line by this much in χ². On noise, the best trial gains about 20.
 _LEAST_GAIN = 50
 # A calibrated signal whose contrast is outside this range is something else.
 _CONTRASTS = (0.5, 1.5)
-# In σ: a scatter or a shift beyond this is no chance.
-_SURE = 4
+# In σ: a scatter or a shift beyond the first is no chance, nor is a trend beyond the second.
+_SURE, _SURE_OF_A_TREND = 4, 2.5
 _CURES = {
-    FIELD: "ramsey measures it",
-    A_PAR: "ramsey in the other level measures it",
-    A_PERP: "repeat measures it, with a gate of π pulses alone",
+    FIELD: "ramsey in both levels measures it",
+    A_PAR: "ramsey in both levels measures it",
+    A_PERP: "repeat measures it with a CPMG gate, which is more sensitive to it than others",
     RF: "repeat measures it",
 }
 
@@ -50,16 +50,14 @@ def require_signal(signal: Signal, solution: Solution) -> None:
 
 def doubts(signal: Signal, solution: Solution) -> Iterator[str]:
     """Warnings about a fit that misses its data."""
-    label, residuals = signal.data.label, signal.data.signal - solution.curve
+    label, misses = signal.data.label, (signal.data.signal - solution.curve) / signal.error
     if signal.excess**2 > 1 + _SURE * math.sqrt(2 / max(solution.freedom, 1)):
         yield (
             f"{label}: the fit misses the data by {signal.excess:.1f} times their error bars. The"
             " errors were scaled up by that, but the register may lack a spin."
         )
     # Noise is unrelated from point to point, and a wrong model's miss is not.
-    elif residuals[1:] @ residuals[:-1] * math.sqrt(len(residuals)) > 0.75 * _SURE * (
-        signal.error @ signal.error
-    ):
+    elif misses[1:] @ misses[:-1] > _SURE_OF_A_TREND * math.sqrt(len(misses)):
         yield f"{label}: the fit misses the data by more than noise; the register may lack a spin."
 
 
@@ -79,12 +77,12 @@ def open_points(
     if "ramsey" not in kinds and not errors[FIELD]:
         yield (
             "These data cannot tell the field from a_par. The register gives the field no error, so"
-            " it was held; ramsey measures it."
+            " it was held. Ramsey in both levels measures both, and far more precisely."
         )
     elif "ramsey" not in kinds or (tied and errors[FIELD] > _UNMOVED * before.errors[FIELD]):
         yield (
-            "These data fix only one combination of the field and a_par, which is the one that the"
-            " gate needs. Ramsey in both levels tells the two apart."
+            "These data fix only one combination of the field and a_par. Ramsey in both levels"
+            " tells the two apart, and is far more precise."
         )
     if kinds == {"repeat"}:
         yield "Repeat shows how far the gate is off resonance, but not to which side; stretch does."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.gates.terms.shifts import Uncertainty
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.register import Register, Spin
 
@@ -46,7 +47,7 @@ def priors(register: Register, name: str, *, sees_field: bool, has_rf: bool) -> 
     free_field = sees_field or bool(register.field_error)
     wide = np.array([_FIELD * free_field, _A_PAR, _A_PERP * spin.a_perp, _RF * has_rf]) ** 2
     stated = np.zeros((4, 4))
-    stated[:RF, :RF] = _covariance(register, spin)
+    stated[:RF, :RF] = _covariances(register)[register.index(name)]
     known = stated.diagonal() > 0
     widened = [(~known, "")]
     if known[FIELD]:
@@ -72,8 +73,7 @@ def updated(register: Register, name: str, before: Belief, after: Belief) -> Reg
     """The register once the belief about this spin has changed from `before` to `after`."""
     shift, variance = after.mean[FIELD], after.covariance[FIELD, FIELD]
     spins = []
-    for spin in register.spins:
-        covariance = _covariance(register, spin)
+    for spin, covariance in zip(register.spins, _covariances(register), strict=True):
         if spin.name == name:
             spin = _with(spin, after.mean[:RF], after.covariance[:RF, :RF])
         elif covariance[FIELD, A_PAR:].any():
@@ -87,10 +87,9 @@ def updated(register: Register, name: str, before: Belief, after: Belief) -> Reg
     return replace(register, field=field, field_error=error, spins=tuple(spins))
 
 
-def _covariance(register: Register, spin: Spin) -> FloatArray:
-    sigmas = register.field_error, spin.a_par_error, spin.a_perp_error
-    a, b, c = spin.error_correlations
-    return np.asarray(np.outer(sigmas, sigmas) * [[1, a, b], [a, 1, c], [b, c, 1]])
+def _covariances(register: Register) -> FloatArray:
+    """That of the field, a_par and a_perp for each spin."""
+    return Uncertainty.covariances(register)[:, 1:, 1:]
 
 
 def _with(spin: Spin, shifts: FloatArray, covariance: FloatArray) -> Spin:

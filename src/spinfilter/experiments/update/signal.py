@@ -21,6 +21,10 @@ from spinfilter.model.register import Register, shifted_vectors
 
 # On the scale of the coherence: the noise that a first fit assumes, and the model's own error.
 _FIRST_NOISE, _MODEL_ERROR = 0.05, 0.005
+# The other spins and the bath are not fitted, so their dips count as uncertain by this fraction.
+_CROSSTALK_ERROR = 0.2
+# The noise that a scatter may show, in steps of 2 %.
+_NOISES = np.geomspace(1e-3, 10, 466)
 # σ of the offset and of the contrast of a calibrated signal, and of both for a raw one.
 _OFFSET, _CONTRAST, _RAW = 0.02, 0.1, 3.0
 # σ of the terms in s and s² by which the contrast may fade along a sweep from s = 0 to 1. They
@@ -46,9 +50,11 @@ class Signal:
         self._simulation = Simulation(experiment, experiment.programs)
         self._calibrator = Calibrator(self._simulation.surroundings, self._simulation.grid)
         along = experiment.values / max(experiment.values.max(), 1e-300)
-        self._envelopes = along ** np.arange(1 + len(_FADING[experiment.kind]))[:, None]
-        given = np.full(len(data.signal), _FIRST_NOISE) if data.error is None else data.error
-        self.error, self.excess = np.hypot(given, _MODEL_ERROR), 1.0
+        self._envelopes = np.array([along**k for k in range(1 + len(_FADING[experiment.kind]))])
+        lost = self._simulation.crosstalk()
+        self._floor = np.hypot(_MODEL_ERROR, _CROSSTALK_ERROR * (lost - lost.min()))[data.points]
+        given = _FIRST_NOISE if data.error is None else data.error
+        self.error, self.excess = np.hypot(given, self._floor), 1.0
         self._anchor(np.zeros(4), experiment.coherence)
 
     @property
@@ -84,10 +90,11 @@ class Signal:
                 )
         elif given is None:
             # Student's distribution has this variance, which allows for a scatter small by luck.
-            noise = math.sqrt(residuals @ residuals / (solution.freedom - 2))
-            self.error = np.full(len(residuals), math.hypot(noise, _MODEL_ERROR))
+            errors = np.hypot(_NOISES[:, None], self._floor)
+            too_small = ((residuals / errors) ** 2).sum(axis=1) > solution.freedom - 2
+            self.error = errors[min(int(too_small.sum()), len(errors) - 1)]
         else:
-            bars = np.hypot(given, _MODEL_ERROR)
+            bars = np.hypot(given, self._floor)
             self.excess = math.sqrt(((residuals / bars) ** 2).sum() / solution.freedom)
             self.error = bars * max(self.excess, 1)
 

@@ -42,7 +42,8 @@ def update(measurements: Mapping[Experiment, Measured], *, signal: str | None = 
         >>> import spinfilter as sf
         >>> register = sf.Register(0.0403, spins=[sf.Spin("C", 36e3, 27e3)])
         >>> truth = sf.Register(0.0403, spins=[sf.Spin("C", 36.3e3, 28e3)])
-        >>> stretch = sf.experiment("stretch", register, sf.as_gate(register, "C", sf.cpmg(32, 5e-6)))
+        >>> gate = sf.as_gate(register, "C", sf.cpmg(32, 5e-6))
+        >>> stretch = sf.experiment("stretch", register, gate)
         >>> spin = sf.update({stretch: sf.simulate(stretch, truth)}).register.spins[0]
         >>> round(spin.a_par, -2), round(spin.a_perp, -3)
         (36300.0, 28000.0)
