@@ -59,7 +59,9 @@ def closed_loop(label, register, pulse):
         truth = replace(register, spins=[true if s is spin else s for s in register.spins])
         gate, best = (sf.design(each, name, **options) for each in (register, truth))
         least = error(truth, best)
-        print(f"{label}, {name}: designed on the truth {least:.1e}, before {error(truth, gate):.1e}")
+        print(
+            f"{label}, {name}: designed on the truth {least:.1e}, before {error(truth, gate):.1e}"
+        )
         ratios["retuned on the truth itself"].append(error(truth, sf.retune(truth, gate)) / least)
         stretch, repeat = (sf.experiment(kind, register, gate) for kind in ("stretch", "repeat"))
         long = sf.experiment("repeat", register, gate, repeats=range(25))

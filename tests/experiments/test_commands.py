@@ -32,7 +32,13 @@ def test_one_round_brings_the_gate_back(cli):
     register = replace(THREE, noise=noise)
     truth = changed(register, "C18", a_par=300, a_perp=1.05)
     sf.save_register(register, "register.toml")
-    options = {"family": "sliced", "device": "opx", "pulse": PULSE, "effort": 0.02, "max_pulses": 40}
+    options = {
+        "family": "sliced",
+        "device": "opx",
+        "pulse": PULSE,
+        "effort": 0.02,
+        "max_pulses": 40,
+    }
     sf.save_gate(old := sf.design(register, "C18", **options), "gate.json")
 
     measured = []

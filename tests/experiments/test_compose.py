@@ -143,6 +143,11 @@ def test_each_readout_gives_a_probability():
     assert sf.simulate(sf.compose(THREE, steps[:2])) == pytest.approx([0.75])
 
 
+def test_a_control_without_nuclei():
+    tracked = sf.compose(sf.Register(0.04), [sf.Microwave(1.0)] * 2, pulse=PULSE)
+    assert sf.simulate(tracked) == pytest.approx(math.cos(1) ** 2)
+
+
 def test_a_plain_wait_is_not_decoupled_whichever_spins_are_exact(delft):
     steps = [sf.Microwave(QUARTER), sf.Wait(1.5e-6), sf.Microwave(-QUARTER)]
     expected = float(sf.coherence(delft, sf.ramsey(1.5e-6)))
@@ -153,6 +158,7 @@ def test_a_plain_wait_is_not_decoupled_whichever_spins_are_exact(delft):
     ("steps", "message"),
     [
         ([], "number of steps"),
+        ([sf.Wait(0)], "play nothing"),
         ([CPMG, "wait"], "step 2: must be a Gate"),
         ([(CPMG, 90)], "past the limit"),
         ([CPMG, replace(CPMG, pulse=sf.Pulse(60e-9))], "not designed for the same pulse"),

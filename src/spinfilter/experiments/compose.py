@@ -76,6 +76,8 @@ def compose(
                 tracker.wait(step.duration)
             elif isinstance(step, Laser):
                 tracker.shine(step, last=number == len(listed))
+    if not tracker.steps:
+        raise InputError("these steps play nothing")
     phases = (math.remainder(phase, math.tau) for phase in tracker.phases)
     return TrackedProgram(
         program=Program(tracker.steps),

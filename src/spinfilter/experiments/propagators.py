@@ -24,12 +24,14 @@ Unitary = Wait | Microwave | Program
 # Gates and waits recur from point to point, and this many are remembered.
 _REMEMBERED = 32
 # A pulse is cut into parts in which no nucleus turns by more than this, in rad. The rotation of a
-# gate is then right to 0.06 %.
-_PART_ANGLE = 0.15
+# gate is then right to 0.03 %.
+_PART_ANGLE = 0.1
 # Shots that are evolved together, for 16 nuclear states and for the fewest.
 _FEWEST_SHOTS, _MOST_SHOTS = 48, 192
 # 1 and −i times the Pauli matrices, of which a quaternion gives the coefficients.
 _UNITS = np.array([np.eye(2), *(-2j * spin_matrices(2))])
+# A fit goes through the same programs many times.
+_train_of = lru_cache(256)(Train.of)
 
 
 class Propagators(ABC):
@@ -52,11 +54,10 @@ class Propagators(ABC):
     def _step(self, step: Unitary) -> ComplexArray:
         if isinstance(step, Microwave):
             return self._pulse(step)
-        if isinstance(step, Wait):
-            return self._train(Train.of(Program((step,))))
-        if parts := tuple(part for part in step.steps if isinstance(part, Program)):
-            return np.linalg.matrix_power(self.of(parts), step.repeats)
-        return self._train(Train.of(step))
+        program = step if isinstance(step, Program) else Program((step,))
+        if parts := tuple(part for part in program.steps if isinstance(part, Program)):
+            return np.linalg.matrix_power(self.of(parts), program.repeats)
+        return self._train(_train_of(program))
 
     @abstractmethod
     def _pulse(self, step: Microwave) -> ComplexArray:

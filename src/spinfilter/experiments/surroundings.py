@@ -98,7 +98,7 @@ class Surroundings:
         sizes = register.dimensions
         ladders = (np.arange(size) - (size - 1) / 2 for size in sizes[self.static])
         states = np.array(list(itertools.product(*ladders)))
-        zz = np.array([couplings_to(register, index) for index in inner]).reshape(-1, len(sizes))
+        zz = np.reshape([couplings_to(register, i) for i in inner], (len(inner), len(sizes)))
         # Each variable is a Gaussian of some σ, plus each outer spin's m times a step.
         variables = [
             (self._spread, self._hyperfine[outer]),

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spinfilter.dynamics.exact import overlap
 from spinfilter.dynamics.quaternions import complex_parts, flip_probability, multiply
 from spinfilter.experiments.effects import Calibrator, Effect, mean_turn, z_turns
 from spinfilter.experiments.grid import Train
@@ -97,18 +98,19 @@ def _cost(
     if gate is None:
         return float(cost + losses.sum() + _control_loss(wait.control, wait.control_phase))
 
-    # What the wait does to a target would pass for an error of the gate, so it counts in full.
-    targets = np.isin(np.arange(len(losses)), list(angles))
-    cost = _HORIZON * cost + _HORIZON**2 * losses[targets].sum()
+    # A target must turn by the gate's own angle each time. What the wait adds to that would pass
+    # for an error of the gate.
+    turned = [calibrator.register.index(r.target) for r in gate.rotations if r.conditional]
+    angle = np.arccos(np.clip(overlap(*gate.pairs[turned].swapaxes(0, 1)), -1, 1))
     pairs, control, worst = gate.pairs, gate.control, 0.0
-    step = mean_turn(wait.control) + mean_turn(gate.control)
-    for count in range(1, _HORIZON):
+    for count in range(2, _HORIZON + 1):
         pairs = multiply(gate.pairs, multiply(wait.pairs, pairs))
         control = multiply(gate.control, multiply(wait.control, control))
-        crosstalk = (1 - abs(around.coherences(pairs)))[~targets].sum()
-        phase = mean_turn(gate.control) + count * step
-        worst = max(worst, crosstalk + _control_loss(control, phase))
-    return float(cost + worst + losses.sum())
+        errors = 1 - abs(around.coherences(pairs))
+        errors[turned] = abs(overlap(*pairs[turned].swapaxes(0, 1)) - np.cos(count * angle))
+        phase = count * mean_turn(gate.control) + (count - 1) * mean_turn(wait.control)
+        worst = max(worst, errors.sum() + _control_loss(control, phase))
+    return float(_HORIZON * (cost + losses.sum()) + worst)
 
 
 def _control_loss(control: FloatArray, phase: float) -> float:
