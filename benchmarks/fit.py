@@ -1,6 +1,6 @@
 """`fit`: accuracy, honesty, time and memory on lab files and on simulated centres.
 
-    python benchmarks/fit.py [lab] [delft] [scaling] [centres] [noise] [--seed N] [--centres N]
+    python benchmarks/fit.py [lab] [delft] [scaling] [centres] [noise] [pulses] [--seed N]
 
 `lab` reads the folder that SPINFILTER_LAB_DATA names. Times are those of the whole command.
 """
@@ -20,7 +20,9 @@ from timing import peak_megabytes, report, run_command
 from spinfilter.files.register import load_register
 from spinfilter.model.errors import SpinfilterWarning
 from spinfilter.model.measurement import Trace
-from spinfilter.model.register import Register
+from spinfilter.model.noise import Bath
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register, Spin
 from spinfilter.sensing.spectrum import spectrum
 from spinfilter.sensing.spins.fit import fit
 from spinfilter.survey.lattice import random_register
@@ -49,13 +51,14 @@ def command(*arguments):
     return json.loads(done.stdout), seconds
 
 
-def command_on(traces, field):
+def command_on(traces, field, *options):
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder) / f"{trace.pulses}.csv" for trace in traces]
         for file, trace in zip(files, traces, strict=True):
             np.savetxt(file, np.column_stack([trace.half_spacing, trace.signal]), delimiter=",")
         pulses = ",".join(str(trace.pulses) for trace in traces)
-        return command(*files, "--field", f"{field}T", "--pulses", pulses, "--half-spacing-in", "s")
+        given = "--field", f"{field}T", "--pulses", pulses, "--half-spacing-in", "s"
+        return command(*files, *given, *options)
 
 
 def table(spins, keys=("a_par", "a_perp")):
@@ -129,12 +132,13 @@ def centres(options):
             # Some 900 explicit nuclei; only those beyond 5 nm are left to a Gaussian line.
             register = random_register(0.0403, seed=options.seed, centre=centre, radius=5e-9)
         result = fit(simulate(register, [options.seed, centre]), field=1.002 * register.field)
-        sure, true = table(result.register.spins), np.abs(table(register.spins))
+        confident = [spin for spin in result.spins if spin.confident]
+        sure, true = table(confident), np.abs(table(register.spins))
         true[:, 0] = table(register.spins)[:, 0]
         rows, columns = match(sure, true, 1e3, 0.25)
         targets = np.flatnonzero((true[:, 1] > 8e3) & (np.abs(true[:, 0]) > 5e3))
         hits, wrong = np.isin(targets, columns).sum(), len(sure) - len(rows)
-        errors = table(result.register.spins, ("a_par_error", "a_perp_error"))
+        errors = table(confident, ("a_par_error", "a_perp_error"))
         # A false spin counts as outside its intervals.
         inside += [*(np.abs(sure[rows] - true[columns]) <= 2 * errors[rows]), *[(0, 0)] * wrong]
         wanted, found, false = wanted + len(targets), found + hits, false + wrong
@@ -152,8 +156,28 @@ def noise(options):
     report("pure noise, spins in 10 fits", sum(len(each.spins) for each in fits), at_most=0)
 
 
+def pulses(options):
+    """Five spins and a bath under XY8 pulses of 80 ns, detuned by 1 MHz."""
+    true = np.vstack([NV_A, (-120e3, 70e3)])
+    spins = [Spin(f"C{j}", *couplings) for j, couplings in enumerate(true)]
+    register, times = (
+        Register(0.0403, spins=spins, bath=Bath(2e4, 2e3)),
+        np.linspace(1e-7, 9e-6, 1500),
+    )
+    played = {"pulse": Pulse(80e-9, detuning=1e6), "phases": "xy8"}
+    signal = spectrum(register, pulses=32, half_spacing=times, **played)
+    trace = Trace(times, np.random.default_rng(options.seed).normal(signal, 0.03), pulses=32)
+    given = "--pulse-width", "80ns", "--detuning", "1MHz", "--phases", "xy8"
+    result, seconds = command_on([trace], register.field, *given)
+    sure = table(spin for spin in result["spins"] if spin["confident"])
+    found = len(match(sure, true, 1e3, 0.1)[0])
+    report("real pulses, of 5 spins confident and right", found, at_least=5)
+    report("real pulses, false confident spins", len(sure) - found, at_most=0)
+    report("real pulses, time for 1,500 points", seconds, at_most=30, unit=" s")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (lab, delft, scaling, centres, noise)}
+    parts = {part.__name__: part for part in (lab, delft, scaling, centres, noise, pulses)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seed", type=int, default=2026)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from spinfilter.cli import measured, sequences
-from spinfilter.cli.options import Json, Plot, prepare_outputs, quantity
+from spinfilter.cli.options import Json, Phases, Plot, PulseOptions, prepare_outputs, quantity
 from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn, wrote
-from spinfilter.model.errors import InputError, require_choice
+from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ _VERDICTS = {
     "pair": "could be two spins",
     "loose": "a_perp not determined",
     "misfit": "poorly fitted",
+    "nitrogen": "could be the nitrogen",
+    "isotope": "could be another isotope",
+    "harmonic": "could be a false harmonic",
 }
 
 
@@ -36,6 +39,8 @@ def command(
     files: measured.MeasuredFiles,
     field: Annotated[str, Option("--field", metavar="FIELD", help="The field, which is refined.")],
     reading: measured.ReadingOptions,
+    real: PulseOptions,
+    phases: Phases = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the register (TOML).")
     ] = None,
@@ -67,16 +72,18 @@ def command(
     """Find the nuclear spins in measured decoupling traces, and write a register.
 
     No starting values are needed. All traces are fitted together, each with its own offset,
-    contrast and decay. The register holds the confident spins, and a bath for all others.
+    contrast and decay. The centre's own nitrogen, other isotopes and false harmonics are tested
+    as rivals. The register marks the doubtful spins, and has a bath for all others.
     """
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register, save_register
     from spinfilter.sensing.spins.fit import fit
 
-    prepare_outputs([*files, known], output, plot=plot)
+    prepare_outputs([*files, known], output, plot=plot, kind="register")
     if hold is not None and known is None:
         raise InputError("--hold needs --known, the register that lists those spins")
     tesla = quantity("--field", field, "field", positive=True)
+    pulse = real.pulse()
     start = load_register(known) if known is not None else None
     if start is not None and start.control != control:
         warn(f"{known}: its control is {start.control}, but the fit's --control is {control}.")
@@ -95,6 +102,8 @@ def command(
             max_coupling=quantity("--max-coupling", max_coupling, "frequency"),
             known=start,
             hold=start.names if start is not None and names == ["all"] else names,
+            pulse=pulse,
+            phases=phases,
             progress=progress,
         )
     if output is not None:
@@ -114,15 +123,17 @@ def command(
 def _played(
     traces: "tuple[Trace, ...]", text: str, shape: sequences.SequenceOptions
 ) -> "list[Sequence]":
-    names = [name.strip() for name in text.split(",")]
-    for name in names:
-        require_choice("--sequence", name, ("cpmg", "alternating"))
+    names = [choose("--sequence", name, ("cpmg", "alternating")) for name in text.split(",")]
     if len(names) not in (1, len(traces)):
         raise InputError(f"--sequence: has {len(names)} names for {len(traces)} traces")
+    if any(
+        n != "cpmg" and t.pulses is None for n, t in zip(names * len(traces), traces, strict=False)
+    ):
+        raise InputError("--sequence: a sweep of the pulse count must be cpmg")
     # With no alternating trace, its options reach CPMG, which refuses them.
     plain = sequences.SequenceOptions() if "alternating" in names else shape
     return [
-        replace(plain if name == "cpmg" else shape, name=name, pulses=trace.pulses).pattern()
+        replace(plain if name == "cpmg" else shape, name=name, pulses=trace.pulses or 1).pattern()
         for name, trace in zip(names * len(traces), traces, strict=False)
     ]
 
@@ -142,13 +153,17 @@ def _as_json(result: "Fit") -> dict[str, object]:
             {"name": fitted.trace.label} | {key: getattr(fitted, key) for key in keys.split()}
             for fitted in result.traces
         ],
+        "rivals": [
+            {key: value for key, value in asdict(rival).items() if value is not None}
+            for rival in result.rivals
+        ],
         "cause": result.cause,
         "warnings": result.warnings,
     }
 
 
 def _report(result: "Fit") -> None:
-    register, sure = result.register, len(result.register.spins)
+    register, sure = result.register, sum(spin.confident for spin in result.spins)
     field = _with_error(1e4 * register.field, 1e4 * register.field_error)
     say(f"{sure} confident spin{'s' * (sure != 1)} of {len(result.spins)} fitted, at {field} G.")
     if bath := register.bath:
@@ -172,7 +187,7 @@ def _report(result: "Fit") -> None:
     print_table(
         ["trace", "pulses", "rms", "register's rms", "noise", "offset", "contrast", "decay time"],
         (
-            [t.trace.label, t.pulses]
+            [t.trace.label, t.trace.pulses_text]
             + [f"{value:.3g}" for value in (t.rms, t.register_rms, t.noise, t.offset, t.contrast)]
             + [format_quantity(t.decay_time, "time", 2) if t.decay_time else "-"]
             for t in result.traces

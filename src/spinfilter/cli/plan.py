@@ -54,7 +54,7 @@ def command(
     from spinfilter.files.register import load_register
     from spinfilter.sensing.plan.plan import plan
 
-    options.prepare_outputs([register_file], output, plot=plot)
+    options.prepare_outputs([register_file], output, plot=plot, kind="table")
     register = load_register(register_file)
     found = plan(
         register,

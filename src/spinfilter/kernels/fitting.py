@@ -2,7 +2,8 @@
 
 `spins` holds (a_par, a_perp) in Hz along its last axis. `frame` is (Larmor frequency, m₁, m₂,
 2I + 1), for precession vectors (m·a_perp, Larmor + m·a_par). `packed` is a packed sequence with a
-half spacing of 1, or None for CPMG, which spares compiling the general kernel.
+half spacing of 1, or None for CPMG, which spares compiling the general kernel. `counts` is empty,
+or in a sweep of the pulse count has one for each time.
 """
 
 import numpy as np
@@ -33,6 +34,7 @@ def _one_spin(
     times: FloatArray,
     pulses: int,
     packed: Packed,
+    counts: IntArray,
     out: FloatArray,
 ) -> None:
     vectors, dimensions = np.empty((1, 2, 2)), np.empty(1, np.int64)
@@ -41,7 +43,10 @@ def _one_spin(
     dimensions[0] = int(frame[3])
     for i in range(len(times)):
         out[i] = 1.0
-    if packed is None:
+    if len(counts):
+        for i in range(len(times)):
+            cpmg_coherence(vectors, dimensions, times[i : i + 1], counts[i], out[i : i + 1])
+    elif packed is None:
         cpmg_coherence(vectors, dimensions, times, pulses, out)
     else:
         sweep_coherence(vectors, dimensions, times, packed[0], packed[1], packed[2], out)
@@ -49,12 +54,18 @@ def _one_spin(
 
 @kernel
 def spin_product(
-    spins: FloatArray, frame: Frame, times: FloatArray, pulses: int, packed: Packed, out: FloatArray
+    spins: FloatArray,
+    frame: Frame,
+    times: FloatArray,
+    pulses: int,
+    packed: Packed,
+    counts: IntArray,
+    out: FloatArray,
 ) -> None:
     """Multiply `out` by each spin's coherence, which is kept off zero so that it divides out."""
     factor = np.empty(len(times))
     for spin in range(len(spins)):
-        _one_spin(spins[spin, 0], spins[spin, 1], frame, times, pulses, packed, factor)
+        _one_spin(spins[spin, 0], spins[spin, 1], frame, times, pulses, packed, counts, factor)
         for i in range(len(times)):
             out[i] *= factor[i] + 1e-30
 
@@ -66,6 +77,7 @@ def spin_slopes(
     times: FloatArray,
     pulses: int,
     packed: Packed,
+    counts: IntArray,
     signal: FloatArray,
     out: FloatArray,
 ) -> None:
@@ -76,12 +88,14 @@ def spin_slopes(
     factor, others = np.empty(len(times)), np.empty(len(times))
     for spin in range(len(spins)):
         a_par, a_perp = spins[spin, 0], spins[spin, 1]
-        _one_spin(a_par, a_perp, frame, times, pulses, packed, factor)
+        _one_spin(a_par, a_perp, frame, times, pulses, packed, counts, factor)
         for i in range(len(times)):
             others[i] = signal[i] / (STEP * (factor[i] + 1e-30))
         for k in range(2):
             row = out[2 * spin + k]
-            _one_spin(a_par + (1 - k) * STEP, a_perp + k * STEP, frame, times, pulses, packed, row)
+            _one_spin(
+                a_par + (1 - k) * STEP, a_perp + k * STEP, frame, times, pulses, packed, counts, row
+            )
             for i in range(len(times)):
                 row[i] = (row[i] - factor[i]) * others[i]
 
@@ -96,6 +110,7 @@ def scan_gains(
     times: FloatArray,
     pulses: int,
     packed: Packed,
+    counts: IntArray,
     signal: FloatArray,
     residual: FloatArray,
     out: FloatArray,
@@ -103,7 +118,7 @@ def scan_gains(
     """Add to `out` the fall in χ² if a candidate multiplied `signal` and its size were refitted.
 
     Only points near a candidate's resonances are visited: those at which rate·time − phase is
-    within its window of a whole number.
+    within its window of a whole number. With `counts`, the windows must take in every point.
 
     Args:
         spins: Shaped (row, column, 2), with one of `rates` for each row.
@@ -132,7 +147,7 @@ def scan_gains(
                     near[i] = times[at]
                     linear[i], square[i] = signal[at] * residual[at], signal[at] * signal[at]
             a_par, a_perp = spins[row, column, 0], spins[row, column, 1]
-            _one_spin(a_par, a_perp, frame, near[:count], pulses, packed, factor)
+            _one_spin(a_par, a_perp, frame, near[:count], pulses, packed, counts, factor)
             moved, first, second = _moments(factor, linear, square, count)
             match = max(power + overlap - moved - first, 0.0)
             left = max(power - 2.0 * first + second, 1e-3 * power)

@@ -12,7 +12,7 @@ of the nitrogen alone that has its energies (des Cloizeaux's).
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,10 @@ class TiltedNitrogen:
 
         Rows run from m = +I down to −I, along the centre's axis.
         """
+        return self._matrices.copy()
+
+    @cached_property
+    def _matrices(self) -> FloatArray:
         gamma, spin = ISOTOPES[self.isotope]
         usual, size = NITROGEN[self.isotope], round(2 * spin + 1)
         a_par = usual.a_par if self.a_par is None else self.a_par
@@ -102,14 +106,14 @@ class TiltedNitrogen:
 
     def frequencies(self) -> FloatArray:
         """The mean frequencies f, in Hz, that make dips near the half spacings (2k + 1)/(4f)."""
-        matrices = self.hamiltonians()
+        matrices = self._matrices
         if matrices.shape[-1] == 2:
             return np.atleast_1d(1 / (4 * resonance_step(_vectors(matrices))))
-        return np.abs(np.diff(matrices.mean(axis=0).diagonal()))
+        return np.asarray(abs(np.diff(matrices.mean(axis=0).diagonal())))
 
     def coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """L under instantaneous pulses, with `sequence` stretched by each of `scales`."""
-        matrices = self.hamiltonians()
+        matrices = self._matrices
         if matrices.shape[-1] == 2:
             return sweep_vectors(_vectors(matrices)[None], np.array([2]), sequence, scales)
         flat = scales.ravel()

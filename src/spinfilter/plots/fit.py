@@ -12,6 +12,7 @@ from spinfilter.plots.style import BLUE, GREY, RED, new_figure, plain
 from spinfilter.sensing.spins.result import Fit, FittedTrace
 
 _POINTS_A_ROW = 1200
+_FEW_POINTS = 200
 _MOST_ROWS = 8
 
 
@@ -31,7 +32,6 @@ def plot_fit(fit: Fit) -> Figure:
     )
     for (fitted, part), upper, lower in zip(rows, panels[::2], panels[1::2], strict=True):
         _draw(fit, fitted, part, upper, lower)
-    panels[-1].set_xlabel("half spacing (µs)")
     legend = panels[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside lower center", ncols=2, frameon=False, markerscale=3)
     return figure
@@ -39,16 +39,23 @@ def plot_fit(fit: Fit) -> Figure:
 
 def _draw(fit: Fit, fitted: FittedTrace, part: slice, upper: Axes, lower: Axes) -> None:
     trace = fitted.trace
-    x, signal, model = 1e6 * trace.half_spacing[part], trace.signal[part], fitted.model[part]
-    dots = {"markersize": 1.5, "rasterized": len(x) > 5000}
+    x, label = 1e6 * trace.half_spacing, "half spacing (µs)"
+    if trace.pulse_counts is not None:
+        x, label = trace.pulse_counts.astype(float), "pulses"
+    shown = np.argsort(x, kind="stable")[part]
+    x, signal, model = x[shown], trace.signal[shown], fitted.model[shown]
+    dots = {"markersize": 1.5 if len(x) > _FEW_POINTS else 4, "rasterized": len(x) > 5000}
     upper.plot(x, signal, ".", color=GREY, label="data", **dots)  # type: ignore[arg-type]
     upper.plot(x, model, color=BLUE, linewidth=0.7, label="model")
-    upper.set(xlim=(x[0], x[-1]), ylabel=f"signal, {fitted.pulses} pulses")
+    upper.set(
+        xlim=(x[0], x[-1]),
+        ylabel="signal" if label == "pulses" else f"signal, {fitted.pulses} pulses",
+    )
     upper.tick_params(labelbottom=False)
     lower.sharex(upper)
     lower.axhspan(-2 * fitted.noise, 2 * fitted.noise, color=GREY, alpha=0.2, linewidth=0)
     lower.plot(x, signal - model, color=RED, linewidth=0.5)
-    lower.set_ylabel("residual")
+    lower.set(xlabel=label, ylabel="residual")
 
     marks = {spin.name: "?" * (not spin.confident) for spin in fit.spins}
     dips = [

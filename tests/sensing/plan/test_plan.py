@@ -141,7 +141,7 @@ def test_the_printed_options_reproduce_the_expected_signal(cli, pair_file, tmp_p
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--target c18", "did you mean 'C18'"),
+        ("--target X18", "unknown spin"),
         ("--target C24", "makes no dip"),
         ("--target C1 --target C1", "two different"),
         ("--target C1 --target C2 --target C3", "one spin"),

@@ -32,9 +32,13 @@ def quick_fit(traces, **options):
     return fit(traces, **{"field": FIELD, "max_coupling": 9e4} | options)
 
 
+def sure(result):
+    return [spin for spin in result.spins if spin.confident]
+
+
 def assert_recovered(result, centre):
     """Exactly the true spins are confident, each within four of its own small errors."""
-    found, true = (sorted(r.spins, key=lambda s: s.a_par) for r in (result.register, centre))
+    found, true = (sorted(spins, key=lambda s: s.a_par) for spins in (sure(result), centre.spins))
     assert len(found) == len(true), result.spins
     for ours, theirs in zip(found, true, strict=True):
         assert abs(ours.a_par - theirs.a_par) <= 4 * ours.a_par_error < 4e3, (ours, theirs)

@@ -11,12 +11,14 @@ from sensing.spins.simulated import (
     measure,
     quick_fit,
     register,
+    sure,
 )
 
 from spinfilter.kernels import threads
 from spinfilter.model.errors import InputError
 from spinfilter.model.measurement import Trace
 from spinfilter.model.noise import Bath
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import alternating, sliced
 from spinfilter.sensing.spectrum import spectrum
@@ -164,9 +166,12 @@ def test_a_full_bath_gives_no_false_spins():
         )
 
     clear = [s for s in centre.spins if s.a_perp > 12e3 and abs(s.a_par) > 12e3]
-    assert len(clear) > 2 and all(among(spin, result.register.spins) for spin in clear)
-    assert all(among(spin, centre.spins) for spin in result.register.spins)
-    assert any(spin.verdict == "bath" for spin in result.spins)
+    assert len(clear) > 2 and all(among(spin, sure(result)) for spin in clear)
+    assert all(among(spin, centre.spins) for spin in sure(result))
+    # The doubtful spins are listed as things to avoid, and the bath does not hold them again.
+    doubtful = {spin.name for spin in result.spins if spin.verdict == "bath"}
+    assert doubtful and doubtful <= {spin.name for spin in result.register.spins if spin.doubtful}
+    assert result.traces[0].register_rms < 1.1 * result.traces[0].rms
 
 
 def test_thread_count_changes_nothing(monkeypatch):
@@ -190,7 +195,11 @@ def test_thread_count_changes_nothing(monkeypatch):
         (TRACE, {"pulses": sliced([(2, 1.0), (4, 1.1), (6, 1.2)])}, "must repeat"),
         (TRACE, {"field": 0.0}, "far too short"),
         (TRACE, {"field": np.nan}, "finite"),
-        (TRACE, {"isotope": "13c"}, "did you mean '13C'"),
+        (TRACE, {"isotope": "13X"}, "unknown isotope"),
+        (TRACE, {"pulse": 4e-8}, "must be a Pulse"),
+        (TRACE, {"pulse": Pulse(8e-6)}, "overlap"),
+        (TRACE, {"phases": "yx8"}, "unknown phase pattern"),
+        (Trace(1e-6, [1, 0.5, 0], pulse_counts=[2, 4, 6]), {}, "3 counts"),
         (TRACE, {"hold": ["S0"]}, "known"),
         (TRACE, {"known": CENTRE, "hold": ["S9"]}, "unknown spin"),
         (TRACE, {"known": "register.toml"}, "must be a Register"),

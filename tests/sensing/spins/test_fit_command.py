@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from sensing.spins.simulated import CENTRE, measure
 
+from spinfilter.files.measurement import load_traces
 from spinfilter.files.register import load_register, save_register
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import alternating
+from spinfilter.sensing.spins.fit import fit
 
 GIVEN = "--field", "403G", "--half-spacing-in", "us", "--max-coupling", "90kHz"
 
@@ -85,3 +88,15 @@ def test_nv_b(cli, lab_data):
     assert np.abs(sure - (39, 28)).max(axis=1).min() < 2.5
     # The narrow dips come every 0.323 µs, which takes a mean frequency of 1.548 MHz.
     assert (471.3 + np.hypot(471.3 + sure[-1, 0], sure[-1, 1])) / 2 == pytest.approx(1548, abs=3)
+
+
+def test_real_pulses_explain_the_early_dips_of_nv_a(lab_data):
+    (trace,) = load_traces(lab_data / "nv_a_cpmg32.csv", half_spacing_in="us")
+    trace, played = trace.subset(trace.half_spacing < 3.5e-6), Pulse(60e-9, detuning=1.5e6)
+    result = fit(trace, field=0.0401, pulses=32, max_coupling=1e5, pulse=played, phases="xy8")
+    model = result.traces[0].model
+    for us in (0.29, 0.44, 0.87):
+        near = abs(1e6 * trace.half_spacing - us) < 0.1
+        dip = abs(1e6 * trace.half_spacing - us) < 0.015
+        assert model[dip].mean() < np.quantile(model[near], 0.8) - 0.025
+        assert abs(np.mean(trace.signal[dip] - model[dip])) < 0.05

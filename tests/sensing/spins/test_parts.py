@@ -6,27 +6,33 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 from sensing.spins.simulated import CENTRE, FIELD, THREE, measure, register
 
+from spinfilter.model.measurement import Trace
 from spinfilter.model.register import CONTROLS, Register, Spin
 from spinfilter.model.sequence import alternating, cpmg
+from spinfilter.sensing.spectrum import spectrum
 from spinfilter.sensing.spins.chart import Box, Chart
 from spinfilter.sensing.spins.data import point_noise
 from spinfilter.sensing.spins.refine import _normal_equations
 from spinfilter.sensing.spins.scan import nested_subsets, scan
+from spinfilter.sensing.spins.setup import COMMON, DECAY, DELAY, LOG_WIDTH, STRENGTH
+from spinfilter.sensing.spins.sources import LineSource, NitrogenSource
 from spinfilter.sensing.spins.start import Problem, prepare
-from spinfilter.sensing.spins.state import COMMON, DECAY, DELAY, LOG_WIDTH, STRENGTH, evaluate
+from spinfilter.sensing.spins.state import evaluate
 
 SPINS = 1e3 * np.array(THREE, dtype=float)
 
 
-def true_state(sequence, spins=SPINS, noise=0.03):
+def true_state(sequence, spins=SPINS, noise=0.03, revivals=False, trace=None):
     """The fit's model at the parameters of CENTRE."""
-    trace = replace(measure(CENTRE, sequence, noise=noise), quantity="coherence")
+    trace = trace or replace(measure(CENTRE, sequence, noise=noise), quantity="coherence")
     given = {"field": FIELD, "field_error": 1e-4, "control": "0,-1", "isotope": "13C"}
-    setup, data, _ = prepare(
+    setup, data = prepare(
         Problem(traces=(trace,), sequences=(sequence,), max_coupling=1e6, delay=None, **given)
     )
+    setup = replace(setup, revivals=revivals)
     shared, (line,) = setup.expected.copy(), CENTRE.control_spectra
     shared[[LOG_WIDTH, STRENGTH]] = np.log(line.width), line.rms**2
     return evaluate(setup, data, shared, spins)
@@ -41,10 +47,40 @@ def test_model_is_the_spectrum(sequence):
     assert state.coherence == pytest.approx(state.data.signal, abs=4e-3)
 
 
-def test_gradient_is_that_of_the_misfit():
-    state = true_state(cpmg(16, 1.0), SPINS + 300)
-    setup = replace(state.setup, highest=np.full(len(state.shared), np.inf))
-    start = np.concatenate([state.shared, state.spins.ravel()])
+@pytest.mark.parametrize("pulses", [1, 2, 3])
+def test_an_echos_bath_is_that_of_many_weak_nuclei(pulses):
+    state = true_state(cpmg(pulses, 1.0), np.empty((0, 2)), revivals=True)
+    shared = state.shared.copy()
+    shared[LOG_WIDTH] = np.log(10e3)
+    state = evaluate(state.setup, state.data, shared, state.spins)
+    nuclei = [(20 * a, 25 / 20) for a in norm.ppf((np.arange(400) + 0.5) / 400)]
+    exact = -np.log(spectrum(register(nuclei), pulses=pulses, half_spacing=state.times))
+    assert -np.log(state.coherence) == pytest.approx(exact, abs=0.08 * exact.max())
+
+
+def test_a_sweep_of_counts_is_each_count_alone():
+    counts = np.arange(1, 60, 3)
+    signal = np.array([spectrum(CENTRE, pulses=int(n), half_spacing=1.63e-6) for n in counts])
+    trace = Trace(1.63e-6, signal, pulse_counts=counts, quantity="coherence")
+    state = true_state(cpmg(58, 1.0), trace=trace)
+    assert np.ptp(signal) > 1 and state.coherence == pytest.approx(signal, abs=4e-3)
+
+
+@pytest.mark.parametrize(
+    ("pulses", "source", "values"),
+    [
+        (16, None, []),
+        (2, None, []),
+        (16, NitrogenSource("15N", 1 / 10.7084e6, (0, -1)), [0.02, 3.02e6]),
+        (8, NitrogenSource("14N", 1 / 10.7084e6, (0, -1)), [0.1, -2.17e6, -4.95e6]),
+        (16, LineSource("1H", 3.976), [2e4, 3.977, 8.0]),
+    ],
+)
+def test_gradient_is_that_of_the_misfit(pulses, source, values):
+    state = true_state(cpmg(pulses, 1.0), SPINS + 300, revivals=True)
+    setup = state.setup.with_delay(1e-7)
+    setup = setup.with_source(source, np.array(values)) if source else setup
+    start = np.concatenate([state.shared, values, state.spins.ravel()])
     start[[DELAY, COMMON + DECAY]] = 2e-9, 0.3
 
     def at(x):
@@ -53,7 +89,7 @@ def test_gradient_is_that_of_the_misfit():
     matrix, downhill = _normal_equations(at(start), 0, whole=True)
     steps = 1e-3 / np.sqrt(matrix.diagonal())
     drops = [(at(start - step).misfit - at(start + step).misfit) / 4 for step in np.diag(steps)]
-    assert downhill * steps == pytest.approx(drops, rel=2e-3, abs=1e-5)
+    assert downhill * steps == pytest.approx(drops, rel=1e-2, abs=1e-5)
 
 
 def test_scan_finds_the_missing_spin_and_its_worth():

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, require_choice, require_count, require_positive
+from spinfilter.model.errors import InputError, choose, require_count, require_positive
 from spinfilter.model.phases import suitable_pattern
 from spinfilter.model.pulse import Pulse, room
 from spinfilter.model.register import Register
@@ -102,13 +102,23 @@ def plan(
         max_duration: The longest that one sequence of the sweep may last, s.
         family, order, pulses_per_slice: Fix these, where the plan would choose them.
         pulse: The real π pulses, which must fit, and which the contrast and the signal include.
+
+    Returns:
+        The sequence, the sweep, the signal to expect and its contrast.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> found = sf.plan(sf.Register(0.04, spins=[sf.Spin("C", 60e3, 35e3)]), "C")
+        >>> found.family, found.order, found.contrast > 0.9
+        ('cpmg', 0, True)
     """
     names = (targets,) if isinstance(targets, str) else tuple(targets)
+    names = tuple(register.names[register.index(name)] for name in names)
     spins = _indices(register, names)
     require_positive("max_duration", max_duration, limit=MAX_DURATION, unit="s")
     require_count("max_pulses", max_pulses, least=2, most=MAX_PULSES)
     if family is not None:
-        require_choice("family", family, FAMILIES)
+        family = choose("family", family, FAMILIES)
     if order is not None:
         require_count("order", order, least=0, most=MAX_PULSES)
     if pulses_per_slice is not None:

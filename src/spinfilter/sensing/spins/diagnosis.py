@@ -13,7 +13,7 @@ from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Block, Sequence
 from spinfilter.model.units import format_quantity
-from spinfilter.sensing.spins.data import Mask, Pattern, point_noise
+from spinfilter.sensing.spins.data import Mask, point_noise
 from spinfilter.sensing.spins.moves import PRICE
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.rounds import POOR, prune
@@ -70,33 +70,33 @@ def likely_cause(problem: Problem, state: State) -> str | None:
 
 def _nearby_counts(problem: Problem, state: State, chosen: Mask, worst: int) -> Iterator[Finding]:
     """A count that is only a little off leaves the spins in place, so a refit can test it."""
-    ours = refine(_on(state, chosen))
+    ours = refine(state.on(state.data.take(chosen)))
     for factor in _NEARBY_COUNTS:
         sequences = list(problem.sequences)
         sequences[worst] = _repeated(sequences[worst], factor)
         for advice, _ in _counted(problem, sequences):
-            data = replace(ours.data, patterns=tuple(map(Pattern, sequences)))
+            data = ours.data.replayed(sequences)
             spins = ours.spins * [1.0, 1 / factor if len(sequences) == 1 else 1.0]
             other = refine(evaluate(ours.setup, data, ours.shared, spins))
             yield _to_beat(ours) - score(other), advice
 
 
-def _on(state: State, chosen: Mask) -> State:
-    return evaluate(state.setup, state.data.take(chosen), state.shared, state.spins).reweighted()
-
-
 def _to_beat(ours: State) -> float:
-    return score(ours) - max(4 * PRICE, _LUCK * len(ours.times) * (ours.variance_ratio > POOR))
+    # Another isotope's line is like the bath in another field. Only the spins around it can tell.
+    lines = [source.price for source in ours.setup.sources if source.follows_field]
+    margin = sum(lines) + PRICE / 4 if lines else 4 * PRICE
+    return score(ours) - max(margin, _LUCK * len(ours.times) * (ours.variance_ratio > POOR))
 
 
 def _quick_findings(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:
-    bar = _to_beat(prune(_on(state, chosen)))
+    bar = _to_beat(prune(state.on(state.data.take(chosen))))
 
     def tested(suspect: Suspect) -> Finding:
         advice, problem = suspect
-        setup, data, _ = prepare(replace(problem, held=(), started=()))
+        setup = prepare(replace(problem, held=(), started=()))[0]
         # The same scaled signal, or the scores would not compare.
-        other = quick_search(setup, replace(state.data, patterns=data.patterns).take(chosen))
+        data = replace(state.data, correction=np.zeros(len(chosen)))
+        other = quick_search(setup, data.replayed(list(problem.sequences)).take(chosen))
         field = format_quantity(problem.field * other.larmor / problem.larmor, "field", 4)
         return bar - score(other), advice.format(field=field)
 
@@ -145,6 +145,9 @@ def _pulse_counts(problem: Problem, which: range | list[int]) -> Iterator[Suspec
 
 
 def _counted(problem: Problem, sequences: list[Sequence]) -> Iterator[Suspect]:
+    # A sweep of the pulse count states its counts.
+    pairs = zip(problem.traces, problem.sequences, sequences, strict=True)
+    sequences = [new if trace.pulse_counts is None else old for trace, old, new in pairs]
     if tuple(sequences) != problem.sequences:
         counts = ",".join(str(sequence.pulses) for sequence in sequences)
         advice = f"the number of pulses is nearer to {counts}"

@@ -1,40 +1,35 @@
-"""`fit`: the checks on its input, and its steps in order."""
+"""`fit`, and the checks on its input."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from itertools import count
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from spinfilter.model.errors import (
     InputError,
+    choose,
     located,
-    require_choice,
     require_count,
     require_finite,
     require_positive,
 )
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.measurement import Trace
+from spinfilter.model.phases import PATTERNS, with_phases
+from spinfilter.model.pulse import Pulse, require_room
 from spinfilter.model.register import CONTROLS, MAX_FIELD, Register, Spin
 from spinfilter.model.sequence import Sequence, cpmg
 from spinfilter.model.units import format_quantity
-from spinfilter.sensing.spins.advice import advise
-from spinfilter.sensing.spins.diagnosis import likely_cause
 from spinfilter.sensing.spins.result import Fit
 from spinfilter.sensing.spins.rounds import MAX_SPINS
-from spinfilter.sensing.spins.search import search, stages
-from spinfilter.sensing.spins.start import Problem, prepare
-from spinfilter.sensing.spins.state import DELAY
-from spinfilter.sensing.spins.summary import build_register, fitted_traces, named_spins
-from spinfilter.sensing.spins.verdict import judge
+from spinfilter.sensing.spins.solve import solve
+from spinfilter.sensing.spins.start import Problem
 
 MAX_POINTS = 500_000
 MAX_TRACES = 64
 MAX_PULSES = 4096
 MAX_COUPLING = 5e7
-_LEAST_POINTS = 20
+_LEAST_POINTS, _LEAST_COUNTS = 20, 6  # More than the four values of a trace's own scale and decay.
 # Larmor periods in a half spacing and in a sequence, beyond which a unit is surely wrong.
 _FEWEST_PERIODS, _MOST_PERIODS = 0.02, 1e6
 
@@ -51,28 +46,47 @@ def fit(
     max_coupling: float = 15e6,
     known: Register | None = None,
     hold: Iterable[str] = (),
+    pulse: Pulse | None = None,
+    phases: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Fit:
     """Find the nuclear spins in decoupling traces, with no starting values.
 
     All traces are fitted together to offset + contrast·decay·bath·Π L, where each spin's L comes
-    from exact evolution under instantaneous pulses. The same input always gives the same result.
+    from exact evolution. The centre's own nitrogen, other isotopes and false harmonics compete with
+    the spins for each dip. The same input always gives the same result.
 
     Args:
         field: T. It is refined.
         pulses: A CPMG pulse count or an `alternating` sequence at any scale, for all traces or
-            one for each. By default, CPMG with the traces' own counts.
+            one for each. By default, CPMG with the traces' own counts. A trace that sweeps the
+            count keeps its own, whatever its entry.
         isotope: The nuclei to look for.
         field_error: One standard deviation of `field`, T: 1 % unless given, and 0 holds it.
         delay: s, added to every half spacing. By default it is 0 unless the dips call for one.
         max_coupling: The largest coupling to look for, Hz.
         known: Its spins are started from, and lend their names. Nothing else in it is used.
         hold: Names of known spins that keep their couplings. Those of other isotopes always do.
+        pulse: The real π pulses. They are instantaneous unless given, or unless the dips show them.
+        phases: Their phase pattern, as in `with_phases`. With `pulse` it is "cpmg" unless given.
         progress: Called with the steps done and their total.
+
+    Returns:
+        Every spin with its uncertainties and verdict, a register for `design`, and the curves.
+
+    Examples:
+        >>> import numpy as np, spinfilter as sf
+        >>> centre = sf.Register(0.04, spins=[sf.Spin("C", 60e3, 35e3)])
+        >>> times = np.linspace(0.5e-6, 8e-6, 400)
+        >>> signal = sf.spectrum(centre, pulses=32, half_spacing=times)
+        >>> (spin,) = sf.fit(sf.Trace(times, signal, pulses=32), field=0.04).spins
+        >>> round(spin.a_par / 1e3), round(spin.a_perp / 1e3), spin.verdict
+        (60, 35, 'confident')
     """
     listed = _checked_traces(traces)
-    require_choice("control", control, CONTROLS)
-    require_choice("isotope", isotope, ISOTOPES)
+    control, isotope = choose("control", control, CONTROLS), choose("isotope", isotope, ISOTOPES)
+    if pulse is not None and not isinstance(pulse, Pulse):
+        raise InputError("pulse must be a Pulse, such as Pulse(40e-9); the count is pulses=")
     require_finite("field", field, limit=MAX_FIELD, unit="T")
     field_error = 0.01 * abs(field) if field_error is None else field_error
     require_positive("field_error", field_error, limit=MAX_FIELD, unit="T", or_zero=True)
@@ -87,44 +101,14 @@ def fit(
         isotope=isotope,
         max_coupling=max_coupling,
         delay=delay,
+        pulse=pulse,
+        phases=None if phases is None else choose("phase pattern", phases, PATTERNS),
         **_known(known, hold, isotope),
     )
     _require_sensible_times(problem)
     # BLAS's own threads only slow matrices this small, and would make the sums vary.
     with threadpool_limits(1, user_api="blas"):
-        return _solve(problem, progress or (lambda done, total: None))
-
-
-def _solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
-    setup, data, scales = prepare(problem)
-    parts, steps = stages(data), count(1)
-
-    def done() -> None:
-        progress(next(steps), len(parts) + 3)
-
-    state = search(setup, parts, problem.known, done)
-    cause = likely_cause(problem, state)
-    done()
-    judged = judge(state)
-    if cause:
-        judged = judged._replace(verdicts=["misfit"] * len(judged.verdicts))
-    spins = named_spins(problem, state, judged)
-    register = build_register(problem, state, judged, spins)
-    if cause:
-        source = f"{register.source}, which failed: the data fit far better if {cause}"
-        register = Register(problem.field, problem.control, register.spins, source=source)
-    fitted = state.setup.lowest[DELAY] < state.setup.highest[DELAY]
-    result = Fit(
-        register=register,
-        spins=spins,
-        traces=fitted_traces(problem, state, scales, spins, register),
-        delay=float(state.shared[DELAY]),
-        delay_error=float(judged.shared_errors[DELAY]) if fitted else 0.0,
-        cause=cause,
-        warnings=(),
-    )
-    done()
-    return replace(result, warnings=tuple(advise(problem, state, result)))
+        return solve(problem, progress or (lambda done, total: None))
 
 
 def _checked_traces(traces: Trace | Iterable[Trace]) -> tuple[Trace, ...]:
@@ -134,7 +118,10 @@ def _checked_traces(traces: Trace | Iterable[Trace]) -> tuple[Trace, ...]:
     require_count("the number of traces", len(listed), most=MAX_TRACES)
     require_count("the number of points", sum(len(t.signal) for t in listed), most=MAX_POINTS)
     for trace in listed:
-        if (size := len(np.unique(trace.half_spacing))) < _LEAST_POINTS:
+        if trace.pulse_counts is not None:
+            if (size := len(np.unique(trace.duration))) < _LEAST_COUNTS:
+                raise InputError(f"{trace.label}: has {size} counts; a fit needs {_LEAST_COUNTS}")
+        elif (size := len(np.unique(trace.half_spacing))) < _LEAST_POINTS:
             raise InputError(f"{trace.label}: has {size} spacings; a fit needs {_LEAST_POINTS}")
         if not np.ptp(trace.signal):
             raise InputError(f"{trace.label}: the signal is the same at every point")
@@ -149,8 +136,11 @@ def _sequences(
         raise InputError(f"pulses has {len(given)} entries for {len(traces)} traces")
     sequences = []
     for trace, entry in zip(traces, given, strict=True):
+        played = trace.pulses if entry is None else entry
+        if trace.pulse_counts is not None:
+            played = int(trace.pulse_counts.max())
         with located(trace.label):
-            sequences.append(_at_unit_spacing(trace.pulses if entry is None else entry))
+            sequences.append(_at_unit_spacing(played))
     return tuple(sequences)
 
 
@@ -180,8 +170,7 @@ def _known(
     if not isinstance(known, Register):
         raise InputError("known must be a Register, such as one from load_register")
     require_count("the number of known spins", len(known.spins), least=0, most=MAX_SPINS)
-    for name in sorted(names):
-        known.index(name)
+    names = {known.names[known.index(name)] for name in sorted(names)}
     gamma, size = ISOTOPES[isotope].gamma, 2 * ISOTOPES[isotope].spin + 1
     alike = [
         s for s in known.spins if (s.gyromagnetic_ratio, s.dimension, s.rabi) == (gamma, size, 0)
@@ -204,3 +193,9 @@ def _require_sensible_times(problem: Problem) -> None:
                 f" {format_quantity(problem.larmor, 'frequency', 3)}; check the field and the unit"
                 " of time"
             )
+        if problem.pulse is not None:
+            # A few points may be too short for the pulses, as where a sweep starts from zero.
+            typical = float(np.quantile(trace.half_spacing, 0.25)) + (problem.delay or 0.0)
+            with located(trace.label):
+                require_room(sequence, problem.pulse.width, scale=typical)
+                with_phases(sequence, problem.phases or "cpmg")

@@ -22,6 +22,8 @@ NO_SPINS = np.empty((0, 2))
 PRICE = 16.0
 _RARITY, _TYPICAL_COUPLING = 6, 2e4  # Above this many Hz, the density of dipoles falls as a cube.
 _UNRESOLVED = 0.7  # Over the duration: lines closer than this look like one.
+_RARER = 20  # An alias with this many times the coupling is too rare to raise a doubt.
+_ALIKE = 0.3  # Signals that differ by less than this share of their power may be refitted to agree.
 RIVAL_BUDGET = 2e6  # For a scan around one spin, of which a fit makes hundreds.
 # Ways to split a spin: each part's share of its a_perp, and its shift in linewidths.
 _SPLITS = ((0.72, 0.69), (-0.25, 0.25)), ((0.87, 0.5), (-0.15, 0.45)), ((0.87, 0.5), (0.15, -0.45))
@@ -103,6 +105,31 @@ def mirrors(state: State, place: int) -> Iterator[Move]:
     mirror = state.chart.couplings(-frequency, angle)
     if not state.chart.symmetric and np.hypot(*mirror[0]) < state.setup.max_coupling:
         yield [place], mirror
+
+
+def exact_aliases(state: State, place: int) -> Iterator[Move]:
+    """The likeliest few spins whose signal is the same as this one's at every point.
+
+    On a grid of steps Δ, a precession frequency counts only up to multiples of 1/Δ and its sign.
+    An echo does not show the sign even between the points.
+    """
+    chart, data, spin = state.chart, state.data, state.spins[place]
+    if chart.symmetric:
+        return
+    frequency, angle = chart.coordinates(spin)
+    precession = 2 * frequency - state.larmor
+    shifts = [np.zeros(1)]
+    for step in np.unique(data.steps[np.isfinite(data.steps)].round(13)):
+        shifts.append((np.rint(abs(precession) * step) + np.arange(-1, 2)) / step)
+    moved = np.add.outer([precession, -precession], np.outer([1, -1], np.concatenate(shifts)))
+    found = chart.couplings((np.unique(moved.round(3)) + state.larmor) / 2, angle)
+    sizes, own = np.hypot(*found.T), state.factor(spin[None])
+    apart = np.abs(found - spin).max(axis=1) > linewidths(state, spin)
+    for index in np.argsort(sizes, kind="stable"):
+        if apart[index] and sizes[index] < min(state.setup.max_coupling, _RARER * np.hypot(*spin)):
+            change = state.factor(found[[index]]) - own
+            if change @ change < _ALIKE * np.sum((1 - own) ** 2):
+                yield [place], found[[index]]
 
 
 def splits(state: State, place: int) -> Iterator[Move]:

@@ -9,43 +9,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinfilter.kernels.fitting import STEP, spin_product, spin_slopes
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.sensing.spins.state import (
-    COMMON,
-    CONTRAST,
-    DECAY,
-    DELAY,
-    EXPONENT,
-    LARMOR,
-    LOG_WIDTH,
-    OFFSET,
-    SHIFT,
-    STRENGTH,
-    State,
-    evaluate,
-)
+from spinfilter.sensing.spins.setup import CONTRAST, OFFSET, STRENGTH
+from spinfilter.sensing.spins.slopes import Chunk, model_slopes, source_slopes
+from spinfilter.sensing.spins.state import State, evaluate
 
 _CHUNK = 2048  # Points whose slopes stay in the cache together.
-_TIME_STEP = 1e-14  # Of a forward difference, s.
 _COUPLING_PRIOR = 1e6  # Hz. It keeps a spin that the data say nothing about from running away.
 _NEGLIGIBLE = 0.5  # A gain in χ² that is under one standard deviation of any parameter.
 _WORTH_THREADS = 100_000  # Slopes, below which handing out the work costs more than it saves.
 
-Chunk = tuple[int, slice]
 
-
-def refine(state: State, *, steps: int = 12, tolerance: float = _NEGLIGIBLE) -> State:
-    """Refit everything that is free, until a step gains less than `tolerance` in χ²."""
-    return _descend(state, state.setup.held, steps, tolerance, whole=True)
-
-
-def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.inf) -> State:
-    """Refit the last `count` spins, the bath's strength, and the offsets and contrasts.
+def refine(
+    state: State, *, steps: int = 12, tolerance: float = _NEGLIGIBLE, goal: float = np.inf
+) -> State:
+    """Refit everything that is free, until a step gains less than `tolerance` in χ².
 
     It gives up early if χ² is falling too slowly to reach `goal`.
     """
+    return _descend(state, state.setup.held, steps, tolerance, whole=True, goal=goal)
+
+
+def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.inf) -> State:
+    """Refit the last `count` spins, the bath's strength, and the offsets and contrasts."""
     return _descend(state, len(state.spins) - count, steps, _NEGLIGIBLE, whole=False, goal=goal)
 
 
@@ -57,9 +44,9 @@ def covariances(state: State) -> tuple[FloatArray, FloatArray]:
     """
     first = state.setup.held
     inverse = _inverse(_normal_equations(state, first, whole=True)[0])
-    scatter = np.zeros_like(inverse)
+    scatter, outside = np.zeros_like(inverse), source_slopes(state)
     for trace, part in _chunks(state):
-        places, slopes = _slopes(state, first, (trace, part), whole=True)
+        places, slopes = model_slopes(state, first, (trace, part), outside)
         scores = slopes * state.residual[part]
         blocks = np.add.reduceat(scores, np.arange(0, scores.shape[1], _block(state, trace)), 1)
         scatter[np.ix_(places, places)] += blocks @ blocks.T
@@ -109,8 +96,7 @@ def _descend(
         free = np.ones(len(matrix), dtype=bool)
         if not whole:
             free[:size] = False
-            free[COMMON + OFFSET : size : 4] = free[COMMON + CONTRAST : size : 4] = True
-            free[STRENGTH] = True
+            free[setup.places(OFFSET)] = free[setup.places(CONTRAST)] = free[STRENGTH] = True
         free[:size] &= np.where(
             downhill[:size] > 0, state.shared < setup.highest, state.shared > setup.lowest
         )
@@ -146,11 +132,11 @@ def _normal_equations(state: State, first: int, *, whole: bool) -> tuple[FloatAr
     setup, residual = state.setup, state.residual
     couplings = state.spins[first:].size
     matrix = np.diag(np.concatenate([setup.prior_width, np.full(couplings, _COUPLING_PRIOR)]) ** -2)
-    pull = (setup.expected - state.shared) / setup.prior_width**2
-    downhill = np.concatenate([pull, np.zeros(couplings)])
+    downhill = np.concatenate([-state.pulls / setup.prior_width, np.zeros(couplings)])
+    outside = source_slopes(state) if whole else None
 
     def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:
-        places, slopes = _slopes(state, first, chunk, whole=whole)
+        places, slopes = model_slopes(state, first, chunk, outside)
         return places, slopes @ slopes.T, slopes @ residual[chunk[1]]
 
     # The chunks are fixed and added in order, so the sums do not depend on the thread count.
@@ -162,47 +148,6 @@ def _normal_equations(state: State, first: int, *, whole: bool) -> tuple[FloatAr
         matrix[places[:, None], places] += square
         downhill[places] += linear
     return matrix, downhill
-
-
-def _slopes(state: State, first: int, chunk: Chunk, *, whole: bool) -> tuple[IntArray, FloatArray]:
-    """The parameters that act on one chunk, and the weighted model's slope by each, as rows."""
-    trace, part = chunk
-    pattern, times = state.data.patterns[trace], state.times[part]
-    modulation, weight, spins = state.modulation[part], state.weight[part], state.spins[first:]
-    own = COMMON + 4 * trace
-    places = [own + OFFSET, own + CONTRAST, STRENGTH]
-    rows = [weight, weight * state.coherence[part], -modulation * state.line[0, part]]
-    if whole:
-        by_centre, by_width = -state.shared[STRENGTH] * modulation * state.line[1:, part]
-        decay, exponent = state.scales[trace, DECAY:]
-        fraction = np.maximum(times / state.setup.spans[trace], 1e-12)
-        by_decay = -modulation * fraction**exponent
-        by_larmor = by_centre + modulation * _growth(state, chunk, STEP, 0.0) / STEP
-        places += [LARMOR, SHIFT, LOG_WIDTH, own + DECAY, own + EXPONENT]
-        rows += [by_larmor, by_centre, by_width, by_decay, by_decay * decay * np.log(fraction)]
-    if whole and state.setup.lowest[DELAY] < state.setup.highest[DELAY]:
-        # The line depends on time only through its products with the centre and the width.
-        centre = state.larmor + state.shared[SHIFT]
-        line, by_centre, by_width = state.line[:, part]
-        by_time = (centre * by_centre + 2 * line + by_width) / np.maximum(times, _TIME_STEP)
-        places.append(DELAY)
-        growth = _growth(state, chunk, 0.0, _TIME_STEP) / _TIME_STEP
-        fading = by_decay * decay * exponent / np.maximum(times, _TIME_STEP)
-        rows.append(modulation * (growth - state.shared[STRENGTH] * by_time) + fading)
-    slopes = np.empty((len(rows) + spins.size, len(times)))
-    slopes[: len(rows)] = rows
-    tail = slopes[len(rows) :]
-    spin_slopes(spins, state.frame, times, pattern.pulses, pattern.packed, modulation, tail)
-    return np.concatenate([places, len(state.shared) + np.arange(spins.size)]), slopes
-
-
-def _growth(state: State, chunk: Chunk, higher: float, later: float) -> FloatArray:
-    """The relative change in the spins' product at a higher Larmor frequency or a later time."""
-    trace, part = chunk
-    pattern, times = state.data.patterns[trace], state.times[part] + later
-    moved, frame = np.ones(len(times)), (state.larmor + higher, *state.frame[1:])
-    spin_product(state.spins, frame, times, pattern.pulses, pattern.packed, moved)
-    return moved / (state.product[part] + 1e-300) - 1
 
 
 def _inverse(matrix: FloatArray) -> FloatArray:

@@ -1,9 +1,12 @@
 """What a fit returns."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.measurement import Trace
+from spinfilter.model.noise import GaussianLineNoise
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.sensing.dips import Dip
 from spinfilter.sensing.spins.verdict import Verdict
@@ -19,7 +22,9 @@ class FittedSpin:
         verdict: "confident"; "held" at the user's values; or the doubt that remains. It could be
             noise ("faint"), the "bath", an "alias" of other couplings, a "duplicate" of its
             neighbour or an unresolved "pair". Or the model fails around its dips ("misfit"), or
-            the data leave its a_perp open ("loose").
+            the data leave its a_perp open ("loose"). Or its dips may be those of the centre's own
+            "nitrogen", of another "isotope", or a false "harmonic" of real pulses.
+        error_correlations: Of the field with a_par and with a_perp, and of a_par with a_perp.
     """
 
     name: str
@@ -28,10 +33,11 @@ class FittedSpin:
     a_par_error: float
     a_perp_error: float
     verdict: Verdict
+    error_correlations: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     @property
     def confident(self) -> bool:
-        """Whether the spin is in the register."""
+        """Whether the spin may be used as a qubit."""
         return self.verdict in ("confident", "held")
 
 
@@ -40,6 +46,7 @@ class FittedTrace:
     """One trace with its model, offset + contrast·exp(−(duration/decay_time)^decay_exponent)·L.
 
     Attributes:
+        pulses: Its pulse count, or the greatest if that was swept.
         model: At each point, with all spins. This and the next five are in the signal's units.
         rms: Of the signal less the model.
         register_rms: The same with L from the register alone, as `spectrum` computes it.
@@ -61,15 +68,43 @@ class FittedTrace:
     dips: tuple[Dip, ...]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Rival:
+    """Something that explains dips better than the spins looked for, or as well.
+
+    Attributes:
+        kind: The centre's own "nitrogen" in a tilted field, another isotope's "line", or the
+            false harmonics of real "pulses".
+        won: Whether it is part of the model. If not, the spins that it disputes are doubtful.
+        isotope: Of the nitrogen or the line. For pulses it is "14N" if that detunes them.
+        tilt, tilt_error, a_par: The field's angle to the centre's axis and its standard
+            deviation, rad, and the nitrogen's coupling, Hz.
+        line: The other isotope as noise on the control.
+        pulse, phases: Pulses that would make these harmonics. Others may do as well.
+    """
+
+    kind: Literal["nitrogen", "line", "pulses"]
+    won: bool = True
+    isotope: str | None = None
+    tilt: float | None = None
+    tilt_error: float | None = None
+    a_par: float | None = None
+    line: GaussianLineNoise | None = None
+    pulse: Pulse | None = None
+    phases: str | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
     """Spins found in measured traces.
 
     Attributes:
-        register: The confident spins, the refined field, and a bath that stands for all others.
+        register: The spins, with the doubtful ones marked, the refined field, a bath that stands
+            for all others, and any rival that a register can hold.
         spins: Every spin of the model, the confident first, each group by falling a_perp.
         delay, delay_error: What was added to every half spacing, and its standard deviation, s.
         cause: A likely mistake in the description of the experiment, if one was found.
+        rivals: What makes dips besides the spins, or may make theirs.
     """
 
     register: Register
@@ -79,6 +114,7 @@ class Fit:
     delay_error: float
     cause: str | None
     warnings: tuple[str, ...]
+    rivals: tuple[Rival, ...] = ()
 
     @property
     def rms(self) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """One round of the search: add the peaks of a scan, prune what is not needed, try rivals."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -20,6 +21,7 @@ POOR = 2.0
 _KNOWN_WITHIN = 1500.0
 # Budgets of scans, which follow how crowded with spins each region is.
 _CROWDED_BUDGET, _LARMOR_BUDGET, _OUTER_BUDGET = 3e7, 1e7, 5e6
+_ENOUGH_POINTS = 400  # Their χ² pays for several strong spins.
 _MEDIAN_SQUARE = 0.455  # Of a standard normal variable.
 
 
@@ -32,13 +34,13 @@ def improve(state: State, *, rounds: int, effort: float, outer: bool = False) ->
     """
     subsets = nested_subsets(state.data)
     for _ in range(rounds):
-        start = state
+        start = state = _sharpened(state)
         state, outer = _add(state, subsets, effort, outer=outer), False
         if state is not start:
             state = refine(state)
         state = _try_rivals(prune(state), subsets)
         if state is start:
-            break
+            return state.reweighted()
         state = refine(state)
         gain, refit = advantage(start, state), state.misfit
         state = state.reweighted()
@@ -47,6 +49,15 @@ def improve(state: State, *, rounds: int, effort: float, outer: bool = False) ->
         # Far from the Larmor frequency, another look pays only if the residual has changed much.
         effort = min(effort, 1.0) * (start.misfit - refit > 0.1 * start.misfit)
     return state
+
+
+def _sharpened(state: State) -> State:
+    """Weights that follow the residual leave χ² at the number of points, whatever they hold.
+
+    So with few points, not even a clear dip would pay for a spin. These move towards the noise.
+    """
+    factor = min(state.variance_ratio, _ENOUGH_POINTS / len(state.times))
+    return replace(state, weight=state.weight * factor**0.5) if factor > POOR else state
 
 
 def try_known(state: State, known: FloatArray) -> State:
@@ -58,7 +69,10 @@ def try_known(state: State, known: FloatArray) -> State:
         box = Box(frequency - _KNOWN_WITHIN, frequency + _KNOWN_WITHIN, *angles)
         peaks = scan(state, subsets, box, budget=moves.RIVAL_BUDGET, count=1)
         starts = [spin, *(state.chart.couplings(peak.frequency, peak.angle) for peak in peaks)]
-        state = _best(state, (([], s[None]) for s in starts if _gain(state, s[None]) > 0))
+        useful = [
+            start[None] for start in starts if gain_from(state, state.factor(start[None])) > 0
+        ]
+        state = _best(state, (([], start) for start in useful))
     return state
 
 
@@ -83,7 +97,7 @@ def _add(state: State, subsets: list[Subset], effort: float, *, outer: bool) -> 
         peak, spin = peaks[order], spins[order]
         if peak.gain < max(0.5 * price(spin), least) or len(state.spins) >= MAX_SPINS:
             continue
-        if _gain(state, spin) < 0.5 * max(price(spin), peak.gain):
+        if gain_from(state, state.factor(spin)) < 0.5 * max(price(spin), peak.gain):
             continue
         trial = attempt(state, ([], spin))
         if advantage(state, trial) > 0:
@@ -91,9 +105,9 @@ def _add(state: State, subsets: list[Subset], effort: float, *, outer: bool) -> 
     return state
 
 
-def _gain(state: State, spin: FloatArray) -> float:
-    """The fall in χ² from one more spin, with only the contrasts refitted."""
-    modulation, gain = state.modulation * state.factor(spin), state.residual @ state.residual
+def gain_from(state: State, factor: FloatArray) -> float:
+    """The fall in χ² from one more factor of L, with only the contrasts refitted."""
+    modulation, gain = state.modulation * factor, state.residual @ state.residual
     wanted = state.modulation + state.residual
     for _, _, part in state.data.traces():
         ours, theirs = modulation[part], wanted[part]
@@ -125,7 +139,8 @@ def _try_rivals(state: State, subsets: list[Subset]) -> State:
         if place is None:
             continue
         if np.hypot(*spin) > state.larmor:
-            state = _best(state, moves.mirrors(state, place))
+            twins = chain(moves.mirrors(state, place), moves.exact_aliases(state, place))
+            state = _best(state, twins)
             place = _find(state, spin)
         if place is not None and _misfit_in_dips(state, place) > PRICE:
             tries = chain(

@@ -78,6 +78,8 @@ def _around(peak: Peak, steps: tuple[float, float]) -> Box:
 
 def _windows(pattern: Pattern, tilts: FloatArray) -> FloatArray:
     """Half the width of a dip and its first fringes, as a fraction of the way to the next."""
+    if pattern.swept:
+        return np.ones_like(tilts)
     return np.asarray(pattern.comb[0] * (1.3 / pattern.sequence.duration + 0.2 * tilts))
 
 
@@ -108,11 +110,11 @@ def _peaks(
 
     def run(start: int, stop: int) -> None:
         rows = slice(start, stop)
-        for _, pattern, part in data.traces():
+        for trace, pattern, part in data.traces():
             period, phase = pattern.comb
             grid = spins[rows], period * frequencies[rows], _windows(pattern, tilts[rows]), phase
-            played = state.frame, times[part], pattern.pulses, pattern.packed
-            scan_gains(*grid, *played, signal[part], residual[part], gains[rows])
+            played = (*grid, state.frame, times[part], *data.played(trace, part))
+            scan_gains(*played, signal[part], residual[part], gains[rows])
 
     parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(signal))
     best = gains.max(axis=1)

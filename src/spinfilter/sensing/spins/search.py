@@ -11,20 +11,22 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.data import Data
+from spinfilter.sensing.spins.drive import converged, corrected, without_harmonics
 from spinfilter.sensing.spins.moves import PRICE, advantage, price
-from spinfilter.sensing.spins.refine import refine, refine_last
+from spinfilter.sensing.spins.refine import excess, refine, refine_last
 from spinfilter.sensing.spins.rounds import POOR, improve, prune, try_known
 from spinfilter.sensing.spins.scan import nested_subsets
-from spinfilter.sensing.spins.state import (
+from spinfilter.sensing.spins.setup import (
     COMMON,
     CONTRAST,
-    DELAY,
+    LARMOR,
+    LOG_WIDTH,
     OFFSET,
+    SHIFT,
     STRENGTH,
     Setup,
-    State,
-    evaluate,
 )
+from spinfilter.sensing.spins.state import State, evaluate
 
 _RESTARTS = 3  # Each costs a whole stage, and later ones seldom help.
 _QUICK_COUPLING = 6e5  # Hz. Stronger spins are too rare to decide between readings of the data.
@@ -36,33 +38,80 @@ def stages(data: Data) -> list[Data]:
     return [subset.data for subset in reversed(nested_subsets(data))]
 
 
-def search(setup: Setup, parts: list[Data], known: FloatArray, done: Callable[[], None]) -> State:
-    """The best model found for the last of `parts`. `done` is called after each, and once more."""
-    state, restarts = _first_state(setup, parts[0], known), _RESTARTS
+def grow(
+    state: State,
+    parts: list[Data],
+    known: FloatArray,
+    done: Callable[[], None] = lambda: None,
+    *,
+    effort: float = 1.0,
+) -> State:
+    """`state` carried through each of `parts` in turn. `done` is called after each."""
+    restarts, first = _RESTARTS * (effort >= 1), state.data
     for data in parts:
-        state = try_known(_with_best_delay(_extended(state, data)), known[setup.held :])
-        state = improve(state, rounds=4, effort=1)
+        state = try_known(_with_best_delay(_extended(state, data)), known[state.setup.held :])
+        state = _improved(state, rounds=4, effort=effort)
         # Several strong spins at once can lead the first choices astray, and few points can
         # hardly tell. So while the fit is poor, start afresh on the points of this stage.
-        if restarts and data is not parts[0] and state.variance_ratio > POOR:
+        if restarts and len(data.times) > len(first.times) and state.variance_ratio > POOR:
             restarts -= 1
-            fresh = improve(_first_state(setup, data, known), rounds=5, effort=1, outer=True)
+            fresh = _improved(first_state(state.setup, data, known), rounds=5, effort=1, outer=True)
             state = min(state, fresh, key=score)
         done()
-    if not len(state.spins):
-        # Faint dips hardly show which way they point.
-        state = min(state, quick_search(_with_flipped_contrast(setup), parts[-1]), key=score)
-    state = _with_best_delay(improve(_with_best_delay(state), rounds=6, effort=8, outer=True))
-    state = refine(prune(state), steps=30, tolerance=0.02).reweighted()
-    done()
+    return state
+
+
+def finish(state: State) -> State:
+    """After a last and wider look for spins, with everything refitted closely."""
+    state = _with_best_delay(_improved(_with_best_delay(state), rounds=6, effort=8, outer=True))
+    state = _with_loose_bath(state)
+    return converged(refine(prune(state), steps=30, tolerance=0.02)).reweighted()
+
+
+def _with_loose_bath(state: State) -> State:
+    """A bath may be a few unresolved spins, whose mean is not the Larmor frequency.
+
+    So it must not set the field more closely than they could lie. If it then is a narrow line
+    beside the Larmor frequency, it is one spin.
+    """
+    setup, width = state.setup, np.exp(state.shared[LOG_WIDTH])
+    resolution, moved = 1 / state.data.longest, abs(state.larmor - setup.expected[LARMOR])
+    widths, unresolved = (
+        setup.prior_width.copy(),
+        min(state.bath_coupling / 2, max(resolution, moved)),
+    )
+    widths[SHIFT] = max(widths[SHIFT], width / 2, unresolved)
+    if widths[SHIFT] == setup.prior_width[SHIFT] or not state.shared[STRENGTH]:
+        return state
+    state = refine(replace(state, setup=replace(setup, prior_width=widths)))
+    if abs(state.shared[SHIFT]) < max(width, resolution / 4) or state.chart.symmetric:
+        return state
+    shared, tilt = state.shared.copy(), min(state.bath_coupling / state.larmor, 1.0)
+    spin = state.chart.couplings(state.larmor + shared[SHIFT], tilt)
+    shared[[SHIFT, STRENGTH]] = 0.0
+    other = refine(replace(state, shared=shared).exchanged([], spin[None]).under(setup))
+    return other if other.misfit < state.misfit + PRICE / 2 else state
+
+
+def _improved(state: State, *, rounds: int, effort: float, outer: bool = False) -> State:
+    """`improve`. With real pulses it takes turns with their correction."""
+    if state.setup.drive is None:
+        return improve(state, rounds=rounds, effort=effort, outer=outer)
+    for _ in range(rounds):
+        start = state
+        state = improve(state, rounds=1, effort=effort, outer=outer)
+        state, effort, outer = without_harmonics(state, len(start.spins)), min(effort, 1), False
+        state = refine(corrected(state)).reweighted()
+        if score(state) > score(start) - PRICE:
+            return min(state, start, key=score)
     return state
 
 
 def quick_search(setup: Setup, data: Data) -> State:
-    """A quick and less thorough `search`."""
+    """A quick and less thorough search, with instantaneous pulses."""
     parts = stages(data)[::-2][::-1]
-    setup = replace(setup, max_coupling=min(setup.max_coupling, _QUICK_COUPLING))
-    state = _first_state(setup, parts[0], np.empty((0, 2)))
+    setup = replace(setup, max_coupling=min(setup.max_coupling, _QUICK_COUPLING), drive=None)
+    state = first_state(setup, parts[0], np.empty((0, 2)))
     for part in parts:
         state = improve(_with_best_delay(_extended(state, part)), rounds=3, effort=0.3)
     return state
@@ -70,20 +119,32 @@ def quick_search(setup: Setup, data: Data) -> State:
 
 def score(state: State) -> float:
     """−2·ln(likelihood·prior) with the noise refitted, which compares unrelated models."""
-    return float(-2 * np.log(state.reweighted().weight).sum() + price(state.spins))
+    return _fit_score(state) + _prior_score(state)
 
 
-def _with_flipped_contrast(setup: Setup) -> Setup:
-    """With the opposite sign of contrast in every trace that does not state its scale."""
-    expected = setup.expected.copy()
-    unknown = setup.prior_width[COMMON + OFFSET :: 4] >= 1
-    expected[COMMON:].reshape(-1, 4)[unknown, :2] = 2.0, -1.0
-    return replace(setup, expected=expected)
+def lead(old: State, new: State) -> float:
+    """The fall in `score`, with the likelihood's part discounted where more than noise is left."""
+    gain = _fit_score(old) - _fit_score(new)
+    better = (new if gain > 0 else old).reweighted()
+    change = (new.residual / new.weight - old.residual / old.weight) * better.weight
+    return gain / max(1.0, excess(better, change)) + _prior_score(old) - _prior_score(new)
 
 
-def _first_state(setup: Setup, data: Data, known: FloatArray) -> State:
+def _fit_score(state: State) -> float:
+    state = state.reweighted()
+    # The second term counts where the weights are at their limit.
+    return float(-2 * np.log(state.weight).sum() + state.residual @ state.residual)
+
+
+def _prior_score(state: State) -> float:
+    sources = sum(source.price for source in state.setup.sources)
+    delay = PRICE * (state.setup.doubt_delay and state.setup.has_delay)
+    return float(price(state.spins) + sources + delay + state.pulls @ state.pulls)
+
+
+def first_state(setup: Setup, data: Data, known: FloatArray) -> State:
     """The best of a thin bath, a thick one and none, with the field as given."""
-    bare = evaluate(setup, data, setup.expected, known).reweighted()
+    bare = corrected(evaluate(setup, data, setup.start, known)).reweighted()
     tries = []
     for depth in (0.3, 3.0):
         shared = bare.shared.copy()
@@ -95,23 +156,23 @@ def _first_state(setup: Setup, data: Data, known: FloatArray) -> State:
     for trace, _, part in data.traces():
         level = np.average(bare.residual[part] / bare.weight[part], weights=bare.weight[part] ** 2)
         shared[COMMON + 4 * trace + OFFSET] += level
-    bare = replace(bare, shared=shared)
+    bare = replace(bare, shared=np.clip(shared, setup.lowest, setup.highest))
     return (best if best.misfit < bare.misfit - PRICE else bare).reweighted()
 
 
 def _extended(state: State, data: Data) -> State:
     """`state` refitted to more points."""
-    if data is state.data:
+    if len(data.times) == len(state.times):
         return state.reweighted()
     if not len(state.spins) and not state.shared[STRENGTH]:
-        return _first_state(state.setup, data, state.spins)
-    grown = evaluate(state.setup, data, state.shared, state.spins)
+        return first_state(state.setup, data, state.spins)
+    grown = corrected(state.on(data))
     shared = grown.shared.copy()
     for trace, _, part in data.traces():
         if not state.data.counts[trace] and np.ptp(grown.coherence[part]) > 0.3:
             # The spins found so far settle a new trace's scale, and its sign.
             slope, offset = np.polyfit(grown.coherence[part], data.signal[part], 1)
-            shared[COMMON:].reshape(-1, 4)[trace, [OFFSET, CONTRAST]] = offset, slope
+            shared[COMMON + 4 * trace + np.array([OFFSET, CONTRAST])] = offset, slope
     grown = replace(grown, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
     return refine(grown.reweighted()).reweighted()
 
@@ -120,11 +181,8 @@ def _with_best_delay(state: State) -> State:
     """With the delay free if the data clearly need one, and held at zero if not."""
     if not state.setup.doubt_delay:
         return state
-    lowest, highest, shared = np.array([state.setup.lowest, state.setup.highest, state.shared])
-    free = lowest[DELAY] < highest[DELAY]
-    highest[DELAY] = 0.0 if free else _LONGEST_DELAY / state.larmor
-    lowest[DELAY], shared[DELAY] = -highest[DELAY], 0.0
-    setup = replace(state.setup, lowest=lowest, highest=highest)
-    other = refine(evaluate(setup, state.data, shared, state.spins, state.weight), steps=6)
+    free = state.setup.has_delay
+    setup = state.setup.with_delay(0.0 if free else _LONGEST_DELAY / state.larmor)
+    other = refine(state.under(setup), steps=6)
     held, moved = (other, state) if free else (state, other)
     return moved if advantage(held, moved) > PRICE else held

@@ -1,9 +1,9 @@
 """The model that is fitted, at one set of parameters.
 
-    signal = offset + contrast·exp(−decay·(τ/τ_max)^exponent)·exp(−strength·line(τ))·Π L_spin(τ)
+    signal = offset + contrast·exp(−decay·(t/t_max)^exponent)·exp(−strength·line)·sources·Π L_spin
 
-Here τ is the half spacing plus a delay, which is zero unless the file's times are off by a
-constant, and `line` is the decay from a Gaussian noise line of unit variance.
+Here t is the duration, and `line` is the decay from a Gaussian noise line of unit variance. All
+half spacings have a delay added, which is zero unless the file's times are off by a constant.
 """
 
 from dataclasses import dataclass, replace
@@ -11,45 +11,27 @@ from functools import cached_property
 
 import numpy as np
 
-from spinfilter.kernels.fitting import Frame, line_sums, spin_product
+from spinfilter.kernels.fitting import Frame, spin_product
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.chart import Chart
 from spinfilter.sensing.spins.data import Data, point_noise
-
-# Places in `State.shared`: those common to all traces, then four for each trace.
-LARMOR, SHIFT, LOG_WIDTH, STRENGTH, DELAY, COMMON = range(6)
-OFFSET, CONTRAST, DECAY, EXPONENT = range(4)
+from spinfilter.sensing.spins.line import line_decay
+from spinfilter.sensing.spins.setup import (
+    COMMON,
+    CONTRAST,
+    DECAY,
+    DELAY,
+    LARMOR,
+    LOG_WIDTH,
+    OFFSET,
+    SHIFT,
+    STRENGTH,
+    Setup,
+)
+from spinfilter.sensing.spins.sources import Source
 
 # Even noiseless data is not trusted beyond this fraction of the contrast.
 LEAST_NOISE = 2e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """What a fit takes as given.
-
-    Attributes:
-        levels: The control's two m, signed so that a nucleus precesses about
-            (m·a_perp, Larmor + m·a_par).
-        dimension: 2I + 1.
-        max_coupling: The largest coupling to look for, Hz.
-        held: How many spins, at the head of the list, keep their couplings.
-        doubt_delay: Whether the delay, now held, may be set free if the data call for it.
-        spans: Each trace's τ_max, s.
-        expected, prior_width: Mean and standard deviation of the prior on `State.shared`.
-        lowest, highest: Bounds on `State.shared`.
-    """
-
-    levels: tuple[float, float]
-    dimension: int
-    max_coupling: float
-    held: int
-    doubt_delay: bool
-    spans: FloatArray
-    expected: FloatArray
-    prior_width: FloatArray
-    lowest: FloatArray
-    highest: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +40,14 @@ class State:
 
     Attributes:
         shared: The Larmor frequency; the bath line's shift from it, the logarithm of its width,
-            and its variance; the delay; then each trace's offset, contrast, decay and exponent.
+            and its variance; the delay; then each trace's offset, contrast, decay and exponent;
+            then each source's values.
         spins: (a_par, a_perp) in Hz, shaped (spin, 2).
         times: Half spacings with the delay, s.
         weight: 1/σ of each point.
         line: The bath's unit decay, and its slopes by the centre and by ln(width).
+        product: The coherence of all spins under instantaneous pulses.
+        envelope: The decay times the sources' coherence.
     """
 
     setup: Setup
@@ -91,6 +76,11 @@ class State:
         return np.abs(self.chart.coordinates(self.spins)[0])
 
     @property
+    def bath_coupling(self) -> float:
+        """The root of the sum of the bath's a_perp², Hz."""
+        return float(self.shared[STRENGTH] ** 0.5 / self.setup.line_scales[0])
+
+    @property
     def frame(self) -> Frame:
         """What the kernels need to know of the nuclei."""
         return _frame(self.setup, self.larmor)
@@ -98,30 +88,45 @@ class State:
     @property
     def scales(self) -> FloatArray:
         """Offset, contrast, decay and exponent, shaped (trace, 4)."""
-        return self.shared[COMMON:].reshape(-1, 4)
+        return self.shared[COMMON : COMMON + 4 * len(self.setup.spans)].reshape(-1, 4)
+
+    @cached_property
+    def fading(self) -> FloatArray:
+        """All factors of L but the spins'."""
+        bath = np.exp(-np.minimum(self.shared[STRENGTH] * self.line[0], 50.0))
+        return np.asarray(self.envelope * bath)
 
     @cached_property
     def coherence(self) -> FloatArray:
         """L at each point."""
-        bath = np.exp(-np.minimum(self.shared[STRENGTH] * self.line[0], 50.0))
-        return np.asarray(self.product * self.envelope * bath)
+        return (self.product + self.data.correction) * self.fading
+
+    @cached_property
+    def gain(self) -> FloatArray:
+        """By how many standard deviations the model rises with the spins' coherence."""
+        return self.fading * self.data.spread(self.scales[:, CONTRAST]) * self.weight
 
     @cached_property
     def modulation(self) -> FloatArray:
-        """The model less its offset, in standard deviations."""
-        return self.coherence * self.data.spread(self.scales[:, CONTRAST]) * self.weight
+        """The part of the model that has each spin's L as a factor, in standard deviations."""
+        return self.product * self.gain
 
     @cached_property
     def residual(self) -> FloatArray:
         """Data less model, in standard deviations."""
         offset = self.data.spread(self.scales[:, OFFSET])
-        return (self.data.signal - offset) * self.weight - self.modulation
+        left = (self.data.signal - offset) * self.weight - self.modulation
+        return left - self.data.correction * self.gain if self.setup.drive else left
+
+    @cached_property
+    def pulls(self) -> FloatArray:
+        """How many standard deviations each of `shared` is from what was expected."""
+        return (self.shared - self.setup.expected) / self.setup.prior_width
 
     @cached_property
     def misfit(self) -> float:
         """χ², with the priors."""
-        pull = (self.shared - self.setup.expected) / self.setup.prior_width
-        return float(self.residual @ self.residual + pull @ pull)
+        return float(self.residual @ self.residual + self.pulls @ self.pulls)
 
     @cached_property
     def unexplained(self) -> FloatArray:
@@ -138,9 +143,33 @@ class State:
         """The mean of `unexplained` over all points."""
         return float(self.unexplained @ self.data.counts / len(self.times))
 
+    def resonances(self, place: int) -> float:
+        """How many of a spin's dips the data hold, with the faint ones counting for less."""
+        order = np.floor(2 * self.frequencies[place] * self.times).astype(int)
+        power = np.bincount(order - order.min(), self.power(self.spins[[place]]))
+        return float(power.sum() ** 2 / (power @ power))
+
     def factor(self, spins: FloatArray) -> FloatArray:
         """The coherence that `spins` alone would give at each point."""
         return _product(self.data, self.times, self.frame, spins)
+
+    def source_factor(self, source: Source, values: FloatArray) -> FloatArray:
+        """The coherence that a source with these values would give at each point."""
+        return source.coherence(values, self.larmor, self.data, self.times)
+
+    def power(self, spins: FloatArray) -> FloatArray:
+        """What χ² would gain at each point without some of its `spins`, before any refit."""
+        return (self.modulation * (1 - 1 / self.factor(spins))) ** 2 + 1e-100
+
+    def on(self, data: Data) -> "State":
+        """The same parameters on other points."""
+        return evaluate(self.setup, data, self.shared, self.spins).reweighted()
+
+    def under(self, setup: Setup) -> "State":
+        """The same parameters with other priors, bounds or sources. A new one is at its start."""
+        shared = np.append(self.shared[: len(setup.start)], setup.start[len(self.shared) :])
+        inside = np.clip(shared, setup.lowest, setup.highest)
+        return evaluate(setup, self.data, inside, self.spins, self.weight)
 
     def exchanged(self, old: list[int], new: FloatArray) -> "State":
         """Without the spins at the places `old`, and with `new` ones at the end of the list."""
@@ -166,18 +195,18 @@ def evaluate(
     weight: FloatArray | None = None,
 ) -> State:
     """The state with these parameters, computed afresh."""
-    line, envelope = np.empty((3, len(data.times))), data.background.copy()
     centre, width = shared[LARMOR] + shared[SHIFT], np.exp(shared[LOG_WIDTH])
     times = np.maximum(data.times + shared[DELAY], 0.0)
-    for trace, pattern, part in data.traces():
-        sums = np.empty((3, part.stop - part.start))
-        line_sums(centre, width, times[part], *pattern.autocorrelation, sums)
-        sums[1] -= 2 * sums[0] / centre
-        # The filter's 1/f² is taken at the centre, since the line is narrow.
-        line[:, part] = sums / (2 * centre**2)
-        decay, exponent = shared[COMMON:].reshape(-1, 4)[trace, DECAY:]
-        envelope[part] *= np.exp(-decay * (times[part] / setup.spans[trace]) ** exponent)
-    product = _product(data, times, _frame(setup, shared[LARMOR]), spins)
+    line = line_decay(centre, width, data, times, revivals=setup.revivals)
+    envelope = np.empty(len(times))
+    for trace, _, part in data.traces():
+        decay, exponent = shared[COMMON + 4 * trace + DECAY :][:2]
+        fraction = times[part] * data.lengths[part] / setup.spans[trace]
+        envelope[part] = np.exp(-decay * fraction**exponent)
+    for source, places in zip(setup.sources, setup.source_places, strict=True):
+        # Kept off zero, so that it divides out.
+        envelope *= source.coherence(shared[places], shared[LARMOR], data, times) + 1e-30
+    product = data.background * _product(data, times, _frame(setup, shared[LARMOR]), spins)
     weight = 1 / data.error if weight is None else weight
     return State(setup, data, shared, spins, times, weight, product, line, envelope)
 
@@ -188,6 +217,6 @@ def _frame(setup: Setup, larmor: float) -> Frame:
 
 def _product(data: Data, times: FloatArray, frame: Frame, spins: FloatArray) -> FloatArray:
     out = np.ones(len(data.times))
-    for _, pattern, part in data.traces():
-        spin_product(spins, frame, times[part], pattern.pulses, pattern.packed, out[part])
+    for trace, _, part in data.traces():
+        spin_product(spins, frame, times[part], *data.played(trace, part), out[part])
     return out

@@ -8,16 +8,23 @@ import numpy as np
 
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.noise import line_scales
 from spinfilter.sensing.spins import moves
+from spinfilter.sensing.spins.harmonics import suspected
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
 from spinfilter.sensing.spins.refine import covariances, excess
+from spinfilter.sensing.spins.rivals import Contender
 from spinfilter.sensing.spins.scan import Subset, nested_subsets
-from spinfilter.sensing.spins.state import LOG_WIDTH, SHIFT, STRENGTH, State
+from spinfilter.sensing.spins.screen import overlapping
+from spinfilter.sensing.spins.setup import LARMOR, LOG_WIDTH, SHIFT
+from spinfilter.sensing.spins.sources import NitrogenSource
+from spinfilter.sensing.spins.state import State
 
 Verdict = Literal[
-    "confident", "held", "faint", "bath", "alias", "duplicate", "pair", "misfit", "loose"
-]
+    "confident", "held", "faint", "bath", "alias", "duplicate", "pair", "misfit", "loose",
+    "nitrogen", "isotope", "harmonic",
+]  # fmt: skip
+# These say that something else makes the dips, so that there may be no spin at all.
+EXPLAINED = "nitrogen", "isotope", "harmonic"
 
 # The lead in χ², beyond the price of a spin, that a confident one has over each alternative.
 _LEADS: dict[Verdict, float] = {"faint": 15.0, "duplicate": 12.0, "alias": 7.0, "pair": 8.0}
@@ -26,41 +33,70 @@ _SAME = 0.15
 # The most that the bath, and the faults of the model, may add to the power of a spin's signal.
 _MOST_BATH = 0.2
 _MOST_MISFIT = 0.1
-# The largest uncertainty of a confident a_perp, as a fraction of it.
-_MOST_ERROR = 0.35
+# From a residual of this many times the noise, a confident spin needs this many dips.
+_DIPS_NEEDED = (0.0, 0.0), (1.5, 3.5), (2.2, 5.0)
+# The largest uncertainty of a confident coupling, as a fraction of it.
+_MOST_ERROR = 0.15
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
 _CROWD = 1e3
+# The cosine between a spin's signal and a rival's above which the spin may only mend the rival's.
+_SHARED_DIPS = 0.5
 
 
 class Judged(NamedTuple):
-    """The uncertainties of `State.shared`, then the uncertainties and verdict of each free spin."""
+    """The uncertainties of `State.shared`, then those of each free spin, and its verdict.
+
+    Attributes:
+        correlations: Of the Larmor frequency with a_par and with a_perp, and of these two.
+    """
 
     shared_errors: FloatArray
     errors: FloatArray
+    correlations: FloatArray
     verdicts: list[Verdict]
 
+    def failed(self) -> "Judged":
+        """With no spin confident, because the model as a whole is in doubt."""
+        return self._replace(verdicts=[v if v in EXPLAINED else "misfit" for v in self.verdicts])
 
-def judge(state: State) -> Judged:
+
+def judge(state: State, contenders: list[Contender]) -> Judged:
     """Uncertainties and verdicts at a minimum."""
-    white, found = (np.abs(matrix.diagonal()) for matrix in covariances(state))
-    every, size = np.sqrt(np.maximum(white, found)), len(state.shared)
-    subsets, places = nested_subsets(state.data), range(state.setup.held, len(state.spins))
+    white, found = covariances(state)
+    every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
+    size, held = len(state.shared), state.setup.held
+    subsets, places = nested_subsets(state.data), range(held, len(state.spins))
     tried = list(parallel_map(lambda place: _examine(state, subsets, place), places))
     shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
     errors = np.hypot(every[size:].reshape(-1, 2), shifts)
-    loose = errors[:, 1] > _MOST_ERROR * np.abs(state.spins[state.setup.held :, 1])
+    loose = errors[:, 1] > _MOST_ERROR * np.abs(state.spins[held:, 1])
+    loose |= errors[:, 0] > _MOST_ERROR * np.hypot(*state.spins[held:].T) + 2 * every[LARMOR]
     verdicts: list[Verdict] = [
         "loose" if wide and verdict == "confident" else verdict
         for (verdict, _), wide in zip(tried, loose, strict=True)
     ]
-    return Judged(every[:size], errors, verdicts)
+    for place in suspected(state):
+        verdicts[place - held] = "harmonic"
+    for rival in contenders:
+        name: Verdict = "nitrogen" if isinstance(rival.source, NitrogenSource) else "isotope"
+        for place in overlapping(state, rival.dips, _SHARED_DIPS):
+            if rival.won or verdicts[place - held] != "alias":
+                verdicts[place - held] = name
+    return Judged(every[:size], errors, _correlations(white + found, every, errors), verdicts)
+
+
+def _correlations(covariance: FloatArray, every: FloatArray, errors: FloatArray) -> FloatArray:
+    """The coefficients of `covariance`, diluted by what `errors` hold beyond its own `every`."""
+    size = len(every) - errors.size
+    own = np.append(np.ones(size), every[size:] / errors.ravel()) / np.sqrt(covariance.diagonal())
+    matrix, a_par = covariance * own * own[:, None], np.arange(size, len(every), 2)
+    return np.stack([matrix[LARMOR, a_par], matrix[LARMOR, a_par + 1], matrix[a_par, a_par + 1]], 1)
 
 
 def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, FloatArray]:
     """A spin's verdict, and how far unseen neighbours or a rival model could move its couplings."""
     spin = state.spins[place]
-    change = state.modulation * (1 - 1 / state.factor(spin[None]))
-    power = change**2 + 1e-100
+    power = state.power(spin[None])
     resolution = power.sum() / (power @ state.data.durations)
     share = _bath_share(state, spin, resolution)
     shift = 0.5 * min(share, 1.0) * np.array([resolution, abs(spin[1])])
@@ -72,6 +108,7 @@ def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, 
         "duplicate": moves.merges(state, place),
         "alias": chain(
             moves.mirrors(state, place),
+            moves.exact_aliases(state, place),
             moves.swaps(state, place),
             moves.rivals(state, subsets, place, aliases=True),
         ),
@@ -97,7 +134,11 @@ def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, 
             # A second spin gains up to 4 by its two parameters alone.
             if gain > 4.0 if verdict == "pair" else close:
                 shift = np.maximum(shift, 0.7 * np.minimum(moved, tolerance))
-    return "misfit" if faults > _MOST_MISFIT * (power @ power) else "confident", shift
+    # Where much is unexplained, a few dips may fit some spin by chance. A long series will not.
+    unexplained = (power @ state.data.spread(state.unexplained) / power.sum()) ** 0.5
+    needed = max(dips for ratio, dips in _DIPS_NEEDED if unexplained >= ratio)
+    poor = faults > _MOST_MISFIT * (power @ power) or state.resonances(place) < needed
+    return "misfit" if poor else "confident", shift
 
 
 def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
@@ -105,11 +146,10 @@ def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
 
     Dipolar couplings have long tails, so for this purpose the line is taken as a Lorentzian.
     """
-    own = (line_scales(state.setup.levels, (state.setup.dimension - 1) / 2)[0] * spin[1]) ** 2
     frequency = abs(state.chart.coordinates(spin)[0])
     apart, width = frequency - state.larmor - state.shared[SHIFT], np.exp(state.shared[LOG_WIDTH])
     edges = np.arctan((apart + np.array([-0.5, 0.5]) * resolution) / width)
-    return float(state.shared[STRENGTH] * np.ptp(edges) / np.pi / (own + 1e-9))
+    return float(state.bath_coupling**2 * np.ptp(edges) / np.pi / (spin[1] ** 2 + 1e-9))
 
 
 def _apart(spin: FloatArray, state: State) -> FloatArray:

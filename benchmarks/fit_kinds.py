@@ -1,0 +1,218 @@
+"""`fit` on seeded data sets of every kind that can mislead it, mixed with ordinary scans.
+
+    python benchmarks/fit_kinds.py [--first SEED] [--sets N] [--verbose]
+
+A confident spin is false unless a true one lies within 30 % in a_perp, and in a_par within 2 kHz,
+5 % or three of its stated errors. A true spin is clear by `clear_spins`, which never sees the fit.
+"""
+
+import argparse
+import time
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from timing import report
+
+import spinfilter as sf
+from spinfilter.physics.nitrogen import TiltedNitrogen
+
+KINDS = (
+    *("long", "short", "long", "short", "few pulses", "echo", "revivals"),
+    *("nitrogen", "isotope", "unknown pulses", "known pulses", "counts"),
+)
+GAMMA = 10.7084e6
+
+
+@dataclass
+class DataSet:
+    kind: str
+    register: sf.Register
+    listed: int  # The spins at the head of the register. The others are its bath.
+    noise: float
+    sweeps: list = field(default_factory=list)
+    traces: list = field(default_factory=list)
+    options: dict = field(default_factory=dict)
+    note: object = ""
+
+
+def between(random, low, high):
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def centre(random, tesla, count, *, bath):
+    """Spins of 10 to 120 kHz, one in ten stronger, and a bath that is a line or 40 weak nuclei."""
+    spins = []
+    for j in range(count):
+        size = between(random, 1e4, 1.2e5) if random.random() < 0.9 else between(random, 2e5, 2e6)
+        a_perp = min(size * between(random, 0.25, 1.2), 4e5)
+        spins.append(sf.Spin(f"S{j}", size * random.choice([-1, 1]), a_perp))
+    coupling, width = between(random, 8e3, 3e4), between(random, 1e3, 3e3)
+    if bath == "line":
+        return sf.Register(tesla, spins=spins, bath=sf.Bath(coupling, width))
+    weak = random.normal(size=(40 * (bath == "nuclei"), 2)) * [width, coupling / 40**0.5]
+    spins += [sf.Spin(f"W{j}", a, abs(b)) for j, (a, b) in enumerate(weak)]
+    return sf.Register(tesla, spins=spins)
+
+
+def ideal(register, pulses, times):
+    """L for one pulse count, or one count a point."""
+    if np.ndim(pulses):
+        return np.array([ideal(register, int(n), t) for n, t in zip(pulses, times, strict=True)])
+    return sf.spectrum(register, pulses=pulses, half_spacing=times)
+
+
+def data_set(seed):
+    random, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    low = {"nitrogen": 0.015, "isotope": 0.015, "unknown pulses": 0.025, "known pulses": 0.025}
+    high = {"revivals": 0.012, "nitrogen": 0.08}
+    tesla = between(random, low.get(kind, 0.004), high.get(kind, 0.1))
+    count, bath = int(random.integers(1, 5)), random.choice(["none", "line", "nuclei"])
+    pulses, first = int(random.choice([8, 16, 32, 32, 64, 128, 256])), 1 / (4 * GAMMA * tesla)
+    orders = random.uniform(2, 5) if kind == "short" else random.uniform(5, 12)
+    points = int(np.clip(1.5 * pulses * orders, 300, 900))
+    # With many pulses the sweep is cut short, so that it still has a point on each dip.
+    span = first * np.array([0.3, max(3.6, 2 * min(orders, points / pulses))])
+    if kind == "few pulses":
+        pulses = int(random.choice([2, 4, 8]))
+    elif kind in ("echo", "revivals"):
+        pulses, points = 1 + (kind == "revivals" and random.random() < 0.3), 250
+        count = int(random.integers(0, 2)) if kind == "revivals" else int(random.integers(1, 3))
+        bath, span = "nuclei" if kind == "revivals" else "none", 8 * first * orders / 2
+        span = np.array([span / points, span])
+    elif kind in ("nitrogen", "isotope") and random.random() < 0.5:
+        pulses, count, points = int(random.choice([8, 16, 32, 64])), 0, 120
+        span = np.array([0.1e-6, 0.26e-6]) if kind == "nitrogen" else first * np.array([0.2, 0.33])
+    elif kind.endswith("known pulses"):
+        pulses, count, points = int(random.choice([32, 48, 64])), min(count, 3), 450
+        bath, span = "none", np.array([0.1e-6, first * random.uniform(1.4, 6)])
+    elif kind == "counts":
+        pulses, count = 16, min(count, 2)
+    register = centre(random, tesla, count, bath=bath)
+    found = DataSet(kind, register, count, between(random, 0.01, 0.06))
+    times = np.linspace(*span, points)
+    found.sweeps = [(pulses, times)]
+    if kind == "counts":
+        resonance = 3 / (4 * register.dressed("S0").frequency)
+        found.sweeps.append((np.arange(2, 130, 4), np.full(32, resonance)))
+    raw = random.choice(["stated", "coherence", "probability", "counts", "inverted"])
+    found.traces = [measure(random, found, *sweep, raw) for sweep in found.sweeps]
+    found.options["field"] = tesla * (1 + 0.002 * random.normal())
+    return found
+
+
+def measure(random, found, pulses, times, raw):
+    register, durations = found.register, 2 * pulses * times
+    if found.kind.endswith("known pulses"):
+        pulse = sf.Pulse(between(random, 3e-8, 1.5e-7), detuning=random.uniform(-2e6, 2e6))
+        played = {"pulse": pulse, "phases": str(random.choice(["xy8", "xy8", "xy16", "xy4"]))}
+        signal = sf.spectrum(register, pulses=pulses, half_spacing=times, **played)
+        found.options |= played if found.kind == "known pulses" else {}
+        found.note = played
+    else:
+        signal = ideal(register, pulses, times)
+    if found.kind == "nitrogen":
+        isotope, degrees = ("15N", (1, 5)) if random.random() < 0.7 else ("14N", (2, 8))
+        nitrogen = TiltedNitrogen(
+            isotope, register.field, np.radians(between(random, *degrees)), (0, -1)
+        )
+        signal = signal * nitrogen.coherence(sf.cpmg(pulses, 1.0), times)
+        found.note = nitrogen
+    if found.kind == "isotope":
+        larmor = register.field * random.choice([42.577e6, 42.577e6, 40.078e6])
+        line = sf.GaussianLineNoise(
+            larmor / pulses * between(random, 0.3, 1), larmor, between(random, 1e3, 2e4)
+        )
+        signal = signal * ideal(
+            sf.Register(register.field, noise=sf.Noise(control=[line])), pulses, times
+        )
+    decay = random.uniform(0.4, 1.5) if found.kind == "revivals" else random.uniform(-0.7, 0.7)
+    signal = signal * np.exp(-max(decay, 0) * (durations / durations.max()) ** random.uniform(1, 3))
+    offset, contrast = {
+        "probability": (0.5, 0.5),
+        "counts": (8.6e4, 1.4e4),
+        "inverted": (0.87, -0.13),
+    }.get(raw, (0, 1))
+    played = {"pulse_counts": pulses} if np.ndim(pulses) else {"pulses": pulses}
+    values = offset + contrast * random.normal(signal, found.noise)
+    return sf.Trace(times, values, quantity="coherence" if raw == "stated" else None, **played)
+
+
+def clear_spins(found):
+    """The spins that a careful reader of the first trace could not miss or mistake.
+
+    With 8 pulses or more, each has two resonances in the sweep, a signal of 20 times the noise, and
+    a mean frequency two linewidths from every other spin's and the bath's. With the offset and the
+    contrast unknown, the noise leaves its a_perp certain to 10 %.
+    """
+    register, (pulses, times) = found.register, found.sweeps[0]
+    whole, clear = ideal(register, pulses, times), []
+    frequencies = [register.dressed(name).frequency for name in register.names[: found.listed]]
+    for j, spin in enumerate(register.spins[: found.listed] if pulses >= 8 else ()):
+
+        def moved(j=j, spin=spin, **change):
+            spins = [*register.spins[:j], replace(spin, **change), *register.spins[j + 1 :]]
+            return (ideal(replace(register, spins=spins), pulses, times) - whole) / found.noise
+
+        resonances = np.ptp(np.floor(2 * frequencies[j] * times[[0, -1]] + 0.5))
+        others = np.append(np.delete(frequencies, j), GAMMA * register.field)
+        width = max(1 / (2 * pulses * times[-1]), 2e3)
+        slopes = np.array([moved(a_perp=spin.a_perp + 1), moved(a_par=spin.a_par + 1)])
+        slopes = np.vstack([slopes, np.array([whole, whole**0]) / found.noise])
+        error = np.linalg.pinv(slopes @ slopes.T, rcond=1e-18)[0, 0] ** 0.5
+        strong = np.linalg.norm(moved(a_perp=0.0)) > 20 and error < 0.1 * spin.a_perp
+        if strong and resonances >= 2 and np.abs(others - frequencies[j]).min() > 2 * width:
+            clear.append(spin)
+    return clear
+
+
+def agree(fitted, true):
+    along = max(2e3, 0.05 * abs(true.a_par), 3 * fitted.a_par_error)
+    return abs(fitted.a_par - true.a_par) <= along and abs(fitted.a_perp / true.a_perp - 1) <= 0.3
+
+
+def tally(seed, verbose):
+    found, start = data_set(seed), time.process_time()
+    result = sf.fit(found.traces, **found.options)
+    seconds, sure = time.process_time() - start, [spin for spin in result.spins if spin.confident]
+    false = [s for s in sure if not any(agree(s, true) for true in found.register.spins)]
+    clear = clear_spins(found)
+    missed = [true for true in clear if not any(agree(s, true) for s in sure)]
+    named = [rival.kind for rival in result.rivals if rival.won]
+    true_kind = {"nitrogen": "nitrogen", "isotope": "line", "unknown pulses": "pulses"}.get(
+        found.kind
+    )
+    wrong = sum(kind != true_kind for kind in named)
+    if verbose and (false or missed or wrong):
+        print(
+            f"seed {seed}, {found.kind}: {len(false)} false, {len(missed)} missed, rivals {named}"
+        )
+    counts = {
+        "confident": len(sure),
+        "false": len(false),
+        "clear": len(clear),
+        "missed": len(missed),
+    }
+    rivals = {"named": int(true_kind in named), "misnamed": wrong}
+    return found.kind, Counter(sets=1, **counts, **rivals, seconds=seconds)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=10_000)
+    parser.add_argument("--sets", type=int, default=240)
+    parser.add_argument("--verbose", action="store_true")
+    chosen = parser.parse_args()
+    warnings.simplefilter("ignore", sf.SpinfilterWarning)
+    kinds = {kind: Counter() for kind in KINDS}
+    for number in range(chosen.first, chosen.first + chosen.sets):
+        kind, counts = tally(number, chosen.verbose)
+        kinds[kind].update(counts)
+    for kind, counts in kinds.items():
+        print(f"{kind:15}", ", ".join(f"{round(value)} {key}" for key, value in counts.items()))
+    total = sum(kinds.values(), Counter())
+    label = f"of {total['confident']} confident spins, false"
+    report(label, 100 * total["false"] / total["confident"], at_most=1, unit=" %")
+    label = f"of {total['clear']} clear spins, confident and right"
+    report(label, 100 - 100 * total["missed"] / total["clear"], at_least=90, unit=" %")

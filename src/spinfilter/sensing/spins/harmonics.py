@@ -1,0 +1,65 @@
+"""False harmonics of real pulses, and the spins that may be nothing else.
+
+A phase pattern repeats only after 8 or 16 pulses. With real pulses, a nucleus of mean frequency f
+then dips wherever f times that period is a whole number, and each such series can pass for a spin.
+"""
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.rounds import POOR
+from spinfilter.sensing.spins.state import State
+
+_CYCLES = 8, 16  # Pulses, in XY8 and XY16. The dips of shorter patterns are among these.
+_WEAKER = 0.4  # Even poor pulses turn a nucleus less than this, beside its own resonance.
+_OFF_CENTRE = 0.3  # How far a dip's centre may lie from a harmonic, in its half widths.
+_SERIES = 3.5  # Dips, of which so many will not all be false by chance.
+
+
+def suspected(state: State) -> list[int]:
+    """The places of the free spins whose dips all lie on false harmonics of a stronger one."""
+    if state.setup.drive and state.variance_ratio < POOR:
+        return []
+    tilts, frequencies = _parents(state)
+    found = []
+    for place in range(state.setup.held, len(state.spins)):
+        power = state.power(state.spins[[place]])
+        power /= power.sum()
+        pulses, stronger = power @ state.data.pulses, frequencies[_WEAKER * tilts > tilts[place]]
+        inside = np.flatnonzero(power > 1e-3 * power.max())
+        turns = 2 * np.outer(stronger, state.times[inside])
+        # A spin on the stronger one's own resonances is its neighbour, and no false harmonic.
+        apart = np.cos(2 * np.pi * turns) @ power[inside] > -0.8
+        for cycle in (cycle for cycle in _CYCLES if pulses > 1.5 * cycle):
+            match = np.exp(2j * np.pi * cycle * turns[apart]) @ power[inside]
+            centred = abs(np.angle(match)) < 2 * np.pi * _OFF_CENTRE * cycle / pulses
+            # A dip's own width spreads its phases, so that even a false one matches only so well.
+            if (centred & (abs(match) > 0.75 * np.exp(-1.5 * (cycle / pulses) ** 2))).any():
+                found.append(place)
+                break
+    if not found:
+        return []
+    # Where the pulses make false dips, any faint spin with few dips may be mending them.
+    free = range(state.setup.held, len(state.spins))
+    faint = [j for j in free if tilts[j] < _WEAKER * tilts.max() and state.resonances(j) < _SERIES]
+    return sorted({*found, *faint})
+
+
+def _parents(state: State) -> tuple[FloatArray, FloatArray]:
+    """How far a pulse turns each spin and the bath, and their mean frequencies."""
+    bath = state.bath_coupling / state.larmor
+    tilts = state.chart.tilt(state.spins)
+    tilts = np.append(np.minimum(tilts, np.pi - tilts), bath)
+    return tilts, np.append(state.frequencies, state.larmor)
+
+
+def left_on_harmonics(state: State) -> bool:
+    """Whether the residual dips, by six times its scatter, on the strongest one's harmonics."""
+    tilts, frequencies = _parents(state)
+    turns = 2 * _CYCLES[0] * frequencies[tilts.argmax()] * state.times
+    nearest = np.rint(turns)
+    dips = np.sinc((turns - nearest) * state.data.pulses / _CYCLES[0]) ** 2
+    # They fade as the pulses fill less of the time.
+    dips *= (nearest % _CYCLES[0] != _CYCLES[0] // 2) * (nearest > 0) / np.maximum(nearest, 4)
+    dips *= state.gain * (state.data.pulses > 1.5 * _CYCLES[0])
+    return bool(tilts.max() and -dips @ state.residual > 6 * np.linalg.norm(dips) > 0)

@@ -1,0 +1,130 @@
+"""Searching again where a fit may have settled on a wrong scale, field or kind of bath.
+
+Shallow dips fix only the product of the contrast and a_perp², and a bath can take a spin's place
+if the field gives way. Both mistakes are made on the first few points, and later ones cannot undo
+them. So each new start holds the contrast and the field until its spins have been found.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.data import Data
+from spinfilter.sensing.spins.moves import PRICE
+from spinfilter.sensing.spins.refine import refine
+from spinfilter.sensing.spins.rounds import improve, prune
+from spinfilter.sensing.spins.search import finish, first_state, grow, lead
+from spinfilter.sensing.spins.setup import CONTRAST, DELAY, LARMOR, OFFSET, SHIFT, STRENGTH, Setup
+from spinfilter.sensing.spins.start import Problem
+from spinfilter.sensing.spins.state import State
+
+_FEW_POINTS = 400
+_POINTS = 800  # New starts are compared on no more, unless the first stage has more.
+_STRONG, _EFFORT = 1e5, 0.1  # Hz, and the share of the usual budget that looks for such spins.
+_UNEXPLAINED = 1.4  # The `State.variance_ratio` that is worth another search.
+_SURPRISING = 2.5  # Standard deviations that chance seldom gives.
+_CLEARLY = 6.0  # The lead in χ² for which a new start is followed.
+_FIELD_SLACK = 0.003  # Of a held field, so that the dips at long spacings can still be met.
+_SAME_SCALE = 1.3  # Contrasts within this factor lead to the same spins.
+
+
+def best_search(
+    problem: Problem, setup: Setup, parts: list[Data], done: Callable[[], None] = lambda: None
+) -> State:
+    """The best model found for the last of `parts`. `done` is called after each."""
+    known = problem.known
+    state = finish(grow(first_state(setup, parts[0], known), parts, known, done))
+    size = max(1, sum(len(part.times) <= _POINTS for part in parts))
+    head, rest = parts[:size], parts[size:]
+
+    def again(state: State, held: Setup, free: Setup) -> State:
+        ours = refine(prune(state.on(head[-1]))).reweighted() if rest else state
+        # Strong spins are costly to find and hardly depend on the scale, so these are offered.
+        strong = state.spins[setup.held :][np.hypot(*state.spins[setup.held :].T) > _STRONG]
+        thorough = setup.drive or not len(state.spins)
+        offered, start = np.concatenate([known, strong]), first_state(held, head[0], known)
+        other = grow(start, head, offered, effort=1 if thorough else _EFFORT)
+        free = free.with_delay(other.setup.highest[DELAY]) if free.doubt_delay else free
+        other = refine(other.under(free)).reweighted()
+        if lead(ours, other) < (_CLEARLY if rest else 1):
+            return state
+        other = finish(grow(other, rest, known))
+        return other if lead(state, other) > 1 else state
+
+    if setup.revivals and state.shared[STRENGTH]:
+        classical = replace(setup, revivals=False)
+        other = again(state, classical, classical)
+        if lead(state, other) > _CLEARLY:
+            state, setup = other, classical
+    # Faint or few dips hardly show which way they point.
+    unsure = not len(state.spins) or (_in_doubt(state) and len(state.times) < _FEW_POINTS)
+    if unsure and (flipped := _flipped(problem, setup)) is not None:
+        state = again(state, flipped, flipped)
+    for contrasts in _contrasts(problem):
+        if not _in_doubt(state):
+            break
+        fitted = np.abs(state.shared[setup.places(CONTRAST)]) + 1e-9
+        if _surprising(state) or setup.drive or not _alike(contrasts, fitted):
+            state = again(state, _held(setup, contrasts), setup)
+    return state
+
+
+def with_any_scale(state: State) -> tuple[State, bool]:
+    """The fit without its bounds on offsets and contrasts if it needs that, and whether it does."""
+    if not _at_bound(state):
+        return state, False
+    lowest, highest = state.setup.lowest.copy(), state.setup.highest.copy()
+    lowest[state.setup.places(OFFSET)], highest[state.setup.places(CONTRAST)] = -np.inf, np.inf
+    free = refine(state.under(replace(state.setup, lowest=lowest, highest=highest)), steps=30)
+    free = improve(free.reweighted(), rounds=2, effort=0)
+    return (free, True) if lead(state, free) > PRICE else (state, False)
+
+
+def _at_bound(state: State) -> bool:
+    offsets, contrasts = (state.setup.places(which) for which in (OFFSET, CONTRAST))
+    low = state.shared[offsets] <= state.setup.lowest[offsets]
+    return bool((low | (state.shared[contrasts] >= state.setup.highest[contrasts])).any())
+
+
+def _alike(first: FloatArray, second: FloatArray) -> bool:
+    return bool(np.abs(np.log(first / second)).max() < np.log(_SAME_SCALE))
+
+
+def _surprising(state: State) -> bool:
+    return bool(np.abs(state.pulls[[LARMOR, SHIFT]]).max() > _SURPRISING or _at_bound(state))
+
+
+def _in_doubt(state: State) -> bool:
+    # In standard deviations: by how much neighbouring points miss the model on the same side.
+    alike = state.residual[1:] @ state.residual[:-1] / len(state.times) ** 0.5
+    return bool(state.variance_ratio > _UNEXPLAINED or alike > _SURPRISING or _surprising(state))
+
+
+def _contrasts(problem: Problem) -> Iterator[FloatArray]:
+    """Each trace's contrast if its signal is a probability, of a usual depth, or a coherence."""
+    tried: list[FloatArray] = []
+    for contrasts in np.array([scale.likely_contrasts for scale in problem.scales]).T:
+        if not any(_alike(contrasts, old) for old in tried):
+            tried.append(contrasts)
+            yield contrasts
+
+
+def _held(setup: Setup, contrasts: FloatArray) -> Setup:
+    start, lowest, highest = np.array([setup.start, setup.lowest, setup.highest])
+    places = setup.places(CONTRAST)
+    start[places] = lowest[places] = highest[places] = contrasts
+    start[setup.places(OFFSET)], lowest[setup.places(OFFSET)] = 1 - contrasts, -np.inf
+    lowest[LARMOR], highest[LARMOR] = start[LARMOR] * (1 + _FIELD_SLACK * np.array([-1, 1]))
+    lowest[SHIFT] = highest[SHIFT] = 0.0
+    return replace(setup, start=start, lowest=lowest, highest=highest)
+
+
+def _flipped(problem: Problem, setup: Setup) -> Setup | None:
+    """With the opposite sign of contrast in every trace that does not state its scale."""
+    raw = np.array([not scale.stated for scale in problem.scales])
+    expected, start = setup.expected.copy(), setup.start.copy()
+    for values in (expected, start):
+        values[setup.places(OFFSET)][raw], values[setup.places(CONTRAST)][raw] = 0.5, -1.0
+    return replace(setup, expected=expected, start=start) if raw.any() else None

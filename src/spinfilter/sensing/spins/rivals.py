@@ -1,0 +1,98 @@
+"""Testing whether the own nitrogen, or another isotope, explains dips better than spins do."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.refine import covariances, refine
+from spinfilter.sensing.spins.screen import HOPELESS, ranked_trials, substantial
+from spinfilter.sensing.spins.search import lead
+from spinfilter.sensing.spins.setup import STRENGTH, Setup
+from spinfilter.sensing.spins.sources import NitrogenSource, Source
+from spinfilter.sensing.spins.state import State
+
+_MOST_SOURCES = 3
+_CLOSE = 8.0  # A source that loses by less than this in χ² still raises a doubt.
+_LOOSE_TILT = 0.3  # An uncertainty, over the tilt, which leaves the depth open twofold.
+
+
+class Contender(NamedTuple):
+    """A source that won or nearly did.
+
+    Attributes:
+        values, errors: Its parameters, and their standard deviations.
+        dips: Its 1 − L at each point.
+    """
+
+    source: Source
+    values: FloatArray
+    errors: FloatArray
+    larmor: float
+    dips: FloatArray
+    won: bool
+
+
+def with_sources(
+    state: State, possible: list[Source], search: Callable[[Setup], State]
+) -> tuple[State, list[Contender]]:
+    """The best model with any of the `possible` sources, and those that won or came close.
+
+    Args:
+        search: Finds spins afresh, which a source that was missing may have led astray.
+    """
+    close: list[Contender] = []
+    if state.shared[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
+        # An echo has no resolution, so any line can mend the shape of the bath's revivals.
+        possible = [source for source in possible if isinstance(source, NitrogenSource)]
+    for _ in range(_MOST_SOURCES):
+        ranked = ranked_trials(state, possible)
+        close = [_contenders(trial, won=False)[-1] for gain, trial in ranked if gain > -_CLOSE]
+        if not ranked or ranked[0][0] < -HOPELESS:
+            break
+        trial = _searched_again(ranked[0][1], search)
+        # The new search may have done better by luck, and not need the source at all.
+        plain = refine(trial.under(state.setup)).reweighted()
+        state = plain if lead(state, plain) > 1 else state
+        found = _contenders(trial, won=False)[-1]
+        close = [other for other in close if other.source != found.source]
+        if lead(state, trial) <= 0 or _could_fit_anything(state, trial, found):
+            close = [found] * (lead(state, trial) > -_CLOSE) + close
+            break
+        state, won = trial, found.source
+        # A centre has one nitrogen.
+        both = isinstance(won, NitrogenSource)
+        possible = [s for s in possible if s != won and not (both and type(s) is type(won))]
+    return state, _contenders(state, won=True) + close
+
+
+def _searched_again(trial: State, search: Callable[[Setup], State]) -> State:
+    start, own = trial.setup.start.copy(), trial.setup.source_places[-1]
+    start[own] = trial.shared[own]
+    fresh = search(replace(trial.setup, start=start))
+    return fresh if lead(trial, fresh) > 0 and substantial(fresh) else trial
+
+
+def _could_fit_anything(state: State, trial: State, contender: Contender) -> bool:
+    """Whether a source merely replaces a spin, in data that could hardly have told against it.
+
+    That is so for one dip of a high order, and for a tilt that the dip's depth does not test.
+    """
+    turns = 2 * np.outer(contender.source.frequencies(contender.values, trial.larmor), trial.times)
+    zoomed = np.ptp(turns, axis=1).max(initial=0) < 1 and turns.min(initial=np.inf) > 2
+    loose = contender.errors[0] > _LOOSE_TILT * contender.values[0]
+    untested = zoomed or (loose and isinstance(contender.source, NitrogenSource))
+    return bool(untested and len(trial.spins) < len(state.spins))
+
+
+def _contenders(state: State, *, won: bool) -> list[Contender]:
+    if not state.setup.sources:
+        return []
+    errors = np.sqrt(np.abs([matrix.diagonal() for matrix in covariances(state)]).max(axis=0))
+    found = []
+    for source, own in zip(state.setup.sources, state.setup.source_places, strict=True):
+        dips = 1 - state.source_factor(source, state.shared[own])
+        found.append(Contender(source, state.shared[own], errors[own], state.larmor, dips, won))
+    return found
