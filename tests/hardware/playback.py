@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 
-from spinfilter.hardware import exporter
+from spinfilter.hardware import exporter, sweep
 
 SUFFIXES = {
     "table": ".csv",
@@ -41,7 +41,7 @@ def play(folder, to, gate, **options):
 
 def play_sweep(folder, to, **options):
     path = fresh_path(folder, to)
-    return exporter.export_sweep(path, to=to, **options), read(path, to)
+    return sweep.export_sweep(path, to=to, **options), read(path, to)
 
 
 def read(path, to):

@@ -6,6 +6,7 @@ import pytest
 from hardware.playback import TICKS, every_analog_format, fresh_path, phase_error, read
 from scipy.linalg import expm
 
+from spinfilter.cli.terminal import as_flags
 from spinfilter.files.gate import save_gate
 from spinfilter.gates.design import design
 from spinfilter.gates.evaluate import as_gate
@@ -85,7 +86,9 @@ def test_a_gate_on_the_grid_needs_no_warning(cli, gate, tmp_path):
     on_grid = as_gate(gate.register, "C18", cpmg(34, 4.992e-6), pulse=Pulse(40e-9, detuning=1e4))
     save_gate(on_grid, tmp_path / "gate.json")
     report = cli("export", "gate.json", "--to", "qua", "-o", "gate.py", "--json").json
-    assert report["largest_shift"] == 0 and report["warnings"] == list(on_grid.warnings)
+    assert report["largest_shift"] == 0 and report["warnings"] == list(
+        map(as_flags, on_grid.warnings)
+    )
     assert report["fidelity"] == pytest.approx(on_grid.fidelity, abs=1e-10)
 
 

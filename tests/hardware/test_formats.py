@@ -22,7 +22,8 @@ from outside import need
 from scipy.linalg import expm
 
 from spinfilter.gates.evaluate import as_gate
-from spinfilter.hardware.exporter import export, export_sweep
+from spinfilter.hardware.exporter import export
+from spinfilter.hardware.sweep import export_sweep
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.phases import with_phases

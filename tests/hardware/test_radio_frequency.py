@@ -96,6 +96,16 @@ def test_each_gate_of_a_measurement_has_its_own_clock(tmp_path, to):
         np.testing.assert_allclose(voltage, expected, atol=tolerance(to))
 
 
+def test_qua_stretches_one_pair_of_ramps_for_all_points(tmp_path):
+    drives = [segments(rise=rise) for rise in (600e-9, 640e-9, 680e-9)]
+    programs, path = [Program.from_sequence(SEQUENCE, rf) for rf in drives], tmp_path / "rf.py"
+    export_measurement(programs, path, to="qua", pulse=PULSE, values=range(3), name="step")
+    assert path.read_text(encoding="ascii").count("spinfilter_rf_rise") == 1
+    times = np.arange(0.5e-9, SEQUENCE.duration, 1e-9)
+    for played, rf in zip(read(path, "qua"), drives, strict=True):
+        np.testing.assert_allclose(played.voltage(times), defined(rf, times), atol=2e-3)
+
+
 def test_qudi_samples_the_cosine_wherever_the_gate_stands(tmp_path):
     path, rf = fresh_path(tmp_path, "qudi"), segments()
     export(gate(rf), path, to="qudi", pulse=PULSE)

@@ -18,10 +18,10 @@ def test_a_sequence_keeps_its_times_and_phases():
 
 
 def test_joined_and_repeated_programs_follow_each_other():
-    tone, quarter, laser = RfSegment(0.5, 1.0, 10.0, 1.0, 0.0), Microwave(math.pi / 2), Laser(3.0)
+    tone, quarter, laser = RfSegment(0.5, 1.0, 10.0, 1.0, 0.0), Microwave(math.pi / 2), Laser(1.0)
     program = Program((laser, quarter)) + Program((tone, Wait(2.0), Microwave()), repeats=2)
-    expected = [(0, laser), (3, quarter), (3, tone), (5, Microwave()), (5, tone), (7, Microwave())]
-    assert list(program.timed()) == expected and program.duration == 7
+    expected = [(0, laser), (1, quarter), (1, tone), (3, Microwave()), (3, tone), (5, Microwave())]
+    assert list(program.timed()) == expected and program.duration == 5
 
 
 @pytest.mark.parametrize(

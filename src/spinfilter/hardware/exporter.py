@@ -9,7 +9,6 @@ from spinfilter.hardware.formats import Format, choose_device, find_format
 from spinfilter.hardware.measurement import require_resets_only
 from spinfilter.hardware.output import compile_programs, write_playlist
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.sweep import export_sweep as export_sweep
 from spinfilter.hardware.timeline import time_text
 from spinfilter.hardware.tracked import export_tracked
 from spinfilter.model.devices import Device

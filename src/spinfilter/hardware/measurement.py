@@ -51,11 +51,10 @@ def export_measurement(
 
     Examples:
         >>> import math, tempfile, spinfilter as sf
-        >>> from spinfilter.model.program import Microwave, Program, Wait
-        >>> quarter, delays = Microwave(math.pi / 2), [1e-7, 2e-7]
-        >>> ramsey = [Program((quarter, Wait(delay), quarter)) for delay in delays]
+        >>> quarter, delays = sf.Microwave(math.pi / 2), [1e-7, 2e-7]
+        >>> ramsey = [sf.Program((quarter, sf.Wait(delay), quarter)) for delay in delays]
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     report = export_measurement(
+        ...     report = sf.export_measurement(
         ...         ramsey, f"{folder}/ramsey.py", to="qudi", pulse=sf.Pulse(40e-9),
         ...         values=delays, name="delay", unit="s",
         ...     )

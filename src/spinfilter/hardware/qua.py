@@ -20,7 +20,7 @@ CLOCK = 4e-9
 MAX_WAIT = 2**31 - 1  # cycles
 # The controller adds up frame rotations in 16 bits. Whole steps of that size leave no drift.
 PHASE_STEPS = 2**16
-# The waveform memory of an OPX+, which both ramps of every length share.
+# The waveform memory of an OPX+, which the two ramps share.
 MAX_RAMP_SAMPLES = 2**16
 # No evenly spaced sweep on the grid needs more.
 MANY_STATEMENTS = 500
@@ -34,7 +34,9 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         length = 4 * tick * ticks
         operation = f"spinfilter_{kind}_{playlist.pulse.shape}_{length}ns"
         pulses[kind] = f"({operation!r}, {length}, {listing(samples.tolist(), 1)})"
-    patterns, columns = share([_channels(line, tick, playlist) for line in playlist.timelines])
+    stretch = len(_rises(playlist)) > 1
+    points = [_channels(line, tick, playlist, stretch) for line in playlist.timelines]
+    patterns, columns = share(points)
     texts = (mapping({name: listing(steps, 1) for name, steps in p.items()}) for p in patterns)
     readout = playlist.readout or Readout()
     times = readout.laser, readout.dark, readout.delay
@@ -71,23 +73,28 @@ def _rf_pulses(playlist: Playlist, tick: int) -> dict[str, str]:
     if not playlist.rf_rabi:
         return {}
     pulses = {"rf": "('spinfilter_rf', 16, [1.0])"}
-    lengths = {4 * tick * tone.rise for line in playlist.timelines for tone in line.tones} - {0}
-    if 2 * sum(lengths) > MAX_RAMP_SAMPLES:
-        raise InputError(
-            f"the RF ramps take {2 * sum(lengths):,} samples, and an OPX holds"
-            f" {MAX_RAMP_SAMPLES:,}; use shorter ramps, all of one length"
-        )
-    for length in sorted(lengths):
+    if rises := _rises(playlist):
+        # One pair of ramps serves all, since the controller can stretch a waveform.
+        length = 4 * tick * min(rises)
+        if 2 * length > MAX_RAMP_SAMPLES:
+            raise InputError(
+                f"the RF ramps take {2 * length:,} samples, and an OPX holds"
+                f" {MAX_RAMP_SAMPLES:,}; use shorter ramps"
+            )
         levels = ramp(length).round(7).tolist()
-        for name, samples in {f"rise_{length}": levels, f"fall_{length}": levels[::-1]}.items():
-            pulses[name] = f"('spinfilter_rf_{name}ns', {length}, {listing(samples, 1)})"
+        for name, samples in {"rise": levels, "fall": levels[::-1]}.items():
+            pulses[name] = f"('spinfilter_rf_{name}_{length}ns', {length}, {listing(samples, 1)})"
     return pulses
 
 
-def _channels(line: Timeline, tick: int, playlist: Playlist) -> Channels:
+def _rises(playlist: Playlist) -> set[int]:
+    return {tone.rise for line in playlist.timelines for tone in line.tones} - {0}
+
+
+def _channels(line: Timeline, tick: int, playlist: Playlist, stretch: bool) -> Channels:
     channels = {
         "microwave": _microwave(line, tick),
-        "rf": _rf(line, tick, playlist.rf_rabi),
+        "rf": _rf(line, tick, playlist.rf_rabi, stretch),
         "laser": _laser(line, tick),
     }
     # A wait or a turn of nothing is no statement.
@@ -118,7 +125,7 @@ def _microwave(line: Timeline, tick: int) -> Iterator[Step]:
             yield (kind,)
 
 
-def _rf(line: Timeline, tick: int, strongest: float) -> Iterator[Step]:
+def _rf(line: Timeline, tick: int, strongest: float, stretch: bool) -> Iterator[Step]:
     time, hertz, zero, frame = 0, None, 0, 0.0
     for tone in line.tones:
         start, cycles, rise = tone.start * tick, tone.ticks * tick, tone.rise * tick
@@ -136,12 +143,13 @@ def _rf(line: Timeline, tick: int, strongest: float) -> Iterator[Step]:
         )
         yield "turn", turn
         level, frame, time = float(tone.rabi / strongest), frame + turn, start + cycles
+        ramped = (level, rise) if stretch else (level,)
         if rise:
-            yield f"rise_{4 * rise}", level
+            yield "rise", *ramped
         if cycles > 2 * rise:
             yield "rf", level, cycles - 2 * rise
         if rise:
-            yield f"fall_{4 * rise}", level
+            yield "fall", *ramped
 
 
 def _laser(line: Timeline, tick: int) -> Iterator[Step]:

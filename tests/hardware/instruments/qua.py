@@ -147,7 +147,7 @@ class Controller:
         waves = [self.config["waveforms"][name] for name in pulse["waveforms"].values()]
         length = 4 * cycles if cycles else pulse["length"]
         samples = np.array(waves[0].get("samples") or [waves[0]["sample"]]) * level / 0.25
-        assert length >= 16 and length % 4 == 0 and len(samples) in (1, length)
+        assert length >= 16 and length % 4 == 0 and len(samples) <= length
         step, phase = length * 1e-9 / len(samples), 2 * np.pi * self.frames[element]
         self.clocks[element] += length * 1e-9
         if element == "NV":
