@@ -183,10 +183,10 @@ def test_correlated_errors_cancel_in_the_frequency():
     assert 0.4 < np.std(found, ddof=1) / np.mean(stated) < 2
 
 
-def test_one_spacing_alone_is_no_proof_of_the_nitrogen():
+def test_one_spacing_alone_settles_nothing():
     counts, centre = np.arange(2, 80, 4), register([(60, 55)])
     signal = [spectrum(centre, pulses=int(count), half_spacing=1.63e-6) for count in counts]
     trace = Trace(1.63e-6, np.random.default_rng(0).normal(signal, 0.02), pulse_counts=counts)
     result = fit(trace, field=FIELD, max_coupling=2e5)
-    assert khz(result.spins) == pytest.approx(np.array([(60, 55)]), abs=8)
+    assert [spin.verdict for spin in result.spins] == ["alias"] and result.rms[0] < 0.025
     assert not any(rival.won for rival in result.rivals)

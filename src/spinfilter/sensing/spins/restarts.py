@@ -63,11 +63,11 @@ def best_search(
     if unsure and (flipped := _flipped(problem, setup)) is not None:
         state = again(state, flipped, flipped)
     for contrasts in _contrasts(problem):
-        if not _in_doubt(state):
+        if not _in_doubt(state) or not (
+            setup.drive or _surprising(state) or _unusual(problem, state)
+        ):
             break
-        fitted = np.abs(state.shared[setup.places(CONTRAST)]) + 1e-9
-        if _surprising(state) or setup.drive or not _alike(contrasts, fitted):
-            state = again(state, _held(setup, contrasts), setup)
+        state = again(state, _held(setup, contrasts), setup)
     return state
 
 
@@ -90,6 +90,13 @@ def _at_bound(state: State) -> bool:
 
 def _alike(first: FloatArray, second: FloatArray) -> bool:
     return bool(np.abs(np.log(first / second)).max() < np.log(_SAME_SCALE))
+
+
+def _unusual(problem: Problem, state: State) -> bool:
+    """Whether the contrasts are those neither of a probability nor of a coherence."""
+    fitted = np.abs(state.shared[state.setup.places(CONTRAST)]) + 1e-9
+    usual = np.array([scale.likely_contrasts for scale in problem.scales]).T[[0, -1]]
+    return not any(_alike(fitted, contrasts) for contrasts in usual)
 
 
 def _surprising(state: State) -> bool:

@@ -103,6 +103,9 @@ def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, 
     faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
     if share * np.sum(np.abs(state.frequencies - state.frequencies[place]) < _CROWD) > _MOST_BATH:
         return "bath", shift
+    if np.isinf(state.data.steps).all():
+        # One spacing shows neither the order of a resonance nor on which side of it a spin lies.
+        return "alias", shift
     tests: dict[Verdict, Iterable[Move]] = {
         "faint": [([place], NO_SPINS)],
         "duplicate": moves.merges(state, place),
