@@ -18,6 +18,8 @@ _MOST_SPACINGS = 2_500_000
 _PIECE = 100_000
 _MOST_NOISY = 256
 _NODES_SCORED = 200_000
+# While the best score is below this, bounds prune little and no gate is worth the wait.
+_HOPELESS = 0.75
 # With real pulses, fewer of them may beat a sequence that is otherwise better by this much.
 _PULSE_SLACK = 0.05
 
@@ -31,7 +33,8 @@ def search_cpmg(task: Task) -> Candidate:
     best = []
     for pulses in reversed(counts):
         slack = 0.0 if task.pulse is None else _PULSE_SLACK
-        if found := _scan(task, pulses, bar - slack - 1e-12, _MOST_SPACINGS, keep=_MOST_NOISY):
+        most = _MOST_SPACINGS if bar >= _HOPELESS else _MOST_SPACINGS // 500
+        if found := _scan(task, pulses, bar - slack - 1e-12, most, keep=_MOST_NOISY):
             best.append(found)
             bar = max(bar, found[0])
     best += [found for found in quick if found]
@@ -85,6 +88,8 @@ def _scan(
         return None
     # Large uncertainties make each full score dear, so fewer sequences get one.
     keep = min(keep, max(8, _NODES_SCORED // task.scorer.lanes))
+    if bar < _HOPELESS:
+        keep = min(keep, 8)
     if len(ticks) > keep:
         # Noise favours short gates and crosstalk long ones, so keep the best of each stretch.
         stretches = np.array_split(np.arange(len(ticks)), keep)

@@ -17,11 +17,9 @@ from spinfilter.kernels.threads import parallel_map
 # An error that no lab could see. Below it, the shorter gate wins.
 NEGLIGIBLE = 1e-6
 
-_FIRST_SHARE = 0.3
 _PARENTS = 24
-_SCREENING_STEPS, REFINING_STEPS = 10, 40
-# One in this many is refined after screening.
-_PROMOTED = 5
+# After screening, one member in this many is refined, for this many times as long.
+_PROMOTED, _LONGER = 5, 4
 
 
 class Member(Protocol):
@@ -45,6 +43,7 @@ class Breeder(Generic[Kind]):
     Attributes:
         refine: A member after at most this many steps downhill.
         step_cost: The rough time of one such step, ns.
+        first_share: The part of the work that goes to fresh proposals.
     """
 
     task: Task
@@ -52,13 +51,15 @@ class Breeder(Generic[Kind]):
     mutate: Callable[[Kind, np.random.Generator], Kind]
     refine: Callable[[Kind, int], Kind]
     step_cost: Callable[[Kind], float]
+    screening_steps: int = 10
+    first_share: float = 0.3
 
     def first_generation(
         self, seeds: Iterable[Kind], budget: float, rng: np.random.Generator
     ) -> list[Kind]:
         """The seeds and as many proposals as their share of `budget`, in ns, pays for."""
-        pool = self.refined(list(seeds), REFINING_STEPS)
-        return pool + self._generation(lambda: self.propose(rng), budget * _FIRST_SHARE)
+        pool = self.refined(list(seeds), _LONGER * self.screening_steps)
+        return pool + self._generation(lambda: self.propose(rng), budget * self.first_share)
 
     def breed(
         self,
@@ -82,9 +83,11 @@ class Breeder(Generic[Kind]):
         for left in range(generations, 0, -1):
             if min(member.error for member in pool) < 0.01 * NEGLIGIBLE:
                 break
-            self.task.meter.report(1 - (1 - _FIRST_SHARE) * left / generations)
+            self.task.meter.report(1 - (1 - self.first_share) * left / generations)
             parents = leaders(self.task, pool, 3 + _PARENTS * left // generations, per_pulse)
-            pool = pool + self._generation(offspring, budget * ((1 - _FIRST_SHARE) / generations))
+            pool = pool + self._generation(
+                offspring, budget * ((1 - self.first_share) / generations)
+            )
         return pool
 
     def refined(self, members: list[Kind], steps: int) -> list[Kind]:
@@ -100,10 +103,12 @@ class Breeder(Generic[Kind]):
         members: list[Kind] = []
         while budget > 0 or len(members) < _PROMOTED:
             members.append(make())
-            steps = _SCREENING_STEPS + REFINING_STEPS / _PROMOTED
+            steps = self.screening_steps + _LONGER * self.screening_steps / _PROMOTED
             budget -= 100_000 + self.step_cost(members[-1]) * steps
-        screened = sorted(self.refined(members, _SCREENING_STEPS), key=lambda member: member.error)
-        return self.refined(screened[: len(screened) // _PROMOTED], REFINING_STEPS)
+        screened = sorted(
+            self.refined(members, self.screening_steps), key=lambda member: member.error
+        )
+        return self.refined(screened[: len(screened) // _PROMOTED], _LONGER * self.screening_steps)
 
 
 def leaders(task: Task, pool: Sequence[Kind], count: int, per_pulse: float = 0.0) -> list[Kind]:

@@ -8,9 +8,8 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import ticks_to_cover
 from spinfilter.physics.ensemble import Nodes
 
-# Ramps of two periods keep the counter-rotating field from kicking the nuclei at each edge.
-_RAMP_PERIODS = 2
-# But they may take no more than this share of the longest gate each.
+# Ramps of one period keep the counter-rotating field from kicking the nuclei at each edge.
+# They may take no more than this share of the longest gate each.
 _LONGEST_RAMP = 0.005
 
 
@@ -27,7 +26,7 @@ class Carrier:
         self.frequency = frequency
         self.margin = self.rise = 0.0
         if frequency:
-            rise = min(_RAMP_PERIODS / frequency, _LONGEST_RAMP * task.max_duration)
+            rise = min(1 / frequency, _LONGEST_RAMP * task.max_duration)
             self.rise = ticks_to_cover(rise, task.grid) * task.grid
             self.margin = ticks_to_cover(task.rf_margin, task.grid) * task.grid
         self.dead_time = 2 * self.margin + self.rise

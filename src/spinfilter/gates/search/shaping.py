@@ -5,7 +5,7 @@ squares, and so does radio frequency in the rotating wave.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -303,7 +303,7 @@ class Shaper:
         return float(error + roots @ roots)
 
 
-@cache
+@lru_cache(maxsize=256)
 def _chain_rule(pulses: int, gaps: int, free: int, frequency: float) -> FloatArray:
     """The derivatives of the kernel's controls by the unknowns."""
     chain = np.zeros((pulses + 1 + 2 * gaps + free, 2 * (pulses + gaps) + free))

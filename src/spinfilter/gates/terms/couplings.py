@@ -20,6 +20,8 @@ from spinfilter.physics.resonances import signed_frequencies
 # With fewer cycles of zz in the longest gate, even a resonant pair flips with under 1e-6.
 _LEAST_CYCLES = 1e-3
 _MOST_PAIRS, _SEARCH_PAIRS = 4000, 16
+# A scan over many spacings follows the strongest pairs only.
+_SCAN_PAIRS = 64
 
 
 class Couplings(Term):
@@ -52,7 +54,7 @@ class Couplings(Term):
 
     @property
     def lanes(self) -> int:
-        return len(self.pairs[0])
+        return min(len(self.pairs[0]), _SCAN_PAIRS)
 
     def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
         if not self.lanes:
@@ -68,7 +70,8 @@ class Couplings(Term):
         Args:
             outside: Pairs within these spins are left out.
         """
-        spins, nodes = self.pairs
+        most = None if len(play.scales) == 1 else _SCAN_PAIRS
+        spins, nodes = self.pairs[0][:most], Nodes(*(part[:most] for part in self.pairs[1]))
         weights = nodes.weights * ~np.isin(spins, outside).all(axis=1)
         evolved = self.scene.evolve(nodes, play)
         losses = weights * (1 - np.sqrt(np.maximum(1 - flip_probability(relative(evolved)), 0)))
