@@ -1,5 +1,10 @@
 from .dynamics.coupled import coherence as coherence
 from .dynamics.exact import propagators as propagators
+from .experiments.compose import compose as compose
+from .experiments.experiment import experiment as experiment
+from .experiments.simulate import simulate as simulate
+from .experiments.update.result import Update as Update
+from .experiments.update.update import update as update
 from .files.gate import load_gate as load_gate
 from .files.gate import save_gate as save_gate
 from .files.measurement import load_traces as load_traces
@@ -57,6 +62,8 @@ from .model.decoupling import ramsey as ramsey
 from .model.devices import Device as Device
 from .model.errors import InputError as InputError
 from .model.errors import SpinfilterWarning as SpinfilterWarning
+from .model.experiment import Experiment as Experiment
+from .model.experiment import TrackedProgram as TrackedProgram
 from .model.gate import Budget as Budget
 from .model.gate import Gate as Gate
 from .model.gate import Prediction as Prediction
@@ -100,6 +107,7 @@ from .sensing.spins.fit import fit as fit
 from .sensing.spins.result import Fit as Fit
 from .sensing.spins.result import FittedSpin as FittedSpin
 from .sensing.spins.result import FittedTrace as FittedTrace
+from .sensing.spins.result import Rival as Rival
 from .survey.hyperfine_table import load_hyperfine_table as load_hyperfine_table
 from .survey.lattice import random_register as random_register
 from .survey.near_sites import HyperfineTable as HyperfineTable

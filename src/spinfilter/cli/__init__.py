@@ -13,6 +13,8 @@ COMMANDS = (
     "tradeoff",
     "evaluate",
     "export",
+    "experiment",
+    "update",
     "sample",
     "survey",
     "filter",
