@@ -61,15 +61,13 @@ def command(
     its peaks; --output and --json hold all of it.
     """
     from spinfilter.cli.filter_reports import KINDS
-    from spinfilter.files.output import check_outputs
     from spinfilter.model.register import CONTROLS
 
     kind = choose("kind", kind, KINDS)
     control = control and choose("--control", control, CONTROLS)
     nucleus = {"frequency": frequency, "coupling": coupling, "control": control}
     given = _checked(kind, nucleus | {"register": register, "target": target})
-    prepare_outputs([register, options.gate], output, plot=plot)
-    check_outputs([output], [], kind="table")
+    prepare_outputs([register, options.gate], output, plot=plot, kind="table")
     report = KINDS[kind](options, **given)
 
     warn(*report.warnings)

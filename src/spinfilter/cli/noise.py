@@ -50,18 +50,18 @@ def command(
     Give echoes, CPMG or XY traces, best at several pulse counts. No starting values are needed.
     """
     from spinfilter.files.noise_table import noise_text
-    from spinfilter.files.output import check_outputs, write_text
+    from spinfilter.files.output import write_text
     from spinfilter.files.register import load_register, save_register
     from spinfilter.model.noise import Noise
     from spinfilter.sensing.noise.fit import fit_noise
 
     if register is not None and output is None:
         raise InputError("--register needs -o, the name of the copy to write")
-    prepare_outputs([*files, register], output, plot=plot)
-    check_outputs([output], [], kind="register" if register else "noise table")
+    kind = "register" if register else "noise table"
+    prepare_outputs([*files, register], output, plot=plot, kind=kind)
     original = load_register(register) if register is not None else None
     traces = reading.read(files).traces
-    listed = None if kinds is None else [kind.strip() for kind in re.split("[,+]", kinds)]
+    listed = None if kinds is None else re.split("[,+]", kinds)
     fit = fit_noise(traces, kinds=listed, isotope=isotope)
     if as_json:
         print_json(_as_json(fit))

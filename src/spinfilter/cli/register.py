@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from spinfilter.cli.options import Json
+from spinfilter.cli.options import Json, prepare_outputs
 from spinfilter.cli.show import print_spins
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 
@@ -35,11 +35,10 @@ def command(
     Papers differ in the sign of a_par, so compare the precession frequencies that this prints
     with measured ones.
     """
-    from spinfilter.files.output import check_outputs
     from spinfilter.files.register import save_register
     from spinfilter.files.spin_table import load_spin_table
 
-    check_outputs([output], [table], kind="register")
+    prepare_outputs([table], output, kind="register")
     register = load_spin_table(
         table,
         field=field,
