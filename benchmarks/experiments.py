@@ -16,7 +16,6 @@ DELFT, LAB = (sf.load_register(EXAMPLES / f"{name}.toml") for name in ("delft27"
 LAB_PULSE = sf.Pulse(220e-9, shape="hermite")
 CROWDED = ["N", "C18", "C19", "C5", "C6", "C12", "C3", "C1"]
 KINDS = ("repeat", "stretch", "ramsey", "bell")
-SEEDS = 3
 
 
 def lab_gate(register, pulse):
@@ -49,7 +48,7 @@ def durations():
             print(f"its update: {time.process_time() - start:.1f} s of CPU")
 
 
-def closed_loop(label, register, pulse):
+def closed_loop(label, register, pulse, seeds):
     """The truth is 300 Hz off in a_par and 5 % in a_perp, and the noise is 2 % of P."""
     options = {"device": "opx", "pulse": pulse, "family": "sliced", "max_pulses": 64, "effort": 0.1}
     rng, ratios, pulls = np.random.default_rng(2024), defaultdict(list), []
@@ -73,7 +72,7 @@ def closed_loop(label, register, pulse):
             "both ramseys and repeat": [*ramseys, repeat],
             "both ramseys and repeat to 24": [*ramseys, long],
         }
-        for kinds, played in [*rounds.items()] * SEEDS:
+        for kinds, played in [*rounds.items()] * seeds:
             result = sf.update({each: rng.normal(signals[each], 0.02) for each in played})
             ratios[kinds].append(error(truth, sf.retune(result.register, gate)) / least)
             for key in ("a_par", "a_perp"):
@@ -96,5 +95,5 @@ if __name__ == "__main__":
     approximation()
     durations()
     three = replace(DELFT.only(["C18", "C19", "C6"]), noise=sf.Noise(nuclear_t2_star=10e-3))
-    closed_loop("three carbons", three, sf.Pulse(40e-9))
-    closed_loop("28 spins", LAB, replace(LAB_PULSE, amplitude_spread=0.01))
+    closed_loop("three carbons", three, sf.Pulse(40e-9), seeds=3)
+    closed_loop("28 spins", LAB, replace(LAB_PULSE, amplitude_spread=0.01), seeds=2)

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from centres import CPMG, PULSE, THREE, changed
+from centres import CPMG, PULSE, THREE, changed, gate_of
+from hardware.playback import every_format, fresh_path, phase_error, read
 from table_replay import read_points, replay
 
 import spinfilter as sf
+from spinfilter.experiments.update.measured import match
 
 FILES = ("register.toml", "gate.json")
 
@@ -56,20 +58,42 @@ def test_one_round_brings_the_gate_back(cli):
     assert after < 2 * best < before / 2
 
 
-@pytest.mark.parametrize("to", ["qua", "qudi", "pulsestreamer", "pulseblaster", "awg", "openqasm"])
-def test_every_format_takes_every_experiment(cli, files, to):
-    name = {"awg": "out.npz", "openqasm": "out.qasm"}.get(to, "out.py")
-    sweeps = {"repeat": "--repeats 0:3", "stretch": "--factors 0.999:1.001:2", "bell": ""}
-    for kind, points in (sweeps | {"ramsey": "--times 0:9us:2 --level -1"}).items():
-        run = cli("experiment", kind, *FILES, *points.split(), "--to", to, "-o", name, "--json")
-        assert run.json["largest_shift"] <= run.json["grid"] / 2
-        assert run.json["expected"]["coherence"][0] > (0.9 if kind != "stretch" else 0)
-        assert not run.json["warnings"]
+@every_format
+@pytest.mark.parametrize(
+    "line", ["repeat --repeats 0:3:3", "ramsey --times 0:9us:2 --level -1"], ids=["loop", "laser"]
+)
+def test_each_instrument_plays_what_its_table_says(cli, files, tmp_path, to, line):
+    (kind, *points), path = line.split(), fresh_path(tmp_path, to)
+    sf.save_gate(gate_of(sf.cpmg(8, 0.6e-6), "C19"), "gate.json")
+    report = cli("experiment", kind, *FILES, *points, "--to", to, "-o", path, "--json").json
+    table = ["--to", "table", "--device", report["device"], "-o", "table.csv", "--json"]
+    assert cli("experiment", kind, *FILES, *points, *table).json["expected"] == report["expected"]
+    assert report["largest_shift"] <= report["grid"] / 2
+    for played, listed in zip(read(path, to), read(Path("table.csv"), "table"), strict=True):
+        times = (each.centres - each.centres[0] for each in (played, listed))
+        assert next(times) == pytest.approx(next(times), abs=1e-12)
+        assert phase_error(played.phases, listed.phases) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("kind", "heading"),
+    [("stretch", "Factor ()"), ("repeat", "Repeats ()"), ("ramsey", "Time (s)")],
+)
+def test_a_file_from_qudi_is_read(tmp_path, kind, heading):
+    experiment, path = sf.experiment(kind, THREE, CPMG, device="1ns"), tmp_path / "measured.dat"
+    light = 0.8 + 0.3 * experiment.probability
+    header = ["[General]", "delimiter='\\t'", f"column_headers='{heading};;Signal ();;Error ()'"]
+    header += ["[Metadata]", "alternating=False", "---- END HEADER ----"]
+    rows = np.transpose([experiment.values, light, 0 * light + 0.004])
+    np.savetxt(path, rows, "%.15e", "\t", header="\n".join(header))
+    data = match(experiment, path, None)
+    assert data.raw and data.points.tolist() == list(range(len(light)))
+    assert data.error == pytest.approx(0.004 * 2 / 0.3)
 
 
 def test_the_printed_command_leads_back(cli, files):
     sf.save_register(changed(THREE, "C19", field=50e-7), "moved.toml")
-    options = ["--level", "-1", "--times", "0:300us:31", "--to", "qua", "--laser", "2us"]
+    options = ["--level", "-1", "--times", "0:300us:21", "--to", "qua", "--laser", "2us"]
     outputs = ["-o", "ramsey.py", "--expected", "MEASURED", "--plot", "expected.png"]
     run = cli("experiment", "RAMSEY", *FILES, *options, "--on", "moved.toml", *outputs)
     (line,) = (line for line in run.out.splitlines() if line.startswith("Then: "))

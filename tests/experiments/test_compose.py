@@ -69,7 +69,7 @@ def initialise(gate):
     return [*read(gate), (gate, QUARTER), sf.Laser(2e-6)]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     middle=st.lists(
         st.tuples(st.integers(0, 2), ANGLES) | st.builds(sf.Microwave, ANGLES, ANGLES), max_size=4

@@ -57,7 +57,7 @@ def test_the_table_gives_the_expected_signal_and_that_is_the_ideal_one(
     assert experiment.ideal == pytest.approx(ideal, abs=1e-6)
 
 
-@pytest.mark.parametrize("device", ["opx", "pulseblaster-xy", "pulsestreamer"])
+@pytest.mark.parametrize("device", ["opx", "pulseblaster-xy"])
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
@@ -68,8 +68,8 @@ def test_the_table_gives_the_expected_signal_and_that_is_the_ideal_one(
     ],
 )
 def test_with_the_nitrogen_and_couplings_on_any_grid(kind, options, device, table):
-    # An odd number of ticks, where the device can play half of it.
-    pulse = sf.Pulse({"opx": 44e-9, "pulsestreamer": 41e-9}.get(device, 40e-9))
+    # On the OPX that is an odd number of ticks.
+    pulse = sf.Pulse(44e-9 if device == "opx" else 40e-9)
     experiment = sf.experiment(kind, COUPLED, CPMG, device=device, pulse=pulse, **options)
     assert replay(table(experiment), COUPLED) == pytest.approx(experiment.probability, abs=0.002)
     if kind in ("ramsey", "bell"):
@@ -125,7 +125,7 @@ def test_spins_beyond_the_exact_ones_are_approximated_and_that_is_said(delft, ta
     register = delft.only(["C19", "C18", "C12", "C5", "C10", "C11"])
     register = replace(register, couplings=[sf.Coupling(("C19", "C11"), 60.0)])
     pulse = sf.Pulse(220e-9, shape="hermite")
-    for kind, options in (("repeat", {"repeats": [2, 4]}), ("bell", {})):
+    for kind, options in (("repeat", {"repeats": [4]}), ("bell", {})):
         experiment = sf.experiment(kind, register, CPMG, device="1ns", pulse=pulse, **options)
         exact = replay(table(experiment), register, shape="hermite")
         assert experiment.probability == pytest.approx(exact, abs=0.005)

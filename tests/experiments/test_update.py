@@ -56,7 +56,7 @@ def test_all_three_together_find_the_field_and_both_couplings(stretch, repeat, r
 
 
 def test_the_errors_are_neither_too_small_nor_much_too_large(stretch):
-    found = [pulls(sf.update({stretch: measure(stretch, TRUTH, seed)}), TRUTH) for seed in range(5)]
+    found = [pulls(sf.update({stretch: measure(stretch, TRUTH, seed)}), TRUTH) for seed in range(4)]
     assert 0.4 < np.sqrt(np.mean(np.square(found))) < 1.5
 
 

@@ -25,6 +25,8 @@ _FIRST_NOISE, _MODEL_ERROR = 0.05, 0.005
 _CROSSTALK_ERROR = 0.2
 # The noise that a scatter may show, in steps of 2 %.
 _NOISES = np.geomspace(1e-3, 10, 466)
+# A change of the noise by less than this fraction is not worth another fit.
+_SAME_NOISE = 0.05
 # σ of the offset and of the contrast of a calibrated signal, and of both for a raw one.
 _OFFSET, _CONTRAST, _RAW = 0.02, 0.1, 3.0
 # σ of the terms in s and s² by which the contrast may fade along a sweep from s = 0 to 1. They
@@ -79,9 +81,10 @@ class Signal:
         simulation = Simulation(experiment, experiment.programs, register, 1 + parameters[RF])
         self._anchor(parameters, 2 * simulation.probabilities() - 1)
 
-    def learn_noise(self, solution: Solution) -> None:
-        """Take the noise from the scatter about a fit, unless the error bars cover that."""
+    def learn_noise(self, solution: Solution) -> bool:
+        """Take the noise from a fit's scatter or the error bars, and say whether it has changed."""
         given, residuals = self.data.error, self.data.signal - solution.curve
+        error = self.error
         if solution.freedom < _LEAST_FREEDOM:
             if given is None:
                 raise InputError(
@@ -92,11 +95,14 @@ class Signal:
             # Student's distribution has this variance, which allows for a scatter small by luck.
             errors = np.hypot(_NOISES[:, None], self._floor)
             too_small = ((residuals / errors) ** 2).sum(axis=1) > solution.freedom - 2
-            self.error = errors[min(int(too_small.sum()), len(errors) - 1)]
+            error = errors[min(int(too_small.sum()), len(errors) - 1)]
         else:
             bars = np.hypot(given, self._floor)
             self.excess = math.sqrt(((residuals / bars) ** 2).sum() / solution.freedom)
-            self.error = bars * max(self.excess, 1)
+            error = bars * max(self.excess, 1)
+        changed = not np.allclose(error, self.error, rtol=_SAME_NOISE, atol=0)
+        self.error = error if changed else self.error
+        return changed
 
     def _anchor(self, parameters: FloatArray, coherence: FloatArray) -> None:
         # T₂* and failing pulses lower the contrast smoothly, and the slopes with it.

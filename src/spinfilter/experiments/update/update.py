@@ -63,9 +63,10 @@ def update(measurements: Mapping[Experiment, Measured], *, signal: str | None = 
         each.learn_noise(solution)
         advice.require_signal(each, solution)
         each.anchor_at(solution.best)
-    for each, solution in zip(signals, _chain(signals, widest), strict=True):
-        each.learn_noise(solution)
-    tried = [_chain(signals, start.belief) for start in starts]
+    freest = _chain(signals, widest)
+    changes = [each.learn_noise(fit) for each, fit in zip(signals, freest, strict=True)]
+    tried = [_chain(signals, start.belief) for start in starts[:-1]]
+    tried.append(_chain(signals, widest) if any(changes) else freest)
     evidence = [sum(solution.evidence for solution in chain) for chain in tried]
     chosen = int(np.argmax(evidence - _HANDICAP * np.arange(len(starts))))
     (before, conflict), solutions = starts[chosen], tried[chosen]
