@@ -42,11 +42,12 @@ def deliver(
 
 def _report(gate: Gate, reached: list[float], drift: Drift) -> None:
     for rotation, turned in zip(gate.rotations, reached, strict=True):
+        reaches = "On average it turns by" if gate.pulse else "Exact evolution gives"
         kind = "Conditional" if rotation.conditional else "Unconditional"
         say(
             f"{kind} rotation of {rotation.target} by {_degrees(rotation.angle)},"
             f" about the axis at {_degrees(rotation.axis)}."
-            f" Exact evolution gives {_degrees(turned)}."
+            f" {reaches} {_degrees(turned)}."
         )
     family = "" if gate.family == "given" else f", family {gate.family}"
     say(f"Fidelity {gate.fidelity:.6f} (error {1 - gate.fidelity:.2e}){family}.")

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from spinfilter.gates.evaluate import assess
 from spinfilter.gates.search.rounding import round_shape
-from spinfilter.gates.search.shaping import Shape, Shaper
+from spinfilter.gates.search.shape import Shape
+from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Task
 from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.gates.terms.term import Playback

@@ -14,6 +14,7 @@ from spinfilter.gates.simulation.run import simulate
 from spinfilter.gates.terms.bath import UnresolvedBath
 from spinfilter.gates.terms.couplings import Couplings
 from spinfilter.gates.terms.crosstalk import Crosstalk
+from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.gates.terms.shifts import NuclearDephasing
 from spinfilter.gates.terms.term import Playback, Scene
@@ -156,10 +157,11 @@ def assess(scene: Scene, play: Playback, *, rounding: float = 0.0, seed: int = 0
 
 
 def angles_reached(register: Register, gate: Gate) -> list[float]:
-    """The angle, from 0 to π, through which the gate really turns each target."""
+    """The angle, from 0 to π, through which the gate turns each target on average."""
     scene = scene_of(register, gate)
     pairs = TargetRotation(scene).pairs(Playback(gate.sequence, gate.rf))
-    return [goal.reached(pair) for goal, pair in zip(scene.goals, pairs, strict=True)]
+    hold, each = PulseErrors(scene).hold(gate.sequence), zip(scene.goals, pairs, strict=True)
+    return [goal.reached(pair) * (hold if goal.conditional else 1) for goal, pair in each]
 
 
 def _calibrated(scene: Scene, play: Playback) -> tuple[Rotation, ...]:

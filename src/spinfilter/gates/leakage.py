@@ -28,7 +28,7 @@ from spinfilter.gates.terms.term import Scene
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.leakage import higher_orders, path_overlaps
 from spinfilter.kernels.su2 import TILE
-from spinfilter.model.arrays import ComplexArray, FloatArray
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.pulse import Pulse
 from spinfilter.physics.bath import bath_detuning, bath_probes
 from spinfilter.physics.ensemble import Nodes, join, normal_nodes, spin_weight
@@ -44,6 +44,8 @@ _FEW_FAILURES = 0.01
 _NUDGE = 0.01
 # The weakening is followed for the targets and this many other spins, on part of each batch.
 _WEAKENED_NUCLEI, _WEAKENED_SAMPLES = 6, 20
+# Pulses that fail more often than this are past making up for.
+_LEAST_HOLD = 0.8
 
 
 class Linearised(NamedTuple):
@@ -101,9 +103,10 @@ class Leakage:
             np.append(scene.kept[turning], np.zeros(_BATH_NUCLEI)), len(self._couplings)
         )
         self._metric = 1 + kept
-        exposure = (self._metric * self._couplings**2)[len(scene.targets) :]
-        others = len(scene.targets) + np.argsort(-exposure)[:_WEAKENED_NUCLEI]
-        self._weakened = np.append(np.arange(len(scene.targets)), others)
+        self._targets = len(scene.targets)
+        self._weakened = _most_exposed(
+            scene, self._couplings, self._precession / math.tau, self._metric
+        )
 
         rng = np.random.default_rng(seed)
         self._samples = []
@@ -154,6 +157,13 @@ class Leakage:
         error = float(terms.sum() + normal[-1, -1])
         return Linearised(error, gradient + normal[-1, :-1], curvature + normal[:-1, :-1], pulls)
 
+    def hold(self, x: FloatArray, phases: FloatArray) -> float:
+        """The mean share of a conditional rotation that the weakening leaves."""
+        signs = np.resize(np.array([1.0, -1.0]), len(x))
+        errors = _turned_errors(np.hstack(self._samples), signs * x, phases, signs)
+        wrong = (abs(np.cumsum(errors, axis=0)) ** 2).mean(axis=1)
+        return max(_LEAST_HOLD, 1 - 2 * float(wrong @ np.convolve(x, [1, 1])[1:] / (2 * x.sum())))
+
     def _weakening(
         self,
         records: FloatArray,
@@ -163,10 +173,8 @@ class Leakage:
         forces: FloatArray,
     ) -> FloatArray:
         """Rows as for `_higher_orders`. The derivatives by the records are left in `forces`."""
-        _, real, imaginary, detunings = np.hstack([s[:, :_WEAKENED_SAMPLES] for s in self._samples])
-        rates = -2 * np.pi * detunings
-        errors = _alternated(real + 1j * imaginary, signs[:, None])
-        errors *= np.exp(1j * (phases[:, None] + lags[:, None] * rates))
+        samples = np.hstack([batch[:, :_WEAKENED_SAMPLES] for batch in self._samples])
+        errors, rates = _turned_errors(samples, lags, phases, signs), -2 * np.pi * samples[3]
         so_far = np.cumsum(errors, axis=0)
         across = records[self._weakened, 1:3].reshape(-1, len(lags)).T
         scale = np.sqrt(self._metric[self._weakened].repeat(2) / len(rates))
@@ -177,6 +185,8 @@ class Leakage:
         later = np.cumsum((steps[:, :, None] * so_far.conj()[:, None])[::-1], axis=0)[::-1]
         rows[len(lags) : -1] = (later * (2j * errors[:, None])).real
         rows[: len(lags)] = rows[len(lags) : -1] * np.outer(signs, rates)[:, None]
+        # The targets' mean is made up for by aiming further; see `hold`.
+        rows[:, : 2 * self._targets] -= rows[:, : 2 * self._targets].mean(axis=-1, keepdims=True)
         wrong[-1] = 0
         pushes = -2 * scale[:, None] * rows[-1] @ np.diff(wrong, axis=0, prepend=0).T
         forces[self._weakened] = pushes.reshape(-1, 2, len(lags))
@@ -198,6 +208,30 @@ class Leakage:
 
 def _alternated(values: ComplexArray, signs: FloatArray) -> ComplexArray:
     return np.asarray(values.real + 1j * signs * values.imag, dtype=np.complex128)
+
+
+def _turned_errors(
+    samples: FloatArray, lags: FloatArray, phases: FloatArray, signs: FloatArray
+) -> ComplexArray:
+    """c_j, shaped (pulse, sample)."""
+    _, real, imaginary, detunings = samples
+    turns = np.exp(1j * (phases[:, None] - 2 * np.pi * lags[:, None] * detunings))
+    return np.asarray(turns * _alternated(real + 1j * imaginary, signs[:, None]))
+
+
+def _most_exposed(
+    scene: Scene, couplings: FloatArray, frequencies: FloatArray, weights: FloatArray
+) -> IntArray:
+    """The targets, which come first, and the nuclei that turn the most while a gate plays."""
+    count = len(scene.targets)
+    chosen = {
+        *range(count),
+        *(count + np.argsort(-(weights * couplings**2)[count:])[:_WEAKENED_NUCLEI]),
+    }
+    if scene.driven:
+        apart = abs(frequencies[count:, None] - frequencies[:count]).min(axis=1)
+        chosen.update(count + np.argsort(apart / weights[count:])[:_WEAKENED_NUCLEI])
+    return np.array(sorted(chosen))
 
 
 def _moments(amplitudes: ComplexArray, rates: FloatArray) -> ComplexArray:

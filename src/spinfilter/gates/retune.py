@@ -10,8 +10,9 @@ from spinfilter.gates.families.cpmg import tune_cpmg
 from spinfilter.gates.families.ddrf import round_plain
 from spinfilter.gates.limits import require_coil, require_coupled
 from spinfilter.gates.search.rounding import round_shape
+from spinfilter.gates.search.shape import Shape
 from spinfilter.gates.search.shapes import usual_phases
-from spinfilter.gates.search.shaping import Shape, Shaper
+from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.gates.terms.term import Playback
 from spinfilter.kernels.threads import parallel_map

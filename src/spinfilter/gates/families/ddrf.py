@@ -11,10 +11,11 @@ from functools import partial
 import numpy as np
 
 from spinfilter.gates.limits import require_coil
-from spinfilter.gates.search.breeding import Breeder, leaders
+from spinfilter.gates.search.breeding import Breeder, generations, leaders
 from spinfilter.gates.search.driven_shapes import Starts, detune, mutate_drive
+from spinfilter.gates.search.shape import Shape
 from spinfilter.gates.search.shapes import finish_shapes
-from spinfilter.gates.search.shaping import Shape, Shaper
+from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
@@ -22,8 +23,7 @@ from spinfilter.model.phases import with_phases
 from spinfilter.model.sequence import cpmg
 
 # The work of each search at effort 1, in rough nanoseconds of one core.
-_PLAIN_BUDGET, _BUDGET = 4e9, 24e9
-_GENERATIONS = 16
+_PLAIN_BUDGET, _BUDGET = 2e9, 14e9
 # With the spacings held, the problem is nearly linear in the drive, and a few steps solve it.
 _SCREENING_STEPS = 4
 
@@ -74,11 +74,9 @@ def search_ddrf(task: Task, plain: Candidate) -> Candidate:
         screening_steps=_SCREENING_STEPS,
         first_share=0.55,
     )
-    rng, budget = np.random.default_rng(1), _BUDGET * task.effort
-    generations = max(2, round(_GENERATIONS * min(task.effort, 4) ** 0.5))
     with task.meter.part(0.0, 0.9):
-        pool = breeder.first_generation([Shape.of_playback(plain.unrounded)], budget, rng)
-        pool = breeder.breed(pool, budget, rng, generations=generations)
+        seeds, budget = [Shape.of_playback(plain.unrounded)], _BUDGET * task.effort
+        pool = breeder.search(seeds, budget, generations=generations(task))
     return _best(task, [plain, *finish_shapes(Shaper(task, rough=False, driven=True), pool)])
 
 

@@ -7,22 +7,23 @@ from functools import partial
 
 import numpy as np
 
-from spinfilter.gates.search.breeding import Breeder, leaders, rank
+from spinfilter.gates.search.breeding import Breeder, generations, leaders, rank
 from spinfilter.gates.search.objective import Objective, Trial
 from spinfilter.gates.search.proposals import mutate, propose
 from spinfilter.gates.search.rounding import round_to_grid
+from spinfilter.gates.search.shape import Shape
 from spinfilter.gates.search.shapes import finish_shapes, mutate_shape, shape_of
-from spinfilter.gates.search.shaping import Shape, Shaper
+from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.kernels.threads import parallel_map
 
 # The work of each stage at effort 1, in rough nanoseconds of one core.
-_BUDGET, _SHAPING_BUDGET = 3e9, 20e9
-_GENERATIONS, _FINALISTS, _POLISHING_STEPS = 20, 6, 200
+_BUDGET, _SHAPING_BUDGET = 3e9, 14e9
+_FINALISTS, _POLISHING_STEPS = 6, 200
 # Errors cancel well between free phases. This share of a lone pulse's is typically left.
 _UNCANCELLED = 0.01
-_SHAPED_SEEDS = 40
+_SHAPED_SEEDS = 24
 
 
 def search_sliced(task: Task, *simpler: Candidate) -> Candidate:
@@ -55,7 +56,7 @@ def _breed(
         step_cost=objective.step_cost,
     )
     pool = breeder.first_generation(seeds, budget, rng)
-    return breeder.breed(pool, budget, rng, generations=_generations(task), per_pulse=per_pulse)
+    return breeder.breed(pool, budget, rng, generations=generations(task), per_pulse=per_pulse)
 
 
 def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -> list[Candidate]:
@@ -69,7 +70,7 @@ def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -
                 own = seeds if size == 2 else []
                 pool = _breed(rough, size, own, _BUDGET * task.effort, per_pulse)
             starts += leaders(task, pool, count, per_pulse)
-    shaper, rng = Shaper(task, rough=True), np.random.default_rng(0)
+    shaper = Shaper(task, rough=True)
 
     def fresh(rng: np.random.Generator) -> Shape:
         trials = (rough.refine(propose(task, sizes[0], rng), 10) for _ in range(8))
@@ -81,13 +82,11 @@ def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -
         mutate=partial(mutate_shape, task),
         refine=shaper.refine,
         step_cost=shaper.step_cost,
+        first_share=0.15,
     )
-    budget = _SHAPING_BUDGET * task.effort
     with task.meter.part(0.2, 0.9):
-        shapes = breeder.first_generation((shape_of(task, t) for t in starts), budget / 3, rng)
-        shapes = breeder.breed(shapes, budget, rng, generations=_generations(task))
+        budget = _SHAPING_BUDGET * task.effort
+        shapes = breeder.search(
+            [shape_of(task, t) for t in starts], budget, generations=generations(task)
+        )
     return finish_shapes(Shaper(task, rough=False), shapes)
-
-
-def _generations(task: Task) -> int:
-    return max(2, round(_GENERATIONS * min(task.effort, 4) ** 0.5))

@@ -17,7 +17,8 @@ from spinfilter.kernels.threads import parallel_map
 # An error that no lab could see. Below it, the shorter gate wins.
 NEGLIGIBLE = 1e-6
 
-_PARENTS = 24
+_GENERATIONS, _PARENTS = 20, 24
+_BORDERLINE = 0.007, 0.016
 # After screening, one member in this many is refined, for this many times as long.
 _PROMOTED, _LONGER = 5, 4
 
@@ -53,6 +54,23 @@ class Breeder(Generic[Kind]):
     step_cost: Callable[[Kind], float]
     screening_steps: int = 10
     first_share: float = 0.3
+
+    def search(self, seeds: Iterable[Kind], budget: float, *, generations: int) -> list[Kind]:
+        """A population bred from the seeds and from proposals, for `budget` in ns.
+
+        If its best is near the line between a good gate and a poor one, a second is bred afresh.
+        """
+        rng = np.random.default_rng(0)
+        with self.task.meter.part(0.0, 0.6):
+            pool = self.breed(
+                self.first_generation(seeds, budget, rng), budget, rng, generations=generations
+            )
+        if _BORDERLINE[0] < min(member.error for member in pool) < _BORDERLINE[1]:
+            with self.task.meter.part(0.6, 1.0):
+                pool += self.breed(
+                    self.first_generation([], budget, rng), budget, rng, generations=generations
+                )
+        return pool
 
     def first_generation(
         self, seeds: Iterable[Kind], budget: float, rng: np.random.Generator
@@ -109,6 +127,11 @@ class Breeder(Generic[Kind]):
             self.refined(members, self.screening_steps), key=lambda member: member.error
         )
         return self.refined(screened[: len(screened) // _PROMOTED], _LONGER * self.screening_steps)
+
+
+def generations(task: Task) -> int:
+    """How many to breed. More effort buys both more of them and larger ones."""
+    return max(2, round(_GENERATIONS * min(task.effort, 4) ** 0.5))
 
 
 def leaders(task: Task, pool: Sequence[Kind], count: int, per_pulse: float = 0.0) -> list[Kind]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from spinfilter.gates.scorer import Scorer
 from spinfilter.gates.search.rotating_wave import Carrier
+from spinfilter.gates.search.shape import Shape
 from spinfilter.gates.search.shapes import usual_phases
-from spinfilter.gates.search.shaping import Shape
 from spinfilter.gates.task import Task
 from spinfilter.gates.terms.bath import UnresolvedBath
 from spinfilter.gates.terms.crosstalk import Crosstalk

@@ -22,6 +22,18 @@ _VECTOR_WIDTH = 8
 _AZIMUTHS = 0.0, 2 * math.pi / 3, 4 * math.pi / 3
 
 
+class Nuclei:
+    """Nodes, with their axes worked out for kernels whose unit of time is `unit`."""
+
+    def __init__(self, nodes: Nodes, unit: float) -> None:
+        self.nodes, self.unit = nodes, unit
+        self.frequencies = np.linalg.norm(nodes.vectors, axis=-1)
+        self.nx, self.nz = np.moveaxis(nodes.vectors, -1, 0) / np.maximum(self.frequencies, 1e-300)
+        self.fields = by_lane(
+            np.stack([self.frequencies * unit, self.nx, 0 * self.nx, self.nz], axis=-1)
+        )
+
+
 class Problem:
     """The lanes for the kernels, and the nuclei that they hold.
 
@@ -61,8 +73,9 @@ class Problem:
         self.nodes = join(
             [*groups, others.weighted(1 / 4), idle, kept.weighted(1 / 2 / self.share)]
         )
+        self.nuclei = Nuclei(self.nodes, self.unit)
         self.lanes = Lanes(
-            fields_of(self.nodes, self.unit),
+            self.nuclei.fields,
             unturned(len(self.nodes.weights)),
             np.sqrt(self.share * self.nodes.weights),
             np.array(roles, dtype=np.int64),
@@ -87,13 +100,6 @@ class Problem:
         starts = self.lanes.starts.copy()
         starts[4:, : len(exact)] = multiply(adjoint(modelled), exact).T
         return self.lanes._replace(starts=starts)
-
-
-def fields_of(nodes: Nodes, unit: float) -> FloatArray:
-    """`Lanes.fields` of these nuclei."""
-    frequency = np.linalg.norm(nodes.vectors, axis=-1)
-    nx, nz = np.moveaxis(nodes.vectors, -1, 0) / np.maximum(frequency, 1e-300)
-    return by_lane(np.stack([frequency * unit, nx, 0 * nx, nz], axis=-1))
 
 
 def unturned(count: int) -> FloatArray:

@@ -1,12 +1,13 @@
 """Radio frequency as the search models it: flat segments in the rotating wave."""
 
+from functools import cache
+
 import numpy as np
 
-from spinfilter.gates.search.lanes import by_lane
+from spinfilter.gates.search.lanes import Nuclei, by_lane
 from spinfilter.gates.task import Task
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import ticks_to_cover
-from spinfilter.physics.ensemble import Nodes
 
 # Ramps of one period keep the counter-rotating field from kicking the nuclei at each edge.
 # They may take no more than this share of the longest gate each.
@@ -20,6 +21,7 @@ class Carrier:
         margin: From a pulse's centre to the nearest edge of a segment.
         dead_time: How much shorter than its gap a flat segment of the same area is.
         least_gap: The shortest gap that holds a segment.
+        drives: Gives `drives` of `kernels.gaps` for some nuclei.
     """
 
     def __init__(self, task: Task, frequency: float) -> None:
@@ -31,13 +33,12 @@ class Carrier:
             self.margin = ticks_to_cover(task.rf_margin, task.grid) * task.grid
         self.dead_time = 2 * self.margin + self.rise
         self.least_gap = 2 * (self.margin + self.rise) + task.grid * bool(frequency)
+        self.drives = cache(self._drives)
 
-    def drives(self, nodes: Nodes, unit: float) -> FloatArray:
-        """`drives` of `kernels.gaps` for these nuclei, with times in this unit."""
-        own = np.linalg.norm(nodes.vectors, axis=-1)
-        nx, nz = np.moveaxis(nodes.vectors, -1, 0) / np.maximum(own, 1e-300)
-        x, y, z = nodes.coils.T[..., None]
-        across, detuning = x * nz - z * nx + 1j * y, own - self.frequency
+    def _drives(self, nuclei: Nuclei) -> FloatArray:
+        own, unit = nuclei.frequencies, nuclei.unit
+        x, y, z = nuclei.nodes.coils.T[..., None]
+        across, detuning = x * nuclei.nz - z * nuclei.nx + 1j * y, own - self.frequency
         # A ramped segment is a flat one smoothed, which weakens it off resonance by this factor.
         cycles = detuning * self.rise
         smoothing = np.pi / 4 * (np.sinc(cycles + 0.5) + np.sinc(cycles - 0.5))

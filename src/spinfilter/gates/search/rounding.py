@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spinfilter.gates.search.marquardt import HELD
 from spinfilter.gates.search.objective import Objective, Trial
-from spinfilter.gates.search.shaping import Shape, Shaper
+from spinfilter.gates.search.shape import Shape
+from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.gates.terms.term import Playback
 from spinfilter.model.arrays import FloatArray
@@ -39,9 +41,9 @@ def round_shape(shaper: Shaper, shape: Shape, steps: int) -> Candidate | None:
     for share in (0.7, 0.3):
         lanes = shaper.corrected(shape)
         shape = shaper.refine(shape, math.ceil(share * steps), lanes=lanes)
-    curvature = shaper.linearised(shape, lanes)[2]
+    curvature = shaper.linearised(shape, lanes).curvature
     frozen = np.arange(size, 2 * size if not task.phases_are_free else size)
-    curvature[frozen, frozen] += 1e12
+    curvature[frozen, frozen] += HELD
     choices = tick_choices(
         task, shape.x, curvature, shaper.unit, np.full(size, 2.0), -task.most_ticks
     )

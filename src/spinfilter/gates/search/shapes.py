@@ -6,7 +6,8 @@ from spinfilter.gates.leakage import toggled_phases
 from spinfilter.gates.search.breeding import leaders
 from spinfilter.gates.search.objective import Trial
 from spinfilter.gates.search.rounding import round_shape
-from spinfilter.gates.search.shaping import Shape, Shaper
+from spinfilter.gates.search.shape import Shape
+from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray

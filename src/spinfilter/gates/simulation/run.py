@@ -66,9 +66,8 @@ def simulate(scorer: Scorer, play: Playback, *, seed: int = 0) -> Simulated:
     """The figures of a playback for the scorer's goals, which must leave nothing free."""
     scene = scorer.scene
     listed = join(map(scene.nominal, range(len(scene.register.spins))))
-    nuclei = join(
-        [listed.weighted(spin_weight(scene.register.dimensions)), scorer[UnresolvedBath].probes]
-    )
+    bath, weights = scorer[UnresolvedBath], spin_weight(scene.register.dimensions)
+    nuclei = join([listed.weighted(weights), bath.probes, bath.driven])
     paths = evolution_at_pulses(nuclei.vectors, nuclei.coils, play.sequence, play.rf)
     records = complex_parts(relative(paths))[1] * np.sqrt(nuclei.weights)
     core, truncated = choose_core(scorer, records[:, : len(listed.weights)])

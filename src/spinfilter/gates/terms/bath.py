@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.gates.terms.term import Playback, Term
 from spinfilter.physics.bath import MOST_SEARCH_PROBES, bath_probes, driven_bath, probe_loss
-from spinfilter.physics.ensemble import Nodes
+from spinfilter.physics.ensemble import NO_NODES, Nodes
 from spinfilter.physics.fidelity import Overlaps
 
 # A probe is clear of a target once the longest gate holds this many beats between them.
@@ -26,7 +26,10 @@ class UnresolvedBath(Term):
         return bath_probes(self.scene.register, self.scene.duration)
 
     @cached_property
-    def _driven(self) -> Nodes:
+    def driven(self) -> Nodes:
+        """The bath as radio frequency meets it, if there is any."""
+        if not self.scene.driven:
+            return NO_NODES
         return driven_bath(self.scene.register, self.scene.duration, self.scene.gamma)
 
     @property
@@ -39,7 +42,7 @@ class UnresolvedBath(Term):
         decay = probe_loss(self.scene.evolve(self.probes, play)) @ self.probes.weights
         if play.rf:
             # The coil's direction is random at each nucleus, so the two effects add.
-            decay += probe_loss(self.scene.evolve(self._driven, play)) @ self._driven.weights
+            decay += probe_loss(self.scene.evolve(self.driven, play)) @ self.driven.weights
         return overlaps.dephased(np.exp(-decay))
 
     def scatter(self, play: Playback) -> float:

@@ -1,5 +1,6 @@
 """Pulses of finite width, which can fail to flip the control."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from spinfilter.dynamics.driven import evolution_at_pulses
 from spinfilter.dynamics.quaternions import relative
 from spinfilter.gates.leakage import Leakage, toggled_phases
+from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.gates.terms.term import Playback, Term
 from spinfilter.kernels.jit import as_input
-from spinfilter.model.sequence import half_spacings
+from spinfilter.model.sequence import Sequence, half_spacings
 from spinfilter.physics.fidelity import Overlaps
 
 # More samples than a descent has, and other ones.
@@ -38,5 +40,19 @@ class PulseErrors(Term):
         model = self.leakage.linearised(
             as_input(records.transpose(1, 2, 0)), half_spacings(sequence)[:-1], phases
         )
+        # The rotation has been counted as if the pulses never failed.
+        hold, missed = self.hold(sequence), 0.0
+        for goal, pair in zip(
+            self.scene.goals, TargetRotation(self.scene).pairs(play), strict=True
+        ):
+            counted, real = (goal.reached(pair) * share - goal.least_angle for share in (1, hold))
+            missed += goal.conditional * (math.sin(real / 2) ** 2 - math.sin(counted / 2) ** 2)
         # The model holds for small errors. This keeps a large one a probability.
-        return overlaps.depleted(-np.expm1(-model.error))
+        return overlaps.depleted(-np.expm1(-missed - model.error))
+
+    def hold(self, sequence: Sequence) -> float:
+        """The mean share of a conditional rotation that is left when pulses can fail."""
+        x = half_spacings(sequence)[:-1]
+        if self.leakage is None or x.sum() <= 0:
+            return 1.0
+        return self.leakage.hold(x, toggled_phases(sequence.pulse_phases))
