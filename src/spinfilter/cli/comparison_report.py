@@ -21,10 +21,15 @@ from spinfilter.model.register import Register
 _GATE_KEYS = ("fidelity", "pulses", "duration")
 
 
+def table_kind(path: Path | None) -> str:
+    """The kind of file that a table with this name is."""
+    return "JSON report" if path and path.suffix.lower() == ".json" else "table"
+
+
 def save_comparisons(rows: tuple[Comparison, ...], path: Path) -> None:
     """Write the table as CSV, or as JSON if the name asks for that."""
     records = [_record(row) for row in rows]
-    if path.suffix.lower() == ".json":
+    if table_kind(path) != "table":
         write_text(path, json.dumps(records, indent=2) + "\n")
         return
     names = {key: f"{key}_s" if key.endswith("duration") else key for key in records[0]}

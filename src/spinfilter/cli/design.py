@@ -43,6 +43,7 @@ def command(
     for each with commas between. --target all makes a table of every spin's own best gate.
     --from keeps a gate's target, pulse count and settings, and is much quicker.
     """
+    from spinfilter.cli.comparison_report import table_kind
     from spinfilter.cli.gate_report import deliver
     from spinfilter.files.register import load_register
     from spinfilter.gates.compare import design_all
@@ -52,7 +53,7 @@ def command(
     register = load_register(register_file)
     every = [text.lower() for text in target or ()] == ["all"] and "all" not in register.names
     shared.prepare_outputs(
-        [register_file, start], output, plot=plot, kind=None if every else "gate"
+        [register_file, start], output, plot=plot, kind=table_kind(output) if every else "gate"
     )
     if start is not None:
         names = shared.spin_names(register_file, register, target or ())

@@ -28,14 +28,14 @@ def command(
     as_json: shared.Json = False,
 ) -> None:
     """Show what fidelity each duration buys for one target."""
-    from spinfilter.cli.comparison_report import print_comparisons, save_comparisons
+    from spinfilter.cli.comparison_report import print_comparisons, save_comparisons, table_kind
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
     from spinfilter.gates.advice import is_poor
     from spinfilter.gates.compare import tradeoff
 
     options, family = search.keywords(), search.family
-    shared.prepare_outputs([register_file], output, plot=plot)
+    shared.prepare_outputs([register_file], output, plot=plot, kind=table_kind(output))
     register = load_register(register_file)
     with progress_bar("Designing") as progress:
         rows = tradeoff(

@@ -195,7 +195,7 @@ class JointSystem:
         def product(factors: dict[int, ComplexArray]) -> FloatArray:
             whole: ComplexArray = np.ones((1, 1), dtype=np.complex128)
             for n, size in enumerate(self.sizes):
-                whole = np.kron(whole, factors.get(n, np.eye(size)))
+                whole = np.asarray(np.kron(whole, factors.get(n, np.eye(size))), dtype=complex)
             return whole.real
 
         own = [spin_matrices(size) for size in self.sizes]

@@ -59,7 +59,7 @@ class Starts:
         # Only the peaks count, so that the few of one stretch differ.
         scores[(np.diff(scores, prepend=0) < 0) | (np.diff(scores, append=0) > 0)] -= 1
         stretches = np.array_split(np.arange(points), _STRETCHES)
-        return spacings[np.concatenate([s[np.argsort(-scores[s])[:_QUIETEST]] for s in stretches])]
+        return np.concatenate([spacings[s[np.argsort(-scores[s])[:_QUIETEST]]] for s in stretches])
 
     def propose(self, rng: Generator) -> Shape:
         """Of a few random starts, the first whose amplitude is within the limit, if any is."""
