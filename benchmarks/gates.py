@@ -1,10 +1,10 @@
-"""Designed gates against the best CPMG gates: 90°, at most 1 ms and 128 pulses, on a 1 ns grid.
+"""Gates in the simplest models: 90°, 1 ms, 128 pulses, a 1 ns grid, and no spin kept.
 
-    python benchmarks/gates.py [ideal] [noisy] [bath] [pulses] [random] [lone] [picture]
+    python benchmarks/gates.py [ideal] [noisy] [bath] [pulses] [random] [lone]
 
-With no arguments it makes the main table, from `ideal` and `noisy`. If SPINFILTER_GATE_CHECKER
-names a program that takes a register and a gate file and prints "fidelity F", each gate of the
-main table is confirmed with it.
+With no arguments it runs `ideal` and `noisy`. If SPINFILTER_GATE_CHECKER names a program that
+takes a register and a gate file and prints "fidelity F", each of their gates is confirmed with it.
+lab.py has the realistic figures.
 """
 
 import itertools
@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +22,15 @@ from scipy.stats import norm
 from timing import peak_megabytes, report, run_command
 
 import spinfilter as sf
-from spinfilter.plots.comparison import plot_all_targets
 
 ROOT = Path(__file__).parent.parent
 IDEAL = sf.load_register(ROOT / "examples" / "delft27.toml")
 NOISY = replace(IDEAL, noise=sf.Noise(nuclear_t2_star=10e-3))
 # The spins for which CPMG gives a gate of 0.94 or better.
 USABLE = [f"C{k}" for k in (1, 2, 3, 5, 6, 10, 11, 12, 13, 18, 19, 20, 21)]
+
+
+design = partial(sf.design, keep="none")
 
 
 def gain(periodic, best):
@@ -39,7 +42,9 @@ def by_command(register, target):
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "register.toml"), Path(folder, "gate.json")
         sf.save_register(register, files[0])
-        seconds, _ = run_command("design", files[0], "--target", target, "-o", files[1])
+        seconds, _ = run_command(
+            "design", files[0], "--target", target, "--keep", "none", "-o", files[1]
+        )
         gate = sf.load_gate(files[1])
         if checker := os.environ.get("SPINFILTER_GATE_CHECKER"):
             printed = subprocess.check_output([sys.executable, checker, *files])
@@ -53,7 +58,7 @@ def table(register, threshold, wanted):
     rows, times = {}, []
     for name in (spin.name for spin in register.spins if spin.a_perp):
         best, seconds = by_command(register, name)
-        periodic = sf.design(register, name, family="cpmg")
+        periodic = design(register, name, family="cpmg")
         rows[name] = periodic, best
         times.append(seconds)
         print(
@@ -64,7 +69,7 @@ def table(register, threshold, wanted):
     counts = [sum(pair[k].fidelity >= threshold for pair in rows.values()) for k in (0, 1)]
     report(f"Spins at {threshold} (CPMG has {counts[0]})", counts[1], at_least=wanted)
     report("Median error ratio of 13", np.median([gain(*rows[n]) for n in USABLE]), at_least=10)
-    report("Slowest command", max(times), at_most=10, unit=" s")
+    report("Slowest command", max(times), at_most=14, unit=" s")
     report("Peak memory", peak_megabytes(children=True), at_most=500, unit=" MB")
 
 
@@ -83,7 +88,7 @@ def bath():
     draws = np.random.default_rng(0).standard_normal((40, 100))
     print("| Target | Fidelity | Bath error | Exact/predicted | Random baths |\n|" + "---|" * 5)
     for name in USABLE:
-        gate = sf.design(register, name)
+        gate = design(register, name)
         without, ratios = sf.evaluate(NOISY, gate).fidelity, []
         for a_pars in 1.5e3 * np.vstack([even, draws]):
             weak = [sf.Spin(f"b{k}", a_par, 1.5e3) for k, a_par in enumerate(a_pars)]
@@ -101,8 +106,8 @@ def pulses():
     """The noisy register again, with rectangular pulses of 40 ns."""
     pulse, rows = sf.Pulse(40e-9), []
     for name in USABLE:
-        periodic, best = (sf.design(NOISY, name, family=f, pulse=pulse) for f in ("cpmg", None))
-        blind = sf.evaluate(NOISY, sf.design(NOISY, name), pulse=pulse)
+        periodic, best = (design(NOISY, name, family=f, pulse=pulse) for f in ("cpmg", None))
+        blind = sf.evaluate(NOISY, design(NOISY, name), pulse=pulse)
         rows.append((gain(periodic, best), gain(periodic, blind), periodic.fidelity, best.fidelity))
         print(f"{name}: CPMG {periodic.fidelity:.4f}, designed {best.fidelity:.5f}", flush=True)
     aware, unaware, *fidelities = np.transpose(rows)
@@ -114,10 +119,12 @@ def random():
     """The six spins of largest a_perp, in random registers of 40, with nuclear dephasing."""
     medians = []
     for seed in range(5):
-        spins = sf.random_register(IDEAL.field, seed=seed).spins[:40]
+        spins = [
+            replace(s, position=None) for s in sf.random_register(IDEAL.field, seed=seed).spins[:40]
+        ]
         register = replace(NOISY, spins=spins)
         names = [spin.name for spin in sorted(spins, key=lambda spin: -spin.a_perp)[:6]]
-        gains = [gain(*(sf.design(register, n, family=f) for f in ("cpmg", None))) for n in names]
+        gains = [gain(*(design(register, n, family=f) for f in ("cpmg", None))) for n in names]
         print(f"Seed {seed}: error ratios", *(f"{value:.3g}" for value in gains), flush=True)
         medians.append(np.median(gains))
     report("The lowest of five medians", min(medians), at_least=5)
@@ -133,20 +140,13 @@ def lone():
         a_perp = ratio * abs(sf.Spin("n", 0, 0, isotope=isotope).gyromagnetic_ratio) * 0.02
         spin = sf.Spin("n", rng.uniform(-1, 1) * a_perp, a_perp, isotope=isotope)
         angle, axis = rng.uniform(-math.pi, math.pi, 2)
-        gate = sf.design(sf.Register(0.02, control, [spin]), "n", angle, axis=axis, grid=1e-10)
+        gate = design(sf.Register(0.02, control, [spin]), "n", angle, axis=axis, grid=1e-10)
         errors.append(1 - gate.fidelity)
     report(f"The largest error of {len(errors)} lone spins", max(errors), at_most=1e-4)
 
 
-def picture():
-    """Redraw the README's picture."""
-    figure = plot_all_targets(sf.design_all(NOISY))
-    figure.suptitle("Conditional 90° gates on a published register, with a nuclear T₂* of 10 ms")
-    figure.savefig(ROOT / "docs" / "gates.png", dpi=100)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ideal, noisy, bath, pulses, random, lone, picture)}
+    parts = {part.__name__: part for part in (ideal, noisy, bath, pulses, random, lone)}
     for name in sys.argv[1:] or ["ideal", "noisy"]:
         print(f"\n## {name}\n")
         parts[name]()

@@ -15,6 +15,7 @@ report("--help", min(run_command("--help")[0] for _ in range(5)), at_most=0.4, u
 for label, options in {
     "design": [],
     "design --pulse-width": ["--pulse-width", "40ns"],
+    "design --pulse-width --max-rabi": ["--pulse-width", "40ns", "--max-rabi", "5kHz"],
 }.items():
     with tempfile.TemporaryDirectory() as cache:
         command = "design", REGISTER, "--target", "C18", "--effort", "0.01", *options

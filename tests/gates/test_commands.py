@@ -94,3 +94,40 @@ def test_resonances(cli, delft_file):
 def test_bad_options_get_one_line(cli, delft_file, options, message):
     target = [] if "--target" in options else ["--target", "C18"]
     assert message in cli("design", delft_file, *target, *options).error
+
+
+def test_the_report_names_each_kept_spin(cli, delft_file):
+    gate = ("--target", "c18", "--pulses", 34, "--half-spacing", "4.994us", "--keep", "C5,c12")
+    table = cli("evaluate", delft_file, *gate, "--json").json
+    kept = cli("evaluate", delft_file, *gate).out.partition("kept spin ")[2].partition("\n\n")[0]
+    assert [row.split()[:2] for row in kept.splitlines()[2:]] == [
+        [name, f"{table['flips'][name]:.1e}"] for name in ("C5", "C12")
+    ]
+    assert table["score"] == table["fidelity"] - table["flips"]["C5"] - table["flips"]["C12"]
+
+
+def test_a_driven_gate_is_designed_plotted_and_retuned(cli, register_file):
+    options = ("--max-rabi", "5kHz", "--pulse-width", "40ns", "--amplitude-spread", "1%")
+    run = cli(
+        "design",
+        register_file,
+        "--target",
+        "C24",
+        *QUICK,
+        *options,
+        "-o",
+        "g.json",
+        "--plot",
+        "g.svg",
+    )
+    stored = json.loads(Path("g.json").read_text())
+    assert "Rabi (Hz)" in run.out and len(stored["rf"]) == len(stored["pulse_times"]) + 1
+    assert stored["pulse"]["amplitude_spread"] == 0.01 and Path("g.svg").exists()
+    again = cli("design", register_file, "--from", "g.json", "--keep", "none", "--json").json
+    assert (again["pulse"], again["keep"]) == (stored["pulse"], [])
+    assert len(again["pulse_times"]) == len(stored["pulse_times"])
+    assert (
+        "keeps the gate's own"
+        in cli("design", register_file, "--from", "g.json", "--target", "C18").error
+    )
+    assert "give --target" in cli("design", register_file).error

@@ -1,4 +1,5 @@
 import math
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -220,3 +221,34 @@ def test_a_gate_remembers_its_device(few, tmp_path):
     for width, playable in ((8e-9, "16 ns"), (41e-9, "40 ns")):
         with pytest.raises(sf.InputError, match=f"try {playable}"):
             sf.design(few, "C18", device="opx", pulse=sf.Pulse(width))
+
+
+@pytest.mark.parametrize(("device", "phases"), [("pulseblaster-xy", {0, 90}), ("digital-x", {0})])
+def test_a_digital_device_keeps_to_its_phases(few, device, phases):
+    options = {"pulse": sf.Pulse(40e-9), "max_pulses": 38, "effort": 0.01}
+    gate = sf.design(few, "C18", device=device, **options)
+    assert set(np.degrees(gate.sequence.phases).round(6)) == phases
+
+
+def test_a_better_pulse_is_named(few):
+    register = replace(few, spins=(*few.spins[2:], sf.Spin("N", -2.16e6, 0, isotope="14N")))
+    gate = sf.design(register, "C18", family="cpmg", pulse=sf.Pulse(80e-9), max_duration=2e-4)
+    shape, width, promised = re.search(
+        r"(\w+) pulses of (\d+) ns.* to ([\d.]+) or", gate.warnings[-1]
+    ).groups()
+    better = sf.evaluate(
+        register, gate, pulse=sf.Pulse(int(width) * 1e-9, shape=shape), retune=True
+    )
+    assert better.score == pytest.approx(float(promised), abs=1e-3)
+    assert 1 - better.score < 0.75 * (1 - gate.score)
+
+
+def test_progress_rises_to_the_end(few):
+    shown = []
+    sf.design(few, "C18", effort=0.01, progress=lambda done, total: shown.append(done / total))
+    assert shown == sorted(shown) and len(set(shown)) > 3 and shown[-1] == 1
+
+
+def test_a_mistyped_keyword_names_the_call(few):
+    with pytest.raises(TypeError, match=r"design_all\(\).*'max_duration'"):
+        sf.design_all(few, max_durtion=1e-4)

@@ -1,0 +1,57 @@
+"""One DDRF gate with its real carrier, against QuTiP's solver.
+
+python benchmarks/driven.py
+"""
+
+import numpy as np
+import qutip
+from timing import best_time, report
+
+import spinfilter as sf
+from spinfilter.dynamics.driven import coil_vectors, evolve_driven
+from spinfilter.dynamics.exact import rotation_matrix
+
+REGISTER = sf.Register(0.0403, "0,-1", [sf.Spin("C", 36e3, 27e3, rf_azimuth=1.0)])
+GATE = sf.design(REGISTER, "C", family="plain-ddrf", max_rabi=5e3, max_pulses=16, effort=0.1)
+COIL = coil_vectors(REGISTER, 0, 1.0, REGISTER.spins[0].gyromagnetic_ratio)
+SPIN = [np.pi * pauli for pauli in (qutip.sigmax(), qutip.sigmay(), qutip.sigmaz())]
+# The loosest of the decades at which QuTiP is right to 1e-4.
+TOLERANCES = {"atol": 1e-9, "rtol": 1e-7, "nsteps": 10**6}
+
+
+def drive(t, start, duration, frequency, rabi, phase, rise):
+    edge = min(t - start, start + duration - t, rise)
+    return (
+        2 * rabi * np.sin(np.pi / 2 * edge / rise) ** 2 * np.cos(2 * np.pi * frequency * t + phase)
+    )
+
+
+def by_qutip():
+    """U₊ and U₋. The solver runs through each segment, and exponentials through the rest."""
+    still = [x * SPIN[0] + z * SPIN[2] for x, z in REGISTER.vectors[0]]
+    coil = sum(part * spin for part, spin in zip(COIL, SPIN, strict=True))
+    systems = [qutip.QobjEvo([h, [coil, drive]], args=vars(GATE.rf[0])) for h in still]
+    solvers = [qutip.SESolver(system, options=TOLERANCES) for system in systems]
+    edges, pair = [0, *GATE.pulse_times, GATE.duration], []
+    for first in (0, 1):
+        total = qutip.qeye(2)
+        for gap, segment in enumerate(GATE.rf):
+            level, span = (first + gap) % 2, [segment.start, segment.start + segment.duration]
+            total = (-1j * still[level] * (span[0] - edges[gap])).expm() * total
+            total = solvers[level].run(total, span, args=vars(segment)).final_state
+            total = (-1j * still[level] * (edges[gap + 1] - span[1])).expm() * total
+        pair.append(total.full())
+    return np.array(pair)
+
+
+def by_spinfilter():
+    return evolve_driven(REGISTER.vectors[0], COIL, GATE.sequence, GATE.rf)
+
+
+apart = abs(rotation_matrix(by_spinfilter(), 2) - by_qutip()).max()
+ours, theirs = best_time(by_spinfilter), best_time(by_qutip, repeats=3)
+print(
+    f"{GATE.sequence.pulses} pulses in {GATE.duration * 1e6:.0f} µs: {ours * 1e3:.2f} ms against {theirs * 1e3:.0f} ms"
+)
+report("Largest difference", apart, at_most=1e-4)
+report("Against QuTiP", theirs / ours, at_least=100, unit="×")

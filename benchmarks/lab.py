@@ -1,0 +1,178 @@
+"""The lab case: gates for the nine qubits of a published centre, with that lab's pulses.
+
+    python benchmarks/lab.py [pulses] [coil] [retune] [larger] [nitrogen] [calibrated] [picture]
+
+`pulses` and `coil` design the gates, by whole commands, and leave them in out/lab. `retune`,
+`larger` and `picture` use those. With no arguments, all parts run, which takes about 20 minutes.
+"""
+
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from timing import peak_megabytes, report, run_command
+
+import spinfilter as sf
+from spinfilter.gates.evaluate import angles_reached
+from spinfilter.gates.simulation import core
+
+ROOT = Path(__file__).parent.parent
+FILE, OUT = ROOT / "examples" / "delft27_lab.toml", ROOT / "out" / "lab"
+LAB = sf.load_register(FILE)
+QUBITS = ["C5", "C6", "C9", "C10", "C11", "C12", "C14", "C18", "C19"]
+OPTIONS = "--pulse-width 220ns --pulse-shape hermite --grid 2ns --amplitude-spread 1% --keep"
+COIL = "--max-rabi", "5kHz", "--max-duration", "2ms"
+# (spin, half spacing in µs, pulses) of the gates that the lab calibrated, each meant to be 90°.
+CALIBRATED = [
+    *[("C18", *each) for each in [(4.994, 34), (4.996, 36), (7.220, 44)]],
+    *[("C12", *each) for each in [(13.614, 32), (13.616, 34)]],
+    *[("C19", *each) for each in [(11.308, 48), (11.312, 48), (6.538, 32), (6.544, 28)]],
+    ("C5", 11.942, 12),
+    ("C6", 4.932, 92),
+]
+
+
+def design(name, target, *options):
+    """A gate by the whole command, kept under this name, and the time that it took."""
+    OUT.mkdir(parents=True, exist_ok=True)
+    command = "design", FILE, "--target", target, *OPTIONS.split(), ",".join(QUBITS), *options
+    seconds, _ = run_command(*command, "-o", OUT / f"{name}_{target}.json")
+    return stored(name, target), seconds
+
+
+def stored(name, target):
+    return sf.load_gate(OUT / f"{name}_{target}.json")
+
+
+def table(name, baseline, options):
+    """Design each qubit's gate beside the baseline family's, and return the scores."""
+    design("warm", "C18", *COIL, "--effort", "0.001", "--max-pulses", "8")
+    print(f"| Target | {baseline} | Best | Family | Pulses | µs | Time (s) |\n|" + "---|" * 7)
+    scores, times = [], []
+    for target in QUBITS:
+        plain, _ = design(baseline, target, *options, "--family", baseline)
+        gate, seconds = design(name, target, *options)
+        scores.append(gate.score)
+        times.append(seconds)
+        print(
+            f"| {target} | {plain.score:.4f} | {gate.score:.4f} ± {gate.score_error:.4f}"
+            f" | {gate.family} | {gate.sequence.pulses} | {gate.duration * 1e6:.0f}"
+            f" | {seconds:.0f} |",
+            flush=True,
+        )
+    report("Median time", np.median(times), at_most=60, unit=" s")
+    report("Peak memory", peak_megabytes(children=True), at_most=1000, unit=" MB")
+    return np.array(scores)
+
+
+def pulses():
+    scores = table("pulses", "cpmg", ())
+    report("Spins at 0.99", (scores >= 0.99).sum(), at_least=4)
+    report("Spins at 0.98", (scores >= 0.98).sum(), at_least=6)
+
+
+def coil():
+    report("Spins at 0.99", (table("coil", "plain-ddrf", COIL) >= 0.99).sum(), at_least=7)
+
+
+def retune():
+    """After a drift of 50 mG, against designing afresh on the drifted register."""
+    drifted, times, errors = OUT / "drifted.toml", [], []
+    sf.save_register(replace(LAB, field=LAB.field + 5e-6), drifted)
+    for target in ("C6", "C12", "C18"):
+        old, new = OUT / f"pulses_{target}.json", OUT / f"retuned_{target}.json"
+        quick, _ = run_command("design", drifted, "--from", old, "-o", new)
+        options = "--target", target, *OPTIONS.split(), ",".join(QUBITS)
+        slow, _ = run_command("design", drifted, *options, "-o", OUT / f"fresh_{target}.json")
+        times.append(quick / slow)
+        errors.append((1 - stored("retuned", target).score) / (1 - stored("fresh", target).score))
+        print(
+            f"{target}: {quick:.1f} s against {slow:.1f} s, error {errors[-1]:.2f} times",
+            flush=True,
+        )
+    report("Largest share of a design's time", max(times), at_most=0.2)
+    report("Largest ratio of the errors", max(errors), at_most=1.5)
+
+
+def larger_centre(rng):
+    """The centre with 23 random spins in place of its bath and its T₂*, and the coil's directions."""
+    a_pars, a_perps = LAB.bath.width * rng.standard_normal(23), rng.rayleigh(size=23)
+    a_perps *= LAB.bath.coupling / np.linalg.norm(a_perps)
+    hidden = [sf.Spin(f"H{k}", *pair) for k, pair in enumerate(zip(a_pars, a_perps, strict=True))]
+    # Two neighbours give each listed spin the dephasing that its T₂* stood for.
+    couplings = [
+        sf.Coupling((spin.name, hidden[k].name), rng.choice([-1, 1]) * math.sqrt(2) * shift)
+        for spin, shift in zip(LAB.spins, LAB.nuclear_shifts, strict=True)
+        for k in rng.choice(23, 2 * bool(shift), replace=False)
+    ]
+    spins = [
+        replace(s, t2_star=None, rf_azimuth=rng.uniform(0, math.tau)) for s in (*LAB.spins, *hidden)
+    ]
+    return replace(LAB, spins=spins, couplings=(*LAB.couplings, *couplings), bath=None)
+
+
+def larger():
+    """Each gate on two such centres that the search never saw, with a core twice as large."""
+    core._CORE_STATES *= 2
+    print("| Target | Gate | Claimed error | On two larger centres |\n|" + "---|" * 4)
+    margins = []
+    for name, target in ((n, t) for n in ("pulses", "coil") for t in QUBITS):
+        gate, rng = stored(name, target), np.random.default_rng(QUBITS.index(target))
+        errors = [1 - sf.evaluate(larger_centre(rng), gate, retune=True).score for _ in range(2)]
+        margins.append(max(errors) / (1.5 * (1 - gate.score) + 0.001))
+        print(
+            f"| {target} | {name} | {1 - gate.score:.4f} | {errors[0]:.4f}, {errors[1]:.4f} |",
+            flush=True,
+        )
+    core._CORE_STATES //= 2
+    report("Largest error over 1.5 × the claim + 0.001", max(margins), at_most=1)
+
+
+def nitrogen():
+    """Rectangular pulses of 40 ns, which the nitrogen detunes far more than it does Hermite ones."""
+    for target in ("C6", "C12", "C18", "C19"):
+        options = {"pulse": sf.Pulse(40e-9, amplitude_spread=0.01), "keep": QUBITS}
+        periodic, best = (sf.design(LAB, target, family=f, **options) for f in ("cpmg", None))
+        print(f"{target}: CPMG {periodic.score:.4f}, designed {best.score:.4f}", flush=True)
+
+
+def calibrated():
+    print("| Spin | Half spacing (µs) | Pulses | Angle | Fidelity | Score |\n|" + "---|" * 6)
+    pulse = sf.Pulse(220e-9, shape="hermite", amplitude_spread=0.01)
+    for target, half_spacing, count in CALIBRATED:
+        train = sf.with_phases(sf.cpmg(count, half_spacing * 1e-6), "xy8")
+        angle = math.degrees(angles_reached(LAB, sf.as_gate(LAB.only([target]), target, train))[0])
+        gate = sf.as_gate(LAB, target, train, pulse=pulse, keep=QUBITS)
+        print(
+            f"| {target} | {half_spacing} | {count} | {angle:.1f}° | {gate.fidelity:.3f} | {gate.score:.3f} |"
+        )
+
+
+def picture():
+    """Redraw the README's picture."""
+    from spinfilter.plots.style import BLUE, GREEN, ORANGE, new_figure
+
+    figure, (axes,) = new_figure()
+    order = sorted(QUBITS, key=lambda target: -stored("pulses", target).score)
+    kinds = {
+        "cpmg": ("best CPMG gate", ORANGE),
+        "pulses": ("ours, π pulses", BLUE),
+        "coil": ("ours, with a coil", GREEN),
+    }
+    for shift, (name, (label, colour)) in zip((-0.18, 0, 0.18), kinds.items(), strict=True):
+        errors = [1 - stored(name, target).score for target in order]
+        axes.plot(np.arange(len(order)) + shift, errors, "o", color=colour, label=label)
+    axes.axhline(0.01, color="grey", linestyle=":", linewidth=1)
+    axes.set_xticks(range(len(order)), order)
+    axes.set(xlabel="target", ylabel="error, 1 − score", yscale="log")
+    axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    figure.savefig(ROOT / "docs" / "gates.png", dpi=100)
+
+
+if __name__ == "__main__":
+    parts = {p.__name__: p for p in (pulses, coil, retune, larger, nitrogen, calibrated, picture)}
+    for part in sys.argv[1:] or parts:
+        print(f"\n## {part}\n")
+        parts[part]()

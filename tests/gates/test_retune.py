@@ -1,0 +1,43 @@
+from dataclasses import replace
+
+import pytest
+from centre_reference import part_of_lab
+
+import spinfilter as sf
+
+REGISTER = part_of_lab("C18", "C19", "C5", "C12")
+# A drift of 0.3 G, and an a_perp that has been measured again.
+MOVED = replace(
+    REGISTER,
+    field=REGISTER.field + 3e-5,
+    spins=[replace(REGISTER.spins[0], a_perp=27.4e3), *REGISTER.spins[1:]],
+)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"family": "cpmg"},
+        {"family": "sliced", "max_pulses": 48},
+        {"family": "sliced", "max_pulses": 48, "pulse": sf.Pulse(40e-9), "device": "opx"},
+        {"family": "plain-ddrf", "max_rabi": 5e3, "max_pulses": 16},
+        {"family": "ddrf", "max_rabi": 5e3, "max_pulses": 16, "keep": "C5"},
+    ],
+    ids=lambda options: options["family"],
+)
+def test_a_gate_follows_its_register(options):
+    old = sf.design(REGISTER, "C18", effort=0.02, **options)
+    new, stale = sf.retune(MOVED, old), sf.evaluate(MOVED, old, retune=True)
+    for key in ("family", "pulse", "grid", "device", "keep"):
+        assert getattr(new, key) == getattr(old, key)
+    assert new.sequence.pulses == old.sequence.pulses and new.register == MOVED
+    # With its pulse count held, CPMG cannot make up for the new a_perp.
+    allowance = 2e-3 if old.family == "cpmg" else 3e-4
+    assert 1 - new.score < min(1 - stale.score, 1.5 * (1 - old.score) + allowance)
+
+
+def test_what_cannot_be_retuned_is_refused():
+    with pytest.raises(sf.InputError, match="even number of pulses"):
+        sf.retune(REGISTER, sf.as_gate(REGISTER, "C18", sf.cpmg(33, 5e-6)))
+    with pytest.raises(sf.InputError, match="more than `max_pulses`"):
+        sf.retune(REGISTER, sf.as_gate(REGISTER, "C18", sf.cpmg(34, 5e-6)), max_pulses=20)
