@@ -18,6 +18,7 @@ SECTIONS = {
     "sensing": "Spectra, plans and fits",
     "experiments": "Experiments",
     "hardware": "Exports",
+    "interface": "Plots",
     "physics": "Other simulators",
     "dynamics": "Exact evolution",
     "filters": "Filters",
@@ -60,27 +61,37 @@ def api():
         "# Python API",
         "",
         "`import spinfilter as sf` gives the names below. They, and the members listed with them,"
-        " stay compatible from release to release; submodules do not. Everything is in SI with"
-        " ordinary frequencies: Hz, s, T, rad.",
+        " stay compatible from release to release; submodules do not. Numbers are in SI with"
+        ' ordinary frequencies: Hz, s, T, rad. Text with a unit, such as `"403 G"`, may stand for a'
+        ' number, `"1us:10us:500"` for a sweep, and a path for the value in that file. Each entry'
+        " says where.",
         "",
         "This page is written by `scripts/reference.py` from the docstrings.",
     ]
     sections = defaultdict(list)
     for name in sf.__all__:
-        value = getattr(sf, name)
-        sections[value.__module__.split(".")[1]].append(value)
+        sections[_home(getattr(sf, name)).split(".")[1]].append(getattr(sf, name))
     for layer, title in SECTIONS.items():
         lines += ["", f"## {title}"]
-        for value in sorted(sections.pop(layer, []), key=lambda v: (v.__module__, v.__name__)):
+        for value in sorted(sections.pop(layer, []), key=lambda v: (_home(v), v.__name__)):
             node = ast.parse(inspect.getsource(value)).body[0]
             describe = _class if isinstance(node, ast.ClassDef) else _function
-            lines += ["", f"### `{node.name}`", "", "```text", *describe(node), "```"]
+            lines += ["", f"### `{node.name}`", "", "```text", *describe(node, value), "```"]
     if sections:
         raise ValueError(f"no section for {list(sections)}")
     return "\n".join(lines) + "\n"
 
 
-def _signature(node):
+def _home(value):
+    return inspect.unwrap(value).__module__
+
+
+def _signature(node, function=None):
+    own = {each.arg for each in ast.walk(node.args) if isinstance(each, ast.arg)}
+    for name, added in inspect.signature(function).parameters.items() if function else ():
+        if name not in own:
+            node.args.kwonlyargs.append(ast.arg(name))
+            node.args.kw_defaults.append(ast.Constant(added.default))
     for argument in ast.walk(node.args):
         if isinstance(argument, ast.arg):
             argument.annotation = None
@@ -88,11 +99,11 @@ def _signature(node):
     return f"{node.name}({arguments}) -> {ast.unparse(node.returns)}"
 
 
-def _function(node):
-    return [_signature(node), "", ast.get_docstring(node)]
+def _function(node, function):
+    return [_signature(node, function), "", inspect.getdoc(function)]
 
 
-def _class(node):
+def _class(node, cls):
     fields, members = [], []
     for item in node.body:
         if isinstance(item, ast.AnnAssign):
@@ -105,7 +116,7 @@ def _class(node):
     if any("kw_only=True" in ast.unparse(each) for each in node.decorator_list):
         fields.insert(0, "*")
     head = f"{node.name}({', '.join(fields) or ', '.join(map(ast.unparse, node.bases))})"
-    return [head, "", ast.get_docstring(node), *(["", *members] if members else [])]
+    return [head, "", inspect.getdoc(cls), *(["", *members] if members else [])]
 
 
 if __name__ == "__main__":

@@ -53,6 +53,7 @@ from .hardware.exporter import export as export
 from .hardware.measurement import export_measurement as export_measurement
 from .hardware.report import ExportReport as ExportReport
 from .hardware.sweep import export_sweep as export_sweep
+from .interface.plot import plot as plot
 from .model.couplings import Coupling as Coupling
 from .model.decoupling import axy as axy
 from .model.decoupling import cdd as cdd
@@ -115,3 +116,5 @@ from .survey.run import run_survey as run_survey
 from .survey.summary import QubitCounts as QubitCounts
 from .survey.summary import Survey as Survey
 from .survey.summary import SurveyPoint as SurveyPoint
+
+__version__: str

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinfilter.dynamics.exact import coherence
-from spinfilter.dynamics.finite import is_exact, pulsed_coherence, pulsed_propagators
+from spinfilter.dynamics.finite import is_exact, pulsed_coherence
 from spinfilter.model.decoupling import axy, kdd, ramsey
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import PATTERNS, with_phases
@@ -71,15 +71,6 @@ def test_shaped_pulses_agree_with_an_ode_solver(shape, spins):
     assert signal(register, sequence, pulse) == pytest.approx(expected, abs=1e-7)
 
 
-def test_propagators_agree_with_qutip():
-    # With γB < 0 and no a_par, the dressed frame is the laboratory's.
-    register = Register(0.04, "1/2", (Spin("a", 0, 90e3, isotope="29Si"),))
-    sequence = SEQUENCES["xy8"]
-    found = pulsed_propagators(np.tile(register.vectors, (2, 3, 1, 1)), sequence, FAULTY)
-    assert found.shape == (2, 3, 4, 4)
-    assert abs(found - reference.propagator(register, sequence, FAULTY).full()).max() < 1e-10
-
-
 def test_a_pulse_of_many_nuclear_turns():
     register, pulse = Register(3.0, spins=(Spin("h", 2e5, 3e5, isotope="1H"),)), Pulse(1e-6)
     expected = reference.coherence(register, cpmg(3, 0.7e-6), pulse)
@@ -95,9 +86,7 @@ blocks = st.builds(
 def test_squaring_equals_playing_each_pulse(blocks, pattern):
     sequence = with_phases(Sequence(blocks), pattern)
     flat = replace(from_times(sequence.pulse_times, sequence.duration), phases=sequence.phases)
-    squared, played = (pulsed_propagators(ONE.vectors[0], s, FAULTY) for s in (sequence, flat))
-    assert abs(squared - played).max() < 1e-10
-    assert abs(squared @ squared.conj().T - np.eye(4)).max() < 1e-11
+    assert signal(ONE, sequence, FAULTY) == pytest.approx(signal(ONE, flat, FAULTY), abs=1e-10)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -130,16 +119,10 @@ def test_errors_on_a_bare_control_have_their_closed_forms():
     assert found == pytest.approx(np.cos(0.3 * np.pi))
 
 
-@pytest.mark.parametrize("width", [1e-9, 100e-9, 500e-9])
-def test_the_duration_does_not_depend_on_the_width(width):
-    clock = np.array([[0, 123e3], [0, 123e3]])
-    found = pulsed_propagators(clock, cpmg(4, 250e-9), Pulse(width))
-    assert found[1, 1] / found[0, 0] == pytest.approx(np.exp(2j * np.pi * 123e3 * 2e-6))
-
-
 def test_a_short_pulse_after_a_long_idle_is_played():
-    found = pulsed_propagators(ONE.vectors[0], SEQUENCES["long idle"], Pulse(20e-9))
-    assert np.linalg.norm(found[2:, :2]) ** 2 == pytest.approx(2, abs=1e-4)
+    sequence, pulse = SEQUENCES["long idle"], Pulse(20e-9, amplitude_error=0.2)
+    about_y = replace(sequence, phases=(np.pi / 2,))
+    assert signal(NONE, about_y, pulse) == pytest.approx(np.cos(0.2 * np.pi * sequence.pulses))
 
 
 def test_overlapping_pulses_are_refused():

@@ -15,9 +15,11 @@ from collections.abc import Iterable
 import typer
 
 from spinfilter.cli import COMMANDS
+from spinfilter.cli.code_page import use_plain_letters
 from spinfilter.cli.groups import with_groups
 from spinfilter.cli.terminal import note, warn
 from spinfilter.model.errors import InputError
+from spinfilter.model.version import VERSION
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -28,9 +30,8 @@ def main(arguments: list[str] | None = None) -> None:
         # as they appear and again at exit, would be a quarter of a short command's time.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Redirected output on Windows uses a code page without Greek letters.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    use_plain_letters(sys.stdout)
+    use_plain_letters(sys.stderr)
     app = build_app(arguments[:1] if set(arguments[:1]) & set(COMMANDS) else COMMANDS)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
@@ -68,9 +69,7 @@ def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"spinfilter {version('spinfilter')}")
+        print(f"spinfilter {VERSION}")
         raise typer.Exit
 
 

@@ -12,13 +12,10 @@ from spinfilter.cli.options import Json, Plot, prepare_outputs
 from spinfilter.cli.terminal import as_flags, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.units import Kind, format_quantity
+from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
     from spinfilter.sensing.noise.fit import NoiseFit
-    from spinfilter.sensing.noise.parameters import NoiseParameter
-
-_UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
 
 
 def command(
@@ -119,12 +116,11 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
 def _report(fit: "NoiseFit", isotope: str) -> None:
     import numpy as np
 
+    from spinfilter.sensing.noise.parameters import describe
+
     _report_decays(fit)
     if fit.parameters:
-        rows = [
-            [f"{p.term + 1} {p.kind}", _name(p, isotope), *_value_and_error(p)]
-            for p in fit.parameters
-        ]
+        rows = [[f"{p.term + 1} {p.kind}", *describe(p, isotope)] for p in fit.parameters]
         print_table(["term", "parameter", "value", "error"], rows)
         say()
     bars = [np.sqrt(np.mean(np.asarray(trace.error) ** 2)) for trace in fit.traces]
@@ -167,24 +163,3 @@ def _report_decays(fit: "NoiseFit") -> None:
         power, error = fit.t2_scaling
         say(f"T2 grows with the pulses as N^({power:.2f} ± {error:.2f}); slow noise gives 2/3.")
     say()
-
-
-def _name(parameter: "NoiseParameter", isotope: str) -> str:
-    if parameter.frequency is not None:
-        return f"level at {format_quantity(parameter.frequency, 'frequency', 3)}"
-    return f"field for {isotope}" if parameter.name == "field" else parameter.name
-
-
-def _value_and_error(parameter: "NoiseParameter") -> list[str]:
-    def shown(value: float, digits: int) -> str:
-        if parameter.name == "exponent":
-            return f"{value:.{digits}g}"
-        if parameter.name == "level":
-            return f"{value:.{max(digits, 3)}g} Hz²/Hz"
-        return format_quantity(value, _UNITS.get(parameter.name, "frequency"), digits)
-
-    if not parameter.determined:
-        known = parameter.frequency is not None
-        return [shown(parameter.value, 2), shown(parameter.error, 2) if known else "not determined"]
-    digits = 2 + int(math.log10(parameter.value / max(parameter.error, 1e-7 * parameter.value)))
-    return [shown(parameter.value, max(digits, 3)), shown(parameter.error, 2)]

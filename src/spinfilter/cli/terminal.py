@@ -1,7 +1,6 @@
 """Printing. Results go to standard output; warnings, progress and errors to standard error."""
 
 import json
-import re
 import shutil
 import sys
 import textwrap
@@ -10,16 +9,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from spinfilter.cli import COMMANDS
+from spinfilter.cli.code_page import in_plain_letters
+from spinfilter.model import keywords
 from spinfilter.model.errors import one_line
-
-# The library names its own keywords in messages, as `spacing_in` or `spacing_in=us`.
-# Without the "=", a command's name is the command.
-_KEYWORD = re.compile(rf"`(?!(?:{'|'.join(COMMANDS)})`)([a-z][a-z_\d]*)(?:=([^`]*))?`")
 
 
 def as_flags(text: str) -> str:
     """`text` with the library's keywords spelt as the command line's flags."""
-    return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".rstrip(), text)
+    return keywords.as_flags(text, COMMANDS)
 
 
 def say(text: str = "") -> None:
@@ -62,11 +59,15 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None
     from rich.table import Table
     from rich.text import Text
 
+    def cell(value: object) -> Text:
+        # Spelt out here, so that the columns still line up.
+        return Text(in_plain_letters(one_line(str(value)), sys.stdout.encoding))
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if column else "left")
+        table.add_column(cell(title), justify="right" if column else "left")
     for row in rows:
-        table.add_row(*(Text(one_line(str(value))) for value in row))
+        table.add_row(*map(cell, row))
     # Wide enough that Rich never cuts a number short to fit the window.
     Console(width=1000).print(table)
 
@@ -82,12 +83,10 @@ def progress_bar(label: str, *, quiet_for: float = 0.0) -> Iterator[Callable[[in
         yield _progress_lines(label, time.monotonic() + quiet_for)
         return
 
-    from rich.console import Console
-    from rich.progress import Progress
+    from spinfilter.interface.progress import terminal_bar
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    with terminal_bar(label) as advance:
+        yield advance
 
 
 def _progress_lines(label: str, start: float) -> Callable[[int, int], None]:

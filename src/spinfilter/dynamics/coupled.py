@@ -1,7 +1,6 @@
 """The coherence that all of a register's listed nuclei leave, with the couplings between them."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from spinfilter.dynamics.finite import is_exact, pulsed_coherence, require_affor
 from spinfilter.dynamics.finite_cluster import joined
 from spinfilter.dynamics.groups import eigenstates, group_coherence, group_cost
 from spinfilter.model.arrays import FloatArray, finite_array
-from spinfilter.model.errors import SpinfilterWarning
+from spinfilter.model.errors import warn_user
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
@@ -54,7 +53,7 @@ def coherence(register: Register, sequence: Sequence, *, scale: ArrayLike = 1.0)
     """
     signal = nuclear_signal(register, sequence, finite_array("scale", scale, signed=False))
     for message in signal.warnings:
-        warnings.warn(message, SpinfilterWarning, stacklevel=2)
+        warn_user(message)
     return signal.coherence
 
 

@@ -39,20 +39,6 @@ def is_exact(dimensions: IntArray, most_states: int = EXACT_STATES) -> bool:
     return math.prod(dimensions[:64].tolist()) <= most_states
 
 
-def pulsed_propagators(vectors: FloatArray, sequence: Sequence, pulse: Pulse) -> ComplexArray:
-    """U of the control ⊗ one spin-1/2 nucleus in its dressed frame, shaped (..., 4, 4).
-
-    Args:
-        vectors: Hz, shaped (..., control level, x or z).
-    """
-    train = pulse_train(sequence, pulse)
-    shape = (*vectors.shape[:-2], 4, 4)
-    if not vectors.size:
-        return np.empty(shape, dtype=np.complex128)
-    systems = cluster(vectors.reshape(-1, 1, 2, 2), np.array([2]))
-    return evolve(systems, train, np.ones(1)).reshape(shape)
-
-
 def pulsed_coherence(
     vectors: FloatArray,
     dimensions: IntArray,

@@ -1,6 +1,5 @@
 """Measured traces, from files as labs save them. docs/measured-files.md has the rules."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.sweep import given_axis
 from spinfilter.files.measured.traces import GIVEN_SPACING, Found, read_table
 from spinfilter.files.text import PathLike
-from spinfilter.model.errors import InputError, SpinfilterWarning, located
+from spinfilter.model.errors import InputError, located, warn_user
 from spinfilter.model.measurement import Trace
 from spinfilter.model.units import format_quantity, parse_range
 
@@ -90,7 +89,7 @@ def load_traces(
     counts = [] if pulses is None else np.ravel(pulses).tolist()
     reading = read_measured(source, pulses=counts, limits=range)
     for message in reading.warnings:
-        warnings.warn(message, SpinfilterWarning, stacklevel=2)
+        warn_user(message)
     return reading.traces
 
 

@@ -1,7 +1,6 @@
 """A register from a PyCCE bath array. PyCCE itself is not imported."""
 
 import math
-import warnings
 from collections import Counter
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import finite_array
-from spinfilter.model.errors import InputError, SpinfilterWarning, located, require_count
+from spinfilter.model.errors import InputError, located, require_count, warn_user
 from spinfilter.model.hyperfine import field_axes, reduce_hyperfine
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.register import MAX_SPINS, Register, Spin
@@ -57,7 +56,7 @@ def from_pycce(
     if table.size and not tensors.any():
         raise InputError("the bath has no hyperfine couplings yet; call its from_point_dipole")
     if "Q" in fields and table["Q"].any():
-        warnings.warn("The bath's quadrupole tensors are left out.", SpinfilterWarning, 2)
+        warn_user("The bath's quadrupole tensors are left out.")
 
     places: list[Any] = [None] * table.size
     # An array whose positions were never set has them all at the origin.
@@ -66,7 +65,7 @@ def from_pycce(
         places = (positions @ field_axes(field_direction).T).tolist()
     if couplings and getattr(bath, "imap", None):
         message = "The bath's own pair tensors (imap) are left out. Positions give the couplings."
-        warnings.warn(message, SpinfilterWarning, 2)
+        warn_user(message)
 
     types, seen, spins = getattr(bath, "types", None), Counter[str](), []
     for isotope, tensor, place in zip(map(str, table["N"]), tensors, places, strict=True):

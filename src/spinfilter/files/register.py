@@ -3,7 +3,6 @@
 import math
 import re
 import tomllib
-import warnings
 from dataclasses import MISSING, asdict, fields
 from functools import cache
 from typing import Any
@@ -20,11 +19,11 @@ from spinfilter.model import noise
 from spinfilter.model.couplings import Coupling
 from spinfilter.model.errors import (
     InputError,
-    SpinfilterWarning,
     choose,
     located,
     require_count,
     require_positive,
+    warn_user,
 )
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import Bath, Noise
@@ -106,11 +105,9 @@ def load_register(path: PathLike) -> Register:
         register = register_from_table(data)
     across = math.hypot(*data.get("field_direction", [])[:2])
     if across and register.control != "1/2":
-        warnings.warn(
+        warn_user(
             f"{path}: the field is off the control's axis. The mixing of the control's levels"
-            " that this causes, which shifts the nuclear frequencies, is left out.",
-            SpinfilterWarning,
-            stacklevel=2,
+            " that this causes, which shifts the nuclear frequencies, is left out."
         )
     return register
 

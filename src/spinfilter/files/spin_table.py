@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from pathlib import Path
 
 from spinfilter.files.measured.cells import Cell, is_missing, to_number
@@ -11,7 +10,13 @@ from spinfilter.files.measured.records import read_records
 from spinfilter.files.measured.source import Source
 from spinfilter.files.spin_headings import columns_of, heading_of, names_couplings
 from spinfilter.files.text import PathLike
-from spinfilter.model.errors import InputError, SpinfilterWarning, choose, located, require_count
+from spinfilter.model.errors import (
+    InputError,
+    choose,
+    located,
+    require_count,
+    warn_user,
+)
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.register import CONTROLS, MAX_SPINS, Register, Spin
 from spinfilter.model.units import Kind, Uncertain, parse_measured
@@ -59,7 +64,7 @@ def load_spin_table(
         origin = Path(path).name + ", with the sign of a_par reversed" * flip_a_par
         register = Register(tesla.value, control, spins, field_error=tesla.error, source=origin)
     for doubt in source.doubts:
-        warnings.warn(f"{path}: {doubt}", SpinfilterWarning, stacklevel=2)
+        warn_user(f"{path}: {doubt}")
     return register
 
 

@@ -6,7 +6,6 @@ stretched spectrum, resolves all peaks for all stretches at once. Far above the 
 is replaced by its mean, which falls as 1/u².
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from spinfilter.filters.integrals import terms
 from spinfilter.filters.weak import weak_integral
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, SpinfilterWarning
+from spinfilter.model.errors import InputError, warn_user
 from spinfilter.model.noise import OneOverFNoise, TabulatedNoise
 from spinfilter.model.sequence import Sequence
 
@@ -91,7 +90,7 @@ def _table_piece(
             f"The noise table has detail above {reach / times.max():.3g} Hz that is too costly to"
             " resolve; the filter is averaged there, so the decay may be wrong."
         )
-        warnings.warn(message, SpinfilterWarning, stacklevel=2)
+        warn_user(message)
     return np.asarray(2 * np.pi**2 * times * total)
 
 

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from spinfilter.filters.frames import weak_frame
 from spinfilter.filters.validity import orders, pieces
 from spinfilter.model.arrays import FloatArray, finite_array
+from spinfilter.model.display import abridged
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 
 _TOLERATED = 0.1
 
 
+@abridged
 @dataclass(frozen=True)
 class FilterSignal:
     """The control's coherence L in the filter picture, without noise or bath.

@@ -10,6 +10,7 @@ from spinfilter.filters.frames import Frame, frames_for
 from spinfilter.filters.resonance import axis_of
 from spinfilter.filters.validity import describe_error, orders
 from spinfilter.model.arrays import ComplexArray, FloatArray
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_PULSES, Block, Sequence
@@ -17,6 +18,7 @@ from spinfilter.model.sequence import MAX_PULSES, Block, Sequence
 MAX_SLICES = 10_000
 
 
+@summarised("limit ends error validity")
 @dataclass(frozen=True, kw_only=True)
 class SlicedEvolution:
     """One nucleus's evolution, slice by slice. Angles are in rad.

@@ -1,6 +1,5 @@
 """From programs to a written file: the steps that every kind of export shares."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -14,13 +13,13 @@ from spinfilter.hardware.rounding import schedule
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import Device, nearest_ticks
 from spinfilter.model.errors import InputError
+from spinfilter.model.keywords import as_flags
 from spinfilter.model.program import Program, Readout
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.units import format_quantity
 
 # With fewer samples in a period, the steps cost an RF carrier more than 1 % of its amplitude.
 LEAST_SAMPLES_A_PERIOD = 13
-_KEYWORD = re.compile(r"`([a-z_]+)=?([^`]*)`")
 
 
 def compile_programs(
@@ -82,7 +81,8 @@ def write_playlist(
         *notes,
         *(f"Warning: {warning}" for warning in warnings),
     )
-    notes += target.write(replace(playlist, header=tuple(map(_as_flags, header))), file)
+    # A file's reader knows a keyword as the command line spells it.
+    notes += target.write(replace(playlist, header=tuple(map(as_flags, header))), file)
     if file.stem == target.library:
         warnings += [f"Rename {file.name}: Python would take it for the library that it imports."]
     played = tuple(line.played for line in playlist.timelines)
@@ -98,8 +98,3 @@ def write_playlist(
         notes=notes,
         warnings=tuple(warnings),
     )
-
-
-def _as_flags(line: str) -> str:
-    """A file's reader knows a keyword as the command line spells it."""
-    return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2]}".strip(), line)

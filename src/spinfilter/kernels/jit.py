@@ -14,6 +14,7 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
+from spinfilter.kernels.cache import TolerantCache
 from spinfilter.model.arrays import FloatArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -65,14 +66,16 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
     # Numba's cache watches only the kernel's own file, and would outlive a change to a helper in
     # another. It is filed under the qualified name, so that takes a digest of those too.
     function.__qualname__ += f"_{_digest(function.__module__):08x}"
+    compiled = numba.njit(**options)(function)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        # This is all that Numba's own cache=True does.
+        compiled._cache = TolerantCache(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder can be written.
         _announcer.message = (
             "Compiling kernels. Set NUMBA_CACHE_DIR to a writeable folder to do this only once."
         )
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, compiled)
 
 
 @cache

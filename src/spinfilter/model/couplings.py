@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.calls.public import public_class
 from spinfilter.model.errors import InputError, located, require_finite, unknown
 from spinfilter.model.noise import MAX_FREQUENCY
 from spinfilter.model.spin import Spin
@@ -24,6 +25,7 @@ _CLOSEST = 0.5e-10
 _ALL_PAIRS = 2000
 
 
+@public_class()
 @dataclass(frozen=True)
 class Coupling:
     """Two spins by name, and `zz`: the splitting of one's line by the other, Hz.

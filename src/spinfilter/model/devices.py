@@ -3,6 +3,8 @@
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import abridged
 from spinfilter.model.errors import InputError, choose, require_count, require_positive
 
 # In ticks. Far above the noise of a quotient such as 15e-9 / 1e-9, far below anything physical.
@@ -12,6 +14,8 @@ SAME_PHASE = 1e-6
 QUADRANTS = (0.0, math.pi / 2, math.pi, 3 * math.pi / 2)
 
 
+@abridged
+@public_class()
 @dataclass(frozen=True)
 class Device:
     """What a pulse generator can play. All times are in s.

@@ -4,14 +4,19 @@ import difflib
 import math
 import numbers
 import re
+import sys
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
 
 # For str.translate: the hyphens and dashes that editors and PDFs put in place of a minus.
 DASHES = dict.fromkeys(map(ord, "‐‑‒–—―−"), "-")
 # Above the 2/3 of one letter in three, which turns a sequence such as udd into another.
 _MISSPELT = 0.7
+_PACKAGE = str(Path(__file__).parent.parent / "_").removesuffix("_")
 
 
 class InputError(ValueError):
@@ -20,6 +25,22 @@ class InputError(ValueError):
 
 class SpinfilterWarning(UserWarning):
     """A result was computed, but an approximation is out of range or the result is poor."""
+
+
+def is_own_frame(frame: FrameType) -> bool:
+    """Whether the code that runs in `frame` is this package's, or a `replace` that it called."""
+    if frame.f_code.co_filename.startswith(_PACKAGE):
+        return True
+    is_replace = frame.f_globals.get("__name__") == "dataclasses"
+    return is_replace and frame.f_back is not None and is_own_frame(frame.f_back)
+
+
+def warn_user(message: str) -> None:
+    """Issue a SpinfilterWarning that points to the user's own line."""
+    frame, level = sys._getframe(), 1
+    while is_own_frame(frame) and frame.f_back:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SpinfilterWarning, stacklevel=level)
 
 
 @contextmanager

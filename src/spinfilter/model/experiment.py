@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import Device
+from spinfilter.model.display import Rows, summarised
 from spinfilter.model.gate import Gate
 from spinfilter.model.program import Program, Readout
 from spinfilter.model.pulse import Pulse
@@ -39,6 +40,7 @@ class Setup:
     warnings: tuple[str, ...] = ()
 
 
+@summarised("targets program.duration device.name")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TrackedProgram(Setup):
     """What `compose` returns.
@@ -55,6 +57,13 @@ class TrackedProgram(Setup):
     control_phase: float = field(repr=False)
 
 
+def _signal_rows(experiment: "Experiment") -> Rows:
+    columns = experiment.columns
+    rows = zip(*columns.values(), strict=True)
+    return list(columns), [[f"{value:.6g}" for value in row] for row in rows]
+
+
+@summarised("kind targets values level device.name", signal=_signal_rows)
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Experiment(Setup):
     """A measurement that tests a gate, and the signal to expect.

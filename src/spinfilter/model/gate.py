@@ -3,7 +3,9 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.calls.public import public_class
 from spinfilter.model.ddrf import require_clear
+from spinfilter.model.display import Rows, abridged, summarised
 from spinfilter.model.errors import InputError, require_finite
 from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
@@ -11,6 +13,7 @@ from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 
 
+@public_class()
 @dataclass(frozen=True)
 class Rotation:
     """T± = Rz(nuclear_phase)·exp(∓i·angle·σ_axis/2) on one nucleus, in its dressed frame.
@@ -30,6 +33,7 @@ class Rotation:
             require_finite(name, getattr(self, name), limit=1e9, unit="rad")
 
 
+@abridged
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     """Where a gate's error 1 − F comes from. The lines add up to it.
@@ -80,6 +84,14 @@ class Prediction:
     validity: str
 
 
+def _budget_rows(gate: "Gate") -> Rows:
+    lines = gate.budget.lines if gate.budget else {}
+    lines |= {"flips of kept spins": gate.fidelity - gate.score}
+    return ["cause", "error"], [[name, f"{error:.1e}"] for name, error in lines.items() if error]
+
+
+@summarised("targets angle family sequence.pulses duration fidelity score", budget=_budget_rows)
+@public_class()
 @dataclass(frozen=True)
 class Gate:
     """A pulse sequence with the rotations that it makes.
@@ -137,6 +149,11 @@ class Gate:
     def score(self) -> float:
         """The fidelity less the kept spins' flips, by which gates are ranked."""
         return self.fidelity - sum(self.kept_flips.values())
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """The names of all rotated spins."""
+        return tuple(rotation.target for rotation in self.rotations)
 
     @property
     def target(self) -> str:

@@ -8,12 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinfilter.model.arrays import FloatArray, IntArray, finite_array
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.sequence import MAX_PULSES
 
 Quantity = Literal["coherence", "probability", "raw"]
 
 
+@summarised("source name pulses quantity half_spacing pulse_counts")
+@public_class()
 @dataclass(frozen=True, eq=False)
 class Trace:
     """A signal against the half spacing. The arrays are read-only and of one length.

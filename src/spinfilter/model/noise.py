@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import abridged
 from spinfilter.model.errors import InputError, choose, require_count, require_positive
 from spinfilter.model.isotopes import ISOTOPES
 
@@ -23,6 +25,7 @@ def _require_frequency(name: str, value: float, *, or_zero: bool = True) -> None
     require_positive(name, value, limit=MAX_FREQUENCY, unit="Hz", or_zero=or_zero)
 
 
+@public_class()
 @dataclass(frozen=True)
 class WhiteNoise:
     """S = level, in Hz²/Hz. Every sequence decays as exp(−π²·level·t)."""
@@ -37,6 +40,7 @@ class WhiteNoise:
         return np.full(np.shape(frequency), float(self.level))
 
 
+@public_class()
 @dataclass(frozen=True)
 class OrnsteinUhlenbeckNoise:
     """⟨δ(t)δ(0)⟩ = rms²·exp(−|t|/correlation_time). The usual b, in rad/s, is 2π·rms."""
@@ -54,6 +58,7 @@ class OrnsteinUhlenbeckNoise:
         return np.asarray(4 * self.rms**2 * self.correlation_time / (1 + phase**2))
 
 
+@public_class()
 @dataclass(frozen=True)
 class OneOverFNoise:
     """S = level·(1 Hz/f)^exponent above `cutoff`, and flat below it."""
@@ -73,6 +78,7 @@ class OneOverFNoise:
         return np.asarray(self.level * above**-self.exponent)
 
 
+@public_class()
 @dataclass(frozen=True)
 class GaussianLineNoise:
     """A line of total strength `rms` at `centre`, with standard deviation `width`; all in Hz.
@@ -97,6 +103,8 @@ class GaussianLineNoise:
         return np.asarray(self.rms**2 * line / (np.sqrt(2 * np.pi) * self.width))
 
 
+@abridged
+@public_class()
 @dataclass(frozen=True)
 class TabulatedNoise:
     """S given at rising frequencies: linear between them, and zero outside."""
@@ -127,6 +135,7 @@ NoiseSpectrum = (
 )
 
 
+@public_class()
 @dataclass(frozen=True, kw_only=True)
 class Noise:
     """A register's `[noise]` table.
@@ -155,6 +164,7 @@ def shift_of(t2_star: float | None) -> float:
     return 0.0 if t2_star is None else 1 / (math.sqrt(2) * math.pi * t2_star)
 
 
+@public_class()
 @dataclass(frozen=True)
 class Bath:
     """The many weakly coupled nuclei that a register does not list.

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, require_count, require_finite, require_positive
 from spinfilter.model.sequence import MAX_DURATION, MAX_PULSES, Sequence
 
 
+@public_class()
 @dataclass(frozen=True)
 class Wait:
     """Free evolution."""
@@ -19,6 +22,7 @@ class Wait:
         require_positive("a wait", self.duration, limit=MAX_DURATION, unit="s", or_zero=True)
 
 
+@public_class()
 @dataclass(frozen=True)
 class Microwave:
     """A rotation of the control. It takes no time: the real pulse is centred where it stands."""
@@ -31,6 +35,7 @@ class Microwave:
         require_finite("a pulse's phase", self.phase, unit="rad")
 
 
+@public_class()
 @dataclass(frozen=True)
 class RfSegment:
     """The drive 2·rabi·e(t)·cos(2π·frequency·t + phase), where e has sin² ramps of length `rise`.
@@ -54,6 +59,7 @@ class RfSegment:
         require_positive("the RF rise", self.rise, limit=self.duration / 2, unit="s", or_zero=True)
 
 
+@public_class()
 @dataclass(frozen=True)
 class Laser:
     """Light that resets the control to its first level. A `readout` counts the photons."""
@@ -65,6 +71,7 @@ class Laser:
         require_positive("a laser pulse", self.duration, limit=1.0, unit="s")
 
 
+@public_class()
 @dataclass(frozen=True, kw_only=True)
 class Readout:
     """How each point of a measurement is prepared and read. The defaults suit an NV at 300 K.
@@ -95,6 +102,8 @@ class Readout:
             raise InputError("the dark time must outlast the laser's delay, or the light stays on")
 
 
+@summarised("duration steps repeats")
+@public_class()
 @dataclass(frozen=True)
 class Program:
     """Steps in order, played `repeats` times. A step may be a program, and + joins two."""

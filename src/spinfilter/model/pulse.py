@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import abridged
 from spinfilter.model.errors import InputError, choose, require_finite, require_positive
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
@@ -18,6 +20,8 @@ SHAPES = ("rectangular", "gaussian", "hermite")
 _EDGE_AND_DIP = {"gaussian": (3 / math.sqrt(2), 0.0), "hermite": (3.0, 0.956)}
 
 
+@abridged
+@public_class()
 @dataclass(frozen=True)
 class Pulse:
     """A π pulse centred on its time, in the control's rotating frame.

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.calls.public import public_class
 from spinfilter.model.couplings import Coupling, Pairs, check_couplings, find_pairs
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import (
     InputError,
     choose,
@@ -52,6 +54,11 @@ class Dressed(NamedTuple):
     regime: Regime
 
 
+@summarised(
+    "field field_error control spins couplings bath.coupling",
+    spins="name isotope a_par a_par_error a_perp a_perp_error t2_star doubtful",
+)
+@public_class()
 @dataclass(frozen=True)
 class Register:
     """A control spin and its nuclei in a field.

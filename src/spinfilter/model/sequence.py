@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.model.arrays import FloatArray, IntArray, finite_array
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, require_count, require_finite, require_positive
 
 MAX_PULSES = 1_000_000
@@ -43,6 +45,8 @@ class Block:
         return math.fsum(self.waits)
 
 
+@summarised("pulses duration")
+@public_class()
 @dataclass(frozen=True)
 class Sequence:
     """π pulses on the control. It keeps its repeats, so periodic parts cost log N.

@@ -4,6 +4,8 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 from spinfilter.model.arrays import finite_array
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import abridged
 from spinfilter.model.errors import InputError, choose, require_finite, require_positive
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import MAX_FREQUENCY
@@ -12,6 +14,8 @@ from spinfilter.model.noise import MAX_FREQUENCY
 _FARTHEST = 1e-4
 
 
+@abridged
+@public_class()
 @dataclass(frozen=True)
 class Spin:
     """One nucleus. For control level m, H/h = −γB·Iz + m·(a_par·Iz + a_perp·Ix).

@@ -23,7 +23,7 @@ _POWERS: dict[Kind, dict[str, int]] = {
     "fraction": {"": 0, "%": -2, "ppm": -6},
     "length": {"pm": -12, "Å": -10, "nm": -9, "um": -6, "m": 0},
 }
-_EXAMPLES: dict[Kind, str] = {
+EXAMPLES: dict[Kind, str] = {
     "time": "5us",
     "frequency": "36.3kHz",
     "field": "403G",
@@ -120,7 +120,7 @@ def parse_measured(text: str, kind: Kind, *, unit: str = "") -> Uncertain:
         value = _scaled(Decimal(number), first or last or unit, kind, text)
         error = _scaled(Decimal(spread or 0), last or first or unit, kind, text)
     else:
-        raise InputError(f"{text[:40]!r} is not a number with a unit, such as {_EXAMPLES[kind]}")
+        raise InputError(f"{text[:40]!r} is not a number with a unit, such as {EXAMPLES[kind]}")
     if not math.isfinite(value + error):
         raise InputError(f"{text[:40]!r} is not finite")
     return Uncertain(value, error)
@@ -158,6 +158,20 @@ def parse_sweep(text: str, kind: Kind) -> tuple[float, float, int]:
     if last <= first:
         raise InputError(f"{text!r} must end above where it starts")
     return first, last, points
+
+
+def parse_counts(text: str) -> range:
+    """The whole numbers of "2:64:2", of "0:8" in steps of 1, or of one value."""
+    parts = text.split(":")
+    if len(parts) > 3 or not all(re.fullmatch(r"\s*[0-9]{1,9}\s*", part) for part in parts):
+        raise InputError(f"{text[:60]!r} must be a whole number, or FIRST:LAST:STEP")
+    first, *rest = map(int, parts)
+    last, step = [*rest, 1][:2] if rest else (first, 1)
+    if last < first or not step:
+        raise InputError(f"{text!r} must rise, in steps of 1 or more")
+    counts = range(first, last + 1, step)
+    require_count("the number of counts", len(counts), most=MAX_SWEEP_POINTS)
+    return counts
 
 
 def format_quantity(value: float, kind: Kind, digits: int = 6) -> str:
@@ -212,7 +226,7 @@ def _scaled(number: Decimal, unit: str, kind: Kind, text: str) -> float:
     if not unit and number == 0:
         return 0.0
     if not unit:
-        raise InputError(f"{text[:40]!r} has no unit; write it like {_EXAMPLES[kind]}")
+        raise InputError(f"{text[:40]!r} has no unit; write it like {EXAMPLES[kind]}")
     if unit.startswith(","):
         raise InputError(f"{text[:40]!r} has a comma; write decimals with a point")
     units = ", ".join(filter(None, _POWERS[kind]))

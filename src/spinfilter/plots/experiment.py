@@ -50,10 +50,10 @@ def plot_experiment(experiment: Experiment) -> Figure:
     return figure
 
 
-def plot_program(tracked: TrackedProgram) -> Figure:
+def plot_program(program: Program | TrackedProgram) -> Figure:
     """Each channel against time."""
     figure, (axes,) = new_figure(height=2.6)
-    _draw_program(axes, tracked.program)
+    _draw_program(axes, program if isinstance(program, Program) else program.program)
     return figure
 
 

@@ -1,5 +1,6 @@
 """The look that all plots share."""
 
+import io
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -19,11 +20,28 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
 GREY = "#777777"
 
 
+class _Picture(Figure):
+    """A figure that can show itself, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+    def show(self, warn: bool = True) -> None:
+        """Open it in a window, or show it below the cell."""
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, height: float = 4.0, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row. It needs no screen and leaves pyplot's state alone."""
-    figure = Figure(figsize=(9, height), layout="constrained")
+    figure = _Picture(figsize=(9, height), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **layout).ravel())
     _style(figure)
     return figure, panels
@@ -31,7 +49,7 @@ def new_figure(
 
 def new_mosaic(names: Any, *, height: float, **layout: Any) -> tuple[Figure, dict[str, Axes]]:
     """Like `new_figure`, with the axes named and laid out as in `Figure.subplot_mosaic`."""
-    figure = Figure(figsize=(9, height), layout="constrained")
+    figure = _Picture(figsize=(9, height), layout="constrained")
     panels = figure.subplot_mosaic(names, **layout)
     _style(figure)
     return figure, panels

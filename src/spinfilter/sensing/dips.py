@@ -187,9 +187,14 @@ def _sharing(names: tuple[str, ...], depths: FloatArray, least: float) -> tuple[
 
 
 def _minima(signal: FloatArray) -> IntArray:
-    from scipy.signal import find_peaks  # Slow to import.
+    # scipy.signal has find_peaks, but takes half a second longer to import.
+    from scipy.ndimage import minimum_filter1d
 
-    at: IntArray = find_peaks(-signal)[0].astype(np.int64)
+    # A run of equal values counts as one point, at its middle. Those at either end are no minima.
+    starts = np.flatnonzero(np.diff(signal, prepend=np.nan))
+    levels = signal[starts]
+    runs = np.flatnonzero(levels == minimum_filter1d(levels, 3, mode="constant", cval=-np.inf))
+    at: IntArray = (starts[runs] + starts[runs + 1] - 1) // 2
     if at.size:
         ridges = np.maximum.reduceat(signal, np.append(0, at))
         at = at[np.maximum(ridges[:-1], ridges[1:]) - signal[at] >= _VISIBLE]

@@ -1,9 +1,8 @@
 """The control's coherence over a sweep."""
 
 import math
-import warnings
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from spinfilter.dynamics.finite import require_affordable
 from spinfilter.filters.noise import noise_decay
 from spinfilter.filters.signal import FilterSignal, filter_signal
 from spinfilter.model.arrays import FloatArray, finite_array
-from spinfilter.model.errors import InputError, SpinfilterWarning, require_count
+from spinfilter.model.errors import InputError, require_count, warn_user
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
@@ -23,6 +22,7 @@ from spinfilter.sensing.dips import Dip, mean_half_spacing, sort_minima
 from spinfilter.sensing.scans import MOST_COUNTS, scan_pulses, scan_rf
 from spinfilter.sensing.signal import exact_signal as exact_signal
 from spinfilter.sensing.signal import spin_cost
+from spinfilter.sensing.swept import SweptSignal
 
 # A pattern's half spacing. Dividing by a power of two changes no digit of a time.
 _UNIT = 2.0**-20
@@ -60,7 +60,8 @@ def spectrum(
         rf_frequency, rabi: Radio frequency between the pulses (DDRF), and its Rabi frequency, Hz.
 
     Returns:
-        L, in the shape of what is swept.
+        L, in the shape of what is swept. For a list of points, the array also holds them as its
+        `axis`, and `plot` draws it with the dips named.
 
     Examples:
         >>> from spinfilter import Register, Spin
@@ -90,6 +91,7 @@ def spectrum(
     scales = _scales(played, half_spacing, spacing, scale)
     if (counts.ndim > 0) + (rf_frequency is not None) + (scales.size != 1) > 1:
         raise InputError("sweep only one of the time, pulses and rf_frequency")
+    scan = None
     if counts.ndim:
         require_count("the number of pulse counts", counts.size, most=MOST_COUNTS)
         each = (pattern(n).scaled(scales.item()) if n else None for n in counts.ravel().tolist())
@@ -102,8 +104,15 @@ def spectrum(
     else:
         signal, found = exact_signal(register, played, scales, pulse)
     for message in found:
-        warnings.warn(message, SpinfilterWarning, stacklevel=2)
-    return signal
+        warn_user(message)
+    if signal.ndim != 1 or not signal.size:
+        return signal
+    if scan:
+        return SweptSignal.of(signal, scan.swept, scan.values, lambda: scan)
+    swept = "scale" if scale is not None else "half_spacing" if spacing is None else "spacing"
+    axis = scale if scale is not None else half_spacing if spacing is None else spacing
+    explain = partial(_explain, register, played, scales, signal, (), pulse=pulse)
+    return SweptSignal.of(signal, swept, np.asarray(axis, dtype=np.float64), explain)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,16 +151,32 @@ def explain_sweep(
     if predict:
         require_affordable(100 * spin_cost(sequence) * len(register.spins) * scales.size)
     signal, found = exact_signal(register, sequence, scales, pulse)
-    times = scales * mean_half_spacing(sequence) if half_spacing is None else half_spacing
+    sweep = _explain(register, sequence, scales, signal, found, times=half_spacing, pulse=pulse)
+    if not predict:
+        return sweep
+    alone = filter_signal(register, sequence, scale=scales)
+    decay = np.exp(-noise_decay(sequence, register.control_spectra, scale=scales))
+    parts = (decay * part for part in (alone.coherence, alone.gaussian, alone.error))
+    prediction = FilterSignal(next(parts), next(parts), next(parts), alone.warnings)
+    return replace(sweep, prediction=prediction, warnings=sweep.warnings + alone.warnings)
+
+
+def _explain(
+    register: Register,
+    sequence: Sequence,
+    scales: FloatArray,
+    signal: FloatArray,
+    found: tuple[str, ...],
+    *,
+    times: FloatArray | None = None,
+    pulse: Pulse | None,
+) -> Sweep:
+    """A computed signal with its dips, in the order of rising `scales`."""
+    order = np.argsort(scales, kind="stable")
+    scales, signal = scales[order], signal[order]
+    unit = mean_half_spacing(sequence) if times is None else times[-1] / scales[-1]
+    times = scales * unit if times is None else times
     durations = scales * sequence.duration
-    prediction = None
-    if predict:
-        alone = filter_signal(register, sequence, scale=scales)
-        decay = np.exp(-noise_decay(sequence, register.control_spectra, scale=scales))
-        parts = (decay * part for part in (alone.coherence, alone.gaussian, alone.error))
-        prediction = FilterSignal(next(parts), next(parts), next(parts), alone.warnings)
-        found += alone.warnings
-    unit = times[-1] / scales[-1]
     dips, side_dips = sort_minima(register, sequence, times, signal, unit=unit, pulse=pulse)
     return Sweep(
         half_spacing=times,
@@ -159,7 +184,7 @@ def explain_sweep(
         coherence=signal,
         dips=dips,
         side_dips=side_dips,
-        prediction=prediction,
+        prediction=None,
         warnings=found + _sampling_warnings(register, durations),
     )
 

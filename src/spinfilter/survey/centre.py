@@ -7,9 +7,10 @@ from spinfilter.kernels.threads import single_threaded
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.survey import Row
+from spinfilter.model.version import VERSION
 from spinfilter.survey.candidates import is_candidate
 from spinfilter.survey.lattice import Sample
-from spinfilter.survey.settings import VERSION, Search
+from spinfilter.survey.settings import Search
 
 
 def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:

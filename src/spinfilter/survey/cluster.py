@@ -3,13 +3,12 @@
 import pickle
 import time
 import uuid
-import warnings
 import zlib
 from concurrent.futures import Future
 from itertools import count
 from typing import Any
 
-from spinfilter.model.errors import InputError, SpinfilterWarning
+from spinfilter.model.errors import InputError, warn_user
 from spinfilter.survey.centre import survey_centre
 from spinfilter.survey.lattice import Sample
 from spinfilter.survey.settings import Search
@@ -61,7 +60,7 @@ class ClusterWorkers(Workers):
             raise InputError(f"the scheduler at {self._address} was lost. {RESUME}") from None
         if not threads:
             message = f"The scheduler at {self._address} has no workers. Waiting for some to join."
-            warnings.warn(message, SpinfilterWarning, stacklevel=1)
+            warn_user(message)
         self.count, self._counted = max(1, threads), time.monotonic()
         return self.count
 

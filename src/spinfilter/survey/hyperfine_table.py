@@ -1,10 +1,8 @@
 """A file of computed hyperfine tensors, placed on the lattice."""
 
-import warnings
-
 from spinfilter.files.hyperfine_table import read_tensors
 from spinfilter.files.text import PathLike
-from spinfilter.model.errors import SpinfilterWarning, located
+from spinfilter.model.errors import located, warn_user
 from spinfilter.survey.near_sites import HyperfineTable, place_on_lattice
 
 
@@ -19,5 +17,5 @@ def load_hyperfine_table(path: PathLike) -> HyperfineTable:
         values, places = read_tensors(path)
         table = place_on_lattice(values[:, :3], values[:, 3:], places)
     for caveat in table.caveats:
-        warnings.warn(f"{path}: {caveat}", SpinfilterWarning, stacklevel=2)
+        warn_user(f"{path}: {caveat}")
     return table

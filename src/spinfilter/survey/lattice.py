@@ -1,13 +1,17 @@
 """Random registers: an NV centre in diamond whose sites hold ¹³C by chance."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.errors import InputError, SpinfilterWarning, require_count, require_positive
+from spinfilter.model.errors import (
+    InputError,
+    require_count,
+    require_positive,
+    warn_user,
+)
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.register import MAX_SPINS, Register, Spin
 from spinfilter.model.units import format_quantity
@@ -86,11 +90,9 @@ def random_register(
     near = [name for name, o in zip(register.names, origins, strict=True) if o == "dipole-near"]
     if near:
         names = ", ".join(near[:6]) + ", ..." * (len(near) > 6)
-        warnings.warn(
+        warn_user(
             f"The point dipole fails within {DIPOLE_FAILS * 1e9:g} nm of the vacancy, so the"
-            f" couplings of {names} are not realistic. A hyperfine table can supply them.",
-            SpinfilterWarning,
-            stacklevel=2,
+            f" couplings of {names} are not realistic. A hyperfine table can supply them."
         )
     return register
 

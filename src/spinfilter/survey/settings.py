@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from importlib.metadata import version
 
 from spinfilter.gates.design import make_task
 from spinfilter.gates.task import Task
@@ -11,11 +10,11 @@ from spinfilter.model.noise import Noise
 from spinfilter.model.register import MAX_FIELD, Register, Spin
 from spinfilter.model.survey import Jobs
 from spinfilter.model.units import exact_quantity
+from spinfilter.model.version import VERSION
 from spinfilter.survey.lattice import MAX_SEED, Sample, draw_sample, require_concentration
 from spinfilter.survey.near_sites import HyperfineTable
 
 MOST_SETTINGS = 400
-VERSION = version("spinfilter")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.display import Rows, abridged, summarised
 from spinfilter.model.survey import Maker, Row, Setting
 from spinfilter.model.units import format_quantity
 from spinfilter.survey.candidates import MAX_COUPLING
@@ -21,6 +22,7 @@ THRESHOLDS = tuple(
 _ANTICROSSING = 0.1024
 
 
+@abridged
 @dataclass(frozen=True, eq=False)
 class QubitCounts:
     """How many spins of a centre reach each of a survey's `thresholds`, for one family of gates.
@@ -51,6 +53,7 @@ class QubitCounts:
         return np.asarray(self.histogram @ qubits**power / self.histogram[0].sum())
 
 
+@summarised("field concentration candidates")
 @dataclass(frozen=True, kw_only=True)
 class SurveyPoint:
     """The centres at one field (T) and concentration.
@@ -66,6 +69,23 @@ class SurveyPoint:
     sliced: QubitCounts
 
 
+def _qubit_rows(survey: "Survey") -> Rows:
+    """The mean number of qubits of a centre, at three round thresholds."""
+    rows = [
+        [
+            format_quantity(point.field, "field"),
+            format_quantity(point.concentration, "fraction"),
+            f"{threshold}",
+            *(f"{gates.mean[at]:.2f}" for gates in (point.cpmg, point.sliced)),
+        ]
+        for point in survey.points
+        for at, threshold in enumerate(survey.thresholds)
+        if threshold in (0.9, 0.99, 0.999)
+    ]
+    return ["field", "concentration", survey.measure, "qubits with CPMG", "sliced"], rows
+
+
+@summarised("centres points", qubits=_qubit_rows)
 @dataclass(frozen=True, kw_only=True)
 class Survey:
     """The summary of a survey. Its rows are in its file.

@@ -1,14 +1,17 @@
 """A noise spectrum from coherence traces, through the filter that predicts with it."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinfilter.files.register import load_register
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, SpinfilterWarning, choose, require_count
+from spinfilter.model.calls.parameter import Loader
+from spinfilter.model.calls.public import public_class
+from spinfilter.model.display import Rows, summarised
+from spinfilter.model.errors import InputError, choose, require_count, warn_user
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.measurement import Quantity, Trace
 from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
@@ -22,7 +25,12 @@ from spinfilter.sensing.noise.checks import (
     with_errors,
 )
 from spinfilter.sensing.noise.decays import Decay, decay_doubts, fit_decay, t2_scaling
-from spinfilter.sensing.noise.parameters import NoiseParameter, parameters_of, standard_errors
+from spinfilter.sensing.noise.parameters import (
+    NoiseParameter,
+    describe,
+    parameters_of,
+    standard_errors,
+)
 from spinfilter.sensing.noise.plain import proven_lines, recognise
 from spinfilter.sensing.noise.problem import Problem
 from spinfilter.sensing.noise.search import MAX_TERMS, Search
@@ -31,6 +39,17 @@ from spinfilter.sensing.noise.terms import KINDS, LINE, SAME_NUCLEI, TABLE, spec
 MAX_POINTS = 50_000
 
 
+def _parameter_rows(fit: "NoiseFit") -> Rows:
+    rows = [[f"{p.term + 1} {p.kind}", *describe(p)] for p in fit.parameters]
+    return ["term", "parameter", "value", "error"], rows
+
+
+@summarised(
+    "traces spectra reduced_chi_squared",
+    parameters=_parameter_rows,
+    decays="t2 t2_error exponent exponent_error",
+)
+@public_class(Register=Loader(load_register))
 @dataclass(frozen=True, eq=False)
 class NoiseFit:
     """The result of `fit_noise`.
@@ -68,11 +87,9 @@ class NoiseFit:
             for gamma in gammas
             if isinstance(spectrum, GaussianLineNoise)
         ):
-            warnings.warn(
+            warn_user(
                 "A fitted line lies at the Larmor frequency of the register's own nuclei. If it"
-                " comes from the listed spins or the [bath], they now count twice: remove one.",
-                SpinfilterWarning,
-                stacklevel=2,
+                " comes from the listed spins or the [bath], they now count twice: remove one."
             )
         return replace(register, noise=replace(register.noise, control=self.spectra))
 

@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.units import Kind, format_quantity
 from spinfilter.sensing.noise.problem import Problem
 from spinfilter.sensing.noise.terms import LINE, TABLE, Term
 
 _LOOSE = 0.4  # Past this relative error in the decay, a value is too skewed for one error bar.
+
+_UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
 
 
 class NoiseParameter(NamedTuple):
@@ -82,3 +85,26 @@ def _saturated(problem: Problem, terms: list[Term], term: Term) -> bool:
     stronger = replace(term, strength=term.strength + math.log(99))
     held, raised = (problem.solution(t).chi_squared for t in (terms, [*terms, stronger]))
     return raised < held + 3**2 * max(held / problem.size, 1)
+
+
+def describe(parameter: NoiseParameter, isotope: str = "the isotope") -> list[str]:
+    """Its name, value and error, as a row of a table."""
+    name = f"field for {isotope}" if parameter.name == "field" else parameter.name
+    if parameter.frequency is not None:
+        name = f"level at {format_quantity(parameter.frequency, 'frequency', 3)}"
+    return [name, *_value_and_error(parameter)]
+
+
+def _value_and_error(parameter: NoiseParameter) -> list[str]:
+    def shown(value: float, digits: int) -> str:
+        if parameter.name == "exponent":
+            return f"{value:.{digits}g}"
+        if parameter.name == "level":
+            return f"{value:.{max(digits, 3)}g} Hz²/Hz"
+        return format_quantity(value, _UNITS.get(parameter.name, "frequency"), digits)
+
+    if not parameter.determined:
+        known = parameter.frequency is not None
+        return [shown(parameter.value, 2), shown(parameter.error, 2) if known else "not determined"]
+    digits = 2 + int(math.log10(parameter.value / max(parameter.error, 1e-7 * parameter.value)))
+    return [shown(parameter.value, max(digits, 3)), shown(parameter.error, 2)]

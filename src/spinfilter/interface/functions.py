@@ -1,0 +1,81 @@
+"""The public functions as users get them."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from spinfilter.interface.progress import watched
+from spinfilter.model.calls.parameter import Loader
+from spinfilter.model.calls.public import public_function
+from spinfilter.model.display import Table
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.units import parse_quantity
+
+_GATES = "cpmg.score best.score best.family best.sequence.pulses best.duration plain_ddrf.score"
+# The functions that return a tuple of results, with the columns of its table.
+_TABLES = {
+    "design_all": f"target {_GATES} reason",
+    "tradeoff": f"target max_duration {_GATES} reason",
+    "resonances": "order half_spacing pulses duration fidelity",
+    "load_traces": "source name pulses quantity half_spacing",
+    "side_peaks": "offset position strength",
+}
+
+
+def publish(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, taking paths and units, showing its progress, and giving tuples as tables."""
+    name, parameters = function.__name__, inspect.signature(function).parameters
+    if "traces" in parameters:
+        from spinfilter.interface.measured import reading_files
+
+        function = reading_files(function)
+    if "progress" in parameters:
+        function = watched(function)
+    if name in _TABLES:
+        function = _tabulated(function, _TABLES[name])
+    function = public_function(function, _LOADERS)
+    # Pickle, and so a pool of workers, finds a function by these.
+    function.__module__, function.__qualname__ = "spinfilter", name
+    return function
+
+
+def _tabulated(function: Callable[..., Any], columns: str) -> Callable[..., Any]:
+    @wraps(function)
+    def call(*args: Any, **keywords: Any) -> Table:
+        return Table(function(*args, **keywords), columns)
+
+    return call
+
+
+# The readers are imported when they are needed, since pydantic and the like are slow to load.
+
+
+def _load_register(path: Any) -> object:
+    from spinfilter.files.register import load_register
+
+    return load_register(path)
+
+
+def _load_gate(path: Any) -> object:
+    from spinfilter.files.gate import load_gate
+
+    return load_gate(path)
+
+
+def _load_hyperfine_table(path: Any) -> object:
+    from spinfilter.survey.hyperfine_table import load_hyperfine_table
+
+    return load_hyperfine_table(path)
+
+
+def _pulse(width: Any) -> Pulse:
+    return Pulse(parse_quantity(str(width), "time"))
+
+
+_LOADERS = {
+    "Register": Loader(_load_register),
+    "Gate": Loader(_load_gate),
+    "HyperfineTable": Loader(_load_hyperfine_table),
+    "Pulse": Loader(_pulse, 'a width such as "40ns"'),
+}

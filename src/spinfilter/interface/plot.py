@@ -1,0 +1,134 @@
+"""One function that draws any result."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from spinfilter.experiments.update.result import Update
+from spinfilter.files.gate import load_gate
+from spinfilter.files.kinds import kind_of
+from spinfilter.files.measurement import load_traces
+from spinfilter.files.register import load_register
+from spinfilter.filters.slices import SlicedEvolution
+from spinfilter.gates.compare import Comparison
+from spinfilter.gates.drift import Drift, field_drift
+from spinfilter.gates.evaluate import evaluate
+from spinfilter.gates.resonances import Resonance
+from spinfilter.model.calls.public import CallError
+from spinfilter.model.errors import InputError, warn_user
+from spinfilter.model.experiment import Experiment, TrackedProgram
+from spinfilter.model.gate import Gate
+from spinfilter.model.measurement import Trace
+from spinfilter.model.program import Program
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+from spinfilter.plots import values
+from spinfilter.plots.comparison import plot_all_targets, plot_tradeoff
+from spinfilter.plots.experiment import plot_experiment, plot_program, plot_update
+from spinfilter.plots.fit import plot_fit
+from spinfilter.plots.gate import plot_gate
+from spinfilter.plots.noise import plot_noise
+from spinfilter.plots.plan import plot_plan
+from spinfilter.plots.spectrum import plot_spectrum
+from spinfilter.plots.survey import plot_survey
+from spinfilter.plots.traces import plot_traces
+from spinfilter.sensing.noise.fit import NoiseFit
+from spinfilter.sensing.plan.plan import Plan
+from spinfilter.sensing.spins.result import Fit
+from spinfilter.sensing.swept import SweptSignal
+from spinfilter.survey.summary import Survey
+
+
+def plot(result: Any, register: Register | None = None) -> Figure:
+    """Draw a result, or a file that holds a register, a gate or traces.
+
+    Args:
+        result: A `Register`, `Sequence`, `Program`, `Trace` or `Gate`, or what one of these
+            returns: `load_traces`, `spectrum`, `fit`, `fit_noise`, `plan`, `resonances`,
+            `design_all`, `tradeoff`, `field_drift`, `compose`, `experiment`, `update`,
+            `sliced_evolution` and `run_survey`.
+        register: For a gate, the centre on which to score it, in place of the one that it holds.
+
+    Returns:
+        A Matplotlib figure. It shows as the last line of a notebook's cell. In a script, call its
+        `savefig` or its `show`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> figure = sf.plot(sf.spectrum(register, pulses=32, half_spacing="1us:6us:800"))
+        >>> figure.axes[-1].get_xlabel()
+        'half spacing (µs)'
+    """
+    if isinstance(result, str | os.PathLike):
+        result = _load(Path(result))
+    if isinstance(result, Gate):
+        return _plot_gate(result, register)
+    if register is not None:
+        raise CallError("plot(): a register goes only with a gate")
+    if isinstance(result, SweptSignal) and result.explain:
+        sweep = result.explain()
+        for message in sweep.warnings:  # Such as too few points, which a picture would hide.
+            warn_user(message)
+        return plot_spectrum(sweep, by_duration=result.swept == "scale")
+    for kind, draw in _SINGLE.items():
+        if isinstance(result, kind):
+            return draw(result)
+    rows = tuple(result) if isinstance(result, tuple | list) else (result,)
+    if not rows:
+        raise InputError("plot(): the result is empty, so there is nothing to draw")
+    for kind, draw in _TABLES.items():
+        if all(isinstance(row, kind) for row in rows):
+            return draw(rows)
+    if isinstance(result, np.ndarray):
+        raise CallError("plot(): this array has no axis; draw it as Trace(half_spacing, signal)")
+    raise CallError(f"plot(): there is no picture of the type {type(rows[0]).__name__}")
+
+
+def _load(path: Path) -> object:
+    kind = kind_of(path) if path.is_file() else None
+    if kind == "survey":
+        raise InputError(f"{path}: is a survey's file; draw what run_survey returns for it")
+    if kind == "register" or path.suffix.lower() == ".toml":
+        return load_register(path)
+    return load_gate(path) if kind == "gate" else load_traces(path)
+
+
+def _plot_gate(gate: Gate, register: Register | None) -> Figure:
+    if register is not None:
+        gate = evaluate(register, gate)
+    if gate.register is None:
+        return values.plot_sequence(gate.sequence)
+    return plot_gate(gate.register, gate, field_drift(gate.register, gate))
+
+
+def _plot_comparisons(rows: tuple[Comparison, ...]) -> Figure:
+    if not any(row.best for row in rows):
+        raise InputError(f"plot(): no gate was found, so there is none to draw: {rows[0].reason}")
+    is_tradeoff = len(rows) > 1 and len({row.target for row in rows}) == 1
+    return plot_tradeoff(rows) if is_tradeoff else plot_all_targets(rows)
+
+
+_SINGLE: dict[type, Callable[[Any], Figure]] = {
+    Register: values.plot_register,
+    Sequence: values.plot_sequence,
+    Drift: values.plot_drift,
+    SlicedEvolution: values.plot_slices,
+    Fit: plot_fit,
+    NoiseFit: plot_noise,
+    Plan: plot_plan,
+    Survey: plot_survey,
+    Program: plot_program,
+    TrackedProgram: plot_program,
+    Experiment: plot_experiment,
+    Update: plot_update,
+}
+_TABLES: dict[type, Callable[[Any], Figure]] = {
+    Trace: plot_traces,
+    Comparison: _plot_comparisons,
+    Resonance: values.plot_resonances,
+}

@@ -1,0 +1,1 @@
+"""Users' calls: quantities and paths become values, and wrong arguments are refused."""

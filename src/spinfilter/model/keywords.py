@@ -1,0 +1,17 @@
+"""The library's messages name its keywords in backticks, as `spacing_in` or `spacing_in=us`."""
+
+import re
+from collections.abc import Container
+
+_KEYWORD = re.compile(r"`([a-z][a-z_\d]*)(?:=([^`]*))?`")
+
+
+def as_flags(text: str, commands: Container[str] = ()) -> str:
+    """`text` with the keywords spelt as flags. Without the "=", one of `commands` stays itself."""
+
+    def flag(match: re.Match[str]) -> str:
+        if match[2] is None and match[1] in commands:
+            return match[0]
+        return f"--{match[1].replace('_', '-')} {match[2] or ''}".rstrip()
+
+    return _KEYWORD.sub(flag, text)
