@@ -129,7 +129,7 @@ def test_pulses_may_touch_or_stand_on_an_end():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: with_phases(cpmg(8, 1e-6), "XY8"), "did you mean 'xy8'"),
+        (lambda: with_phases(cpmg(8, 1e-6), "yx8y"), "unknown phase pattern"),
         (lambda: with_phases(cpmg(8, 1e-6), "xy8-ur6"), "use xy8 for 8"),
         (lambda: with_phases(cpmg(8, 1e-6), "random-xy8", seed=-1), "seed"),
         (lambda: kdd(30, 1e-6), "multiple of 20"),

@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from spinfilter.cli.options import PulseOptions, quantity
-from spinfilter.model.devices import DEVICES
 from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
     from spinfilter.hardware.report import ExportReport
     from spinfilter.model.program import Readout
     from spinfilter.model.pulse import Pulse
+
+# The names in `DEVICES`, whose module would make --help wait for NumPy.
+PRESETS = (
+    "ideal, 1ns, awg, m8190a, m8190a-14bit, pulsestreamer, opx, opx1000, digital, digital-xy,"
+    " digital-x, pulseblaster, pulseblaster-xy, pulseblaster-x"
+)
 
 _FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua or openqasm."
 
@@ -35,7 +40,7 @@ class ExportOptions:
     ] = None
     device: Annotated[
         str | None,
-        Option(metavar="NAME", help=f"{', '.join(DEVICES)}. Each format has a default."),
+        Option(metavar="NAME", help=f"{PRESETS}. Each format has a default."),
     ] = None
     grid: Annotated[
         str | None, Option(metavar="TIME", help="One tick, in place of the device's.")

@@ -42,7 +42,7 @@ def reading_files(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _load(given: Any, reading: dict[str, Any]) -> tuple[Trace, ...]:
-    sources = [given] if isinstance(given, Trace | str | os.PathLike) else list(given)
+    sources: list[Any] = [given] if isinstance(given, Trace | str | os.PathLike) else list(given)
     if all(isinstance(source, Trace) for source in sources):
         if unused := [key for key, value in reading.items() if value is not None]:
             raise InputError(f"`{unused[0]}` says how to read a file, but no file is given")

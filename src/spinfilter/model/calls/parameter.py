@@ -161,7 +161,7 @@ def _ready_types(hint: Any, judged: bool) -> frozenset[type]:
 
 def _is_instance(value: Any, option: Any) -> bool:
     """Loosely so where the function has its own, closer check, or takes anything alike."""
-    if option is Any:
+    if option in (Any, abc.Mapping):
         return True
     if option is Literal:
         return isinstance(value, str)

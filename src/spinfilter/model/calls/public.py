@@ -103,7 +103,7 @@ def _reading(
 
 def _parameter_hints(signature: inspect.Signature, hints: dict[str, Any]) -> dict[str, Any]:
     """Each parameter's annotation, with those of `**options` spelt out."""
-    found = {}
+    found: dict[str, Any] = {}
     for key in signature.parameters:
         hint = hints.get(key, Any)
         found |= get_type_hints(get_args(hint)[0]) if get_origin(hint) is Unpack else {key: hint}
@@ -123,4 +123,5 @@ def _widened(signature: inspect.Signature, parameters: dict[str, Parameter]) -> 
 def _describe(value: object) -> str:
     if value is None or isinstance(value, str | int | float):
         return reprlib.repr(float(value) if isinstance(value, float) else value)
-    return with_article(type(value).__name__)
+    size = f" of {len(value)}" if isinstance(value, tuple | list) else ""
+    return with_article(type(value).__name__) + size

@@ -22,7 +22,6 @@ _WORDS = {
     Literal: "text",
     os.PathLike: "a path",
     abc.Callable: "a function",
-    abc.Mapping: "a dict",
     dict: "a dict",
 }
 
