@@ -7,46 +7,14 @@ import unicodedata
 
 from spinfilter.model.errors import DASHES
 
-_SYMBOLS = {
-    "µ": "u",
-    "μ": "u",
-    "°": " deg",
-    "±": "+/-",
-    "×": "x",
-    "·": "*",
-    "Å": "A",
-    "…": "...",
-    "≈": "~",
-    "≤": "<=",
-    "≥": ">=",
-    "≲": "<~",
-    "≳": ">~",
-    "≪": "<<",
-    "≫": ">>",
-    "≠": "!=",
-    "∝": "~",
-    "∞": "inf",
-    "√": "sqrt",
-    "∫": "int",
-    "→": "->",
-    "∓": "-/+",
-    "⊗": "(x)",
-    "∥": "par",
-    "⊥": "perp",
-    "†": "^+",
-    "′": "'",
-    "⟨": "<",
-    "⟩": ">",
-    "─": "-",
-    "λ": "lambda",
-    "‘": "'",
-    "’": "'",
-    "“": '"',
-    "”": '"',
-    **{"ħ": "hbar", "∂": "d", "‖": "||", "⟂": "perp", "←": "<-", "↑": "up", "↓": "down"},
-    **{"∗": "*", "⋅": "*"},
-}
-_POWER = "(?<=[^\\W\\d])[⁺⁻]?[⁰¹²³⁴-⁹]+"
+# Each word is a symbol followed by its spelling.
+_SPELLINGS = """
+    µu μu ±+/- ∓-/+ ×x ·* ⋅* ∗* ÅA ≈~ ∝~ ≤<= ≥>= ≲<~ ≳>~ ≪<< ≫>> ≠!= ∞inf √sqrt ∫int ∂d ħhbar ⊗(x)
+    →-> ←<- ↑up ↓down ∥par ⊥perp ⟂perp ‖|| †^+ ′' ⟨< ⟩> ─- λlambda ‘' ’' “" ”"
+"""
+_SYMBOLS = {word[0]: word[1:] for word in _SPELLINGS.split()} | {"°": " deg"}
+# Raised digits after a letter, a digit or a bracket. Others are mass numbers, as in ¹³C.
+_POWER = r"(?<=[0-9A-Za-zΑ-ω)|])[⁺⁻]?[⁰¹²³⁴-⁹]+"
 
 
 def in_plain_letters(text: str, encoding: str | None) -> str:
