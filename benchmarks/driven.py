@@ -10,13 +10,16 @@ from timing import best_time, report
 import spinfilter as sf
 from spinfilter.dynamics.driven import coil_vectors, evolve_driven
 from spinfilter.dynamics.exact import rotation_matrix
+from spinfilter.model.ddrf import fill_gaps, gap_phases
 
 REGISTER = sf.Register(0.0403, "0,-1", [sf.Spin("C", 36e3, 27e3, rf_azimuth=1.0)])
-GATE = sf.design(REGISTER, "C", family="plain-ddrf", max_rabi=5e3, max_pulses=16, effort=0.1)
+TRAIN, LINES = sf.cpmg(16, 30e-6), REGISTER.dressed("C").precession
+PHASES = gap_phases(TRAIN, LINES, LINES[1], conditional=True)
+RF = fill_gaps(TRAIN, LINES[1], np.full(17, 550.0), PHASES, margin=3e-7, rise=2e-6)
+GATE = sf.as_gate(REGISTER, "C", TRAIN, rf=RF)
 COIL = coil_vectors(REGISTER, 0, 1.0, REGISTER.spins[0].gyromagnetic_ratio)
 SPIN = [np.pi * pauli for pauli in (qutip.sigmax(), qutip.sigmay(), qutip.sigmaz())]
-# The loosest of the decades at which QuTiP is right to 1e-4.
-TOLERANCES = {"atol": 1e-9, "rtol": 1e-7, "nsteps": 10**6}
+TOLERANCES = {"atol": 1e-10, "rtol": 1e-8, "nsteps": 10**6}
 
 
 def drive(t, start, duration, frequency, rabi, phase, rise):
@@ -50,8 +53,6 @@ def by_spinfilter():
 
 apart = abs(rotation_matrix(by_spinfilter(), 2) - by_qutip()).max()
 ours, theirs = best_time(by_spinfilter), best_time(by_qutip, repeats=3)
-print(
-    f"{GATE.sequence.pulses} pulses in {GATE.duration * 1e6:.0f} µs: {ours * 1e3:.2f} ms against {theirs * 1e3:.0f} ms"
-)
+print(f"spinfilter {ours * 1e3:.2f} ms, QuTiP {theirs * 1e3:.0f} ms; score {GATE.score:.4f}")
 report("Largest difference", apart, at_most=1e-4)
 report("Against QuTiP", theirs / ours, at_least=100, unit="×")

@@ -55,7 +55,8 @@ for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 24):
     exact = exact_error(register, gate)
     misses.append([abs(1 - each.score - exact) / max(exact, 8e-4) for each in (gate, cut)])
     print(
-        f"{target}: exact {exact:.5f}, reported {1 - gate.score:.5f}, cut {1 - cut.score:.5f} ± {cut.score_error:.5f}",
+        f"{target}: exact {exact:.5f}, reported {1 - gate.score:.5f},"
+        f" cut {1 - cut.score:.5f} ± {cut.score_error:.5f}",
         flush=True,
     )
 

@@ -89,7 +89,7 @@ def retune():
         times.append(quick / slow)
         errors.append((1 - stored("retuned", target).score) / (1 - stored("fresh", target).score))
         print(
-            f"{target}: {quick:.1f} s against {slow:.1f} s, error {errors[-1]:.2f} times",
+            f"{target}: {quick:.1f} s against {slow:.1f} s, {errors[-1]:.2f} of its error",
             flush=True,
         )
     report("Largest share of a design's time", max(times), at_most=0.2)
@@ -97,7 +97,7 @@ def retune():
 
 
 def larger_centre(rng):
-    """The centre with 23 random spins in place of its bath and its T₂*, and the coil's directions."""
+    """The centre with 23 random spins for its bath and its T₂*, and random coil directions."""
     a_pars, a_perps = LAB.bath.width * rng.standard_normal(23), rng.rayleigh(size=23)
     a_perps *= LAB.bath.coupling / np.linalg.norm(a_perps)
     hidden = [sf.Spin(f"H{k}", *pair) for k, pair in enumerate(zip(a_pars, a_perps, strict=True))]
@@ -146,7 +146,8 @@ def calibrated():
         angle = math.degrees(angles_reached(LAB, sf.as_gate(LAB.only([target]), target, train))[0])
         gate = sf.as_gate(LAB, target, train, pulse=pulse, keep=QUBITS)
         print(
-            f"| {target} | {half_spacing} | {count} | {angle:.1f}° | {gate.fidelity:.3f} | {gate.score:.3f} |"
+            f"| {target} | {half_spacing} | {count} | {angle:.1f}° |"
+            f" {gate.fidelity:.3f} | {gate.score:.3f} |"
         )
 
 
