@@ -17,6 +17,7 @@ from timing import peak_megabytes, report, run_command
 import spinfilter as sf
 from spinfilter.gates.evaluate import angles_reached
 from spinfilter.gates.simulation import core
+from spinfilter.model.phases import suitable_pattern
 
 ROOT = Path(__file__).parent.parent
 FILE, OUT = ROOT / "examples" / "delft27_lab.toml", ROOT / "out" / "lab"
@@ -97,7 +98,7 @@ def retune():
 
 
 def larger_centre(rng):
-    """The centre with 23 random spins for its bath and its T₂*, and random coil directions."""
+    """The centre with 23 random spins for its bath and T₂*, and random coil directions."""
     a_pars, a_perps = LAB.bath.width * rng.standard_normal(23), rng.rayleigh(size=23)
     a_perps *= LAB.bath.coupling / np.linalg.norm(a_perps)
     hidden = [sf.Spin(f"H{k}", *pair) for k, pair in enumerate(zip(a_pars, a_perps, strict=True))]
@@ -139,16 +140,15 @@ def nitrogen():
 
 
 def calibrated():
-    print("| Spin | Half spacing (µs) | Pulses | Angle | Fidelity | Score |\n|" + "---|" * 6)
+    """The lab's own gates: the angle at the fitted field and at 403.5 G, then their figures."""
     pulse = sf.Pulse(220e-9, shape="hermite", amplitude_spread=0.01)
     for target, half_spacing, count in CALIBRATED:
-        train = sf.with_phases(sf.cpmg(count, half_spacing * 1e-6), "xy8")
-        angle = math.degrees(angles_reached(LAB, sf.as_gate(LAB.only([target]), target, train))[0])
+        train = sf.with_phases(sf.cpmg(count, half_spacing * 1e-6), suitable_pattern(count))
+        alone = (replace(LAB.only([target]), field=field) for field in (LAB.field, 403.5e-4))
+        angles = [angles_reached(each, sf.as_gate(each, target, train))[0] for each in alone]
         gate = sf.as_gate(LAB, target, train, pulse=pulse, keep=QUBITS)
-        print(
-            f"| {target} | {half_spacing} | {count} | {angle:.1f}° |"
-            f" {gate.fidelity:.3f} | {gate.score:.3f} |"
-        )
+        cells = target, f"{half_spacing:.3f}", count, *(f"{math.degrees(a):.1f}°" for a in angles)
+        print("", *cells, f"{gate.fidelity:.3f}", f"{gate.score:.3f}", "", sep=" | ")
 
 
 def picture():

@@ -1,11 +1,25 @@
-"""Install into .venv-demo, design a gate on the example register, and leave it in out/."""
+"""Install into .venv-demo, design a gate for a real centre beside CPMG, and leave it in out/."""
+
+import json
 
 from environment import ROOT, prepare, run
 
 python = prepare(".venv-demo", ["-e", "."])
 (ROOT / "out").mkdir(exist_ok=True)
 command = (
-    "design examples/delft27.toml --target C18 --angle 90deg -o out/gate.json --plot out/gate.png"
+    "design examples/delft27_lab.toml --target C18 --angle 90deg"
+    " --pulse-width 220ns --pulse-shape hermite --amplitude-spread 1% --grid 2ns"
+    " --keep C5,C6,C9,C10,C11,C12,C14,C19"
 )
-print(f"spinfilter {command}\n", flush=True)
-run(python, "-m", "spinfilter", *command.split())
+designs = {
+    "The best CPMG gate": f"{command} --family cpmg -o out/cpmg.json",
+    "The designed gate": f"{command} -o out/gate.json --plot out/gate.png",
+}
+for title, line in designs.items():
+    print(f"\n== {title}\nspinfilter {line}\n", flush=True)
+    run(python, "-m", "spinfilter", *line.split())
+
+print()
+for title, name in zip(designs, ("cpmg", "gate"), strict=True):
+    gate = json.loads((ROOT / "out" / f"{name}.json").read_text(encoding="utf-8"))
+    print(f"{title} scores {gate['score']:.4f} ± {gate['score_error']:.4f}.")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import spinfilter as sf
 
 STORED = Path(__file__).parent / "format_1" / "gate.json"
+SEGMENT = {"start": 1.5e-6, "duration": 1e-6, "frequency": 4e5, "rabi": 1e3, "phase": 0}
 LEAST = {
     "format": 1,
     "target": "C18",
@@ -38,6 +39,15 @@ def test_format_1_loads_whole(tmp_path):
     assert sf.evaluate(gate.register, gate).fidelity == pytest.approx(gate.fidelity, abs=1e-4)
 
 
+def test_format_2_loads_whole(tmp_path):
+    stored = STORED.parent.with_name("format_2") / "gate.json"
+    gate = sf.load_gate(stored)
+    sf.save_gate(gate, tmp_path / "again.json")
+    assert holds(*(json.loads(path.read_text()) for path in (tmp_path / "again.json", stored)))
+    assert len(gate.rf) == gate.sequence.pulses + 1 and gate.keep == ("B",)
+    assert sf.evaluate(gate.register, gate).score == pytest.approx(gate.score, abs=2e-4)
+
+
 def test_a_saved_gate_comes_back(tmp_path, delft):
     gate = sf.as_gate(delft, "C18", sf.with_phases(sf.cpmg(34, 4.994e-6), "xy8"))
     sf.save_gate(gate, tmp_path / "gate.json")
@@ -55,6 +65,8 @@ def test_a_saved_gate_comes_back(tmp_path, delft):
         ({"pulse_times": [1e-6, float("nan")]}, "pulse_times: item 2: must be a finite number"),
         ({"duration": "4 us"}, "duration: must be a valid number"),
         ({"axes": 0}, "did you mean 'axis'?"),
+        ({"rf": [SEGMENT | {"duration": 2e-6}]}, "RF segment 1 overlaps π pulse 2"),
+        ({"rf": [SEGMENT | {"rabi": -1}]}, "rf: item 1: the RF rabi must not be negative"),
         ({"format": 7}, "needs a newer spinfilter"),
         ({"target": "C81"}, "unknown spin 'C81'; choose from"),
     ],
