@@ -13,6 +13,7 @@ from spinfilter.sensing.spins.state import State
 _CYCLES = 8, 16  # Pulses, in XY8 and XY16. The dips of shorter patterns are among these.
 _WEAKER = 0.4  # Even poor pulses turn a nucleus less than this, beside its own resonance.
 _OFF_CENTRE = 0.3  # How far a dip's centre may lie from a harmonic, in its half widths.
+_CROWD = 0.15  # Most spins have a mean frequency within this share of the Larmor frequency.
 _SERIES = 3.5  # Dips, of which so many will not all be false by chance.
 
 
@@ -37,7 +38,10 @@ def suspected(state: State) -> list[int]:
             if (centred & (abs(match) > 0.75 * np.exp(-1.5 * (cycle / pulses) ** 2))).any():
                 found.append(place)
                 break
-    if not found:
+    # False harmonics come in families, of which some lie far from the crowd of true spins.
+    if not (abs(frequencies[found] / state.larmor - 1) > _CROWD).any() and not (
+        found and left_on_harmonics(state)
+    ):
         return []
     # Where the pulses make false dips, any faint spin with few dips may be mending them.
     free = range(state.setup.held, len(state.spins))

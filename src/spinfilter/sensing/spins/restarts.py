@@ -1,4 +1,4 @@
-"""Searching again where a fit may have settled on a wrong scale, field or kind of bath.
+"""Searching again where a fit may have settled on a wrong scale, field, delay or bath.
 
 Shallow dips fix only the product of the contrast and a_perp², and a bath can take a spin's place
 if the field gives way. Both mistakes are made on the first few points, and later ones cannot undo
@@ -27,6 +27,7 @@ _UNEXPLAINED = 1.4  # The `State.variance_ratio` that is worth another search.
 _SURPRISING = 2.5  # Standard deviations that chance seldom gives.
 _CLEARLY = 6.0  # The lead in χ² for which a new start is followed.
 _FIELD_SLACK = 0.003  # Of a held field, so that the dips at long spacings can still be met.
+_LONG_DELAY = 0.02  # As a share of the typical half spacing.
 _SAME_SCALE = 1.3  # Contrasts within this factor lead to the same spins.
 
 
@@ -53,6 +54,9 @@ def best_search(
         other = finish(grow(other, rest, known))
         return other if lead(state, other) > 1 else state
 
+    if setup.doubt_delay and abs(state.shared[DELAY]) > _LONG_DELAY * np.median(state.data.times):
+        # Over few resonances, a delay can move dips to where other spins would put them.
+        state = again(state, replace(setup, doubt_delay=False), setup)
     if setup.revivals and state.shared[STRENGTH]:
         classical = replace(setup, revivals=False)
         other = again(state, classical, classical)

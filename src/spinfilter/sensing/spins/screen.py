@@ -18,6 +18,7 @@ from spinfilter.sensing.spins.sources import Source
 from spinfilter.sensing.spins.state import State
 
 _FEW_SPINS = 4  # So few may all be imitations, through a delay or at other orders.
+_BROAD = "15N", "1H", "19F"  # Their dips can be too broad or fringed for a weak probe to find.
 _SIGMAS = 4  # How far from its expected frequency a source is looked for.
 HOPELESS = 25.0  # One that loses by more before a new search cannot win after it.
 _OVERLAP = 0.3  # The cosine between two signals above which they share their dips.
@@ -71,11 +72,12 @@ def _trials(state: State, subsets: list[Subset], source: Source) -> Iterator[Sta
 
 
 def substantial(trial: State) -> bool:
-    """In a fit that stays poor anything helps, so the last source must explain most of it."""
+    """Whether the last source matters. In a poor fit, where anything helps, it must do most."""
     setup = trial.setup
     factor = trial.source_factor(setup.sources[-1], trial.shared[setup.source_places[-1]])
     change = trial.modulation * (1 - 1 / (factor + 1e-30))
-    return trial.variance_ratio < POOR or float(change @ change) > 2 * trial.misfit
+    least = setup.sources[-1].price if trial.variance_ratio < POOR else 2 * trial.misfit
+    return float(change @ change) > least
 
 
 def _tolerance(state: State, source: Source) -> float:
@@ -93,8 +95,7 @@ def _dips_in_reach(
     rows = [source.frequencies(values, state.larmor) for values in starts[:: 1 + len(starts) // 12]]
     tolerance, seen = _tolerance(state, source), list[float]()
     free = list(range(state.setup.held, len(state.spins)))
-    if source.isotope == "15N":
-        # At a large tilt its dips are too broad and fringed for a weak probe.
+    if source.isotope in _BROAD:
         opening = state.exchanged(free, NO_SPINS).on(subsets[-1].data)
         best = max(
             starts, key=lambda values: gain_from(opening, opening.source_factor(source, values))

@@ -119,10 +119,12 @@ class LineSource:
 
     def starts(self, stretch: float, data: Data) -> list[FloatArray]:
         """Values from weak to strong, with the frequency `stretch` times the usual."""
-        # A narrow line decays as exp(−8·rms²·duration²) on its first resonance.
-        typical = float(np.median(data.durations))
-        width = np.log(min(_LINE_WIDTH, max(0.2 / typical, _LINE_WIDTH / 100)))
-        return [np.array([x / typical, stretch * self.ratio, width]) for x in (0.15, 0.5, 2.0)]
+        typical, found = float(np.median(data.durations)), []
+        for width in np.clip([0.2 / typical, np.inf], _LINE_WIDTH / 100, 2 * _LINE_WIDTH):
+            # On its first resonance a line decays as exp(−8·(rms·duration)²), less if it is broad.
+            unit = (1 + 2.5 * width * typical) ** 0.5 / typical
+            found += [[x * unit, stretch * self.ratio, np.log(width)] for x in (0.1, 0.4, 1.6)]
+        return list(np.array(found))
 
     def frequencies(self, values: FloatArray, larmor: float) -> FloatArray:
         """The frequency that places its dips, Hz."""
