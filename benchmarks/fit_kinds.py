@@ -99,6 +99,9 @@ def data_set(seed):
     raw = random.choice(["stated", "coherence", "probability", "counts", "inverted"])
     found.traces = [measure(random, found, *sweep, raw) for sweep in found.sweeps]
     found.options["field"] = tesla * (1 + 0.002 * random.normal())
+    if pulses >= 128:
+        # The search for stronger spins would take most of the benchmark's time.
+        found.options["max_coupling"] = 2.5e6
     return found
 
 

@@ -109,7 +109,10 @@ class TiltedNitrogen:
         matrices = self._matrices
         if matrices.shape[-1] == 2:
             return np.atleast_1d(1 / (4 * resonance_step(_vectors(matrices))))
-        return np.asarray(abs(np.diff(matrices.mean(axis=0).diagonal())))
+        # The quadrupole keeps m nearly good, so each energy goes with its nearest diagonal entry.
+        ranks = np.argsort(np.argsort(matrices.diagonal(axis1=1, axis2=2)))
+        energies = np.take_along_axis(np.linalg.eigvalsh(matrices), ranks, axis=1)
+        return np.asarray(abs(np.diff(energies.mean(axis=0))))
 
     def coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """L under instantaneous pulses, with `sequence` stretched by each of `scales`."""

@@ -25,6 +25,7 @@ from spinfilter.sensing.spins.state import State, evaluate
 WELL_ABOVE = 1.5
 _POINTS = 1500  # Enough to tell two readings apart, and few enough to fit many.
 _NEARBY_COUNTS = 2 / 3, 3 / 4, 7 / 8, 9 / 8, 5 / 4, 4 / 3, 3 / 2  # One or two blocks miscounted.
+_SAME_FIELD = 0.02  # Within this share, the fit itself refines the field.
 _LUCK = 0.3  # One poor fit may beat another by luck, so its variance must fall by this share too.
 
 # Advice, with the problem as it would then be, or with its lead over the fit as it stands.
@@ -89,7 +90,7 @@ def _to_beat(ours: State) -> float:
 
 
 def _quick_findings(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:
-    bar = _to_beat(prune(state.on(state.data.take(chosen))))
+    bar, given = _to_beat(prune(state.on(state.data.take(chosen)))), state.setup.expected[0]
 
     def tested(suspect: Suspect) -> Finding:
         advice, problem = suspect
@@ -97,6 +98,9 @@ def _quick_findings(state: State, chosen: Mask, suspects: list[Suspect]) -> list
         # The same scaled signal, or the scores would not compare.
         data = replace(state.data, correction=np.zeros(len(chosen)))
         other = quick_search(setup, data.replayed(list(problem.sequences)).take(chosen))
+        if problem.larmor != given and abs(other.larmor / given - 1) < _SAME_FIELD:
+            # The search came back to the given field, and was merely luckier than the first.
+            return -np.inf, advice
         field = format_quantity(problem.field * other.larmor / problem.larmor, "field", 4)
         return bar - score(other), advice.format(field=field)
 
@@ -129,7 +133,7 @@ def _fields(problem: Problem, factor: float) -> Iterator[Suspect]:
         " (`half_spacing_in`), or the field may be {field}",
         replace(problem, field=problem.field * 2),
     )
-    if min(abs(factor / known - 1) for known in (0.5, 1, 2)) > 0.02:
+    if min(abs(factor / known - 1) for known in (0.5, 1, 2)) > _SAME_FIELD:
         yield "the field is about {field}", replace(problem, field=problem.field * factor)
 
 

@@ -21,7 +21,7 @@ from spinfilter.sensing.spins.drive import (
 from spinfilter.sensing.spins.harmonics import left_on_harmonics, suspected
 from spinfilter.sensing.spins.moves import NO_SPINS
 from spinfilter.sensing.spins.refine import refine
-from spinfilter.sensing.spins.rounds import prune
+from spinfilter.sensing.spins.rounds import POOR, prune
 from spinfilter.sensing.spins.search import lead
 from spinfilter.sensing.spins.setup import STRENGTH, Drive, Setup
 from spinfilter.sensing.spins.state import State
@@ -29,6 +29,7 @@ from spinfilter.sensing.spins.state import State
 _PRICE = 30.0  # In χ², for a width, a detuning and a pattern chosen from some hundreds.
 _WIDTHS = 1e-9 * np.array([25, 50, 90, 160, 280])
 _DETUNINGS = 1e6 * np.arange(0, 3.3, 0.25)  # Up to the splitting of ¹⁵N.
+_SHARE = 0.4  # Only the leading spin's harmonics are tried at first, so they may do only part.
 _POLISHED = 3  # Width and detuning trade off, so the grid's best may lie in the wrong valley.
 _POINTS = 600  # Of the shortest spacings, where the pulses fill most of the time.
 _AFFORDABLE = 30_000  # Points times spins. More take minutes, which only the user may ask for.
@@ -36,17 +37,19 @@ _AFFORDABLE = 30_000  # Points times spins. More take minutes, which only the us
 
 def with_guessed_pulses(
     state: State, others: Register, phases: str | None, search: Callable[[Setup], State]
-) -> State:
+) -> tuple[State, bool]:
     """The model with the real pulses that explain its false harmonics, if any clearly do.
+
+    The second result is whether false harmonics are ruled out, since no pulses would make them.
 
     Args:
         search: Finds spins afresh.
     """
     doubted, short = suspected(state), _shortest(state)
     if state.setup.drive or not short.any() or len(short) * len(state.spins) > _AFFORDABLE:
-        return state
+        return state, False
     if not (doubted or left_on_harmonics(state)):
-        return state
+        return state, False
     base = state.exchanged(doubted, NO_SPINS)
     # Strong spins, but for the leading one, may imitate dips that the pulses make on their own.
     lesser = (base.spins != leading(base)[:1]).any(axis=1)
@@ -56,13 +59,15 @@ def with_guessed_pulses(
     misfit = partial(_misfit, opening)
     best = sorted(_drives(opening, others, phases), key=misfit)[:_POLISHED]
     drive = min((_polished(opening, drive) for drive in best), key=misfit)
-    if misfit(drive) > misfit(None) - _PRICE:
-        return state
+    # What is wanted of the pulses is most of what the spins that they replace did.
+    ours = np.sum((state.residual / state.weight)[short] ** 2 * opening.weight**2)
+    if misfit(None) - misfit(drive) < max(_PRICE, _SHARE * (misfit(None) - ours)):
+        return state, phases is None and state.variance_ratio < POOR
     trial = search(replace(state.setup, drive=drive))
     drive = _polished(trial.on(trial.data.take(short)), drive)
     polished = converged(replace(trial, setup=replace(trial.setup, drive=drive)))
     trial = converged(prune(polished)) if lead(trial, polished) > 0 else trial
-    return trial if lead(state, trial) > _PRICE else state
+    return trial if lead(state, trial) > _PRICE else state, False
 
 
 def _shortest(state: State) -> Mask:

@@ -17,8 +17,12 @@ _CROWD = 0.15  # Most spins have a mean frequency within this share of the Larmo
 _SERIES = 3.5  # Dips, of which so many will not all be false by chance.
 
 
-def suspected(state: State) -> list[int]:
-    """The places of the free spins whose dips all lie on false harmonics of a stronger one."""
+def suspected(state: State, *, ruled_out: bool = False) -> list[int]:
+    """The places of the free spins whose dips all lie on false harmonics of a stronger one.
+
+    Args:
+        ruled_out: No pulses were found that make them. That clears all but a spin of one dip.
+    """
     if state.setup.drive and state.variance_ratio < POOR:
         return []
     tilts, frequencies = _parents(state)
@@ -46,7 +50,8 @@ def suspected(state: State) -> list[int]:
     # Where the pulses make false dips, any faint spin with few dips may be mending them.
     free = range(state.setup.held, len(state.spins))
     faint = [j for j in free if tilts[j] < _WEAKER * tilts.max() and state.resonances(j) < _SERIES]
-    return sorted({*found, *faint})
+    dips = 2 * frequencies * np.ptp(state.times)
+    return [j for j in sorted({*found, *faint}) if not ruled_out or dips[j] < 2]
 
 
 def _parents(state: State) -> tuple[FloatArray, FloatArray]:

@@ -24,6 +24,7 @@ _FEW_POINTS = 400
 _POINTS = 800  # New starts are compared on no more, unless the first stage has more.
 _STRONG, _EFFORT = 1e5, 0.1  # Hz, and the share of the usual budget that looks for such spins.
 _UNEXPLAINED = 1.4  # The `State.variance_ratio` that is worth another search.
+_LOST = 6.0  # One at which the search has plainly gone astray.
 _SURPRISING = 2.5  # Standard deviations that chance seldom gives.
 _CLEARLY = 6.0  # The lead in χ² for which a new start is followed.
 _FIELD_SLACK = 0.003  # Of a held field, so that the dips at long spacings can still be met.
@@ -44,7 +45,7 @@ def best_search(
         ours = refine(prune(state.on(head[-1]))).reweighted() if rest else state
         # Strong spins are costly to find and hardly depend on the scale, so these are offered.
         strong = state.spins[setup.held :][np.hypot(*state.spins[setup.held :].T) > _STRONG]
-        thorough = setup.drive or not len(state.spins)
+        thorough = setup.drive or not len(state.spins) or state.variance_ratio > _LOST
         offered, start = np.concatenate([known, strong]), first_state(held, head[0], known)
         other = grow(start, head, offered, effort=1 if thorough else _EFFORT)
         free = free.with_delay(other.setup.highest[DELAY]) if free.doubt_delay else free
@@ -67,11 +68,14 @@ def best_search(
     if unsure and (flipped := _flipped(problem, setup)) is not None:
         state = again(state, flipped, flipped)
     for contrasts in _contrasts(problem):
-        if not _in_doubt(state) or not (
-            setup.drive or _surprising(state) or _unusual(problem, state)
-        ):
+        lost = state.variance_ratio > _LOST
+        suspect = lost or setup.drive or _surprising(state) or _unusual(problem, state)
+        if not (suspect and _in_doubt(state)):
             break
         state = again(state, _held(setup, contrasts), setup)
+        if state.variance_ratio > _LOST and state.shared[STRENGTH]:
+            # A thick bath can swallow several strong spins, and hides them from the scans.
+            state = again(state, _held(setup, contrasts, bath=False), setup)
     return state
 
 
@@ -122,13 +126,14 @@ def _contrasts(problem: Problem) -> Iterator[FloatArray]:
             yield contrasts
 
 
-def _held(setup: Setup, contrasts: FloatArray) -> Setup:
+def _held(setup: Setup, contrasts: FloatArray, *, bath: bool = True) -> Setup:
     start, lowest, highest = np.array([setup.start, setup.lowest, setup.highest])
     places = setup.places(CONTRAST)
     start[places] = lowest[places] = highest[places] = contrasts
     start[setup.places(OFFSET)], lowest[setup.places(OFFSET)] = 1 - contrasts, -np.inf
     lowest[LARMOR], highest[LARMOR] = start[LARMOR] * (1 + _FIELD_SLACK * np.array([-1, 1]))
     lowest[SHIFT] = highest[SHIFT] = 0.0
+    highest[STRENGTH] = highest[STRENGTH] if bath else 0.0
     return replace(setup, start=start, lowest=lowest, highest=highest)
 
 

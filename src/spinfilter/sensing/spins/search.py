@@ -148,7 +148,11 @@ def first_state(setup: Setup, data: Data, known: FloatArray) -> State:
     tries = []
     for depth in (0.3, 3.0):
         shared = bare.shared.copy()
-        shared[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), setup.prior_width[STRENGTH])
+        shared[STRENGTH] = min(
+            depth / (bare.line[0].max() + 1e-300),
+            setup.prior_width[STRENGTH],
+            setup.highest[STRENGTH],
+        )
         tries.append(refine_last(replace(bare, shared=shared), 0))
     best = min(tries, key=lambda state: state.misfit)
     # A bath that the data do not show would let the contrast drift to zero, and blind the scan.

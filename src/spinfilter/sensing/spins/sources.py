@@ -24,6 +24,7 @@ _NITROGEN_PRICE = 12.0
 _LINE_PRICES = {"1H": 12.0, "19F": 18.0, **dict.fromkeys(("2H", "11B", "13C", "29Si", "31P"), 24.0)}
 _TILTS = math.radians(0.2), math.radians(30)  # From no visible dip to a very dim centre.
 _recent_nitrogen = lru_cache(maxsize=512)(TiltedNitrogen)  # Each keeps its diagonalisation.
+_LINE_DEPTHS = 0.08, 0.16, 0.32, 0.64, 1.5  # rms·duration, from a faint dip to a full one.
 _LINE_WIDTH = 5e3  # Hz. Solids reach five times this, and thin films of liquid a fifth.
 
 
@@ -123,7 +124,7 @@ class LineSource:
         for width in np.clip([0.2 / typical, np.inf], _LINE_WIDTH / 100, 2 * _LINE_WIDTH):
             # On its first resonance a line decays as exp(−8·(rms·duration)²), less if it is broad.
             unit = (1 + 2.5 * width * typical) ** 0.5 / typical
-            found += [[x * unit, stretch * self.ratio, np.log(width)] for x in (0.1, 0.4, 1.6)]
+            found += [[x * unit, stretch * self.ratio, np.log(width)] for x in _LINE_DEPTHS]
         return list(np.array(found))
 
     def frequencies(self, values: FloatArray, larmor: float) -> FloatArray:

@@ -9,7 +9,6 @@ import numpy as np
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins import moves
-from spinfilter.sensing.spins.harmonics import suspected
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
 from spinfilter.sensing.spins.refine import covariances, excess
 from spinfilter.sensing.spins.rivals import Contender
@@ -30,11 +29,11 @@ EXPLAINED = "nitrogen", "isotope", "harmonic"
 _LEADS: dict[Verdict, float] = {"faint": 15.0, "duplicate": 12.0, "alias": 7.0, "pair": 8.0}
 # An alternative that changes a_perp by less than this fraction is the same spin.
 _SAME = 0.15
-# The most that the bath, and the faults of the model, may add to the power of a spin's signal.
+# The most that the bath may add to the power of a spin's signal.
 _MOST_BATH = 0.2
-_MOST_MISFIT = 0.1
-# From a residual of this many times the noise, a confident spin needs this many dips.
-_DIPS_NEEDED = (0.0, 0.0), (1.5, 3.5), (2.2, 5.0)
+# From a residual of this many times the noise, a confident spin needs this many dips, and faults
+# of the model may add this share to the power of its signal.
+_DEMANDS = (0.0, 0.0, 0.1), (1.5, 3.5, 0.1), (2.2, 5.0, 0.04)
 # The largest uncertainty of a confident coupling, as a fraction of it.
 _MOST_ERROR = 0.15
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
@@ -60,8 +59,8 @@ class Judged(NamedTuple):
         return self._replace(verdicts=[v if v in EXPLAINED else "misfit" for v in self.verdicts])
 
 
-def judge(state: State, contenders: list[Contender]) -> Judged:
-    """Uncertainties and verdicts at a minimum."""
+def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Judged:
+    """Uncertainties and verdicts at a minimum. `harmonics` are places of suspected spins."""
     white, found = covariances(state)
     every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
     size, held = len(state.shared), state.setup.held
@@ -75,7 +74,7 @@ def judge(state: State, contenders: list[Contender]) -> Judged:
         "loose" if wide and verdict == "confident" else verdict
         for (verdict, _), wide in zip(tried, loose, strict=True)
     ]
-    for place in suspected(state):
+    for place in harmonics:
         verdicts[place - held] = "harmonic"
     for rival in contenders:
         name: Verdict = "nitrogen" if isinstance(rival.source, NitrogenSource) else "isotope"
@@ -139,8 +138,8 @@ def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, 
                 shift = np.maximum(shift, 0.7 * np.minimum(moved, tolerance))
     # Where much is unexplained, a few dips may fit some spin by chance. A long series will not.
     unexplained = (power @ state.data.spread(state.unexplained) / power.sum()) ** 0.5
-    needed = max(dips for ratio, dips in _DIPS_NEEDED if unexplained >= ratio)
-    poor = faults > _MOST_MISFIT * (power @ power) or state.resonances(place) < needed
+    _, needed, most = max(row for row in _DEMANDS if unexplained >= row[0])
+    poor = faults > most * (power @ power) or state.resonances(place) < needed
     return "misfit" if poor else "confident", shift
 
 
