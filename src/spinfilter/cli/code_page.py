@@ -1,20 +1,9 @@
-"""Plain spellings for output that has no Greek letters, as when it is piped on Windows."""
+"""Output that has no Greek letters, as when it is piped on Windows."""
 
 import codecs
 import io
-import re
-import unicodedata
 
-from spinfilter.model.errors import DASHES
-
-# Each word is a symbol followed by its spelling.
-_SPELLINGS = """
-    µu μu ±+/- ∓-/+ ×x ·* ⋅* ∗* ÅA ≈~ ∝~ ≤<= ≥>= ≲<~ ≳>~ ≪<< ≫>> ≠!= ∞inf √sqrt ∫int ∂d ħhbar ⊗(x)
-    →-> ←<- ↑up ↓down ∥par ⊥perp ⟂perp ‖|| †^+ ′' ⟨< ⟩> ─- λlambda ‘' ’' “" ”"
-"""
-_SYMBOLS = {word[0]: word[1:] for word in _SPELLINGS.split()} | {"°": " deg"}
-# Raised digits after a letter, a digit or a bracket. Others are mass numbers, as in ¹³C.
-_POWER = r"(?<=[0-9A-Za-zΑ-ω)|])[⁺⁻]?[⁰¹²³⁴-⁹]+"
+from spinfilter.model.spelling import spelt_out
 
 
 def in_plain_letters(text: str, encoding: str | None) -> str:
@@ -22,9 +11,7 @@ def in_plain_letters(text: str, encoding: str | None) -> str:
 
     A code page has a few of the symbols, but whatever reads the pipe may assume another page.
     """
-    if text.isascii() or _is_unicode(encoding):
-        return text
-    return "".join(map(_symbol, re.sub(_POWER, r"^\g<0>", text).translate(DASHES)))
+    return text if _is_unicode(encoding) else spelt_out(text)
 
 
 def use_plain_letters(stream: object) -> None:
@@ -44,13 +31,3 @@ def use_plain_letters(stream: object) -> None:
 
 def _is_unicode(encoding: str | None) -> bool:
     return codecs.lookup(encoding or "utf-8").name.startswith("utf")
-
-
-def _symbol(char: str) -> str:
-    if char.isascii() or char in _SYMBOLS:
-        return _SYMBOLS.get(char, char)
-    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(char, "")):
-        return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
-    # Raised and lowered signs become ordinary ones. Letters of users' own names stay.
-    simple = unicodedata.normalize("NFKC", char).translate(DASHES).replace("⁄", "/")
-    return simple if simple.isascii() else char

@@ -20,7 +20,15 @@ def write_csv(
         text.writelines(f"{comment_line(comment)}\n" for comment in comments)
         writer = csv.writer(text, delimiter=separator, lineterminator="\n")
         writer.writerow(map(cell, columns))
-        writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))
+        writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+
+
+def _cells(column: Iterable[object]) -> Iterable[object]:
+    if not isinstance(column, list) or set(map(type, column)) not in ({int}, {float}):
+        return map(cell, column)
+    # Writing out a float takes a microsecond, and many columns repeat a few. −0.0 equals 0.0.
+    texts = {value: repr(value) for value in set(column) if value}
+    return map(texts.get, column, column)
 
 
 def cell(value: object) -> object:

@@ -38,10 +38,13 @@ def find_loop(instructions: Sequence[Hashable], *, least_period: int = 1) -> Loo
     for period in distances[distances >= least_period][:_PERIODS_TRIED].tolist():
         if best.saving >= len(codes) - period:
             break
-        breaks = np.flatnonzero(np.r_[True, codes[period:] != codes[:-period], True])
+        differs = codes[period:] != codes[:-period]
+        # Only so long a run of matches saves more, and a search of bytes rules one out quickly.
+        if bytes((best.saving // period + 1) * period) not in differs.tobytes():
+            continue
+        breaks = np.flatnonzero(np.concatenate([[True], differs, [True]]))
         run = int(np.argmax(np.diff(breaks)))
-        loop = Loop(int(breaks[run]), period, int(breaks[run + 1] - breaks[run] - 1) // period + 1)
-        best = max(best, loop, key=lambda each: each.saving)
+        best = Loop(int(breaks[run]), period, int(breaks[run + 1] - breaks[run] - 1) // period + 1)
     return best if best.saving else None
 
 

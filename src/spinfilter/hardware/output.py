@@ -9,7 +9,7 @@ from spinfilter.hardware import report
 from spinfilter.hardware.formats import Format
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.rounding import schedule
+from spinfilter.hardware.rounding import Train, schedule
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import Device, nearest_ticks
 from spinfilter.model.errors import InputError
@@ -24,7 +24,7 @@ LEAST_SAMPLES_A_PERIOD = 13
 
 def compile_programs(
     target: Format,
-    programs: Iterable[Program],
+    programs: Iterable[Program | Train],
     pulse: Pulse,
     device: Device,
     readout: Readout | None = None,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +99,7 @@ def _channels(line: Timeline, tick: int, playlist: Playlist, stretch: bool) -> C
         "laser": _laser(line, tick),
     }
     # A wait or a turn of nothing is no statement.
-    kept = {name: [s for s in steps if s[1:] != (0,)] for name, steps in channels.items()}
+    kept = {name: [s for s in steps if s[-1] or len(s) != 2] for name, steps in channels.items()}
     waits = [step[1] * CLOCK for steps in kept.values() for step in steps if step[0] == "wait"]
     if max(waits, default=0) > MAX_WAIT * CLOCK:
         raise InputError(
@@ -114,15 +115,15 @@ def _whole_steps(turns: float) -> float:
     return (round(turns * PHASE_STEPS) / PHASE_STEPS + 0.5) % 1 - 0.5
 
 
-def _microwave(line: Timeline, tick: int) -> Iterator[Step]:
+def _microwave(line: Timeline, tick: int) -> list[Step]:
     frames = np.rint(line.phases / math.tau * PHASE_STEPS) / PHASE_STEPS
     turns = (np.diff(frames, prepend=0.0, append=0.0) + 0.5) % 1 - 0.5
     waits = (line.gaps * tick).tolist()
-    for wait, turn, kind in zip(waits, turns.tolist(), [*line.kinds, None], strict=True):
-        yield "wait", wait
-        yield "turn", turn
-        if kind:
-            yield (kind,)
+    steps: list[Step] = [()] * (3 * len(waits) - 1)
+    steps[0::3] = zip(repeat("wait"), waits)
+    steps[1::3] = zip(repeat("turn"), turns.tolist())
+    steps[2::3] = zip(line.kinds)
+    return steps
 
 
 def _rf(line: Timeline, tick: int, strongest: float, stretch: bool) -> Iterator[Step]:

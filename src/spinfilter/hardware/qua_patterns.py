@@ -22,8 +22,9 @@ def share(points: list[Channels]) -> tuple[list[Channels], dict[str, list[float]
 
     The column "pattern" says which one each point follows.
     """
-    groups = _grouped(points)
-    if sum(len(steps) for group in groups for steps in points[group[0]].values()) > MOST_UNROLLED:
+    sizes = [sum(map(len, channels.values())) for channels in points]
+    groups = _grouped(points) if max(sizes) <= MOST_UNROLLED else []
+    if not groups or sum(sizes[group[0]] for group in groups) > MOST_UNROLLED:
         points = _looped(points)
         groups = _grouped(points)
     columns: dict[str, list[float]] = {"pattern": [0] * len(points)}

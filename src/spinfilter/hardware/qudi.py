@@ -4,6 +4,7 @@ import math
 import re
 import sys
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from string import Template
 
@@ -96,11 +97,16 @@ def _steps(
         else:
             kind, phase = f"laser_{event.ticks}", 0.0
             resets[kind] = event.ticks
-        steps.append((event.start - time, round(math.degrees(phase), 9), kind))
+        steps.append((event.start - time, _degrees(phase), kind))
         time = event.start + event.ticks
     # A measurement goes on to its laser pulse. Anything else idles at least one tick, to end low.
     idle = max(line.length - time, playlist.readout is None)
     return [*steps, (int(idle), 0.0, None)] if idle else steps
+
+
+@lru_cache(maxsize=64)
+def _degrees(phase: float) -> float:
+    return round(math.degrees(phase), 9)
 
 
 def _staircase(tone: Tone, strongest: float) -> list[tuple[int, float]]:

@@ -4,25 +4,49 @@ Each pulse is rounded from its own time in the program, so rounding errors never
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from spinfilter.hardware.limits import require_playable
 from spinfilter.hardware.timeline import Flash, Timeline, time_text
 from spinfilter.hardware.tones import with_tones
-from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment
-from spinfilter.model.sequence import from_times
+from spinfilter.model.sequence import Sequence, from_times
+
+Value = TypeVar("Value")
 
 
-def schedule(program: Program, width: int, device: Device) -> Timeline:
+class Train(NamedTuple):
+    """Microwave pulses alone, as arrays. A long sweep would spend its time on a program's steps."""
+
+    times: FloatArray
+    angles: FloatArray
+    phases: FloatArray
+    duration: float
+
+    @classmethod
+    def of(cls, sequence: Sequence) -> "Train":
+        """The sequence's π pulses."""
+        angles = np.full(sequence.pulses, math.pi)
+        return cls(sequence.pulse_times, angles, sequence.pulse_phases, sequence.duration)
+
+
+def schedule(program: Program | Train, width: int, device: Device) -> Timeline:
     """Put `program` on the grid with π pulses of `width` ticks, or say why it cannot be played."""
-    steps = list(program.timed())
-    pulses = [(time, step) for time, step in steps if isinstance(step, Microwave) and step.angle]
-    line = _microwaves(pulses, program.duration, width, device)
+    if isinstance(program, Train):
+        train, steps = program, []
+    else:
+        steps = list(program.timed())
+        pulses = [(t, s.angle, s.phase) for t, s in steps if isinstance(s, Microwave) and s.angle]
+        times, angles, phases = np.reshape(pulses, (-1, 3)).T
+        train = Train(times, angles, phases, program.duration)
+    line = _microwaves(train, width, device)
     lasers = (
         Flash(line.origin + nearest_ticks(time, device.grid), _flash_ticks(time, step, device))
         for time, step in steps
@@ -34,27 +58,23 @@ def schedule(program: Program, width: int, device: Device) -> Timeline:
     return with_tones(line, segments, device) if segments else line
 
 
-def _microwaves(
-    pulses: list[tuple[float, Microwave]], total: float, width: int, device: Device
-) -> Timeline:
-    times, signed, phases = np.reshape([(t, p.angle, p.phase) for t, p in pulses], (-1, 3)).T
+def _microwaves(train: Train, width: int, device: Device) -> Timeline:
+    times, signed, phases, total = train
     angles, phases = np.abs(signed), _wrapped(phases + math.pi * (signed < 0))
     centres, end, duration = (
         times / device.grid,
         total / device.grid,
         nearest_ticks(total, device.grid),
     )
-    if duration < 1 and not (total == 0 and pulses):
+    if duration < 1 and not (total == 0 and times.size):
         raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
 
-    def ticks(turns: FloatArray) -> IntArray:
-        distinct, places = np.unique(turns, return_inverse=True)
-        widths = [device.pulse_ticks(angle, width * device.grid) for angle in distinct.tolist()]
-        return np.array(widths, dtype=np.int64)[places]
+    def ticks(angle: float) -> int:
+        return device.pulse_ticks(angle, width * device.grid)
 
-    whole = np.abs(angles - math.pi) < 1e-9
-    starts = np.floor(centres - ticks(angles) / 2 + 0.5 + SLACK).astype(np.int64)
-    rounded = starts + ticks(angles) / 2
+    whole, widths = np.abs(angles - math.pi) < 1e-9, np.array(_each(ticks, angles), dtype=np.int64)
+    starts = np.floor(centres - widths / 2 + 0.5 + SLACK).astype(np.int64)
+    rounded = starts + widths / 2
     shift = float(np.abs(rounded - centres).max(initial=abs(duration - end)))
     # A pulse centred on either end sticks out of the program, and the output grows to hold it.
     origin, length, first, last = 0, duration, 0.0, float(duration)
@@ -71,24 +91,30 @@ def _microwaves(
         ):
             # The long way round makes the same rotation. It keeps its start, where the echo ends.
             angles[-1], phases[-1] = math.tau - angles[-1], opposite
-        length, last = int(starts[-1] + ticks(angles)[-1]), rounded[-1]
+            widths[-1] = ticks(angles[-1])
+        length, last = int(starts[-1] + widths[-1]), rounded[-1]
 
     if last == first:  # A lone pulse, as in a Rabi measurement, lasts as long as it is wide.
         first, last = starts[0], length
     inner = np.clip(rounded[whole], first, last) - first
     played = from_times(inner * device.grid, (last - first) * device.grid)
-    names = {angle: _kind(angle) for angle in set(angles.tolist())}
     return Timeline(
         starts=starts + origin,
-        widths=ticks(angles),
-        kinds=[names[angle] for angle in angles.tolist()],
+        widths=widths,
+        kinds=_each(_kind, angles),
         angles=angles,
         phases=_wrapped(phases),
         origin=origin,
         length=length + origin,
-        played=replace(played, phases=tuple(phases[whole])),
+        played=replace(played, phases=tuple(phases[whole].tolist())),
         shift=shift * device.grid if shift > 2 * SLACK else 0.0,
     )
+
+
+def _each(function: Callable[[float], Value], angles: FloatArray) -> list[Value]:
+    """`function` of each angle, of which there are few distinct ones."""
+    listed = angles.tolist()
+    return list(map({angle: function(angle) for angle in set(listed)}.__getitem__, listed))
 
 
 def _flash_ticks(time: float, laser: Laser, device: Device) -> int:

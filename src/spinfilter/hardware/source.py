@@ -1,5 +1,6 @@
 """Pieces of generated source code. Users' text appears only in comments and quoted strings."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,26 +9,24 @@ from string import Template
 from spinfilter.files.output import write_text
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.model.errors import one_line
-
-_PLAIN = str.maketrans({"µ": "u", "π": "pi", "φ": "phi", "°": " deg", "−": "-", "·": "*"})
+from spinfilter.model.spelling import spelt_out
 
 
 def comments(lines: Iterable[str], mark: str) -> str:
     """Comment lines of ASCII, which every editor and parser reads alike."""
     wrapper = textwrap.TextWrapper(100, f"{mark} ", f"{mark}   ", break_on_hyphens=False)
-    plain = (one_line(line).translate(_PLAIN).encode("ascii", "backslashreplace") for line in lines)
+    plain = (spelt_out(one_line(line)).encode("ascii", "backslashreplace") for line in lines)
     return "\n".join(wrapper.fill(line.decode()) for line in plain)
 
 
 def listing(items: Iterable[object], depth: int = 0) -> str:
     """A Python list of numbers or tuples, wrapped between its items."""
-    indent, lines = "    " * (depth + 1), [""]
-    for text in map(repr, items):
-        if lines[-1] and len(indent) + len(lines[-1]) + len(text) > 98:
-            lines.append("")
-        lines[-1] += f"{text}, "
-    body = "".join(f"{indent}{line.rstrip()}\n" for line in lines)
-    return f"[\n{body}{'    ' * depth}]" if lines[0] else "[]"
+    indent = "    " * (depth + 1)
+    # The two NULs stand for ", " between items, which unlike one within an item may end a line.
+    text = "\0\0".join(map(repr, items))
+    lines = re.findall(rf"(.{{1,{98 - len(indent)}}}|[^\0]+)(?:\0\0|$)", text)
+    body = "".join(f"{indent}{line},\n" for line in lines).replace("\0\0", ", ")
+    return f"[\n{body}{'    ' * depth}]" if lines else "[]"
 
 
 def nested(lists: Iterable[Iterable[object]]) -> str:

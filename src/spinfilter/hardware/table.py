@@ -1,12 +1,14 @@
 """A timing table in CSV, with one row for each pulse."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from spinfilter.files.csv_table import write_csv
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.timeline import Burst, Timeline, Tone, seconds
+from spinfilter.hardware.timeline import Flash, Timeline, Tone, seconds
 
 _COLUMNS = ("pulse", "start_s", "centre_s", "end_s", "wait_after_s", "phase_rad", "angle_rad")
 _RF_COLUMNS = ("frequency_hz", "rabi_hz", "rise_s")
@@ -22,34 +24,40 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     swept = axis.column if axis and axis.name != "spacing" and axis.column not in names else None
     columns: dict[str, list[object]] = {name: [] for name in [*names, swept] if name}
     for point, line in enumerate(lines):
+        own = _columns(line, playlist.device.grid)
         shared: dict[str | None, object] = {"point": point}
         if axis:
             shared |= {swept: axis.values[point], "half_spacing_s": playlist.half_spacings[point]}
-        for row in _rows(line, playlist.device.grid):
-            for name, column in columns.items():
-                column.append(row[name] if name in row else shared.get(name, 0.0))
+        for name, column in columns.items():
+            column += own[name] if name in own else [shared.get(name, 0.0)] * len(own["pulse"])
     write_csv(path, columns, comments=playlist.header)
     return ()
 
 
-def _rows(line: Timeline, grid: float) -> Iterator[dict[str, object]]:
-    events, angles = line.events, iter(line.angles.tolist())
-    following = [*(event.start for event in events[1:]), line.length]
+def _columns(line: Timeline, grid: float) -> dict[str, list[Any]]:
+    """One point's microwave pulses, RF segments and laser pulses, in the order of their starts."""
+    others: list[Tone | Flash] = [*line.tones, *line.lasers]
+    starts = np.append(line.starts, [event.start for event in others])
+    ends = np.append(line.ends, [event.start + event.ticks for event in others])
+    tones, pulses, lasers = line.tones, len(line.starts), len(line.lasers)
+    phases = [(t.phase - math.tau * t.frequency * t.start * grid) % math.tau for t in tones]
+    by_kind: dict[str, list[Any]] = {
+        "phase_rad": line.phases.tolist() + phases + [0.0] * lasers,
+        "angle_rad": line.angles.tolist() + [0.0] * len(others),
+        "channel": ["microwave"] * pulses + ["rf"] * len(tones) + ["laser"] * lasers,
+    }
+    if tones:
+        values = zip(*((t.frequency, t.rabi, seconds(t.rise, grid)) for t in tones), strict=True)
+        for name, column in zip(_RF_COLUMNS, values, strict=True):
+            by_kind[name] = [0.0] * pulses + list(column) + [0.0] * lasers
+
+    order = np.argsort(starts, kind="stable")
+    starts, ends = starts[order], ends[order]
+    times = starts, (starts + ends) / 2, ends, np.append(starts, line.length)[1:] - ends
+    found = {name: np.array(column, object)[order].tolist() for name, column in by_kind.items()}
+    for name, ticks in zip(_COLUMNS[1:5], times, strict=True):
+        distinct, places = np.unique(ticks, return_inverse=True)
+        found[name] = np.array([seconds(t, grid) for t in distinct.tolist()])[places].tolist()
     # The π pulses count from 1 whether or not a π/2 pulse comes before them.
-    number = 0 if line.kinds[:1] in ([], ["pi"]) else -1
-    for event, next_start in zip(events, following, strict=False):
-        start, end = event.start, event.start + event.ticks
-        times = start, (start + end) / 2, end, next_start - end
-        row: dict[str, object] = {
-            name: seconds(ticks, grid) for name, ticks in zip(_COLUMNS[1:5], times, strict=True)
-        }
-        if isinstance(event, Burst):
-            number += 1
-            row |= {"channel": "microwave", "phase_rad": event.phase, "angle_rad": next(angles)}
-        elif isinstance(event, Tone):
-            phase = (event.phase - math.tau * event.frequency * start * grid) % math.tau
-            row |= {"channel": "rf", "phase_rad": phase, "rise_s": seconds(event.rise, grid)}
-            row |= {"frequency_hz": event.frequency, "rabi_hz": event.rabi}
-        else:
-            row["channel"] = "laser"
-        yield row | {"pulse": max(number, 0)}
+    numbers = np.cumsum(order < pulses) - (line.kinds[:1] not in ([], ["pi"]))
+    return found | {"pulse": np.maximum(numbers, 0).tolist()}

@@ -1,6 +1,7 @@
 """What a device plays, as whole ticks."""
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -86,13 +87,12 @@ class Timeline:
     def bursts(self) -> list[Burst]:
         """The microwave pulses, one by one."""
         columns = self.starts.tolist(), self.widths.tolist(), self.kinds, self.phases.tolist()
-        return list(map(Burst, *columns))
+        return list(map(Burst._make, zip(*columns, strict=True)))
 
     @property
     def events(self) -> list[Burst | Tone | Flash]:
         """Microwave pulses, RF segments and laser pulses, in the order in which they play."""
-        events: list[Burst | Tone | Flash] = [*self.bursts, *self.tones, *self.lasers]
-        return sorted(events, key=lambda event: event.start)
+        return sorted([*self.bursts, *self.tones, *self.lasers], key=attrgetter("start"))
 
     def delayed(self, ticks: int) -> "Timeline":
         """The same after idling for `ticks`."""

@@ -96,13 +96,14 @@ class Sequence:
     @property
     def waits(self) -> FloatArray:
         """The free evolutions before, between and after the pulses, s."""
-        return np.diff(self.pulse_times, prepend=0.0, append=self.duration)
+        times = np.concatenate([[0.0], self.pulse_times, [self.duration]])
+        return times[1:] - times[:-1]
 
     @property
     def imbalance(self) -> float:
         """∫s(t)dt in s, which is zero when a static detuning of the control is refocused."""
         waits = self.waits
-        return math.fsum(waits[::2]) - math.fsum(waits[1::2])
+        return math.fsum(waits[::2].tolist()) - math.fsum(waits[1::2].tolist())
 
     def scaled(self, factor: float) -> "Sequence":
         """The same pattern with every time multiplied by `factor`."""
@@ -203,7 +204,7 @@ def from_times(pulse_times: ArrayLike, duration: float) -> Sequence:
         place = int(np.argmax(waits < 0))
         fault = "after the end" if place == times.size else f"after pulse {place + 1}"
         raise InputError(f"pulse_times must rise, but pulse {place} comes {fault}")
-    return Sequence((Block(tuple(waits)),))
+    return Sequence((Block(tuple(waits.tolist())),))
 
 
 def lags(sequence: Sequence) -> FloatArray:
