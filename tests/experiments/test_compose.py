@@ -160,8 +160,8 @@ def test_a_plain_wait_is_not_decoupled_whichever_spins_are_exact(delft):
     [
         ([], "number of steps"),
         ([sf.Wait(0)], "play nothing"),
-        ([CPMG, "wait"], "step 2: must be a Gate"),
-        ([(CPMG, 90)], "past the limit"),
+        ([CPMG, 3], "steps must be a list .* but holds 3"),
+        ([(CPMG, 90)], '"90 deg"'),
         ([CPMG, replace(CPMG, pulse=sf.Pulse(60e-9))], "not designed for the same pulse"),
         ([CPMG, ddrf_gate(THREE, "C19")], "state its rf_azimuth"),
     ],

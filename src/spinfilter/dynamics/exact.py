@@ -77,6 +77,16 @@ def propagators(register: Register, name: str, sequence: Sequence) -> ComplexArr
     """U₊ and U₋ of one nucleus in its dressed frame, shaped (2, 2I + 1, 2I + 1).
 
     U₊ is for the control starting in its first level. Rows run from m = +I down to −I.
+
+    Returns:
+        The two unitary matrices. The real part of tr(U₊†U₋)/(2I + 1) is the nucleus's share of L.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> plus, minus = sf.propagators(register, "C", sf.cpmg(64, "5 us"))
+        >>> print(f"{(plus.conj().T @ minus).trace().real / 2:.1f}")
+        -1.0
     """
     index = register.index(name)
     pair = evolve_vectors(register.vectors[index], sequence)

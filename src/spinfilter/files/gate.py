@@ -92,7 +92,18 @@ class _Gate(_Rotation):
 
 
 def load_gate(path: PathLike) -> Gate:
-    """Read a gate file. Its figures are the stored ones; `evaluate` computes them afresh."""
+    """Read a gate file. Its figures are the stored ones; `evaluate` computes them afresh.
+
+    Returns:
+        The gate, with the register that it was made for.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> sf.save_gate(sf.as_gate(register, "C", sf.cpmg(32, "5 us")), "gate.json")
+        >>> sf.load_gate("gate.json").sequence
+        <Sequence: pulses 32, duration 320 µs>
+    """
     with located(path):
         text = decode(read_bytes(path, megabytes=50))
         try:
@@ -105,7 +116,15 @@ def load_gate(path: PathLike) -> Gate:
 
 
 def save_gate(gate: Gate, path: PathLike) -> None:
-    """Write a gate file, which includes the register that the gate was made for."""
+    """Write a gate file, which includes the register that the gate was made for.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> sf.save_gate(sf.as_gate(register, "C", sf.cpmg(32, "5 us")), "gate.json")
+        >>> sf.load_gate("gate.json").register == register
+        True
+    """
     write_text(path, json.dumps(gate_to_table(gate), indent=2, allow_nan=False) + "\n")
 
 

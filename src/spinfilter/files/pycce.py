@@ -39,6 +39,9 @@ def from_pycce(
         field_direction: In the array's frame, whose z is the axis of a spin-1 control.
         couplings: False leaves out the positions, which matches PyCCE at first order.
 
+    Returns:
+        The register, in Hz and T.
+
     Examples:
         >>> bath = np.zeros(1, [("N", "U16"), ("A", float, (3, 3))])
         >>> bath["N"], bath["A"][:, 2] = "13C", [27.0, 0.0, 36.0]

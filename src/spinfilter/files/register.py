@@ -95,7 +95,17 @@ class _Register(Table):
 
 
 def load_register(path: PathLike) -> Register:
-    """Read a register file, in any encoding that an editor is likely to have saved."""
+    """Read a register file, in any encoding that an editor is likely to have saved.
+
+    Returns:
+        The register, with every quantity in SI.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.save_register(sf.Register("403 G"), "centre.toml")
+        >>> sf.load_register("centre.toml").field
+        0.0403
+    """
     with located(path):
         text = decode(read_bytes(path, megabytes=5))
         try:
@@ -113,7 +123,15 @@ def load_register(path: PathLike) -> Register:
 
 
 def save_register(register: Register, path: PathLike) -> None:
-    """Write a register file that loads back equal."""
+    """Write a register file that loads back equal.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> sf.save_register(register, "centre.toml")
+        >>> sf.load_register("centre.toml") == register
+        True
+    """
     write_text(path, tomli_w.dumps(register_to_table(register)))
 
 

@@ -16,14 +16,33 @@ from spinfilter.model.sequence import MAX_PULSES, alternating
 
 
 def cpmg_weak_integral(frequencies: ArrayLike, *, pulses: int, half_spacing: float) -> ComplexArray:
-    """χ = −(4i/ω)·sin²(x/2)·e^(iNx)·{−i·sin Nx, cos Nx}/cos x for {even, odd} N, with x = ωτ."""
+    """χ = −(4i/ω)·sin²(x/2)·e^(iNx)·{−i·sin Nx, cos Nx}/cos x for {even, odd} N, with x = ωτ.
+
+    Returns:
+        χ in s, complex and in the shape of `frequencies`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> chi = sf.cpmg_weak_integral("250 kHz", pulses=8, half_spacing="1 us")
+        >>> print(f"{abs(chi) / 16e-6:.3f}")
+        0.637
+    """
     x = 2 * np.pi * _turns("frequencies", frequencies, pulses, half_spacing)
     envelope = -2j * half_spacing * np.sin(x / 2) * np.sinc(x / (2 * np.pi))
     return np.asarray(envelope * _over_cosine(x, pulses))
 
 
 def cpmg_weak_filter(frequencies: ArrayLike, *, pulses: int, half_spacing: float) -> FloatArray:
-    """F_w = (2/Nx)·|sin²(x/2)·{sin Nx, cos Nx}/cos x| for {even, odd} N, with x = ωτ."""
+    """F_w = (2/Nx)·|sin²(x/2)·{sin Nx, cos Nx}/cos x| for {even, odd} N, with x = ωτ.
+
+    Returns:
+        F_w, from 0 to 1, in the shape of `frequencies`. On resonance it is 2/π.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.cpmg_weak_filter(["250 kHz", "500 kHz"], pulses=8, half_spacing="1 us").round(3)
+        array([0.637, 0.   ])
+    """
     integral = cpmg_weak_integral(frequencies, pulses=pulses, half_spacing=half_spacing)
     return np.asarray(np.abs(integral) / (2 * pulses * half_spacing))
 
@@ -38,6 +57,15 @@ def cpmg_strong_integral(
     for a spin-1 control and {even, odd} N, and for the control "-1,+1"
 
         |χ_c|/t = {0, (1 − cos Aτ)/(N·Aτ)},          χ_u/t = sin(Aτ)/(Aτ).
+
+    Returns:
+        χ_c and χ_u in s, each complex and in the shape of `couplings`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> chi_c, chi_u = sf.cpmg_strong_integral("500 kHz", pulses=8, half_spacing="1 us")
+        >>> print(f"{abs(chi_c) / 16e-6:.3f} {abs(chi_u) / 16e-6:.3f}")
+        0.500 0.000
     """
     control = choose("control", control, CONTROLS)
     y = np.pi * _turns("couplings", couplings, pulses, half_spacing)
@@ -55,7 +83,16 @@ def cpmg_strong_integral(
 
 
 def universal_weak_filter(c: ArrayLike, *, order: int = 0) -> FloatArray:
-    """F_w ≈ (4/π²)·|sin(cπ/2)/c|/(2k + 1) at ωτ = (2k + 1)·π/2 + c·π/2N, for N ≳ 4 or c = 0."""
+    """F_w ≈ (4/π²)·|sin(cπ/2)/c|/(2k + 1) at ωτ = (2k + 1)·π/2 + c·π/2N, for N ≳ 4 or c = 0.
+
+    Returns:
+        F_w in the shape of `c`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.universal_weak_filter([0, 1, 2]).round(3)
+        array([0.637, 0.405, 0.   ])
+    """
     require_count("order", order, least=0, most=MAX_PULSES)
     return np.asarray(universal_strong_filter(c) * 4 / (np.pi * (2 * order + 1)))
 
@@ -64,6 +101,14 @@ def universal_strong_filter(c: ArrayLike) -> FloatArray:
     """F ≈ |sin(cπ/2)/(cπ)| at c·π/N from a resonance in Aτ, for N ≳ 4 or c = 0.
 
     It holds for both filters of a spin-1 control, except around A = 0, where F_u is twice this.
+
+    Returns:
+        F in the shape of `c`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.universal_strong_filter([0, 1, 2]).round(3)
+        array([0.5  , 0.318, 0.   ])
     """
     return np.asarray(np.abs(np.sinc(finite_array("c", c) / 2)) / 2)
 
@@ -72,6 +117,14 @@ def effective_filter(pulses_per_slice: int, *, c: float = 1.0, order: int = 0) -
     """F_eff = ((K + c)·F₊ + (K − c)·F₋)/2K of an even number of ±c slices, with K = (2k + 1)·n.
 
     F± are the CPMG filters of the two slices. The paper prints n for K, which is right for k = 0.
+
+    Returns:
+        The height of the main peak, which is 2/π for c = 0 and order 0.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> round(sf.effective_filter(4, c=0), 3), round(sf.effective_filter(4, c=1), 3)
+        (0.637, 0.416)
     """
     pair = alternating(2, pulses_per_slice, c=c, order=order, frequency=1.0)
     if abs(c) > 2:

@@ -41,6 +41,14 @@ def grating(frequencies: ArrayLike, period: float, *, repeats: int, pulses: int)
         frequencies: Hz, any shape.
         period: Length of one block, s.
         pulses: In one block.
+
+    Returns:
+        G, from 0 to repeats², in the shape of `frequencies`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.grating(["250 kHz", "500 kHz"], "2 us", repeats=8, pulses=1).round(6)
+        array([64.,  0.])
     """
     require_positive("period", period, unit="s")
     require_count("repeats", repeats, most=MAX_PULSES)
@@ -54,6 +62,14 @@ def block_filter(sequence: Sequence, frequencies: ArrayLike) -> FloatArray:
 
     Args:
         frequencies: Hz, any shape.
+
+    Returns:
+        F_block in s, in the shape of `frequencies`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> print(f"{sf.block_filter(sf.cpmg(8, '1 us'), '250 kHz'):.2e}")
+        1.27e-06
     """
     one = Sequence((Block(repeated_block(sequence).waits),))
     return np.asarray(np.abs(weak_integral(one, frequencies)))
@@ -83,6 +99,15 @@ def side_peaks(pulses_per_slice: int, *, c: float = 1.0, order: int = 0) -> tupl
 
     They hold for any even number of slices. The main peak, at position 1, is not among them;
     its strength is `effective_filter`.
+
+    Returns:
+        A tuple with one `SidePeak` for each.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> peaks = sf.side_peaks(4)
+        >>> [peak.offset for peak in peaks]
+        [-3, -2, -1, 1, 2, 3, 4, 5, 6, 7]
     """
     pair = alternating(2, pulses_per_slice, c=c, order=order, frequency=1.0)
     main = (2 * order + 1) * pulses_per_slice

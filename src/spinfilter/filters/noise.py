@@ -35,6 +35,15 @@ def noise_decay(sequence: Sequence, spectra: Spectra, *, scale: ArrayLike = 1.0)
     Args:
         spectra: One spectrum or several, which add, such as `register.control_spectra`.
         scale: Factors by which to stretch the sequence, any shape. The result has that shape.
+
+    Returns:
+        −ln L in the shape of `scale`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> white = sf.WhiteNoise("100 Hz^2/Hz")
+        >>> sf.noise_decay(sf.hahn("0.5 ms"), white, scale=[1, 2]).round(3)
+        array([0.987, 1.974])
     """
     times = finite_array("scale", scale, signed=False) * sequence.duration
     require_finite("the longest duration", times.max(initial=0), limit=1e9, unit="s")
@@ -49,6 +58,15 @@ def coherence_time(sequence: Sequence, spectra: Spectra) -> float:
 
     A line in the spectrum can bring L to 1/e in a brief collapse, after which it revives; that
     counts. The result is infinite if L stays above 1/e up to 10,000 s.
+
+    Returns:
+        The duration of the whole sequence, s.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> white = sf.WhiteNoise("100 Hz^2/Hz")
+        >>> print(f"{sf.coherence_time(sf.hahn('1 us'), white):.3g}")
+        0.00101
     """
     listed = _listed(spectra)
 

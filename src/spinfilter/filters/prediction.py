@@ -14,6 +14,16 @@ def predict(register: Register, name: str, sequence: Sequence) -> Prediction:
     The angle is A·t·F_w for weak coupling, with the dressed A. For strong coupling it is
     ω·t·F_c, with F_c taken at the whole hyperfine field and ω the Larmor frequency across it.
     Between the two, the filter with the smaller estimated error is used.
+
+    Returns:
+        The regime, the angle in rad, and a sentence on its validity.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> expected = sf.predict(register, "C", sf.cpmg(32, "0.556 us"))
+        >>> expected.regime, round(expected.angle, 1)
+        ('weak', 1.8)
     """
     regime = register.dressed(name).regime
     if regime == "uncoupled":
@@ -28,7 +38,17 @@ def predict(register: Register, name: str, sequence: Sequence) -> Prediction:
 
 
 def filter_validity(register: Register, name: str, sequence: Sequence) -> Validity:
-    """The Magnus terms and bounds behind `predict`, as numbers."""
+    """The Magnus terms and bounds behind `predict`, as numbers.
+
+    Returns:
+        The terms and the estimated error. Its `holds` says whether the filter can be trusted.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> sf.filter_validity(register, "C", sf.cpmg(8, "0.556 us")).holds
+        True
+    """
     frame, found = best_frame(register, name, sequence)
     return assess(frame, sequence, found)
 

@@ -58,6 +58,15 @@ def filter_peak(
         c: Between −2 and 2, where the filter has its first zeros.
         control: For the strong filters, "0,-1" (m = −1) or "0,+1" (m = +1). With one or two
             pulses their axis flips by π far from the centre; the result has the true axis.
+
+    Returns:
+        Its half spacing, the filter's exact and universal strengths there, and the axis φ.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> peak = sf.filter_peak("250 kHz", pulses=8)
+        >>> print(f"{peak.half_spacing:.3g} {peak.strength:.3f}")
+        1e-06 0.637
     """
     kind, control = choose("kind", kind, KINDS), choose("control", control, CONTROLS)
     require_positive("frequency", frequency, unit="Hz")

@@ -40,6 +40,15 @@ def filter_signal(
 
     Args:
         scale: Factors by which to stretch the sequence, any shape. The arrays have that shape.
+
+    Returns:
+        Both signals, and an estimate of how far the first is from the exact one.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> print(f"{sf.filter_signal(register, sf.cpmg(16, '0.556 us')).coherence:.1f}")
+        0.6
     """
     scales = finite_array("scale", scale, signed=False)
     flat = scales.ravel()

@@ -57,6 +57,16 @@ def sliced_evolution(
 
     Args:
         pulses_per_slice: One count, which the last slice may fall short of, or one for each slice.
+
+    Returns:
+        Each slice's rotation and axis, the coherence after it, and the propagators at the end.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> slices = sf.sliced_evolution(register, "C", sf.cpmg(32, "0.556 us"), pulses_per_slice=8)
+        >>> slices.coherence.round(1)
+        array([ 0.9,  0.6,  0.2, -0.3])
     """
     pieces = cut(sequence, pulses_per_slice)
     dimension = register.spins[register.index(name)].dimension

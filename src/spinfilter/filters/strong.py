@@ -28,6 +28,15 @@ def strong_integral(
         couplings: A/2π in Hz, any shape. This is the whole of a_perp, not the dressed coupling.
         control: "0,-1" is the paper's lower sign. "0,+1" is its upper sign with s_z reversed,
             and "-1,+1" its spin-1/2 control. "1/2" is that with half the coupling.
+
+    Returns:
+        χ_c and χ_u in s, each complex and in the shape of `couplings`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> chi_c, chi_u = sf.strong_integral(sf.cpmg(8, "1 us"), "500 kHz")
+        >>> print(f"{abs(chi_c) / 16e-6:.3f}")
+        0.500
     """
     rates = 2j * np.pi * strong_frame(couplings, 0.0, control=control).rates
     first, second = np.moveaxis(ordered(sequence, rates, conditional=False).single, -1, 0)
@@ -44,6 +53,15 @@ def strong_filter(
     Args:
         couplings: A/2π in Hz, any shape. This is the whole of a_perp, not the dressed coupling.
         control: As in a register. "-1,+1" is the paper's spin-1/2 control.
+
+    Returns:
+        F_c and F_u, each in the shape of `couplings`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> conditional, unconditional = sf.strong_filter(sf.cpmg(8, "1 us"), "500 kHz")
+        >>> print(f"{conditional:.3f} {unconditional:.3f}")
+        0.500 0.000
     """
     conditional, unconditional = strong_integral(sequence, couplings, control=control)
     time = sequence.duration

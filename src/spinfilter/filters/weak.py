@@ -24,6 +24,15 @@ def weak_integral(sequence: Sequence, frequencies: ArrayLike) -> ComplexArray:
 
     Args:
         frequencies: Hz, any shape. The result has that shape.
+
+    Returns:
+        χ in s, complex and in the shape of `frequencies`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> chi = sf.weak_integral(sf.cpmg(8, "1 us"), "250 kHz")
+        >>> print(f"{abs(chi) / 16e-6:.3f}")
+        0.637
     """
     given = frequency_array("frequencies", frequencies)
     flat, packed = as_input(given).ravel(), pack(sequence)
@@ -42,6 +51,14 @@ def weak_filter(sequence: Sequence, frequencies: ArrayLike) -> FloatArray:
 
     Args:
         frequencies: The nucleus's dressed frequency ω/2π in Hz, any shape.
+
+    Returns:
+        F_w in the shape of `frequencies`. CPMG reaches 2/π at f = 1/(4·half_spacing).
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.weak_filter(sf.cpmg(8, "1 us"), ["250 kHz", "500 kHz"]).round(3)
+        array([0.637, 0.   ])
     """
     return np.asarray(np.abs(weak_integral(sequence, frequencies)) / sequence.duration)
 
@@ -53,6 +70,14 @@ def second_order_filter(sequence: Sequence, frequencies: ArrayLike) -> FloatArra
 
     Args:
         frequencies: ω/2π in Hz, any shape.
+
+    Returns:
+        F⁽²⁾ in the shape of `frequencies`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.second_order_filter(sf.cpmg(8, "1 us"), ["230 kHz", "270 kHz"]).round(3)
+        array([-0.111,  0.11 ])
     """
     rates = 2j * np.pi * frequency_array("frequencies", frequencies)[..., None]
     double = ordered(sequence, rates, conditional=True).double[..., 0]

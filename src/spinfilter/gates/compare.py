@@ -23,6 +23,7 @@ from spinfilter.gates.limits import require_coupled
 from spinfilter.gates.task import Meter, Progress, Task
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import finite_array
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
@@ -30,6 +31,7 @@ from spinfilter.model.register import Register
 MOST_DURATIONS = 100
 
 
+@summarised("target max_duration cpmg.score best.score best.family reason")
 @dataclass(frozen=True)
 class Comparison:
     """The best CPMG gate beside the best gate, for one target and one limit on the duration.
@@ -60,6 +62,16 @@ def design_all(
     Args:
         progress: Called with (done, total) after each spin.
         options: As for `design`.
+
+    Returns:
+        A tuple with one `Comparison` for each spin. It prints as a table, and `plot` draws it.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> (row,) = sf.design_all(register, family="cpmg", max_duration="100 us")
+        >>> row.target, row.best.score > 0.999
+        ('C', True)
     """
     require_keywords("design_all", options)
     tasks = [
@@ -86,6 +98,17 @@ def tradeoff(
         durations: The limits in s. By default six, from a tenth of `max_duration` up to it.
         progress: Called with (done, total) after each limit.
         options: As for `design`.
+
+    Returns:
+        A tuple with one `Comparison` for each limit, the shortest first. It prints as a table, and
+        `plot` draws it.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> rows = sf.tradeoff(register, "C", family="cpmg", durations=["20 us", "100 us"])
+        >>> [row.best.score > 0.999 for row in rows]
+        [False, True]
     """
     require_keywords("tradeoff", options)
     task = make_task(register, target, angle, **options)

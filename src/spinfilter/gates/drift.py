@@ -8,12 +8,14 @@ from spinfilter.gates.evaluate import scene_of
 from spinfilter.gates.scorer import TERMS, Scorer
 from spinfilter.gates.terms.term import Playback
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.display import summarised
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
 
 TOLERATED_LOSS = 1e-3
 
 
+@summarised("tolerance shifts")
 @dataclass(frozen=True, eq=False)
 class Drift:
     """A gate's fidelity against a shift of the field.
@@ -30,7 +32,18 @@ class Drift:
 
 
 def field_drift(register: Register, gate: Gate) -> Drift:
-    """The fidelity of `gate` on `register` as the field moves, its axis and phase held fixed."""
+    """The fidelity of `gate` on `register` as the field moves, its axis and phase held fixed.
+
+    Returns:
+        The fidelity at each shift, and the shift that costs 0.001.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> gate = sf.as_gate(register, "C", sf.cpmg(32, "5 us"))
+        >>> print(f"{sf.field_drift(register, gate).tolerance * 1e7:.0f} mG")
+        36 mG
+    """
     scene, play = scene_of(register, gate, keep="none"), Playback(gate.sequence, gate.rf)
     gamma = max(1e3, *(abs(register.spins[i].gyromagnetic_ratio) for i in scene.targets))
     # Up to a radian of nuclear phase, with the points crowded where the tolerance usually lies.

@@ -48,6 +48,17 @@ def evaluate(
         retune: Choose the nuclear phase anew, as a lab does in software, and the axis too if radio
             frequency sets it. Otherwise both are held fixed.
         keep: As for `design`. By default, the spins that the gate was designed to keep.
+
+    Returns:
+        A gate with the same pulses, which holds `register` and the new figures.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> gate = sf.as_gate(register, "C", sf.cpmg(32, "5 us"))
+        >>> drifted = sf.Register("404 G", spins=register.spins)
+        >>> sf.evaluate(drifted, gate).fidelity < 0.8 < gate.fidelity
+        True
     """
     scene = scene_of(register, gate, pulse=pulse, keep=keep)
     play = Playback(gate.sequence, gate.rf)
@@ -85,6 +96,15 @@ def as_gate(
         pulse: Real pulses, or None for instantaneous ones.
         keep: As for `design`.
         rf: Radio frequency between the pulses, with its Rabi frequency for the target's isotope.
+
+    Returns:
+        A gate that plays the sequence, with its fidelity, flips and budget on `register`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> round(sf.as_gate(register, "C", sf.cpmg(32, "5 us"), "90 deg").fidelity, 2)
+        1.0
     """
     goal = Goal(register.names[register.index(target)], angle, axis, conditional=conditional)
     play, kept = Playback(sequence, tuple(rf)), kept_spins(register, keep, [goal.target])

@@ -40,6 +40,15 @@ def resonances(
 
     The fidelity is for instantaneous pulses and a free axis, under everything that the register
     states. It is exact unless nuclei are coupled.
+
+    Returns:
+        A tuple with one `Resonance` for each order. It prints as a table, and `plot` draws it.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> [row.order for row in sf.resonances(register, "C", max_duration="200 us")]
+        [0, 1, 2]
     """
     task = make_task(
         register, target, angle, max_duration=max_duration, grid=grid, min_spacing=0, keep="none"

@@ -36,6 +36,14 @@ def retune(register: Register, gate: Gate, **options: Unpack[DesignOptions]) -> 
 
     Returns:
         The new gate, scored on `register`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> gate = sf.design(register, "C", family="cpmg", max_duration="100 us")
+        >>> drifted = sf.Register("405 G", spins=register.spins)
+        >>> sf.evaluate(drifted, gate).score < 0.99 < sf.retune(drifted, gate).score
+        True
     """
     require_keywords("retune", options)
     if gate.sequence.pulses % 2 or not gate.sequence.pulses:

@@ -51,6 +51,9 @@ def export(
         phases: A phase pattern, in place of the gate's own phases. `seed` fixes a random one.
         register: On which to score the gate, in place of the one that it holds.
 
+    Returns:
+        What the file plays after rounding, the gate's figures then, and any warnings.
+
     Examples:
         >>> import tempfile, spinfilter as sf
         >>> with tempfile.TemporaryDirectory() as folder:

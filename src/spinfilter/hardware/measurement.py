@@ -49,6 +49,9 @@ def export_measurement(
         readout: The laser pulse, the counting and the averaging. `Readout()` unless given.
         about, warnings: Lines for the report and for the head of the file.
 
+    Returns:
+        What the file plays at each point after rounding, and any warnings.
+
     Examples:
         >>> import math, tempfile, spinfilter as sf
         >>> quarter, delays = sf.Microwave(math.pi / 2), [1e-7, 2e-7]

@@ -10,7 +10,7 @@ import numpy as np
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import DEVICES, SLACK, Device
-from spinfilter.model.display import Rows, summarised
+from spinfilter.model.display import note_rows, summarised
 from spinfilter.model.gate import Gate
 from spinfilter.model.program import Readout
 from spinfilter.model.pulse import Pulse
@@ -23,11 +23,7 @@ NO_SHIFT = 1e-12
 NO_IMBALANCE = 2.001e-9
 
 
-def _note_rows(report: "ExportReport") -> Rows:
-    return ["notes"], [[note] for note in report.notes]
-
-
-@summarised("device.name pulse.width sequences largest_shift fidelity score", notes=_note_rows)
+@summarised("device.name pulse.width sequences largest_shift fidelity score", notes=note_rows)
 @dataclass(frozen=True, kw_only=True)
 class ExportReport:
     """What an exported file plays, and how that differs from what was asked for.

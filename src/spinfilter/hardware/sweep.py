@@ -53,6 +53,9 @@ def export_sweep(
             whole measurement, and always has them.
         readout: Makes it a whole measurement, with π/2 pulses, laser pulses and averaging.
 
+    Returns:
+        What the file plays at each point after rounding, and any warnings.
+
     Examples:
         >>> import tempfile, spinfilter as sf
         >>> with tempfile.TemporaryDirectory() as folder:

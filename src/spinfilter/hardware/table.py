@@ -9,6 +9,7 @@ import numpy as np
 from spinfilter.files.csv_table import write_csv
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.timeline import Flash, Timeline, Tone, seconds
+from spinfilter.model.arrays import IntArray
 
 _COLUMNS = ("pulse", "start_s", "centre_s", "end_s", "wait_after_s", "phase_rad", "angle_rad")
 _RF_COLUMNS = ("frequency_hz", "rabi_hz", "rise_s")
@@ -59,5 +60,5 @@ def _columns(line: Timeline, grid: float) -> dict[str, list[Any]]:
         distinct, places = np.unique(ticks, return_inverse=True)
         found[name] = np.array([seconds(t, grid) for t in distinct.tolist()])[places].tolist()
     # The π pulses count from 1 whether or not a π/2 pulse comes before them.
-    numbers = np.cumsum(order < pulses) - (line.kinds[:1] not in ([], ["pi"]))
+    numbers: IntArray = np.cumsum(order < pulses) - (line.kinds[:1] not in ([], ["pi"]))
     return found | {"pulse": np.maximum(numbers, 0).tolist()}

@@ -18,20 +18,47 @@ _KNILL = np.radians([30, 0, 90, 0, 30])
 
 
 def ramsey(duration: float) -> Sequence:
-    """Free evolution for `duration`, in s, with no π pulse."""
+    """Free evolution for `duration`, in s, with no π pulse.
+
+    Returns:
+        The sequence. The π/2 pulses at its ends are implied, as in every other.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.ramsey("2 us")
+        <Sequence: pulses 0, duration 2 µs>
+    """
     require_positive("duration", duration, unit="s")
     return Sequence((Block((duration,)),))
 
 
 def hahn(half_spacing: float | None = None, *, spacing: float | None = None) -> Sequence:
-    """The spin echo τ – π – τ, where τ is the half spacing in s."""
+    """The spin echo τ – π – τ, where τ is the half spacing in s.
+
+    Returns:
+        The sequence of one pulse.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.hahn("5 us")
+        <Sequence: pulses 1, duration 10 µs>
+    """
     return cpmg(1, half_spacing, spacing=spacing)
 
 
 def kdd(
     pulses: int, half_spacing: float | None = None, *, spacing: float | None = None
 ) -> Sequence:
-    """Evenly spaced pulses in cycles of 20: XY4, with Knill's five phases in place of each."""
+    """Evenly spaced pulses in cycles of 20: XY4, with Knill's five phases in place of each.
+
+    Returns:
+        The sequence, with its phases.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.kdd(20, spacing="2 us")
+        <Sequence: pulses 20, duration 40 µs>
+    """
     timing = cpmg(pulses, half_spacing, spacing=spacing)
     if pulses % 20:
         raise InputError(f"KDD needs a multiple of 20 pulses, not {pulses}")
@@ -43,6 +70,14 @@ def cdd(level: int, duration: float) -> Sequence:
 
     Pulses that meet cancel, and one at the very end is left out, so levels 1, 2, 3, 4 have 1, 2,
     5, 10 pulses. Level n cancels a detuning that drifts as any polynomial of degree below n.
+
+    Returns:
+        The sequence, which lasts `duration`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.cdd(3, "80 us")
+        <Sequence: pulses 5, duration 80 µs>
     """
     require_count("level", level, most=MAX_LEVEL)
     require_positive("duration", duration, unit="s")
@@ -69,6 +104,14 @@ def axy(
         composites: n, the number of groups of five pulses.
         half_spacing: Half the time from one group's centre to the next, s.
         harmonic: 1, 3, 5, ...; it is 2k + 1 for the resonance order k.
+
+    Returns:
+        The sequence of 5·composites pulses, with their phases.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.axy(8, "1 us", coefficient=0.5)
+        <Sequence: pulses 40, duration 16 µs>
     """
     require_count("composites", composites, most=MAX_PULSES // 5)
     period = 2 * resolve_half_spacing(half_spacing, spacing)

@@ -1,6 +1,7 @@
 """How values look at a prompt and in a notebook: short, with units, and as tables."""
 
 import dataclasses
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
@@ -101,6 +102,11 @@ def summarised(headline: str, **tables: str | Callable[[Any], Rows]) -> Callable
     return decorate
 
 
+def note_rows(result: Any) -> Rows:
+    """A result's `notes` as a table."""
+    return ["notes"], [[note] for note in result.notes]
+
+
 def _warnings(value: object) -> tuple[str, ...]:
     return tuple(getattr(value, "warnings", ()))
 
@@ -109,7 +115,9 @@ def _tabulate(rows: Sequence[Any], columns: str) -> Rows:
     """Header and cells. A column that is empty throughout is left out."""
     cells = {path: [_cell(row, path) for row in rows[:_MOST_ROWS]] for path in columns.split()}
     kept = {path: column for path, column in cells.items() if any(column)}
-    header = [path.replace("sequence.", "").replace(".", " ") for path in kept]
+    header = [
+        re.sub(r"(sequence|register|program|trace)\.", "", path).replace(".", " ") for path in kept
+    ]
     body = [list(row) for row in zip(*kept.values(), strict=True)]
     if len(rows) > _MOST_ROWS:
         body.append([f"{len(rows) - _MOST_ROWS:,} more", *["..."] * (len(header) - 1)])

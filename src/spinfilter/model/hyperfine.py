@@ -29,6 +29,14 @@ def reduce_hyperfine(
     Args:
         hyperfine: The vector, shape (3,), or the tensor of S·tensor·I, shape (3, 3). Hz.
         field_direction: Shape (3,), of any length.
+
+    Returns:
+        a_par, which is signed, and a_perp, which is not.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.reduce_hyperfine(["3 kHz", "4 kHz", "-20 kHz"])
+        (-20000.0, 5000.0)
     """
     require_choice("control", control, CONTROLS)
     coupling = finite_array("hyperfine", hyperfine)

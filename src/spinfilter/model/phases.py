@@ -26,6 +26,15 @@ def with_phases(sequence: Sequence, name: str, *, seed: int = 0) -> Sequence:
             "random-xy8", in which each cycle after the first gains a random phase; or "xy8-ur6",
             which is XY8 that ends on a six-pulse cycle, for 6, 10, 14, ... pulses.
         seed: Fixes the phases of "random-xy8".
+
+    Returns:
+        A copy of the sequence with these phases.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> phases = sf.with_phases(sf.cpmg(4, "1 us"), "xy4").pulse_phases
+        >>> phases.round(2)
+        array([0.  , 1.57, 0.  , 1.57])
     """
     name = choose("phase pattern", name, PATTERNS)
     require_count("seed", seed, least=0, most=2**63)

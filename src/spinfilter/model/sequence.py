@@ -97,7 +97,7 @@ class Sequence:
     def waits(self) -> FloatArray:
         """The free evolutions before, between and after the pulses, s."""
         times = np.concatenate([[0.0], self.pulse_times, [self.duration]])
-        return times[1:] - times[:-1]
+        return np.diff(times)
 
     @property
     def imbalance(self) -> float:
@@ -135,12 +135,30 @@ def resolve_half_spacing(half_spacing: float | None, spacing: float | None) -> f
 def cpmg(
     pulses: int, half_spacing: float | None = None, *, spacing: float | None = None
 ) -> Sequence:
-    """(τ – π – τ) repeated `pulses` times, where τ is the half spacing in s."""
+    """(τ – π – τ) repeated `pulses` times, where τ is the half spacing in s.
+
+    Returns:
+        The sequence, which lasts 2·pulses·τ. `spacing` is 2τ, and may be given in its place.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.cpmg(32, "5 us")
+        <Sequence: pulses 32, duration 320 µs>
+    """
     return sliced([(pulses, resolve_half_spacing(half_spacing, spacing))])
 
 
 def sliced(slices: Iterable[tuple[int, float]]) -> Sequence:
-    """CPMG slices in a row, each given as (pulses, half spacing in s)."""
+    """CPMG slices in a row, each given as (pulses, half spacing in s).
+
+    Returns:
+        The sequence of all the slices.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.sliced([(2, "1 us"), (4, "1.5 us")])
+        <Sequence: pulses 6, duration 16 µs>
+    """
     blocks = []
     for pulses, half_spacing in slices:
         require_count("pulses", pulses, most=MAX_PULSES)
@@ -165,6 +183,14 @@ def alternating(
         order: The resonance order k.
         frequency: The nucleus's dressed frequency f in Hz, which sets τ₀ = (2k + 1)/(4f).
         half_spacing: τ₀ itself in s, in place of `frequency`.
+
+    Returns:
+        The sequence of slices·pulses_per_slice pulses.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.alternating(2, 2, half_spacing="1 us").pulse_times * 1e6
+        array([1.5, 4.5, 6.5, 7.5])
     """
     require_count("slices", slices, most=MAX_PULSES)
     require_count("pulses_per_slice", pulses_per_slice, most=MAX_PULSES // slices)
@@ -187,7 +213,16 @@ def alternating(
 
 
 def udd(pulses: int, duration: float) -> Sequence:
-    """Uhrig's sequence, with pulse j at duration·sin²(πj/(2N + 2))."""
+    """Uhrig's sequence, with pulse j at duration·sin²(πj/(2N + 2)).
+
+    Returns:
+        The sequence, which lasts `duration`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.udd(2, "8 us").pulse_times * 1e6
+        array([2., 6.])
+    """
     require_count("pulses", pulses, most=MAX_PULSES)
     require_positive("duration", duration, unit="s")
     angles = np.pi * np.arange(1, pulses + 1) / (2 * pulses + 2)
@@ -195,7 +230,16 @@ def udd(pulses: int, duration: float) -> Sequence:
 
 
 def from_times(pulse_times: ArrayLike, duration: float) -> Sequence:
-    """Pulses centred on any rising times from 0 to `duration`, in s."""
+    """Pulses centred on any rising times from 0 to `duration`, in s.
+
+    Returns:
+        The sequence, with every phase 0.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> sf.from_times(["1 us", "3 us"], "4 us").waits * 1e6
+        array([1., 2., 1.])
+    """
     require_positive("duration", duration, unit="s")
     times = finite_array("pulse_times", pulse_times, signed=False).ravel()
     require_count("the number of pulses", times.size, least=0, most=MAX_PULSES)

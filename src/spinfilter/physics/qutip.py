@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.register import Register
 
 MAX_DIMENSION = 2**16
 
 
+@summarised("nuclei")
 @dataclass(frozen=True, kw_only=True)
 class QutipOperators:
     """`qutip.Qobj` operators on control ⊗ nuclei. basis(2, 0) is the control's first level.

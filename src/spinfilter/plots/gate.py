@@ -38,7 +38,7 @@ def plot_gate(register: Register, gate: Gate, drift: Drift) -> Figure:
         _draw_rf(panels["rf"], gate)
     _draw_rotation(panels["rotation"], register, gate)
     _draw_budget(panels["budget"], gate)
-    _draw_drift(panels["drift"], drift)
+    draw_drift(panels["drift"], drift)
     return figure
 
 
@@ -105,7 +105,8 @@ def _draw_budget(axes: Axes, gate: Gate) -> None:
     axes.set_title("Error budget, with crosstalk in orange", loc="left", fontsize=10)
 
 
-def _draw_drift(axes: Axes, drift: Drift) -> None:
+def draw_drift(axes: Axes, drift: Drift) -> None:
+    """The error against the shift of the field, with the tolerated shifts shaded."""
     axes.semilogy(drift.shifts * 1e7, np.maximum(1 - drift.fidelities, 1e-12), color=BLUE)
     title = "Field drift"
     if drift.tolerance is not None:

@@ -20,7 +20,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
 GREY = "#777777"
 
 
-class _Picture(Figure):
+class Picture(Figure):
     """A figure that can show itself, though pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
@@ -41,7 +41,7 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, height: float = 4.0, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row. It needs no screen and leaves pyplot's state alone."""
-    figure = _Picture(figsize=(9, height), layout="constrained")
+    figure = Picture(figsize=(9, height), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **layout).ravel())
     _style(figure)
     return figure, panels
@@ -49,7 +49,7 @@ def new_figure(
 
 def new_mosaic(names: Any, *, height: float, **layout: Any) -> tuple[Figure, dict[str, Axes]]:
     """Like `new_figure`, with the axes named and laid out as in `Figure.subplot_mosaic`."""
-    figure = _Picture(figsize=(9, height), layout="constrained")
+    figure = Picture(figsize=(9, height), layout="constrained")
     panels = figure.subplot_mosaic(names, **layout)
     _style(figure)
     return figure, panels

@@ -5,6 +5,7 @@ from collections.abc import Sequence as List
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from spinfilter.filters.slices import SlicedEvolution
 from spinfilter.gates.drift import Drift
@@ -12,7 +13,7 @@ from spinfilter.gates.resonances import Resonance
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
-from spinfilter.plots.gate import _draw_drift
+from spinfilter.plots.gate import draw_drift
 from spinfilter.plots.style import BLUE, GREY, ORANGE, new_figure, plain
 
 _MOST_NAMES, _MOST_PULSES = 60, 2000
@@ -34,8 +35,13 @@ def plot_register(register: Register) -> Figure:
     axes.scatter(along, across, 18, facecolors=faces, edgecolors=BLUE, zorder=3, clip_on=False)
     sizes = np.hypot(along, across)
     if spins and sizes.max() > _WIDE_RANGE * (usual := float(np.median(sizes))) > 0:
-        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(usual / 3)))
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual / 3)))
+        linear = 10 ** np.ceil(np.log10(usual / 3))
+        axes.set_xscale("symlog", linthresh=linear)
+        axes.set_yscale("symlog", linthresh=linear)
+        marks = linear * np.outer(10.0 ** np.arange(9), [1, 3]).ravel()
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(FixedLocator([*-marks[::-1], 0, *marks]))
+            axis.set_major_formatter("{x:g}")
     axes.margins(0.06, 0.1)
     axes.set(xlabel="a_par (kHz)", ylabel="|a_perp| (kHz)", ylim=(0, None))
     count = f"{len(spins):,} spin{'s' * (len(spins) != 1)}"
@@ -47,7 +53,7 @@ def plot_register(register: Register) -> Figure:
 
 
 def _name_points(axes: Axes, names: list[str], points: np.ndarray) -> None:
-    """Put each name in the first place where it covers no point and no other name."""
+    """Put each name in the first place where it covers no point and no other name, if any."""
     axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     centres = axes.transData.transform(points) * 72 / axes.figure.dpi
     taken = [(centre, np.array([2.0, 2.0])) for centre in centres]
@@ -57,6 +63,8 @@ def _name_points(axes: Axes, names: list[str], points: np.ndarray) -> None:
             sum((abs(centre + place - other) < half + size).all() for other, size in taken)
             for place in _PLACES
         ]
+        if min(covered):
+            continue
         place = _PLACES[int(np.argmin(covered))]
         taken.append((centre + place, half))
         text = {"fontsize": 7, "ha": "center", "va": "center", "textcoords": "offset points"}
@@ -100,7 +108,7 @@ def plot_resonances(resonances: List[Resonance]) -> Figure:
 def plot_drift(drift: Drift) -> Figure:
     """A gate's error against a shift of the field."""
     figure, (axes,) = new_figure()
-    _draw_drift(axes, drift)
+    draw_drift(axes, drift)
     return figure
 
 

@@ -72,6 +72,9 @@ def random_register(
         nuclear_t2_star: s, to be stated in the register. It stands for the spins not listed.
         hyperfine_table: Computed couplings, which replace the point dipole's at their sites.
 
+    Returns:
+        The listed spins and the bath. The same arguments always give the same register.
+
     Examples:
         >>> register = random_register(0.0403, seed=0, radius=1.5e-9)
         >>> len(register.spins), len(register.pairs.zz) > 0

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from spinfilter.files.measured.source import Source
 from spinfilter.files.measurement import read_measured
 from spinfilter.files.text import PathLike
 from spinfilter.model.arrays import FloatArray, IntArray, finite_array
-from spinfilter.model.errors import InputError, SpinfilterWarning, located
+from spinfilter.model.errors import InputError, located, warn_user
 from spinfilter.model.experiment import SWEEPS, Experiment
 from spinfilter.model.measurement import Trace
 
@@ -60,7 +59,7 @@ def match(experiment: Experiment, measured: Measured, signal: str | None) -> Dat
     if isinstance(measured, str | os.PathLike):
         reading = read_measured(Source(measured, plain_axis=True))
         for message in reading.warnings:
-            warnings.warn(message, SpinfilterWarning, stacklevel=4)
+            warn_user(message)
         measured = one_trace(reading.traces)
     elif not isinstance(measured, Trace):
         values = finite_array("the measured signal", measured)

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.display import Rows, note_rows, summarised
 from spinfilter.model.experiment import Experiment
 from spinfilter.model.register import Register
+from spinfilter.model.units import format_quantity
 
 
 class Estimate(NamedTuple):
@@ -32,6 +34,20 @@ class FittedSignal(NamedTuple):
     fitted: FloatArray
 
 
+def _estimate_rows(update: "Update") -> Rows:
+    def shown(name: str, value: float, digits: int) -> str:
+        if name == "rf_amplitude":
+            return f"{value:.{digits}g}"
+        return format_quantity(value, "field" if name == "field" else "frequency", digits)
+
+    rows = [
+        [name, shown(name, before, 7), shown(name, value, 7), shown(name, error, 2)]
+        for name, (before, value, error) in update.estimates.items()
+    ]
+    return ["quantity", "before", "now", "error"], rows
+
+
+@summarised("target register.field signals", estimates=_estimate_rows, notes=note_rows)
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Update:
     """A register brought up to date by measurements on one spin.

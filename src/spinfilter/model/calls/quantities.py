@@ -14,7 +14,7 @@ _NAMES: dict[Quantity, str] = {
         correlation_time dark decay_time delay delay_error duration durations ends grid half_spacing
         largest_shift laser least_wait least_width max_duration min_spacing nuclear_t2_star period
         pulse_times range rise settling spacing start t2 t2_error t2_star time times width window
-        sliced.slices
+        Plan.step sliced.slices
     """,
     "frequency": """
         a_par a_par_error a_perp a_perp_error coupling couplings cutoff detuning detuning_spread
@@ -22,7 +22,7 @@ _NAMES: dict[Quantity, str] = {
         sample_rates zz Bath.width GaussianLineNoise.centre GaussianLineNoise.rms
         GaussianLineNoise.width OrnsteinUhlenbeckNoise.rms
     """,
-    "field": "field field_error",
+    "field": "field field_error Drift.shifts Drift.tolerance",
     "angle": """
         angle axis control_phase field_tilt nuclear_phase phase phases rf_azimuth compose.steps
     """,

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count, require_positive
 from spinfilter.model.phases import suitable_pattern
 from spinfilter.model.pulse import Pulse, room
@@ -35,6 +36,10 @@ _CPMG_ORDERS, _ALTERNATING_ORDERS = 100, 12  # How many to try. Alternating gain
 _POINTS_A_WIDTH, _MANY_POINTS, _MOST_POINTS = 8, 1000, 100_000  # A smooth dip; hours; weeks.
 
 
+@summarised(
+    "targets family order pulses half_spacing duration contrast",
+    dips="spins order half_spacing coherence",
+)
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """A measurement, and the signal to expect from it.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.display import abridged, summarised
 from spinfilter.model.measurement import Trace
 from spinfilter.model.noise import GaussianLineNoise
 from spinfilter.model.pulse import Pulse
@@ -41,6 +42,7 @@ class FittedSpin:
         return self.verdict in ("confident", "held")
 
 
+@summarised("trace.label pulses rms noise decay_time")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FittedTrace:
     """One trace with its model, offset + contrast·exp(−(duration/decay_time)^decay_exponent)·L.
@@ -68,6 +70,7 @@ class FittedTrace:
     dips: tuple[Dip, ...]
 
 
+@abridged
 @dataclass(frozen=True, kw_only=True)
 class Rival:
     """Something that explains dips better than the spins looked for, or as well.
@@ -94,6 +97,12 @@ class Rival:
     phases: str | None = None
 
 
+@summarised(
+    "register.field register.field_error spins traces cause",
+    spins="name a_par a_par_error a_perp a_perp_error verdict",
+    traces="trace.label pulses rms noise",
+    rivals="kind won isotope",
+)
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
     """Spins found in measured traces.
