@@ -4,19 +4,26 @@ import re
 import runpy
 import shlex
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+import spinfilter as sf
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text(encoding="utf-8"))]
+WITH_EXAMPLES = [
+    page for page in PAGES if page != TUTORIAL and EXAMPLE.search(page.read_text(encoding="utf-8"))
+]
+
+pytestmark = pytest.mark.filterwarnings("ignore::spinfilter.SpinfilterWarning")
 
 
-@pytest.mark.filterwarnings("ignore::spinfilter.SpinfilterWarning")
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, cli):
+def run_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for language, code in EXAMPLE.findall(page.read_text(encoding="utf-8")):
@@ -32,10 +39,63 @@ def test_examples_run(page, cli):
             assert (program, run.status) == ("spinfilter", 0), (line, run.err)
 
 
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, cli):
+    run_examples(page, cli)
+
+
+def test_the_tutorial_goes_as_it_says(cli):
+    run_examples(TUTORIAL, cli)
+    drifted = "examples/scan_centre_drifted.toml"
+    assert sf.load_register("centre.toml").names == ("C1", "C2", "C3", "C4")
+    assert sf.load_gate("gate.json").fidelity > 0.9995
+    assert sf.evaluate(drifted, "gate.json").fidelity < 0.99
+    assert sf.load_register("updated.toml").field == pytest.approx(403.8e-4, abs=0.005e-4)
+    assert sf.evaluate(drifted, "retuned.json").fidelity > 0.9995
+
+
+def test_the_readme_names_its_two_scripts():
+    named = re.findall(r"^python3 (scripts/\S+)", README.read_text(encoding="utf-8"), re.MULTILINE)
+    assert {"scripts/demo.py", "scripts/run_tests.py"} <= set(named)
+    assert all((ROOT / script).is_file() for script in named)
+
+
+def test_the_demo_runs(cli, capsys, monkeypatch):
+    """The script itself, but in this process and with a short search."""
+    shutil.copytree(ROOT / "examples", "examples")
+
+    def run(python, *arguments):
+        assert arguments[:2] == ("-m", "spinfilter")
+        done = cli(*arguments[2:], "--effort", "0.002", "--max-pulses", "16")
+        assert done.status == 0, done.err
+
+    environment = SimpleNamespace(ROOT=Path.cwd(), prepare=lambda *_: sys.executable, run=run)
+    monkeypatch.setitem(sys.modules, "environment", environment)
+    runpy.run_path(str(ROOT / "scripts" / "demo.py"), run_name="__main__")
+    assert re.search(r"scores 0\.\d+", capsys.readouterr().out)
+    assert Path("out/gate.json").is_file() and Path("out/gate.png").is_file()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+\.\w+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    """As Markdown in the repository. MkDocs checks the site's own links."""
+    links = re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_figure_is_drawn_by_the_script_and_shown():
+    drawn = runpy.run_path(str(ROOT / "scripts" / "figures.py"))["FIGURES"]
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert set(re.findall(r"figures/(\w+)\.png", text)) == set(drawn)
+    assert {path.stem for path in (ROOT / "docs" / "figures").iterdir()} == set(drawn)
 
 
 @pytest.mark.parametrize("name", ["commands", "api"])
