@@ -91,6 +91,16 @@ def test_paths_stand_for_registers_and_gates():
     assert sf.export("g.json", "g.csv", to="table", pulse="40ns").pulse == sf.Pulse(40e-9)
 
 
+def test_a_measurements_values_take_their_unit():
+    programs = [sf.Program((sf.Microwave(), sf.Wait(time))) for time in ("1us", "2us")]
+    common = {"to": "table", "pulse": "40ns", "name": "delay"}
+    sf.export_measurement(programs, "text.csv", values="1us:2us:2", unit="s", **common)
+    sf.export_measurement(programs, "si.csv", values=[1e-6, 2e-6], unit="s", **common)
+    assert Path("text.csv").read_bytes() == Path("si.csv").read_bytes()
+    with pytest.raises(sf.InputError, match="values must be numbers"):
+        sf.export_measurement(programs, "text.csv", values=["1us", "2us"], **common)
+
+
 def test_measured_files_stand_for_traces():
     for pulses, t2 in ((1, 300), (8, 1200)):
         times = np.linspace(0.05, 2.5, 30) * t2

@@ -118,10 +118,8 @@ def test_a_table_is_a_tuple_with_a_line_for_each_row():
     rows = made("tradeoff")
     assert isinstance(rows, tuple) and pickle.loads(pickle.dumps(rows)) == rows
     _, *lines = repr(rows).splitlines()
-    assert [f"{row.best.score:.5f}" in text for row, text in zip(rows, lines, strict=True)] == [
-        1,
-        1,
-    ]
+    scores = [float(line.split()[4]) for line in lines]
+    assert scores == pytest.approx([row.best.score for row in rows], abs=1e-5) and max(scores) < 1
     assert len(repr(list(rows))) < 400 and "longest" in words(sf.plot(list(rows)))
 
 

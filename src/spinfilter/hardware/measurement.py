@@ -12,6 +12,8 @@ from spinfilter.hardware.output import compile_programs, write_playlist
 from spinfilter.hardware.playlist import Axis
 from spinfilter.hardware.report import ExportReport, readout_warnings
 from spinfilter.model.arrays import finite_array
+from spinfilter.model.calls.parameter import read_numbers
+from spinfilter.model.calls.quantities import SI_UNITS
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.program import Laser, Program, Readout
@@ -29,7 +31,7 @@ def export_measurement(
     *,
     to: str,
     pulse: Pulse,
-    values: ArrayLike,
+    values: ArrayLike | Iterable[str],
     name: str,
     unit: str = "",
     readout: Readout | None = None,
@@ -46,6 +48,7 @@ def export_measurement(
     Args:
         to, pulse, device, grid: As for `export`.
         values, name, unit: What is swept: its value at each point, and its SI unit if it has one.
+            With a `unit`, the values may be text, such as "100ns:2us:20".
         readout: The laser pulse, the counting and the averaging. `Readout()` unless given.
         about, warnings: Lines for the report and for the head of the file.
 
@@ -66,7 +69,8 @@ def export_measurement(
     """
     check_outputs([path], [], kind=find_format(to).kind)
     target, points = find_format(to), list(programs)
-    swept = finite_array("values", values).ravel().tolist()
+    kind = next((kind for kind, symbol in SI_UNITS.items() if symbol == unit), None)
+    swept = finite_array("values", read_numbers(values, kind)).ravel().tolist()
     require_count("the number of points", len(points), most=MAX_POINTS)
     if len(swept) != len(points):
         raise InputError(f"there are {len(points)} programs, but {len(swept)} values")

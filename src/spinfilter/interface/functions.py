@@ -8,10 +8,12 @@ from typing import Any
 from spinfilter.interface.progress import watched
 from spinfilter.model.calls.parameter import Loader
 from spinfilter.model.calls.public import public_function
+from spinfilter.model.calls.wording import with_paragraph
 from spinfilter.model.display import Table
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.units import parse_quantity
 
+_BAR = "Unless `progress` is given, a long call shows a bar in a notebook or on a terminal."
 _GATES = "cpmg.score best.score best.family best.sequence.pulses best.duration plain_ddrf.score"
 # The functions that return a tuple of results, with the columns of its table.
 _TABLES = {
@@ -32,6 +34,7 @@ def publish(function: Callable[..., Any]) -> Callable[..., Any]:
         function = reading_files(function)
     if "progress" in parameters:
         function = watched(function)
+        function.__doc__ = with_paragraph(function.__doc__, _BAR)
     if name in _TABLES:
         function = _tabulated(function, _TABLES[name])
     function = public_function(function, _LOADERS)

@@ -149,7 +149,7 @@ def _number(value: Any, owner: str, name: str) -> str:
     if name.endswith("_error") and not value:
         return ""
     if name in ("fidelity", "score"):
-        return f"{value:.5f}"
+        return f"{value:.{8 if 0.99999 < value < 1 else 5}f}"
     if kind and kind != "count":
         return format_quantity(value, kind, 2 if name.endswith("_error") else 6)
     return f"{value:,}" if isinstance(value, Integral) else f"{value:.4g}"

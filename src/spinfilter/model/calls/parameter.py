@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinfilter.model.calls.quantities import SI_UNITS, Quantity, require_si
+from spinfilter.model.errors import InputError
 from spinfilter.model.units import parse_counts, parse_quantity, parse_sweep, parse_unit
 
 _LISTS = (tuple, list, abc.Iterable, abc.Sequence)
@@ -137,6 +138,14 @@ class Parameter:
         if self.ready_types(first).issuperset(map(type, items)):
             return items
         return tuple(self._read(item, first) for item in items)
+
+
+def read_numbers(values: Any, kind: Quantity | None) -> Any:
+    """Text as numbers in SI, where only the call itself says what they measure."""
+    try:
+        return Parameter("values", ArrayLike, kind, {}).read(values)
+    except WrongType:
+        raise InputError("values must be numbers, unless `unit` is an SI unit such as s") from None
 
 
 @cache
