@@ -132,7 +132,7 @@ def larger():
 
 
 def nitrogen():
-    """Rectangular pulses of 40 ns, which the nitrogen detunes far more than it does Hermite ones."""
+    """Rectangular pulses of 40 ns, which the nitrogen spoils far more than Hermite ones."""
     for target in ("C6", "C12", "C18", "C19"):
         options = {"pulse": sf.Pulse(40e-9, amplitude_spread=0.01), "keep": QUBITS}
         periodic, best = (sf.design(LAB, target, family=f, **options) for f in ("cpmg", None))

@@ -1,6 +1,5 @@
 """Options that several commands share, so that they read and behave alike."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, overload
 from typer import Argument, Option
 
 from spinfilter.model.errors import InputError, located, require_positive
-from spinfilter.model.units import Kind, parse_quantity, parse_sweep
+from spinfilter.model.units import Kind, parse_counts, parse_quantity, parse_sweep
 
 if TYPE_CHECKING:
     from spinfilter.model.arrays import FloatArray
@@ -77,14 +76,8 @@ def sweep(option: str, text: str, kind: Kind) -> "FloatArray":
 
 def counts(option: str, text: str) -> range:
     """The whole numbers of an option written FIRST:LAST or FIRST:LAST:STEP, or its one value."""
-    parts = text.split(":")
-    if len(parts) > 3 or not all(re.fullmatch(r"\s*[0-9]{1,9}\s*", part) for part in parts):
-        raise InputError(f"{option}: {text[:60]!r} must be a whole number, or FIRST:LAST:STEP")
-    first, *rest = map(int, parts)
-    last, step = [*rest, 1][:2] if rest else (first, 1)
-    if last < first or not step:
-        raise InputError(f"{option}: {text!r} must rise, in steps of 1 or more")
-    return range(first, last + 1, step)
+    with located(option):
+        return parse_counts(text)
 
 
 def half_spacings(half_spacing: str | None, spacing: str | None) -> "FloatArray":

@@ -38,7 +38,7 @@ class Problem:
     """The lanes for the kernels, and the nuclei that they hold.
 
     Args:
-        rough: For screening many starts: other spins count as listed, without their shifts, and
+        rough: For screening many starts: other spins count as listed, without small shifts, and
             only the most strongly coupled ones.
 
     Attributes:

@@ -20,6 +20,9 @@ from spinfilter.physics.goal import Goal
 # Directions of the coil that average a spin's response to it: up to its third harmonic for a
 # score, and its first for the search.
 _AZIMUTHS, _SEARCH_AZIMUTHS = 4, 2
+# Even screening must know of shifts that give a spin this phase in the longest gate, in rad. It
+# would otherwise lean on a precision that the spin does not have.
+_ROUGH_PHASE = 0.6
 
 
 class Playback(NamedTuple):
@@ -97,12 +100,11 @@ class Scene:
     def few_nodes(self, index: int, *, rough: bool) -> Nodes:
         """The fewest copies of a spin other than a target that the search can do with."""
         vectors = self.register.vectors[[index]]
-        if not rough and self.shifts[index].any():
-            # What matters of the shifts is their sum along z, so two copies do.
-            moves = (shifted(self.register, index, self.shifts[index]) - vectors)[..., 1]
-            vectors = vectors + np.linalg.norm(moves.mean(axis=-1)) * np.array(
-                [[[0, 1]], [[0, -1]]]
-            )
+        # What matters of the shifts is their sum along z, so two copies do.
+        moves = (shifted(self.register, index, self.shifts[index]) - vectors)[..., 1]
+        spread = float(np.linalg.norm(moves.mean(axis=-1)))
+        if 2 * np.pi * spread * self.duration > _ROUGH_PHASE * rough:
+            vectors = vectors + spread * np.array([[[0, 1]], [[0, -1]]])
         return self.in_coil(index, Nodes.undriven(vectors, 1 / len(vectors)), _SEARCH_AZIMUTHS)
 
     def azimuth_at(self, index: int) -> float | None:
