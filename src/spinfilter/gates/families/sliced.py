@@ -19,7 +19,9 @@ from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.kernels.threads import parallel_map
 
 # The work of each stage at effort 1, in rough nanoseconds of one core.
-_BUDGET, _SHAPING_BUDGET = 3e9, 14e9
+_BUDGET, _SHAPING_BUDGET = 3e9, 11e9
+# With a coil, the time is shared with the families that use it.
+_SHARE_WITH_COIL = 0.35
 _FINALISTS, _POLISHING_STEPS = 6, 200
 # Errors cancel well between free phases. This share of a lone pulse's is typically left.
 _UNCANCELLED = 0.01
@@ -63,12 +65,13 @@ def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -
     # Pulse errors cancel most easily among four pulses of equal spacing, but pairs have twice the
     # freedom. Both seed the second stage.
     sizes, starts = [size for size in (4, 2) if task.most_slices(size)], list(seeds)
-    count = max(2, round(_SHAPED_SEEDS * min(task.effort, 4)))
+    effort = task.effort * (_SHARE_WITH_COIL if task.max_rabi else 1)
+    count = max(2, round(_SHAPED_SEEDS * min(effort, 4)))
     with task.meter.part(0.0, 0.2):
         for k, size in enumerate(sizes):
             with task.meter.part(k / len(sizes), (k + 1) / len(sizes)):
                 own = seeds if size == 2 else []
-                pool = _breed(rough, size, own, _BUDGET * task.effort, per_pulse)
+                pool = _breed(rough, size, own, _BUDGET * effort, per_pulse)
             starts += leaders(task, pool, count, per_pulse)
     shaper = Shaper(task, rough=True)
 
@@ -85,7 +88,7 @@ def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -
         first_share=0.15,
     )
     with task.meter.part(0.2, 0.9):
-        budget = _SHAPING_BUDGET * task.effort
+        budget = _SHAPING_BUDGET * effort
         shapes = breeder.search(
             [shape_of(task, t) for t in starts], budget, generations=generations(task)
         )
