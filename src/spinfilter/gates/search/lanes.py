@@ -66,7 +66,9 @@ class Problem:
                 goals.append(
                     (goal.angle, None if azimuth else goal.axis, -1 if goal.conditional else 1)
                 )
-        others = join(nodes for term in scorer.terms for nodes in term.residuals(rough=rough))
+        spins = [nodes for term in scorer.terms for nodes in term.residuals(rough=rough)]
+        others = join(spins)
+        self._spins = np.repeat(np.arange(len(spins)), [len(nodes.weights) for nodes in spins])
         kept = join(nodes for term in scorer.terms for nodes in term.flip_residuals(rough=rough))
         spare = -(len(roles) + len(others.weights) + len(kept.weights)) % _VECTOR_WIDTH
         idle = Nodes.undriven(np.zeros((spare, 2, 2)), 0.0)
@@ -87,6 +89,16 @@ class Problem:
     def targets(self) -> Nodes:
         """The nuclei of the targets' lanes."""
         return Nodes(*(part[: len(self.lanes.roles)] for part in self.nodes))
+
+    def excess(self, coherences: FloatArray) -> float:
+        """What the squares miss of large crosstalk, given each lane's L.
+
+        A spin costs 2·(1 − |⟨L⟩|) and not ⟨1 − L²⟩, which copies with L = +1 and −1 would escape.
+        """
+        own = slice(len(self.lanes.roles), len(self.lanes.roles) + len(self._spins))
+        weights, each = self.lanes.weights[own] ** 2, coherences[own]
+        means = np.bincount(self._spins, weights * each)
+        return max(0.0, float(weights @ (1 + each**2) - 2 * abs(means).sum()))
 
     def corrected(self, modelled: FloatArray, play: Playback, scene: Scene) -> Lanes:
         """The lanes, with the targets offset by what a kernel leaves out near this playback.

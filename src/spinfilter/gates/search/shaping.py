@@ -26,8 +26,6 @@ from spinfilter.model.sequence import Block, Sequence
 # A limit is a spring. This stiff, and starting this far inside it, it holds. Both are in the
 # kernels' unit of time.
 _STIFFNESS, _CLEARANCE = 10.0, 0.004
-# Below this error, the sum of squares is the error to a few per cent.
-_LARGE = 0.03
 
 
 class Shaper:
@@ -118,16 +116,10 @@ class Shaper:
             model, start, steps, kinds=kinds, lowest=lowest, highest=highest, ties=ties
         )
         shape = shape.moved_to(end, self.unit)
-        return shape._replace(error=error + (self._excess(shape, lanes) if error > _LARGE else 0.0))
-
-    def _excess(self, shape: Shape, lanes: Lanes) -> float:
-        """What the squares miss of large crosstalk, which costs 2·(1 − |L|) and not 1 − L²."""
-        paths, others = (
-            self._sweep(shape, self.problem.nuclei, lanes.starts)[0][-1],
-            len(lanes.weights) - lanes.kept,
+        paths = self._sweep(shape, self.problem.nuclei, lanes.starts)[0][-1]
+        return shape._replace(
+            error=error + self.problem.excess((paths[:4] * paths[4:]).sum(axis=0))
         )
-        shortfalls = lanes.weights * (1 - abs((paths[:4] * paths[4:]).sum(axis=0)))
-        return float((shortfalls[len(lanes.roles) : others] ** 2).sum())
 
     def linearised(self, shape: Shape, lanes: Lanes, work: Workspace | None = None) -> Quadratic:
         """The error near a shape."""
