@@ -12,8 +12,9 @@ pulses too, which adds ⟨δ_j·δ_k⟩·∂c_j·∂c_k* and makes the false har
 forms, so a search has no samples to overfit.
 
 Two effects of higher order matter with a nitrogen, and are sampled. The errors do not commute.
-And between pulses the control is in the wrong level with the probability |Σ c|², which weakens its
-hold on the nuclei and so spoils the cancellation of their rotations.
+And a control that fails at pulse j and again at k was in the wrong level in between, which turns a
+nucleus by Σ Re(c_k·c_j*)·vec(W_k†W_j). That weakens its hold on the target, and spoils the
+cancellation of the others' rotations.
 """
 
 import math
@@ -26,12 +27,12 @@ from spinfilter.dynamics.control import pulse_parts
 from spinfilter.dynamics.quaternions import complex_parts, multiply
 from spinfilter.gates.terms.term import Scene
 from spinfilter.kernels.jit import as_input
-from spinfilter.kernels.leakage import higher_orders, path_overlaps
+from spinfilter.kernels.leakage import double_failures, higher_orders, path_overlaps
 from spinfilter.kernels.su2 import TILE
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.pulse import Pulse
-from spinfilter.physics.bath import bath_detuning, bath_probes
-from spinfilter.physics.ensemble import Nodes, join, normal_nodes, spin_weight
+from spinfilter.physics.bath import bath_detuning, bath_probes, driven_bath
+from spinfilter.physics.ensemble import NO_NODES, Nodes, join, normal_nodes, spin_weight
 from spinfilter.physics.resonances import line_splittings
 from spinfilter.physics.sampling import latin_hypercube, spin_states, standard_normal
 
@@ -43,7 +44,7 @@ _FEW_FAILURES = 0.01
 # The step in detuning from which ∂c is taken, in units of 1/width.
 _NUDGE = 0.01
 # The weakening is followed for the targets and this many other spins, on part of each batch.
-_WEAKENED_NUCLEI, _WEAKENED_SAMPLES = 6, 20
+_WEAKENED_NUCLEI, _WEAKENED_SAMPLES = 5, 16
 # Pulses that fail more often than this are past making up for.
 _LEAST_HOLD = 0.8
 
@@ -103,20 +104,27 @@ class Leakage:
             np.append(scene.kept[turning], np.zeros(_BATH_NUCLEI)), len(self._couplings)
         )
         self._metric = 1 + kept
-        self._targets = len(scene.targets)
+        self._targets, self._driven = len(scene.targets), scene.driven
         self._weakened = _most_exposed(
             scene, self._couplings, self._precession / math.tau, self._metric
         )
 
         rng = np.random.default_rng(seed)
-        self._samples = []
+        self._samples, few = [], []
         for _ in range(batches):
             uniform = latin_hypercube(rng, 2 + len(sizes), TILE)
             amplitude, spread = standard_normal(uniform[:2])
-            detuning = splittings @ spin_states(uniform[2:], sizes) + math.sqrt(unresolved) * spread
-            detuning += pulse.detuning
+            shares = splittings[:, None] * spin_states(uniform[2:], sizes)
+            detuning = pulse.detuning + shares.sum(axis=0) + math.sqrt(unresolved) * spread
             errors = _errors(pulse, detuning, amplitude)
             self._samples.append(as_input([*errors.T[:3], detuning]))
+            # The records already hold the targets' own share.
+            few.append([*errors.T[:3], detuning - shares[scene.targets].sum(axis=0)])
+        self._few_samples = np.hstack(np.array(few)[..., :_WEAKENED_SAMPLES])
+        scales = np.sqrt(self._metric[self._weakened] / self._few_samples.shape[1])
+        # Another spin's turn about z is a detuning of the control, which `_higher_orders` has.
+        self._exposures = np.outer(scales, [1, 1, 0])
+        self._exposures[: self._targets, 2] = scales[: self._targets]
 
     def linearised(self, records: FloatArray, x: FloatArray, phases: FloatArray) -> Linearised:
         """The error for these W_j shaped (nucleus, 4, pulse), half spacings in s, and Θ_j."""
@@ -137,7 +145,7 @@ class Leakage:
         plain, weighted, squared = (static + precessing * across[0].real) * blur
 
         overlaps, pulls = np.empty((count, count)), np.empty((count, 6, len(records)))
-        rows, forces = np.zeros((2 * count + 1, 0)), np.zeros((len(records), 2, count))
+        rows, forces = np.zeros((2 * count + 1, 0)), np.zeros(records.shape)
         if count * self.per_pulse > _FEW_FAILURES:
             weakening = self._weakening(records, lags, phases, signs, forces)
             rows = np.hstack([self._higher_orders(lags, phases, signs), weakening])
@@ -158,7 +166,12 @@ class Leakage:
         return Linearised(error, gradient + normal[-1, :-1], curvature + normal[:-1, :-1], pulls)
 
     def hold(self, x: FloatArray, phases: FloatArray) -> float:
-        """The mean share of a conditional rotation that the weakening leaves."""
+        """The mean share of a conditional rotation that the weakening leaves.
+
+        Under a drive its effect is no mere change of the angle, and all of it counts as an error.
+        """
+        if self._driven:
+            return 1.0
         signs = np.resize(np.array([1.0, -1.0]), len(x))
         errors = _turned_errors(np.hstack(self._samples), signs * x, phases, signs)
         wrong = (abs(np.cumsum(errors, axis=0)) ** 2).mean(axis=1)
@@ -173,23 +186,17 @@ class Leakage:
         forces: FloatArray,
     ) -> FloatArray:
         """Rows as for `_higher_orders`. The derivatives by the records are left in `forces`."""
-        samples = np.hstack([batch[:, :_WEAKENED_SAMPLES] for batch in self._samples])
+        samples = self._few_samples
         errors, rates = _turned_errors(samples, lags, phases, signs), -2 * np.pi * samples[3]
-        so_far = np.cumsum(errors, axis=0)
-        across = records[self._weakened, 1:3].reshape(-1, len(lags)).T
-        scale = np.sqrt(self._metric[self._weakened].repeat(2) / len(rates))
-        steps = np.diff(across, axis=0, append=across[-1:]) * scale
-        wrong = abs(so_far) ** 2
-        rows = np.empty((2 * len(lags) + 1, len(scale), len(rates)))
-        rows[-1] = steps.T @ wrong
-        later = np.cumsum((steps[:, :, None] * so_far.conj()[:, None])[::-1], axis=0)[::-1]
-        rows[len(lags) : -1] = (later * (2j * errors[:, None])).real
-        rows[: len(lags)] = rows[len(lags) : -1] * np.outer(signs, rates)[:, None]
+        count, parts = len(lags), as_input([errors.real, errors.imag])
+        rows = np.zeros((2 * count + 1, len(self._weakened), 3, len(rates)))
         # The targets' mean is made up for by aiming further; see `hold`.
-        rows[:, : 2 * self._targets] -= rows[:, : 2 * self._targets].mean(axis=-1, keepdims=True)
-        wrong[-1] = 0
-        pushes = -2 * scale[:, None] * rows[-1] @ np.diff(wrong, axis=0, prepend=0).T
-        forces[self._weakened] = pushes.reshape(-1, 2, len(lags))
+        centred = 0 if self._driven else self._targets
+        double_failures(
+            records, self._weakened, self._exposures, parts, centred, rows[count:], forces
+        )
+        rows[count:-1, :centred] -= rows[count:-1, :centred].mean(axis=-1, keepdims=True)
+        rows[:count] = rows[count:-1] * np.outer(signs, rates)[:, None, None]
         return rows.reshape(len(rows), -1)
 
     def _higher_orders(self, lags: FloatArray, phases: FloatArray, signs: FloatArray) -> FloatArray:
@@ -274,8 +281,12 @@ def _sort_spins(scene: Scene, variances: FloatArray) -> tuple[list[int], list[in
 def _bath_nuclei(scene: Scene) -> Nodes:
     """A few whole nuclei that share the bath's coupling, at even quantiles of its a_par."""
     vectors, weights, _ = bath_probes(scene.register, scene.duration)
-    if len(weights):
-        quantiles = (np.arange(_BATH_NUCLEI) + 0.5) / _BATH_NUCLEI
-        chosen = np.searchsorted(np.cumsum(weights) / weights.sum(), quantiles)
-        vectors = vectors[chosen] * [math.sqrt(weights.sum() / _BATH_NUCLEI), 1]
-    return Nodes.undriven(vectors, 1.0)
+    if not (scene.register.bath and len(weights)):
+        return NO_NODES
+    quantiles = (np.arange(_BATH_NUCLEI) + 0.5) / _BATH_NUCLEI
+    chosen = np.searchsorted(np.cumsum(weights) / weights.sum(), quantiles)
+    vectors = vectors[chosen] * [math.sqrt(weights.sum() / _BATH_NUCLEI), 1]
+    # They share the drive on all the bath's nuclei too.
+    driven = driven_bath(scene.register, scene.duration, scene.gamma)
+    coil = scene.driven * driven.coils[0] * math.sqrt(driven.weights.sum() / _BATH_NUCLEI)
+    return Nodes(vectors, np.ones(_BATH_NUCLEI), np.outer((-1.0) ** np.arange(_BATH_NUCLEI), coil))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from spinfilter.kernels.jit import inline, kernel, summing_kernel
-from spinfilter.kernels.su2 import TILE, adjoint, at, load, multiply, sincos_pi, store
-from spinfilter.model.arrays import FloatArray
+from spinfilter.kernels.su2 import TILE, Quaternion, adjoint, at, load, multiply, sincos_pi, store
+from spinfilter.model.arrays import FloatArray, IntArray
 
 # Rows of the tile.
 _STATE, _SUM, _ERROR, _TURN, _ROWS = 0, 4, 8, 12, 16
@@ -35,7 +35,7 @@ def path_overlaps(
         records: (nucleus, 4, pulse): W = U₊†U₋ at each pulse.
         metric: For each nucleus, the factor on the x and y parts of its overlap.
         weights, overlaps: (pulse, pulse).
-        forces: (nucleus, 2, pulse): further derivatives by the x and y parts of W.
+        forces: Further derivatives by the records, in their shape.
         pulls: (pulse, 6, nucleus): receives the derivative by g₊ and g₋ of the gap before a pulse.
     """
     nuclei, _, pulses = records.shape
@@ -56,12 +56,90 @@ def path_overlaps(
             for k in range(pulses):
                 rest = 2 * weights[j, k] * product[k] / (each[n, k] if each[n, k] else 1.0)
                 a, b, c, d = a + rest * w[k], b + rest * x[k], c + rest * y[k], d + rest * z[k]
-            b, c = metric[n] * b + forces[n, 0, j], metric[n] * c + forces[n, 1, j]
+            a, d = a + forces[n, 0, j], d + forces[n, 3, j]
+            b, c = metric[n] * b + forces[n, 1, j], metric[n] * c + forces[n, 2, j]
             back = adjoint((w[j], x[j], y[j], z[j]))
             plus, minus = multiply((a, b, c, d), back), multiply(back, (a, b, c, d))
             both = -plus[1], -plus[2], -plus[3], minus[1], minus[2], minus[3]
             for k in range(pulls.shape[1]):
                 pulls[j, k, n] = both[k] + (pulls[j + 1, k, n] if j + 1 < pulses else 0.0)
+
+
+@kernel
+def double_failures(
+    records: FloatArray,
+    chosen: IntArray,
+    scales: FloatArray,
+    errors: FloatArray,
+    centred: int,
+    rows: FloatArray,
+    forces: FloatArray,
+) -> None:
+    """R = Σ Re(c_k·c_j*)·vec(W_k†W_j) over j < k, for each chosen nucleus and each sample.
+
+    Args:
+        scales: (chosen, 3): the factor on each part of R.
+        errors: (real or imaginary, pulse, sample): c.
+        centred: For the first so many nuclei, R's mean over the samples is taken off.
+        rows: (pulse + 1, chosen, 3, sample): zeros, which become R's derivatives by the phase of
+            each c, and then R.
+        forces: Zeros in the shape of `records`, which become the derivatives of Σ R².
+    """
+    _, pulses, samples = errors.shape
+    sums, inner = np.empty((2, 4, samples)), np.empty((pulses, 4, samples))
+    for n in range(len(chosen)):
+        own, total = records[chosen[n]], rows[pulses, n]
+        # `sums` is Σ c_j·W_j over the pulses before the present one, less that over those after it.
+        for row in range(8):
+            for s in range(samples):
+                sums[row // 4, row % 4, s] = 0.0
+            for k in range(pulses):
+                for s in range(samples):
+                    sums[row // 4, row % 4, s] -= errors[row // 4, k, s] * own[row % 4, k]
+        for k in range(pulses):
+            w = own[0, k], own[1, k], own[2, k], own[3, k]
+            for s in range(samples):
+                x, y = errors[0, k, s], errors[1, k, s]
+                real, imaginary = _advance(sums, 0, s, x, w), _advance(sums, 1, s, y, w)
+                along, across = _mix(x, real, y, imaginary), _mix(x, imaginary, -y, real)
+                inner[k, 0, s], inner[k, 1, s], inner[k, 2, s], inner[k, 3, s] = along
+                value, slope = multiply(adjoint(w), along), multiply(adjoint(w), across)
+                for a in range(3):
+                    total[a, s] += 0.5 * scales[n, a] * value[a + 1]
+                    rows[k, n, a, s] = scales[n, a] * slope[a + 1]
+        for a in range(3 * (n < centred)):
+            mean = 0.0
+            for s in range(samples):
+                mean += total[a, s] / samples
+            for s in range(samples):
+                total[a, s] -= mean
+        for k in range(pulses):
+            force = (0.0, 0.0, 0.0, 0.0)
+            for s in range(samples):
+                r = (
+                    0.0,
+                    scales[n, 0] * total[0, s],
+                    scales[n, 1] * total[1, s],
+                    scales[n, 2] * total[2, s],
+                )
+                along = inner[k, 0, s], inner[k, 1, s], inner[k, 2, s], inner[k, 3, s]
+                force = _mix(1.0, force, -2.0, multiply(along, r))
+            for a in range(4):
+                forces[chosen[n], a, k] = force[a]
+
+
+@inline
+def _mix(a: float, p: Quaternion, b: float, q: Quaternion) -> Quaternion:
+    return a * p[0] + b * q[0], a * p[1] + b * q[1], a * p[2] + b * q[2], a * p[3] + b * q[3]
+
+
+@inline
+def _advance(sums: FloatArray, part: int, s: int, error: float, record: Quaternion) -> Quaternion:
+    """The sum at this pulse, which then moves on past it."""
+    before = sums[part, 0, s], sums[part, 1, s], sums[part, 2, s], sums[part, 3, s]
+    after = _mix(1.0, before, 2 * error, record)
+    sums[part, 0, s], sums[part, 1, s], sums[part, 2, s], sums[part, 3, s] = after
+    return _mix(1.0, before, error, record)
 
 
 @kernel

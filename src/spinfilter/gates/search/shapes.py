@@ -1,22 +1,32 @@
 """Starting shapes for real pulses, the changes that a search makes to them, and its last step."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from spinfilter.gates.leakage import toggled_phases
+from spinfilter.gates.scorer import Scorer
 from spinfilter.gates.search.breeding import leaders
 from spinfilter.gates.search.objective import Trial
 from spinfilter.gates.search.rounding import round_shape
 from spinfilter.gates.search.shape import Shape
 from spinfilter.gates.search.shaping import Shaper
+from spinfilter.gates.simulation.run import simulate
 from spinfilter.gates.task import Candidate, Task
+from spinfilter.gates.terms.rotation import TargetRotation
+from spinfilter.gates.terms.term import Playback
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.phases import with_phases
 from spinfilter.model.sequence import cpmg
+from spinfilter.physics.goal import Goal
 
 Generator = np.random.Generator
 
 _FINALISTS, _POLISHING_STEPS = 6, 150
+# With errors in this range, near the line between good and poor, so many finalists are simulated.
+_CLOSE, _SIMULATED = (0.005, 0.012), 4
 # Three pulses with these phases make one that is right to first order in both the amplitude and
 # the detuning (Tycko and Pines, Chem. Phys. Lett. 111, 462).
 _COMPOSITE = np.radians([0, 120, 0])
@@ -60,7 +70,27 @@ def finish_shapes(shaper: Shaper, pool: list[Shape]) -> list[Candidate]:
     effort = min(shaper.task.effort, 1) ** 0.5
     finalists = leaders(shaper.task, pool, max(2, round(_FINALISTS * effort)))
     steps = max(20, round(_POLISHING_STEPS * effort))
-    return [c for c in parallel_map(lambda s: round_shape(shaper, s, steps), finalists) if c]
+    found = [c for c in parallel_map(lambda s: round_shape(shaper, s, steps), finalists) if c]
+    found.sort(key=lambda candidate: -shaper.task.merit(candidate))
+    if (
+        shaper.task.pulse is None
+        or len(found) < 2
+        or not _CLOSE[0] < 1 - found[0].score < _CLOSE[1]
+    ):
+        return found
+    # The quick model's own error would decide here, so the simulation does.
+    rivals = [
+        c for c in found[: round(_SIMULATED * effort)] if 1 - c.score < 2 * (1 - found[0].score)
+    ]
+    return [max(rivals, key=partial(_simulated_score, shaper))] if len(rivals) > 1 else found
+
+
+def _simulated_score(shaper: Shaper, candidate: Candidate) -> float:
+    """A rough simulation, on other samples than those of the reported figure."""
+    scene, play = shaper.problem.scene, Playback(candidate.sequence, candidate.rf)
+    goals = tuple(map(Goal.fixed, TargetRotation(scene).calibrated(play)))
+    scorer = Scorer(replace(scene, goals=goals, duration=candidate.sequence.duration))
+    return float(simulate(scorer, play, seed=1, rough=True).overlaps.score)
 
 
 def _reordered(shape: Shape, order: FloatArray) -> Shape:

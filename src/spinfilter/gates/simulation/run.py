@@ -62,8 +62,12 @@ class Simulated(NamedTuple):
     error: float
 
 
-def simulate(scorer: Scorer, play: Playback, *, seed: int = 0) -> Simulated:
-    """The figures of a playback for the scorer's goals, which must leave nothing free."""
+def simulate(scorer: Scorer, play: Playback, *, seed: int = 0, rough: bool = False) -> Simulated:
+    """The figures of a playback for the scorer's goals, which must leave nothing free.
+
+    Args:
+        rough: Take one round of samples, and leave the size of the core unchecked.
+    """
     scene = scorer.scene
     listed = join(map(scene.nominal, range(len(scene.register.spins))))
     bath, weights = scorer[UnresolvedBath], spin_weight(scene.register.dimensions)
@@ -79,7 +83,7 @@ def simulate(scorer: Scorer, play: Playback, *, seed: int = 0) -> Simulated:
             further = min(_MOST_FURTHER_PARTS, _MOST_EXTRAPOLATED // work)
             return whole.figures(np.sum(whole.run(batches, further), axis=0))
         changes: list[FloatArray] = []
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(1 if rough else _MOST_ROUNDS):
             seeds = ((seed, len(batches) + k) for k in range(_ROUND))
             batches += [sampled(scene, len(core), len(nuclei.weights), each) for each in seeds]
             changes += whole.run(batches[-_ROUND:])
@@ -88,7 +92,7 @@ def simulate(scorer: Scorer, play: Playback, *, seed: int = 0) -> Simulated:
             error = float(np.std(scores, ddof=1)) / math.sqrt(len(scores))
             if error < _PRECISION * (1 - found.overlaps.score) + _NEGLIGIBLE:
                 break
-        if truncated and len(core) > len(scene.targets):
+        if truncated and not rough and len(core) > len(scene.targets):
             cut = _Simulation(
                 scorer, play, core[: max(len(scene.targets), len(core) - _CUT)], records
             )
