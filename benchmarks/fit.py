@@ -11,6 +11,7 @@ import os
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -131,6 +132,8 @@ def centres(options):
         with warnings.catch_warnings(action="ignore", category=SpinfilterWarning):
             # Some 900 explicit nuclei; only those beyond 5 nm are left to a Gaussian line.
             register = random_register(0.0403, seed=options.seed, centre=centre, radius=5e-9)
+        # Without positions the nuclei are independent, as the fit takes them.
+        register = replace(register, spins=[replace(s, position=None) for s in register.spins])
         result = fit(simulate(register, [options.seed, centre]), field=1.002 * register.field)
         confident = [spin for spin in result.spins if spin.confident]
         sure, true = table(confident), np.abs(table(register.spins))
