@@ -41,3 +41,19 @@ def test_what_cannot_be_retuned_is_refused():
         sf.retune(REGISTER, sf.as_gate(REGISTER, "C18", sf.cpmg(33, 5e-6)))
     with pytest.raises(sf.InputError, match="more than `max_pulses`"):
         sf.retune(REGISTER, sf.as_gate(REGISTER, "C18", sf.cpmg(34, 5e-6)), max_pulses=20)
+
+
+@pytest.mark.parametrize(("family", "pattern"), [("sliced", "xy8"), ("cpmg", "cpmg")])
+def test_a_fixed_phase_pattern_is_kept(family, pattern):
+    sequence = sf.with_phases(sf.cpmg(8, 5e-6), pattern)
+    old = replace(sf.as_gate(REGISTER, "C18", sequence, 0.4, pulse=sf.Pulse(40e-9)), family=family)
+    new = sf.retune(MOVED, old, effort=0.01)
+    assert new.sequence.pulse_phases == pytest.approx(sequence.pulse_phases)
+
+
+def test_a_kept_spin_that_is_no_longer_listed_is_named():
+    old = replace(sf.as_gate(REGISTER, "C18", sf.cpmg(34, 5e-6), keep="C5"), family="cpmg")
+    fewer = part_of_lab("C18", "C19")
+    for function in (sf.evaluate, sf.retune):
+        assert any("made to keep C5" in text for text in function(fewer, old).warnings)
+        assert not any("made to keep" in text for text in function(fewer, old, keep="all").warnings)

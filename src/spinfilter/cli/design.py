@@ -92,9 +92,13 @@ def _retuned(
     sources = {name: context.get_parameter_source(name) for name in context.params}
     typed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
     own_names, own_angles = zip(*((r.target, r.angle) for r in gate.rotations), strict=True)
-    other_angle = "angle" in typed and {round(a, 6) for a in angles} != {
+    reordered = set(names) == set(own_names) and tuple(names) != own_names
+    if reordered and typed & {"angle", "axis"}:
+        raise InputError(f"{path}: name the targets in the gate's order, {','.join(own_names)}")
+    each = angles * len(own_angles) if len(angles) == 1 else angles
+    other_angle = "angle" in typed and [round(a, 6) for a in each] != [
         round(a, 6) for a in own_angles
-    }
+    ]
     if (names and set(names) != set(own_names)) or other_angle or search.family:
         raise InputError(f"{path}: --from keeps the gate's own target, angle and family")
     typed |= {"pulse", *["conditional"] * search.unconditional}

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinfilter.filters.prediction import predict
 from spinfilter.gates.advice import caveats
-from spinfilter.gates.keep import Keep, kept_spins
+from spinfilter.gates.keep import Keep, kept_spins, lost_spins
 from spinfilter.gates.scorer import TERMS, Scorer
 from spinfilter.gates.simulation.run import simulate
 from spinfilter.gates.terms.bath import UnresolvedBath
@@ -73,7 +73,10 @@ def evaluate(
         fidelity = assess(free, play).fidelity
         stale = f"The stored {what} is stale. Retuned, the fidelity is {fidelity:.6f}."
         scored = replace(scored, warnings=(stale, *scored.warnings))
-    return replace(scored, family=gate.family, grid=gate.grid, device=gate.device)
+    warnings = scored.warnings + lost_spins(register, gate.keep if keep is None else None)
+    return replace(
+        scored, family=gate.family, grid=gate.grid, device=gate.device, warnings=warnings
+    )
 
 
 def as_gate(

@@ -21,3 +21,13 @@ def kept_spins(register: Register, keep: Keep, targets: Container[str]) -> tuple
     with located("`keep`"):
         indices = {register.index(name) for name in ([keep] if isinstance(keep, str) else keep)}
     return tuple(register.names[i] for i in sorted(indices) if register.names[i] not in targets)
+
+
+def lost_spins(register: Register, kept: Iterable[str] | None) -> tuple[str, ...]:
+    """A warning, if a gate was made to keep spins that this register does not list."""
+    if lost := [name for name in kept or () if name not in register.names]:
+        return (
+            f"The gate was made to keep {', '.join(lost)}, which this register does not list, so"
+            " the score leaves that out. If the names have changed, give `keep`.",
+        )
+    return ()

@@ -8,6 +8,7 @@ import numpy as np
 from spinfilter.gates.design import DesignOptions, finish, make_task, require_keywords
 from spinfilter.gates.families.cpmg import tune_cpmg
 from spinfilter.gates.families.ddrf import round_plain
+from spinfilter.gates.keep import lost_spins
 from spinfilter.gates.limits import require_coil, require_coupled
 from spinfilter.gates.search.rounding import round_shape
 from spinfilter.gates.search.shape import Shape
@@ -16,8 +17,10 @@ from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Candidate, Task
 from spinfilter.gates.terms.term import Playback
 from spinfilter.kernels.threads import parallel_map
+from spinfilter.model.devices import resolve_device
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
+from spinfilter.model.phases import PATTERNS, suitable_pattern, with_phases
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import cpmg_slices
 
@@ -31,8 +34,9 @@ def retune(register: Register, gate: Gate, **options: Unpack[DesignOptions]) -> 
     gate stays plain. After a large change, `design` may find a better gate.
 
     Args:
-        options: As for `design`. The gate's own pulses, grid or device and kept spins hold unless
-            given, and the limits default to what it needs. The axis is free unless given.
+        options: As for `design`. The gate's own pulses, phase pattern, grid or device and kept
+            spins hold unless given, and the limits default to what it needs. The axis is free
+            unless given.
 
     Returns:
         The new gate, scored on `register`.
@@ -69,7 +73,9 @@ def retune(register: Register, gate: Gate, **options: Unpack[DesignOptions]) -> 
     ]
     if not found:
         raise InputError("the gate does not fit these limits; allow more time, or design a new one")
-    return finish(task, {family: max(found, key=task.merit)}, family)
+    new = finish(task, {family: max(found, key=task.merit)}, family)
+    lost = lost_spins(register, None if "keep" in options else gate.keep)
+    return replace(new, warnings=new.warnings + lost)
 
 
 def _own_options(register: Register, gate: Gate, given: DesignOptions) -> DesignOptions:
@@ -80,11 +86,29 @@ def _own_options(register: Register, gate: Gate, given: DesignOptions) -> Design
         "min_spacing": min(100e-9, float(np.diff(gate.pulse_times).min())),
         "pulse": gate.pulse,
         "keep": "all" if gate.keep is None else [n for n in gate.keep if n in register.names],
-        "max_rabi": max((segment.rabi for segment in gate.rf), default=None),
+        "max_rabi": max((segment.rabi for segment in gate.rf), default=0.0) or None,
     }
     if not (given.get("grid") or given.get("device")):
         own |= {"device": gate.device} if gate.device else {"grid": gate.grid}
+    device = given.get("device")
+    if not device or all(map(resolve_device(device).has_phase, gate.sequence.phases)):
+        own["phases"] = _fixed_pattern(gate)
     return own
+
+
+def _fixed_pattern(gate: Gate) -> str | None:
+    """The phase pattern that a gate was held to, since its lab may be unable to play others."""
+    sequence = gate.sequence
+    if gate.pulse is None and len(sequence.phases) == 1:
+        return None
+    usual = suitable_pattern(sequence.pulses)
+    for name in (usual, *(name for name in PATTERNS if name != "xy8-ur6")):
+        apart = with_phases(sequence, name).pulse_phases - sequence.pulse_phases
+        if np.allclose(np.exp(1j * apart), 1, rtol=0, atol=1e-9):
+            # Gates whose phases are never searched have the usual pattern without being asked.
+            searched = gate.pulse is not None and gate.family in ("sliced", "ddrf")
+            return name if searched or name != usual else None
+    return None
 
 
 def _starts(task: Task, gate: Gate) -> list[Shape]:
