@@ -132,3 +132,8 @@ def test_refusals(cli, files, line, message):
     Path("m.csv").write_text("repeats,probability\n0,1\n1,0.5\n12,1\n")
     assert message in cli(*line.format(" ".join(FILES)).split(), "--to", "table").error
     assert not Path("a.csv").exists() and not Path("new.toml").exists()
+
+
+def test_the_signal_can_be_seen_without_writing_a_program(cli, files):
+    cli("experiment", "repeat", *FILES, "--expected", "signal.csv")
+    assert {path.name for path in Path().iterdir()} == {*FILES, "signal.csv"}

@@ -57,3 +57,11 @@ def test_a_kept_spin_that_is_no_longer_listed_is_named():
     for function in (sf.evaluate, sf.retune):
         assert any("made to keep C5" in text for text in function(fewer, old).warnings)
         assert not any("made to keep" in text for text in function(fewer, old, keep="all").warnings)
+
+
+def test_a_gate_that_a_new_register_spoils_points_to_retuning():
+    old = sf.design(REGISTER, "C18", family="cpmg", keep="none", angle=0.4)
+    old = replace(old, fidelity=1.0)
+    drifted = replace(REGISTER, field=REGISTER.field + 5e-4)
+    assert any("retunes it" in text for text in sf.evaluate(drifted, old).warnings)
+    assert not any("retunes it" in text for text in sf.evaluate(REGISTER, old).warnings)

@@ -147,3 +147,26 @@ def test_an_outside_checker_agrees_on_radio_frequency(pulse, tmp_path):
     fidelity, flips = checked(register, gate, tmp_path)
     assert gate.fidelity == pytest.approx(fidelity, abs=2e-5)
     assert gate.flips == pytest.approx(flips, rel=0.006, abs=2e-5)
+
+
+def test_a_carrier_that_would_take_hours_is_refused():
+    register = sf.Register("400 G", spins=[sf.Spin("C", "50 kHz", "30 kHz")])
+    segment = sf.RfSegment(1e-6, 5e-6, 1e12, 1e3, 0.0, 1e-6)
+    with pytest.raises(sf.InputError, match="2 GHz or less"):
+        sf.as_gate(register, "C", sf.cpmg(2, 1e-5), rf=[segment])
+
+
+def test_the_budget_lists_its_lines_in_the_order_in_which_they_join():
+    register = part_of_lab("C1", "C2", "C3")
+    gate = sf.as_gate(register, "C1", sf.cpmg(8, 5e-6), pulse=sf.Pulse(40e-9))
+    budget = replace(gate.budget, further=(("couplings", 0.01),))
+    assert list(budget.lines)[-2:] == ["couplings", "pulses"]
+
+
+def test_no_column_of_a_tradeoff_falls_with_more_time():
+    register = sf.Register("400 G", spins=[sf.Spin("C", "50 kHz", "30 kHz")])
+    options = {"max_rabi": 5e3, "max_pulses": 16, "effort": 0.01, "family": "plain-ddrf"}
+    rows = sf.tradeoff(register, "C", durations=[160e-6, 250e-6, 630e-6], **options)
+    for key in ("cpmg", "plain_ddrf", "best"):
+        scores = [getattr(row, key).score for row in rows]
+        assert scores == sorted(scores)

@@ -19,6 +19,8 @@ from spinfilter.gates.compare import Comparison
 from spinfilter.model.register import Register
 
 _GATE_KEYS = ("fidelity", "pulses", "duration")
+# A larger ratio says only that the register leaves out what would limit the gate.
+_MOST_RATIO = 1000
 
 
 def table_kind(path: Path | None) -> str:
@@ -80,7 +82,7 @@ def _cells(row: Comparison, coil: bool) -> list[object]:
     ratio = row.cpmg and max(1 - row.cpmg.score, 1e-12) / max(1 - row.best.score, 1e-12)
     return [
         *scores,
-        f"{ratio:.1f}" if ratio else "-",
+        "-" if not ratio else f"{ratio:.1f}" if ratio < _MOST_RATIO else f"> {_MOST_RATIO}",
         row.best.family,
         row.best.sequence.pulses,
         f"{row.best.duration * 1e6:.1f}",

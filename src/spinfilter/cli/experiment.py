@@ -1,17 +1,17 @@
 """`spinfilter experiment`."""
 
 import shlex
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
-from spinfilter.cli.export_options import ExportOptions, export_summary
+from spinfilter.cli.export_options import FORMATS, ExportOptions, export_summary
 from spinfilter.cli.options import Json, Plot, RegisterFile, prepare_outputs
 from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
-from spinfilter.model.errors import located
+from spinfilter.model.errors import InputError, located
 
 if TYPE_CHECKING:
     from spinfilter.model.experiment import Experiment
@@ -19,6 +19,17 @@ if TYPE_CHECKING:
 _MOST_ROWS = 101
 # The options that change nothing in the programs.
 _OUTSIDE = ("output", "window", "laser_delay", "averages")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreviewOptions(ExportOptions):
+    """Those of an export, but the signal to expect can be had without writing a file."""
+
+    to: Annotated[str | None, Option(metavar="FORMAT", help=FORMATS)] = None  # type: ignore[assignment]
+    output: Annotated[  # type: ignore[assignment]
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="The file to write. Else only the signal."),
+    ] = None
 
 
 def command(
@@ -31,7 +42,7 @@ def command(
         str | None,
         Option(metavar="M", help="ramsey: the control's level, such as 0 or -1. Else its first."),
     ] = None,
-    options: ExportOptions,
+    options: PreviewOptions,
     expected: Annotated[
         Path | None, Option(metavar="FILE", help="Write the signal to expect (CSV).")
     ] = None,
@@ -58,7 +69,11 @@ def command(
     from spinfilter.hardware.formats import find_format
     from spinfilter.hardware.tracked import export_tracked
 
-    inputs, written = [register_file, gate_file, on], find_format(options.to).kind
+    if options.output and not options.to:
+        raise InputError(f"give --to, the format of {options.output}: {FORMATS}")
+    to = options.to or "table"
+    options = replace(options, to=to)
+    inputs, written = [register_file, gate_file, on], find_format(to).kind
     prepare_outputs(inputs, options.output, expected, plot=plot, kind=written)
     check_outputs([expected], [], kind="table")
     register, gate = load_register(register_file), load_gate(gate_file)
@@ -75,7 +90,7 @@ def command(
             notes = (built.notes[0], f"The signal is that of {on.name if on else ''}.")
             built = replace(built, probability=simulate(built, truth), notes=notes)
 
-    report = export_tracked(built, options.output, options.to)
+    report = export_tracked(built, options.output, to) if options.output else None
     if expected:
         write_csv(expected, built.columns, comments=["Simulated, not measured.", *built.notes])
     if plot:
@@ -85,15 +100,15 @@ def command(
         save_figure(plot_experiment(built), plot)
     if as_json:
         record = {"experiment": built.kind, "to": options.to, "expected": built.columns}
-        print_json(record | export_summary(report))
+        print_json(record | (export_summary(report) if report else {"warnings": built.warnings}))
     else:
-        for line in (*report.notes, "", *built.notes[1:]):
+        for line in (*((*report.notes, "") if report else ()), *built.notes[1:]):
             say(line)
         _print_signal(built)
-        if built.kind != "bell" and len(built.targets) == 1:
+        if report and built.kind != "bell" and len(built.targets) == 1:
             given = {built.kind: "MEASURED", "level": level} | asdict(points) | asdict(options)
             say(f"Then: {_way_back(register_file, gate_file, given)} -o updated.toml")
-    warn(*report.warnings)
+    warn(*(report or built).warnings)
     wrote(options.output, expected, plot)
 
 

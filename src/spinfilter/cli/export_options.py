@@ -20,14 +20,14 @@ PRESETS = (
     " digital-x, pulseblaster, pulseblaster-xy, pulseblaster-x"
 )
 
-_FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua or openqasm."
+FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua or openqasm."
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExportOptions:
     """The file, the pulses, the device and the readout."""
 
-    to: Annotated[str, Option(metavar="FORMAT", help=_FORMATS)]
+    to: Annotated[str, Option(metavar="FORMAT", help=FORMATS)]
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
     pulse_width: Annotated[
         str | None, Option(metavar="TIME", help="Length of a π pulse. The gate's own unless given.")

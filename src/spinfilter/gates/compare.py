@@ -123,9 +123,12 @@ def tradeoff(
     rows: list[Comparison] = []
     for row in _compare_all(tasks, family, progress):
         # A gate that fits a shorter limit fits this one too.
-        earlier = rows[-1].best if rows else None
-        keep = earlier and row.best and earlier.score > row.best.score
-        rows.append(replace(row, best=earlier) if keep else row)
+        better = {}
+        for key in ("cpmg", "plain_ddrf", "best") if rows else ():
+            earlier, now = getattr(rows[-1], key), getattr(row, key)
+            if earlier and now and earlier.score > now.score:
+                better[key] = earlier
+        rows.append(replace(row, **better))
     return tuple(rows)
 
 

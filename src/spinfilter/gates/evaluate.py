@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from spinfilter.filters.prediction import predict
-from spinfilter.gates.advice import caveats
+from spinfilter.gates.advice import caveats, is_poor
 from spinfilter.gates.keep import Keep, kept_spins, lost_spins
 from spinfilter.gates.scorer import TERMS, Scorer
 from spinfilter.gates.simulation.run import simulate
@@ -31,6 +31,8 @@ from spinfilter.physics.goal import Goal
 
 # The directions of the coil among which the worst is taken.
 _AZIMUTHS = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+# Past the frequency of any nucleus in any magnet, Hz. Following such a carrier would take hours.
+_HIGHEST_RF = 2e9
 
 
 def evaluate(
@@ -74,6 +76,9 @@ def evaluate(
         stale = f"The stored {what} is stale. Retuned, the fidelity is {fidelity:.6f}."
         scored = replace(scored, warnings=(stale, *scored.warnings))
     warnings = scored.warnings + lost_spins(register, gate.keep if keep is None else None)
+    moved = gate.register is not None and gate.register != register
+    if moved and is_poor(scored) and not is_poor(gate):
+        warnings += ("It was made for another register. `design` with `from` retunes it.",)
     return replace(
         scored, family=gate.family, grid=gate.grid, device=gate.device, warnings=warnings
     )
@@ -138,6 +143,8 @@ def assess(scene: Scene, play: Playback, *, rounding: float = 0.0, seed: int = 0
         require_clear(play.rf, sequence, scene.pulse.width)
     if play.rf and any(spin.rabi for spin in register.spins):
         raise InputError("RF segments cannot be added to a register's own drive (the key rabi)")
+    if any(max(s.frequency, s.rabi) > _HIGHEST_RF for s in play.rf):
+        raise InputError("an RF segment's frequency and rabi are in Hz, and must be 2 GHz or less")
     scene = replace(scene, duration=sequence.duration, driven=bool(play.rf))
     rotations = _calibrated(scene, play)
     scene = _at_worst_azimuth(replace(scene, goals=tuple(map(Goal.fixed, rotations))), play)

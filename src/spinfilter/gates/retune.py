@@ -5,6 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
+from spinfilter.gates.advice import is_poor
 from spinfilter.gates.design import DesignOptions, finish, make_task, require_keywords
 from spinfilter.gates.families.cpmg import tune_cpmg
 from spinfilter.gates.families.ddrf import round_plain
@@ -75,7 +76,8 @@ def retune(register: Register, gate: Gate, **options: Unpack[DesignOptions]) -> 
         raise InputError("the gate does not fit these limits; allow more time, or design a new one")
     new = finish(task, {family: max(found, key=task.merit)}, family)
     lost = lost_spins(register, None if "keep" in options else gate.keep)
-    return replace(new, warnings=new.warnings + lost)
+    held = ("Retuning keeps the number of pulses, so a new design may do better.",) * is_poor(new)
+    return replace(new, warnings=new.warnings + held + lost)
 
 
 def _own_options(register: Register, gate: Gate, given: DesignOptions) -> DesignOptions:

@@ -66,7 +66,10 @@ class Budget:
     def lines(self) -> dict[str, float]:
         """Each line by name, with the crosstalk summed."""
         lines = {name: value for name, value in vars(self).items() if name != "further"}
-        return lines | {"crosstalk": sum(error for _, error in self.crosstalk)} | dict(self.further)
+        lines["crosstalk"] = sum(error for _, error in self.crosstalk)
+        # The effects are listed in the order in which they join, and real pulses come last.
+        del lines["pulses"]
+        return lines | dict(self.further) | {"pulses": self.pulses}
 
 
 @dataclass(frozen=True, kw_only=True)

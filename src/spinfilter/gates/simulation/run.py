@@ -46,6 +46,8 @@ _MOST_FURTHER_PARTS = 24
 _PART_ANGLE = 0.16
 # To see what the core's size leaves out, it is cut by this many spins.
 _CUT = 3
+# What a pulse, and each part of it, takes in ns however few the states are.
+_PULSE_COST, _PART_COST = 4e5, 2e4
 
 
 class Simulated(NamedTuple):
@@ -156,7 +158,9 @@ class _Simulation:
         layers = (len(self.timeline.times) + 1) * (
             self.parts * len(self.core) + self.real.states / 8
         )
-        require_affordable(self.amplitudes * sum(len(b.weights) for b in batches) * layers)
+        parts = 3 * (self.parts + further) if further and self.scene.pulse else self.parts
+        calls = len(batches) * len(self.timeline.times) * (_PULSE_COST + parts * _PART_COST)
+        require_affordable(self.amplitudes * sum(len(b.weights) for b in batches) * layers + calls)
 
         def run_one(draws: Draws) -> FloatArray:
             sequence = self.play.sequence
