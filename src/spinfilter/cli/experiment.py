@@ -26,10 +26,10 @@ class PreviewOptions(ExportOptions):
     """Those of an export, but the signal to expect can be had without writing a file."""
 
     to: Annotated[str | None, Option(metavar="FORMAT", help=FORMATS)] = None  # type: ignore[assignment]
-    output: Annotated[  # type: ignore[assignment]
+    output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="FILE", help="The file to write. Else only the signal."),
-    ] = None
+    ] = None  # type: ignore[assignment]
 
 
 def command(

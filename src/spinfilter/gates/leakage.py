@@ -120,7 +120,7 @@ class Leakage:
             self._samples.append(as_input([*errors.T[:3], detuning]))
             # The records already hold the targets' own share.
             few.append([*errors.T[:3], detuning - shares[scene.targets].sum(axis=0)])
-        self._few_samples = np.hstack(np.array(few)[..., :_WEAKENED_SAMPLES])
+        self._few_samples = np.hstack(list(np.array(few)[..., :_WEAKENED_SAMPLES]))
         scales = np.sqrt(self._metric[self._weakened] / self._few_samples.shape[1])
         # Another spin's turn about z is a detuning of the control, which `_higher_orders` has.
         self._exposures = np.outer(scales, [1, 1, 0])
