@@ -14,6 +14,7 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.physics.resonances import resonance_step
+from spinfilter.sensing.peaks import maxima
 from spinfilter.sensing.tilt import own_nitrogen
 
 # Only the deepest minima are explained, which bounds the work on a very long sweep.
@@ -187,14 +188,7 @@ def _sharing(names: tuple[str, ...], depths: FloatArray, least: float) -> tuple[
 
 
 def _minima(signal: FloatArray) -> IntArray:
-    # scipy.signal has find_peaks, but takes half a second longer to import.
-    from scipy.ndimage import minimum_filter1d
-
-    # A run of equal values counts as one point, at its middle. Those at either end are no minima.
-    starts = np.flatnonzero(np.diff(signal, prepend=np.nan))
-    levels = signal[starts]
-    runs = np.flatnonzero(levels == minimum_filter1d(levels, 3, mode="constant", cval=-np.inf))
-    at: IntArray = (starts[runs] + starts[runs + 1] - 1) // 2
+    at = maxima(-signal)
     if at.size:
         ridges = np.maximum.reduceat(signal, np.append(0, at))
         at = at[np.maximum(ridges[:-1], ridges[1:]) - signal[at] >= _VISIBLE]

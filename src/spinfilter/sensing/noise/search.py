@@ -14,6 +14,7 @@ import numpy as np
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.noise.problem import EVIDENCE, Problem, Solution
 from spinfilter.sensing.noise.terms import KINDS, LINE, LORENTZIAN, POWER_LAW, TABLE, WHITE, Term
+from spinfilter.sensing.peaks import runs
 
 MAX_TERMS = 4
 
@@ -176,16 +177,13 @@ def _centres(problem: Problem, terms: list[Term], time: float) -> FloatArray:
 
 def _dips(problem: Problem, part: slice, residuals: FloatArray) -> list[tuple[float, float, float]]:
     """Weight, centre and width of each run of points that lie well off the model."""
-    from scipy.signal import find_peaks  # Slow to import.
-
     times, values = problem.half_spacing[part], residuals[part]
     found = []
     # A raw signal may rise where the coherence falls.
     for sign in (-1, 1) if problem.free_levels else (-1,):
         depth = sign * (values - np.median(values))
         excess = np.maximum(depth - depth.max() / 2, 0)
-        runs = find_peaks(np.pad(excess > 0, 1), plateau_size=1)[1]
-        for start, stop in np.transpose([runs["left_edges"] - 1, runs["right_edges"]]).tolist():
+        for start, stop in ((run.start, run.stop) for run in runs(excess > 0)):
             centre = float(np.average(times[start:stop], weights=excess[start:stop]))
             width = float(times[min(stop, times.size - 1)] - times[max(start - 1, 0)])
             weight = float(depth[start:stop].mean() * math.sqrt(min(stop - start, 5)))

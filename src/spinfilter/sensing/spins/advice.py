@@ -6,6 +6,7 @@ import numpy as np
 
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
+from spinfilter.sensing.peaks import runs
 from spinfilter.sensing.spins.data import point_noise
 from spinfilter.sensing.spins.diagnosis import WELL_ABOVE, noise_ratios
 from spinfilter.sensing.spins.result import Fit, Rival
@@ -70,14 +71,13 @@ def _rival(rival: Rival) -> str:
 
 
 def _unexplained_dips(state: State, fit: Fit) -> Iterator[str]:
-    from scipy.signal import find_peaks
-
     for number, pattern, part in state.data.traces():
         lost = -state.residual[part] * np.sign(state.scales[number, CONTRAST])
         noise = max(point_noise(lost), LEAST_NOISE * float(state.weight[part].mean()))
         # Three points together, so that one stray reading is no dip.
         depths = np.convolve(lost, np.ones(3), "same") / (3**0.5 * noise)
-        tops = find_peaks(depths, height=_CLEAR_DIP, prominence=_CLEAR_DIP / 2)[0]
+        dips = [run for run in runs(depths > _CLEAR_DIP / 2) if depths[run].max() > _CLEAR_DIP]
+        tops = np.array([run.start + depths[run].argmax() for run in dips])
         if len(tops) and not pattern.swept:
             trace, deepest = fit.traces[number].trace, tops[np.argsort(-depths[tops])[:_MOST_DIPS]]
             places = [format_quantity(t, "time", 4) for t in trace.half_spacing[np.sort(deepest)]]

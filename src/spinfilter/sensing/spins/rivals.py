@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.opening import matching_values
 from spinfilter.sensing.spins.refine import covariances, refine
+from spinfilter.sensing.spins.rounds import POOR
 from spinfilter.sensing.spins.screen import HOPELESS, ranked_trials, substantial
 from spinfilter.sensing.spins.search import lead
 from spinfilter.sensing.spins.setup import STRENGTH, Setup
@@ -15,6 +17,7 @@ from spinfilter.sensing.spins.sources import NitrogenSource, Source
 from spinfilter.sensing.spins.state import State
 
 _MOST_SOURCES = 3
+_MANY_PULSES = 48  # From here on, the nitrogen's fringes can leave the first search lost.
 _CLOSE = 8.0  # A source that loses by less than this in χ² still raises a doubt.
 _LOOSE_TILT = 0.3  # An uncertainty, over the tilt, which leaves the depth open twofold.
 
@@ -47,7 +50,10 @@ def with_sources(
     if state.shared[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
         # An echo has no resolution, so any line can mend the shape of the bath's revivals.
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
+    if state.variance_ratio > POOR and state.data.most_pulses >= _MANY_PULSES:
+        state = _with_nitrogen_first(state, possible, search)
     for _ in range(_MOST_SOURCES):
+        possible = [source for source in possible if not _present(source, state)]
         ranked = ranked_trials(state, possible)
         close = [_contenders(trial, won=False)[-1] for gain, trial in ranked if gain > -_CLOSE]
         if not ranked or ranked[0][0] < -HOPELESS:
@@ -61,11 +67,27 @@ def with_sources(
         if lead(state, trial) <= 0 or _could_fit_anything(state, trial, found):
             close = [found] * (lead(state, trial) > -_CLOSE) + close
             break
-        state, won = trial, found.source
-        # A centre has one nitrogen.
-        both = isinstance(won, NitrogenSource)
-        possible = [s for s in possible if s != won and not (both and type(s) is type(won))]
+        state = trial
     return state, _contenders(state, won=True) + close
+
+
+def _present(source: Source, state: State) -> bool:
+    """Whether the model has this source already. A centre has only one nitrogen."""
+    nitrogens = [s for s in (source, *state.setup.sources) if isinstance(s, NitrogenSource)]
+    return source in state.setup.sources or source in nitrogens[:-1]
+
+
+def _with_nitrogen_first(
+    state: State, possible: list[Source], search: Callable[[Setup], State]
+) -> State:
+    """The result of a new search beside the nitrogen, if the data show one and that is better."""
+    nitrogens = [source for source in possible if isinstance(source, NitrogenSource)]
+    matches = [(*match, s) for s in nitrogens if (match := matching_values(state, s))]
+    if not matches:
+        return state
+    _, values, source = max(matches, key=lambda match: match[0])
+    fresh = search(state.setup.with_source(source, values))
+    return fresh if lead(state, fresh) > 0 and substantial(fresh) else state
 
 
 def _searched_again(trial: State, search: Callable[[Setup], State]) -> State:

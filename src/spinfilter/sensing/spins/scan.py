@@ -11,6 +11,7 @@ import numpy as np
 from spinfilter.kernels.fitting import scan_gains
 from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.peaks import maxima
 from spinfilter.sensing.spins.chart import Box, Chart
 from spinfilter.sensing.spins.data import Data, Mask, Pattern
 from spinfilter.sensing.spins.state import State
@@ -97,8 +98,6 @@ def _cost(chart: Chart, data: Data, box: Box, steps: tuple[float, float]) -> flo
 def _peaks(
     state: State, subset: Subset, box: Box, steps: tuple[float, float], count: int
 ) -> list[Peak]:
-    from scipy.signal import find_peaks
-
     chart, data = state.chart, subset.data
     frequencies, angles = chart.axes(box, steps, data.most_pulses)
     if not len(frequencies):
@@ -118,7 +117,7 @@ def _peaks(
 
     parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(signal))
     best = gains.max(axis=1)
-    tops = find_peaks(np.concatenate([[-np.inf], best, [-np.inf]]))[0] - 1
+    tops = maxima(best, ends=True)
     return [
         Peak(best[row], frequencies[row], angles[gains[row].argmax()])
         for row in tops[np.argsort(-best[tops], kind="stable")[:count]]

@@ -91,7 +91,7 @@ def _dips_in_reach(
     state: State, subsets: list[Subset], source: Source
 ) -> Iterator[tuple[float, FloatArray]]:
     """Frequencies that the source could have and the data show, each with the L of a probe spin."""
-    starts = source.starts(1.0, state.data)
+    starts = source.starts(1.0, state.larmor, state.data)
     rows = [source.frequencies(values, state.larmor) for values in starts[:: 1 + len(starts) // 12]]
     tolerance, seen = _tolerance(state, source), list[float]()
     free = list(range(state.setup.held, len(state.spins)))
@@ -124,7 +124,7 @@ def _probing(state: State, larmor: float) -> State:
 
 def _tuned(state: State, source: Source, frequency: float) -> Iterator[FloatArray]:
     """The source's starting values that can be stretched to dip at `frequency`."""
-    for index, values in enumerate(source.starts(1.0, state.data)):
+    for index, values in enumerate(source.starts(1.0, state.larmor, state.data)):
         stretch = 1.0
         for _ in range(2):
             own = source.frequencies(values, state.larmor)
@@ -132,6 +132,6 @@ def _tuned(state: State, source: Source, frequency: float) -> Iterator[FloatArra
             # The steps between starts move the frequencies too.
             if abs(stretch - 1) > 2 * _tolerance(state, source):
                 break
-            values = source.starts(stretch, state.data)[index]
+            values = source.starts(stretch, state.larmor, state.data)[index]
         else:
             yield values

@@ -60,7 +60,7 @@ class NitrogenSource:
         constants = [Prior(x, self.spread * abs(x)) for x in (a_par, quadrupole) if x]
         return [Prior(0.0, 0.2, 1e-4, 0.8), *constants]
 
-    def starts(self, stretch: float, data: Data) -> list[FloatArray]:
+    def starts(self, stretch: float, larmor: float, data: Data) -> list[FloatArray]:
         """Values from weak to strong, with the frequencies about `stretch` times the usual."""
         constants = [stretch * prior.mean for prior in self.priors[1:]]
         # With more pulses, the signal has more fringes as the tilt grows.
@@ -118,12 +118,14 @@ class LineSource:
         width = Prior(np.log(_LINE_WIDTH), 1.5, np.log(_LINE_WIDTH / 100), np.log(30 * _LINE_WIDTH))
         return [Prior(0.0, 3e5, 0.0), Prior(self.ratio, self.spread * self.ratio), width]
 
-    def starts(self, stretch: float, data: Data) -> list[FloatArray]:
+    def starts(self, stretch: float, larmor: float, data: Data) -> list[FloatArray]:
         """Values from weak to strong, with the frequency `stretch` times the usual."""
         typical, found = float(np.median(data.durations)), []
+        first = float(np.median(data.pulses)) / (2 * self.ratio * larmor)
         for width in np.clip([0.2 / typical, np.inf], _LINE_WIDTH / 100, 2 * _LINE_WIDTH):
-            # On its first resonance a line decays as exp(−8·(rms·duration)²), less if it is broad.
-            unit = (1 + 2.5 * width * typical) ** 0.5 / typical
+            # At any order a line decays as exp(−8·(rms·first)²), where `first` is the duration at
+            # its first resonance, and less if it is broad.
+            unit = (1 + 2.5 * width * typical) ** 0.5 / first
             found += [[x * unit, stretch * self.ratio, np.log(width)] for x in _LINE_DEPTHS]
         return list(np.array(found))
 

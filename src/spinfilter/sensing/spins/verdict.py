@@ -1,6 +1,7 @@
 """Which spins to trust: each must beat every other explanation of its dips."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 from typing import Literal, NamedTuple
 
@@ -10,11 +11,11 @@ from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins import moves
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
-from spinfilter.sensing.spins.refine import covariances, excess
+from spinfilter.sensing.spins.refine import covariances, excess, refine
 from spinfilter.sensing.spins.rivals import Contender
 from spinfilter.sensing.spins.scan import Subset, nested_subsets
 from spinfilter.sensing.spins.screen import overlapping
-from spinfilter.sensing.spins.setup import LARMOR, LOG_WIDTH, SHIFT
+from spinfilter.sensing.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT
 from spinfilter.sensing.spins.sources import NitrogenSource
 from spinfilter.sensing.spins.state import State
 
@@ -36,6 +37,8 @@ _MOST_BATH = 0.2
 _DEMANDS = (0.0, 0.0, 0.1), (1.5, 3.5, 0.1), (2.2, 5.0, 0.04)
 # The largest uncertainty of a confident coupling, as a fraction of it.
 _MOST_ERROR = 0.15
+# A contrast that is less certain than this fraction is also tried at this multiple of itself.
+_FIRM, _OTHER_CONTRAST = 0.08, 1.6
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
 _CROWD = 1e3
 # The cosine between a spin's signal and a rival's above which the spin may only mend the rival's.
@@ -67,7 +70,8 @@ def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Ju
     subsets, places = nested_subsets(state.data), range(held, len(state.spins))
     tried = list(parallel_map(lambda place: _examine(state, subsets, place), places))
     shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
-    errors = np.hypot(every[size:].reshape(-1, 2), shifts)
+    errors = np.maximum(every[size:].reshape(-1, 2), _through_contrast(state, every[:size]))
+    errors = np.hypot(errors, shifts)
     loose = errors[:, 1] > _MOST_ERROR * np.abs(state.spins[held:, 1])
     loose |= errors[:, 0] > _MOST_ERROR * np.hypot(*state.spins[held:].T) + 2 * every[LARMOR]
     verdicts: list[Verdict] = [
@@ -82,6 +86,26 @@ def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Ju
             if rival.won or verdicts[place - held] != "alias":
                 verdicts[place - held] = name
     return Judged(every[:size], errors, _correlations(white + found, every, errors), verdicts)
+
+
+def _through_contrast(state: State, shared_errors: FloatArray) -> FloatArray:
+    """The couplings' uncertainties as refits at other contrasts show them.
+
+    Shallow dips fix only contrast·a_perp². That valley is curved, so slopes understate its length.
+    """
+    setup, places = state.setup, state.setup.places(CONTRAST)
+    errors = np.zeros_like(state.spins[setup.held :])
+    if not errors.size or (shared_errors[places] < _FIRM * abs(state.shared[places])).any():
+        return errors
+    for factor in (_OTHER_CONTRAST, 1 / _OTHER_CONTRAST):
+        lowest, highest = setup.lowest.copy(), setup.highest.copy()
+        contrasts = np.minimum(factor * state.shared[places], highest[places])
+        lowest[places] = highest[places] = contrasts
+        held = state.under(replace(setup, lowest=lowest, highest=highest))
+        other = refine(held, steps=30, tolerance=0.1)
+        sigmas = max(other.misfit - state.misfit, 1.0) ** 0.5
+        errors = np.maximum(errors, abs(abs(other.spins) - abs(state.spins))[setup.held :] / sigmas)
+    return errors
 
 
 def _correlations(covariance: FloatArray, every: FloatArray, errors: FloatArray) -> FloatArray:
