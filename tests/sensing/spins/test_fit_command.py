@@ -39,6 +39,19 @@ def test_two_files_to_a_register_and_a_plot(cli, tmp_path):
     assert all(text in (tmp_path / "fit.svg").read_text("utf-8") for text in ("C1", "residual"))
 
 
+def test_part_of_a_sweep_of_durations_picked_from_an_archive(cli):
+    trace = measure(CENTRE, noise=0.01)
+    durations = 64e6 * trace.half_spacing
+    spoilt = np.where(durations > 500, 0, trace.signal)
+    np.savez("run.npz", a=trace.signal[::-1], b=durations, c=spoilt)
+    reading = "--pick", "time=b,signal=c", "--duration-in", "us", "--range", ":500us"
+    given = "--field", "403G", "--pulses", 32, "--max-coupling", "90kHz", "--json"
+    found = cli("fit", "run.npz", *reading, *given).json
+    expected = np.array([(-35, 25), (22, 40), (60, 35)])
+    assert couplings(found["spins"]) == pytest.approx(expected, abs=1.5)
+    assert found["rms"] == pytest.approx([0.01], rel=0.15)
+
+
 def test_report_with_held_spins(cli):
     save_register(CENTRE, "known.toml")
     held = "--known", "known.toml", "--hold", "all", "--field-error", 0

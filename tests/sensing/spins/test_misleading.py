@@ -10,7 +10,7 @@ from sensing.spins.simulated import FIELD, assert_recovered, measure, quick_fit,
 from spinfilter.files.measurement import load_traces
 from spinfilter.files.register import load_register
 from spinfilter.model.measurement import Trace
-from spinfilter.model.noise import Bath
+from spinfilter.model.noise import Bath, GaussianLineNoise, Noise
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import cpmg
 from spinfilter.physics.nitrogen import TiltedNitrogen
@@ -43,6 +43,19 @@ def test_an_impossible_scale_leaves_no_spin_confident():
     assert khz(result.spins) == pytest.approx(np.array([(60, 28)]), abs=2)
     assert not sure(result) and "no coherence, probability or count" in result.warnings[0]
     assert [spin.doubtful for spin in result.register.spins] == [True]
+
+
+def test_a_loose_contrast_widens_the_error_of_a_perp():
+    centre = register([(1653, 400)], field=0.0133, bath=Bath(14e3, 2e3))
+    trace = measure(centre, 2, us=(0.5, 25), points=900, noise=0.011)
+    (spin,) = fit(replace(trace, signal=86 + 14 * trace.signal), field=0.0133).spins
+    assert abs(spin.a_perp - 400e3) < 2.5 * spin.a_perp_error
+
+
+def test_a_strong_bath_stays_at_the_larmor_frequency():
+    centre = register([(-22.6, 15), (10, 10)], field=0.064, bath=Bath(27e3, 1.6e3))
+    result = quick_fit(measure(centre, 64, us=(0.1, 7.5), points=900, noise=0.005), field=0.0641)
+    assert sure(result) and result.traces[0].register_rms < 1.5 * result.rms[0]
 
 
 def test_an_echo_gives_the_weakest_alias_and_says_so():
@@ -90,6 +103,16 @@ def test_a_spin_is_found_beside_nitrogen_14():
     assert [(r.isotope, r.tilt) for r in result.rivals] == [("14N", pytest.approx(0.07, rel=0.05))]
 
 
+def test_spins_are_found_under_the_fringes_of_the_nitrogen():
+    centre = register([(-75, 61), (42, 16)], field=0.03)
+    trace = measure(centre, 128, us=(0.25, 4), points=320, noise=0.02)
+    nitrogen = TiltedNitrogen("15N", 0.03, 0.069, (0, -1), a_par=3.041e6)
+    signal = trace.signal * nitrogen.coherence(cpmg(128, 1.0), trace.half_spacing)
+    result = quick_fit(replace(trace, signal=signal), field=0.03, max_coupling=1.2e5)
+    assert_recovered(result, centre)
+    assert [(r.isotope, r.tilt) for r in result.rivals] == [("15N", pytest.approx(0.069, rel=0.02))]
+
+
 @pytest.mark.parametrize(("name", "pulses"), [("XY8", 8), ("XY16", 16)])
 def test_real_nitrogen_is_no_carbon(lab_data, name, pulses):
     traces = load_traces(lab_data / "qudi" / f"{name}.dat", spacing_in="s")
@@ -104,6 +127,37 @@ def test_protons_are_no_other_field():
     assert not result.spins and result.cause is None and "1H (protons)" in result.warnings[0]
     (line,) = result.register.noise.control
     assert line.centre == pytest.approx(42.577e6 * 0.025, rel=2e-3)
+
+
+def test_a_line_over_many_orders_is_no_spin():
+    line = GaussianLineNoise(8e4, 40.078e6 * FIELD, 1.5e3)
+    centre = replace(register([(60, 55)]), noise=Noise(control=(line,)))
+    trace = measure(centre, 8, us=(0.2, 13), points=300, noise=0.015)
+    result = fit(replace(trace, quantity="coherence"), field=FIELD, max_coupling=3e6)
+    assert_recovered(result, centre)
+    assert [(rival.isotope, rival.won) for rival in result.rivals] == [("19F", True)]
+
+
+def played_trace(centre, pulses, us, pulse, phases, noise):
+    times = 1e-6 * np.linspace(*us, 450)
+    signal = spectrum(centre, pulses=pulses, half_spacing=times, pulse=pulse, phases=phases)
+    return Trace(times, np.random.default_rng(0).normal(signal, noise), pulses=pulses)
+
+
+def test_a_line_may_not_drag_the_field_to_a_false_dip():
+    centre = register([(38, 35), (-95, 110)], field=0.0291)
+    trace = played_trace(centre, 32, (0.1, 1.18), Pulse(33e-9, detuning=1.03e6), "xy4", 0.023)
+    result = fit(trace, field=0.0291, max_coupling=6e5)
+    assert result.register.field == pytest.approx(0.0291, rel=0.03)
+    assert not result.register.noise.control
+
+
+def test_faint_false_harmonics_that_pass_for_no_spin_are_recognised():
+    centre = register([(20, 9), (-248, 116)], field=0.0525)
+    trace = played_trace(centre, 64, (0.1, 2.06), Pulse(32e-9, detuning=-7.7e5), "xy8", 0.013)
+    result = fit(trace, field=0.0525, max_coupling=3e5)
+    assert_recovered(result, centre)
+    assert result.rivals[0].pulse.width == pytest.approx(32e-9, rel=0.15)
 
 
 def test_a_wrong_field_is_no_other_isotope():

@@ -2,37 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from itertools import product
 
 import numpy as np
 
-from spinfilter.model.arrays import FloatArray
-from spinfilter.model.pulse import Pulse
-from spinfilter.model.register import Register, Spin
-from spinfilter.physics.nitrogen import NITROGEN
+from spinfilter.model.register import Register
 from spinfilter.sensing.spins.data import Mask
-from spinfilter.sensing.spins.drive import (
-    bath_harmonics,
-    converged,
-    leading,
-    real_and_ideal,
-)
+from spinfilter.sensing.spins.drive import converged, leading, without_harmonics
 from spinfilter.sensing.spins.harmonics import left_on_harmonics, suspected
 from spinfilter.sensing.spins.moves import NO_SPINS
+from spinfilter.sensing.spins.pulse_match import PulseMatch
 from spinfilter.sensing.spins.refine import refine
+from spinfilter.sensing.spins.restarts import in_doubt
 from spinfilter.sensing.spins.rounds import POOR, prune
-from spinfilter.sensing.spins.search import lead
-from spinfilter.sensing.spins.setup import STRENGTH, Drive, Setup
+from spinfilter.sensing.spins.search import finish, lead, score
+from spinfilter.sensing.spins.setup import Drive, Setup
 from spinfilter.sensing.spins.state import State
 
 _PRICE = 30.0  # In χ², for a width, a detuning and a pattern chosen from some hundreds.
-_WIDTHS = 1e-9 * np.array([25, 50, 90, 160, 280])
-_DETUNINGS = 1e6 * np.arange(0, 3.3, 0.25)  # Up to the splitting of ¹⁵N.
-_SHARE = 0.4  # Only the leading spin's harmonics are tried at first, so they may do only part.
-_POLISHED = 3  # Width and detuning trade off, so the grid's best may lie in the wrong valley.
+_SHARE = 0.4  # Only the leading spins' harmonics are tried at first, so they may do only part.
 _POINTS = 600  # Of the shortest spacings, where the pulses fill most of the time.
 _AFFORDABLE = 30_000  # Points times spins. More take minutes, which only the user may ask for.
+_MANY_PULSES = 24  # Three cycles of XY8. With fewer, false dips are too faint to spoil a fit.
+_POLISHES = 2
 
 
 def with_guessed_pulses(
@@ -48,25 +39,25 @@ def with_guessed_pulses(
     doubted, short = suspected(state), _shortest(state)
     if state.setup.drive or not short.any() or len(short) * len(state.spins) > _AFFORDABLE:
         return state, False
-    if not (doubted or left_on_harmonics(state)):
+    seen = bool(doubted) or left_on_harmonics(state)
+    if not (seen or (in_doubt(state) and state.data.most_pulses >= _MANY_PULSES)):
         return state, False
     base = state.exchanged(doubted, NO_SPINS)
-    # Strong spins, but for the leading one, may imitate dips that the pulses make on their own.
-    lesser = (base.spins != leading(base)[:1]).any(axis=1)
-    strong = np.flatnonzero(lesser & (abs(base.spins[:, 0]) > base.larmor / 2))
-    dropped = strong[strong >= base.setup.held].tolist()
-    opening = refine(base.exchanged(dropped, NO_SPINS).on(state.data.take(short)))
-    misfit = partial(_misfit, opening)
-    best = sorted(_drives(opening, others, phases), key=misfit)[:_POLISHED]
-    drive = min((_polished(opening, drive) for drive in best), key=misfit)
-    # What is wanted of the pulses is most of what the spins that they replace did.
+    opening = _opening(base)
+    drive, match = PulseMatch(opening).best(others, phases), PulseMatch(opening, 2)
+    # What is wanted of the pulses is most of what the spins that they replace did. With no sign of
+    # false harmonics, it is most of what is unexplained.
     ours = np.sum((state.residual / state.weight)[short] ** 2 * opening.weight**2)
-    if misfit(None) - misfit(drive) < max(_PRICE, _SHARE * (misfit(None) - ours)):
-        return state, phases is None and state.variance_ratio < POOR
-    trial = search(replace(state.setup, drive=drive))
-    drive = _polished(trial.on(trial.data.take(short)), drive)
-    polished = converged(replace(trial, setup=replace(trial.setup, drive=drive)))
-    trial = converged(prune(polished)) if lead(trial, polished) > 0 else trial
+    wanted = match.misfit(None) - ours / (1 if seen else max(state.variance_ratio, 1))
+    if match.misfit(None) - match.misfit(drive) < max(_PRICE, _SHARE * wanted):
+        return state, seen and phases is None and state.variance_ratio < POOR
+    trial = _polished(finish(_polished(without_harmonics(_driven(base, drive)))))
+    if in_doubt(trial):
+        trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=score)
+    if in_doubt(trial) and lead(state, trial) > _PRICE:
+        # The first guess rested on spins that instantaneous pulses had distorted.
+        second = PulseMatch(trial.on(trial.data.take(short))).best(others, phases)
+        trial = min(trial, _polished(search(replace(state.setup, drive=second))), key=score)
     return trial if lead(state, trial) > _PRICE else state, False
 
 
@@ -77,57 +68,26 @@ def _shortest(state: State) -> Mask:
     return np.asarray(~swept & (state.times <= longest))
 
 
-def _widest(state: State) -> float:
-    """Pulses fit between their centres, unless the sweep starts from nothing."""
-    least = 2 * float(state.times.min())
-    return min(least if least > _WIDTHS[1] else np.inf, 2 * _WIDTHS[-1])
+def _opening(state: State) -> State:
+    """On the points to guess from, without spins that may imitate the pulses' own dips."""
+    lesser = (state.spins != leading(state)[:1]).any(axis=1)
+    strong = np.flatnonzero(lesser & (abs(state.spins[:, 0]) > state.larmor / 2))
+    fewer = state.exchanged(strong[strong >= state.setup.held].tolist(), NO_SPINS)
+    return refine(fewer.on(state.data.take(_shortest(state))))
 
 
-def _drives(state: State, others: Register, phases: str | None) -> list[Drive]:
-    """Pulses with one detuning, as ¹⁵N gives, and on resonance with an unpolarised ¹⁴N."""
-    widths = _WIDTHS[_widest(state) > _WIDTHS].tolist()
-    patterns = [phases] if phases else ["xy8", "xy16", "xy4"]
-    found = [
-        Drive(Pulse(width, detuning=detuning), pattern, others)
-        for width, detuning, pattern in product(widths, _DETUNINGS.tolist(), patterns)
-    ]
-    if not others.spins and others.control != "1/2":
-        nitrogen = replace(others, spins=(Spin("N", NITROGEN["14N"].a_par, 0.0, isotope="14N"),))
-        found += [Drive(Pulse(w), pattern, nitrogen) for w, pattern in product(widths, patterns)]
-    return found
+def _driven(state: State, drive: Drive) -> State:
+    return replace(state, setup=replace(state.setup, drive=drive))
 
 
-def _polished(state: State, drive: Drive) -> Drive:
-    from scipy.optimize import minimize
-
-    def at(x: FloatArray) -> Drive:
-        width = float(np.clip(np.exp(x[0]), _WIDTHS[0] / 4, _widest(state)))
-        return drive._replace(pulse=Pulse(width, detuning=1e6 * float(x[1])))
-
-    start = np.array([np.log(drive.pulse.width), drive.pulse.detuning / 1e6])
-    simplex = start + np.array([[0, 0], [0.2, 0], [0, 0.1]])
-    options = {"initial_simplex": simplex, "maxfev": 40, "xatol": 0.01, "fatol": 1.0}
-    best = minimize(  # type: ignore[call-overload]
-        lambda x: _misfit(state, at(x)), start, method="Nelder-Mead", options=options
-    )
-    return at(best.x)
-
-
-def _misfit(state: State, drive: Drive | None) -> float:
-    """χ² with the leading spin's and the bath's false harmonics, after a linear refit."""
-    model, spin = state.product, leading(state)[:1]
-    if drive:
-        real, ideal = real_and_ideal(state, drive, spin)
-        model = model + real - ideal
-        if state.shared[STRENGTH]:
-            model += state.product * bath_harmonics(state, drive, nodes=1)
-    # Instantaneous pulses have biased the spin's couplings, so they are refitted too.
-    own = state.factor(spin)
-    moved = [state.modulation * (state.factor(spin + step) / own - 1) for step in np.eye(2)]
-    scales = [
-        row * (state.data.owner == trace)
-        for trace, _, _ in state.data.traces()
-        for row in (state.weight, model * state.gain)
-    ]
-    basis, wanted = np.array(scales + moved).T, state.data.signal * state.weight
-    return float(np.sum((wanted - basis @ np.linalg.lstsq(basis, wanted)[0]) ** 2))
+def _polished(state: State) -> State:
+    """With pulses and spins refitted in turn."""
+    for _ in range(_POLISHES):
+        if (drive := state.setup.drive) is None:
+            break
+        match = PulseMatch(state.on(state.data.take(_shortest(state))), 3)
+        other = converged(_driven(state, match.polished(drive)))
+        if lead(state, other) < 1:
+            break
+        state = converged(prune(other))
+    return state

@@ -64,13 +64,13 @@ def best_search(
         if lead(state, other) > _CLEARLY:
             state, setup = other, classical
     # Faint or few dips hardly show which way they point.
-    unsure = not len(state.spins) or (_in_doubt(state) and len(state.times) < _FEW_POINTS)
+    unsure = not len(state.spins) or (in_doubt(state) and len(state.times) < _FEW_POINTS)
     if unsure and (flipped := _flipped(problem, setup)) is not None:
         state = again(state, flipped, flipped)
     for contrasts in _contrasts(problem):
         lost = state.variance_ratio > _LOST
         suspect = lost or setup.drive or _surprising(state) or _unusual(problem, state)
-        if not (suspect and _in_doubt(state)):
+        if not (suspect and in_doubt(state)):
             break
         state = again(state, _held(setup, contrasts), setup)
         if state.variance_ratio > _LOST and state.shared[STRENGTH]:
@@ -88,6 +88,20 @@ def with_any_scale(state: State) -> tuple[State, bool]:
     free = refine(state.under(replace(state.setup, lowest=lowest, highest=highest)), steps=30)
     free = improve(free.reweighted(), rounds=2, effort=0)
     return (free, True) if lead(state, free) > PRICE else (state, False)
+
+
+def with_centred_bath(state: State) -> State:
+    """With the bath at the Larmor frequency, if a register needs that and the data allow it.
+
+    Field, a_par and the bath's shift trade off, but a register has no place for the shift.
+    """
+    lowest, highest = state.setup.lowest.copy(), state.setup.highest.copy()
+    lowest[SHIFT] = highest[SHIFT] = 0.0
+    centred = state.under(replace(state.setup, lowest=lowest, highest=highest))
+    if centred.misfit < 2 * state.misfit:
+        return state
+    centred = refine(centred, steps=30, tolerance=0.02).under(state.setup)
+    return centred if centred.misfit < state.misfit + _CLEARLY else state
 
 
 def _at_bound(state: State) -> bool:
@@ -111,7 +125,8 @@ def _surprising(state: State) -> bool:
     return bool(np.abs(state.pulls[[LARMOR, SHIFT]]).max() > _SURPRISING or _at_bound(state))
 
 
-def _in_doubt(state: State) -> bool:
+def in_doubt(state: State) -> bool:
+    """Whether more than noise is left, or the parameters are implausible."""
     # In standard deviations: by how much neighbouring points miss the model on the same side.
     alike = state.residual[1:] @ state.residual[:-1] / len(state.times) ** 0.5
     return bool(state.variance_ratio > _UNEXPLAINED or alike > _SURPRISING or _surprising(state))

@@ -12,13 +12,14 @@ from spinfilter.sensing.spins.refine import covariances, refine
 from spinfilter.sensing.spins.rounds import POOR
 from spinfilter.sensing.spins.screen import HOPELESS, ranked_trials, substantial
 from spinfilter.sensing.spins.search import lead
-from spinfilter.sensing.spins.setup import STRENGTH, Setup
+from spinfilter.sensing.spins.setup import LARMOR, STRENGTH, Setup
 from spinfilter.sensing.spins.sources import NitrogenSource, Source
 from spinfilter.sensing.spins.state import State
 
 _MOST_SOURCES = 3
 _MANY_PULSES = 48  # From here on, the nitrogen's fringes can leave the first search lost.
 _CLOSE = 8.0  # A source that loses by less than this in χ² still raises a doubt.
+_DRAGGED = 3.5  # Standard deviations of the field.
 _LOOSE_TILT = 0.3  # An uncertainty, over the tilt, which leaves the depth open twofold.
 
 
@@ -100,8 +101,12 @@ def _searched_again(trial: State, search: Callable[[Setup], State]) -> State:
 def _could_fit_anything(state: State, trial: State, contender: Contender) -> bool:
     """Whether a source merely replaces a spin, in data that could hardly have told against it.
 
-    That is so for one dip of a high order, and for a tilt that the dip's depth does not test.
+    That is so for one dip of a high order, for a tilt that the dip's depth does not test, and for
+    a line that meets the dips only by dragging the field along.
     """
+    dragged = abs(trial.pulls[LARMOR]) > max(_DRAGGED, abs(state.pulls[LARMOR]) + 1)
+    if dragged and contender.source.follows_field:
+        return True
     turns = 2 * np.outer(contender.source.frequencies(contender.values, trial.larmor), trial.times)
     zoomed = np.ptp(turns, axis=1).max(initial=0) < 1 and turns.min(initial=np.inf) > 2
     loose = contender.errors[0] > _LOOSE_TILT * contender.values[0]

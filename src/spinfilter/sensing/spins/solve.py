@@ -13,7 +13,7 @@ from spinfilter.sensing.spins.drive import as_if_instantaneous
 from spinfilter.sensing.spins.guess import with_guessed_pulses
 from spinfilter.sensing.spins.harmonics import suspected
 from spinfilter.sensing.spins.register import build_register
-from spinfilter.sensing.spins.restarts import best_search, with_any_scale
+from spinfilter.sensing.spins.restarts import best_search, with_any_scale, with_centred_bath
 from spinfilter.sensing.spins.result import Fit
 from spinfilter.sensing.spins.rivals import with_sources
 from spinfilter.sensing.spins.search import stages
@@ -42,7 +42,7 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     again = partial(best_search, problem, parts=parts)
     state, no_harmonics = with_guessed_pulses(state, problem.others, problem.phases, again)
     state, contenders = with_sources(state, possible, again)
-    state, impossible = with_any_scale(state)
+    state, impossible = with_any_scale(with_centred_bath(state))
     done()
     cause = likely_cause(problem, state)
     done()
