@@ -2,13 +2,13 @@
 
 import io
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from files.crashing import crash
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
@@ -201,10 +201,6 @@ def test_a_small_file_cannot_claim_much_memory(read):
 def test_damaged_and_foreign_files_get_one_line(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content, isolated=True)
-
-
-def crash(data):
-    os.abort()
 
 
 def test_a_parser_that_crashes_takes_only_its_own_process():

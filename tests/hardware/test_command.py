@@ -163,7 +163,7 @@ def test_a_sample_rate_sets_the_grid(cli, tmp_path):
         (["gate.json", *WIDTH, "-o", "gate.json"], "is also an input"),
         (["gate.json", *WIDTH, "--averages", "9"], "without laser or averages"),
         (["--pulses", "2:8:2", "--spacing", "1us:2us:3", *WIDTH], "and not both"),
-        (["--pulses", "1:999999999", "--spacing", "1us", *WIDTH], "number of points"),
+        (["--pulses", "1:999999999", "--spacing", "1us", *WIDTH], "number of counts"),
         (["--pulses", "2", "--spacing", "1us", "--window", "4us", *WIDTH], "longer than the laser"),
         (["gate.json", *WIDTH, "--seed", "1"], "--seed goes only with"),
         (["missing.json", *WIDTH], "cannot be read"),

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from spinfilter.gates.evaluate import assess
+from spinfilter.gates.leakage import leakage_of
 from spinfilter.gates.search.rounding import round_shape
 from spinfilter.gates.search.shape import Shape
 from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Task
-from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.gates.terms.term import Playback
 from spinfilter.model.devices import nearest_ticks, ticks_to_cover
 from spinfilter.model.gate import Gate
@@ -54,7 +54,7 @@ def _with_pulse(task: Task, pulse: Pulse) -> Task:
 
 
 def _failures(task: Task) -> float:
-    leakage = task.real_scorer[PulseErrors].leakage
+    leakage = leakage_of(task.scene)
     return leakage.per_pulse if leakage else 0.0
 
 

@@ -14,7 +14,6 @@ from spinfilter.gates.simulation.run import simulate
 from spinfilter.gates.terms.bath import UnresolvedBath
 from spinfilter.gates.terms.couplings import Couplings
 from spinfilter.gates.terms.crosstalk import Crosstalk
-from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.gates.terms.rotation import TargetRotation
 from spinfilter.gates.terms.shifts import NuclearDephasing
 from spinfilter.gates.terms.term import Playback, Scene
@@ -190,8 +189,7 @@ def angles_reached(register: Register, gate: Gate) -> list[float]:
     """The angle, from 0 to π, through which the gate turns each target on average."""
     scene = scene_of(register, gate)
     pairs = TargetRotation(scene).pairs(Playback(gate.sequence, gate.rf))
-    hold, each = PulseErrors(scene).hold(gate.sequence), zip(scene.goals, pairs, strict=True)
-    return [goal.reached(pair) * (hold if goal.conditional else 1) for goal, pair in each]
+    return [goal.reached(pair) for goal, pair in zip(scene.goals, pairs, strict=True)]
 
 
 def _calibrated(scene: Scene, play: Playback) -> tuple[Rotation, ...]:

@@ -18,21 +18,25 @@ cancellation of the others' rotations.
 """
 
 import math
+from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spinfilter.dynamics.control import pulse_parts
-from spinfilter.dynamics.quaternions import complex_parts, multiply
-from spinfilter.gates.terms.term import Scene
+from spinfilter.dynamics.driven import evolution_at_pulses
+from spinfilter.dynamics.quaternions import adjoint, complex_parts, multiply, relative
+from spinfilter.gates.terms.term import Playback, Scene
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.leakage import double_failures, higher_orders, path_overlaps
 from spinfilter.kernels.su2 import TILE
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import half_spacings
 from spinfilter.physics.bath import bath_detuning, bath_probes, driven_bath
 from spinfilter.physics.ensemble import NO_NODES, Nodes, join, normal_nodes, spin_weight
+from spinfilter.physics.goal import Goal
 from spinfilter.physics.resonances import line_splittings
 from spinfilter.physics.sampling import latin_hypercube, spin_states, standard_normal
 
@@ -43,10 +47,11 @@ _MOST_DETUNINGS, _MOST_NUCLEI, _BATH_NUCLEI = 12, 24, 4
 _FEW_FAILURES = 0.01
 # The step in detuning from which ∂c is taken, in units of 1/width.
 _NUDGE = 0.01
+_SCORING_BATCHES = 8
 # The weakening is followed for the targets and this many other spins, on part of each batch.
 _WEAKENED_NUCLEI, _WEAKENED_SAMPLES = 5, 16
-# Pulses that fail more often than this are past making up for.
-_LEAST_HOLD = 0.8
+# If the control is ever in the wrong level this often, double failures are no small correction.
+_MOST_WRONG = 0.2
 
 
 class Linearised(NamedTuple):
@@ -165,17 +170,32 @@ class Leakage:
         error = float(terms.sum() + normal[-1, -1])
         return Linearised(error, gradient + normal[-1, :-1], curvature + normal[:-1, :-1], pulls)
 
-    def hold(self, x: FloatArray, phases: FloatArray) -> float:
-        """The mean share of a conditional rotation that the weakening leaves.
+    def inputs(self, play: Playback) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The arguments of `linearised` and `mean_turns` for a playback."""
+        (vectors, _, coils), sequence = self.nuclei, play.sequence
+        records = relative(evolution_at_pulses(vectors, coils, sequence, play.rf)[:-1])
+        phases = toggled_phases(sequence.pulse_phases)
+        return as_input(records.transpose(1, 2, 0)), half_spacings(sequence)[:-1], phases
 
-        Under a drive its effect is no mere change of the angle, and all of it counts as an error.
+    def mean_turns(self, records: FloatArray, x: FloatArray, phases: FloatArray) -> FloatArray:
+        """What double failures do to the targets on average, as rotations that come before U±.
+
+        Under a drive there are none, because `linearised` then counts all of that as an error.
+
+        Returns:
+            Quaternions shaped (target, 2, 4).
         """
-        if self._driven:
-            return 1.0
         signs = np.resize(np.array([1.0, -1.0]), len(x))
-        errors = _turned_errors(np.hstack(self._samples), signs * x, phases, signs)
-        wrong = (abs(np.cumsum(errors, axis=0)) ** 2).mean(axis=1)
-        return max(_LEAST_HOLD, 1 - 2 * float(wrong @ np.convolve(x, [1, 1])[1:] / (2 * x.sum())))
+        errors = _turned_errors(self._few_samples, signs * x, phases, signs)
+        wrong = (abs(np.cumsum(errors, axis=0)) ** 2).mean(axis=1).max()
+        if self._driven or wrong > _MOST_WRONG:
+            return np.tile([1.0, 0, 0, 0], (self._targets, 2, 1))
+        own, each = records[: self._targets].swapaxes(1, 2), errors[:, None]
+        earlier = (each * np.cumsum(each.conj() * own[..., None], axis=1)).real.mean(axis=-1)
+        both = multiply(own, adjoint(earlier)), multiply(adjoint(own), earlier)
+        turns = -np.stack(both, axis=2).sum(axis=1)
+        turns[..., 0] = 1
+        return np.asarray(turns / np.linalg.norm(turns, axis=-1, keepdims=True))
 
     def _weakening(
         self,
@@ -190,7 +210,7 @@ class Leakage:
         errors, rates = _turned_errors(samples, lags, phases, signs), -2 * np.pi * samples[3]
         count, parts = len(lags), as_input([errors.real, errors.imag])
         rows = np.zeros((2 * count + 1, len(self._weakened), 3, len(rates)))
-        # The targets' mean is made up for by aiming further; see `hold`.
+        # The targets' mean is no error, since the search makes up for it; see `mean_turns`.
         centred = 0 if self._driven else self._targets
         double_failures(
             records, self._weakened, self._exposures, parts, centred, rows[count:], forces
@@ -243,6 +263,18 @@ def _most_exposed(
 
 def _moments(amplitudes: ComplexArray, rates: FloatArray) -> ComplexArray:
     return np.asarray(amplitudes * rates ** np.arange(3)[:, None, None] @ amplitudes.conj().T)
+
+
+def leakage_of(scene: Scene) -> Leakage | None:
+    """The model by which a scene's real pulses are scored, on samples that no descent uses."""
+    goals = tuple(Goal(goal.target, 0.0) for goal in scene.goals)
+    return _cached(scene.register, goals, scene.duration, scene.pulse, scene.keep, scene.driven)
+
+
+@lru_cache(maxsize=16)
+def _cached(*fields: Any) -> Leakage | None:
+    scene = Scene(*fields)
+    return scene.pulse and Leakage(scene, scene.pulse, batches=_SCORING_BATCHES, seed=1000)
 
 
 def toggled_phases(phases: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from spinfilter.gates.leakage import leakage_of
 from spinfilter.gates.search.breeding import Breeder, generations, leaders, rank
 from spinfilter.gates.search.objective import Objective, Trial
 from spinfilter.gates.search.proposals import mutate, propose
@@ -15,7 +16,6 @@ from spinfilter.gates.search.shape import Shape
 from spinfilter.gates.search.shapes import finish_shapes, mutate_shape, shape_of
 from spinfilter.gates.search.shaping import Shaper
 from spinfilter.gates.task import Candidate, Task
-from spinfilter.gates.terms.pulses import PulseErrors
 from spinfilter.kernels.threads import parallel_map
 
 # The work of each stage at effort 1, in rough nanoseconds of one core.
@@ -32,7 +32,7 @@ def search_sliced(task: Task, *simpler: Candidate) -> Candidate:
     """The best sliced sequence found. The simpler ones are sliced too, and seed it."""
     seeds = [Trial.of_sequence(candidate.sequence) for candidate in simpler]
     rough, budget = Objective(task, rough=True), _BUDGET * task.effort
-    leakage = task.real_scorer[PulseErrors].leakage
+    leakage = leakage_of(task.scene)
     if leakage is None:
         fine, pool = Objective(task, rough=False), _breed(rough, 2, seeds, budget)
         finalists = leaders(task, pool, max(2, round(_FINALISTS * min(task.effort, 1) ** 0.5)))

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from spinfilter.dynamics.quaternions import multiply
 from spinfilter.gates.leakage import Leakage, played_phases
 from spinfilter.gates.search.lanes import Nuclei, Problem, unturned
 from spinfilter.gates.search.marquardt import Quadratic, descend
@@ -75,12 +76,13 @@ class Shaper:
             history = self._sweep(shape, self.problem.nuclei, lanes.starts)[0]
             modelled = history[-1, 4:, : len(lanes.roles)].T
             lanes = self.problem.corrected(modelled, self.playback(shape), self.problem.scene)
-        if self.leakage is None:
+        if self.leakage is None or shape.frequency:
             return lanes
-        # Failing pulses shorten a conditional rotation, so it is aimed that much further.
-        goals = lanes.goals.copy()
-        goals[goals[:, 2] < 0, 0] /= self.leakage.hold(shape.x, shape.toggled)
-        return lanes._replace(goals=goals)
+        # Failing pulses change the targets' rotation on average, and the descent makes up for that.
+        turns = self.leakage.mean_turns(self._records(shape)[0], shape.x, shape.toggled)
+        starts, (goal, level) = lanes.starts.copy(), lanes.roles.T
+        starts[4:, : len(goal)] = multiply(starts[4:, : len(goal)].T, turns[goal, level]).T
+        return lanes._replace(starts=starts)
 
     def fits(self, shape: Shape) -> bool:
         """Whether a shape keeps the limits on its waits and its duration."""
@@ -164,6 +166,14 @@ class Shaper:
         sweep_gaps(nuclei.fields, carrier.drives(nuclei), starts, controls, *timing, history, turns)
         return history, turns
 
+    def _records(self, shape: Shape) -> tuple[FloatArray, FloatArray]:
+        """The records that `Leakage` needs, and the turns of their nuclei."""
+        count = len(self._witnesses.frequencies)
+        history, turns = self._sweep(shape, self._witnesses, unturned(count))
+        records = np.empty((count, 4, shape.pulses))
+        records_at_pulses(history, records)
+        return records, turns
+
     def _add_failures(
         self,
         leakage: Leakage,
@@ -174,9 +184,7 @@ class Shaper:
     ) -> float:
         """Add the pulses' failures, and return their error."""
         pulses, count, share = shape.pulses, len(leakage.nuclei.weights), self.problem.share
-        history, turns = self._sweep(shape, self._witnesses, unturned(count))
-        records = np.empty((count, 4, pulses))
-        records_at_pulses(history, records)
+        records, turns = self._records(shape)
         leak = leakage.linearised(records, shape.x, shape.toggled)
         # The last gap comes after every failure, and changes no record.
         turns = turns.reshape(-1, pulses + 1, 6 * count)[:, :-1]

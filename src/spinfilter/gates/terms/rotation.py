@@ -3,11 +3,16 @@
 import numpy as np
 
 from spinfilter.dynamics.exact import overlap
+from spinfilter.dynamics.quaternions import multiply
+from spinfilter.gates.leakage import leakage_of
 from spinfilter.gates.terms.term import Playback, Term
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Rotation
 from spinfilter.physics.ensemble import join
 from spinfilter.physics.fidelity import Overlaps
+
+# For a longer train, the mean effect of failing pulses is left to the line for the pulses.
+_MOST_PULSES = 4096
 
 
 class TargetRotation(Term):
@@ -19,10 +24,12 @@ class TargetRotation(Term):
     def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
         scene = self.scene
         moments, dimension = np.ones((len(play.scales), 2, 2)), 2
-        for goal, index in zip(scene.goals, scene.targets, strict=True):
+        turns = self._turns(play)
+        for k, (goal, index) in enumerate(zip(scene.goals, scene.targets, strict=True)):
             nodes, size = scene.nodes[index], int(scene.register.dimensions[index])
             alone = len(nodes.weights) == 1
             pairs = scene.evolve(nodes if alone else join([scene.nominal(index), nodes]), play)
+            pairs = pairs if turns is None else multiply(pairs, turns[k])
             a = overlap(goal.ideal(*goal.closest(pairs[:, :1])), pairs[:, not alone :], size)
             moments *= np.einsum("n,sni,snj->sij", nodes.weights, a, a)
             dimension *= size
@@ -30,11 +37,18 @@ class TargetRotation(Term):
 
     def pairs(self, play: Playback) -> FloatArray:
         """U± of the targets as they are listed, shaped (target, 2, 4)."""
-        return np.asarray(
-            self.scene.evolve(join(map(self.scene.nominal, self.scene.targets)), play)[0]
-        )
+        pairs = self.scene.evolve(join(map(self.scene.nominal, self.scene.targets)), play)[0]
+        turns = self._turns(play)
+        return np.asarray(pairs if turns is None else multiply(pairs, turns))
 
     def calibrated(self, play: Playback) -> tuple[Rotation, ...]:
         """The goals with their free axes and phases set to what the playback does."""
         pairs = zip(self.scene.goals, self.pairs(play), strict=True)
         return tuple(goal.matched(pair) for goal, pair in pairs)
+
+    def _turns(self, play: Playback) -> FloatArray | None:
+        """What failing pulses add to each target's rotation on average, if anything."""
+        if self.scene.pulse is None or play.rf or not 0 < play.sequence.pulses <= _MOST_PULSES:
+            return None
+        leakage = leakage_of(self.scene)
+        return leakage.mean_turns(*leakage.inputs(play)) if leakage else None
