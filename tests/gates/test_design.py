@@ -236,11 +236,12 @@ def test_a_better_pulse_is_named(few):
     shape, width, promised = re.search(
         r"(\w+) pulses of (\d+) ns.* to ([\d.]+) or", gate.warnings[-1]
     ).groups()
-    better = sf.evaluate(
-        register, gate, pulse=sf.Pulse(int(width) * 1e-9, shape=shape), retune=True
+    better = sf.as_gate(
+        register, "C18", gate.sequence, pulse=sf.Pulse(int(width) * 1e-9, shape=shape)
     )
     assert better.score == pytest.approx(float(promised), abs=1e-3)
     assert 1 - better.score < 0.75 * (1 - gate.score)
+    assert gate.budget.grid < 5e-4 < gate.budget.pulses
 
 
 def test_progress_rises_to_the_end(few):

@@ -209,6 +209,7 @@ def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
     """That family's gate, with its budget and warnings."""
     _, sequence, unrounded, rf = found[family]
     play = Playback(task.phased(sequence), rf)
+    unrounded = unrounded._replace(sequence=task.phased(unrounded.sequence))
     bare = Scorer(replace(task.scene, keep=(), driven=bool(rf)), (TargetRotation, Crosstalk))
     gate = assess(task.scene, play, rounding=bare.score(unrounded) - bare.score(play))
     warnings = limit_advice(task, gate, found)

@@ -274,7 +274,7 @@ def leakage_of(scene: Scene) -> Leakage | None:
 @lru_cache(maxsize=16)
 def _cached(*fields: Any) -> Leakage | None:
     scene = Scene(*fields)
-    return scene.pulse and Leakage(scene, scene.pulse, batches=_SCORING_BATCHES, seed=1000)
+    return Leakage(scene, scene.pulse, batches=_SCORING_BATCHES, seed=1000) if scene.pulse else None
 
 
 def toggled_phases(phases: FloatArray) -> FloatArray:
