@@ -36,3 +36,8 @@ def relative(pairs: FloatArray) -> FloatArray:
 def flip_probability(q: FloatArray) -> FloatArray:
     """(1 − cos θ)/2, where θ is the angle to which z is turned."""
     return np.asarray(q[..., 1] ** 2 + q[..., 2] ** 2)
+
+
+def z_turns(pairs: FloatArray) -> FloatArray:
+    """The rotation about z that is nearest to both of U±, rad."""
+    return np.asarray(np.angle((complex_parts(pairs)[0] ** 2).sum(axis=-1)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinfilter.dynamics.control import pulse_parts
 from spinfilter.dynamics.exact import overlap
-from spinfilter.dynamics.quaternions import about_z, complex_parts, multiply
+from spinfilter.dynamics.quaternions import about_z, multiply, z_turns
 from spinfilter.experiments.grid import Grid, Train
 from spinfilter.experiments.surroundings import Surroundings
 from spinfilter.model.arrays import FloatArray
@@ -82,11 +82,6 @@ class Calibrator:
         angles[0] -= 2 * np.pi * sequence.imbalance * self._averaged
         first, *later = about_z(angles)
         return reduce(lambda total, z: multiply(z, multiply(self._flip, total)), later, first)
-
-
-def z_turns(pairs: FloatArray) -> FloatArray:
-    """The rotation about z that is nearest to both of U±, rad."""
-    return np.asarray(np.angle((complex_parts(pairs)[0] ** 2).sum(axis=-1)))
 
 
 def mean_turn(control: FloatArray) -> float:

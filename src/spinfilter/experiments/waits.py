@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from spinfilter.dynamics.exact import overlap
-from spinfilter.dynamics.quaternions import complex_parts, flip_probability, multiply
-from spinfilter.experiments.effects import Calibrator, Effect, mean_turn, z_turns
+from spinfilter.dynamics.quaternions import complex_parts, flip_probability, multiply, z_turns
+from spinfilter.experiments.effects import Calibrator, Effect, mean_turn
 from spinfilter.experiments.grid import Train
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import ticks_to_cover

@@ -20,7 +20,7 @@ from spinfilter.gates.terms.term import Playback, Scene
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.ddrf import require_clear
 from spinfilter.model.errors import InputError
-from spinfilter.model.gate import Budget, Gate, Rotation
+from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.phases import pattern_phase
 from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse, require_room
@@ -145,7 +145,7 @@ def assess(scene: Scene, play: Playback, *, rounding: float = 0.0, seed: int = 0
     if any(max(s.frequency, s.rabi) > _HIGHEST_RF for s in play.rf):
         raise InputError("an RF segment's frequency and rabi are in Hz, and must be 2 GHz or less")
     scene = replace(scene, duration=sequence.duration, driven=bool(play.rf))
-    rotations = _calibrated(scene, play)
+    rotations = TargetRotation(scene).calibrated(play)
     scene = _at_worst_azimuth(replace(scene, goals=tuple(map(Goal.fixed, rotations))), play)
 
     # Without real pulses their term does nothing, and with them the simulation stands for it.
@@ -192,10 +192,6 @@ def angles_reached(register: Register, gate: Gate) -> list[float]:
     return [goal.reached(pair) for goal, pair in zip(scene.goals, pairs, strict=True)]
 
 
-def _calibrated(scene: Scene, play: Playback) -> tuple[Rotation, ...]:
-    return TargetRotation(scene).calibrated(play)
-
-
 def _at_worst_azimuth(scene: Scene, play: Playback) -> Scene:
     """Where the coil's direction is unknown, the one that is worst once a lab has calibrated it."""
     if not play.rf or all(scene.register.spins[i].rf_azimuth is not None for i in scene.targets):
@@ -203,7 +199,7 @@ def _at_worst_azimuth(scene: Scene, play: Playback) -> Scene:
     free = replace(
         scene, goals=tuple(replace(g, axis=None, nuclear_phase=None) for g in scene.goals)
     )
-    best = [_calibrated(replace(free, azimuth=azimuth), play) for azimuth in _AZIMUTHS.tolist()]
+    best = [TargetRotation(replace(free, azimuth=a)).calibrated(play) for a in _AZIMUTHS.tolist()]
     scenes = []
     for azimuth, turned in zip(_AZIMUTHS.tolist(), best, strict=True):
         # The stored values are for an azimuth of zero, and move as the best ones do.

@@ -9,6 +9,7 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.panel import Curve, Panel
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
+from spinfilter.sensing.peaks import maxima
 
 Columns = dict[str, FloatArray]
 
@@ -48,10 +49,7 @@ class Report:
             return self.highlights
         which, rows = "evenly spaced", np.linspace(0, size - 1, _SOME_ROWS + 1).round().astype(int)
         if self.interest is not None:
-            from scipy.signal import find_peaks  # Slow to import.
-
-            # The padding lets a peak lie at either end.
-            tops = find_peaks(np.pad(self.interest, 1, constant_values=-np.inf))[0] - 1
+            tops = maxima(self.interest, ends=True)
             which, rows = "at the strongest features", tops[strongest(self.interest[tops])]
         caption = f"{len(rows)} of {size} rows, {which}:"
         return caption, {key: values[rows] for key, values in self.columns.items()}

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from spinfilter.dynamics.exact import overlap, sweep_vectors
-from spinfilter.dynamics.quaternions import complex_parts, flip_probability
+from spinfilter.dynamics.quaternions import flip_probability, z_turns
 from spinfilter.gates.terms.term import Playback, Term
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.physics.ensemble import Nodes, join, spin_weight
@@ -51,8 +51,7 @@ class Crosstalk(Term):
     def phase_shifts(self, play: Playback) -> FloatArray:
         """The z rotation that each of the other spins gains, in rad, whichever the level."""
         nodes = join(map(self.scene.nominal, self.scene.others))
-        along, _ = complex_parts(self.scene.evolve(nodes, play)[0])
-        return np.asarray(np.angle((along**2).sum(axis=-1)))
+        return z_turns(self.scene.evolve(nodes, play)[0])
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
         sizes = self.scene.register.dimensions
