@@ -15,10 +15,12 @@ On an even sweep the two cosines come from the addition theorem, at a seventh of
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel
+from spinfilter.kernels.jit import inline, kernel, subroutine
 from spinfilter.kernels.matrices import place, workspace
 from spinfilter.kernels.su2 import cos_turns, higher_spin, polar
 from spinfilter.model.arrays import FloatArray, IntArray
+
+Pair = tuple[float, float]
 
 # Points that stay in the cache while all nuclei pass.
 _CHUNK = 2048
@@ -51,19 +53,15 @@ def cpmg_coherence(
         vectors: Hz, shaped (nucleus, control level, x or z).
         dimensions: 2I + 1 of each nucleus.
     """
-    tile, doublings = workspace(_END // place(1) + 1), 0
-    while doublings < _DOUBLINGS and not pulses >> doublings & 1:
-        doublings += 1
+    tile, doublings = workspace(_END // place(1) + 1), _doublings(pulses)
     for start in range(0, len(half_spacings), _CHUNK):
         count = min(_CHUNK, len(half_spacings) - start)
         for i in range(count):
             tile[_TIME + i], tile[_PRODUCT + i] = half_spacings[start + i], 1.0
         even = count > _ENTRIES and _cut_into_runs(tile, count)
         for spin in range(len(vectors)):
-            f1, x1, z1 = polar(vectors[spin, 0, 0], vectors[spin, 0, 1])
-            f2, x2, z2 = polar(vectors[spin, 1, 0], vectors[spin, 1, 1])
-            rates = (f1 + f2) / 2, (f1 - f2) / 2
-            axes = ((x1 - x2) ** 2 + (z1 - z2) ** 2) / 4, (x1 * z2 - z1 * x2) ** 2 / 2
+            first_level = vectors[spin, 0, 0], vectors[spin, 0, 1]
+            rates, axes = rates_and_axes(first_level, (vectors[spin, 1, 0], vectors[spin, 1, 1]))
             if even:
                 _tabulate(tile, rates)
             for first in range(0, count, _LANES):
@@ -90,6 +88,55 @@ def cpmg_coherence(
 
 
 @inline
+def rates_and_axes(first: Pair, second: Pair) -> tuple[Pair, Pair]:
+    """How fast a ± b grow in Hz, then q and ½·|n₁ × n₂|², from each level's (x, z) in Hz."""
+    f1, x1, z1 = polar(first[0], first[1])
+    f2, x2, z2 = polar(second[0], second[1])
+    axes = ((x1 - x2) ** 2 + (z1 - z2) ** 2) / 4, (x1 * z2 - z1 * x2) ** 2 / 2
+    return ((f1 + f2) / 2, (f1 - f2) / 2), axes
+
+
+@inline
+def small_tile() -> FloatArray:
+    """Room for `from_cosines` to work in."""
+    return workspace(_STEPS // place(1) + 1)
+
+
+@subroutine
+def from_cosines(
+    plus: FloatArray,
+    minus: FloatArray,
+    axes: Pair,
+    pulses: int,
+    dimension: int,
+    tile: FloatArray,
+    out: FloatArray,
+) -> None:
+    """Write one nucleus's coherence to `out`, given cos(a ± b), which many nuclei may share."""
+    doublings = _doublings(pulses)
+    for first in range(0, len(out), _LANES):
+        lanes, sums, beats = min(_LANES, len(out) - first), plus[first:], minus[first:]
+        for i in range(lanes):
+            _echo(tile, i, sums[i], beats[i], axes)
+        if pulses >> doublings > 1:
+            _raise(tile, lanes, pulses >> doublings)
+        found = out[first:]
+        for i in range(lanes):
+            found[i] = _coherence(tile, i, doublings)
+    if dimension > 2:
+        for i in range(len(out)):
+            out[i] = higher_spin(out[i], dimension)
+
+
+@inline
+def _doublings(pulses: int) -> int:
+    doublings = 0
+    while doublings < _DOUBLINGS and not pulses >> doublings & 1:
+        doublings += 1
+    return doublings
+
+
+@inline
 def _cut_into_runs(tile: FloatArray, count: int) -> bool:
     """Fill in the table's times. False if the sweep is uneven by more than its rounding."""
     first, last = tile[_TIME], tile[_TIME + count - 1]
@@ -102,7 +149,7 @@ def _cut_into_runs(tile: FloatArray, count: int) -> bool:
 
 
 @inline
-def _tabulate(tile: FloatArray, rates: tuple[float, float]) -> None:
+def _tabulate(tile: FloatArray, rates: Pair) -> None:
     for i in range(_ENTRIES):
         total, beat = rates[0] * tile[_STEPS + i], rates[1] * tile[_STEPS + i]
         tile[_COS_SUM + i], tile[_SIN_SUM + i] = cos_turns(total), cos_turns(total - 0.25)
@@ -110,7 +157,7 @@ def _tabulate(tile: FloatArray, rates: tuple[float, float]) -> None:
 
 
 @inline
-def _echo_from_table(tile: FloatArray, lane: int, run: int, axes: tuple[float, float]) -> None:
+def _echo_from_table(tile: FloatArray, lane: int, run: int, axes: Pair) -> None:
     entry = _RUN + (run & 0xFF)
     cos_sum, sin_sum = tile[_COS_SUM + entry], tile[_SIN_SUM + entry]
     cos_beat, sin_beat = tile[_COS_BEAT + entry], tile[_SIN_BEAT + entry]
@@ -121,9 +168,7 @@ def _echo_from_table(tile: FloatArray, lane: int, run: int, axes: tuple[float, f
 
 
 @inline
-def _echo(
-    tile: FloatArray, lane: int, plus: float, minus: float, axes: tuple[float, float]
-) -> None:
+def _echo(tile: FloatArray, lane: int, plus: float, minus: float, axes: Pair) -> None:
     """sin²ψ and 1 − L for one pulse, from cos(a ± b), q and ½·|n₁ × n₂|²."""
     tile[_SINE2 + lane] = (1.0 - axes[0]) * plus * plus + axes[0] * minus * minus
     tile[_DEPTH + lane] = axes[1] * (minus - plus) * (minus - plus)

@@ -57,7 +57,7 @@ class Pattern:
     def cost(self) -> float:
         """Time for one spin at one point, relative to CPMG."""
         if self.swept:
-            return 500.0
+            return 100.0
         return 1.0 if self.packed is None else 4.0 + 1.5 * len(self.packed[0])
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.kernels.fitting import scan_gains
+from spinfilter.kernels.candidates import scan_gains
 from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.peaks import maxima
