@@ -14,7 +14,10 @@ from spinfilter.kernels.su2 import cos_turns
 from spinfilter.model.arrays import FloatArray, IntArray
 
 Points = NDArray[np.uint64]
+Totals = tuple[float, float, float, float, float]
+Moments = tuple[float, float, float, float]
 
+_NO_DIPS = 0.0, 0.0, 0.0, 0.0
 _NARROWER = 0.5  # A window must shrink to this share before choosing its points again pays.
 _SAME_RATE = 1e-4  # Hz, which is rounding.
 
@@ -32,9 +35,11 @@ def scan_gains(
     counts: IntArray,
     signal: FloatArray,
     residual: FloatArray,
+    weight: FloatArray,
+    offset_width: float,
     out: FloatArray,
 ) -> None:
-    """Add to `out` the fall in χ² if a candidate multiplied `signal` and its size were refitted.
+    """Add to `out` the fall in χ² if a candidate multiplied `signal`, whose scale was refitted.
 
     Only points near a candidate's resonances are visited: those at which rate·time − phase is
     within its window of a whole number. With `counts`, the windows must take in every point.
@@ -42,16 +47,14 @@ def scan_gains(
     Args:
         spins: Shaped (row, column, 2), with one of `rates` for each row.
         windows, out: Shaped (row, column). Windows are best ordered from wide to narrow.
-        signal, residual: In standard deviations.
+        signal, residual, weight: In standard deviations, where `weight` is an offset of 1.
     """
     size = len(times)
     near, linear, square, factor = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     points, plus, minus = np.empty(size, np.uint64), np.empty(size), np.empty(size)
-    tile, shared = small_tile(), (np.inf, np.inf)
-    power, overlap = 1e-9, 0.0
-    for i in range(size):
-        power += signal[i] * signal[i]
-        overlap += signal[i] * residual[i]
+    level, tile, shared = np.empty(size), small_tile(), (np.inf, np.inf)
+    totals = _totals(signal, residual, weight, offset_width)
+    already = _refitted(totals, _NO_DIPS)
     for row in range(len(spins)):
         rate, gathered, count = rates[row], 0.0, 0
         for column in range(spins.shape[1]):
@@ -66,6 +69,7 @@ def scan_gains(
                     at = points[i]
                     near[i] = times[at]
                     linear[i], square[i] = signal[at] * residual[at], signal[at] * signal[at]
+                    level[i] = signal[at] * weight[at]
             a_par, a_perp = spins[row, column, 0], spins[row, column, 1]
             if packed is None and not len(counts):
                 own, axes = rates_and_axes(*level_vectors(a_par, a_perp, frame))
@@ -76,10 +80,48 @@ def scan_gains(
                 from_cosines(plus, minus, axes, pulses, int(frame[3]), tile, factor[:count])
             else:
                 one_spin(a_par, a_perp, frame, near[:count], pulses, packed, counts, factor)
-            moved, first, second = _moments(factor, linear, square, count)
-            match = max(power + overlap - moved - first, 0.0)
-            left = max(power - 2.0 * first + second, 1e-3 * power)
-            out[row, column] += match * match / left - (power + overlap) ** 2 / power
+            moments = _moments(factor, linear, square, level, count)
+            out[row, column] += _refitted(totals, moments) - already
+
+
+@kernel
+def gain_of(
+    factor: FloatArray,
+    signal: FloatArray,
+    residual: FloatArray,
+    weight: FloatArray,
+    offset_width: float,
+) -> float:
+    """What `scan_gains` gives, for any one `factor` and at all points."""
+    moments = _moments(factor, signal * residual, signal * signal, signal * weight, len(factor))
+    totals = _totals(signal, residual, weight, offset_width)
+    return _refitted(totals, moments) - _refitted(totals, _NO_DIPS)
+
+
+@inline
+def _totals(
+    signal: FloatArray, residual: FloatArray, weight: FloatArray, offset_width: float
+) -> Totals:
+    """The sums of ss, sr, ws, wr and ww, the last with the offset's prior."""
+    ss, sr, ws, wr, ww = 0.0, 0.0, 0.0, 0.0, offset_width**-2
+    for i in range(len(signal)):
+        s, r, w = signal[i], residual[i], weight[i]
+        ss, sr, ws, wr, ww = ss + s * s, sr + s * r, ws + w * s, wr + w * r, ww + w * w
+    return ss, sr, ws, wr, ww
+
+
+@inline
+def _refitted(totals: Totals, moments: Moments) -> float:
+    """The fall in χ² from some dips, once the offset and the contrast have followed.
+
+    The contrast may at most double, or any faint candidate would pass for a deep one.
+    """
+    (ss, sr, ws, wr, ww), (moved, first, second, level) = totals, moments
+    mean, left = ws - level, wr + level
+    power = ss - 2.0 * first + second - mean * mean / ww
+    overlap = sr - moved + first - second - mean * left / ww
+    growth = min(max(overlap / max(power, 1e-9), -1.0), 1.0)
+    return growth * (2.0 * overlap - growth * power) + left * left / ww - 2.0 * moved - second
 
 
 @inline
@@ -110,12 +152,14 @@ def _narrow(
 
 @summing_kernel
 def _moments(
-    factor: FloatArray, linear: FloatArray, square: FloatArray, count: int
-) -> tuple[float, float, float]:
-    moved = first = second = 0.0
+    factor: FloatArray, linear: FloatArray, square: FloatArray, level: FloatArray, count: int
+) -> Moments:
+    """The sums of sr·d, ss·d, ss·d² and ws·d, where d = 1 − factor."""
+    moved = first = second = lowered = 0.0
     for i in range(count):
         dip = 1.0 - factor[i]
         moved += linear[i] * dip
         first += square[i] * dip
         second += square[i] * dip * dip
-    return moved, first, second
+        lowered += level[i] * dip
+    return moved, first, second, lowered

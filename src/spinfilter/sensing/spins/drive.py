@@ -23,7 +23,6 @@ from spinfilter.sensing.spins.state import State
 
 # Four nuclei of spin 1/2 are evolved together. A fifth would take ten times as long.
 _EXACT_STATES = 16
-_MOST_RENEWALS = 8
 
 
 def corrected(state: State, spins: FloatArray | None = None) -> State:
@@ -56,12 +55,12 @@ def without_harmonics(state: State, trusted: int = 0) -> State:
     return state
 
 
-def converged(state: State) -> State:
+def converged(state: State, renewals: int = 8) -> State:
     """Refitted until the correction is that of its own spins."""
     if state.setup.drive is None:
         return state
     state = corrected(state).reweighted()
-    for _ in range(_MOST_RENEWALS):
+    for _ in range(renewals):
         refits = refine(as_if_instantaneous(state)), refine(state)
         tries = (corrected(replace(refit, setup=state.setup, data=state.data)) for refit in refits)
         best = next((trial for trial in tries if trial.misfit < state.misfit - 1), None)

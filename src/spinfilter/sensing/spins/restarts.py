@@ -11,16 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.beam import wide_search
 from spinfilter.sensing.spins.data import Data
+from spinfilter.sensing.spins.drive import corrected
 from spinfilter.sensing.spins.moves import PRICE
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.rounds import improve, prune
 from spinfilter.sensing.spins.search import finish, first_state, grow, lead
 from spinfilter.sensing.spins.setup import CONTRAST, DELAY, LARMOR, OFFSET, SHIFT, STRENGTH, Setup
 from spinfilter.sensing.spins.start import Problem
-from spinfilter.sensing.spins.state import State
+from spinfilter.sensing.spins.state import State, evaluate
 
-_FEW_POINTS = 400
+_FEW_POINTS, _FEW_PULSES = 400, 8
 _POINTS = 800  # New starts are compared on no more, unless the first stage has more.
 _STRONG, _EFFORT = 1e5, 0.1  # Hz, and the share of the usual budget that looks for such spins.
 _UNEXPLAINED = 1.4  # The `State.variance_ratio` that is worth another search.
@@ -41,19 +43,21 @@ def best_search(
     size = max(1, sum(len(part.times) <= _POINTS for part in parts))
     head, rest = parts[:size], parts[size:]
 
-    def again(state: State, held: Setup, free: Setup) -> State:
+    def better(state: State, other: State) -> State:
         ours = refine(prune(state.on(head[-1]))).reweighted() if rest else state
+        if lead(ours, other) < (_CLEARLY if rest else 1):
+            return state
+        other = finish(grow(other, rest, known))
+        return other if lead(state, other) > 1 else state
+
+    def again(state: State, held: Setup, free: Setup) -> State:
         # Strong spins are costly to find and hardly depend on the scale, so these are offered.
         strong = state.spins[setup.held :][np.hypot(*state.spins[setup.held :].T) > _STRONG]
         thorough = setup.drive or not len(state.spins) or state.variance_ratio > _LOST
         offered, start = np.concatenate([known, strong]), first_state(held, head[0], known)
         other = grow(start, head, offered, effort=1 if thorough else _EFFORT)
         free = free.with_delay(other.setup.highest[DELAY]) if free.doubt_delay else free
-        other = refine(other.under(free)).reweighted()
-        if lead(ours, other) < (_CLEARLY if rest else 1):
-            return state
-        other = finish(grow(other, rest, known))
-        return other if lead(state, other) > 1 else state
+        return better(state, refine(other.under(free)).reweighted())
 
     if setup.doubt_delay and abs(state.shared[DELAY]) > _LONG_DELAY * np.median(state.data.times):
         # Over few resonances, a delay can move dips to where other spins would put them.
@@ -67,6 +71,9 @@ def best_search(
     unsure = not len(state.spins) or (in_doubt(state) and len(state.times) < _FEW_POINTS)
     if unsure and (flipped := _flipped(problem, setup)) is not None:
         state = again(state, flipped, flipped)
+    if in_doubt(state) or _overlapping(state):
+        start = corrected(evaluate(setup, head[-1], setup.start, known))
+        state = better(state, wide_search(start))
     for contrasts in _contrasts(problem):
         lost = state.variance_ratio > _LOST
         suspect = lost or setup.drive or _surprising(state) or _unusual(problem, state)
@@ -90,18 +97,11 @@ def with_any_scale(state: State) -> tuple[State, bool]:
     return (free, True) if lead(state, free) > PRICE else (state, False)
 
 
-def with_centred_bath(state: State) -> State:
-    """With the bath at the Larmor frequency, if a register needs that and the data allow it.
-
-    Field, a_par and the bath's shift trade off, but a register has no place for the shift.
-    """
-    lowest, highest = state.setup.lowest.copy(), state.setup.highest.copy()
-    lowest[SHIFT] = highest[SHIFT] = 0.0
-    centred = state.under(replace(state.setup, lowest=lowest, highest=highest))
-    if centred.misfit < 2 * state.misfit:
-        return state
-    centred = refine(centred, steps=30, tolerance=0.02).under(state.setup)
-    return centred if centred.misfit < state.misfit + _CLEARLY else state
+def _overlapping(state: State) -> bool:
+    """Whether several spins' signals fill so much of the sweep that others could do as well."""
+    free = state.spins[state.setup.held :]
+    strong = np.hypot(*free.T) > state.larmor / 2
+    return bool(state.data.most_pulses <= _FEW_PULSES and len(free) > 1 and strong.any())
 
 
 def _at_bound(state: State) -> bool:
@@ -129,7 +129,10 @@ def in_doubt(state: State) -> bool:
     """Whether more than noise is left, or the parameters are implausible."""
     # In standard deviations: by how much neighbouring points miss the model on the same side.
     alike = state.residual[1:] @ state.residual[:-1] / len(state.times) ** 0.5
-    return bool(state.variance_ratio > _UNEXPLAINED or alike > _SURPRISING or _surprising(state))
+    # Dips that are narrower than the steps look like noise, but for being all on one side.
+    lopsided = abs(np.sum(state.residual**3)) / (15 * len(state.times)) ** 0.5
+    poor = state.variance_ratio > _UNEXPLAINED or max(alike, lopsided) > _SURPRISING
+    return bool(poor or _surprising(state))
 
 
 def _contrasts(problem: Problem) -> Iterator[FloatArray]:

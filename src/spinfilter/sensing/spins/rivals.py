@@ -9,7 +9,7 @@ import numpy as np
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.opening import matching_values
 from spinfilter.sensing.spins.refine import covariances, refine
-from spinfilter.sensing.spins.rounds import POOR
+from spinfilter.sensing.spins.restarts import in_doubt
 from spinfilter.sensing.spins.screen import HOPELESS, ranked_trials, substantial
 from spinfilter.sensing.spins.search import lead
 from spinfilter.sensing.spins.setup import LARMOR, STRENGTH, Setup
@@ -17,7 +17,6 @@ from spinfilter.sensing.spins.sources import NitrogenSource, Source
 from spinfilter.sensing.spins.state import State
 
 _MOST_SOURCES = 3
-_MANY_PULSES = 48  # From here on, the nitrogen's fringes can leave the first search lost.
 _CLOSE = 8.0  # A source that loses by less than this in χ² still raises a doubt.
 _DRAGGED = 3.5  # Standard deviations of the field.
 _LOOSE_TILT = 0.3  # An uncertainty, over the tilt, which leaves the depth open twofold.
@@ -51,7 +50,7 @@ def with_sources(
     if state.shared[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
         # An echo has no resolution, so any line can mend the shape of the bath's revivals.
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
-    if state.variance_ratio > POOR and state.data.most_pulses >= _MANY_PULSES:
+    if in_doubt(state):
         state = _with_nitrogen_first(state, possible, search)
     for _ in range(_MOST_SOURCES):
         possible = [source for source in possible if not _present(source, state)]

@@ -11,7 +11,7 @@ from spinfilter.sensing.spins import moves
 from spinfilter.sensing.spins.chart import OUTER, Box
 from spinfilter.sensing.spins.moves import NO_SPINS, PRICE, Move, advantage, attempt, price
 from spinfilter.sensing.spins.refine import excess, refine, standard_errors
-from spinfilter.sensing.spins.scan import Subset, nested_subsets, scan
+from spinfilter.sensing.spins.scan import Subset, gain_from, nested_subsets, scan
 from spinfilter.sensing.spins.state import State
 
 MAX_SPINS = 100
@@ -34,7 +34,7 @@ def improve(state: State, *, rounds: int, effort: float, outer: bool = False) ->
     """
     subsets = nested_subsets(state.data)
     for _ in range(rounds):
-        start = state = _sharpened(state)
+        start = state = sharpened(state)
         state, outer = _add(state, subsets, effort, outer=outer), False
         if state is not start:
             state = refine(state)
@@ -51,7 +51,7 @@ def improve(state: State, *, rounds: int, effort: float, outer: bool = False) ->
     return state
 
 
-def _sharpened(state: State) -> State:
+def sharpened(state: State) -> State:
     """Weights that follow the residual leave χ² at the number of points, whatever they hold.
 
     So with few points, not even a clear dip would pay for a spin. These move towards the noise.
@@ -76,8 +76,10 @@ def try_known(state: State, known: FloatArray) -> State:
     return state
 
 
-def _add(state: State, subsets: list[Subset], effort: float, *, outer: bool) -> State:
-    """Try the peaks of a scan in turn, each against what those before it left."""
+def candidates(
+    state: State, subsets: list[Subset], effort: float, *, outer: bool = False
+) -> list[tuple[float, FloatArray]]:
+    """The spins worth trying, the likeliest first, each after the gain that the scan gave it."""
     boxes = state.chart.regions(min(state.setup.max_coupling, OUTER))
     peaks = []
     for box in state.chart.regions(state.setup.max_coupling) if outer else boxes:
@@ -90,29 +92,23 @@ def _add(state: State, subsets: list[Subset], effort: float, *, outer: bool) -> 
             peaks += scan(state, subsets, box, budget=budget, count=3 + int(effort))
     # While much is unexplained, the lesser peaks are mostly echoes of the best one.
     least = (0.3 if state.variance_ratio > POOR else 0.03) * max((p.gain for p in peaks), default=0)
-    spins = [state.chart.couplings(peak.frequency, peak.angle)[None] for peak in peaks]
+    found = [(p.gain, state.chart.couplings(p.frequency, p.angle)[None]) for p in peaks]
+    found = [(gain, spin) for gain, spin in found if gain >= max(0.5 * price(spin), least)]
     # The factor lets the price decide between near aliases, whatever the luck of the grid.
-    ranks = [-peak.gain / price(spin) ** 0.5 for peak, spin in zip(peaks, spins, strict=True)]
-    for order in np.argsort(ranks, kind="stable"):
-        peak, spin = peaks[order], spins[order]
-        if peak.gain < max(0.5 * price(spin), least) or len(state.spins) >= MAX_SPINS:
-            continue
-        if gain_from(state, state.factor(spin)) < 0.5 * max(price(spin), peak.gain):
+    return sorted(found, key=lambda pair: -pair[0] / price(pair[1]) ** 0.5)
+
+
+def _add(state: State, subsets: list[Subset], effort: float, *, outer: bool) -> State:
+    """Try the peaks of a scan in turn, each against what those before it left."""
+    for gain, spin in candidates(state, subsets, effort, outer=outer):
+        if len(state.spins) >= MAX_SPINS:
+            break
+        if gain_from(state, state.factor(spin)) < 0.5 * max(price(spin), gain):
             continue
         trial = attempt(state, ([], spin))
         if advantage(state, trial) > 0:
             state = trial
     return state
-
-
-def gain_from(state: State, factor: FloatArray) -> float:
-    """The fall in χ² from one more factor of L, with only the contrasts refitted."""
-    modulation, gain = state.modulation * factor, state.residual @ state.residual
-    wanted = state.modulation + state.residual
-    for _, _, part in state.data.traces():
-        ours, theirs = modulation[part], wanted[part]
-        gain -= theirs @ theirs - max(float(ours @ theirs), 0.0) ** 2 / (ours @ ours + 1e-9)
-    return float(gain)
 
 
 def prune(state: State) -> State:

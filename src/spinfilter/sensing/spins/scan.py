@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.kernels.candidates import scan_gains
+from spinfilter.kernels.candidates import gain_of, scan_gains
 from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.peaks import maxima
 from spinfilter.sensing.spins.chart import Box, Chart
 from spinfilter.sensing.spins.data import Data, Mask, Pattern
+from spinfilter.sensing.spins.setup import OFFSET
 from spinfilter.sensing.spins.state import State
 
 # Budgets are in evaluations of one spin at one point of a CPMG trace.
@@ -71,6 +72,19 @@ def scan(state: State, subsets: list[Subset], box: Box, *, budget: float, count:
     return sorted(peaks, reverse=True)
 
 
+def gain_from(state: State, factor: FloatArray) -> float:
+    """The fall in χ² from one more factor of L, with only the offsets and contrasts refitted."""
+    rows, widths = (factor, *_model(state)), state.setup.prior_width[state.setup.places(OFFSET)]
+    return sum(
+        gain_of(*(row[part] for row in rows), widths[trace])
+        for trace, _, part in state.data.traces()
+    )
+
+
+def _model(state: State) -> tuple[FloatArray, FloatArray, FloatArray]:
+    return state.modulation, state.residual, state.weight
+
+
 def _around(peak: Peak, steps: tuple[float, float]) -> Box:
     low, high = peak.frequency - steps[0], peak.frequency + steps[0]
     reach = min(0.6 * steps[1], 0.6 * peak.angle + 0.1 * steps[1])
@@ -104,8 +118,8 @@ def _peaks(
         return []
     spins = chart.couplings(frequencies[:, None], angles)
     tilts, gains = chart.tilt(spins), np.zeros(spins.shape[:2])
-    chosen = subset.chosen
-    times, signal, residual = state.times[chosen], state.modulation[chosen], state.residual[chosen]
+    times, model = state.times[subset.chosen], [row[subset.chosen] for row in _model(state)]
+    widths = state.setup.prior_width[state.setup.places(OFFSET)]
 
     def run(start: int, stop: int) -> None:
         rows = slice(start, stop)
@@ -113,9 +127,9 @@ def _peaks(
             period, phase = pattern.comb
             grid = spins[rows], period * frequencies[rows], _windows(pattern, tilts[rows]), phase
             played = (*grid, state.frame, times[part], *data.played(trace, part))
-            scan_gains(*played, signal[part], residual[part], gains[rows])
+            scan_gains(*played, *(row[part] for row in model), widths[trace], gains[rows])
 
-    parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(signal))
+    parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(times))
     best = gains.max(axis=1)
     tops = maxima(best, ends=True)
     return [

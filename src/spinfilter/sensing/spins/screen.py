@@ -10,8 +10,8 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.chart import Box
 from spinfilter.sensing.spins.moves import NO_SPINS, RIVAL_BUDGET, price
 from spinfilter.sensing.spins.refine import refine
-from spinfilter.sensing.spins.rounds import POOR, gain_from, prune
-from spinfilter.sensing.spins.scan import Subset, nested_subsets, scan
+from spinfilter.sensing.spins.rounds import POOR, prune
+from spinfilter.sensing.spins.scan import Subset, gain_from, nested_subsets, scan
 from spinfilter.sensing.spins.search import lead
 from spinfilter.sensing.spins.setup import LARMOR
 from spinfilter.sensing.spins.sources import Source

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.bath import settled
 from spinfilter.sensing.spins.data import Data
 from spinfilter.sensing.spins.drive import converged, corrected, without_harmonics
 from spinfilter.sensing.spins.moves import PRICE, advantage, price
@@ -19,10 +20,7 @@ from spinfilter.sensing.spins.scan import nested_subsets
 from spinfilter.sensing.spins.setup import (
     COMMON,
     CONTRAST,
-    LARMOR,
-    LOG_WIDTH,
     OFFSET,
-    SHIFT,
     STRENGTH,
     Setup,
 )
@@ -50,12 +48,12 @@ def grow(
     restarts, first = _RESTARTS * (effort >= 1), state.data
     for data in parts:
         state = try_known(_with_best_delay(_extended(state, data)), known[state.setup.held :])
-        state = _improved(state, rounds=4, effort=effort)
+        state = improved(state, rounds=4, effort=effort)
         # Several strong spins at once can lead the first choices astray, and few points can
         # hardly tell. So while the fit is poor, start afresh on the points of this stage.
         if restarts and len(data.times) > len(first.times) and state.variance_ratio > POOR:
             restarts -= 1
-            fresh = _improved(first_state(state.setup, data, known), rounds=5, effort=1, outer=True)
+            fresh = improved(first_state(state.setup, data, known), rounds=5, effort=1, outer=True)
             state = min(state, fresh, key=score)
         done()
     return state
@@ -63,37 +61,11 @@ def grow(
 
 def finish(state: State) -> State:
     """After a last and wider look for spins, with everything refitted closely."""
-    state = _with_best_delay(_improved(_with_best_delay(state), rounds=6, effort=8, outer=True))
-    state = _with_loose_bath(state)
-    return converged(refine(prune(state), steps=30, tolerance=0.02)).reweighted()
+    state = _with_best_delay(improved(_with_best_delay(state), rounds=6, effort=8, outer=True))
+    return converged(refine(settled(prune(state)), steps=30, tolerance=0.02)).reweighted()
 
 
-def _with_loose_bath(state: State) -> State:
-    """A bath may be a few unresolved spins, whose mean is not the Larmor frequency.
-
-    So it must not set the field more closely than they could lie. If it then is a narrow line
-    beside the Larmor frequency, it is one spin.
-    """
-    setup, width = state.setup, np.exp(state.shared[LOG_WIDTH])
-    resolution, moved = 1 / state.data.longest, abs(state.larmor - setup.expected[LARMOR])
-    widths, unresolved = (
-        setup.prior_width.copy(),
-        min(state.bath_coupling / 2, max(resolution, moved)),
-    )
-    widths[SHIFT] = max(widths[SHIFT], width / 2, unresolved)
-    if widths[SHIFT] == setup.prior_width[SHIFT] or not state.shared[STRENGTH]:
-        return state
-    state = refine(replace(state, setup=replace(setup, prior_width=widths)))
-    if abs(state.shared[SHIFT]) < max(width, resolution / 4) or state.chart.symmetric:
-        return state
-    shared, tilt = state.shared.copy(), min(state.bath_coupling / state.larmor, 1.0)
-    spin = state.chart.couplings(state.larmor + shared[SHIFT], tilt)
-    shared[[SHIFT, STRENGTH]] = 0.0
-    other = refine(replace(state, shared=shared).exchanged([], spin[None]).under(setup))
-    return other if other.misfit < state.misfit + PRICE / 2 else state
-
-
-def _improved(state: State, *, rounds: int, effort: float, outer: bool = False) -> State:
+def improved(state: State, *, rounds: int, effort: float, outer: bool = False) -> State:
     """`improve`. With real pulses it takes turns with their correction."""
     if state.setup.drive is None:
         return improve(state, rounds=rounds, effort=effort, outer=outer)

@@ -8,12 +8,13 @@ from itertools import count
 from spinfilter.model.register import CONTROLS, Register
 from spinfilter.physics.nitrogen import NITROGEN
 from spinfilter.sensing.spins.advice import IMPOSSIBLE_SCALE, POOR_REGISTER, advise
+from spinfilter.sensing.spins.bath import centred, settled
 from spinfilter.sensing.spins.diagnosis import likely_cause
 from spinfilter.sensing.spins.drive import as_if_instantaneous
 from spinfilter.sensing.spins.guess import with_guessed_pulses
 from spinfilter.sensing.spins.harmonics import suspected
 from spinfilter.sensing.spins.register import build_register
-from spinfilter.sensing.spins.restarts import best_search, with_any_scale, with_centred_bath
+from spinfilter.sensing.spins.restarts import best_search, with_any_scale
 from spinfilter.sensing.spins.result import Fit
 from spinfilter.sensing.spins.rivals import with_sources
 from spinfilter.sensing.spins.search import stages
@@ -42,7 +43,7 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     again = partial(best_search, problem, parts=parts)
     state, no_harmonics = with_guessed_pulses(state, problem.others, problem.phases, again)
     state, contenders = with_sources(state, possible, again)
-    state, impossible = with_any_scale(with_centred_bath(state))
+    state, impossible = with_any_scale(centred(settled(state)))
     done()
     cause = likely_cause(problem, state)
     done()

@@ -10,6 +10,7 @@ import numpy as np
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins import moves
+from spinfilter.sensing.spins.bath import as_bath
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
 from spinfilter.sensing.spins.refine import covariances, excess, refine
 from spinfilter.sensing.spins.rivals import Contender
@@ -27,7 +28,13 @@ Verdict = Literal[
 EXPLAINED = "nitrogen", "isotope", "harmonic"
 
 # The lead in χ², beyond the price of a spin, that a confident one has over each alternative.
-_LEADS: dict[Verdict, float] = {"faint": 15.0, "duplicate": 12.0, "alias": 7.0, "pair": 8.0}
+_LEADS: dict[Verdict, float] = {
+    "faint": 15.0,
+    "bath": 15.0,
+    "duplicate": 12.0,
+    "alias": 7.0,
+    "pair": 8.0,
+}
 # An alternative that changes a_perp by less than this fraction is the same spin.
 _SAME = 0.15
 # The most that the bath may add to the power of a spin's signal.
@@ -143,6 +150,12 @@ def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, 
     # At a fixed precession frequency, a change in a_perp also moves a_par.
     across = _SAME * abs(spin[1]) + 1e-9
     tolerance = np.array([2 * resolution + across * min(1.0, abs(spin[1]) / state.larmor), across])
+    merged = as_bath(state, place)
+    if merged is not None and advantage(merged, state) < _LEADS["bath"]:
+        # Its neighbour may simply have taken its place.
+        apart = np.abs(merged.frequencies - state.frequencies[place])
+        if not (apart < resolution / 2).any():
+            return "bath", shift
     # A rival model with fewer spins may still hold this one, unless that is really its twin.
     twinned = (_apart(spin, state) < tolerance * [1, 2]).all(axis=1).sum() > 1
     for verdict, tries in tests.items():

@@ -1,0 +1,109 @@
+"""The bath and a weak spin near the Larmor frequency, each of which can pass for the other.
+
+Which it is matters beyond that spin: a bath fixes the field, and with it every a_par.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.sensing.spins.moves import NO_SPINS, PRICE, advantage
+from spinfilter.sensing.spins.refine import refine
+from spinfilter.sensing.spins.setup import LARMOR, LOG_WIDTH, SHIFT, STRENGTH
+from spinfilter.sensing.spins.state import State
+
+_SIGMAS = 3  # Of the given field, within which a spin may be the bath.
+_SHALLOW = 0.15  # Rad. A spin whose axis tilts more is like no bath.
+_AS_GOOD = PRICE / 2  # In χ².
+
+
+def as_bath(state: State, place: int) -> State | None:
+    """Refitted with a spin handed to the bath, or None if it lies too far away for that."""
+    setup, spin, shared = state.setup, state.spins[place], state.shared.copy()
+    frequency, resolution = state.frequencies[place], 1 / state.data.longest
+    own = (spin[1] * setup.line_scales[0]) ** 2
+    if shared[STRENGTH] > own:
+        apart, reach = frequency - state.larmor - shared[SHIFT], 2 * np.exp(shared[LOG_WIDTH])
+    else:
+        apart, reach = frequency - setup.expected[LARMOR], _SIGMAS * setup.prior_width[LARMOR]
+    if abs(apart) > reach + 2 * resolution or state.chart.tilt(spin) > _SHALLOW:
+        return None
+    # The field moves to the joint line, while the other spins' dips stay where they are.
+    step = (frequency - state.larmor) * own / (own + shared[STRENGTH])
+    step = np.clip(
+        step,
+        *(
+            setup.expected[LARMOR]
+            - state.larmor
+            + _SIGMAS * setup.prior_width[LARMOR] * np.array([-1, 1])
+        ),
+    )
+    shared[[LARMOR, STRENGTH]] += step, own
+    rest = state.exchanged([place], NO_SPINS)
+    spins, chart = rest.spins.copy(), replace(state.chart, larmor=shared[LARMOR])
+    spins[setup.held :] = chart.at_frequency(spins, state.chart.coordinates(spins)[0])[setup.held :]
+    return refine(replace(rest, shared=shared, spins=spins).under(setup))
+
+
+def settled(state: State) -> State:
+    """With the bath and the spins near it each taken for what they most likely are."""
+    for place in reversed(range(state.setup.held, len(state.spins))):
+        other = as_bath(state, place)
+        if (
+            other is not None
+            and advantage(state, other) > 0
+            and other.misfit < state.misfit + _AS_GOOD
+        ):
+            state = other
+    return _loosened(state) if state.shared[STRENGTH] else state
+
+
+def _loosened(state: State) -> State:
+    """A bath may be a few unresolved spins, whose mean is not the Larmor frequency.
+
+    So it must not set the field more closely than they could lie. If it then is a narrow line
+    beside the Larmor frequency, it is one spin.
+    """
+    setup, coupling = state.setup, state.bath_coupling
+    resolution, moved = 1 / state.data.longest, abs(state.larmor - setup.expected[LARMOR])
+    single = _as_spin(state)
+    # One spin's a_par is seldom over four times its a_perp, and shifts its line by half of that.
+    lone = single is not None and single.misfit < state.misfit + _AS_GOOD
+    unresolved = coupling if lone else min(coupling / 2, max(resolution, moved))
+    widths, width = setup.prior_width.copy(), np.exp(state.shared[LOG_WIDTH])
+    widths[SHIFT] = max(widths[SHIFT], width / 2, unresolved)
+    if widths[SHIFT] == setup.prior_width[SHIFT]:
+        return state
+    state = refine(replace(state, setup=replace(setup, prior_width=widths)))
+    if abs(state.shared[SHIFT]) < max(width, resolution / 4):
+        return state
+    single = _as_spin(state)
+    return single if single is not None and single.misfit < state.misfit + _AS_GOOD else state
+
+
+def _as_spin(state: State) -> State | None:
+    """Refitted with one spin in place of the bath."""
+    if state.chart.symmetric:
+        return None
+    shared, tilt = state.shared.copy(), min(state.bath_coupling / state.larmor, 1.0)
+    spin = state.chart.couplings(state.larmor + shared[SHIFT], tilt)
+    shared[[SHIFT, STRENGTH]] = 0.0
+    trial = replace(state, shared=shared).exchanged([], spin[None])
+    highest = state.setup.highest.copy()
+    highest[STRENGTH] = 0.0
+    bare = refine(trial.under(replace(state.setup, highest=highest)), goal=state.misfit + _AS_GOOD)
+    return replace(bare, setup=state.setup)
+
+
+def centred(state: State) -> State:
+    """With the bath at the Larmor frequency, if a register needs that and the data allow it.
+
+    Field, a_par and the bath's shift trade off, but a register has no place for the shift.
+    """
+    lowest, highest = state.setup.lowest.copy(), state.setup.highest.copy()
+    lowest[SHIFT] = highest[SHIFT] = 0.0
+    other = state.under(replace(state.setup, lowest=lowest, highest=highest))
+    if other.misfit < 2 * state.misfit:
+        return state
+    other = refine(other, steps=30, tolerance=0.02).under(state.setup)
+    return other if other.misfit < state.misfit + _AS_GOOD else state
