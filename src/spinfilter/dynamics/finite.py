@@ -78,6 +78,21 @@ def pulsed_coherence(
     return out.reshape(scales.shape)
 
 
+def detuned_coherence(
+    vectors: FloatArray,
+    dimensions: IntArray,
+    sequence: Sequence,
+    pulse: Pulse,
+    scales: FloatArray,
+    detunings: FloatArray,
+) -> FloatArray:
+    """The exact `pulsed_coherence` of a few nuclei, with a row for each further detuning in Hz."""
+    train = pulse_train(sequence, pulse, least_scale=float(scales.min()))
+    system = _along_x(cluster(vectors[None], dimensions), pulse, detunings)
+    coherences = _exact(system, train, scales).reshape(len(detunings), -1)
+    return np.asarray(2 * (np.exp(1j * train.azimuth) * coherences).real)
+
+
 def require_affordable(nanoseconds: float) -> None:
     """Refuse a calculation that would keep one core busy for longer than anyone waits."""
     if nanoseconds > 1e9 * _MOST_SECONDS:
@@ -94,17 +109,17 @@ def _independent(vectors: bytes, dimensions: tuple[int, ...], pulse: Pulse) -> P
     return _along_x(cluster(*nuclei), pulse)
 
 
-def _along_x(system: Cluster, pulse: Pulse) -> Pulsed:
+def _along_x(system: Cluster, pulse: Pulse, detunings: FloatArray | None = None) -> Pulsed:
     """The system with its control along x, √2 times too long, beside each nuclear state."""
-    return under_pulse(
-        system, pulse, starts=np.tile(np.eye(len(system.energies[0]) // 2), (1, 2, 1))
-    )
+    offsets = np.zeros((1, 1)) if detunings is None else detunings[None]
+    starts = np.tile(np.eye(len(system.energies[0]) // 2), (offsets.size, 2, 1))
+    return under_pulse(system, pulse, offsets=offsets, starts=starts)
 
 
 def _exact(system: Pulsed, train: PulseTrain, scales: FloatArray) -> ComplexArray:
     """The off-diagonal element of the control's final density matrix."""
     evolved = play_train(system, train, scales)
-    first, second = evolved.reshape(len(scales), 2, -1).swapaxes(0, 1)
+    first, second = evolved.reshape(len(evolved) * len(scales), 2, -1).swapaxes(0, 1)
     return np.asarray(np.vecdot(second, first) / evolved.shape[2])
 
 

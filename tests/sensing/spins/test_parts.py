@@ -15,7 +15,7 @@ from spinfilter.model.sequence import alternating, cpmg
 from spinfilter.sensing.spectrum import spectrum
 from spinfilter.sensing.spins.chart import Box, Chart
 from spinfilter.sensing.spins.data import point_noise
-from spinfilter.sensing.spins.refine import _normal_equations
+from spinfilter.sensing.spins.refine import normal_equations
 from spinfilter.sensing.spins.scan import nested_subsets, scan
 from spinfilter.sensing.spins.setup import COMMON, DECAY, DELAY, LOG_WIDTH, STRENGTH
 from spinfilter.sensing.spins.sources import LineSource, NitrogenSource
@@ -86,7 +86,7 @@ def test_gradient_is_that_of_the_misfit(pulses, source, values):
     def at(x):
         return evaluate(setup, state.data, x[:-6], x[-6:].reshape(-1, 2))
 
-    matrix, downhill = _normal_equations(at(start), 0, whole=True)
+    matrix, downhill = normal_equations(at(start), 0, whole=True)
     steps = 1e-3 / np.sqrt(matrix.diagonal())
     drops = [(at(start - step).misfit - at(start + step).misfit) / 4 for step in np.diag(steps)]
     assert downhill * steps == pytest.approx(drops, rel=1e-2, abs=1e-5)

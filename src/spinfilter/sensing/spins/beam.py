@@ -13,33 +13,37 @@ from spinfilter.sensing.spins.moves import attempt
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.rounds import candidates, sharpened
 from spinfilter.sensing.spins.scan import Subset, nested_subsets
-from spinfilter.sensing.spins.search import improved, score
-from spinfilter.sensing.spins.setup import DECAY, DELAY, LARMOR, LOG_WIDTH, SHIFT, Setup
+from spinfilter.sensing.spins.search import improved, levelled, score
+from spinfilter.sensing.spins.setup import DECAY, DELAY, LARMOR, LOG_WIDTH, SHIFT, STRENGTH, Setup
 from spinfilter.sensing.spins.state import State
 
-_WIDTH, _BRANCHES, _DEPTH = 5, 8, 6  # Lists kept, spins tried on each, and spins added in all.
+_WIDTH, _TRIES, _DEPTH = 5, 60, 6  # Lists kept, spins tried on them all, and spins added to each.
 _EFFORT = 0.3  # The share of the usual budget that looks for strong spins.
 _FINISHED = 3  # Lists that are completed with everything free.
 _ALIKE = 0.03  # Models whose difference has less than this share of χ² are the same.
-_MOST_DECAY = 2.0
+_MOST_DECAY, _MOST_BATH = 2.0, 0.2
 
 
-def wide_search(start: State) -> State:
-    """The best of several models that are grown from `start` side by side."""
-    subsets, setup = nested_subsets(start.data), start.setup
-    front = [start.under(_restrained(setup)).reweighted()]
+def wide_search(starts: list[State]) -> State:
+    """The best of several models that are grown side by side. `starts` share their points."""
+    subsets, setup = nested_subsets(starts[0].data), starts[0].setup
+    front = [levelled(start).under(_restrained(start.setup)).reweighted() for start in starts]
     seen = list(front)
     for _ in range(_DEPTH):
-        front = [new for old in front for new in _branches(old, subsets)]
+        front = [new for old in front for new in _branches(old, subsets, _TRIES // len(front))]
         if setup.drive:
             # A true spin can lose under instantaneous pulses, and win once real ones are counted.
-            front = [converged(state, 2) for state in _distinct(front, 2 * _WIDTH)]
+            front = [converged(state, 3) for state in _distinct(front, 2 * _WIDTH)]
         front = _distinct(front, _WIDTH)
         front = [corrected(refine(state, steps=4)).reweighted() for state in front]
         if not front or min(map(score, front)) > min(map(score, seen)):
             break
         seen += front
-    freed = [refine(state.under(setup)).reweighted() for state in _distinct(seen, _FINISHED)]
+    freed = [
+        state.under(replace(state.setup, lowest=setup.lowest, highest=setup.highest))
+        for state in _distinct(seen, _FINISHED)
+    ]
+    freed = [refine(state).reweighted() for state in freed]
     return min((improved(state, rounds=3, effort=_EFFORT) for state in freed), key=score)
 
 
@@ -51,12 +55,13 @@ def _restrained(setup: Setup) -> Setup:
         [-1, 1]
     )
     highest[setup.places(DECAY)] = _MOST_DECAY
+    highest[STRENGTH] = min(highest[STRENGTH], _MOST_BATH * setup.prior_width[STRENGTH])
     return replace(setup, lowest=lowest, highest=highest)
 
 
-def _branches(state: State, subsets: list[Subset]) -> list[State]:
+def _branches(state: State, subsets: list[Subset], count: int) -> list[State]:
     state = sharpened(state)
-    spins = [spin for _, spin in candidates(state, subsets, _EFFORT)[:_BRANCHES]]
+    spins = [spin for _, spin in candidates(state, subsets, _EFFORT, more=count // 4)[:count]]
     return [attempt(state, ([], spin)).reweighted() for spin in spins]
 
 

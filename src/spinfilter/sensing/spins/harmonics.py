@@ -7,6 +7,7 @@ then dips wherever f times that period is a whole number, and each such series c
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray
+from spinfilter.sensing.spins.moves import linewidths
 from spinfilter.sensing.spins.rounds import POOR
 from spinfilter.sensing.spins.state import State
 
@@ -48,10 +49,23 @@ def suspected(state: State, *, ruled_out: bool = False) -> list[int]:
     ):
         return []
     # Where the pulses make false dips, any faint spin with few dips may be mending them.
-    free = range(state.setup.held, len(state.spins))
-    faint = [j for j in free if tilts[j] < _WEAKER * tilts.max() and state.resonances(j) < _SERIES]
     dips = 2 * frequencies * np.ptp(state.times)
-    return [j for j in sorted({*found, *faint}) if not ruled_out or dips[j] < 2]
+    return [j for j in sorted({*found, *minor(state)}) if not ruled_out or dips[j] < 2]
+
+
+def minor(state: State) -> list[int]:
+    """The places of the free spins that have few dips, and are faint beside the strongest."""
+    tilts, free = _parents(state)[0], range(state.setup.held, len(state.spins))
+    return [j for j in free if tilts[j] < _WEAKER * tilts.max() and state.resonances(j) < _SERIES]
+
+
+def missing_from(rival: State | None, state: State) -> list[int]:
+    """The places of the free spins that a model with real pulses does without."""
+    if rival is None:
+        return []
+    apart = np.abs(state.frequencies[:, None] - rival.frequencies).min(axis=1, initial=np.inf)
+    lost = np.flatnonzero(apart > linewidths(state, state.spins))
+    return [int(place) for place in lost if place >= state.setup.held]
 
 
 def _parents(state: State) -> tuple[FloatArray, FloatArray]:

@@ -1,7 +1,7 @@
 """The real pulses that best explain some points, for spins that are roughly known."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,97 +10,86 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
 from spinfilter.physics.nitrogen import NITROGEN
-from spinfilter.sensing.spins.drive import bath_harmonics, leading, real_and_ideal
+from spinfilter.sensing.peaks import maxima
+from spinfilter.sensing.spins.drive import (
+    added_by,
+    bath_harmonics,
+    beside,
+    converged,
+    corrected,
+    leading,
+    width_range,
+)
+from spinfilter.sensing.spins.search import score
 from spinfilter.sensing.spins.setup import STRENGTH, Drive
 from spinfilter.sensing.spins.state import State
 
-_WIDTHS = 1e-9 * np.array([25, 50, 90, 160, 280])
+_WIDTHS = 1e-9 * np.array([25, 45, 70, 100, 140, 200, 280])
 _MOST_DETUNING = 3.3e6  # Hz, past the splitting of ¹⁵N.
-_DETUNING_STEPS = 8e4, 2.5e5  # Hz: the finest that is affordable, and the coarsest.
-_POLISHED = 4  # Width and detuning trade off, so the grid's best may lie in the wrong valley.
+_DETUNING_STEPS = 8e4, 2e5  # Hz: the finest that is affordable, and the coarsest.
+# Width and detuning trade off, so the grid's best may lie in the wrong valley. This many are
+# refitted with the strongest spin, and the best of those with the strongest two.
+_REFITTED = 6, 2
 
 
-@dataclass(frozen=True)
-class PulseMatch:
-    """Scores pulses by the false harmonics that they give the bath and `count` leading spins."""
+def with_best_pulses(state: State, others: Register, phases: str | None) -> State:
+    """Under the best of a grid of widths, detunings and patterns, in a rough model."""
+    grid = sorted(_minima(state, others, phases), key=lambda pair: pair[0])
+    tries = [state.driven(drive) for _, drive in grid]
+    for count, kept in enumerate(_REFITTED, 1):
+        tries = [_for_leading(trial, count) for trial in tries[:kept]]
+        tries = sorted((converged(trial, 5, guessed=True) for trial in tries), key=score)
+    return min(tries[0], corrected(_opposite(tries[0])), key=score)
 
-    state: State
-    count: int = 1
 
-    def best(self, others: Register, phases: str | None) -> Drive:
-        """The best of a grid of widths, detunings and patterns, polished with a second spin."""
-        grid = sorted(self._drives(others, phases), key=self.misfit)[:_POLISHED]
-        closer = replace(self, count=self.count + 1)
-        return min((closer.polished(drive) for drive in grid), key=closer.misfit)
+def _for_leading(state: State, count: int) -> State:
+    drive = state.real_pulses
+    # Each nucleus more makes the evolution several times as costly.
+    return state.driven(drive._replace(leading=1 if drive.others.spins else count))
 
-    def polished(self, drive: Drive) -> Drive:
-        """The best width and detuning near those of `drive`."""
-        from scipy.optimize import minimize
 
-        def at(x: FloatArray) -> Drive:
-            width = float(np.clip(np.exp(x[0]), _WIDTHS[0] / 4, self._widest))
-            return drive._replace(pulse=Pulse(width, detuning=1e6 * float(x[1])))
+def _opposite(state: State) -> State:
+    """The detuning's sign matters little, and under XY8 and XY16 not at all."""
+    drive = state.real_pulses
+    pulse = replace(drive.pulse, detuning=-drive.pulse.detuning)
+    return state.driven(drive._replace(pulse=pulse)) if drive.phases == "xy4" else state
 
-        start = np.array([np.log(drive.pulse.width), drive.pulse.detuning / 1e6])
-        simplex = start + np.array([[0, 0], [0.2, 0], [0, 0.4e-6 * self._step]])
-        options = {"initial_simplex": simplex, "maxfev": 40, "xatol": 0.005, "fatol": 1.0}
-        width, detuning = minimize(  # type: ignore[call-overload]
-            lambda x: self.misfit(at(x)), start, method="Nelder-Mead", options=options
-        ).x
-        # The detuning's sign matters little, and under XY8 and XY16 not at all.
-        same, opposite = (at(np.array([width, sign * detuning])) for sign in (1, -1))
-        return opposite if self.misfit(opposite) < self.misfit(same) - 1 else same
 
-    def misfit(self, drive: Drive | None) -> float:
-        """χ² after a linear refit. None stands for instantaneous pulses."""
-        state, model = self.state, self.state.product
-        if drive:
-            # Each nucleus more makes the evolution several times as costly.
-            spins = self._leading[: 1 if drive.others.spins else self.count]
-            real, ideal = real_and_ideal(state, drive, spins)
-            model = model + (real - ideal) * state.factor(self._leading[len(spins) :])
-            if state.shared[STRENGTH]:
-                model += state.product * bath_harmonics(state, drive, nodes=1)
-        rows = [model * state.gain * (state.data.owner == j) for j, _, _ in state.data.traces()]
-        columns = np.column_stack([*rows, state.data.signal * state.weight])
-        columns -= self._refitted @ (self._refitted.T @ columns)
-        basis, wanted = columns[:, :-1], columns[:, -1]
-        return float(np.sum((wanted - basis @ np.linalg.lstsq(basis, wanted)[0]) ** 2))
-
-    @cached_property
-    def _leading(self) -> FloatArray:
-        return leading(self.state)
-
-    @cached_property
-    def _refitted(self) -> FloatArray:
-        """A basis for the offsets, and for the couplings that instantaneous pulses biased."""
-        state = self.state
-        rows = [state.weight * (state.data.owner == j) for j, _, _ in state.data.traces()]
-        for spin, step in product(self._leading[: self.count, None], np.eye(2)):
-            rows.append(state.modulation * (state.factor(spin + step) / state.factor(spin) - 1))
-        return np.asarray(np.linalg.qr(np.array(rows).T)[0])
-
-    @cached_property
-    def _widest(self) -> float:
-        """Pulses fit between their centres, unless the sweep starts from nothing."""
-        least = 2 * float(self.state.times.min())
-        return min(least if least > _WIDTHS[1] else np.inf, 2 * _WIDTHS[-1])
-
-    @cached_property
-    def _step(self) -> float:
-        """In detuning, which turns the control between pulses, and so sets each dip's depth."""
-        return float(np.clip(1 / (8 * np.median(self.state.times)), *_DETUNING_STEPS))
-
-    def _drives(self, others: Register, phases: str | None) -> list[Drive]:
-        """Pulses with one detuning, as ¹⁵N gives, and on resonance with an unpolarised ¹⁴N."""
-        widths = _WIDTHS[self._widest > _WIDTHS].tolist()
-        detunings = np.arange(0, _MOST_DETUNING, self._step).tolist()
-        patterns = [phases] if phases else ["xy8", "xy16", "xy4"]
-        found = [
-            Drive(Pulse(width, detuning=detuning), pattern, others)
-            for width, detuning, pattern in product(widths, detunings, patterns)
-        ]
+def _minima(state: State, others: Register, phases: str | None) -> Iterator[tuple[float, Drive]]:
+    """χ² and pulses: with one detuning, as ¹⁵N gives, and on resonance with an unpolarised ¹⁴N."""
+    # The detuning turns the control between pulses, and so sets each dip's depth.
+    step = float(np.clip(1 / (8 * np.median(state.times)), *_DETUNING_STEPS))
+    splitting = NITROGEN["14N"].a_par
+    detunings = np.append(np.arange(0, _MOST_DETUNING, step), [-splitting, splitting])
+    own = replace(others, spins=(Spin("N", splitting, 0.0, isotope="14N"),))
+    spin = state.spins[leading(state)[:1]]
+    basis, widths = _refitted(state, spin), _WIDTHS[width_range(state)[1] > _WIDTHS].tolist()
+    for width, pattern in product(widths, [phases] if phases else ["xy8", "xy16", "xy4"]):
+        drive = Drive(Pulse(width), pattern, others, leading=1)
+        models = state.product + added_by(state, drive, spin, detunings) * beside(state, spin)
+        if state.shared[STRENGTH]:
+            models += state.product * bath_harmonics(state, drive, detunings)
+        misfits = _misfits(state, basis, np.vstack([models[:-2], models[[0, -2, -1]].mean(axis=0)]))
+        for at in maxima(-misfits[:-1], ends=True):
+            # At no detuning, the slope by it vanishes.
+            detuning = float(max(detunings[at], step / 4))
+            yield misfits[at], drive._replace(pulse=Pulse(width, detuning=detuning))
         if not others.spins and others.control != "1/2":
-            own = replace(others, spins=(Spin("N", NITROGEN["14N"].a_par, 0.0, isotope="14N"),))
-            found += [Drive(Pulse(w), pattern, own) for w, pattern in product(widths, patterns)]
-        return found
+            yield misfits[-1], drive._replace(others=own)
+
+
+def _refitted(state: State, spin: FloatArray) -> FloatArray:
+    """A basis for the offsets, a decay, and the couplings that instantaneous pulses biased."""
+    rows = [state.weight * (state.data.owner == j) for j, _, _ in state.data.traces()]
+    rows += [state.modulation * state.data.durations]
+    for step in np.eye(2)[: spin.size]:
+        rows.append(state.modulation * (state.factor(spin + step) / state.factor(spin) - 1))
+    return np.asarray(np.linalg.qr(np.array(rows).T)[0])
+
+
+def _misfits(state: State, basis: FloatArray, models: FloatArray) -> FloatArray:
+    """χ² for each row of L, once `basis` and the contrast have been refitted."""
+    rows = np.vstack([models * state.gain, state.data.signal * state.weight])
+    rows -= (rows @ basis) @ basis.T
+    rows, wanted = rows[:-1], rows[-1]
+    return np.asarray(wanted @ wanted - (rows @ wanted) ** 2 / (np.sum(rows**2, axis=1) + 1e-9))

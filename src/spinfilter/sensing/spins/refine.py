@@ -4,13 +4,15 @@ This is Levenberg and Marquardt's method on the normal equations. SciPy's solver
 whole Jacobian, which at these shapes costs many times more than computing it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.sensing.spins.data import Mask
 from spinfilter.sensing.spins.setup import CONTRAST, OFFSET, STRENGTH
 from spinfilter.sensing.spins.slopes import Chunk, model_slopes, source_slopes
 from spinfilter.sensing.spins.state import State, evaluate
@@ -28,12 +30,24 @@ def refine(
 
     It gives up early if χ² is falling too slowly to reach `goal`.
     """
-    return _descend(state, state.setup.held, steps, tolerance, whole=True, goal=goal)
+    equations = partial(normal_equations, first=state.setup.held, whole=True)
+    return descend(state, equations, stepped, steps=steps, tolerance=tolerance, goal=goal)
 
 
 def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.inf) -> State:
     """Refit the last `count` spins, the bath's strength, and the offsets and contrasts."""
-    return _descend(state, len(state.spins) - count, steps, _NEGLIGIBLE, whole=False, goal=goal)
+    first, fixed = len(state.spins) - count, np.ones(len(state.shared), dtype=bool)
+    fixed[state.setup.places(OFFSET)] = fixed[state.setup.places(CONTRAST)] = fixed[STRENGTH] = (
+        False
+    )
+    others = state.product / state.factor(state.spins[first:])
+
+    def move(old: State, step: FloatArray) -> State:
+        shared, spins = _parameters(old, step)
+        return replace(old, shared=shared, spins=spins, product=others * old.factor(spins[first:]))
+
+    equations = partial(normal_equations, first=first, whole=False)
+    return descend(state, equations, move, steps=steps, goal=goal, fixed=fixed)
 
 
 def covariances(state: State) -> tuple[FloatArray, FloatArray]:
@@ -43,7 +57,7 @@ def covariances(state: State) -> tuple[FloatArray, FloatArray]:
     and correlation as they are found at the points that settle each parameter.
     """
     first = state.setup.held
-    inverse = _inverse(_normal_equations(state, first, whole=True)[0])
+    inverse = _inverse(normal_equations(state, first, whole=True)[0])
     scatter, outside = np.zeros_like(inverse), source_slopes(state)
     for trace, part in _chunks(state):
         places, slopes = model_slopes(state, first, (trace, part), outside)
@@ -55,7 +69,7 @@ def covariances(state: State) -> tuple[FloatArray, FloatArray]:
 
 def standard_errors(state: State) -> FloatArray:
     """The free spins' uncertainties for white noise, shaped (spin, 2)."""
-    inverse = _inverse(_normal_equations(state, state.setup.held, whole=True)[0])
+    inverse = _inverse(normal_equations(state, state.setup.held, whole=True)[0])
     return np.sqrt(np.abs(np.diag(inverse)[len(state.shared) :])).reshape(-1, 2)
 
 
@@ -78,28 +92,32 @@ def _block(state: State, trace: int) -> int:
     return int(np.clip(width / state.data.steps[trace], 2, max(2, state.data.counts[trace] / 50)))
 
 
-def _descend(
-    state: State, first: int, steps: int, tolerance: float, *, whole: bool, goal: float = np.inf
+def descend(
+    state: State,
+    equations: Callable[[State], tuple[FloatArray, FloatArray]],
+    move: Callable[[State, FloatArray], State],
+    *,
+    steps: int,
+    tolerance: float = _NEGLIGIBLE,
+    goal: float = np.inf,
+    fixed: Mask | None = None,
 ) -> State:
-    """Move the spins from `first` on, and unless `whole` only the parameters that are cheap."""
+    """Damped steps downhill, in parameters that begin with `shared`.
+
+    Args:
+        equations: Gives JᵀJ and Jᵀr.
+        move: Gives the state after a step.
+        fixed: Which of `shared` stay as they are.
+    """
     setup, size, damping = state.setup, len(state.shared), 1e-4
-    others = state.product if whole else state.product / state.factor(state.spins[first:])
-
-    def move(shared: FloatArray, spins: FloatArray) -> State:
-        every = np.concatenate([state.spins[:first], spins])
-        if whole:
-            return evaluate(setup, state.data, shared, every, state.weight)
-        return replace(state, shared=shared, spins=every, product=others * state.factor(spins))
-
     for left in reversed(range(steps)):
-        matrix, downhill = _normal_equations(state, first, whole=whole)
+        matrix, downhill = equations(state)
         free = np.ones(len(matrix), dtype=bool)
-        if not whole:
-            free[:size] = False
-            free[setup.places(OFFSET)] = free[setup.places(CONTRAST)] = free[STRENGTH] = True
-        free[:size] &= np.where(
+        free[:size] = np.where(
             downhill[:size] > 0, state.shared < setup.highest, state.shared > setup.lowest
         )
+        if fixed is not None:
+            free[:size] &= ~fixed
         scale = 1 / np.sqrt(matrix.diagonal()[free])
         scaled, step = matrix[free][:, free] * scale * scale[:, None], np.zeros(len(matrix))
         for _ in range(7):
@@ -107,9 +125,7 @@ def _descend(
             step[free] = scale * np.linalg.solve(damped, scale * downhill[free])
             if step @ downhill < tolerance / 2:
                 return state
-            shared = np.clip(state.shared + step[:size], setup.lowest, setup.highest)
-            trial = move(shared, state.spins[first:] + step[size:].reshape(-1, 2))
-            if trial.misfit < state.misfit:
+            if (trial := move(state, step)).misfit < state.misfit:
                 break
             damping = max(10 * damping, 1e-3)
         else:
@@ -120,6 +136,17 @@ def _descend(
     return state
 
 
+def stepped(state: State, step: FloatArray) -> State:
+    """After a step in `shared` and the last spins, computed afresh."""
+    return evaluate(state.setup, state.data, *_parameters(state, step), state.weight)
+
+
+def _parameters(state: State, step: FloatArray) -> tuple[FloatArray, FloatArray]:
+    size, spins = len(state.shared), state.spins.copy()
+    spins[len(spins) - (len(step) - size) // 2 :] += step[size:].reshape(-1, 2)
+    return np.clip(state.shared + step[:size], state.setup.lowest, state.setup.highest), spins
+
+
 def _chunks(state: State) -> Iterator[Chunk]:
     for trace, _, part in state.data.traces():
         size = _CHUNK * max(1, 40 // max(len(state.spins), 1))
@@ -127,16 +154,30 @@ def _chunks(state: State) -> Iterator[Chunk]:
             yield trace, slice(start, min(start + size, part.stop))
 
 
-def _normal_equations(state: State, first: int, *, whole: bool) -> tuple[FloatArray, FloatArray]:
-    """JᵀJ and Jᵀr with the priors, for `shared` and the spins from `first` on."""
+def normal_equations(
+    state: State, first: int, *, whole: bool, added: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """JᵀJ and Jᵀr with the priors, for `shared` and the spins from `first` on.
+
+    Args:
+        added: More slopes, shaped (parameter, point). Rows past those parameters are new ones,
+            in units of their priors' widths.
+    """
     setup, residual = state.setup, state.residual
     couplings = state.spins[first:].size
-    matrix = np.diag(np.concatenate([setup.prior_width, np.full(couplings, _COUPLING_PRIOR)]) ** -2)
-    downhill = np.concatenate([-state.pulls / setup.prior_width, np.zeros(couplings)])
+    widths = np.concatenate([setup.prior_width, np.full(couplings, _COUPLING_PRIOR)])
+    if added is not None:
+        widths = np.append(widths, np.ones(len(added) - len(widths)))
+    matrix, downhill = np.diag(widths**-2), np.zeros(len(widths))
+    downhill[: len(state.shared)] = -state.pulls / setup.prior_width
     outside = source_slopes(state) if whole else None
 
     def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:
         places, slopes = model_slopes(state, first, chunk, outside)
+        if added is not None:
+            every = added[:, chunk[1]].copy()
+            every[places] += slopes
+            places, slopes = np.arange(len(every)), every
         return places, slopes @ slopes.T, slopes @ residual[chunk[1]]
 
     # The chunks are fixed and added in order, so the sums do not depend on the thread count.

@@ -18,7 +18,16 @@ from spinfilter.sensing.spins.moves import PRICE
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.rounds import improve, prune
 from spinfilter.sensing.spins.search import finish, first_state, grow, lead
-from spinfilter.sensing.spins.setup import CONTRAST, DELAY, LARMOR, OFFSET, SHIFT, STRENGTH, Setup
+from spinfilter.sensing.spins.setup import (
+    CONTRAST,
+    DELAY,
+    LARMOR,
+    LOG_WIDTH,
+    OFFSET,
+    SHIFT,
+    STRENGTH,
+    Setup,
+)
 from spinfilter.sensing.spins.start import Problem
 from spinfilter.sensing.spins.state import State, evaluate
 
@@ -69,11 +78,13 @@ def best_search(
             state, setup = other, classical
     # Faint or few dips hardly show which way they point.
     unsure = not len(state.spins) or (in_doubt(state) and len(state.times) < _FEW_POINTS)
-    if unsure and (flipped := _flipped(problem, setup)) is not None:
+    flipped = _flipped(problem, setup)
+    if unsure and flipped is not None:
         state = again(state, flipped, flipped)
     if in_doubt(state) or _overlapping(state):
-        start = corrected(evaluate(setup, head[-1], setup.start, known))
-        state = better(state, wide_search(start))
+        setups = [setup] if flipped is None else [setup, flipped]
+        starts = [corrected(evaluate(one, head[-1], one.start, known)) for one in setups]
+        state = better(state, wide_search(starts))
     for contrasts in _contrasts(problem):
         lost = state.variance_ratio > _LOST
         suspect = lost or setup.drive or _surprising(state) or _unusual(problem, state)
@@ -122,7 +133,9 @@ def _unusual(problem: Problem, state: State) -> bool:
 
 
 def _surprising(state: State) -> bool:
-    return bool(np.abs(state.pulls[[LARMOR, SHIFT]]).max() > _SURPRISING or _at_bound(state))
+    return bool(
+        np.abs(state.pulls[[LARMOR, SHIFT, LOG_WIDTH]]).max() > _SURPRISING or _at_bound(state)
+    )
 
 
 def in_doubt(state: State) -> bool:

@@ -20,7 +20,7 @@ POOR = 2.0
 # How far a known spin's mean frequency may be from where the user put it, Hz.
 _KNOWN_WITHIN = 1500.0
 # Budgets of scans, which follow how crowded with spins each region is.
-_CROWDED_BUDGET, _LARMOR_BUDGET, _OUTER_BUDGET = 3e7, 1e7, 5e6
+_CROWDED_BUDGET, _LARMOR_BUDGET, _OUTER_BUDGET = 3e7, 2e7, 1e7
 _ENOUGH_POINTS = 400  # Their χ² pays for several strong spins.
 _MEDIAN_SQUARE = 0.455  # Of a standard normal variable.
 
@@ -77,19 +77,23 @@ def try_known(state: State, known: FloatArray) -> State:
 
 
 def candidates(
-    state: State, subsets: list[Subset], effort: float, *, outer: bool = False
+    state: State, subsets: list[Subset], effort: float, *, outer: bool = False, more: int = 0
 ) -> list[tuple[float, FloatArray]]:
-    """The spins worth trying, the likeliest first, each after the gain that the scan gave it."""
+    """The spins worth trying, the likeliest first, each after the gain that the scan gave it.
+
+    Args:
+        more: Further peaks to take from each region of strong couplings.
+    """
     boxes = state.chart.regions(min(state.setup.max_coupling, OUTER))
     peaks = []
     for box in state.chart.regions(state.setup.max_coupling) if outer else boxes:
         if box == boxes[0]:
             peaks += scan(state, subsets, box, budget=_CROWDED_BUDGET, count=24)
         elif box.low <= state.larmor <= box.high:
-            peaks += scan(state, subsets, box, budget=_LARMOR_BUDGET, count=8)
+            peaks += scan(state, subsets, box, budget=_LARMOR_BUDGET, count=8 + more)
         elif effort:
             budget = _OUTER_BUDGET * (effort if box in boxes else min(effort, 2))
-            peaks += scan(state, subsets, box, budget=budget, count=3 + int(effort))
+            peaks += scan(state, subsets, box, budget=budget, count=3 + int(effort) + more)
     # While much is unexplained, the lesser peaks are mostly echoes of the best one.
     least = (0.3 if state.variance_ratio > POOR else 0.03) * max((p.gain for p in peaks), default=0)
     found = [(p.gain, state.chart.couplings(p.frequency, p.angle)[None]) for p in peaks]

@@ -13,9 +13,8 @@ _STATED = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
 _CALIBRATION = 0.02  # How well labs know a scale that they state.
 _MISCALIBRATION = 0.2  # How far past its limits any signal may seem to go, in contrasts.
 _TYPICAL_SPAN = 0.65  # A scan's dips take L from 1 to about −0.5, so L = 1 is this share of that.
-_SUBTRACTED = (
-    0.4  # A signal whose top is nearer to zero than this many spans has lost its baseline.
-)
+_SUBTRACTED = 0.4  # A signal whose top is within this many spans of zero has lost its baseline.
+_EARLY = 0.15  # Larmor periods in a half spacing. The first resonance is at a quarter.
 
 
 class Scale(NamedTuple):
@@ -64,4 +63,7 @@ def _dip_sign(trace: Trace, larmor: float) -> float:
     drift, comb = (signal @ x / (np.std(signal) * np.std(x) * size**0.5 + 1e-300) for x in lost)
     level = signal - np.polyval(np.polyfit(times / times[-1], signal, 1), times / times[-1])
     skew = np.mean(level**3) / (np.std(level) ** 3 + 1e-300) * np.sqrt(size / 6)
-    return 1.0 if drift / 2 + comb + skew <= 0 else -1.0
+    # Little is lost yet before the first resonance.
+    early = signal[: size // 20][larmor * times[: size // 20] < _EARLY]
+    start = early.sum() / (np.std(signal) * len(early) ** 0.5 + 1e-300)
+    return 1.0 if (drift + comb) / 2 + skew - 2 * start <= 0 else -1.0

@@ -95,7 +95,8 @@ def _windows(pattern: Pattern, tilts: FloatArray) -> FloatArray:
     """Half the width of a dip and its first fringes, as a fraction of the way to the next."""
     if pattern.swept:
         return np.ones_like(tilts)
-    return np.asarray(pattern.comb[0] * (1.3 / pattern.sequence.duration + 0.2 * tilts))
+    # The square is for the wings of a strongly tilted spin, which reach from dip to dip.
+    return np.asarray(pattern.comb[0] * (1.3 / pattern.sequence.duration + (0.2 + tilts) * tilts))
 
 
 def _cost(chart: Chart, data: Data, box: Box, steps: tuple[float, float]) -> float:

@@ -73,7 +73,7 @@ def improved(state: State, *, rounds: int, effort: float, outer: bool = False) -
         start = state
         state = improve(state, rounds=1, effort=effort, outer=outer)
         state, effort, outer = without_harmonics(state, len(start.spins)), min(effort, 1), False
-        state = refine(corrected(state)).reweighted()
+        state = converged(state, 3)
         if score(state) > score(start) - PRICE:
             return min(state, start, key=score)
     return state
@@ -128,12 +128,17 @@ def first_state(setup: Setup, data: Data, known: FloatArray) -> State:
         tries.append(refine_last(replace(bare, shared=shared), 0))
     best = min(tries, key=lambda state: state.misfit)
     # A bath that the data do not show would let the contrast drift to zero, and blind the scan.
-    shared = bare.shared.copy()
-    for trace, _, part in data.traces():
-        level = np.average(bare.residual[part] / bare.weight[part], weights=bare.weight[part] ** 2)
-        shared[COMMON + 4 * trace + OFFSET] += level
-    bare = replace(bare, shared=np.clip(shared, setup.lowest, setup.highest))
+    bare = levelled(bare)
     return (best if best.misfit < bare.misfit - PRICE else bare).reweighted()
+
+
+def levelled(state: State) -> State:
+    """With only the offsets refitted."""
+    shared = state.shared.copy()
+    for trace, _, part in state.data.traces():
+        weight = state.weight[part]
+        shared[COMMON + 4 * trace + OFFSET] += state.residual[part] @ weight / (weight @ weight)
+    return replace(state, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
 
 
 def _extended(state: State, data: Data) -> State:

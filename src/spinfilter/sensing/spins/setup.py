@@ -18,11 +18,16 @@ OFFSET, CONTRAST, DECAY, EXPONENT = range(4)
 
 
 class Drive(NamedTuple):
-    """Real pulses, their phase pattern, and the nuclei besides the fitted ones that detune them."""
+    """Real pulses, their phase pattern, and the nuclei besides the fitted ones that detune them.
+
+    Attributes:
+        leading: For a rough model, how many of the strongest spins feel them. None means all.
+    """
 
     pulse: Pulse
     phases: str
     others: Register
+    leading: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,7 +12,7 @@ from spinfilter.sensing.spins.bath import centred, settled
 from spinfilter.sensing.spins.diagnosis import likely_cause
 from spinfilter.sensing.spins.drive import as_if_instantaneous
 from spinfilter.sensing.spins.guess import with_guessed_pulses
-from spinfilter.sensing.spins.harmonics import suspected
+from spinfilter.sensing.spins.harmonics import missing_from, suspected
 from spinfilter.sensing.spins.register import build_register
 from spinfilter.sensing.spins.restarts import best_search, with_any_scale
 from spinfilter.sensing.spins.result import Fit
@@ -41,14 +41,15 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     nitrogens = {spin.isotope for spin in problem.foreign} & set(NITROGEN)
     possible = possible_sources(problem.isotope, CONTROLS[problem.control], nitrogens)
     again = partial(best_search, problem, parts=parts)
-    state, no_harmonics = with_guessed_pulses(state, problem.others, problem.phases, again)
+    state, ruled_out, pulsed = with_guessed_pulses(state, problem.others, problem.phases, again)
     state, contenders = with_sources(state, possible, again)
     state, impossible = with_any_scale(centred(settled(state)))
     done()
     cause = likely_cause(problem, state)
     done()
 
-    judged = judge(as_if_instantaneous(state), contenders, suspected(state, ruled_out=no_harmonics))
+    harmonics = suspected(state, ruled_out=ruled_out) + missing_from(pulsed, state)
+    judged = judge(as_if_instantaneous(state), contenders, harmonics)
     rivals = () if cause else tuple(named_rivals(problem, state, contenders))
     spins = named_spins(problem, state, judged)
     register, worse = build_register(problem, state, judged, spins, rivals)

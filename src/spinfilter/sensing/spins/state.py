@@ -8,6 +8,7 @@ half spacings have a delay added, which is zero unless the file's times are off 
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from spinfilter.sensing.spins.setup import (
     OFFSET,
     SHIFT,
     STRENGTH,
+    Drive,
     Setup,
 )
 from spinfilter.sensing.spins.sources import Source
@@ -84,6 +86,11 @@ class State:
     def frame(self) -> Frame:
         """What the kernels need to know of the nuclei."""
         return _frame(self.setup, self.larmor)
+
+    @property
+    def real_pulses(self) -> Drive:
+        """The drive, of a state that is known to have one."""
+        return cast(Drive, self.setup.drive)
 
     @property
     def scales(self) -> FloatArray:
@@ -170,6 +177,10 @@ class State:
         shared = np.append(self.shared[: len(setup.start)], setup.start[len(self.shared) :])
         inside = np.clip(shared, setup.lowest, setup.highest)
         return evaluate(setup, self.data, inside, self.spins, self.weight)
+
+    def driven(self, drive: Drive) -> "State":
+        """With other real pulses, whose correction is yet to be taken."""
+        return replace(self, setup=replace(self.setup, drive=drive))
 
     def exchanged(self, old: list[int], new: FloatArray) -> "State":
         """Without the spins at the places `old`, and with `new` ones at the end of the list."""
