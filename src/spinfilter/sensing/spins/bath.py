@@ -14,6 +14,7 @@ from spinfilter.sensing.spins.state import State
 
 _SIGMAS = 3  # Of the given field, within which a spin may be the bath.
 _SHALLOW = 0.15  # Rad. A spin whose axis tilts more is like no bath.
+_UNLIKE = 600.0  # A rise in χ² that no refit makes up for.
 _AS_GOOD = PRICE / 2  # In χ².
 
 
@@ -27,6 +28,11 @@ def as_bath(state: State, place: int) -> State | None:
     else:
         apart, reach = frequency - setup.expected[LARMOR], _SIGMAS * setup.prior_width[LARMOR]
     if abs(apart) > reach + 2 * resolution or state.chart.tilt(spin) > _SHALLOW:
+        return None
+    # A line of noise gives exp(L − 1), which only a shallow dip resembles.
+    factor = state.factor(spin[None])
+    change = state.modulation * (1 - np.exp(factor - 1) / factor)
+    if change @ change > _UNLIKE:
         return None
     # The field moves to the joint line, while the other spins' dips stay where they are.
     step = (frequency - state.larmor) * own / (own + shared[STRENGTH])
@@ -42,7 +48,13 @@ def as_bath(state: State, place: int) -> State | None:
     rest = state.exchanged([place], NO_SPINS)
     spins, chart = rest.spins.copy(), replace(state.chart, larmor=shared[LARMOR])
     spins[setup.held :] = chart.at_frequency(spins, state.chart.coordinates(spins)[0])[setup.held :]
-    return refine(replace(rest, shared=shared, spins=spins).under(setup))
+    # A bath that may lie anywhere would be no different from the spin.
+    widths, shared[SHIFT] = setup.prior_width.copy(), 0.0
+    widths[SHIFT] = np.exp(shared[LOG_WIDTH]) / 2
+    setup = replace(setup, prior_width=widths)
+    return refine(
+        replace(rest, shared=shared, spins=spins).under(setup), goal=state.misfit + 4 * PRICE
+    )
 
 
 def settled(state: State) -> State:

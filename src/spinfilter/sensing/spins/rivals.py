@@ -10,6 +10,7 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.opening import matching_values
 from spinfilter.sensing.spins.refine import covariances, refine
 from spinfilter.sensing.spins.restarts import in_doubt
+from spinfilter.sensing.spins.rounds import POOR
 from spinfilter.sensing.spins.screen import HOPELESS, ranked_trials, substantial
 from spinfilter.sensing.spins.search import lead
 from spinfilter.sensing.spins.setup import LARMOR, STRENGTH, Setup
@@ -17,6 +18,8 @@ from spinfilter.sensing.spins.sources import NitrogenSource, Source
 from spinfilter.sensing.spins.state import State
 
 _MOST_SOURCES = 3
+_MANY_PULSES = 48  # From here on, the nitrogen's fringes can cover the whole sweep.
+_MUCH_LEFT = 0.2  # Of the signal's variance.
 _CLOSE = 8.0  # A source that loses by less than this in χ² still raises a doubt.
 _DRAGGED = 3.5  # Standard deviations of the field.
 _LOOSE_TILT = 0.3  # An uncertainty, over the tilt, which leaves the depth open twofold.
@@ -50,7 +53,7 @@ def with_sources(
     if state.shared[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
         # An echo has no resolution, so any line can mend the shape of the bath's revivals.
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
-    if in_doubt(state):
+    if _lost(state):
         state = _with_nitrogen_first(state, possible, search)
     for _ in range(_MOST_SOURCES):
         possible = [source for source in possible if not _present(source, state)]
@@ -69,6 +72,14 @@ def with_sources(
             break
         state = trial
     return state, _contenders(state, won=True) + close
+
+
+def _lost(state: State) -> bool:
+    """Whether the fit is so poor that its residual may not show a nitrogen that is there."""
+    if state.variance_ratio > POOR and state.data.most_pulses >= _MANY_PULSES:
+        return True
+    share = np.var(state.residual / state.weight) / np.var(state.data.signal)
+    return bool(share > _MUCH_LEFT and in_doubt(state))
 
 
 def _present(source: Source, state: State) -> bool:

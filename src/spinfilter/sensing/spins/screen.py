@@ -14,7 +14,7 @@ from spinfilter.sensing.spins.rounds import POOR, prune
 from spinfilter.sensing.spins.scan import Subset, gain_from, nested_subsets, scan
 from spinfilter.sensing.spins.search import lead
 from spinfilter.sensing.spins.setup import LARMOR
-from spinfilter.sensing.spins.sources import Source
+from spinfilter.sensing.spins.sources import LineSource, Source
 from spinfilter.sensing.spins.state import State
 
 _FEW_SPINS = 4  # So few may all be imitations, through a delay or at other orders.
@@ -28,10 +28,12 @@ _PROMISING = 0.25
 
 def overlapping(state: State, dips: FloatArray, least: float = _OVERLAP) -> list[int]:
     """The places of the free spins that share these dips."""
-    theirs = dips * state.weight
+    # Less their means, or any two broad signals would be alike.
+    theirs = (dips - dips.mean()) * state.weight
     found = []
     for place in range(state.setup.held, len(state.spins)):
-        ours = (1 - state.factor(state.spins[[place]])) * state.weight
+        factor = state.factor(state.spins[[place]])
+        ours = (factor.mean() - factor) * state.weight
         if ours @ theirs > least * np.linalg.norm(ours) * np.linalg.norm(theirs):
             found.append(place)
     return found
@@ -102,6 +104,11 @@ def _dips_in_reach(
         )
         for frequency in source.frequencies(best, state.larmor).tolist():
             yield frequency, state.source_factor(source, best)
+    if isinstance(source, LineSource):
+        # A line fades with the order, unlike a probe. And a spin at a third of it takes some dips.
+        factors = [state.source_factor(source, values) for values in starts]
+        without = state.exchanged(overlapping(state, 1 - factors[1]), NO_SPINS)
+        yield float(rows[0][0]), max(factors, key=lambda factor: gain_from(without, factor))
     for column in np.array([row for row in rows if len(row)]).T:
         box = Box(column.min() * (1 - tolerance), column.max() * (1 + tolerance), 0.0, 0.5)
         inside = [j for j in free if box.low < state.frequencies[j] < box.high]

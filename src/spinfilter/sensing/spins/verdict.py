@@ -75,9 +75,9 @@ def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Ju
     every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
     size, held = len(state.shared), state.setup.held
     subsets, places = nested_subsets(state.data), range(held, len(state.spins))
-    tried = list(parallel_map(lambda place: _examine(state, subsets, place), places))
-    shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
     errors = np.maximum(every[size:].reshape(-1, 2), _through_contrast(state, every[:size]))
+    tried = list(parallel_map(lambda j: _examine(state, subsets, j, errors[j - held, 1]), places))
+    shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
     errors = np.hypot(errors, shifts)
     loose = errors[:, 1] > _MOST_ERROR * np.abs(state.spins[held:, 1])
     loose |= errors[:, 0] > _MOST_ERROR * np.hypot(*state.spins[held:].T) + 2 * every[LARMOR]
@@ -123,7 +123,9 @@ def _correlations(covariance: FloatArray, every: FloatArray, errors: FloatArray)
     return np.stack([matrix[LARMOR, a_par], matrix[LARMOR, a_par + 1], matrix[a_par, a_par + 1]], 1)
 
 
-def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, FloatArray]:
+def _examine(
+    state: State, subsets: list[Subset], place: int, error: float
+) -> tuple[Verdict, FloatArray]:
     """A spin's verdict, and how far unseen neighbours or a rival model could move its couplings."""
     spin = state.spins[place]
     power = state.power(spin[None])
@@ -149,6 +151,8 @@ def _examine(state: State, subsets: list[Subset], place: int) -> tuple[Verdict, 
     }
     # At a fixed precession frequency, a change in a_perp also moves a_par.
     across = _SAME * abs(spin[1]) + 1e-9
+    # Within a loose a_perp's own `error`, another value is no alias.
+    across = 3 * error if error > across else across
     tolerance = np.array([2 * resolution + across * min(1.0, abs(spin[1]) / state.larmor), across])
     merged = as_bath(state, place)
     if merged is not None and advantage(merged, state) < _LEADS["bath"]:
