@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -17,6 +18,8 @@ _REACH = 30  # T₂ is sought this far beyond the trace's shortest and longest d
 _SCAN_VALUES = 1_000_000  # Frequencies times points in the scan for revivals: a fifth of a second.
 _SCAN_PULSES = 8  # More pulses make dips that are too narrow to scan for.
 _SCAN_STARTS = 3
+_TABLE_STEPS = 200  # For each pulse, in one turn of a tone. Enough to rank starts.
+_NUDGE = 1e-7  # The step for a derivative.
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,14 @@ class EnvelopeProblem:
         self.shortest, self.longest = self.times[self.times > 0].min(), self.times.max()
         # A collapse is told from a decay only if the sweep reaches the revival after it.
         self._fewest_cycles = 0.9 if trace.pulses == 1 else 0.45
+        pulses, turns = trace.pulses or 1, trace.half_spacing / self.span
+        self._tone = lru_cache(maxsize=2)(lambda cycles: _tone_filter(cycles * turns, pulses))
 
     def decay(self, values: dict[str, float]) -> FloatArray:
         """−ln L at each point."""
         total = (self.times / math.exp(values["t2"])) ** math.exp(values["exponent"])
         if "cycles" in values:
-            tone = self._collapses(np.array(values["cycles"]))
+            tone = self._tone(values["cycles"])
             # Once the nuclei of a bath have lost step with one another, an echo's sin⁴ is sin²/2.
             in_step = np.exp(-((self.times / math.exp(values["memory"])) ** 2))
             collapses = in_step * tone + (1 - in_step) * np.sqrt(tone) / 2
@@ -122,16 +127,22 @@ class EnvelopeProblem:
         def residuals(moves: FloatArray) -> FloatArray:
             return self.problem.residuals(self.decay(unpack(moves)))
 
+        def slopes(moves: FloatArray) -> FloatArray:
+            nudged = moves + _NUDGE * np.eye(first.size + 1, first.size, -1)
+            rows = self.problem.residuals(np.array([self.decay(unpack(row)) for row in nudged]))
+            return np.asarray(rows[1:] - rows[0]).T / _NUDGE
+
         found = least_squares(
             residuals,
             np.zeros(first.size),
+            slopes,
             bounds=(low - first - 1e-6, high - first + 1e-6),
             ftol=0.01 / self.problem.size,
             max_nfev=60,
         )
-        slopes = np.asarray(found.jac)
+        jacobian = np.asarray(found.jac)
         # The small term stands for the bounds, and keeps a value that nothing fixes finite.
-        covariance = np.linalg.pinv(slopes.T @ slopes + 1e-4 * np.eye(first.size))
+        covariance = np.linalg.pinv(jacobian.T @ jacobian + 1e-4 * np.eye(first.size))
         size = first.size + self.problem.free_levels
         return Envelope(unpack(found.x), 2 * float(found.cost), size, covariance)
 
@@ -145,13 +156,10 @@ class EnvelopeProblem:
         )
 
     def _collapses(self, cycles: FloatArray) -> FloatArray:
-        """The filter, from 0 to 1, of a tone with so many cycles in the longest half spacing."""
-        pulses, turns = (
-            self.trace.pulses or 1,
-            cycles[..., None] * self.trace.half_spacing / self.span,
-        )
-        chi = cpmg_weak_integral(turns, pulses=pulses, half_spacing=1.0)
-        return np.asarray(np.abs(chi * np.pi * turns / max(pulses, 2)) ** 2)
+        """`_tone_filter` for so many cycles in the longest half spacing, from a table."""
+        table = _one_period(self.trace.pulses or 1)
+        places = np.outer(cycles * table.size / self.span, self.trace.half_spacing)
+        return np.asarray(table[(places + 0.5).astype(np.int64) % table.size])
 
     def _scanned_cycles(self) -> FloatArray:
         pulses, points = self.trace.pulses or 1, self.problem.size
@@ -174,3 +182,14 @@ class EnvelopeProblem:
 
     def _costs(self, decays: FloatArray) -> FloatArray:
         return np.asarray((self.problem.residuals(decays) ** 2).sum(axis=-1))
+
+
+def _tone_filter(turns: FloatArray, pulses: int) -> FloatArray:
+    """The filter, from 0 to 1, of a tone that makes so many turns in a half spacing."""
+    chi = cpmg_weak_integral(turns, pulses=pulses, half_spacing=1.0)
+    return np.asarray(np.abs(chi * np.pi * turns / max(pulses, 2)) ** 2)
+
+
+@lru_cache(maxsize=16)
+def _one_period(pulses: int) -> FloatArray:
+    return _tone_filter(np.linspace(0, 1, _TABLE_STEPS * pulses, endpoint=False), pulses)

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from spinfilter.filters.noise import noise_decay
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.measurement import Trace
+from spinfilter.model.sequence import Sequence as PulseSequence
 from spinfilter.model.sequence import cpmg
 from spinfilter.sensing.noise.terms import LINE, Band, Term
 
@@ -50,6 +51,7 @@ class Problem:
         longest = 2 * (self.pulses * self.half_spacing).max()
         self.band = Band(1 / (4 * times.max()), 1 / (4 * times.min()), 1 / longest)
         self._remembered = lru_cache(maxsize=64)(self._integrate)
+        self._weights = [self.error[p] ** -2 / (self.error[p] ** -2).sum() for p in self.parts]
 
     def thinned(self, points: int) -> "Problem":
         """About `points` of the points, at the same share of each trace."""
@@ -68,11 +70,15 @@ class Problem:
 
     def _integrate(self, term: Term) -> FloatArray:
         decay, spectrum = np.empty(self.size), term.unit_spectrum
-        for pulses in np.unique(self.pulses).tolist():
-            chosen = self.pulses == pulses
-            scale = self.half_spacing[chosen] / 1e-6
-            decay[chosen] = noise_decay(cpmg(pulses, 1e-6), spectrum, scale=scale)
+        for sequence, chosen, scale in self._sequences:
+            decay[chosen] = noise_decay(sequence, spectrum, scale=scale)
         return decay
+
+    @cached_property
+    def _sequences(self) -> list[tuple[PulseSequence, IntArray, FloatArray]]:
+        """For each pulse count a sequence, the points that have it, and their stretch factors."""
+        groups = {n: np.flatnonzero(self.pulses == n) for n in np.unique(self.pulses).tolist()}
+        return [(cpmg(n, 1e-6), at, self.half_spacing[at] / 1e-6) for n, at in groups.items()]
 
     def decay(self, terms: list[Term]) -> FloatArray:
         """−ln L at each point."""
@@ -84,7 +90,7 @@ class Problem:
         if quantity in _LEVELS:
             offset, contrast = _LEVELS[quantity]
             return np.array([offset]), np.array([contrast])
-        weights = self.error[part] ** -2 / (self.error[part] ** -2).sum()
+        weights = self._weights[index]
         mean, level = (coherence @ weights)[..., None], self.signal[part] @ weights
         swing = coherence - mean
         slope = (swing @ (weights * (self.signal[part] - level))) / (swing**2 @ weights + 1e-12)
