@@ -8,6 +8,8 @@ import pytest
 from spinfilter.files.measurement import load_traces
 from spinfilter.model.measurement import Trace
 from spinfilter.sensing.noise.fit import fit_noise
+from spinfilter.sensing.noise.problem import Problem
+from spinfilter.sensing.noise.tones import scan_costs
 
 CASES = Path(__file__).parents[2] / "files" / "cases"
 T2 = 200e-6
@@ -115,3 +117,40 @@ def test_several_traces_of_raw_fluorescence_give_their_noise():
     (noise,) = fit.spectra
     assert fit.traces[0].quantity == "raw"
     assert (noise.rms, noise.correlation_time) == pytest.approx((15e3, 20e-6), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "flaw",
+    [lambda tau: np.where(tau == tau[0], 0.5, 1), lambda tau: 0.8 + 0.2 * np.exp(-30 * tau / T2)],
+    ids=["a bad first point", "a quick first drop"],
+)
+def test_a_flaw_at_the_start_is_neither_a_line_nor_a_revival(flaw):
+    fit = fit_noise([echo(points=120, levels=(900, -200), collapse=flaw)])
+    assert all(parameter.kind != "gaussian-line" for parameter in fit.parameters)
+    assert fit.decays[0].revival_frequency is None
+    assert fit.decays[0].t2 == pytest.approx(T2, rel=0.08)
+
+
+def test_stray_points_do_not_make_a_small_signal_a_coherence():
+    strays = np.where(np.isin(np.arange(60), (8, 15)), 0.2, 1)
+    fit = fit_noise([echo(levels=(0.3, 0.1), collapse=lambda tau: strays)])
+    assert fit.traces[0].quantity == "raw"
+    assert fit.decays[0].t2 == pytest.approx(T2, rel=0.1)
+
+
+def test_fluorescence_that_stops_short_determines_nothing_and_says_what_to_give():
+    fit = fit_noise([echo(end=0.7, levels=(0.8, 0.2))])
+    assert fit.parameters and not any(parameter.determined for parameter in fit.parameters)
+    assert fit.decays[0].t2 is None
+    assert "cannot tell what the signal is" in fit.warnings[0] and "dark" in fit.warnings[-1]
+
+
+@pytest.mark.parametrize("quantity", ["probability", "raw"])
+def test_the_quick_scan_has_the_costs_of_the_full_model(quantity):
+    problem = Problem(
+        [echo(levels=(0.5, 0.5), error=np.linspace(0.01, 0.03, 60), quantity=quantity)]
+    )
+    decays = np.random.default_rng(0).random((4, 60))
+    dips = np.exp(-decays[1:])
+    full = (problem.residuals(decays[0] + decays[1:]) ** 2).sum(axis=1)
+    assert scan_costs(problem, np.exp(-decays[0]), dips, dips**2) == pytest.approx(full)

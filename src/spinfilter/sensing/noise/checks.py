@@ -16,6 +16,7 @@ from spinfilter.sensing.noise.terms import LINE, LORENTZIAN, POWER_LAW, SAME_NUC
 
 MAX_PULSES = 10_000
 _SURE = 5  # Error bars that chance does not reach in 50,000 points.
+_NEAR_ONE = 0.7  # Pulse errors seldom cost a coherence more.
 _MEDIAN_TO_SIGMA = 1.4826  # A Gaussian's standard deviation over its median absolute value.
 
 _HINTS = {
@@ -50,7 +51,17 @@ def exceeds_coherence(trace: Trace) -> bool:
     return bool(extreme > 1.1 or np.median(trace.signal) > 1.5)
 
 
-def stays_high(trace: Trace) -> bool:
+def stays_low(trace: Trace) -> bool:
+    """Whether a trace never comes near 1, so that it may be no coherence."""
+    return bool(trace.signal.max() < _NEAR_ONE)
+
+
+def levels_in_doubt(traces: Sequence[Trace]) -> bool:
+    """Whether traces with error bars show too little of the range from 1 to 0 to prove it."""
+    return all(map(_stays_high, traces)) or all(map(stays_low, traces))
+
+
+def _stays_high(trace: Trace) -> bool:
     """Whether a trace with error bars never falls below 1/2, so that it may be no coherence."""
     return bool((trace.signal + 4 * np.asarray(trace.error) > 0.5).all())
 
@@ -64,10 +75,14 @@ def assumed(unstated: Sequence[Trace], quantity: Quantity) -> list[str]:
             f" {taken if quantity == 'raw' else 'the probability (1 + L)/2'}. Give `signal` to"
             " confirm or change that."
         ]
-    if all(map(stays_high, unstated)):
+    if levels_in_doubt(unstated):
+        sign = "never falls below 1/2, so it may be the probability (1 + L)/2 or"
+        if all(map(stays_low, unstated)):
+            sign = "never comes near 1, so it may be"
         return [
-            "The signal was taken as the coherence L, but never falls below 1/2, so it may be the"
-            " probability (1 + L)/2 or raw fluorescence. Give `signal=coherence`,"
+            f"The traces cannot tell what the signal is. It {sign} raw fluorescence. T2 was fitted"
+            " with a free offset and contrast. The spectrum holds only if the signal is the"
+            " coherence L, so its strength is not determined. Give `signal=coherence`,"
             " `signal=probability` or `signal=raw`."
         ]
     return []

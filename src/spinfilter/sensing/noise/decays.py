@@ -118,8 +118,15 @@ def t2_scaling(traces: Sequence[Trace], decays: Sequence[Decay]) -> tuple[float,
 
 
 def decay_doubts(traces: Sequence[Trace], decays: Sequence[Decay], *, stated: bool) -> list[str]:
-    """Warnings for traces whose T₂ is extrapolated, or comes from a poor fit."""
+    """Warnings for traces whose T₂ is open or extrapolated, or comes from a poor fit."""
     doubts = []
+    pairs = zip(traces, decays, strict=True)
+    if short := [t.label for t, d in pairs if d.t2 is None and t.quantity == "raw"]:
+        doubts.append(
+            f"T2 is not determined for {short[0]}{f' and {len(short) - 1} more' * bool(short[1:])},"
+            " since no decay to a floor is seen. Measure until the signal is flat, or scale it"
+            " between a bright and a dark reference and give `signal=probability`."
+        )
     for trace, decay in zip(traces, decays, strict=True):
         if decay.t2 is None:
             continue

@@ -4,21 +4,19 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import product
 
 import numpy as np
 
-from spinfilter.filters.closed_forms import cpmg_weak_integral
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.measurement import Quantity, Trace
 from spinfilter.sensing.noise.problem import EVIDENCE, Problem
+from spinfilter.sensing.noise.tones import scan_costs, tabled_filter, tone_filter
 
 EXPONENTS = (0.3, 8.0)  # Wider than any noise gives, so that a fit seldom ends on them.
 _REACH = 30  # T₂ is sought this far beyond the trace's shortest and longest duration.
 _SCAN_VALUES = 1_000_000  # Frequencies times points in the scan for revivals: a fifth of a second.
 _SCAN_PULSES = 8  # More pulses make dips that are too narrow to scan for.
 _SCAN_STARTS = 3
-_TABLE_STEPS = 200  # For each pulse, in one turn of a tone. Enough to rank starts.
 _NUDGE = 1e-7  # The step for a derivative.
 
 
@@ -29,6 +27,7 @@ class Envelope:
     Attributes:
         values: ln t2 and ln exponent. With revivals also their `cycles` in the sweep, and the
             logarithms of their `depth` and of the bath's `memory`. `loss` is −ln L at zero time.
+            `slip` is a change of −ln L within the first points, and `settling` ln of its time.
         covariance: Of the values, for error bars that are right.
         size: The number of parameters, with any free offset and contrast.
     """
@@ -54,10 +53,11 @@ class EnvelopeProblem:
         self.problem = Problem([replace(trace, quantity=quantity)])
         self.times, self.span = trace.duration, float(trace.half_spacing[-1])
         self.shortest, self.longest = self.times[self.times > 0].min(), self.times.max()
+        self._settled = (np.ptp(self.times) or self.longest) / 20  # A slip has faded by this time.
         # A collapse is told from a decay only if the sweep reaches the revival after it.
         self._fewest_cycles = 0.9 if trace.pulses == 1 else 0.45
         pulses, turns = trace.pulses or 1, trace.half_spacing / self.span
-        self._tone = lru_cache(maxsize=2)(lambda cycles: _tone_filter(cycles * turns, pulses))
+        self._tone = lru_cache(maxsize=2)(lambda cycles: tone_filter(cycles * turns, pulses))
 
     def decay(self, values: dict[str, float]) -> FloatArray:
         """−ln L at each point."""
@@ -68,6 +68,9 @@ class EnvelopeProblem:
             in_step = np.exp(-((self.times / math.exp(values["memory"])) ** 2))
             collapses = in_step * tone + (1 - in_step) * np.sqrt(tone) / 2
             total = total + math.exp(values["depth"]) * collapses
+        if "slip" in values:
+            since = (self.times - self.times.min()) / math.exp(values["settling"])
+            total = total + values["slip"] * np.exp(-since)
         return np.asarray(total + self.known + values.get("loss", 0.0))
 
     def plain(self) -> Envelope:
@@ -76,6 +79,23 @@ class EnvelopeProblem:
         starts = [{"t2": t, "exponent": math.log(p)} for t in times for p in (1, 3)]
         costs = self._costs(np.array([self.decay(start) for start in starts]))
         return self.refine(starts[costs.argmin()])
+
+    def flawed(self, plain: Envelope) -> Envelope:
+        """The plain fit, with the flaws of real traces where they help.
+
+        The first points may be off, as when pulses overlap, and any one point may be a stray.
+        Neither shows a line or a revival.
+        """
+        times = np.log(self._settled / np.array([30, 5, 1]))
+        starts = [plain.values | {"slip": s, "settling": t} for s in (-0.2, 0.5) for t in times]
+        costs = self._costs(np.array([self.decay(start) for start in starts]))
+        fits = [plain, self.refine(starts[costs.argmin()])]
+        for fit in fits[:2]:
+            worst = float((self.problem.residuals(self.decay(fit.values)) ** 2).max())
+            # The worst of many points is this large by chance.
+            stray = worst - 2 * math.log(self.problem.size)
+            fits.append(replace(fit, chi_squared=fit.chi_squared - stray, size=fit.size + 1))
+        return min(fits, key=lambda fit: fit.chi_squared + 2 * fit.size)
 
     def best(self, frequencies: Iterable[float] = ()) -> Envelope:
         """The plain fit, or a clearly better one with revivals, from a scan or at `frequencies`."""
@@ -90,7 +110,7 @@ class EnvelopeProblem:
             fits = [fit for fit in fits if min(self._return(fit), self.gain(plain, fit)) > needed]
             revived = min(fits, key=lambda fit: fit.chi_squared, default=best)
             best = revived if self.gain(best, revived) > EVIDENCE else best
-        if best is plain:
+        if best is plain or self.gain(self.flawed(plain), best) < needed:
             return plain
         # A short and a long memory give revivals of different shapes, each with its own minimum.
         memories = np.log([self.shortest, self.longest / 5, 3 * self.longest])
@@ -116,6 +136,8 @@ class EnvelopeProblem:
             "depth": np.log([1e-3, 1e6]),
             "memory": np.log([self.shortest / 3, self.longest * _REACH]),
             "loss": (-0.5, 2.0),
+            "slip": (-1.0, 5.0),
+            "settling": np.log([self._settled / 100, self._settled]),
         }
         names = [name for name in start if name not in held]
         low, high = np.array([bounds[name] for name in names]).T
@@ -155,12 +177,6 @@ class EnvelopeProblem:
             self.reduced(fit), 1
         )
 
-    def _collapses(self, cycles: FloatArray) -> FloatArray:
-        """`_tone_filter` for so many cycles in the longest half spacing, from a table."""
-        table = _one_period(self.trace.pulses or 1)
-        places = np.outer(cycles * table.size / self.span, self.trace.half_spacing)
-        return np.asarray(table[(places + 0.5).astype(np.int64) % table.size])
-
     def _scanned_cycles(self) -> FloatArray:
         pulses, points = self.trace.pulses or 1, self.problem.size
         if pulses > _SCAN_PULSES:
@@ -172,24 +188,17 @@ class EnvelopeProblem:
         """The most promising frequency for each of a few depths and decay times."""
         if not cycles.size:
             return []
-        collapses, found = self._collapses(cycles), []
-        for depth, t2 in product((0.5, 8), (0.3 * self.longest, self.longest, 3 * self.longest)):
-            start = {"t2": math.log(t2), "exponent": math.log(2)}
-            costs = self._costs(self.decay(start) + depth * collapses)
-            start |= {"cycles": cycles[costs.argmin()], "depth": math.log(depth)}
-            found.append((costs.min(), start | {"memory": math.log(self.longest / 2)}))
+        turns = np.outer(cycles / self.span, self.trace.half_spacing)
+        collapses, found = tabled_filter(turns, self.trace.pulses or 1), []
+        for depth in (0.5, 8):
+            dips = np.exp(-depth * collapses)
+            squares = dips**2
+            for t2 in (0.3 * self.longest, self.longest, 3 * self.longest):
+                start = {"t2": math.log(t2), "exponent": math.log(2)}
+                costs = scan_costs(self.problem, np.exp(-self.decay(start)), dips, squares)
+                start |= {"cycles": cycles[costs.argmin()], "depth": math.log(depth)}
+                found.append((costs.min(), start | {"memory": math.log(self.longest / 2)}))
         return [start for _, start in sorted(found, key=lambda pair: pair[0])[:_SCAN_STARTS]]
 
     def _costs(self, decays: FloatArray) -> FloatArray:
         return np.asarray((self.problem.residuals(decays) ** 2).sum(axis=-1))
-
-
-def _tone_filter(turns: FloatArray, pulses: int) -> FloatArray:
-    """The filter, from 0 to 1, of a tone that makes so many turns in a half spacing."""
-    chi = cpmg_weak_integral(turns, pulses=pulses, half_spacing=1.0)
-    return np.asarray(np.abs(chi * np.pi * turns / max(pulses, 2)) ** 2)
-
-
-@lru_cache(maxsize=16)
-def _one_period(pulses: int) -> FloatArray:
-    return _tone_filter(np.linspace(0, 1, _TABLE_STEPS * pulses, endpoint=False), pulses)

@@ -18,9 +18,9 @@ from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
 from spinfilter.model.register import Register
 from spinfilter.sensing.noise.checks import (
     assumed,
+    levels_in_doubt,
     misfit,
     rivals,
-    stays_high,
     undetermined,
     with_errors,
 )
@@ -37,6 +37,7 @@ from spinfilter.sensing.noise.search import MAX_TERMS, Search
 from spinfilter.sensing.noise.terms import KINDS, LINE, SAME_NUCLEI, TABLE, spectra_of
 
 MAX_POINTS = 50_000
+_PLACES = ("centre", "field")  # Where a line lies does not depend on the scale of the signal.
 
 
 def _parameter_rows(fit: "NoiseFit") -> Rows:
@@ -157,12 +158,21 @@ def fit_noise(
     doubts += undetermined([(p.kind, p.name) for p in parameters if not p.determined])
     doubts += rivals(best, search.tried, any_kinds=wanted is None)
     lines = [term for term in terms if term.kind == LINE]
-    # Levels that were only guessed must not decide T₂.
+    if len(lines) > 1:
+        doubts.append(
+            f"At most one of the {len(lines)} lines gives the field. The others may stand for"
+            " single nuclei or another isotope, or only mend that line's shape."
+        )
+    # Levels that were only guessed must decide neither T₂ nor the strength of the noise.
     guessed = [t for g, t in zip(given, problem.traces, strict=True) if g.quantity is None]
-    unsure = guessed if all(map(stays_high, guessed)) else []
+    unsure = guessed if levels_in_doubt(guessed) else []
+    if len(unsure) == len(given) and unsure[0].quantity == "coherence":
+        parameters = tuple(
+            p if p.name in _PLACES else p._replace(determined=False) for p in parameters
+        )
     levelled = [replace(t, quantity="raw") if t in unsure else t for t in problem.traces]
     decays = tuple(fit_decay(trace, lines, stated=stated) for trace in levelled)
-    doubts += decay_doubts(problem.traces, decays, stated=stated)
+    doubts += decay_doubts(levelled, decays, stated=stated)
     differences = [(residuals * problem.error)[part] for part in problem.parts]
     return NoiseFit(
         spectra_of(terms),

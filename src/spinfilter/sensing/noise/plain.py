@@ -1,13 +1,14 @@
 """The plain decay as a rival explanation: of a signal's levels, and of a line in the spectrum."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
 from spinfilter.model.measurement import Quantity, Trace
-from spinfilter.sensing.noise.checks import allowed_misfit, exceeds_coherence
+from spinfilter.sensing.noise.checks import allowed_misfit, exceeds_coherence, stays_low
 from spinfilter.sensing.noise.envelope import Envelope, EnvelopeProblem
 from spinfilter.sensing.noise.problem import EVIDENCE, Problem, Solution
 from spinfilter.sensing.noise.search import Search
@@ -22,12 +23,13 @@ def recognise(traces: Sequence[Trace]) -> Quantity:
         return "raw"
     problems = [EnvelopeProblem(trace, "raw") for trace in traces]
     pairs = [(problem, problem.best()) for problem in problems]
-    # Only a trace that has this form says anything about its levels.
-    pairs = [
-        (p, fit)
-        for p, fit in pairs
-        if p.reduced(fit) < 2 * allowed_misfit(p.problem.size, stated=False)
-    ]
+    # Only a trace that has this form says anything about its levels, unless none comes near 1.
+    if not all(map(stays_low, traces)):
+        pairs = [
+            (p, fit)
+            for p, fit in pairs
+            if p.reduced(fit) < 2 * allowed_misfit(p.problem.size, stated=False)
+        ]
     levels = [p.problem.levels(0, np.exp(-p.decay(fit.values))) for p, fit in pairs]
     if not any(
         floor > _OFF_LEVEL or abs(floor + swing - 1) > _OFF_LEVEL for floor, swing in levels
@@ -63,10 +65,11 @@ def proven_lines(problem: Problem, best: Solution) -> list[Term] | None:
     lines = [term for term in best.terms if term.kind == LINE]
     scale = max(best.chi_squared / problem.size, 1)
 
-    def as_good(fits: list[Envelope]) -> bool:
+    def as_good(fits: Iterable[Envelope]) -> bool:
         # A parameter lowers χ² by 1 on average, even if it explains nothing.
         held = best.chi_squared / scale + best.size + problem.free_levels
-        return sum(fit.chi_squared / scale + fit.size for fit in fits) < held + 2 * EVIDENCE
+        totals = accumulate(fit.chi_squared / scale + fit.size for fit in fits)
+        return all(total < held + 2 * EVIDENCE for total in totals)
 
     # The revivals of a bath are seldom quite Gaussian. Further lines would mend that, or an alias.
     centres = [line.values["centre"] for line in lines]
@@ -81,7 +84,8 @@ def proven_lines(problem: Problem, best: Solution) -> list[Term] | None:
     for line in lines:
         known = problem.decay([other for other in kept if other is not line])
         parts = zip(problem.traces, problem.parts, strict=True)
-        if as_good([EnvelopeProblem(trace, "raw", known[part]).plain() for trace, part in parts]):
+        rivals = [EnvelopeProblem(trace, "raw", known[part]) for trace, part in parts]
+        if as_good(rival.flawed(rival.plain()) for rival in rivals):
             kept.remove(line)
     return None if kept == lines else kept
 
