@@ -154,3 +154,8 @@ def test_the_quick_scan_has_the_costs_of_the_full_model(quantity):
     dips = np.exp(-decays[1:])
     full = (problem.residuals(decays[0] + decays[1:]) ** 2).sum(axis=1)
     assert scan_costs(problem, np.exp(-decays[0]), dips, dips**2) == pytest.approx(full)
+
+
+def test_a_raw_trace_that_barely_shows_its_floor_is_pointed_out():
+    fit = fit_noise([echo(end=1.3, power=3, levels=(900, 200))], kinds=["white"])
+    assert fit.decays[0].t2 and "before its floor is sure" in fit.warnings[-1]

@@ -17,7 +17,7 @@ from spinfilter.sensing.noise.terms import Term
 _THREE_SIGMA = 9.0  # In χ².
 _TWO_SIGMA = 4.0
 _EXTRAPOLATION = 3  # No T₂ is given beyond so many times the longest duration.
-_FALLEN = 1.5  # Beyond so many, it comes with a warning.
+_FALLEN = 1.5  # Beyond so many, it comes with a warning. So does a raw trace of fewer T₂.
 _LOOSE_EXPONENT = 0.7  # An error in its logarithm that leaves it open by a factor of two.
 
 
@@ -137,4 +137,9 @@ def decay_doubts(traces: Sequence[Trace], decays: Sequence[Decay], *, stated: bo
         elif decay.t2 > _FALLEN * (longest := trace.duration.max()):
             shown = format_quantity(longest, "time", 3)
             doubts.append(f"{trace.label} ends at {shown}, well before T2, which is extrapolated.")
+        elif trace.quantity == "raw" and longest < _FALLEN * decay.t2:
+            doubts.append(
+                f"{trace.label} ends before its floor is sure, so T2 may be longer than its error"
+                " suggests. Measure to twice T2."
+            )
     return doubts

@@ -152,7 +152,7 @@ class EnvelopeProblem:
         def slopes(moves: FloatArray) -> FloatArray:
             nudged = moves + _NUDGE * np.eye(first.size + 1, first.size, -1)
             rows = self.problem.residuals(np.array([self.decay(unpack(row)) for row in nudged]))
-            return np.asarray(rows[1:] - rows[0]).T / _NUDGE
+            return np.asarray((rows[1:] - rows[0]).T / _NUDGE)
 
         found = least_squares(
             residuals,
