@@ -251,3 +251,22 @@ def test_changed_bytes_never_end_in_a_crash(read, name, seed):
         content[place] = generator.integers(256)
     with suppress(InputError):
         assert all(np.isfinite(t.signal).all() for t in read(content, isolated=True).traces)
+
+
+@pytest.mark.parametrize(
+    ("stated", "pulses"),
+    [
+        ({"sequence": "XY8", "n_pulses": 4}, 32),
+        ({"sequence": "XY8", "n_pulses": 16}, 16),
+        ({"num_pi_pulses": 8, "pi_half_pulses": 2}, 8),
+        ({"readout_pulses": 2, "pi2_pulses": 2, "total_pulses": 2}, None),
+        ({"note": "between pi/2 pulses"}, None),
+    ],
+)
+def test_only_the_pi_pulses_are_counted(read, stated, pulses):
+    assert read(as_json(NAMED | stated)).traces[0].pulses == pulses
+
+
+def test_a_signal_of_another_length_is_named_as_the_cause(read):
+    with pytest.raises(InputError, match="no signal has the length of the times"):
+        read(as_json({"taus": TIMES, "signal": SIGNAL[:3]}))

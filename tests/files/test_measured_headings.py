@@ -175,5 +175,34 @@ def test_a_row_of_totals_under_time_stamps_is_no_point(read):
     assert (
         read("when,a,b", stamps, TIMES[:3], SIGNAL[:3], spacing_in="s").traces[0].signal.size == 3
     )
-    with pytest.raises(InputError, match="line 5, column 1: 'Total'"):
-        read("when,a,b", [*stamps, "Total"], TIMES, SIGNAL, spacing_in="s")
+    reading = read("when,a,b", [*stamps, "Total"], TIMES, SIGNAL, spacing_in="s")
+    assert reading.traces[0].signal.size == 3 and "line 5 starts a summary" in reading.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [("mean,stddev", 1), ("$P_x$,$\\Delta P_x$", 1), ("signal,2 sigma", 0.5)],
+)
+def test_more_names_of_error_bars(read, heading, factor):
+    (trace,) = read(f"HALF SPACING (ΜS),{heading}", TIMES, SIGNAL, OTHER).traces
+    assert trace.error == pytest.approx(factor * np.array(OTHER))
+    assert trace.half_spacing[0] == 1e-6
+
+
+@pytest.mark.parametrize("start", [20240301100000, 1709300000 * 10**9])
+def test_stamps_that_are_long_numbers(read, start):
+    stamps = [start + step for step in (0, 3, 7, 9)]
+    (trace,) = read("", stamps, TIMES, SIGNAL, half_spacing_in="s").traces
+    assert (list(trace.half_spacing), list(trace.signal)) == (TIMES, SIGNAL)
+
+
+def test_a_row_of_totals_is_no_point(read):
+    names = ["a", "b", "c", "d", "Total"]
+    reading = read("run,half_spacing_s,signal", names, [*TIMES, 10], [*SIGNAL, 2.7])
+    assert list(reading.traces[0].signal) == SIGNAL and "summary" in reading.warnings[0]
+
+
+def test_a_doubled_axis_and_an_unfinished_run_are_pointed_out(read):
+    signal = [900, 880, 890, 870, 0, 0, 0]
+    doubled, unfinished = read("2τ (µs),counts", range(1, 8), signal, half_spacing_in="us").warnings
+    assert "multiple of the half spacing" in doubled and "last 3 points" in unfinished

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinfilter.files.spin_table import load_spin_table
-from spinfilter.model.errors import InputError
+from spinfilter.model.errors import InputError, SpinfilterWarning
 from spinfilter.survey.hyperfine_table import load_hyperfine_table
 
 CASES = Path(__file__).parent / "cases"
@@ -127,3 +127,25 @@ def test_hyperfine_tables_go_through_the_same_reader():
         assert load_hyperfine_table(CASES / name).couplings == ((130.5e6, 25e6),)
     with pytest.raises(InputError, match="line 3, column 1: '#DIV/0!'"):
         load_hyperfine_table(CASES / "hyperfine_error_cell.csv")
+
+
+def test_what_a_spreadsheet_adds(load):
+    heading, rows = CLEAN.split("\n", 1)
+    assert values(load(f"{heading}\n,-,kHz\n{rows}")) == EXPECTED
+    with pytest.warns(SpinfilterWarning, match="summary"):
+        assert values(load(CLEAN + "Mean,88.4,14.8\n")) == EXPECTED
+    with pytest.raises(InputError, match="may be negative"):
+        load(CLEAN + "C3,(36.3),2.5\n")
+
+
+def test_a_name_can_tell_the_isotope(load):
+    spins = load(CLEAN + "¹⁴N,-2160,0\n29Si-2,30,4\n").spins
+    assert [spin.isotope for spin in spins] == ["13C", "13C", "14N", "29Si"]
+    with pytest.warns(SpinfilterWarning, match="N was taken as 13C"):
+        load(CLEAN + "N,-2160,0\n")
+
+
+def test_magnitudes(load):
+    assert values(load(CLEAN.replace("A⊥", "|A⊥|"))) == EXPECTED
+    with pytest.warns(SpinfilterWarning, match="has no signs"):
+        load(CLEAN.replace("A∥", "|A∥|"))

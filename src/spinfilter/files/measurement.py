@@ -121,7 +121,7 @@ def _read(source: Source) -> tuple[list[Found], list[tuple[str, str]]]:
     """The traces of one file, each with a name of its own, and how its columns were taken."""
     found, taken, tables = [], [], read_tables(source)
     for title, table in tables.items():
-        prefix = f"{title} " * (len(tables) > 1)
+        prefix = f"{title} ".lstrip() * (len(tables) > 1)
         with located(prefix and title):
             traces, columns = read_table(table, title, source)
         found += [(prefix + one.trace.name, one) for one in traces]

@@ -21,6 +21,7 @@ _KEYS = {
 }
 _ERROR = re.compile(r"error|err|uncertainty|unc|std|sigma|σ|δ|delta|±|\+-|^[du](?=a|b$)")
 _UNIT = re.compile(r"(?<![a-z])(?:[kmg]?hz|[mnu]?s(?:ec)?|[km]?rad ?/? ?[mu]?s)(?![a-z])", re.I)
+_MAGNITUDE = re.compile(r"^\|([^|]+)\|")
 _TWO_PI = re.compile(r"2 ?[*×]? ?(?:π|\\?pi)(?: ?(?:[*×x·]|\\times|\\cdot))?")
 
 
@@ -33,7 +34,7 @@ class Heading(NamedTuple):
 
 def heading_of(name: str) -> Heading:
     """What a heading names. A/2π in kHz, and A in 2π×kHz, are both frequencies in kHz."""
-    text = _TWO_PI.sub(" ", plain(name))
+    text = _TWO_PI.sub(" ", _MAGNITUDE.sub(r"\1", plain(name)))
     units = _UNIT.findall(text)
     bare = re.sub(
         r"\bin\b|coupling|hyperfine|(?<!/)/(?!/)|[\s_^\\()\[\].,:]",
@@ -74,6 +75,8 @@ def columns_of(records: Records, doubts: list[str]) -> dict[str, tuple[int, str]
         )
         if key == "error":
             key, unit = f"{before.key}_error", unit or before.unit
+        if key == "a_par" and _MAGNITUDE.match(plain(name)):
+            doubts.append(f"{name[:40]!r} has no signs, so check that of each spin's a_par.")
         if key == "name" and key in columns:
             key = ""
         if (
@@ -92,6 +95,8 @@ def columns_of(records: Records, doubts: list[str]) -> dict[str, tuple[int, str]
         elif filled:
             doubts.append(f"column {index + 1} ({name[:40]!r}) was left out.")
         before = heading
+    if not {"a_par", "a_perp"} <= columns.keys():
+        raise InputError("the row of units does not fit the heading")
     for key, (index, unit) in columns.items():
         if key.startswith("a_") and not unit:
             own = columns.get(key.removesuffix("_error"), (0, ""))[1]

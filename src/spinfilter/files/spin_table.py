@@ -2,10 +2,12 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from spinfilter.files.measured.cells import Cell, is_missing, to_number
-from spinfilter.files.measured.grid import Row, mark_of
+from spinfilter.files.measured.grid import Row, mark_of, without_summary
+from spinfilter.files.measured.names import plain
 from spinfilter.files.measured.records import read_records
 from spinfilter.files.measured.source import Source
 from spinfilter.files.spin_headings import columns_of, heading_of, names_couplings
@@ -38,7 +40,7 @@ def load_spin_table(
 
     Args:
         field: In T, or as text such as "403.5(2) G".
-        isotope: For all spins, unless the table has such a column.
+        isotope: For all spins, unless the table has such a column or a name such as 14N.
         flip_a_par: Reverse the sign of a_par, for a table in which ¹³C precesses at γB − a_par
             when m = −1. Here it precesses at γB + a_par.
         sheet, decimal: As for `load_traces`.
@@ -75,6 +77,7 @@ def _spins(source: Source, isotope: str, sign: int) -> tuple[Spin, ...]:
             "needs a heading that names both couplings, as in A_par (kHz), A_perp (kHz)"
         )
     grid = records.grid
+    grid = replace(grid, rows=without_summary(grid.rows, grid.down, source.doubts))
     require_count("the number of spins", len(grid.rows), most=MAX_SPINS)
     with located(records.place):
         columns = columns_of(records, source.doubts)
@@ -104,6 +107,12 @@ def _spins(source: Source, isotope: str, sign: int) -> tuple[Spin, ...]:
                 )
             row = {key: (cells[i], unit) for key, (i, unit) in columns.items() if i < len(cells)}
             spins.append(_spin(row, count, isotope, sign, mark))
+    if "isotope" not in columns:
+        source.doubts += [
+            f"{spin.name} was taken as {spin.isotope}. If it is the nitrogen, name it 14N or 15N."
+            for spin in spins
+            if re.fullmatch(r"n|n-?1[45]|nitrogen", spin.name, re.I) and "N" not in spin.isotope
+        ]
     return tuple(spins)
 
 
@@ -113,6 +122,9 @@ def _spin(row: dict[str, tuple[Cell, str]], count: int, isotope: str, sign: int,
         if is_missing(cell):
             return None
         with located(key):
+            # A spreadsheet writes a negative number so, and a paper a doubtful one.
+            if re.fullmatch(r"\([\d.,]+\)", str(cell)):
+                raise InputError(f"{cell!r:.40} may be negative; write it without brackets")
             return parse_measured(_pointed(cell, mark), kind, unit=unit)
 
     def coupling(key: str) -> Uncertain:
@@ -126,7 +138,7 @@ def _spin(row: dict[str, tuple[Cell, str]], count: int, isotope: str, sign: int,
         other = coupling("a_zy")
         across = Uncertain(math.hypot(across.value, other.value), max(across.error, other.error))
     name, stated = (_text(row.get(key, ("", ""))[0]) for key in ("name", "isotope"))
-    isotope = choose("isotope", stated or isotope, ISOTOPES)
+    isotope = choose("isotope", stated or _isotope_in(name) or isotope, ISOTOPES)
     t2_star = quantity("t2_star", "time")
     return Spin(
         name if name and not name.isdigit() else f"{isotope.lstrip('0123456789')}{name or count}",
@@ -137,6 +149,12 @@ def _spin(row: dict[str, tuple[Cell, str]], count: int, isotope: str, sign: int,
         a_perp_error=across.error,
         t2_star=t2_star.value if t2_star else None,
     )
+
+
+def _isotope_in(name: str) -> str:
+    """The isotope with which a name such as ¹⁴N or 29Si-2 starts, if it does."""
+    start = re.match(r"\d+[a-z]+", plain(name).casefold())
+    return next((known for known in ISOTOPES if start and known.casefold() == start[0]), "")
 
 
 def _text(cell: Cell) -> str:

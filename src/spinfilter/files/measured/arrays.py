@@ -56,6 +56,9 @@ def tables_of(contents: Contents, source: Source, *, any_names: bool = False) ->
         for path, cause in contents.unread.items():
             if _may_be_needed(path):
                 raise InputError(f"array {path[:60]!r} {cause}")
+        roles = {p: role_of(heading_of(contents, p)) or "" for p in arrays}
+        if "signal" in roles.values() and any(_is_time(heading_of(contents, p)) for p in arrays):
+            raise InputError(f"no signal has the length of the times; {ask}")
         raise InputError(f"no names tell the time and the signal; {ask}")
     return {t: replace(table, ask="" if t in arrays else ask) for t, table in tables.items()}
 

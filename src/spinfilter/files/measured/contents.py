@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spinfilter.files.measured.cells import is_word, to_numbers
-from spinfilter.files.measured.pulse_counts import pulses_in
+from spinfilter.files.measured.pulse_counts import block_of, pulses_in
 from spinfilter.files.measured.table import require_size
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
@@ -35,8 +35,13 @@ class Contents:
     @cached_property
     def pulses(self) -> dict[str, set[int]]:
         """The numbers of π pulses that settings state, by their paths."""
+        parts = {path: path.rpartition("/") for path in self.settings}
+        # Beside the name XY8, a count of 4 is that of the blocks.
+        blocks = {parts[p][0]: n for p, text in self.settings.items() if (n := block_of(text)) > 1}
         texts = {
-            path: f"{path.rpartition('/')[2]} = {text}" for path, text in self.settings.items()
+            path: f"{name} = {self.settings[path]}"
+            + (f"; xy{blocks[group]}" if group in blocks else "")
+            for path, (group, _, name) in parts.items()
         }
         return {path: counts for path, text in texts.items() if (counts := pulses_in([text]))}
 

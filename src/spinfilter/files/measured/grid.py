@@ -26,6 +26,7 @@ from spinfilter.model.errors import InputError
 
 # Titles and headings are looked for in this many rows.
 HEAD = 1000
+_SUMMARY = re.compile(r"(?:total|summe?|mean|average|avg|median|std|st ?dev|min|max)[.:]?", re.I)
 
 
 class Row(NamedTuple):
@@ -75,7 +76,7 @@ def to_table(grid: Grid, source: Source) -> Table:
     heading = _heading(above)
     repeated = [row.cells for row in heading]
     rows = [row for row in grid.rows[start:end] if row.cells not in repeated]
-    rows = _whole_rows(rows, grid.down, source.doubts)
+    rows = _whole_rows(without_summary(rows, grid.down, source.doubts), grid.down, source.doubts)
     width = max(len(row.cells) for row in rows)
     require_size(len(rows) * width, width)
     mark, unproven = mark_of(grid, rows, source)
@@ -90,6 +91,20 @@ def to_table(grid: Grid, source: Source) -> Table:
     titles = [_text(row) for row in above if row not in heading]
     positions = [row.number for row in rows]
     return Table(columns, grid.down, positions, (*grid.comments, *titles), unproven=unproven)
+
+
+def without_summary(rows: list[Row], down: str, doubts: list[str]) -> list[Row]:
+    """`rows` without the totals and means that a spreadsheet has under its data."""
+    end = len(rows)
+    while end > 1 and _sums_up(rows[end - 1]) and not _sums_up(rows[0]):
+        end -= 1
+    if end < len(rows):
+        doubts.append(f"{down} {rows[end].number} starts a summary, which was left out.")
+    return rows[:end]
+
+
+def _sums_up(row: Row) -> bool:
+    return any(_SUMMARY.fullmatch(str(cell)) for cell in _filled(row)[:1])
 
 
 def mark_of(grid: Grid, rows: list[Row], source: Source) -> tuple[str, str]:
@@ -128,7 +143,7 @@ def _in_rows(grid: Grid, numeric: list[Row]) -> bool:
     if 2 * sum(any(map(is_stamp, row.cells[:20])) for row in rows) > len(rows):
         return False
     labelled = [is_word(_filled(row)[0]) for row in rows]
-    if all(labelled) and any(map(_names_time, rows)):
+    if all(labelled) and any(_names_time(row) and not _sums_up(row) for row in rows):
         return True
     width = count_numbers(rows[-1].cells)
     for row in grid.rows[: grid.rows.index(rows[0]) + 1]:

@@ -20,7 +20,7 @@ _UNITS = (
     | {"mus": "us", "musec": "us"}
 )
 _ERROR = re.compile(
-    r"\b(?:\w*err|errors?|errorbars?|e ?bars?|std|st ?dev|sd|se|sem|ste|stdv|deviation|unc"
+    r"\b(?:\w*err|errors?|errorbars?|e ?bars?|std|std? ?devs?|sd|se|sem|ste|stdv|deviation|unc"
     r"|uncert\w*|errs|fehler|var|variance|noise|d[ylp]|δ\w*|(?:sigma|σ)(?! ?[xyz]\b))\b|±|\+/?-"
 )
 _REFERENCE = re.compile(r"\b(?:refs?|reference|referenz|bright|dark)\b")
@@ -42,9 +42,10 @@ _PULSES = re.compile(
 )
 _CLOCK = re.compile(r"\b(?:time ?stamps?|stamp|date ?time|date|epoch|unix|wall|clock)\b")
 # What is put before or after a column's name to name its error, as in u_Px, d(Px) or Px_e.
-_AFFIX = re.compile(r"[udes] ?(.+)|(.+) [ude]")
+_AFFIX = re.compile(r"(?:delta|[udes]) ?(.+)|(.+) [ude]")
+_X_ERROR = re.compile(r"s [xt]|(?:delta|[udes]) ?p x")  # Errors, though they end like a time.
 _LATEX = re.compile(r"\\(?:math[a-z]{2}|text(?:rm|it|bf)?|si|unit|rm|left|right)\b|\\[,;! ]|[${}]")
-_MICRO = re.compile(r"(?:μ|\\(?:up|text)?mu|\\micro|\b(?:mu|micro)(?=[ -]s))[ \\-]*")
+_MICRO = re.compile(r"(?:μ|Μ(?=S)|\\(?:up|text)?mu|\\micro|\b(?:mu|micro)(?=[ -]s))[ \\-]*")
 # From the surest name of the sweep to the least sure.
 _TIMES = tuple(
     re.compile(rf"\b(?:{words})\b")
@@ -79,7 +80,7 @@ def time_rank(name: str) -> int | None:
         return None
     if is_clock(name):
         return None
-    if _ERROR.search(text) or text.startswith(("sigma", "σ")) or re.fullmatch("s [xt]", text):
+    if _ERROR.search(text) or text.startswith(("sigma", "σ")) or _X_ERROR.fullmatch(text):
         return None
     if _TOTAL.search(text):
         return len(_TIMES)
@@ -91,6 +92,11 @@ def time_rank(name: str) -> int | None:
 def is_total_time(name: str) -> bool:
     """Whether the heading names the length of the whole sequence."""
     return bool(_TOTAL.search(words(name)))
+
+
+def is_multiple_of_tau(name: str) -> bool:
+    """Whether the heading is one like 2τ or N·tau."""
+    return bool(re.search(r"\b(?:2|n) ?(?:x )?(?:tau|τ)\b", words(name)))
 
 
 def is_clock(name: str) -> bool:

@@ -13,9 +13,14 @@ _COUNTS = tuple(
         r"(?<![a-z])xy-?(4|8|16)(?:[-_x×]| [x×] ?|\)?\^|[ _,]+(?:order|k|reps|blocks)[ _=:]*)"
         r"(\d{1,4})(?![.\w-])",
         rf"(?<![a-z])cpmg[ _-]?{_COUNT}(?!\.[a-z])",
-        r"(?<![\w.-])(\d{1,6})[ _-](?:π |pi )?pulses\b",
-        rf"(?<!laser )(?<!laser_)pulses ?[ =:] ?{_COUNT}",
+        r"(?<![\w./-])(\d{1,6})[ _-](?:π |pi )?pulses\b",
+        rf"pulses ?[ =:] ?{_COUNT}",
     )
+)
+# Pulses that are not the sequence's π pulses, or not those alone.
+_OTHER_PULSES = re.compile(
+    r"(?:laser|green|aom|read ?-?out|init\w*|repump|sync|trigger|rf|total|(?<![a-z])mw"
+    r"|half[ _]?(?:pi|π)?|(?:pi|π)[ _/]?2)[ _-]?pulses"
 )
 _BARE_COUNT = re.compile(rf"(?<![a-z])n[ _=:]{{0,3}}{_COUNT}")
 
@@ -30,8 +35,12 @@ def pulses_in(texts: Iterable[str], *, headings: bool = False) -> set[int]:
         int(match[1]) * int(match[2]) if match.lastindex == 2 else _whole(int(match[1]), text)
         for text in texts
         for pattern in patterns
-        for match in pattern.finditer(unicodedata.normalize("NFKC", text[:500]).casefold())
+        for match in pattern.finditer(_OTHER_PULSES.sub("other", _folded(text)))
     } - {0}
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:500]).casefold()
 
 
 def _whole(count: int, text: str) -> int:

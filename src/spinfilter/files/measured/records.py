@@ -110,7 +110,7 @@ def _below(grid: Grid, index: int) -> Records:
     units = [str(cell) for row in rows[:1] for cell in row.cells]
     if any(map(_UNIT.fullmatch, units)) and all(_UNIT.fullmatch(u) or is_missing(u) for u in units):
         # Spaces cannot show that the first columns have no unit.
-        units = [""] * (len(names) - len(units)) + units
+        units = [""] * (len(names) - len(units)) + ["" if is_missing(u) else u for u in units]
         names, rows = [f"{a} {b}".strip() for a, b in zip(names, units, strict=False)], rows[1:]
     notes = grid.rows[:index]
     while rows and _is_prose(rows[-1], len(names)):

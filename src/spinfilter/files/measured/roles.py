@@ -20,7 +20,8 @@ from spinfilter.model.errors import InputError
 
 ROLES = ("time", "signal", "error", "reference", "opposite", "pulses", "skip")
 ASK = "say what each holds with `columns`, such as `columns=time,signal,error`"
-_EPOCHS = (1e9, 1e12)  # The year 2001, in the seconds and milliseconds that computers count.
+# The year 2001 in the s, ms, µs and ns that computers count, and dates such as 20240301100000.
+_EPOCHS = (1e9, 1e12, 1e15, 1e18, 1e13)
 
 
 def find_roles(columns: list[Column], doubts: list[str]) -> list[str]:

@@ -83,9 +83,12 @@ def _absolute(error: Column, column: Column) -> FloatArray:
     text = words(error.name)
     if re.search(r"\bvar(?:iance)?\b", text):
         return np.sqrt(error.values)
+    # Not "signal 2 sigma", which is the error of a second signal.
+    multiple = re.fullmatch(r"(?:error |err |± )?([23]) (?:sigma|σ)(?: error| err)?", text)
+    values = error.values / (int(multiple[1]) if multiple else 1)
     if (own and not other) or re.search(r"\brel(?:ative)?\b", text):
-        return error.values * np.abs(column.values) / (100 if own else 1)
-    return error.values
+        return values * np.abs(column.values) / (100 if own else 1)
+    return values
 
 
 def _without_gaps(error: FloatArray) -> FloatArray | None:

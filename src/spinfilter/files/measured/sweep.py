@@ -3,7 +3,7 @@
 import numpy as np
 
 from spinfilter.files.measured.cells import thousands_or_decimals
-from spinfilter.files.measured.names import axis_of, is_total_time
+from spinfilter.files.measured.names import axis_of, is_multiple_of_tau, is_total_time
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Axis, Column, Table
 from spinfilter.model.arrays import FloatArray
@@ -59,6 +59,11 @@ def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str
         doubts.append(
             f"{time} sounds like the length of the whole sequence, but was taken as the"
             f" {given.meaning}, as given. If it is that length, give `duration_in`."
+        )
+    elif is_multiple_of_tau(time.name) and given.meaning == "half spacing":
+        doubts.append(
+            f"{time} sounds like a multiple of the half spacing, but was taken as that itself, as"
+            " given. If it is one, give `spacing_in` or `duration_in`."
         )
     return given
 

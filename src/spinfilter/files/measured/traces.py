@@ -94,6 +94,7 @@ def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str])
             f" missing, first at {table.where(lost.argmax())}."
         )
 
+    _note_unfilled(column, doubts)
     name = column.name or ("signal" if table.axis else column.place)
     raw = one.opposite or one.references or table.axis
 
@@ -161,6 +162,17 @@ def _pulses(table: Table, column: Column, title: str, doubts: list[str]) -> int 
             return counts.pop()
     counts = pulses_in(table.comments)
     return table.pulses or column.pulses or (counts.pop() if len(counts) == 1 else None)
+
+
+def _note_unfilled(column: Column, doubts: list[str]) -> None:
+    """A run that was stopped early leaves zeros in its array, which would pass for a decay."""
+    filled = np.trim_zeros(column.numbers, "b")
+    zeros = column.numbers.size - filled.size
+    if zeros > 2 and filled.size > 2 and abs(filled[-1]) > 2 * np.abs(np.diff(filled)).mean():
+        doubts.append(
+            f"{column} drops to exactly 0 for its last {zeros} points. If the run was stopped"
+            " before them, crop them with `range`."
+        )
 
 
 def _note_restart(table: Table, times: FloatArray, doubts: list[str]) -> None:
