@@ -131,3 +131,17 @@ def test_a_driven_gate_is_designed_plotted_and_retuned(cli, register_file):
         in cli("design", register_file, "--from", "g.json", "--target", "C18").error
     )
     assert "give --target" in cli("design", register_file).error
+
+
+def test_limits_that_do_not_hold_are_pointed_out(cli):
+    def design(field, *options, **drive):
+        sf.save_register(
+            sf.Register(field, spins=[sf.Spin("C", 36e3, 0 if drive else 27e3, **drive)]), "r.toml"
+        )
+        return cli("design", "r.toml", *options, *QUICK).err
+
+    design(0.04, "--target", "C", "--family", "cpmg", "-o", "g.json")
+    assert "does not store --min-spacing" in design(0.0401, "--from", "g.json")
+    assert "does not store" not in design(0.0401, "--from", "g.json", "--min-spacing", "1us")
+    coil = "--target", "C", "--max-rabi", "5kHz", "--max-pulses", "8"
+    assert "--max-rabi was not used" in design(0.04, *coil, rabi=40e3)

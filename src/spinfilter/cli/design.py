@@ -7,8 +7,9 @@ from typer import Context, Option
 
 from spinfilter.cli import options as shared
 from spinfilter.cli.search_options import SearchOptions
-from spinfilter.cli.terminal import progress_bar, say, wrote
+from spinfilter.cli.terminal import progress_bar, say, warn, wrote
 from spinfilter.model.errors import InputError, located
+from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
     from spinfilter.gates.compare import Comparison
@@ -104,7 +105,15 @@ def _retuned(
     typed |= {"pulse", *["conditional"] * search.unconditional}
     options: Any = {key: v for key, v in search.keywords(gate.pulse).items() if key in typed}
     with located(path):
-        return retune(register, gate, **options)
+        new = retune(register, gate, **options)
+    before, now = (min(g.pulse_times[1:] - g.pulse_times[:-1]) for g in (gate, new))
+    if "min_spacing" not in typed and now < before - 1e-12:
+        warn(
+            f"The closest pulses are now {format_quantity(now, 'time')} apart, and were"
+            f" {format_quantity(before, 'time')}. A gate file does not store --min-spacing, so"
+            " give it again if you have such a limit."
+        )
+    return new
 
 
 def _deliver_table(

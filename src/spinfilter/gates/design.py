@@ -218,6 +218,11 @@ def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
             f"xy8-ur6 is for 6, 10, 14, ... pulses. The best gate has {sequence.pulses}, so it"
             " plays xy8 instead.",
         )
+    if task.max_rabi and any(spin.rabi for spin in task.register.spins):
+        warnings += (
+            "`max_rabi` was not used: radio frequency cannot be added to a register's own drive"
+            " (the key rabi).",
+        )
     device = task.device.name if task.device else None
     return replace(gate, family=family, grid=task.grid, device=device, warnings=warnings)
 
