@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from spinfilter.files.register import load_register
+from spinfilter.files.register import load_register, save_register
+from spinfilter.model.register import Register, Spin
 
 TABLE = Path(__file__).parents[1] / "files" / "cases" / "spin_table.csv"
 
@@ -25,3 +26,10 @@ def test_refusals(cli):
     assert "--field: '403' has no unit" in cli("register", TABLE, "--field", "403").error
     assert "'0,+1'" in cli("register", TABLE, "--field", "403G", "--control", "0,1").error
     assert "not written as .xlsx" in cli("register", TABLE, "--field", "1T", "-o", "r.xlsx").error
+
+
+def test_a_nitrogen_in_a_tilted_field_is_not_called_uncoupled(cli):
+    nitrogen = Spin("N", 3.03e6, 0, isotope="15N")
+    for tilt, regime in ((0.05, "tilted field"), (0, "uncoupled")):
+        save_register(Register(0.03, spins=(nitrogen,), field_tilt=tilt), "r.toml")
+        assert regime in cli("show", "r.toml").out

@@ -101,13 +101,15 @@ def description(playlist: Playlist) -> Iterator[str]:
 def gate_lines(gate: Gate) -> Iterator[str]:
     """What the gate does, and the phases that the lab must track."""
     for rotation in gate.rotations:
-        angle, axis, phase = (
-            format_quantity(value, "angle")
-            for value in (rotation.angle, rotation.axis, rotation.nuclear_phase)
-        )
+        angle, axis, phase = map(_degrees, (rotation.angle, rotation.axis, rotation.nuclear_phase))
         kind = "Conditional" if rotation.conditional else "Unconditional"
         yield f"{kind} {angle} rotation of {rotation.target!r}: axis {axis}, nuclear phase {phase}."
-    yield f"Control phase {format_quantity(gate.control_phase, 'angle')}."
+    yield f"Control phase {_degrees(gate.control_phase)}."
+
+
+def _degrees(angle: float) -> str:
+    """To a thousandth of a degree, which is finer than any generator sets a phase."""
+    return f"{round(math.degrees(angle), 3) + 0.0:.15g}°"
 
 
 def contents(playlist: Playlist, own_readout: str) -> Iterator[str]:
