@@ -17,7 +17,7 @@ from spinfilter.sensing.noise.terms import Term
 _THREE_SIGMA = 9.0  # In χ².
 _TWO_SIGMA = 4.0
 _EXTRAPOLATION = 3  # No T₂ is given beyond so many times the longest duration.
-_FALLEN = 1.5  # Beyond so many, it comes with a warning.
+_FALLEN = 1.5  # Beyond so many, it comes with a warning. So does a raw trace of fewer T₂.
 _LOOSE_EXPONENT = 0.7  # An error in its logarithm that leaves it open by a factor of two.
 
 
@@ -118,8 +118,15 @@ def t2_scaling(traces: Sequence[Trace], decays: Sequence[Decay]) -> tuple[float,
 
 
 def decay_doubts(traces: Sequence[Trace], decays: Sequence[Decay], *, stated: bool) -> list[str]:
-    """Warnings for traces whose T₂ is extrapolated, or comes from a poor fit."""
+    """Warnings for traces whose T₂ is open or extrapolated, or comes from a poor fit."""
     doubts = []
+    pairs = zip(traces, decays, strict=True)
+    if short := [t.label for t, d in pairs if d.t2 is None and t.quantity == "raw"]:
+        doubts.append(
+            f"T2 is not determined for {short[0]}{f' and {len(short) - 1} more' * bool(short[1:])},"
+            " since no decay to a floor is seen. Measure until the signal is flat, or scale it"
+            " between a bright and a dark reference and give `signal=probability`."
+        )
     for trace, decay in zip(traces, decays, strict=True):
         if decay.t2 is None:
             continue
@@ -130,4 +137,9 @@ def decay_doubts(traces: Sequence[Trace], decays: Sequence[Decay], *, stated: bo
         elif decay.t2 > _FALLEN * (longest := trace.duration.max()):
             shown = format_quantity(longest, "time", 3)
             doubts.append(f"{trace.label} ends at {shown}, well before T2, which is extrapolated.")
+        elif trace.quantity == "raw" and longest < _FALLEN * decay.t2:
+            doubts.append(
+                f"{trace.label} ends before its floor is sure, so T2 may be longer than its error"
+                " suggests. Measure to twice T2."
+            )
     return doubts
