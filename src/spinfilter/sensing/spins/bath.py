@@ -10,11 +10,14 @@ import numpy as np
 from spinfilter.sensing.spins.moves import NO_SPINS, PRICE, advantage
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.setup import LARMOR, LOG_WIDTH, SHIFT, STRENGTH
+from spinfilter.sensing.spins.sources import LineSource
 from spinfilter.sensing.spins.state import State
 
 _SIGMAS = 3  # Of the given field, within which a spin may be the bath.
 _SHALLOW = 0.15  # Rad. A spin whose axis tilts more is like no bath.
 _UNLIKE = 600.0  # A rise in χ² that no refit makes up for.
+_FAR = 1.5  # Standard deviations.
+_SATURATED = 2.0  # −ln L.
 _AS_GOOD = PRICE / 2  # In χ².
 
 
@@ -22,11 +25,11 @@ def as_bath(state: State, place: int) -> State | None:
     """Refitted with a spin handed to the bath, or None if it lies too far away for that."""
     setup, spin, shared = state.setup, state.spins[place], state.shared.copy()
     frequency, resolution = state.frequencies[place], 1 / state.data.longest
-    own = (spin[1] * setup.line_scales[0]) ** 2
+    own, slack = (spin[1] * setup.line_scales[0]) ** 2, _SIGMAS * setup.prior_width[LARMOR]
     if shared[STRENGTH] > own:
         apart, reach = frequency - state.larmor - shared[SHIFT], 2 * np.exp(shared[LOG_WIDTH])
     else:
-        apart, reach = frequency - setup.expected[LARMOR], _SIGMAS * setup.prior_width[LARMOR]
+        apart, reach = frequency - setup.expected[LARMOR], slack
     if abs(apart) > reach + 2 * resolution or state.chart.tilt(spin) > _SHALLOW:
         return None
     # A line of noise gives exp(L − 1), which only a shallow dip resembles.
@@ -34,27 +37,15 @@ def as_bath(state: State, place: int) -> State | None:
     change = state.modulation * (1 - np.exp(factor - 1) / factor)
     if change @ change > _UNLIKE:
         return None
-    # The field moves to the joint line, while the other spins' dips stay where they are.
-    step = (frequency - state.larmor) * own / (own + shared[STRENGTH])
-    step = np.clip(
-        step,
-        *(
-            setup.expected[LARMOR]
-            - state.larmor
-            + _SIGMAS * setup.prior_width[LARMOR] * np.array([-1, 1])
-        ),
-    )
-    shared[[LARMOR, STRENGTH]] += step, own
-    rest = state.exchanged([place], NO_SPINS)
-    spins, chart = rest.spins.copy(), replace(state.chart, larmor=shared[LARMOR])
-    spins[setup.held :] = chart.at_frequency(spins, state.chart.coordinates(spins)[0])[setup.held :]
+    # The field moves to the joint line.
+    joint = state.larmor + (frequency - state.larmor) * own / (own + shared[STRENGTH])
+    larmor = np.clip(joint, setup.expected[LARMOR] - slack, setup.expected[LARMOR] + slack)
+    shared[SHIFT], shared[STRENGTH] = 0.0, shared[STRENGTH] + own
     # A bath that may lie anywhere would be no different from the spin.
-    widths, shared[SHIFT] = setup.prior_width.copy(), 0.0
+    widths = setup.prior_width.copy()
     widths[SHIFT] = np.exp(shared[LOG_WIDTH]) / 2
-    setup = replace(setup, prior_width=widths)
-    return refine(
-        replace(rest, shared=shared, spins=spins).under(setup), goal=state.misfit + 4 * PRICE
-    )
+    rest = _at_larmor(replace(state.exchanged([place], NO_SPINS), shared=shared), larmor)
+    return refine(rest.under(replace(setup, prior_width=widths)), goal=state.misfit + 4 * PRICE)
 
 
 def settled(state: State) -> State:
@@ -91,6 +82,36 @@ def _loosened(state: State) -> State:
         return state
     single = _as_spin(state)
     return single if single is not None and single.misfit < state.misfit + _AS_GOOD else state
+
+
+def at_given_field(state: State) -> State | None:
+    """Refitted at the given field, if only a faint bath or a line has moved it far from there.
+
+    Either may be a spin, or may be mending something else.
+    """
+    setup, shared = state.setup, state.shared.copy()
+    # Dips that level out at L = 0 take many nuclei, whose mean is the Larmor frequency.
+    firm = shared[STRENGTH] * state.line[0].max() > _SATURATED and state.pulls[LOG_WIDTH] < _FAR
+    if firm or abs(state.pulls[LARMOR]) < _FAR:
+        return None
+    lowest, highest, widths = np.array([setup.lowest, setup.highest, setup.prior_width])
+    lowest[LARMOR] = highest[LARMOR] = given = setup.expected[LARMOR]
+    shared[SHIFT], widths[SHIFT] = shared[SHIFT] + state.larmor - given, state.larmor
+    for source, own in zip(setup.sources, setup.source_places, strict=True):
+        if isinstance(source, LineSource) and source.is_rare:
+            shared[own.start + 1] *= state.larmor / given
+            widths[own.start + 1] = source.ratio
+    free = replace(setup, lowest=lowest, highest=highest, prior_width=widths)
+    other = refine(_at_larmor(replace(state, shared=shared), given).under(free))
+    return other if other.misfit < state.misfit + _AS_GOOD else None
+
+
+def _at_larmor(state: State, larmor: float) -> State:
+    """In another field, with the free spins' dips where they were. It is yet to be evaluated."""
+    shared, spins, held = state.shared.copy(), state.spins.copy(), state.setup.held
+    shared[LARMOR], frequencies = larmor, state.chart.coordinates(spins)[0]
+    spins[held:] = replace(state.chart, larmor=larmor).at_frequency(spins, frequencies)[held:]
+    return replace(state, shared=shared, spins=spins)
 
 
 def _as_spin(state: State) -> State | None:

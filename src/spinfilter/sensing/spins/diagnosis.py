@@ -16,7 +16,7 @@ from spinfilter.model.units import format_quantity
 from spinfilter.sensing.spins.data import Mask, point_noise
 from spinfilter.sensing.spins.moves import PRICE
 from spinfilter.sensing.spins.refine import refine
-from spinfilter.sensing.spins.rounds import POOR, prune
+from spinfilter.sensing.spins.rounds import LOST, POOR, prune
 from spinfilter.sensing.spins.search import quick_search, score, stages
 from spinfilter.sensing.spins.start import Problem, prepare
 from spinfilter.sensing.spins.state import State, evaluate
@@ -27,6 +27,7 @@ _POINTS = 1500  # Enough to tell two readings apart, and few enough to fit many.
 _NEARBY_COUNTS = 2 / 3, 3 / 4, 7 / 8, 9 / 8, 5 / 4, 4 / 3, 3 / 2  # One or two blocks miscounted.
 _SAME_FIELD = 0.02  # Within this share, the fit itself refines the field.
 _LUCK = 0.3  # One poor fit may beat another by luck, so its variance must fall by this share too.
+_LOST_LUCK = 0.7
 
 # Advice, with the problem as it would then be, or with its lead over the fit as it stands.
 Suspect = tuple[str, Problem]
@@ -102,7 +103,9 @@ def _quick_findings(state: State, chosen: Mask, suspects: list[Suspect]) -> list
             # The search came back to the given field, and was merely luckier than the first.
             return -np.inf, advice
         field = format_quantity(problem.field * other.larmor / problem.larmor, "field", 4)
-        return bar - score(other), advice.format(field=field)
+        # One lost search can beat another by much.
+        lost = len(other.times) * (other.variance_ratio > LOST)
+        return bar - score(other) - _LOST_LUCK * lost, advice.format(field=field)
 
     return list(parallel_map(tested, suspects))
 

@@ -20,6 +20,7 @@ from spinfilter.sensing.spins.setup import LOG_WIDTH, STRENGTH, Drive, Setup
 from spinfilter.sensing.spins.state import State
 
 _PRICE = 30.0  # In χ², for a width, a detuning and a pattern chosen from some hundreds.
+_PROMISING = 8.0  # A gain in χ² that a rough model of the pulses seldom makes by chance.
 _SHARE = 0.4  # Only the leading spins' harmonics are tried at first, so they may do only part.
 _POINTS = 600  # Of the shortest spacings, where the pulses fill most of the time.
 _AFFORDABLE = 30_000  # Points times spins. More take minutes, which only the user may ask for.
@@ -54,20 +55,12 @@ def with_guessed_pulses(
     seen = bool(doubted) or left_on_harmonics(state)
     if not (seen or (state.data.most_pulses >= _MANY_PULSES and (in_doubt(state) or minor(state)))):
         return Guess(state)
-    base = state.exchanged(sorted({*doubted, *minor(state)}), NO_SPINS)
-    openings = _openings(base)
-    matched = min((with_best_pulses(one, others, phases) for one in openings), key=score)
-    # What is wanted of the pulses is most of what the spins that they replace did. With no sign of
-    # false harmonics, it is most of what is unexplained.
-    before, after, ours = (
-        np.sum((left * openings[0].weight) ** 2)
-        for left in (
-            *(s.residual / s.weight for s in (openings[0], matched)),
-            (state.residual / state.weight)[short],
-        )
-    )
-    wanted = before - ours / (1 if seen else max(state.variance_ratio, 1))
-    if before - after < max(_PRICE / 2, _SHARE * wanted):
+    openings = _openings(state, sorted({*doubted, *minor(state)}))
+    matched = min((prune(with_best_pulses(one, others, phases)) for one in openings), key=score)
+    # Of whatever is unexplained, the pulses must take a good share.
+    plain = openings[0].reweighted()
+    wanted = 0 if seen else _SHARE * len(plain.times) * (1 - 1 / max(plain.variance_ratio, 1))
+    if score(plain) - score(matched) < max(wanted, _PROMISING):
         return Guess(state, seen and phases is None and state.variance_ratio < POOR)
     drive = _for_all(matched)
     trial = _polished(finish(_polished(without_harmonics(matched.driven(drive).on(state.data)))))
@@ -93,21 +86,22 @@ def _shortest(state: State) -> Mask:
     return np.asarray(~swept & (state.times <= longest))
 
 
-def _openings(state: State) -> list[State]:
-    """On the points to guess from, without what may imitate the pulses' own dips.
+def _openings(state: State, doubted: list[int]) -> list[State]:
+    """On the points to guess from: as it is, then without what may imitate the pulses' dips.
 
-    Those are a broad bath and strong spins. The leading spin is tried both ways.
+    Those are the `doubted` spins, a broad bath, and strong spins, of which the leading one is tried
+    both ways.
     """
-    shared = state.shared.copy()
-    if state.pulls[LOG_WIDTH] > _BROAD:
+    shared, order = state.shared.copy(), leading(state).tolist()
+    if broad := state.pulls[LOG_WIDTH] > _BROAD:
         shared[[LOG_WIDTH, STRENGTH]] = state.setup.start[[LOG_WIDTH, STRENGTH]]
-    order = leading(state).tolist()
-    strong = [
-        j for j in order if j >= state.setup.held and abs(state.spins[j, 0]) > state.larmor / 2
-    ]
-    removals = [strong[1:], strong] if strong and strong[0] == order[0] else [strong]
-    short, state = state.data.take(_shortest(state)), replace(state, shared=shared)
-    return [refine(state.exchanged(gone, NO_SPINS).on(short)) for gone in removals]
+    free = range(state.setup.held, len(state.spins))
+    gone = {*doubted, *(j for j in free if abs(state.spins[j, 0]) > state.larmor / 2)}
+    removals = dict.fromkeys(tuple(sorted(places)) for places in (gone - {*order[:1]}, gone))
+    bare = replace(state, shared=shared)
+    fewer = [bare.exchanged(list(places), NO_SPINS) for places in removals if places or broad]
+    short = state.data.take(_shortest(state))
+    return [refine(one.on(short)) for one in (state, *fewer)]
 
 
 def _polished(state: State) -> State:

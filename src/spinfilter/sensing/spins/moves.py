@@ -24,6 +24,7 @@ _RARITY, _TYPICAL_COUPLING = 6, 2e4  # Above this many Hz, the density of dipole
 _UNRESOLVED = 0.7  # Over the duration: lines closer than this look like one.
 _RARER = 20  # An alias with this many times the coupling is too rare to raise a doubt.
 _ALIKE = 0.3  # Signals that differ by less than this share of their power may be refitted to agree.
+FEW_PULSES = 8  # Up to here, a strong spin has no separate dips.
 RIVAL_BUDGET = 2e6  # For a scan around one spin, of which a fit makes hundreds.
 # Ways to split a spin: each part's share of its a_perp, and its shift in linewidths.
 _SPLITS = ((0.72, 0.69), (-0.25, 0.25)), ((0.87, 0.5), (-0.15, 0.45)), ((0.87, 0.5), (0.15, -0.45))
@@ -156,6 +157,7 @@ def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) ->
         boxes = [boxes[0]._replace(least=a, most=b) for a, b in pairwise(cuts) if b > a]
     if aliases:
         boxes += [Box(f - width, f + width, 0.0, most) for f in _aliases(state, frequency)]
+    boxes += [Box(f - width, f + width) for f in _sidebands(state, place)]
     without = state.exchanged([place], NO_SPINS)
     peaks = [p for box in boxes for p in scan(without, subsets, box, budget=RIVAL_BUDGET, count=1)]
     worth = without.misfit - state.misfit
@@ -163,6 +165,20 @@ def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) ->
         moved = abs(peak.frequency - frequency) > steps[0] or abs(peak.angle - angle) > steps[1]
         if moved and peak.gain > 0.4 * worth:
             yield [place], chart.couplings(peak.frequency, peak.angle)[None]
+
+
+def has_sidebands(state: State) -> bool:
+    """Whether few pulses leave each spin's signal a sum of tones, which other spins may share."""
+    return state.data.most_pulses <= FEW_PULSES and not state.chart.symmetric
+
+
+def _sidebands(state: State, place: int) -> list[float]:
+    """Mean frequencies at which the precession differs by multiples of the Larmor frequency."""
+    if not has_sidebands(state):
+        return []
+    larmor, own = state.larmor, float(state.chart.coordinates(state.spins[place])[0])
+    found = [f + k * larmor / 2 for f in (own, larmor - own) for k in range(-2, 3)]
+    return [f for f in found if f != own and abs(f - larmor) < state.setup.max_coupling / 2]
 
 
 def _aliases(state: State, frequency: float) -> list[float]:

@@ -30,6 +30,7 @@ _DETUNING_STEPS = 8e4, 2e5  # Hz: the finest that is affordable, and the coarses
 # Width and detuning trade off, so the grid's best may lie in the wrong valley. This many are
 # refitted with the strongest spin, and the best of those with the strongest two.
 _REFITTED = 6, 2
+_FREE = 8  # Spins whose couplings follow the pulses on the grid.
 
 
 def with_best_pulses(state: State, others: Register, phases: str | None) -> State:
@@ -63,7 +64,7 @@ def _minima(state: State, others: Register, phases: str | None) -> Iterator[tupl
     detunings = np.append(np.arange(0, _MOST_DETUNING, step), [-splitting, splitting])
     own = replace(others, spins=(Spin("N", splitting, 0.0, isotope="14N"),))
     spin = state.spins[leading(state)[:1]]
-    basis, widths = _refitted(state, spin), _WIDTHS[width_range(state)[1] > _WIDTHS].tolist()
+    basis, widths = _refitted(state), _WIDTHS[width_range(state)[1] > _WIDTHS].tolist()
     for width, pattern in product(widths, [phases] if phases else ["xy8", "xy16", "xy4"]):
         drive = Drive(Pulse(width), pattern, others, leading=1)
         models = state.product + added_by(state, drive, spin, detunings) * beside(state, spin)
@@ -78,11 +79,11 @@ def _minima(state: State, others: Register, phases: str | None) -> Iterator[tupl
             yield misfits[-1], drive._replace(others=own)
 
 
-def _refitted(state: State, spin: FloatArray) -> FloatArray:
+def _refitted(state: State) -> FloatArray:
     """A basis for the offsets, a decay, and the couplings that instantaneous pulses biased."""
     rows = [state.weight * (state.data.owner == j) for j, _, _ in state.data.traces()]
     rows += [state.modulation * state.data.durations]
-    for step in np.eye(2)[: spin.size]:
+    for spin, step in product(state.spins[leading(state)[:_FREE], None], np.eye(2)):
         rows.append(state.modulation * (state.factor(spin + step) / state.factor(spin) - 1))
     return np.asarray(np.linalg.qr(np.array(rows).T)[0])
 

@@ -14,9 +14,9 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.beam import wide_search
 from spinfilter.sensing.spins.data import Data
 from spinfilter.sensing.spins.drive import corrected
-from spinfilter.sensing.spins.moves import PRICE
+from spinfilter.sensing.spins.moves import FEW_PULSES, PRICE
 from spinfilter.sensing.spins.refine import refine
-from spinfilter.sensing.spins.rounds import improve, prune
+from spinfilter.sensing.spins.rounds import LOST, improve, prune
 from spinfilter.sensing.spins.search import finish, first_state, grow, lead
 from spinfilter.sensing.spins.setup import (
     CONTRAST,
@@ -31,11 +31,10 @@ from spinfilter.sensing.spins.setup import (
 from spinfilter.sensing.spins.start import Problem
 from spinfilter.sensing.spins.state import State, evaluate
 
-_FEW_POINTS, _FEW_PULSES = 400, 8
+_FEW_POINTS = 400
 _POINTS = 800  # New starts are compared on no more, unless the first stage has more.
 _STRONG, _EFFORT = 1e5, 0.1  # Hz, and the share of the usual budget that looks for such spins.
 _UNEXPLAINED = 1.4  # The `State.variance_ratio` that is worth another search.
-_LOST = 6.0  # One at which the search has plainly gone astray.
 _SURPRISING = 2.5  # Standard deviations that chance seldom gives.
 _CLEARLY = 6.0  # The lead in χ² for which a new start is followed.
 _FIELD_SLACK = 0.003  # Of a held field, so that the dips at long spacings can still be met.
@@ -62,7 +61,7 @@ def best_search(
     def again(state: State, held: Setup, free: Setup) -> State:
         # Strong spins are costly to find and hardly depend on the scale, so these are offered.
         strong = state.spins[setup.held :][np.hypot(*state.spins[setup.held :].T) > _STRONG]
-        thorough = setup.drive or not len(state.spins) or state.variance_ratio > _LOST
+        thorough = setup.drive or not len(state.spins) or state.variance_ratio > LOST
         offered, start = np.concatenate([known, strong]), first_state(held, head[0], known)
         other = grow(start, head, offered, effort=1 if thorough else _EFFORT)
         free = free.with_delay(other.setup.highest[DELAY]) if free.doubt_delay else free
@@ -86,12 +85,12 @@ def best_search(
         starts = [corrected(evaluate(one, head[-1], one.start, known)) for one in setups]
         state = better(state, wide_search(starts))
     for contrasts in _contrasts(problem):
-        lost = state.variance_ratio > _LOST
+        lost = state.variance_ratio > LOST
         suspect = lost or setup.drive or _surprising(state) or _unusual(problem, state)
         if not (suspect and in_doubt(state)):
             break
         state = again(state, _held(setup, contrasts), setup)
-        if state.variance_ratio > _LOST and state.shared[STRENGTH]:
+        if state.variance_ratio > LOST and state.shared[STRENGTH]:
             # A thick bath can swallow several strong spins, and hides them from the scans.
             state = again(state, _held(setup, contrasts, bath=False), setup)
     return state
@@ -112,7 +111,7 @@ def _overlapping(state: State) -> bool:
     """Whether several spins' signals fill so much of the sweep that others could do as well."""
     free = state.spins[state.setup.held :]
     strong = np.hypot(*free.T) > state.larmor / 2
-    return bool(state.data.most_pulses <= _FEW_PULSES and len(free) > 1 and strong.any())
+    return bool(state.data.most_pulses <= FEW_PULSES and len(free) > 1 and strong.any())
 
 
 def _at_bound(state: State) -> bool:

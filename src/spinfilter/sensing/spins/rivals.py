@@ -19,6 +19,7 @@ from spinfilter.sensing.spins.state import State
 
 _MOST_SOURCES = 3
 _MANY_PULSES = 48  # From here on, the nitrogen's fringes can cover the whole sweep.
+_ONE_DIP = 1.5
 _MUCH_LEFT = 0.2  # Of the signal's variance.
 _CLOSE = 8.0  # A source that loses by less than this in χ² still raises a doubt.
 _DRAGGED = 3.5  # Standard deviations of the field.
@@ -53,7 +54,7 @@ def with_sources(
     if state.shared[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
         # An echo has no resolution, so any line can mend the shape of the bath's revivals.
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
-    if _lost(state):
+    if _may_hide_nitrogen(state):
         state = _with_nitrogen_first(state, possible, search)
     for _ in range(_MOST_SOURCES):
         possible = [source for source in possible if not _present(source, state)]
@@ -74,8 +75,11 @@ def with_sources(
     return state, _contenders(state, won=True) + close
 
 
-def _lost(state: State) -> bool:
-    """Whether the fit is so poor that its residual may not show a nitrogen that is there."""
+def _may_hide_nitrogen(state: State) -> bool:
+    """Whether the fit is so poor, or its spins so free, that the residual may not show one."""
+    strong = np.flatnonzero(np.hypot(*state.spins.T) > state.larmor / 2)
+    if any(state.resonances(int(place)) < _ONE_DIP for place in strong):
+        return True
     if state.variance_ratio > POOR and state.data.most_pulses >= _MANY_PULSES:
         return True
     share = np.var(state.residual / state.weight) / np.var(state.data.signal)

@@ -15,8 +15,9 @@ from spinfilter.sensing.spins.scan import Subset, gain_from, nested_subsets, sca
 from spinfilter.sensing.spins.state import State
 
 MAX_SPINS = 100
-# The `State.variance_ratio` above which much is still unexplained.
-POOR = 2.0
+# The `State.variance_ratio` above which much is still unexplained, and that at which the search
+# has plainly gone astray.
+POOR, LOST = 2.0, 6.0
 # How far a known spin's mean frequency may be from where the user put it, Hz.
 _KNOWN_WITHIN = 1500.0
 # Budgets of scans, which follow how crowded with spins each region is.
@@ -142,6 +143,9 @@ def _try_rivals(state: State, subsets: list[Subset]) -> State:
             twins = chain(moves.mirrors(state, place), moves.exact_aliases(state, place))
             state = _best(state, twins)
             place = _find(state, spin)
+            if place is not None and moves.has_sidebands(state):
+                state = _best(state, moves.rivals(state, subsets, place, aliases=False))
+                place = _find(state, spin)
         if place is not None and _misfit_in_dips(state, place) > PRICE:
             tries = chain(
                 moves.mirrors(state, place),

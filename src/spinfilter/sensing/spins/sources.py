@@ -113,6 +113,11 @@ class LineSource:
         return _LINE_PRICES[self.isotope]
 
     @property
+    def is_rare(self) -> bool:
+        """Whether few samples have it."""
+        return self.price > _LINE_PRICES["1H"]
+
+    @property
     def priors(self) -> list[Prior]:
         """One for each value."""
         width = Prior(np.log(_LINE_WIDTH), 1.5, np.log(_LINE_WIDTH / 100), np.log(30 * _LINE_WIDTH))

@@ -10,13 +10,13 @@ import numpy as np
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins import moves
-from spinfilter.sensing.spins.bath import as_bath
+from spinfilter.sensing.spins.bath import as_bath, at_given_field
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
 from spinfilter.sensing.spins.refine import covariances, excess, refine
 from spinfilter.sensing.spins.rivals import Contender
 from spinfilter.sensing.spins.scan import Subset, nested_subsets
 from spinfilter.sensing.spins.screen import overlapping
-from spinfilter.sensing.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT
+from spinfilter.sensing.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT, STRENGTH
 from spinfilter.sensing.spins.sources import NitrogenSource
 from spinfilter.sensing.spins.state import State
 
@@ -41,13 +41,20 @@ _SAME = 0.15
 _MOST_BATH = 0.2
 # From a residual of this many times the noise, a confident spin needs this many dips, and faults
 # of the model may add this share to the power of its signal.
-_DEMANDS = (0.0, 0.0, 0.1), (1.5, 3.5, 0.1), (2.2, 5.0, 0.04)
+_DEMANDS = (0.0, 0.0, 0.1), (1.2, 1.5, 0.1), (1.5, 3.5, 0.1), (2.2, 5.0, 0.04)
+# Two dips are enough for a spin whose signal has this many times the power of all that is left.
+_DOMINANT = 20.0
+# Few sites have a_perp under this share of a_par, but any stray dip fits such a spin. So it needs
+# this many dips.
+_NEEDLE = 0.1, 3.5
 # The largest uncertainty of a confident coupling, as a fraction of it.
 _MOST_ERROR = 0.15
 # A contrast that is less certain than this fraction is also tried at this multiple of itself.
 _FIRM, _OTHER_CONTRAST = 0.08, 1.6
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
 _CROWD = 1e3
+# The half width of the bath's core in mean frequency, in a natural diamond. Hz.
+_CORE = 1.5e3
 # The cosine between a spin's signal and a rival's above which the spin may only mend the rival's.
 _SHARED_DIPS = 0.5
 
@@ -71,7 +78,7 @@ class Judged(NamedTuple):
 
 def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Judged:
     """Uncertainties and verdicts at a minimum. `harmonics` are places of suspected spins."""
-    white, found = covariances(state)
+    white, found = np.array(covariances(state)) + _through_field(state)
     every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
     size, held = len(state.shared), state.setup.held
     subsets, places = nested_subsets(state.data), range(held, len(state.spins))
@@ -93,6 +100,14 @@ def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Ju
             if rival.won or verdicts[place - held] != "alias":
                 verdicts[place - held] = name
     return Judged(every[:size], errors, _correlations(white + found, every, errors), verdicts)
+
+
+def _through_field(state: State) -> FloatArray | float:
+    """A covariance that puts the given field at two standard deviations, if it may yet be right."""
+    if (other := at_given_field(state)) is None:
+        return 0.0
+    change = np.append(other.shared - state.shared, (other.spins - state.spins)[state.setup.held :])
+    return np.outer(change, change) / 4
 
 
 def _through_contrast(state: State, shared_errors: FloatArray) -> FloatArray:
@@ -134,6 +149,8 @@ def _examine(
     shift = 0.5 * min(share, 1.0) * np.array([resolution, abs(spin[1])])
     faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
     if share * np.sum(np.abs(state.frequencies - state.frequencies[place]) < _CROWD) > _MOST_BATH:
+        return "bath", shift
+    if _in_core(state, place, resolution):
         return "bath", shift
     if np.isinf(state.data.steps).all():
         # One spacing shows neither the order of a resonance nor on which side of it a spin lies.
@@ -180,8 +197,19 @@ def _examine(
     # Where much is unexplained, a few dips may fit some spin by chance. A long series will not.
     unexplained = (power @ state.data.spread(state.unexplained) / power.sum()) ** 0.5
     _, needed, most = max(row for row in _DEMANDS if unexplained >= row[0])
+    if power.sum() > _DOMINANT * state.misfit * (1 - 1 / state.variance_ratio):
+        needed = min(needed, 2.0)
+    if abs(spin[1]) < _NEEDLE[0] * abs(spin[0]) and state.resonances(place) < _NEEDLE[1]:
+        return "alias", shift
     poor = faults > most * (power @ power) or state.resonances(place) < needed
     return "misfit" if poor else "confident", shift
+
+
+def _in_core(state: State, place: int, resolution: float) -> bool:
+    """Whether a spin has company where the bath is thickest, so that its line may be a cluster."""
+    own, near = state.frequencies[place], np.abs(state.frequencies - state.frequencies[place])
+    company = state.shared[STRENGTH] or np.sum(near < 2 * resolution) > 1
+    return bool(company and abs(own - state.larmor) < _CORE)
 
 
 def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
