@@ -24,7 +24,7 @@ _RARITY, _TYPICAL_COUPLING = 6, 2e4  # Above this many Hz, the density of dipole
 _UNRESOLVED = 0.7  # Over the duration: lines closer than this look like one.
 _RARER = 20  # An alias with this many times the coupling is too rare to raise a doubt.
 _ALIKE = 0.3  # Signals that differ by less than this share of their power may be refitted to agree.
-FEW_PULSES = 8  # Up to here, a strong spin has no separate dips.
+_FEW_PULSES = 8  # Up to here, a strong spin has no separate dips.
 RIVAL_BUDGET = 2e6  # For a scan around one spin, of which a fit makes hundreds.
 # Ways to split a spin: each part's share of its a_perp, and its shift in linewidths.
 _SPLITS = ((0.72, 0.69), (-0.25, 0.25)), ((0.87, 0.5), (-0.15, 0.45)), ((0.87, 0.5), (0.15, -0.45))
@@ -169,7 +169,7 @@ def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) ->
 
 def has_sidebands(state: State) -> bool:
     """Whether few pulses leave each spin's signal a sum of tones, which other spins may share."""
-    return state.data.most_pulses <= FEW_PULSES and not state.chart.symmetric
+    return state.data.most_pulses <= _FEW_PULSES and not state.chart.symmetric
 
 
 def _sidebands(state: State, place: int) -> list[float]:

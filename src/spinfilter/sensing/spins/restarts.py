@@ -14,9 +14,9 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.beam import wide_search
 from spinfilter.sensing.spins.data import Data
 from spinfilter.sensing.spins.drive import corrected
-from spinfilter.sensing.spins.moves import FEW_PULSES, PRICE
+from spinfilter.sensing.spins.moves import PRICE, has_sidebands
 from spinfilter.sensing.spins.refine import refine
-from spinfilter.sensing.spins.rounds import LOST, improve, prune
+from spinfilter.sensing.spins.rounds import LOST, POOR, improve, prune
 from spinfilter.sensing.spins.search import finish, first_state, grow, lead
 from spinfilter.sensing.spins.setup import (
     CONTRAST,
@@ -32,6 +32,8 @@ from spinfilter.sensing.spins.start import Problem
 from spinfilter.sensing.spins.state import State, evaluate
 
 _FEW_POINTS = 400
+_BROAD = 0.15  # Rad. A spin whose axis tilts more has wings that reach the other spins' dips.
+_LEAST_POINTS = 50  # On fewer, a wide search would find spins that fit the noise.
 _POINTS = 800  # New starts are compared on no more, unless the first stage has more.
 _STRONG, _EFFORT = 1e5, 0.1  # Hz, and the share of the usual budget that looks for such spins.
 _UNEXPLAINED = 1.4  # The `State.variance_ratio` that is worth another search.
@@ -80,7 +82,7 @@ def best_search(
     flipped = _flipped(problem, setup)
     if unsure and flipped is not None:
         state = again(state, flipped, flipped)
-    if in_doubt(state) or _overlapping(state):
+    if _worth_a_wide_search(state):
         setups = [setup] if flipped is None else [setup, flipped]
         starts = [corrected(evaluate(one, head[-1], one.start, known)) for one in setups]
         state = better(state, wide_search(starts))
@@ -107,11 +109,15 @@ def with_any_scale(state: State) -> tuple[State, bool]:
     return (free, True) if lead(state, free) > PRICE else (state, False)
 
 
-def _overlapping(state: State) -> bool:
-    """Whether several spins' signals fill so much of the sweep that others could do as well."""
-    free = state.spins[state.setup.held :]
-    strong = np.hypot(*free.T) > state.larmor / 2
-    return bool(state.data.most_pulses <= FEW_PULSES and len(free) > 1 and strong.any())
+def _worth_a_wide_search(state: State) -> bool:
+    """Whether the signals of strong spins, found or not, may overlap so that others would fit."""
+    tilts = state.chart.tilt(state.spins[state.setup.held :])
+    if len(state.times) < _LEAST_POINTS:
+        return False
+    if not in_doubt(state):
+        return bool(has_sidebands(state) and len(tilts) > 1 and tilts.max() > _BROAD)
+    broad = tilts.max(initial=0) > _BROAD or state.bath_coupling > _BROAD * state.larmor
+    return bool(broad or state.setup.drive or state.variance_ratio > 2 * POOR or not len(tilts))
 
 
 def _at_bound(state: State) -> bool:

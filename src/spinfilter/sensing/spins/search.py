@@ -166,4 +166,7 @@ def _with_best_delay(state: State) -> State:
     setup = state.setup.with_delay(0.0 if free else _LONGEST_DELAY / state.larmor)
     other = refine(state.under(setup), steps=6)
     held, moved = (other, state) if free else (state, other)
+    if not free and advantage(held, moved) > PRICE:
+        # The gain may be that of the refit, and none of it the delay's.
+        held = min(refine(held), refine(moved.under(held.setup)), key=lambda one: one.misfit)
     return moved if advantage(held, moved) > PRICE else held

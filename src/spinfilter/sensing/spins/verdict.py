@@ -16,7 +16,7 @@ from spinfilter.sensing.spins.refine import covariances, excess, refine
 from spinfilter.sensing.spins.rivals import Contender
 from spinfilter.sensing.spins.scan import Subset, nested_subsets
 from spinfilter.sensing.spins.screen import overlapping
-from spinfilter.sensing.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT, STRENGTH
+from spinfilter.sensing.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT
 from spinfilter.sensing.spins.sources import NitrogenSource
 from spinfilter.sensing.spins.state import State
 
@@ -150,7 +150,7 @@ def _examine(
     faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
     if share * np.sum(np.abs(state.frequencies - state.frequencies[place]) < _CROWD) > _MOST_BATH:
         return "bath", shift
-    if _in_core(state, place, resolution):
+    if _in_core(state, place, resolution, share):
         return "bath", shift
     if np.isinf(state.data.steps).all():
         # One spacing shows neither the order of a resonance nor on which side of it a spin lies.
@@ -205,11 +205,12 @@ def _examine(
     return "misfit" if poor else "confident", shift
 
 
-def _in_core(state: State, place: int, resolution: float) -> bool:
+def _in_core(state: State, place: int, resolution: float, share: float) -> bool:
     """Whether a spin has company where the bath is thickest, so that its line may be a cluster."""
-    own, near = state.frequencies[place], np.abs(state.frequencies - state.frequencies[place])
-    company = state.shared[STRENGTH] or np.sum(near < 2 * resolution) > 1
-    return bool(company and abs(own - state.larmor) < _CORE)
+    own, power = state.frequencies[place], state.spins[:, 1] ** 2 + 1e-9
+    others = power[np.abs(state.frequencies - own) < 2 * resolution].sum() / power[place] - 1
+    core = abs(own - state.larmor) < _CORE and not state.chart.symmetric
+    return bool(core and share + others > _MOST_BATH / 4)
 
 
 def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
