@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinfilter.sensing.spins.moves import NO_SPINS, PRICE, advantage
+from spinfilter.sensing.spins.moves import NO_SPINS, PRICE, advantage, attempt
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.setup import LARMOR, LOG_WIDTH, SHIFT, STRENGTH
 from spinfilter.sensing.spins.sources import LineSource
@@ -81,7 +81,11 @@ def _loosened(state: State) -> State:
     if abs(state.shared[SHIFT]) < max(width, resolution / 4):
         return state
     single = _as_spin(state)
-    return single if single is not None and single.misfit < state.misfit + _AS_GOOD else state
+    if single is None or single.misfit > state.misfit + _AS_GOOD:
+        return state
+    # A bath costs nothing, so it may be too faint to pay for a spin.
+    without = attempt(single, ([len(single.spins) - 1], NO_SPINS))
+    return single if advantage(without, single) > 0 else state
 
 
 def at_given_field(state: State) -> State | None:
