@@ -154,7 +154,7 @@ def added_by(
     ours = dress(lab_vectors(state.larmor, *spins.T, levels=state.setup.levels))
     vectors = np.concatenate([ours, drive.others.vectors])
     sizes = np.append(np.full(len(spins), state.setup.dimension), drive.others.dimensions)
-    found = np.zeros((*np.shape(detunings), len(state.times)))
+    found = np.zeros(len(state.times) if detunings is None else (len(detunings), len(state.times)))
     for pattern, points in state.data.groups:
         sequence, places = _phased(pattern, drive.phases), np.arange(len(state.times))[points]
         places = places[state.times[places] * room(sequence) >= drive.pulse.width]

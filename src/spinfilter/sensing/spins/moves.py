@@ -13,7 +13,7 @@ import numpy as np
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.chart import Box
 from spinfilter.sensing.spins.refine import excess, refine_last
-from spinfilter.sensing.spins.scan import Subset, scan
+from spinfilter.sensing.spins.scan import Subset, gain_from, scan
 from spinfilter.sensing.spins.state import State
 
 NO_SPINS = np.empty((0, 2))
@@ -112,14 +112,15 @@ def exact_aliases(state: State, place: int) -> Iterator[Move]:
     """The likeliest few spins whose signal is the same as this one's at every point.
 
     On a grid of steps Δ, a precession frequency counts only up to multiples of 1/Δ and its sign.
-    An echo does not show the sign even between the points.
+    An echo does not show the sign even between the points. Two pulses hardly tell it from its sum
+    with the Larmor frequency, taken in the opposite sense.
     """
     chart, data, spin = state.chart, state.data, state.spins[place]
     if chart.symmetric:
         return
     frequency, angle = chart.coordinates(spin)
     precession = 2 * frequency - state.larmor
-    shifts = [np.zeros(1)]
+    shifts = [np.array([0.0, state.larmor] if has_sidebands(state) else [0.0])]
     for step in np.unique(data.steps[np.isfinite(data.steps)].round(13)):
         shifts.append((np.rint(abs(precession) * step) + np.arange(-1, 2)) / step)
     moved = np.add.outer([precession, -precession], np.outer([1, -1], np.concatenate(shifts)))
@@ -160,7 +161,7 @@ def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) ->
     boxes += [Box(f - width, f + width) for f in _sidebands(state, place)]
     without = state.exchanged([place], NO_SPINS)
     peaks = [p for box in boxes for p in scan(without, subsets, box, budget=RIVAL_BUDGET, count=1)]
-    worth = without.misfit - state.misfit
+    worth = gain_from(without, state.factor(spin[None]))
     for peak in sorted(peaks, reverse=True)[:3]:
         moved = abs(peak.frequency - frequency) > steps[0] or abs(peak.angle - angle) > steps[1]
         if moved and peak.gain > 0.4 * worth:

@@ -44,7 +44,7 @@ def build_register(
     if error and (bath or len(state.spins) or state.setup.sources):
         tesla = problem.field / problem.larmor
         field = float(f"{tesla * state.larmor:.9g}")
-        error = abs(tesla) * judged.shared_errors[LARMOR]
+        error = abs(tesla) * judged.errors.shared[LARMOR]
     listed, tilt = [*given, *found], 0.0
     for rival in (rival for rival in rivals if rival.won and rival.kind == "nitrogen"):
         tilt = float(f"{rival.tilt:.4g}")

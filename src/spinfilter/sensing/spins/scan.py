@@ -10,7 +10,7 @@ import numpy as np
 
 from spinfilter.kernels.candidates import gain_of, scan_gains
 from spinfilter.kernels.threads import parallel_ranges
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.sensing.peaks import maxima
 from spinfilter.sensing.spins.chart import Box, Chart
 from spinfilter.sensing.spins.data import Data, Mask, Pattern
@@ -74,15 +74,17 @@ def scan(state: State, subsets: list[Subset], box: Box, *, budget: float, count:
 
 def gain_from(state: State, factor: FloatArray) -> float:
     """The fall in χ² from one more factor of L, with only the offsets and contrasts refitted."""
-    rows, widths = (factor, *_model(state)), state.setup.prior_width[state.setup.places(OFFSET)]
     return sum(
-        gain_of(*(row[part] for row in rows), widths[trace])
-        for trace, _, part in state.data.traces()
+        gain_of(factor[part], *_model(state, trace, part)) for trace, _, part in state.data.traces()
     )
 
 
-def _model(state: State) -> tuple[FloatArray, FloatArray, FloatArray]:
-    return state.modulation, state.residual, state.weight
+def _model(
+    state: State, trace: int, points: slice | IntArray
+) -> tuple[FloatArray, FloatArray, FloatArray, float]:
+    """What the kernels compare a candidate with, at some points of one trace."""
+    width = state.setup.prior_width[state.setup.places(OFFSET)][trace]
+    return state.modulation[points], state.residual[points], state.weight[points], width
 
 
 def _around(peak: Peak, steps: tuple[float, float]) -> Box:
@@ -119,8 +121,8 @@ def _peaks(
         return []
     spins = chart.couplings(frequencies[:, None], angles)
     tilts, gains = chart.tilt(spins), np.zeros(spins.shape[:2])
-    times, model = state.times[subset.chosen], [row[subset.chosen] for row in _model(state)]
-    widths = state.setup.prior_width[state.setup.places(OFFSET)]
+    times, places = state.times[subset.chosen], np.flatnonzero(subset.chosen)
+    models = {trace: _model(state, trace, places[part]) for trace, _, part in data.traces()}
 
     def run(start: int, stop: int) -> None:
         rows = slice(start, stop)
@@ -128,7 +130,7 @@ def _peaks(
             period, phase = pattern.comb
             grid = spins[rows], period * frequencies[rows], _windows(pattern, tilts[rows]), phase
             played = (*grid, state.frame, times[part], *data.played(trace, part))
-            scan_gains(*played, *(row[part] for row in model), widths[trace], gains[rows])
+            scan_gains(*played, *models[trace], gains[rows])
 
     parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(times))
     best = gains.max(axis=1)

@@ -67,7 +67,7 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
         spins=spins,
         traces=tuple(fitted_traces(problem, state, spins, register)),
         delay=float(state.shared[DELAY]),
-        delay_error=float(judged.shared_errors[DELAY]) if state.setup.has_delay else 0.0,
+        delay_error=float(judged.errors.shared[DELAY]) if state.setup.has_delay else 0.0,
         cause=cause,
         warnings=(),
         rivals=rivals,

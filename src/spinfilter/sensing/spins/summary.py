@@ -37,7 +37,8 @@ def named_spins(problem: Problem, state: State, judged: Judged) -> tuple[FittedS
     signs[:, 0] = signs[:, 0] if state.chart.symmetric else 1.0
     free, with_field = signs * state.spins[state.setup.held :], np.sign(problem.field) * signs
     # Rounding must not take a coefficient to 1, or the three past what is possible.
-    correlations = 0.99999 * judged.correlations * np.column_stack([with_field, signs.prod(axis=1)])
+    senses = np.column_stack([with_field, signs.prod(axis=1)])
+    correlations = 0.99999 * judged.errors.correlations * senses
     names = _inherited(problem, free)
     taken = {spin.name for spin in problem.held + problem.started + problem.foreign}
     element = problem.isotope.lstrip("0123456789")
@@ -48,8 +49,8 @@ def named_spins(problem: Problem, state: State, judged: Judged) -> tuple[FittedS
             name=names.get(j) or next(fresh),
             a_par=float(free[j, 0]),
             a_perp=float(free[j, 1]),
-            a_par_error=float(judged.errors[j, 0]),
-            a_perp_error=float(judged.errors[j, 1]),
+            a_par_error=float(judged.errors.spins[j, 0]),
+            a_perp_error=float(judged.errors.spins[j, 1]),
             error_correlations=tuple(correlations[j].round(6).tolist()),
             verdict=judged.verdicts[j],
         )

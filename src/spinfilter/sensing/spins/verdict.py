@@ -1,7 +1,6 @@
 """Which spins to trust: each must beat every other explanation of its dips."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import chain
 from typing import Literal, NamedTuple
 
@@ -10,15 +9,16 @@ import numpy as np
 from spinfilter.kernels.threads import parallel_map
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins import moves
-from spinfilter.sensing.spins.bath import as_bath, at_given_field
+from spinfilter.sensing.spins.bath import as_bath
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
-from spinfilter.sensing.spins.refine import covariances, excess, refine
+from spinfilter.sensing.spins.refine import excess
 from spinfilter.sensing.spins.rivals import Contender
 from spinfilter.sensing.spins.scan import Subset, nested_subsets
 from spinfilter.sensing.spins.screen import overlapping
-from spinfilter.sensing.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT
+from spinfilter.sensing.spins.setup import LARMOR, LOG_WIDTH, SHIFT
 from spinfilter.sensing.spins.sources import NitrogenSource
 from spinfilter.sensing.spins.state import State
+from spinfilter.sensing.spins.uncertainty import Uncertainty, uncertainty
 
 Verdict = Literal[
     "confident", "held", "faint", "bath", "alias", "duplicate", "pair", "misfit", "loose",
@@ -49,8 +49,6 @@ _DOMINANT = 20.0
 _NEEDLE = 0.1, 3.5
 # The largest uncertainty of a confident coupling, as a fraction of it.
 _MOST_ERROR = 0.15
-# A contrast that is less certain than this fraction is also tried at this multiple of itself.
-_FIRM, _OTHER_CONTRAST = 0.08, 1.6
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
 _CROWD = 1e3
 # The half width of the bath's core in mean frequency, in a natural diamond. Hz.
@@ -60,15 +58,9 @@ _SHARED_DIPS = 0.5
 
 
 class Judged(NamedTuple):
-    """The uncertainties of `State.shared`, then those of each free spin, and its verdict.
+    """The uncertainties, and each free spin's verdict."""
 
-    Attributes:
-        correlations: Of the Larmor frequency with a_par and with a_perp, and of these two.
-    """
-
-    shared_errors: FloatArray
-    errors: FloatArray
-    correlations: FloatArray
+    errors: Uncertainty
     verdicts: list[Verdict]
 
     def failed(self) -> "Judged":
@@ -78,16 +70,16 @@ class Judged(NamedTuple):
 
 def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Judged:
     """Uncertainties and verdicts at a minimum. `harmonics` are places of suspected spins."""
-    white, found = np.array(covariances(state)) + _through_field(state)
-    every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
-    size, held = len(state.shared), state.setup.held
-    subsets, places = nested_subsets(state.data), range(held, len(state.spins))
-    errors = np.maximum(every[size:].reshape(-1, 2), _through_contrast(state, every[:size]))
-    tried = list(parallel_map(lambda j: _examine(state, subsets, j, errors[j - held, 1]), places))
-    shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
-    errors = np.hypot(errors, shifts)
-    loose = errors[:, 1] > _MOST_ERROR * np.abs(state.spins[held:, 1])
-    loose |= errors[:, 0] > _MOST_ERROR * np.hypot(*state.spins[held:].T) + 2 * every[LARMOR]
+    errors, held, subsets = uncertainty(state), state.setup.held, nested_subsets(state.data)
+    free = state.spins[held:]
+
+    def examined(row: int) -> tuple[Verdict, FloatArray]:
+        return _examine(state, subsets, held + row, errors.spins[row, 1])
+
+    tried = list(parallel_map(examined, range(len(free))))
+    errors = errors.widened(np.array([shift for _, shift in tried]).reshape(-1, 2))
+    loose = errors.spins[:, 1] > _MOST_ERROR * np.abs(free[:, 1])
+    loose |= errors.spins[:, 0] > _MOST_ERROR * np.hypot(*free.T) + 2 * errors.shared[LARMOR]
     verdicts: list[Verdict] = [
         "loose" if wide and verdict == "confident" else verdict
         for (verdict, _), wide in zip(tried, loose, strict=True)
@@ -99,43 +91,7 @@ def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Ju
         for place in overlapping(state, rival.dips, _SHARED_DIPS):
             if rival.won or verdicts[place - held] != "alias":
                 verdicts[place - held] = name
-    return Judged(every[:size], errors, _correlations(white + found, every, errors), verdicts)
-
-
-def _through_field(state: State) -> FloatArray | float:
-    """A covariance that puts the given field at two standard deviations, if it may yet be right."""
-    if (other := at_given_field(state)) is None:
-        return 0.0
-    change = np.append(other.shared - state.shared, (other.spins - state.spins)[state.setup.held :])
-    return np.outer(change, change) / 4
-
-
-def _through_contrast(state: State, shared_errors: FloatArray) -> FloatArray:
-    """The couplings' uncertainties as refits at other contrasts show them.
-
-    Shallow dips fix only contrast·a_perp². That valley is curved, so slopes understate its length.
-    """
-    setup, places = state.setup, state.setup.places(CONTRAST)
-    errors = np.zeros_like(state.spins[setup.held :])
-    if not errors.size or (shared_errors[places] < _FIRM * abs(state.shared[places])).any():
-        return errors
-    for factor in (_OTHER_CONTRAST, 1 / _OTHER_CONTRAST):
-        lowest, highest = setup.lowest.copy(), setup.highest.copy()
-        contrasts = np.minimum(factor * state.shared[places], highest[places])
-        lowest[places] = highest[places] = contrasts
-        held = state.under(replace(setup, lowest=lowest, highest=highest))
-        other = refine(held, steps=30, tolerance=0.1)
-        sigmas = max(other.misfit - state.misfit, 1.0) ** 0.5
-        errors = np.maximum(errors, abs(abs(other.spins) - abs(state.spins))[setup.held :] / sigmas)
-    return errors
-
-
-def _correlations(covariance: FloatArray, every: FloatArray, errors: FloatArray) -> FloatArray:
-    """The coefficients of `covariance`, diluted by what `errors` hold beyond its own `every`."""
-    size = len(every) - errors.size
-    own = np.append(np.ones(size), every[size:] / errors.ravel()) / np.sqrt(covariance.diagonal())
-    matrix, a_par = covariance * own * own[:, None], np.arange(size, len(every), 2)
-    return np.stack([matrix[LARMOR, a_par], matrix[LARMOR, a_par + 1], matrix[a_par, a_par + 1]], 1)
+    return Judged(errors, verdicts)
 
 
 def _examine(
@@ -147,14 +103,28 @@ def _examine(
     resolution = power.sum() / (power @ state.data.durations)
     share = _bath_share(state, spin, resolution)
     shift = 0.5 * min(share, 1.0) * np.array([resolution, abs(spin[1])])
-    faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
-    if share * np.sum(np.abs(state.frequencies - state.frequencies[place]) < _CROWD) > _MOST_BATH:
-        return "bath", shift
-    if _in_core(state, place, resolution, share):
+    if _is_crowded(state, place, resolution, share) or _passes_for_bath(state, place, resolution):
         return "bath", shift
     if np.isinf(state.data.steps).all():
         # One spacing shows neither the order of a resonance nor on which side of it a spin lies.
         return "alias", shift
+    # Within a loose a_perp's own `error`, another value is no alias.
+    across = _SAME * abs(spin[1]) + 1e-9
+    across = 3 * error if error > across else across
+    # At a fixed precession frequency, a change in a_perp also moves a_par.
+    tolerance = np.array([2 * resolution + across * min(1.0, abs(spin[1]) / state.larmor), across])
+    verdict, moved = _against_other_spins(state, subsets, place, tolerance)
+    return verdict or _by_its_dips(state, place, power), np.maximum(shift, moved)
+
+
+def _against_other_spins(
+    state: State, subsets: list[Subset], place: int, tolerance: FloatArray
+) -> tuple[Verdict | None, FloatArray]:
+    """The first test by which a model without this spin fits as well, and how far others move it.
+
+    Args:
+        tolerance: How far the couplings may move for it to be the same spin.
+    """
     tests: dict[Verdict, Iterable[Move]] = {
         "faint": [([place], NO_SPINS)],
         "duplicate": moves.merges(state, place),
@@ -166,17 +136,7 @@ def _examine(
         ),
         "pair": moves.splits(state, place),
     }
-    # At a fixed precession frequency, a change in a_perp also moves a_par.
-    across = _SAME * abs(spin[1]) + 1e-9
-    # Within a loose a_perp's own `error`, another value is no alias.
-    across = 3 * error if error > across else across
-    tolerance = np.array([2 * resolution + across * min(1.0, abs(spin[1]) / state.larmor), across])
-    merged = as_bath(state, place)
-    if merged is not None and advantage(merged, state) < _LEADS["bath"]:
-        # Its neighbour may simply have taken its place.
-        apart = np.abs(merged.frequencies - state.frequencies[place])
-        if not (apart < resolution / 2).any():
-            return "bath", shift
+    spin, shift = state.spins[place], np.zeros(2)
     # A rival model with fewer spins may still hold this one, unless that is really its twin.
     twinned = (_apart(spin, state) < tolerance * [1, 2]).all(axis=1).sum() > 1
     for verdict, tries in tests.items():
@@ -194,23 +154,40 @@ def _examine(
             # A second spin gains up to 4 by its two parameters alone.
             if gain > 4.0 if verdict == "pair" else close:
                 shift = np.maximum(shift, 0.7 * np.minimum(moved, tolerance))
-    # Where much is unexplained, a few dips may fit some spin by chance. A long series will not.
+    return None, shift
+
+
+def _by_its_dips(state: State, place: int, power: FloatArray) -> Verdict:
+    """Where much is unexplained, a few dips may fit some spin by chance. A long series will not."""
+    (a_par, a_perp), dips = np.abs(state.spins[place]), state.resonances(place)
+    if a_perp < _NEEDLE[0] * a_par and dips < _NEEDLE[1]:
+        return "alias"
     unexplained = (power @ state.data.spread(state.unexplained) / power.sum()) ** 0.5
     _, needed, most = max(row for row in _DEMANDS if unexplained >= row[0])
     if power.sum() > _DOMINANT * state.misfit * (1 - 1 / state.variance_ratio):
         needed = min(needed, 2.0)
-    if abs(spin[1]) < _NEEDLE[0] * abs(spin[0]) and state.resonances(place) < _NEEDLE[1]:
-        return "alias", shift
-    poor = faults > most * (power @ power) or state.resonances(place) < needed
-    return "misfit" if poor else "confident", shift
+    faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
+    return "misfit" if faults > most * (power @ power) or dips < needed else "confident"
 
 
-def _in_core(state: State, place: int, resolution: float, share: float) -> bool:
-    """Whether a spin has company where the bath is thickest, so that its line may be a cluster."""
+def _is_crowded(state: State, place: int, resolution: float, share: float) -> bool:
+    """Whether a spin has so much company that its line may be a cluster's."""
     own, power = state.frequencies[place], state.spins[:, 1] ** 2 + 1e-9
-    others = power[np.abs(state.frequencies - own) < 2 * resolution].sum() / power[place] - 1
+    apart = np.abs(state.frequencies - own)
+    if share * np.sum(apart < _CROWD) > _MOST_BATH:
+        return True
+    # Where the bath is thickest, less company is enough.
+    others = power[apart < 2 * resolution].sum() / power[place] - 1
     core = abs(own - state.larmor) < _CORE and not state.chart.symmetric
     return bool(core and share + others > _MOST_BATH / 4)
+
+
+def _passes_for_bath(state: State, place: int, resolution: float) -> bool:
+    merged = as_bath(state, place)
+    if merged is None or advantage(merged, state) >= _LEADS["bath"]:
+        return False
+    # Its neighbour may simply have taken its place.
+    return not (np.abs(merged.frequencies - state.frequencies[place]) < resolution / 2).any()
 
 
 def _bath_share(state: State, spin: FloatArray, resolution: float) -> float:
