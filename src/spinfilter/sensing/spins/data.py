@@ -160,6 +160,11 @@ class Data:
         return np.repeat(values, self.counts)
 
     @cached_property
+    def swept(self) -> Mask:
+        """Which points belong to a sweep of the pulse count."""
+        return np.array([pattern.swept for pattern in self.patterns])[self.owner]
+
+    @cached_property
     def lengths(self) -> FloatArray:
         """The length of each point's sequence, in half spacings."""
         each = np.array([p.sequence.duration / p.pulses for p in self.patterns])

@@ -81,7 +81,7 @@ def _for_all(matched: State) -> Drive:
 
 def _shortest(state: State) -> Mask:
     """The points to guess from. Each count of a sweep is a sequence of its own, and too costly."""
-    swept = np.array([pattern.swept for pattern in state.data.patterns])[state.data.owner]
+    swept = state.data.swept
     longest = np.sort(state.times[~swept])[:_POINTS].max(initial=0)
     return np.asarray(~swept & (state.times <= longest))
 

@@ -153,7 +153,9 @@ class State:
     def resonances(self, place: int) -> float:
         """How many of a spin's dips the data hold, with the faint ones counting for less."""
         order = np.floor(2 * self.frequencies[place] * self.times).astype(int)
-        power = np.bincount(order - order.min(), self.power(self.spins[[place]]))
+        # A sweep of the pulse count stays on one dip, and must not outweigh the others.
+        weights = np.where(self.data.swept, 1e-9, 1.0) * self.power(self.spins[[place]])
+        power = np.bincount(order - order.min(), weights)
         return float(power.sum() ** 2 / (power @ power))
 
     def factor(self, spins: FloatArray) -> FloatArray:
