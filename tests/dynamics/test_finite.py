@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinfilter.dynamics.exact import coherence
-from spinfilter.dynamics.finite import is_exact, pulsed_coherence
+from spinfilter.dynamics.finite import detuned_coherence, is_exact, pulsed_coherence
 from spinfilter.model.decoupling import axy, kdd, ramsey
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import PATTERNS, with_phases
@@ -55,6 +55,17 @@ def test_a_sweep_stretches_the_waits_and_not_the_pulses(control):
     for at in [(0, 0), (1, 14), (2, 49)]:
         expected = reference.coherence(register, sequence.scaled(scales[at]), FAULTY)
         assert found[at] == pytest.approx(expected, abs=1e-10)
+
+
+def test_each_further_detuning_agrees_with_qutip():
+    sequence, scales, offsets = SEQUENCES["alternating"], np.array([0.4, 1.3]), [0, -2.2e6, 7e5]
+    rows = detuned_coherence(
+        ONE.vectors, ONE.dimensions, sequence, FAULTY, scales, np.array(offsets)
+    )
+    for row, offset in zip(rows, offsets, strict=True):
+        pulse = replace(FAULTY, detuning=FAULTY.detuning + offset)
+        expected = [reference.coherence(ONE, sequence.scaled(scale), pulse) for scale in scales]
+        assert row == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize("spins", [1, 2])

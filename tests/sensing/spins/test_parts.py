@@ -10,25 +10,30 @@ from scipy.stats import norm
 from sensing.spins.simulated import CENTRE, FIELD, THREE, measure, register
 
 from spinfilter.model.measurement import Trace
+from spinfilter.model.noise import Bath
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import CONTROLS, Register, Spin
 from spinfilter.model.sequence import alternating, cpmg
 from spinfilter.sensing.spectrum import spectrum
+from spinfilter.sensing.spins.bath import settled
 from spinfilter.sensing.spins.chart import Box, Chart
 from spinfilter.sensing.spins.data import point_noise
-from spinfilter.sensing.spins.refine import normal_equations
-from spinfilter.sensing.spins.scan import nested_subsets, scan
-from spinfilter.sensing.spins.setup import COMMON, DECAY, DELAY, LOG_WIDTH, STRENGTH
+from spinfilter.sensing.spins.drive import converged
+from spinfilter.sensing.spins.refine import covariances, normal_equations, refine
+from spinfilter.sensing.spins.scan import gain_from, nested_subsets, scan
+from spinfilter.sensing.spins.setup import COMMON, DECAY, DELAY, LARMOR, LOG_WIDTH, STRENGTH, Drive
 from spinfilter.sensing.spins.sources import LineSource, NitrogenSource
 from spinfilter.sensing.spins.start import Problem, prepare
 from spinfilter.sensing.spins.state import evaluate
+from spinfilter.sensing.spins.uncertainty import uncertainty
 
 SPINS = 1e3 * np.array(THREE, dtype=float)
 
 
-def true_state(sequence, spins=SPINS, noise=0.03, revivals=False, trace=None):
+def true_state(sequence, spins=SPINS, noise=0.03, revivals=False, trace=None, field_error=1e-4):
     """The fit's model at the parameters of CENTRE."""
     trace = trace or replace(measure(CENTRE, sequence, noise=noise), quantity="coherence")
-    given = {"field": FIELD, "field_error": 1e-4, "control": "0,-1", "isotope": "13C"}
+    given = {"field": FIELD, "field_error": field_error, "control": "0,-1", "isotope": "13C"}
     setup, data = prepare(
         Problem(traces=(trace,), sequences=(sequence,), max_coupling=1e6, delay=None, **given)
     )
@@ -101,6 +106,60 @@ def test_scan_finds_the_missing_spin_and_its_worth():
     assert best.frequency == pytest.approx(CENTRE.dressed("S0").frequency, abs=1e3)
     assert chart.couplings(best.frequency, best.angle)[1] == pytest.approx(35e3, rel=0.3)
     assert 0.7 < best.gain / (lacking.misfit - whole.misfit) < 1.02
+
+
+def test_a_candidates_worth_is_that_of_a_refit_of_the_scale():
+    trace = measure(CENTRE)
+    state = true_state(cpmg(32, 1.0), SPINS[1:], trace=replace(trace, signal=3 + trace.signal))
+    state = refine(state, steps=30).reweighted()
+    factor = state.factor(SPINS[:1])
+
+    def misfit(model):
+        columns = np.array([state.weight, model]).T
+        return np.linalg.lstsq(columns, state.data.signal * state.weight)[1][0]
+
+    expected = misfit(state.modulation) - misfit(state.modulation * factor)
+    assert gain_from(state, factor) == pytest.approx(expected, rel=0.02)
+
+
+def near_the_larmor_frequency(centre, spins, coupling, moved=0.0):
+    """The best model of a centre's trace near a start with these spins and this bath."""
+    trace = replace(measure(centre, noise=0.02), quantity="coherence")
+    state = true_state(
+        cpmg(32, 1.0), 1e3 * np.reshape(spins, (-1, 2)), trace=trace, field_error=0.01 * FIELD
+    )
+    shared = state.shared.copy()
+    shared[LARMOR] += moved
+    shared[STRENGTH] *= (coupling / CENTRE.bath.coupling) ** 2
+    return refine(evaluate(state.setup, state.data, shared, state.spins), steps=30).reweighted()
+
+
+def test_a_spin_that_only_imitates_the_bath_is_handed_to_it():
+    state = near_the_larmor_frequency(register([], bath=Bath(4e3, 1e3)), [(0.1, 4)], 0)
+    assert len(state.spins) == 1 and state.bath_coupling < 3e3
+    state = settled(state)
+    assert not len(state.spins) and state.bath_coupling == pytest.approx(4e3, rel=0.15)
+
+
+def test_a_faint_line_does_not_settle_the_field():
+    """The line is a spin's, but passes for the bath of a field that is 2 % higher."""
+    state = near_the_larmor_frequency(register([(17, 4)]), [], 4e3, moved=8.5e3)
+    assert state.larmor - 10.7084e6 * FIELD > 10 * covariances(state)[0][LARMOR, LARMOR] ** 0.5
+    state = settled(state)
+    assert abs(state.larmor - 10.7084e6 * FIELD) < 2.5 * uncertainty(state).shared[LARMOR]
+
+
+def test_pulses_and_spins_are_refitted_together():
+    centre, pulse = register([(60, 150)]), Pulse(80e-9, detuning=1.2e6)
+    times = np.linspace(1e-7, 2e-6, 300)
+    signal = spectrum(centre, pulses=32, half_spacing=times, pulse=pulse, phases="xy8")
+    trace = Trace(times, np.random.default_rng(0).normal(signal, 0.002), quantity="coherence")
+    state = true_state(cpmg(32, 1.0), np.array([[61e3, 146e3]]), trace=trace)
+    drive = Drive(Pulse(70e-9, detuning=1.1e6), "xy8", register([]))
+    state = converged(state.driven(drive), 20, guessed=True)
+    found = state.real_pulses.pulse
+    assert (found.width, found.detuning) == pytest.approx((80e-9, 1.2e6), rel=0.01)
+    assert state.spins[0] == pytest.approx([60e3, 150e3], abs=200)
 
 
 @given(st.floats(-3e6, 3e6), st.floats(1e3, 2e6), st.sampled_from(list(CONTROLS)))

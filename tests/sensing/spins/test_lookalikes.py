@@ -1,0 +1,71 @@
+"""Data that a wrong model fits nearly as well as the true one, so that a search can end there."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sensing.spins.simulated import FIELD, assert_recovered, measure, quick_fit, register, sure
+
+from spinfilter.model.measurement import Trace
+from spinfilter.model.sequence import cpmg
+from spinfilter.physics.nitrogen import TiltedNitrogen
+from spinfilter.sensing.spectrum import spectrum
+from spinfilter.sensing.spins.fit import fit
+
+
+def is_true(found, centre):
+    return any(
+        (found.a_par, found.a_perp) == pytest.approx((spin.a_par, spin.a_perp), rel=0.15, abs=2e3)
+        for spin in centre.spins
+    )
+
+
+@pytest.mark.parametrize(
+    ("khz", "field", "pulses", "us", "points"),
+    [
+        ([(310.7, 281.3), (92.6, 51.6), (-77.1, 86.5)], 0.0173, 2, (0.4, 23.4), 416),
+        ([(-110.6, 44.5), (-10.1, 6.2), (-49.6, 17.5), (-62.8, 18.6)], 0.0043, 16, (1.6, 26), 300),
+    ],
+)
+def test_strong_spins_whose_signals_overlap_everywhere(khz, field, pulses, us, points):
+    centre = register(khz, field=field)
+    result = fit(
+        measure(centre, pulses, us=us, points=points, noise=0.02), field=field, max_coupling=1e6
+    )
+    assert result.rms[0] < 0.022
+    assert len(result.spins) == len(khz) and all(is_true(spin, centre) for spin in result.spins)
+
+
+def test_two_pulses_hardly_tell_a_strong_spin_from_its_sideband():
+    centre = register([(1669, 400)], field=0.01745)
+    trace = measure(centre, 2, us=(0.39, 9.4), points=900, noise=0.024)
+    result = fit(replace(trace, quantity="coherence"), field=0.01745)
+    assert [spin.verdict for spin in result.spins] == ["alias"]
+
+
+def test_one_stray_dip_is_no_strong_spin():
+    trace = measure(register([]), 64, us=(0.3, 1.2), points=300, noise=0.01)
+    dip = 0.5 * np.sinc(64 * (trace.half_spacing / 0.9e-6 - 1) / 2) ** 2
+    result = fit(replace(trace, signal=trace.signal - dip, quantity="coherence"), field=FIELD)
+    assert result.spins and not sure(result)
+
+
+def test_a_sweep_of_the_count_takes_no_dips_from_the_scan():
+    centre, counts = register([(56.5, 29.3), (-65.3, 58.9)], field=0.0293), np.arange(2, 130, 4)
+    spacing = 3 / (4 * centre.dressed("S0").frequency)
+    signal = [spectrum(centre, pulses=int(count), half_spacing=spacing) for count in counts]
+    swept = Trace(spacing, np.random.default_rng(1).normal(signal, 0.02), pulse_counts=counts)
+    scan = measure(centre, 16, us=(0.24, 12), points=400, noise=0.04)
+    # A slow drift, which the model cannot follow, makes the verdict ask for several dips.
+    drift = 0.04 * np.sin(scan.half_spacing / 4e-7)
+    assert_recovered(
+        quick_fit([replace(scan, signal=scan.signal + drift), swept], field=0.0293), centre
+    )
+
+
+def test_a_close_look_at_the_nitrogen_gives_no_carbon():
+    times = np.linspace(0.1e-6, 0.26e-6, 120)
+    signal = TiltedNitrogen("15N", 0.0632, 0.0415, (0, -1)).coherence(cpmg(16, 1.0), times)
+    counts = 0.87 - 0.13 * np.random.default_rng(0).normal(signal, 0.014)
+    result = fit(Trace(times, counts, pulses=16), field=0.063)
+    assert not sure(result) and [rival.isotope for rival in result.rivals] == ["15N"]
