@@ -128,9 +128,10 @@ def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
             + "."
         )
     if false := [spin.name for spin in fit.spins if spin.verdict == "harmonic"]:
+        asked = "Check" if problem.pulse else "To model them, give"
         yield (
             f"The dips of {', '.join(false)} lie on false harmonics, which real pulses give a"
-            " stronger spin. Give `pulse_width`, `phases` and `detuning` to model them."
+            f" stronger spin. {asked} `pulse_width`, `phases` and `detuning`."
         )
     if state.chart.symmetric:
         yield f"With control {problem.control} the sign of a_par has no effect; it is given as +."

@@ -17,7 +17,7 @@ from spinfilter.sensing.spins.restarts import in_doubt
 from spinfilter.sensing.spins.rounds import POOR, prune
 from spinfilter.sensing.spins.search import finish, lead, score
 from spinfilter.sensing.spins.setup import LOG_WIDTH, STRENGTH, Drive, Setup
-from spinfilter.sensing.spins.state import State
+from spinfilter.sensing.spins.state import State, evaluate
 
 _PRICE = 30.0  # In χ², for a width, a detuning and a pattern chosen from some hundreds.
 _PROMISING = 8.0  # A gain in χ² that a rough model of the pulses seldom makes by chance.
@@ -71,6 +71,10 @@ def with_guessed_pulses(
         # The first guess rested on spins that instantaneous pulses had distorted.
         drive = _for_all(with_best_pulses(trial.on(trial.data.take(short)), others, phases))
         trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=score)
+    # The new search may have done better by luck, and not need the pulses at all.
+    plain = evaluate(replace(trial.setup, drive=None), state.data, trial.shared, trial.spins)
+    plain = refine(plain.reweighted()).reweighted()
+    state = finish(plain) if lead(state, plain) > 1 else state
     gain = lead(state, trial)
     return Guess(trial) if gain > _PRICE else Guess(state, rival=trial if gain > 0 else None)
 
