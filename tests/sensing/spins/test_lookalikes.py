@@ -7,6 +7,7 @@ import pytest
 from sensing.spins.simulated import FIELD, assert_recovered, measure, quick_fit, register, sure
 
 from spinfilter.model.measurement import Trace
+from spinfilter.model.noise import Bath
 from spinfilter.model.sequence import cpmg
 from spinfilter.physics.nitrogen import TiltedNitrogen
 from spinfilter.sensing.spectrum import spectrum
@@ -18,6 +19,13 @@ def is_true(found, centre):
         (found.a_par, found.a_perp) == pytest.approx((spin.a_par, spin.a_perp), rel=0.15, abs=2e3)
         for spin in centre.spins
     )
+
+
+def count_sweep(centre, seed):
+    """On the first spin's second resonance."""
+    counts, spacing = np.arange(2, 130, 4), 3 / (4 * centre.dressed("S0").frequency)
+    signal = [spectrum(centre, pulses=int(count), half_spacing=spacing) for count in counts]
+    return Trace(spacing, np.random.default_rng(seed).normal(signal, 0.02), pulse_counts=counts)
 
 
 @pytest.mark.parametrize(
@@ -51,16 +59,25 @@ def test_one_stray_dip_is_no_strong_spin():
 
 
 def test_a_sweep_of_the_count_takes_no_dips_from_the_scan():
-    centre, counts = register([(56.5, 29.3), (-65.3, 58.9)], field=0.0293), np.arange(2, 130, 4)
-    spacing = 3 / (4 * centre.dressed("S0").frequency)
-    signal = [spectrum(centre, pulses=int(count), half_spacing=spacing) for count in counts]
-    swept = Trace(spacing, np.random.default_rng(1).normal(signal, 0.02), pulse_counts=counts)
+    centre = register([(56.5, 29.3), (-65.3, 58.9)], field=0.0293)
+    swept = count_sweep(centre, 1)
     scan = measure(centre, 16, us=(0.24, 12), points=400, noise=0.04)
     # A slow drift, which the model cannot follow, makes the verdict ask for several dips.
     drift = 0.04 * np.sin(scan.half_spacing / 4e-7)
     assert_recovered(
         quick_fit([replace(scan, signal=scan.signal + drift), swept], field=0.0293), centre
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sweep_of_the_count_settles_what_one_shallow_dip_leaves_open(seed):
+    centre = register([(31.6, 33.3)], field=0.0509, bath=Bath(12e3, 2e3))
+    traces = measure(centre, 16, us=(0.14, 3.2), points=450, seed=seed), count_sweep(centre, seed)
+    result = fit(
+        [replace(t, signal=86 + 14 * t.signal) for t in traces], field=0.051, max_coupling=3e5
+    )
+    (spin,) = sure(result)
+    assert spin.a_perp == pytest.approx(33.3e3, rel=0.03) and not result.rivals
 
 
 def test_a_close_look_at_the_nitrogen_gives_no_carbon():

@@ -11,6 +11,7 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.bath import settled
+from spinfilter.sensing.spins.counts import count_trials
 from spinfilter.sensing.spins.data import Data
 from spinfilter.sensing.spins.drive import converged, corrected, without_harmonics
 from spinfilter.sensing.spins.moves import PRICE, advantage, price
@@ -48,13 +49,13 @@ def grow(
     restarts, first = _RESTARTS * (effort >= 1), state.data
     for data in parts:
         state = try_known(_with_best_delay(_extended(state, data)), known[state.setup.held :])
-        state = improved(state, rounds=4, effort=effort)
+        state = improved(_with_counts_met(state), rounds=4, effort=effort)
         # Several strong spins at once can lead the first choices astray, and few points can
         # hardly tell. So while the fit is poor, start afresh on the points of this stage.
         if restarts and len(data.times) > len(first.times) and state.variance_ratio > POOR:
             restarts -= 1
             fresh = improved(first_state(state.setup, data, known), rounds=5, effort=1, outer=True)
-            state = min(state, fresh, key=score)
+            state = min(state, _with_counts_met(fresh), key=score)
         done()
     return state
 
@@ -156,6 +157,10 @@ def _extended(state: State, data: Data) -> State:
             shared[COMMON + 4 * trace + np.array([OFFSET, CONTRAST])] = offset, slope
     grown = replace(grown, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
     return refine(grown.reweighted()).reweighted()
+
+
+def _with_counts_met(state: State) -> State:
+    return min([state, *map(corrected, count_trials(state))], key=score)
 
 
 def _with_best_delay(state: State) -> State:
