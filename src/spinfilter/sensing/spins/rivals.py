@@ -50,12 +50,22 @@ def with_sources(
     Args:
         search: Finds spins afresh, which a source that was missing may have led astray.
     """
-    close: list[Contender] = []
     if state.shared[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
         # An echo has no resolution, so any line can mend the shape of the bath's revivals.
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
-    if _may_hide_nitrogen(state):
-        state = _with_nitrogen_first(state, possible, search)
+    first = _with_nitrogen_first(state, possible, search) if _may_hide_nitrogen(state) else state
+    found = _one_by_one(first, possible, search)
+    if first is not state and _has_lone_dip(found[0]):
+        # The nitrogen and a spin may share one dip that another source makes alone.
+        other = _one_by_one(state, possible, search)
+        return other if lead(found[0], other[0]) > 0 else found
+    return found
+
+
+def _one_by_one(
+    state: State, possible: list[Source], search: Callable[[Setup], State]
+) -> tuple[State, list[Contender]]:
+    close: list[Contender] = []
     for _ in range(_MOST_SOURCES):
         possible = [source for source in possible if not _present(source, state)]
         ranked = ranked_trials(state, possible)
@@ -77,13 +87,18 @@ def with_sources(
 
 def _may_hide_nitrogen(state: State) -> bool:
     """Whether the fit is so poor, or its spins so free, that the residual may not show one."""
-    strong = np.flatnonzero(np.hypot(*state.spins.T) > state.larmor / 2)
-    if any(state.resonances(int(place)) < _ONE_DIP for place in strong):
+    if _has_lone_dip(state):
         return True
     if state.variance_ratio > POOR and state.data.most_pulses >= _MANY_PULSES:
         return True
     share = np.var(state.residual / state.weight) / np.var(state.data.signal)
     return bool(share > _MUCH_LEFT and in_doubt(state))
+
+
+def _has_lone_dip(state: State) -> bool:
+    """Whether a strong spin rests on a single dip."""
+    strong = np.flatnonzero(np.hypot(*state.spins.T) > state.larmor / 2)
+    return any(state.resonances(int(place)) < _ONE_DIP for place in strong)
 
 
 def _present(source: Source, state: State) -> bool:

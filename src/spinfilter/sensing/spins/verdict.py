@@ -51,8 +51,9 @@ _NEEDLE = 0.1, 3.5
 _MOST_ERROR = 0.15
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
 _CROWD = 1e3
-# The half width of the bath's core in mean frequency, in a natural diamond. Hz.
-_CORE = 1.5e3
+# The half width of the bath's core in mean frequency, and the most a_perp that a cluster in it adds
+# up to, in a natural diamond. Hz.
+_CORE, _CLUSTER = 1.5e3, 3e4
 # The cosine between a spin's signal and a rival's above which the spin may only mend the rival's.
 _SHARED_DIPS = 0.5
 
@@ -178,8 +179,8 @@ def _is_crowded(state: State, place: int, resolution: float, share: float) -> bo
         return True
     # Where the bath is thickest, less company is enough.
     others = power[apart < 2 * resolution].sum() / power[place] - 1
-    core = abs(own - state.larmor) < _CORE and not state.chart.symmetric
-    return bool(core and share + others > _MOST_BATH / 4)
+    core = abs(own - state.larmor) < _CORE and power[place] < _CLUSTER**2
+    return bool(core and not state.chart.symmetric and share + others > _MOST_BATH / 4)
 
 
 def _passes_for_bath(state: State, place: int, resolution: float) -> bool:
