@@ -7,7 +7,7 @@ import pytest
 from sensing.spins.simulated import FIELD, assert_recovered, measure, quick_fit, register, sure
 
 from spinfilter.model.measurement import Trace
-from spinfilter.model.noise import Bath
+from spinfilter.model.noise import Bath, GaussianLineNoise, Noise
 from spinfilter.model.sequence import cpmg
 from spinfilter.physics.nitrogen import TiltedNitrogen
 from spinfilter.sensing.spectrum import spectrum
@@ -86,3 +86,18 @@ def test_a_close_look_at_the_nitrogen_gives_no_carbon():
     counts = 0.87 - 0.13 * np.random.default_rng(0).normal(signal, 0.014)
     result = fit(Trace(times, counts, pulses=16), field=0.063)
     assert not sure(result) and [rival.isotope for rival in result.rivals] == ["15N"]
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_protons_at_the_nitrogens_frequency_are_named_alone(seed):
+    protons = GaussianLineNoise(3.8e5, 0.0962 * 42.577e6, 5e3)
+    centre = replace(register([], field=0.0962), noise=Noise(control=[protons]))
+    trace = measure(centre, 8, us=(0.0485, 0.08), points=120, noise=0.025, seed=seed)
+    result = fit(trace, field=0.0962)
+    assert not result.spins and [rival.isotope for rival in result.rivals] == ["1H"]
+
+
+def test_a_strong_spin_at_the_baths_frequency_is_confident():
+    centre = register([(-5.1, 62.9)], bath=Bath(3e4, 2e3))
+    (spin,) = sure(quick_fit(measure(centre, us=(1, 12), points=1000)))
+    assert is_true(spin, centre)

@@ -15,7 +15,7 @@ from spinfilter.sensing.spins.screen import HOPELESS, ranked_trials, substantial
 from spinfilter.sensing.spins.search import lead
 from spinfilter.sensing.spins.setup import LARMOR, STRENGTH, Setup
 from spinfilter.sensing.spins.sources import NitrogenSource, Source
-from spinfilter.sensing.spins.state import State
+from spinfilter.sensing.spins.state import State, evaluate
 
 _MOST_SOURCES = 3
 _MANY_PULSES = 48  # From here on, the nitrogen's fringes can cover the whole sweep.
@@ -81,8 +81,18 @@ def _one_by_one(
         if lead(state, trial) <= 0 or _could_fit_anything(state, trial, found):
             close = [found] * (lead(state, trial) > -_CLOSE) + close
             break
-        state = trial
+        state = _without_replaced(trial)
     return state, _contenders(state, won=True) + close
+
+
+def _without_replaced(state: State) -> State:
+    """Without the earlier sources that only stood in for the last one."""
+    for place in reversed(range(len(state.setup.sources) - 1)):
+        shared = np.delete(state.shared, state.setup.source_places[place])
+        setup = state.setup.without_source(place)
+        trial = refine(evaluate(setup, state.data, shared, state.spins, state.weight)).reweighted()
+        state = trial if lead(state, trial) > 0 else state
+    return state
 
 
 def _may_hide_nitrogen(state: State) -> bool:

@@ -15,6 +15,7 @@ from spinfilter.sensing.spins.sources import Source
 # Places in `State.shared`: those common to all traces, four for each trace, then the sources'.
 LARMOR, SHIFT, LOG_WIDTH, STRENGTH, DELAY, COMMON = range(6)
 OFFSET, CONTRAST, DECAY, EXPONENT = range(4)
+_PER_PARAMETER = "expected", "prior_width", "lowest", "highest", "start"
 
 
 class Drive(NamedTuple):
@@ -93,7 +94,12 @@ class Setup:
 
     def with_source(self, source: Source, values: FloatArray) -> "Setup":
         """With one more source, which starts from `values`."""
-        keys = ("expected", "prior_width", "lowest", "highest", "start")
-        added = zip(keys, [*np.array(source.priors).T, values], strict=True)
+        added = zip(_PER_PARAMETER, [*np.array(source.priors).T, values], strict=True)
         grown: dict[str, Any] = {key: np.append(getattr(self, key), more) for key, more in added}
         return replace(self, sources=(*self.sources, source), **grown)
+
+    def without_source(self, place: int) -> "Setup":
+        """With one source fewer."""
+        own = self.source_places[place]
+        cut: dict[str, Any] = {key: np.delete(getattr(self, key), own) for key in _PER_PARAMETER}
+        return replace(self, sources=self.sources[:place] + self.sources[place + 1 :], **cut)
