@@ -101,3 +101,12 @@ def test_a_strong_spin_at_the_baths_frequency_is_confident():
     centre = register([(-5.1, 62.9)], bath=Bath(3e4, 2e3))
     (spin,) = sure(quick_fit(measure(centre, us=(1, 12), points=1000)))
     assert is_true(spin, centre)
+
+
+def test_a_delay_does_not_give_the_protons_dip_to_the_nitrogen():
+    protons = GaussianLineNoise(8.7e4, 0.0375 * 42.577e6, 7e3)
+    centre = replace(register([], field=0.0375), noise=Noise(control=[protons]))
+    trace = measure(centre, 16, us=(0.1244, 0.2053), points=120, noise=0.044, seed=6)
+    faded = trace.signal * np.linspace(0.85, 0.55, 120)
+    result = fit(replace(trace, signal=faded, quantity="coherence"), field=0.0375)
+    assert [rival.isotope for rival in result.rivals] == ["1H"] and not result.delay

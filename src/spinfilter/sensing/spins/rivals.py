@@ -55,8 +55,8 @@ def with_sources(
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
     first = _with_nitrogen_first(state, possible, search) if _may_hide_nitrogen(state) else state
     found = _one_by_one(first, possible, search)
-    if first is not state and _has_lone_dip(found[0]):
-        # The nitrogen and a spin may share one dip that another source makes alone.
+    if first is not state and (_has_lone_dip(state) or _has_lone_dip(found[0])):
+        # With the help of a spin or a delay, the nitrogen can take another source's one dip.
         other = _one_by_one(state, possible, search)
         return other if lead(found[0], other[0]) > 0 else found
     return found
