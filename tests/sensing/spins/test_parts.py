@@ -149,6 +149,18 @@ def test_a_faint_line_does_not_settle_the_field():
     assert abs(state.larmor - 10.7084e6 * FIELD) < 2.5 * uncertainty(state).shared[LARMOR]
 
 
+def test_real_pulses_do_not_settle_a_field_far_from_the_given_one():
+    field, spins = 1.025 * FIELD, np.array([[300e3, 400e3]])
+    trace = replace(measure(register(spins / 1e3, field=field), 8), quantity="coherence")
+    state = true_state(cpmg(8, 1.0), spins, trace=trace, field_error=0.01 * FIELD)
+    state.shared[[LARMOR, STRENGTH]] = 10.7084e6 * field, 0.0
+    state = refine(state.under(state.setup).reweighted())
+    driven = state.driven(Drive(Pulse(1e-9), "xy8", register([])))
+    moved = 10.7084e6 * (field - FIELD)
+    assert uncertainty(state).shared[LARMOR] < 0.1 * moved
+    assert uncertainty(driven).shared[LARMOR] == pytest.approx(moved / 2, rel=0.1)
+
+
 def test_pulses_and_spins_are_refitted_together():
     centre, pulse = register([(60, 150)]), Pulse(80e-9, detuning=1.2e6)
     times = np.linspace(1e-7, 2e-6, 300)

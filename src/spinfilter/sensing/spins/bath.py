@@ -89,9 +89,9 @@ def _loosened(state: State) -> State:
 
 
 def at_given_field(state: State) -> State | None:
-    """Refitted at the given field, if only a faint bath or a line has moved it far from there.
+    """Refitted at the given field, if only a faint bath, a line or real pulses have moved it far.
 
-    Either may be a spin, or may be mending something else.
+    The first two may be a spin, and all may be mending something else.
     """
     setup, shared = state.setup, state.shared.copy()
     # Dips that level out at L = 0 take many nuclei, whose mean is the Larmor frequency.
@@ -107,7 +107,8 @@ def at_given_field(state: State) -> State | None:
             widths[own.start + 1] = source.ratio
     free = replace(setup, lowest=lowest, highest=highest, prior_width=widths)
     other = refine(_at_larmor(replace(state, shared=shared), given).under(free))
-    return other if other.misfit < state.misfit + _AS_GOOD else None
+    # The pulses' correction is not renewed in this refit, so it favours the field it was taken at.
+    return other if setup.drive or other.misfit < state.misfit + _AS_GOOD else None
 
 
 def _at_larmor(state: State, larmor: float) -> State:

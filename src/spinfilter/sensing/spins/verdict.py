@@ -13,6 +13,7 @@ from spinfilter.sensing.spins.bath import as_bath
 from spinfilter.sensing.spins.moves import NO_SPINS, Move, advantage, attempt
 from spinfilter.sensing.spins.refine import excess
 from spinfilter.sensing.spins.rivals import Contender
+from spinfilter.sensing.spins.rounds import LOST
 from spinfilter.sensing.spins.scan import Subset, nested_subsets
 from spinfilter.sensing.spins.screen import overlapping
 from spinfilter.sensing.spins.setup import LARMOR, LOG_WIDTH, SHIFT
@@ -47,6 +48,7 @@ _DOMINANT = 20.0
 # Few sites have a_perp under this share of a_par, but any stray dip fits such a spin. So it needs
 # this many dips.
 _NEEDLE = 0.1, 3.5
+_ON_DIP = 0.5  # The L below which a spin shapes a sweep of the pulse count.
 # The largest uncertainty of a confident coupling, as a fraction of it.
 _MOST_ERROR = 0.15
 # Where many spins were found within this distance in mean frequency, more are hidden. Hz.
@@ -163,12 +165,20 @@ def _by_its_dips(state: State, place: int, power: FloatArray) -> Verdict:
     (a_par, a_perp), dips = np.abs(state.spins[place]), state.resonances(place)
     if a_perp < _NEEDLE[0] * a_par and dips < _NEEDLE[1]:
         return "alias"
+    if _fails_count_sweep(state, place):
+        return "misfit"
     unexplained = (power @ state.data.spread(state.unexplained) / power.sum()) ** 0.5
     _, needed, most = max(row for row in _DEMANDS if unexplained >= row[0])
     if power.sum() > _DOMINANT * state.misfit * (1 - 1 / state.variance_ratio):
         needed = min(needed, 2.0)
     faults = power @ (state.residual**2 - state.data.spread(1 / state.unexplained))
     return "misfit" if faults > most * (power @ power) or dips < needed else "confident"
+
+
+def _fails_count_sweep(state: State, place: int) -> bool:
+    """A sweep of the count on a spin's dip tests its a_perp, however well the other traces fit."""
+    failed = state.data.swept & (state.data.spread(state.unexplained) > LOST)
+    return bool((state.factor(state.spins[[place]])[failed] < _ON_DIP).any())
 
 
 def _is_crowded(state: State, place: int, resolution: float, share: float) -> bool:
