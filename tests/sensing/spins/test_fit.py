@@ -94,6 +94,15 @@ def test_noise_and_bath_give_no_spins(bath):
         assert (result.register.bath, result.register.field) == (None, FIELD)
 
 
+def test_a_lucky_match_to_noise_is_no_spin():
+    # With a contrast of its own in each trace, a spin lowers χ² of this noise by 32.
+    random = np.random.default_rng([2026, 2])
+    sweeps = {32: np.arange(1e-6, 50.004e-6, 8e-9), 256: np.arange(10e-6, 40.004e-6, 8e-9)}
+    traces = [Trace(t, random.normal(1, 0.05, len(t)), pulses=n) for n, t in sweeps.items()]
+    result = fit(traces, field=0.04035)
+    assert (result.spins, result.register.field) == ((), 0.04035)
+
+
 def test_a_faint_spin_needs_the_scale_of_the_signal():
     centre = register([(50, 9)])
     trace = measure(centre, us=(0.5, 15), points=1400)

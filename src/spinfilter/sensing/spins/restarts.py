@@ -14,7 +14,7 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.sensing.spins.beam import wide_search
 from spinfilter.sensing.spins.data import Data
 from spinfilter.sensing.spins.drive import corrected
-from spinfilter.sensing.spins.moves import PRICE, has_sidebands
+from spinfilter.sensing.spins.moves import NO_SPINS, PRICE, has_sidebands
 from spinfilter.sensing.spins.refine import refine
 from spinfilter.sensing.spins.rounds import LOST, POOR, improve, prune
 from spinfilter.sensing.spins.search import finish, first_state, grow, lead
@@ -95,7 +95,7 @@ def best_search(
         if state.variance_ratio > LOST and state.shared[STRENGTH]:
             # A thick bath can swallow several strong spins, and hides them from the scans.
             state = again(state, _held(setup, contrasts, bath=False), setup)
-    return state
+    return state if len(known) else _unless_chance(state, setup)
 
 
 def with_any_scale(state: State) -> tuple[State, bool]:
@@ -107,6 +107,17 @@ def with_any_scale(state: State) -> tuple[State, bool]:
     free = refine(state.under(replace(state.setup, lowest=lowest, highest=highest)), steps=30)
     free = improve(free.reweighted(), rounds=2, effort=0)
     return (free, True) if lead(state, free) > PRICE else (state, False)
+
+
+def _unless_chance(state: State, setup: Setup) -> State:
+    """A lone spin in what looks like noise pays twice, as it also picks each trace's contrast."""
+    if len(state.spins) != 1:
+        return state
+    bare = first_state(setup, state.data, NO_SPINS)
+    if bare.shared[STRENGTH] or in_doubt(bare):
+        return state
+    bare = refine(bare).reweighted()
+    return state if lead(bare, state) > PRICE else bare
 
 
 def _worth_a_wide_search(state: State) -> bool:
