@@ -203,8 +203,8 @@ def tally(seed, verbose):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=30_000)
-    parser.add_argument("--sets", type=int, default=204)
+    parser.add_argument("--first", type=int, default=80_000)
+    parser.add_argument("--sets", type=int, default=600)
     parser.add_argument("--verbose", action="store_true")
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", sf.SpinfilterWarning)
