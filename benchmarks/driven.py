@@ -8,8 +8,8 @@ import qutip
 from timing import best_time, report
 
 import spinfilter as sf
-from spinfilter.dynamics.driven import coil_vectors, evolve_driven
-from spinfilter.dynamics.exact import rotation_matrix
+from spinfilter.evolve.engines.driven import coil_vectors, evolve_driven
+from spinfilter.evolve.engines.exact import rotation_matrix
 from spinfilter.model.ddrf import fill_gaps, gap_phases
 
 REGISTER = sf.Register(0.0403, "0,-1", [sf.Spin("C", 36e3, 27e3, rf_azimuth=1.0)])

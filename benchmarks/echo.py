@@ -46,8 +46,8 @@ def run_pycce(folder):
 
 def main(pycce_python):
     import spinfilter as sf
-    from spinfilter.kernels.threads import single_threaded
     from spinfilter.survey.diamond import occupied_sites, positions_of
+    from spinfilter.threads import single_threaded
 
     with tempfile.TemporaryDirectory() as folder:
         sites = occupied_sites(0.011, 5e-9, (1, 0))[:SPINS]

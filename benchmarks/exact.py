@@ -21,7 +21,7 @@ from lab import LAB, QUBITS
 from timing import report
 
 import spinfilter as sf
-from spinfilter.gates.simulation import core
+from spinfilter.evolve.gate import core
 
 PULSES = (
     sf.Pulse(220e-9, shape="hermite", amplitude_spread=0.01),

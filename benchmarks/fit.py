@@ -19,13 +19,13 @@ from scipy.optimize import linear_sum_assignment
 from timing import peak_megabytes, report, run_command
 
 from spinfilter.files.register import load_register
+from spinfilter.infer.spectrum import spectrum
+from spinfilter.infer.spins.fit import fit
 from spinfilter.model.errors import SpinfilterWarning
 from spinfilter.model.measurement import Trace
 from spinfilter.model.noise import Bath
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
-from spinfilter.sensing.spectrum import spectrum
-from spinfilter.sensing.spins.fit import fit
 from spinfilter.survey.lattice import random_register
 
 DELFT = load_register(Path(__file__).parent.parent / "examples" / "delft27.toml")

@@ -16,7 +16,7 @@ import numpy as np
 from timing import report
 
 import spinfilter as sf
-from spinfilter.physics.nitrogen import TiltedNitrogen
+from spinfilter.reduce.nitrogen import TiltedNitrogen
 
 KINDS = (
     *("long", "short", "long", "short", "few pulses", "echo", "revivals"),

@@ -12,8 +12,8 @@ from spectrum import HALF_SPACINGS, register_of
 from timing import best_time
 
 import spinfilter as sf
-from spinfilter.dynamics import exact, finite_cluster, finite_many, groups
-from spinfilter.kernels.threads import single_threaded
+from spinfilter.evolve.engines import exact, finite_cluster, finite_many, groups
+from spinfilter.threads import single_threaded
 
 COSINE, SINE_AND_COSINE = 15, 26
 # A product of two complex 4 × 4 matrices, and a phase factor on each element of one.

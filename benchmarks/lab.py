@@ -15,8 +15,8 @@ import numpy as np
 from timing import peak_megabytes, report, run_command
 
 import spinfilter as sf
-from spinfilter.gates.evaluate import angles_reached
-from spinfilter.gates.simulation import core
+from spinfilter.control.evaluate import angles_reached
+from spinfilter.evolve.gate import core
 from spinfilter.model.phases import suitable_pattern
 
 ROOT = Path(__file__).parent.parent

@@ -6,14 +6,14 @@ import numpy as np
 import qutip
 from timing import best_time, report
 
-from spinfilter.dynamics.exact import coherence
-from spinfilter.dynamics.finite import _independent, pulsed_coherence
-from spinfilter.dynamics.finite_schedule import _laid_out
+from spinfilter.evolve.engines.exact import coherence
+from spinfilter.evolve.engines.finite import _independent, pulsed_coherence
+from spinfilter.evolve.engines.finite_schedule import _laid_out
 from spinfilter.files.register import load_register
+from spinfilter.infer.spectrum import spectrum
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import cpmg
-from spinfilter.sensing.spectrum import spectrum
 
 DELFT = load_register(Path(__file__).parent.parent / "examples" / "delft27.toml")
 STRONGEST = ["C18", "C5", "C9", "C12", "C19", "C6", "C13", "C3"]

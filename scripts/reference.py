@@ -14,13 +14,11 @@ DOCS = Path(__file__).resolve().parent.parent / "docs"
 SECTIONS = {
     "model": "Registers, sequences and gates as values",
     "files": "Files",
-    "gates": "Designing and scoring gates",
-    "sensing": "Spectra, plans and fits",
-    "experiments": "Experiments",
+    "control": "Gates and experiments",
+    "infer": "Spectra, plans and fits",
     "hardware": "Exports",
     "interface": "Plots",
-    "physics": "Other simulators",
-    "dynamics": "Exact evolution",
+    "evolve": "Exact evolution, and other simulators",
     "filters": "Filters",
     "survey": "Random centres",
 }

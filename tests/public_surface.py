@@ -11,7 +11,7 @@ import typer
 
 import spinfilter as sf
 from spinfilter.cli.app import build_app
-from spinfilter.gates.design import DesignOptions
+from spinfilter.control.design import DesignOptions
 
 
 def surface():

@@ -7,9 +7,9 @@ from hardware.playback import TICKS, every_analog_format, fresh_path, phase_erro
 from scipy.linalg import expm
 
 from spinfilter.cli.terminal import as_flags
+from spinfilter.control.design import design
+from spinfilter.control.evaluate import as_gate
 from spinfilter.files.gate import save_gate
-from spinfilter.gates.design import design
-from spinfilter.gates.evaluate import as_gate
 from spinfilter.hardware.exporter import export
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse

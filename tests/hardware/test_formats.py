@@ -21,7 +21,7 @@ from hardware.playback import (
 from outside import need
 from scipy.linalg import expm
 
-from spinfilter.gates.evaluate import as_gate
+from spinfilter.control.evaluate import as_gate
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.sweep import export_sweep
 from spinfilter.model.errors import InputError

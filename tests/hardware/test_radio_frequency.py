@@ -10,7 +10,7 @@ from hardware.playback import fresh_path, play, read
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinfilter.gates.evaluate import as_gate, evaluate
+from spinfilter.control.evaluate import as_gate, evaluate
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.measurement import export_measurement
 from spinfilter.hardware.rounding import schedule

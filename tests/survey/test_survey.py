@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spinfilter.gates.design import design
+from spinfilter.control.design import design
 from spinfilter.model.errors import InputError
 from spinfilter.model.noise import Bath
 from spinfilter.model.register import Register, Spin

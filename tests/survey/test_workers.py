@@ -13,9 +13,9 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from spinfilter.kernels.threads import thread_count
 from spinfilter.model.errors import InputError
 from spinfilter.survey import centre, cluster
+from spinfilter.threads import thread_count
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -5,9 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from spinfilter.cli.terminal import print_json, print_table, say, warn
-from spinfilter.files.csv_table import write_csv
-from spinfilter.files.output import write_text
-from spinfilter.gates.advice import (
+from spinfilter.control.advice import (
     ideal_figure,
     ideal_pulses,
     main_error,
@@ -15,7 +13,9 @@ from spinfilter.gates.advice import (
     near_larmor,
     unknown_coil,
 )
-from spinfilter.gates.compare import Comparison
+from spinfilter.control.compare import Comparison
+from spinfilter.files.csv_table import write_csv
+from spinfilter.files.output import write_text
 from spinfilter.model.register import Register
 
 _GATE_KEYS = ("fidelity", "pulses", "duration")

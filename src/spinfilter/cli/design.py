@@ -12,7 +12,7 @@ from spinfilter.model.errors import InputError, located
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.gates.compare import Comparison
+    from spinfilter.control.compare import Comparison
     from spinfilter.model.gate import Gate
     from spinfilter.model.register import Register
 
@@ -46,9 +46,9 @@ def command(
     """
     from spinfilter.cli.comparison_report import table_kind
     from spinfilter.cli.gate_report import deliver
+    from spinfilter.control.compare import design_all
+    from spinfilter.control.design import design
     from spinfilter.files.register import load_register
-    from spinfilter.gates.compare import design_all
-    from spinfilter.gates.design import design
 
     angles = [shared.quantity("--angle", text, "angle") for text in angle.split(",")]
     register = load_register(register_file)
@@ -86,8 +86,8 @@ def _retuned(
     angles: list[float],
     search: SearchOptions,
 ) -> "Gate":
+    from spinfilter.control.retune import retune
     from spinfilter.files.gate import load_gate
-    from spinfilter.gates.retune import retune
 
     gate = load_gate(path)
     sources = {name: context.get_parameter_source(name) for name in context.params}
@@ -124,8 +124,8 @@ def _deliver_table(
     as_json: bool,
 ) -> None:
     from spinfilter.cli.comparison_report import print_comparisons, save_comparisons
+    from spinfilter.control.compare import count_qubits
     from spinfilter.files.figure import save_figure
-    from spinfilter.gates.compare import count_qubits
 
     if output:
         save_comparisons(rows, output)

@@ -49,9 +49,9 @@ def command(
     Give a gate file, or a CPMG gate of your own by --target, --pulses and --half-spacing.
     """
     from spinfilter.cli.gate_report import deliver
+    from spinfilter.control.evaluate import as_gate, evaluate
     from spinfilter.files.gate import load_gate
     from spinfilter.files.register import load_register
-    from spinfilter.gates.evaluate import as_gate, evaluate
     from spinfilter.model.phases import suitable_pattern, with_phases
     from spinfilter.model.sequence import cpmg
 

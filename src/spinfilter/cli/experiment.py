@@ -60,8 +60,8 @@ def command(
     level of the control. bell entangles the two and reads three correlations. The file has the
     laser pulses, the readout and the averaging. No export has been tried on hardware.
     """
-    from spinfilter.experiments.experiment import experiment
-    from spinfilter.experiments.simulate import simulate
+    from spinfilter.control.experiments.experiment import experiment
+    from spinfilter.control.experiments.simulate import simulate
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.gate import load_gate
     from spinfilter.files.output import check_outputs

@@ -13,9 +13,9 @@ from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
+    from spinfilter.infer.spins.result import Fit
     from spinfilter.model.measurement import Trace
     from spinfilter.model.sequence import Sequence
-    from spinfilter.sensing.spins.result import Fit
 
 _VERDICTS = {
     "faint": "could be noise",
@@ -77,7 +77,7 @@ def command(
     """
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register, save_register
-    from spinfilter.sensing.spins.fit import fit
+    from spinfilter.infer.spins.fit import fit
 
     prepare_outputs([*files, known], output, plot=plot, kind="register")
     if hold is not None and known is None:

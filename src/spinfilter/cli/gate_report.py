@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.control.drift import TOLERATED_LOSS, Drift, field_drift
+from spinfilter.control.evaluate import angles_reached
 from spinfilter.files.figure import save_figure
 from spinfilter.files.gate import gate_to_table, save_gate
-from spinfilter.gates.drift import TOLERATED_LOSS, Drift, field_drift
-from spinfilter.gates.evaluate import angles_reached
 from spinfilter.model.ddrf import rf_energy
 from spinfilter.model.gate import Budget, Gate
 from spinfilter.model.phases import suitable_pattern, with_phases

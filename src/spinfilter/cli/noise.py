@@ -15,7 +15,7 @@ from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.sensing.noise.fit import NoiseFit
+    from spinfilter.infer.noise.fit import NoiseFit
 
 
 def command(
@@ -49,8 +49,8 @@ def command(
     from spinfilter.files.noise_table import noise_text
     from spinfilter.files.output import write_text
     from spinfilter.files.register import load_register, save_register
+    from spinfilter.infer.noise.fit import fit_noise
     from spinfilter.model.noise import Noise
-    from spinfilter.sensing.noise.fit import fit_noise
 
     if register is not None and output is None:
         raise InputError("--register needs -o, the name of the copy to write")
@@ -116,7 +116,7 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
 def _report(fit: "NoiseFit", isotope: str) -> None:
     import numpy as np
 
-    from spinfilter.sensing.noise.parameters import describe
+    from spinfilter.infer.noise.parameters import describe
 
     _report_decays(fit)
     if fit.parameters:

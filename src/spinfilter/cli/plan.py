@@ -10,7 +10,7 @@ from spinfilter.cli.terminal import print_json, say, warn, wrote
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.sensing.plan.plan import Plan
+    from spinfilter.infer.plan.plan import Plan
 
 _SETTINGS = ("targets", "family", "order", "pulses", "pulses_per_slice", "c", "phases")
 _FIGURES = ("step", "duration", "contrast", "cpmg_contrast", "warnings")
@@ -52,7 +52,7 @@ def command(
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
-    from spinfilter.sensing.plan.plan import plan
+    from spinfilter.infer.plan.plan import plan
 
     options.prepare_outputs([register_file], output, plot=plot, kind="table")
     register = load_register(register_file)

@@ -18,9 +18,9 @@ def command(
     as_json: shared.Json = False,
 ) -> None:
     """List a spin's CPMG resonances, with the gate that each one gives."""
+    from spinfilter.control.advice import ideal_figure
+    from spinfilter.control.resonances import resonances
     from spinfilter.files.register import load_register
-    from spinfilter.gates.advice import ideal_figure
-    from spinfilter.gates.resonances import resonances
 
     register = load_register(register_file)
     found = resonances(

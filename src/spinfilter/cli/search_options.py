@@ -9,7 +9,7 @@ from spinfilter.cli import options as shared
 from spinfilter.cli.options import quantity
 
 if TYPE_CHECKING:
-    from spinfilter.gates.design import DesignOptions
+    from spinfilter.control.design import DesignOptions
     from spinfilter.model.pulse import Pulse
 
 

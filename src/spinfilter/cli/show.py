@@ -76,7 +76,7 @@ def print_spins(register: "Register") -> None:
 def _tilted_nitrogen(register: "Register") -> str | None:
     if not register.field_tilt:
         return None
-    from spinfilter.sensing.tilt import own_nitrogen
+    from spinfilter.infer.tilt import own_nitrogen
 
     nitrogen = own_nitrogen(register)
     return None if nitrogen is None else register.names[nitrogen.at]

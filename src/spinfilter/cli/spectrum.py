@@ -13,10 +13,10 @@ from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
+    from spinfilter.infer.spectrum import Sweep
     from spinfilter.model.arrays import FloatArray
     from spinfilter.model.pulse import Pulse
     from spinfilter.model.sequence import Sequence
-    from spinfilter.sensing.spectrum import Sweep
 
 _UNITS = {"half_spacing": "_s", "duration": "_s", "pulses": "", "rf_frequency": "_hz"}
 
@@ -64,9 +64,9 @@ def command(
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
+    from spinfilter.infer.scans import MOST_COUNTS, Scan, scan_pulses, scan_rf
+    from spinfilter.infer.spectrum import explain_sweep
     from spinfilter.model.phases import with_phases
-    from spinfilter.sensing.scans import MOST_COUNTS, Scan, scan_pulses, scan_rf
-    from spinfilter.sensing.spectrum import explain_sweep
 
     options.prepare_outputs([register_file], output, plot=plot, kind="table")
     register, pulse, counts = load_register(register_file), real.pulse(), pattern.counts()

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, TypeVar
 from spinfilter.cli.terminal import print_table, say
 
 if TYPE_CHECKING:
-    from spinfilter.sensing.dips import Dip, Mark
-    from spinfilter.sensing.scans import Scan
-    from spinfilter.sensing.spectrum import Sweep
+    from spinfilter.infer.dips import Dip, Mark
+    from spinfilter.infer.scans import Scan
+    from spinfilter.infer.spectrum import Sweep
 
 _MOST_ROWS = 30
 
@@ -17,7 +17,7 @@ AnyDip = TypeVar("AnyDip", "Dip", "Mark")
 
 def dip_records(result: "Sweep | Scan") -> list[dict[str, object]]:
     """Each dip for --json, led by its place in what was swept."""
-    from spinfilter.sensing.scans import Scan
+    from spinfilter.infer.scans import Scan
 
     if not isinstance(result, Scan):
         return list(map(asdict, result.dips))
@@ -27,7 +27,7 @@ def dip_records(result: "Sweep | Scan") -> list[dict[str, object]]:
 
 def print_report(result: "Sweep | Scan", title: str) -> None:
     """The signal's range, and each spin's clearest dip."""
-    from spinfilter.sensing.scans import Scan
+    from spinfilter.infer.scans import Scan
 
     signal = result.coherence
     if len(signal) == 1:

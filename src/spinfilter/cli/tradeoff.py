@@ -29,10 +29,10 @@ def command(
 ) -> None:
     """Show what fidelity each duration buys for one target."""
     from spinfilter.cli.comparison_report import print_comparisons, save_comparisons, table_kind
+    from spinfilter.control.advice import is_poor
+    from spinfilter.control.compare import tradeoff
     from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
-    from spinfilter.gates.advice import is_poor
-    from spinfilter.gates.compare import tradeoff
 
     options, family = search.keywords(), search.family
     shared.prepare_outputs([register_file], output, plot=plot, kind=table_kind(output))

@@ -16,7 +16,7 @@ from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
 
 if TYPE_CHECKING:
-    from spinfilter.experiments.update.result import Update
+    from spinfilter.infer.update.result import Update
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,11 +51,11 @@ def command(
     file or more. The field and the target's couplings are fitted, with their errors. `design
     --from` then retunes the gate on the new register.
     """
-    from spinfilter.experiments.experiment import OWNERS, experiment
-    from spinfilter.experiments.update.measured import one_trace
-    from spinfilter.experiments.update.update import update
+    from spinfilter.control.experiments.experiment import OWNERS, experiment
     from spinfilter.files.gate import load_gate
     from spinfilter.files.register import load_register, save_register
+    from spinfilter.infer.update.measured import one_trace
+    from spinfilter.infer.update.update import update
 
     files = [
         (kind, file, None) for kind, file in (("stretch", stretch), ("repeat", repeat)) if file

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.kernels.ordered import ordered_integrals
-from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.model.arrays import ComplexArray, FloatArray, finite_array
 from spinfilter.model.errors import InputError
 from spinfilter.model.sequence import Sequence, pack
+from spinfilter.threads import parallel_ranges
 
 MAX_FREQUENCY = 1e15
 # Waits times points: about a minute of work for each of the two kernels.

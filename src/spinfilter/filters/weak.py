@@ -10,10 +10,10 @@ from spinfilter.filters.integrals import (
     require_affordable,
 )
 from spinfilter.kernels.jit import as_input
-from spinfilter.kernels.threads import parallel_ranges
 from spinfilter.kernels.weak import fourier_integral
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.sequence import Sequence, pack
+from spinfilter.threads import parallel_ranges
 
 
 def weak_integral(sequence: Sequence, frequencies: ArrayLike) -> ComplexArray:

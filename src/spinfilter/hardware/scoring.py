@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
-from spinfilter.gates.advice import one_phase
-from spinfilter.gates.evaluate import evaluate
+from spinfilter.control.advice import one_phase
+from spinfilter.control.evaluate import evaluate
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import NO_SHIFT
 from spinfilter.hardware.tones import played_segments

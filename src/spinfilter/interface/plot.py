@@ -8,16 +8,20 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from spinfilter.experiments.update.result import Update
+from spinfilter.control.compare import Comparison
+from spinfilter.control.drift import Drift, field_drift
+from spinfilter.control.evaluate import evaluate
+from spinfilter.control.resonances import Resonance
 from spinfilter.files.gate import load_gate
 from spinfilter.files.kinds import kind_of
 from spinfilter.files.measurement import load_traces
 from spinfilter.files.register import load_register
 from spinfilter.filters.slices import SlicedEvolution
-from spinfilter.gates.compare import Comparison
-from spinfilter.gates.drift import Drift, field_drift
-from spinfilter.gates.evaluate import evaluate
-from spinfilter.gates.resonances import Resonance
+from spinfilter.infer.noise.fit import NoiseFit
+from spinfilter.infer.plan.plan import Plan
+from spinfilter.infer.spins.result import Fit
+from spinfilter.infer.swept import SweptSignal
+from spinfilter.infer.update.result import Update
 from spinfilter.model.calls.public import CallError
 from spinfilter.model.errors import InputError, warn_user
 from spinfilter.model.experiment import Experiment, TrackedProgram
@@ -36,10 +40,6 @@ from spinfilter.plots.plan import plot_plan
 from spinfilter.plots.spectrum import plot_spectrum
 from spinfilter.plots.survey import plot_survey
 from spinfilter.plots.traces import plot_traces
-from spinfilter.sensing.noise.fit import NoiseFit
-from spinfilter.sensing.plan.plan import Plan
-from spinfilter.sensing.spins.result import Fit
-from spinfilter.sensing.swept import SweptSignal
 from spinfilter.survey.summary import Survey
 
 

@@ -5,7 +5,7 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spinfilter.gates.compare import Comparison
+from spinfilter.control.compare import Comparison
 from spinfilter.model.gate import Gate
 from spinfilter.plots.style import BLUE, GREEN, GREY, ORANGE, new_figure, plain
 

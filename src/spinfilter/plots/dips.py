@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
+from spinfilter.infer.dips import Dip, Mark
 from spinfilter.model.arrays import FloatArray
 from spinfilter.plots.style import GREY, plain
-from spinfilter.sensing.dips import Dip, Mark
 
 # What fits side by side above axes that span a figure.
 MOST_LABELS = 48

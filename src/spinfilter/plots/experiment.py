@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spinfilter.experiments.update.result import Update
+from spinfilter.infer.update.result import Update
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.experiment import CORRELATIONS, Experiment, TrackedProgram
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spinfilter.infer.spins.result import Fit, FittedTrace
 from spinfilter.plots.dips import label_dips
 from spinfilter.plots.style import BLUE, GREY, RED, new_figure, plain
-from spinfilter.sensing.spins.result import Fit, FittedTrace
 
 _POINTS_A_ROW = 1200
 _FEW_POINTS = 200

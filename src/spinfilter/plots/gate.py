@@ -6,12 +6,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from spinfilter.gates.drift import Drift
-from spinfilter.gates.trajectory import trajectory
+from spinfilter.control.drift import Drift
+from spinfilter.control.trajectory import trajectory
 from spinfilter.model.gate import Gate
+from spinfilter.model.goal import Goal
 from spinfilter.model.register import Register
 from spinfilter.model.units import format_quantity
-from spinfilter.physics.goal import Goal
 from spinfilter.plots.style import BLUE, COLOURS, GREY, ORANGE, new_mosaic, plain
 
 _SPINS_SHOWN = 7

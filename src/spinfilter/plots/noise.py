@@ -7,10 +7,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spinfilter.infer.noise.fit import NoiseFit
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import GaussianLineNoise
 from spinfilter.plots.style import BLUE, COLOURS, GREY, new_mosaic
-from spinfilter.sensing.noise.fit import NoiseFit
 
 
 def plot_noise(fit: NoiseFit) -> Figure:

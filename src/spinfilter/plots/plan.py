@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from spinfilter.infer.plan.plan import Plan
 from spinfilter.plots.dips import label_dips
 from spinfilter.plots.style import BLUE, GREY, new_figure, plain
-from spinfilter.sensing.plan.plan import Plan
 
 
 def plot_plan(plan: Plan) -> Figure:

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.figure import Figure
 
+from spinfilter.infer.dips import Mark
+from spinfilter.infer.scans import Scan
+from spinfilter.infer.spectrum import Sweep
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.plots.dips import MOST_LABELS, as_marks, label_marks
 from spinfilter.plots.style import BLUE, GREEN, ORANGE, new_figure, plain
-from spinfilter.sensing.dips import Mark
-from spinfilter.sensing.scans import Scan
-from spinfilter.sensing.spectrum import Sweep
 
 _USUAL_ROWS, _MOST_ROWS = 4, 12
 _MOST_POINTS = 4000

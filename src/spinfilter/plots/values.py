@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
+from spinfilter.control.drift import Drift
+from spinfilter.control.resonances import Resonance
 from spinfilter.filters.slices import SlicedEvolution
-from spinfilter.gates.drift import Drift
-from spinfilter.gates.resonances import Resonance
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity

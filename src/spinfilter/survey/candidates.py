@@ -2,9 +2,9 @@
 
 import math
 
+from spinfilter.evolve.resonances import resonance_step, turn_per_pulse
 from spinfilter.model.register import Register
-from spinfilter.physics.bath import bath_overlap
-from spinfilter.physics.resonances import resonance_step, turn_per_pulse
+from spinfilter.reduce.bath import bath_overlap
 from spinfilter.survey.settings import Search
 
 # A stronger spin splits the control's line so far that short pulses no longer cover it.

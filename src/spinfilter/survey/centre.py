@@ -2,8 +2,7 @@
 
 from threadpoolctl import threadpool_limits
 
-from spinfilter.gates.compare import compare
-from spinfilter.kernels.threads import single_threaded
+from spinfilter.control.compare import compare
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.survey import Row
@@ -11,6 +10,7 @@ from spinfilter.model.version import VERSION
 from spinfilter.survey.candidates import is_candidate
 from spinfilter.survey.lattice import Sample
 from spinfilter.survey.settings import Search
+from spinfilter.threads import single_threaded
 
 
 def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:

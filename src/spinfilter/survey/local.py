@@ -13,7 +13,7 @@ from typing import Any
 
 import loky
 
-from spinfilter.gates.compare import compare
+from spinfilter.control.compare import compare
 from spinfilter.model.couplings import Coupling
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.register import Register, Spin

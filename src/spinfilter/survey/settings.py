@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from spinfilter.gates.design import make_task
-from spinfilter.gates.task import Task
+from spinfilter.control.design import make_task
+from spinfilter.control.task import Task
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.noise import Noise
 from spinfilter.model.register import MAX_FIELD, Register, Spin

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from spinfilter.cli.sequences import Chosen
+from spinfilter.infer.peaks import maxima
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.panel import Curve, Panel
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
-from spinfilter.sensing.peaks import maxima
 
 Columns = dict[str, FloatArray]
 

@@ -1,0 +1,186 @@
+"""What a user should know about a gate: why it is poor, and what its figure leaves out."""
+
+import math
+from collections.abc import Container, Iterable
+
+import numpy as np
+
+from spinfilter.evolve.terms.scorer import TERMS
+from spinfilter.model.gate import Budget, Gate
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence
+from spinfilter.model.units import format_quantity
+
+# A score is rough once its own uncertainty is this share of its error, unless that is negligible.
+_ROUGH, _NEGLIGIBLE = 0.25, 1e-4
+# A spin that flips this often is lost as a qubit.
+_SPOILT = 0.1
+
+
+def tolerable_error(angle: float) -> float:
+    """The error past which a gate is poor: 0.01, or less where doing nothing would score well."""
+    idle = 0.8 * math.sin(angle / 2) ** 2
+    return min(0.01, 0.05 * idle) if idle > 1e-12 else 0.01
+
+
+def is_poor(gate: Gate) -> bool:
+    """Whether the gate's error is more than its largest rotation can tolerate."""
+    return 1 - gate.score > max(tolerable_error(rotation.angle) for rotation in gate.rotations)
+
+
+def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float) -> tuple[str, ...]:
+    """Warnings that follow from a gate and its register, the gravest first."""
+    found = []
+    if is_poor(gate):
+        found.append(f"This is a poor gate. {_main_cause(register, gate)}")
+    if gate.score_error > _ROUGH * (1 - gate.score) + _NEGLIGIBLE:
+        found.append(
+            f"The score is uncertain by {gate.score_error:.1g}, since more spins take part in this"
+            " gate than can be simulated together."
+        )
+    if spoilt := [n for n, p in gate.flips.items() if p > _SPOILT and n not in gate.kept_flips]:
+        listed = ", ".join(f"{name} ({gate.flips[name]:.2f})" for name in spoilt[:8])
+        found.append(f"It flips spins that are not kept, with these probabilities: {listed}.")
+    if gate.pulse is not None:
+        found += one_phase(gate.sequence)
+    found += unknown_coil(register, [gate])
+    if gate.sequence.pulses % 2:
+        found.append("An odd number of pulses leaves the control flipped, which is not counted.")
+    if abs(imbalance := gate.sequence.imbalance) > 1e-12:
+        found.append(
+            f"The echo is unbalanced by {format_quantity(abs(imbalance), 'time', 3)}, so a static"
+            " detuning of the control is not refocused."
+        )
+    if bath_scatter > 0.2 and budget.bath > max(1e-5, 0.02 * (1 - gate.fidelity)):
+        found.append(
+            "The bath's error comes from the few nuclei in its tail, and is only an average: it"
+            f" scatters by {bath_scatter:.0%} among baths of 100 nuclei."
+        )
+    found += [
+        f"{rotation.target} is near the Larmor frequency, where unlisted nuclei can ruin this gate."
+        " State a [bath] to count them."
+        for rotation in gate.rotations
+        if near_larmor(register, rotation.target, gate)
+    ]
+    return (
+        *found,
+        *ideal_figure(register),
+        *ideal_pulses([gate]),
+        *model_limits(register, gate.pulse),
+    )
+
+
+def model_limits(register: Register, pulse: Pulse | None) -> list[str]:
+    """Warnings on what the register holds, or may lack, that a gate's score does not count."""
+    found = list(register.caveats)
+    if register.field_tilt:
+        found.append("The field's tilt, which lets the pulses drive the nitrogen, is not counted.")
+    nitrogen = any(spin.isotope in ("14N", "15N") for spin in register.spins)
+    if pulse and register.control != "1/2" and not (nitrogen or pulse.detuning):
+        found.append(
+            "No nitrogen is listed. An NV centre's own detunes every pulse by megahertz, so list it"
+            " unless you polarise it."
+        )
+    return found
+
+
+def unknown_coil(register: Register, gates: Iterable[Gate]) -> list[str]:
+    """A warning if a gate's axis depends on a direction that the register does not state."""
+    driven = (rotation.target for gate in gates if gate.rf for rotation in gate.rotations)
+    if all(register.spins[register.index(name)].rf_azimuth is not None for name in driven):
+        return []
+    return [
+        "The coil's direction at the target (rf_azimuth) is not stated, so the score is for the"
+        " worst one. The axis is given for a direction of 0°, and turns with it: calibrate it."
+    ]
+
+
+def one_phase(sequence: Sequence) -> list[str]:
+    """A warning if all pulses share one phase, which matters once they are real."""
+    shared = sequence.pulses > 3 and np.ptp(sequence.pulse_phases) == 0
+    return ["All pulses have one phase, so their errors add up; try the phases xy8."] * bool(shared)
+
+
+def ideal_pulses(gates: Iterable[Gate]) -> list[str]:
+    """A warning if any of the gates has irregular spacings and was scored with ideal pulses."""
+    if not any(
+        gate.pulse is None and len(np.unique(gate.sequence.waits.round(13))) > 6 for gate in gates
+    ):
+        return []
+    return [
+        "Pulses are taken as instantaneous. Irregular spacings cancel pulse errors less well than"
+        " CPMG does, so design with your pulse width before you play this."
+    ]
+
+
+def ideal_figure(register: Register) -> list[str]:
+    """A warning if the register leaves out a kind of noise, or else nothing."""
+    stated = {
+        "nuclear_t2_star": register.nuclear_shifts.any(),
+        "control noise": register.noise.control,
+        "bath": register.bath,
+    }
+    if len(register.spins) > 1:
+        stated["couplings between nuclei"] = len(register.pairs.zz)
+    missing = [name for name, value in stated.items() if not value]
+    figure = "an ideal figure" if len(missing) == len(stated) else "partly an ideal figure"
+    warning = (
+        f"The fidelity is {figure}: the register states no {', no '.join(missing)}."
+        " What is not stated is neither counted nor avoided."
+    )
+    return [warning] if missing else []
+
+
+def near_larmor(register: Register, name: str, gate: Gate) -> bool:
+    """Whether a bath that the register does not state would be in this gate's way."""
+    spin = register.spins[register.index(name)]
+    offset = abs(register.dressed(name).frequency - abs(spin.gyromagnetic_ratio * register.field))
+    # Unlisted nuclei spread over about 2 kHz, and the gate resolves about 1/duration.
+    return register.bath is None and not spin.rabi and offset <= 2e3 + 1 / gate.duration
+
+
+def main_error(gate: Gate) -> str:
+    """The name of the budget's largest line, or "flips" if the kept spins' flips cost more."""
+    lines = (gate.budget.lines if gate.budget else {}) | {"flips": gate.fidelity - gate.score}
+    return max(lines, key=lines.__getitem__)
+
+
+def _main_cause(register: Register, gate: Gate) -> str:
+    rotated = [rotation.target for rotation in gate.rotations]
+    twin = twin_of(register, gate.target, rotated, gate.duration)
+    advice = {term.line: term.advice for term in TERMS}
+    advice["grid"] = "Rounding costs the most; a finer grid would help."
+    largest = main_error(gate)
+    if largest == "flips":
+        name, flip = max(gate.kept_flips.items(), key=lambda pair: pair[1])
+        return (
+            f"It flips kept spins, {name} the most ({flip:.2g}). Keep only the spins that hold"
+            " your qubits (`keep`), or allow more time."
+        )
+    return twin if twin and largest == "crosstalk" else advice[largest]
+
+
+def twin_of(register: Register, name: str, rotated: Container[str], duration: float) -> str | None:
+    """If a spin that should stay still cannot be told from `name` in this time, words to say so."""
+    index = register.index(name)
+    coupling, along = register.vectors[:, 0, 0], register.vectors[..., 1]
+    # Both the dressed frequency and the size of the parallel coupling tell spins apart.
+    marks = np.stack([along.mean(axis=-1), abs(along[:, 0] - along[:, 1]) / 2], axis=-1)
+    gaps = abs(marks - marks[index]).max(axis=-1)
+    alike = (gaps * duration < 0.5) & (coupling > coupling[index] / 3)
+    twins = [i for i in np.flatnonzero(alike) if register.spins[i].name not in rotated]
+    if not twins:
+        return None
+    nearest = min(twins, key=lambda i: gaps[i])
+    twin, gap = register.spins[nearest].name, float(gaps[nearest])
+    if gap < 1:
+        return (
+            f"{twin} is a twin of {name}, with the same frequencies, so it turns too."
+            " Choose another target, rotate the two together, or tilt the field to split them."
+        )
+    return (
+        f"{twin} is a near twin of {name}, {format_quantity(gap, 'frequency', 2)} away. Telling"
+        f" them apart takes about {format_quantity(1 / gap, 'time', 2)}; allow that, or choose"
+        " another target."
+    )

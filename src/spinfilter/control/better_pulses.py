@@ -1,0 +1,70 @@
+"""Whether another shape or width of pulse would make a clearly better gate."""
+
+from dataclasses import replace
+
+from spinfilter.control.evaluate import assess
+from spinfilter.control.search.rounding import round_shape
+from spinfilter.control.task import Task
+from spinfilter.evolve.gate_error.shape import Shape
+from spinfilter.evolve.gate_error.shaping import Shaper
+from spinfilter.evolve.terms.leakage import leakage_of
+from spinfilter.evolve.terms.term import Playback
+from spinfilter.model.devices import nearest_ticks, ticks_to_cover
+from spinfilter.model.gate import Gate
+from spinfilter.model.pulse import SHAPES, Pulse, envelope
+from spinfilter.model.units import format_quantity
+
+# Other pulses are tried if these cause this share of the error, and named if they remove as much.
+_CLEAR_SHARE = 0.25
+_LEAST_ERROR = 1e-4
+
+
+def pulse_advice(task: Task, gate: Gate) -> list[str]:
+    """Advice on the best pulse at the same peak power, or failing that at four times as much."""
+    pulse, error = task.pulse, 1 - gate.score
+    if not (pulse and gate.budget) or gate.budget.pulses < max(_CLEAR_SHARE * error, _LEAST_ERROR):
+        return []
+    shapes = ("rectangular",) if task.is_digital else SHAPES
+    for speed, power in ((1, "the same peak power"), (2, "four times the peak power")):
+        tasks = [_with_pulse(task, _reshaped(task, pulse, shape, speed)) for shape in shapes]
+        other = min(tasks, key=_failures)
+        better = _adapted(other, gate) if _failures(other) < _failures(task) / 2 else None
+        if better and better.pulse and 1 - better.score < (1 - _CLEAR_SHARE) * error:
+            width = format_quantity(better.pulse.width, "time", 4)
+            return [
+                f"{better.pulse.shape.capitalize()} pulses of {width}, at {power}, would raise the"
+                f" score to {better.score:.4f} or more."
+            ]
+    return []
+
+
+def _reshaped(task: Task, pulse: Pulse, shape: str, speed: float) -> Pulse:
+    """The pulse of this shape whose peak amplitude is `speed` times the given one's."""
+    width = pulse.width / speed * float(envelope(shape, 0.0) / envelope(pulse.shape, 0.0))
+    least = ticks_to_cover(task.device.least_width, task.grid) if task.device else 1
+    return replace(
+        pulse, shape=shape, width=task.grid * max(nearest_ticks(width, task.grid), least, 1)
+    )
+
+
+def _with_pulse(task: Task, pulse: Pulse) -> Task:
+    wider = max(0.0, pulse.width - (task.pulse.width if task.pulse else 0.0))
+    spacing = min(task.min_spacing + wider, task.max_duration / 4)
+    return replace(task, pulse=pulse, min_spacing=spacing)
+
+
+def _failures(task: Task) -> float:
+    leakage = leakage_of(task.scene)
+    return leakage.per_pulse if leakage else 0.0
+
+
+def _adapted(task: Task, gate: Gate) -> Gate | None:
+    """The gate with the task's pulses, after a short descent if its family has the freedom."""
+    play = Playback(gate.sequence, gate.rf)
+    shaper, shape = Shaper(task, rough=False, driven=bool(gate.rf)), Shape.of_playback(play)
+    if task.pulse is None or task.min_spacing < task.pulse.width:
+        return None
+    if gate.family not in ("sliced", "ddrf"):
+        return assess(task.scene, play) if not gate.rf and shaper.fits(shape) else None
+    found = round_shape(shaper, shape, 30)
+    return assess(task.scene, Playback(task.phased(found.sequence), found.rf)) if found else None

@@ -1,0 +1,207 @@
+"""A program in the making, and the frame of every spin at its end.
+
+The state that the user has in mind is the real one turned back about z by a tracked angle for
+each spin. The control's angle is added to the phase of its next pulse, and a nucleus's to that of
+the radio frequency. A gate of π pulses has no such phase, so it waits until the nucleus is there.
+"""
+
+import copy
+import math
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from spinfilter.control.experiments.waits import decoupled_wait, misses
+from spinfilter.evolve.outcomes.actions import Calibrator, Effect
+from spinfilter.evolve.outcomes.surroundings import Surroundings
+from spinfilter.model.devices import SAME_PHASE, ticks_to_cover
+from spinfilter.model.errors import InputError
+from spinfilter.model.gate import Gate
+from spinfilter.model.grid import Grid, Train
+from spinfilter.model.program import Laser, Microwave, Program, Readout, Wait
+from spinfilter.model.register import Register
+
+# An axis that is off by less than this needs no wait, and one off by more than that gets a warning.
+_CLOSE, _FAR = math.radians(0.5), math.radians(5)
+# Below this fidelity of the bare rotation, a gate was not made for the register.
+_STALE = 0.98
+# The dark time is made up to whole periods of a nucleus only if they are shorter than this, s.
+_LONGEST_PERIOD = 1e-3
+
+
+class Tracker:
+    """Takes steps one by one. `gates` are all that it will be given.
+
+    Attributes:
+        phases, control: The tracked angles of the nuclei and of the control, rad.
+        level: The control's level, 0 or 1, for as long as that is certain.
+    """
+
+    def __init__(
+        self, register: Register, gates: Iterable[Gate], grid: Grid, readout: Readout | None
+    ) -> None:
+        listed = list(gates)
+        targets = tuple(dict.fromkeys(r.target for gate in listed for r in gate.rotations))
+        rf_target = next((gate.target for gate in listed if gate.rf), None)
+        self.register, self.grid, self._dark = register, grid, (readout or Readout()).dark
+        self._setup = {"targets": targets, "rf_target": rf_target, "readout": readout}
+        around = Surroundings(register, grid.pulse, targets, rf_target)
+        self._calibrator = calibrator = Calibrator(around, grid)
+        self._wait = cache(lambda angles, gate: decoupled_wait(calibrator, dict(angles), gate))
+        self._effects: dict[int, Effect] = {}
+        self.warnings: list[str] = []
+        self.steps: tuple[Wait | Microwave | Laser | Program, ...] = ()
+        self.phases, self.control = np.zeros(len(register.spins)), 0.0
+        self.level: int | None = 0
+        # The spins that gates have turned, the latest last, and the idle ticks since any pulse.
+        self._turned: tuple[int, ...] = ()
+        self._idle = math.inf
+
+    @property
+    def setup(self) -> dict[str, Any]:
+        """The fields of a `Setup`."""
+        played = {"register": self.register, "device": self.grid.device, "pulse": self.grid.pulse}
+        return self._setup | played | {"warnings": tuple(dict.fromkeys(self.warnings))}
+
+    def branch(self) -> "Tracker":
+        """A tracker that goes on from here by itself. The two share their warnings."""
+        return copy.copy(self)
+
+    def rotate(self, angle: float, phase: float) -> None:
+        """Rotate the control about the axis at `phase` in its tracked frame."""
+        angle, phase, device = abs(angle), phase + math.pi * (angle < 0), self.grid.device
+        if not angle:
+            return
+        self.make_room(angle)
+        if self.level is not None:
+            self.control = device.nearest_phase(phase) - phase
+        # A device that lacks the phase may have its opposite, and go the long way round.
+        wanted = np.array([phase, phase + math.pi]) + self.control
+        played = [device.nearest_phase(each) for each in wanted.tolist()]
+        errors = abs(np.angle(np.exp(1j * (played - wanted))))
+        way = int(errors[1] < errors[0] - SAME_PHASE and angle < math.tau)
+        if errors[way] > math.pi / 4 + SAME_PHASE:
+            raise InputError(f"this needs pulses about both x and y, which {device.name} lacks")
+        self._check("A phase that the device lacks puts a pulse on the control", errors[way])
+        turn = math.tau - angle if way else angle
+        # The longer pulse keeps the start of the shorter one, where the echo ends.
+        self._idle_for(max(self.grid.reach(turn)[0] - self.grid.reach(angle)[0], 0))
+        self.steps += (Microwave(turn, played[way] % math.tau),)
+        self._idle = -self.grid.reach(turn)[1]
+        flips = math.isclose(angle, math.pi)
+        self.level = 1 - self.level if flips and self.level is not None else None
+
+    def make_room(self, angle: float) -> None:
+        """Wait until a pulse of this angle clears the one before it."""
+        if (lacking := self._lacking(-self.grid.reach(angle)[0])) and self.level is not None:
+            self._idle_for(lacking)
+        elif lacking:
+            self._append(self._wait((), None))
+
+    def wait(self, duration: float, *, tracked: bool = True) -> None:
+        """Wait with no pulses. Unless `tracked`, the nuclei precess away from their frames."""
+        phases = self.phases
+        self._idle_for(self.grid.ticks(duration))
+        self.phases = self.phases if tracked else phases
+
+    def shine(self, laser: Laser, *, last: bool = False) -> None:
+        """Reset the control, and wait in the dark unless this is the program's `last` step."""
+        self._idle_for(self._lacking(0))
+        ticks, tick = max(self.grid.ticks(laser.duration), 1), self.grid.device.grid
+        self.level, self._idle = 0, 0
+        self.steps += (Laser(self.grid.seconds(ticks), laser.readout),)
+        self._precess(ticks)
+        # The reset level's axis is tilted from z, and only whole turns about it leave no trace.
+        total = ticks + ticks_to_cover(self._dark, tick)
+        frequency = math.hypot(*self.register.vectors[self._turned[-1], 0]) if self._turned else 0
+        if frequency * _LONGEST_PERIOD > 1:
+            total = self.grid.ticks(math.ceil(total * tick * frequency) / frequency)
+        self._idle_for(0 if last else total - ticks)
+
+    def play(self, gate: Gate, axis: float = 0.0, *, repeats: int = 1, factor: float = 1.0) -> None:
+        """Play the gate `repeats` times about `axis` in its targets' tracked frames.
+
+        Args:
+            factor: Stretches the gate, while the phases are tracked as if it did not.
+        """
+        effect = self._effect(gate)
+        train = (
+            effect.train if factor == 1 else self.grid.fit(Train(gate.sequence, gate.rf), factor)
+        )
+        head, tail = self.grid.margins(train)
+        wanted = {self.register.index(r.target): axis - r.axis for r in effect.rotations}
+        by_carrier = bool(train.rf) and len(wanted) == 1
+        if not repeats:
+            return
+        if by_carrier and repeats > 1:
+            for _ in range(repeats):
+                self.play(gate, axis)
+            return
+
+        angles = {i: wanted[i] - self.phases[i] for i in wanted if i in self._turned}
+        if wait := self._wait_for({} if by_carrier else angles, head):
+            self._append(wait)
+        # A spin's first gate defines its x axis.
+        self.phases = self.phases.copy()
+        for index in wanted.keys() - angles.keys():
+            self.phases[index] = wanted[index]
+        shift = float(misses(self.phases, wanted)[0]) if by_carrier else 0.0
+        self._append(effect, train.program(shift))
+        self._idle = tail
+        self._turned = (*(i for i in self._turned if i not in wanted), *wanted)
+        if repeats > 1:
+            wait = self._wait_for({i: -effect.turns[i] for i in wanted}, head, effect)
+            unit = [wait, effect] if wait else [effect]
+            self.steps += (Program(tuple(each.train.program() for each in unit), repeats - 1),)
+            self.phases = self.phases + (repeats - 1) * sum(each.turns for each in unit)
+            self.control += (repeats - 1) * sum(each.control_phase for each in unit)
+
+    def _effect(self, gate: Gate) -> Effect:
+        if id(gate) not in self._effects:
+            train = self.grid.fit(Train(gate.sequence, gate.rf))
+            self._effects[id(gate)] = effect = self._calibrator.effect(train, gate.rotations)
+            if effect.fidelity < _STALE:
+                self.warnings.append(
+                    f"On this register and grid the gate on {gate.target} has a fidelity of"
+                    f" {effect.fidelity:.3f} at best. `design` with `from=` retunes it."
+                )
+        return self._effects[id(gate)]
+
+    def _wait_for(
+        self, angles: dict[int, float], head: int, between: Effect | None = None
+    ) -> Effect | None:
+        """The wait that turns spins by `angles` before a gate that idles for `head`, if any."""
+        there = (abs(misses(0 * self.phases, angles)) < _CLOSE).all()
+        if there and not self._lacking(head):
+            return None
+        key = tuple((i, round(angle % math.tau, 6)) for i, angle in angles.items())
+        wait: Effect = self._wait(key, between)
+        for index, error in zip(angles, abs(misses(wait.turns, angles)), strict=True):
+            self._check(f"The best wait leaves the axis of {self.register.names[index]}", error)
+        return wait
+
+    def _lacking(self, head: int) -> int:
+        """The ticks that are missing before something that begins with `head` idle ones."""
+        return int(max(self.grid.gap - self._idle - head, 0))
+
+    def _append(self, effect: Effect, program: Program | None = None) -> None:
+        self.steps += (program or effect.train.program(),)
+        self.phases, self.control = self.phases + effect.turns, self.control + effect.control_phase
+        self._idle = self.grid.margins(effect.train)[1]
+
+    def _idle_for(self, ticks: int) -> None:
+        if ticks:
+            self.steps += (Wait(self.grid.seconds(ticks)),)
+            self._idle += ticks
+            self._precess(ticks)
+
+    def _precess(self, ticks: int) -> None:
+        x, z = self.register.vectors.transpose(2, 1, 0)
+        rates = z.mean(axis=0) if self.level is None else np.copysign(np.hypot(x, z), z)[self.level]
+        self.phases = self.phases + math.tau * rates * ticks * self.grid.device.grid
+
+    def _check(self, what: str, error: float) -> None:
+        if error > _FAR:
+            self.warnings.append(f"{what} off by {math.degrees(error):.0f}°.")

@@ -1,0 +1,62 @@
+"""Family `alternating`: the paper's ±c slices, proposed by the filter and refined exactly."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from spinfilter.control.search.proposals import detuning_for
+from spinfilter.control.search.rounding import round_to_grid
+from spinfilter.control.task import Candidate, Task
+from spinfilter.evolve.gate_error.objective import Objective, Trial
+from spinfilter.model.goal import Goal
+from spinfilter.threads import parallel_map
+
+_MOST_STARTS = 3000
+_MOST_ORDERS = 60
+
+
+def search_alternating(task: Task) -> Candidate:
+    """The best sequence of slices whose half spacings take two values in turn."""
+    rough, fine = Objective(task, rough=True), Objective(task, rough=False)
+    starts = [start for goal in task.goals for start in _starts(task, goal)]
+    # Larger problems get fewer starts, for the same time.
+    scale = min(1.0, 32 * 128 / (len(rough.lanes.weights) * task.max_pulses))
+    most = max(20, round(_MOST_STARTS * task.effort * scale))
+    starts = starts[:: math.ceil(len(starts) / most)]
+    refined = sorted(parallel_map(lambda t: rough.refine(t, 8), starts), key=lambda t: t.error)
+    finalists = refined[: max(4, round(24 * min(task.effort, 1)))]
+    return max(
+        (round_to_grid(fine, trial, 30) for trial in finalists), key=lambda found: found.score
+    )
+
+
+def _starts(task: Task, goal: Goal) -> Iterator[Trial]:
+    step = task.step(goal)
+    yield _trial(task.least_half_spacing, 0.0, 1, 2)
+    first = math.ceil((task.least_half_spacing / step - 1) / 2)
+    last = math.floor((task.max_duration / 4 / step - 1) / 2)
+    # Every low order, and a thinning sample of the high ones.
+    sample = np.geomspace(1, max(last - first + 1, 1), _MOST_ORDERS).astype(int)
+    for order in sorted({*range(first, min(last, first + 24) + 1), *(first - 1 + sample).tolist()}):
+        centre = (2 * order + (1 if goal.conditional else 2)) * step
+        needed = task.pulses_needed(goal, centre)
+        most = min(2 * task.most_slices(2), int(task.max_duration / (2 * centre)))
+        for n in (2, 4, 6, 8, 12, 16):
+            for slices in range(max(1, min(int(0.9 * needed), most) // n), most // n + 1):
+                for c in _detunings(goal, order, needed / (slices * n), n):
+                    yield _trial(centre, c * step / n, slices, n)
+
+
+def _detunings(goal: Goal, order: int, strength: float, pulses_per_slice: int) -> list[float]:
+    """c for the given axis, which is (−1)ᵏ·σ_φ with φ = c·π/2; or else for the needed strength."""
+    if goal.axis is not None:
+        flips = order + (math.remainder(goal.angle, math.tau) < 0)
+        return [math.remainder(2 * goal.axis / math.pi + 2 * flips, 4)]
+    c = max(0.05, float(detuning_for(strength, pulses_per_slice)))
+    return [c, -c]
+
+
+def _trial(centre: float, offset: float, slices: int, pulses_per_slice: int) -> Trial:
+    owner = np.arange(slices * pulses_per_slice, dtype=np.int64) // pulses_per_slice % 2
+    return Trial(np.array([centre + offset, centre - offset])[:slices], owner)

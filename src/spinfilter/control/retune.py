@@ -1,0 +1,137 @@
+"""Adjusting a gate that exists to a register that has changed."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from spinfilter.control.advice import is_poor
+from spinfilter.control.design import DesignOptions, finish, make_task, require_keywords
+from spinfilter.control.families.cpmg import tune_cpmg
+from spinfilter.control.families.ddrf import round_plain
+from spinfilter.control.keep import lost_spins
+from spinfilter.control.limits import require_coil, require_coupled
+from spinfilter.control.search.rounding import round_shape
+from spinfilter.control.search.shapes import usual_phases
+from spinfilter.control.task import Candidate, Task
+from spinfilter.evolve.gate_error.shape import Shape
+from spinfilter.evolve.gate_error.shaping import Shaper
+from spinfilter.evolve.terms.term import Playback
+from spinfilter.model.devices import resolve_device
+from spinfilter.model.errors import InputError
+from spinfilter.model.gate import Gate
+from spinfilter.model.phases import PATTERNS, suitable_pattern, with_phases
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import cpmg_slices
+from spinfilter.threads import parallel_map
+
+_STEPS = 120
+
+
+def retune(register: Register, gate: Gate, **options: Unpack[DesignOptions]) -> Gate:
+    """The gate's own pulses, moved as little as it takes to make the best of them on `register`.
+
+    It keeps the pulse count, and takes a small part of the time of `design`. A plain CPMG or DDRF
+    gate stays plain. After a large change, `design` may find a better gate.
+
+    Args:
+        options: As for `design`. The gate's own pulses, phase pattern, grid or device and kept
+            spins hold unless given, and the limits default to what it needs. The axis is free
+            unless given.
+
+    Returns:
+        The new gate, scored on `register`.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> gate = sf.design(register, "C", family="cpmg", max_duration="100 us")
+        >>> drifted = sf.Register("405 G", spins=register.spins)
+        >>> sf.evaluate(drifted, gate).score < 0.99 < sf.retune(drifted, gate).score
+        True
+    """
+    require_keywords("retune", options)
+    if gate.sequence.pulses % 2 or not gate.sequence.pulses:
+        raise InputError("only a gate with an even number of pulses can be retuned")
+    if len({rotation.conditional for rotation in gate.rotations}) > 1:
+        raise InputError("a gate with both conditional and unconditional targets cannot be retuned")
+    names, angles = [r.target for r in gate.rotations], [r.angle for r in gate.rotations]
+    task = make_task(register, names, angles, **(_own_options(register, gate, options) | options))
+    if gate.sequence.pulses > task.max_pulses:
+        raise InputError(
+            f"the gate has {gate.sequence.pulses} pulses, more than `max_pulses` allows"
+        )
+    if gate.rf:
+        require_coil(task)
+    else:
+        for name in names:
+            require_coupled(register, name)
+    family = "ddrf" if gate.rf else "sliced"
+    if gate.family in ("cpmg", "plain-ddrf") and len(cpmg_slices(gate.sequence)) == 1:
+        family = gate.family
+    found = [
+        each for each in parallel_map(lambda s: _tune(task, s, family), _starts(task, gate)) if each
+    ]
+    if not found:
+        raise InputError("the gate does not fit these limits; allow more time, or design a new one")
+    new = finish(task, {family: max(found, key=task.merit)}, family)
+    lost = lost_spins(register, None if "keep" in options else gate.keep)
+    held = ("Retuning keeps the number of pulses, so a new design may do better.",) * is_poor(new)
+    return replace(new, warnings=new.warnings + held + lost)
+
+
+def _own_options(register: Register, gate: Gate, given: DesignOptions) -> DesignOptions:
+    own: DesignOptions = {
+        "conditional": gate.rotations[0].conditional,
+        "max_duration": max(1e-3, gate.duration),
+        "max_pulses": gate.sequence.pulses,
+        "min_spacing": min(100e-9, float(np.diff(gate.pulse_times).min())),
+        "pulse": gate.pulse,
+        "keep": "all" if gate.keep is None else [n for n in gate.keep if n in register.names],
+        "max_rabi": max((segment.rabi for segment in gate.rf), default=0.0) or None,
+    }
+    if not (given.get("grid") or given.get("device")):
+        own |= {"device": gate.device} if gate.device else {"grid": gate.grid}
+    device = given.get("device")
+    if not device or all(map(resolve_device(device).has_phase, gate.sequence.phases)):
+        own["phases"] = _fixed_pattern(gate)
+    return own
+
+
+def _fixed_pattern(gate: Gate) -> str | None:
+    """The phase pattern that a gate was held to, since its lab may be unable to play others."""
+    sequence = gate.sequence
+    if gate.pulse is None and len(sequence.phases) == 1:
+        return None
+    usual = suitable_pattern(sequence.pulses)
+    for name in (usual, *(name for name in PATTERNS if name != "xy8-ur6")):
+        apart = with_phases(sequence, name).pulse_phases - sequence.pulse_phases
+        if np.allclose(np.exp(1j * apart), 1, rtol=0, atol=1e-9):
+            # Gates whose phases are never searched have the usual pattern without being asked.
+            searched = gate.pulse is not None and gate.family in ("sliced", "ddrf")
+            return name if searched or name != usual else None
+    return None
+
+
+def _starts(task: Task, gate: Gate) -> list[Shape]:
+    """The gate as it is, and stretched to follow its first target's frequency."""
+    shape = Shape.of_playback(Playback(gate.sequence, gate.rf))
+    if not task.phases_are_free or (gate.pulse is None and len(gate.sequence.phases) == 1):
+        shape = shape._replace(toggled=usual_phases(task, shape.pulses))
+    shape = shape._replace(rabis=np.minimum(shape.rabis, task.max_rabi or 0))
+    if gate.register is None or gate.target not in gate.register.names:
+        return [shape]
+    before, now = (sum(r.dressed(gate.target).precession) for r in (gate.register, task.register))
+    return [
+        shape,
+        shape._replace(x=shape.x * before / now, frequency=shape.frequency * now / before),
+    ]
+
+
+def _tune(task: Task, shape: Shape, family: str) -> Candidate | None:
+    if family == "cpmg":
+        return tune_cpmg(replace(task, max_rabi=None), shape.pulses, round(shape.x[0] / task.grid))
+    shaper = Shaper(task, rough=False, driven=bool(shape.frequency))
+    if family == "plain-ddrf":
+        return max(round_plain(shaper, shape), key=task.merit, default=None)
+    return round_shape(shaper, shape, max(20, round(_STEPS * min(task.effort, 4) ** 0.5)))

@@ -1,0 +1,150 @@
+"""A population search: screen many starts, breed from the best, and hand over the finalists.
+
+The landscape has very many minima, and a descent takes milliseconds. The work is counted in
+operations and the seed is fixed, so neither the clock nor the number of threads changes the result.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from spinfilter.control.task import Task
+from spinfilter.threads import parallel_map
+
+# An error that no lab could see. Below it, the shorter gate wins.
+NEGLIGIBLE = 1e-6
+
+_GENERATIONS, _PARENTS = 20, 24
+_BORDERLINE = 0.007, 0.016
+# After screening, one member in this many is refined, for this many times as long.
+_PROMOTED, _LONGER = 5, 4
+
+
+class Member(Protocol):
+    """What the population holds."""
+
+    @property
+    def error(self) -> float: ...
+    @property
+    def pulses(self) -> int: ...
+    @property
+    def duration(self) -> float: ...
+
+
+Kind = TypeVar("Kind", bound=Member)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Breeder(Generic[Kind]):
+    """One kind of sequence, and how to vary it.
+
+    Attributes:
+        refine: A member after at most this many steps downhill.
+        step_cost: The rough time of one such step, ns.
+        first_share: The part of the work that goes to fresh proposals.
+    """
+
+    task: Task
+    propose: Callable[[np.random.Generator], Kind]
+    mutate: Callable[[Kind, np.random.Generator], Kind]
+    refine: Callable[[Kind, int], Kind]
+    step_cost: Callable[[Kind], float]
+    screening_steps: int = 10
+    first_share: float = 0.3
+
+    def search(self, seeds: Iterable[Kind], budget: float, *, generations: int) -> list[Kind]:
+        """A population bred from the seeds and from proposals, for `budget` in ns.
+
+        If its best is near the line between a good gate and a poor one, a second is bred afresh.
+        """
+        rng = np.random.default_rng(0)
+        with self.task.meter.part(0.0, 0.6):
+            pool = self.breed(
+                self.first_generation(seeds, budget, rng), budget, rng, generations=generations
+            )
+        if _BORDERLINE[0] < min(member.error for member in pool) < _BORDERLINE[1]:
+            with self.task.meter.part(0.6, 1.0):
+                pool += self.breed(
+                    self.first_generation([], budget, rng), budget, rng, generations=generations
+                )
+        return pool
+
+    def first_generation(
+        self, seeds: Iterable[Kind], budget: float, rng: np.random.Generator
+    ) -> list[Kind]:
+        """The seeds and as many proposals as their share of `budget`, in ns, pays for."""
+        pool = self.refined(list(seeds), _LONGER * self.screening_steps)
+        return pool + self._generation(lambda: self.propose(rng), budget * self.first_share)
+
+    def breed(
+        self,
+        pool: list[Kind],
+        budget: float,
+        rng: np.random.Generator,
+        *,
+        generations: int,
+        per_pulse: float = 0.0,
+    ) -> list[Kind]:
+        """`pool` with the generations that the rest of `budget` pays for.
+
+        Args:
+            per_pulse: An error that each pulse adds, and that `refine` does not know of.
+        """
+        parents: list[Kind] = []
+
+        def offspring() -> Kind:
+            return self.mutate(parents[int(len(parents) * rng.random() ** 2)], rng)
+
+        for left in range(generations, 0, -1):
+            if min(member.error for member in pool) < 0.01 * NEGLIGIBLE:
+                break
+            self.task.meter.report(1 - (1 - self.first_share) * left / generations)
+            parents = leaders(self.task, pool, 3 + _PARENTS * left // generations, per_pulse)
+            pool = pool + self._generation(
+                offspring, budget * ((1 - self.first_share) / generations)
+            )
+        return pool
+
+    def refined(self, members: list[Kind], steps: int) -> list[Kind]:
+        """Each member after at most this many steps, on all cores."""
+        # Batches, so that threads spend their time in the kernel and not in handing over work.
+        size = 4 if len(members) > 16 else 1
+        batches = [members[start : start + size] for start in range(0, len(members), size)]
+        done = parallel_map(lambda batch: [self.refine(each, steps) for each in batch], batches)
+        return list(chain.from_iterable(done))
+
+    def _generation(self, make: Callable[[], Kind], budget: float) -> list[Kind]:
+        """As many new members as `budget` pays for: a few steps for all, and more for the best."""
+        members: list[Kind] = []
+        while budget > 0 or len(members) < _PROMOTED:
+            members.append(make())
+            steps = self.screening_steps + _LONGER * self.screening_steps / _PROMOTED
+            budget -= 100_000 + self.step_cost(members[-1]) * steps
+        screened = sorted(
+            self.refined(members, self.screening_steps), key=lambda member: member.error
+        )
+        return self.refined(screened[: len(screened) // _PROMOTED], _LONGER * self.screening_steps)
+
+
+def generations(task: Task) -> int:
+    """How many to breed. More effort buys both more of them and larger ones."""
+    return max(2, round(_GENERATIONS * min(task.effort, 4) ** 0.5))
+
+
+def leaders(task: Task, pool: Sequence[Kind], count: int, per_pulse: float = 0.0) -> list[Kind]:
+    """The best members, but only one for each pulse count and rough duration, to keep variety."""
+    niches: dict[tuple[int, int], Kind] = {}
+    ranks = (rank(task, m.error + per_pulse * m.pulses, m.duration, m.pulses) for m in pool)
+    for member in (pool[i] for i in np.argsort(list(ranks), kind="stable")):
+        niches.setdefault((member.pulses, round(10 * np.log(max(member.duration, 1e-12)))), member)
+        if len(niches) == count:
+            break
+    return list(niches.values())
+
+
+def rank(task: Task, error: float, duration: float, pulses: int) -> float:
+    """The error, with a negligible price on time and pulses to break ties."""
+    return error + NEGLIGIBLE * (duration / task.max_duration + pulses / task.max_pulses)

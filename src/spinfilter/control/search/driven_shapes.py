@@ -1,0 +1,123 @@
+"""Starting shapes with radio frequency, and the changes that a search makes to them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.control.search.shapes import usual_phases
+from spinfilter.control.task import Task
+from spinfilter.evolve.gate_error.rotating_wave import Carrier
+from spinfilter.evolve.gate_error.shape import Shape
+from spinfilter.evolve.terms.bath import UnresolvedBath
+from spinfilter.evolve.terms.crosstalk import Crosstalk
+from spinfilter.evolve.terms.rotation import TargetRotation
+from spinfilter.evolve.terms.scorer import Scorer
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.ddrf import gap_phases, rotation_rate
+from spinfilter.model.errors import InputError
+from spinfilter.model.goal import Goal
+from spinfilter.model.sequence import cpmg
+
+Generator = np.random.Generator
+
+# The drive turns the target, so further pulses add only freedom, and past these mostly errors.
+_PULSES = 2, 4, 6, 8, 12, 16, 20, 24, 28, 32, 36, 40, 48, 56, 64, 80
+# Durations are cut into this many stretches, and each offers its few quietest spacings.
+_STRETCHES, _QUIETEST = 10, 3
+_MOST_SPACINGS, _MOST_LANES = 5000, 400_000
+# The carrier's greatest detuning, in cycles a half spacing. A gap's drive is about this wide.
+_DETUNING = 0.55
+_TRIES = 30
+
+
+class Starts:
+    """Plain gates, on CPMG trains that by themselves leave all the nuclei alone."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        idle = tuple(Goal(goal.target, 0.0) for goal in task.goals)
+        scene = replace(task.scene, pulse=None, goals=idle)
+        self._scorer = Scorer(scene, (TargetRotation, Crosstalk, UnresolvedBath))
+        self._fastest = max(task.register.dressed(task.goals[0].target).precession)
+        least = Carrier(task, self._fastest).least_gap
+        counts = [n for n in _PULSES if n <= task.max_pulses and 2 * n * least < task.max_duration]
+        if not counts:
+            raise InputError("no radio frequency fits between the pulses; allow more time")
+        self._trains = [(n, self._quiet_spacings(n, least)) for n in counts]
+
+    def _quiet_spacings(self, pulses: int, least: float) -> FloatArray:
+        # Eight points to the width of a resonance.
+        wanted = 4 * self._fastest * self.task.max_duration * min(self.task.effort, 1) ** 0.5
+        points = int(
+            max(
+                _STRETCHES * _QUIETEST,
+                min(wanted, _MOST_SPACINGS, _MOST_LANES / self._scorer.lanes),
+            )
+        )
+        spacings = np.linspace(least, self.task.max_duration / (2 * pulses), points + 2)[1:-1]
+        scores = self._scorer.scores(cpmg(pulses, 1.0), spacings)
+        # Only the peaks count, so that the few of one stretch differ.
+        scores[(np.diff(scores, prepend=0) < 0) | (np.diff(scores, append=0) > 0)] -= 1
+        stretches = np.array_split(np.arange(points), _STRETCHES)
+        return np.concatenate([spacings[s[np.argsort(-scores[s])[:_QUIETEST]]] for s in stretches])
+
+    def propose(self, rng: Generator) -> Shape:
+        """Of a few random starts, the first whose amplitude is within the limit, if any is."""
+        strongest, tried = self.task.max_rabi or 0.0, []
+        for _ in range(_TRIES):
+            # Many pulses are tried more often, since they resolve a crowded register better.
+            pulses, spacings = self._trains[int(len(self._trains) * rng.random() ** 0.7)]
+            goal, half_spacing = (
+                self.task.goals[rng.integers(len(self.task.goals))],
+                rng.choice(spacings),
+            )
+            precession = self.task.register.dressed(goal.target).precession
+            line = precession[rng.random() < 0.8] or max(precession)
+            frequency = max(line + rng.uniform(-_DETUNING, _DETUNING) / half_spacing, line / 2)
+            rate = rotation_rate(half_spacing, precession, frequency, conditional=goal.conditional)
+            rabi = goal.least_angle / (4 * np.pi * pulses * half_spacing * (rate or 1e-9))
+            tried.append((abs(rabi), rabi, pulses, half_spacing, frequency))
+            # With a lower bar at random, weak drives are favoured. They disturb the others less.
+            if abs(rabi) <= strongest * rng.uniform(0.1, 1) and len(self.task.goals) == 1:
+                break
+        _, rabi, pulses, half_spacing, frequency = (
+            tried[-1] if abs(rabi) <= strongest else min(tried)
+        )
+        phases = gap_phases(
+            cpmg(pulses, half_spacing), precession, frequency, conditional=goal.conditional
+        )
+        return Shape(
+            np.full(pulses, half_spacing),
+            usual_phases(self.task, pulses),
+            np.full(pulses + 1, np.clip(rabi, -strongest, strongest)),
+            phases + rng.uniform(0, 2 * np.pi),
+            float(round(frequency)) or frequency,
+        )
+
+
+def detune(parent: Shape, rng: Generator) -> Shape:
+    """`parent` with another carrier, whose phase at the middle of each gap is the same."""
+    change = round(rng.normal(0, _DETUNING / 6) * 2 * parent.pulses / parent.duration)
+    change = max(change, -int(parent.frequency / 2))
+    middles = np.cumsum(parent.waits) - parent.waits / 2
+    middles[[0, -1]] = 0, parent.duration
+    return parent._replace(
+        frequency=parent.frequency + change, phases=parent.phases - 2 * np.pi * change * middles
+    )
+
+
+def mutate_drive(task: Task, parent: Shape, rng: Generator) -> Shape:
+    """`parent` detuned, or with a few gaps changed by whole periods, or with its phases shaken."""
+    move = rng.choice(["detune", "periods", "pulse phases"], p=[0.2, 0.65, 0.15])
+    if move == "detune":
+        return detune(parent, rng)
+    if move == "pulse phases" and task.phases_are_free:
+        return parent._replace(toggled=parent.toggled + rng.normal(0, 0.7, parent.pulses))
+    x, size = parent.x.copy(), min(int(rng.choice([1, 2, 4, 4, 8])), parent.pulses)
+    start = rng.integers(parent.pulses - size + 1)
+    line = sum(task.register.dressed(task.goals[0].target).precession) / 2
+    x[start : start + size] += rng.choice([-2, -2, -1, -1, 1, 2]) / (2 * line)
+    # The target gains on the carrier in the added time, and the later phases follow it.
+    added = np.convolve(x - parent.x, [1, 1])
+    gained = 2 * np.pi * (line - parent.frequency) * (np.cumsum(added) - added / 2)
+    return parent._replace(x=x, phases=parent.phases + gained)

@@ -1,0 +1,140 @@
+"""Starting shapes for real pulses, the changes that a search makes to them, and its last step."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from spinfilter.control.search.breeding import leaders
+from spinfilter.control.search.rounding import round_shape
+from spinfilter.control.task import Candidate, Task
+from spinfilter.evolve.gate.run import simulate
+from spinfilter.evolve.gate_error.objective import Trial
+from spinfilter.evolve.gate_error.shape import Shape
+from spinfilter.evolve.gate_error.shaping import Shaper
+from spinfilter.evolve.terms.leakage import toggled_phases
+from spinfilter.evolve.terms.rotation import TargetRotation
+from spinfilter.evolve.terms.scorer import Scorer
+from spinfilter.evolve.terms.term import Playback
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.goal import Goal
+from spinfilter.model.phases import with_phases
+from spinfilter.model.sequence import cpmg
+from spinfilter.threads import parallel_map
+
+Generator = np.random.Generator
+
+_FINALISTS, _POLISHING_STEPS = 6, 150
+# With errors in this range, near the line between good and poor, so many finalists are simulated.
+_CLOSE, _SIMULATED = (0.005, 0.012), 4
+# Three pulses with these phases make one that is right to first order in both the amplitude and
+# the detuning (Tycko and Pines, Chem. Phys. Lett. 111, 462).
+_COMPOSITE = np.radians([0, 120, 0])
+# How often a start is made of composite pulses, where they fit.
+_COMPOSITE_SHARE = 0.25
+
+
+def shape_of(task: Task, trial: Trial, rng: Generator | None = None) -> Shape:
+    """A trial with the usual phases. Given a generator, at times with composite pulses instead."""
+    x = trial.x[trial.owner]
+    fits = task.phases_are_free and 3 * len(x) <= task.max_pulses
+    if not (rng and fits and rng.random() < _COMPOSITE_SHARE):
+        return Shape(x, usual_phases(task, len(x)))
+    apart = 2 * task.least_half_spacing
+    phases = with_phases(cpmg(len(x), 1.0), task.pattern(len(x))).pulse_phases
+    triples = np.column_stack([x - apart, 2 * apart - x, x - apart]).ravel()
+    return Shape(triples, toggled_phases(np.add.outer(phases, _COMPOSITE).ravel()))
+
+
+def usual_phases(task: Task, pulses: int) -> FloatArray:
+    """The task's phase pattern, as a shape holds it."""
+    return toggled_phases(with_phases(cpmg(pulses, 1.0), task.pattern(pulses)).pulse_phases)
+
+
+def mutate_shape(task: Task, parent: Shape, rng: Generator) -> Shape:
+    """`parent` with one stretch of pulses changed."""
+    step = task.step(task.goals[rng.integers(len(task.goals))])
+    # Four pulses can cancel their own errors, so they come and go together more often than two.
+    size = min(int(rng.choice([2, 4, 4])), parent.pulses)
+    start = int(rng.integers(parent.pulses - size + 1))
+    child = _MOVES[rng.integers(len(_MOVES))](parent, slice(start, start + size), step, rng)
+    if not 2 <= child.pulses <= task.max_pulses:
+        child = _jitter(parent, slice(None), step, rng)
+    return (
+        child if task.phases_are_free else child._replace(toggled=usual_phases(task, child.pulses))
+    )
+
+
+def finish_shapes(shaper: Shaper, pool: list[Shape]) -> list[Candidate]:
+    """The best of a population, polished and on the grid."""
+    effort = min(shaper.task.effort, 1) ** 0.5
+    finalists = leaders(shaper.task, pool, max(2, round(_FINALISTS * effort)))
+    steps = max(20, round(_POLISHING_STEPS * effort))
+    found = [c for c in parallel_map(lambda s: round_shape(shaper, s, steps), finalists) if c]
+    found.sort(key=lambda candidate: -shaper.task.merit(candidate))
+    if (
+        shaper.task.pulse is None
+        or len(found) < 2
+        or not _CLOSE[0] < 1 - found[0].score < _CLOSE[1]
+    ):
+        return found
+    # The quick model's own error would decide here, so the simulation does.
+    rivals = [
+        c for c in found[: round(_SIMULATED * effort)] if 1 - c.score < 2 * (1 - found[0].score)
+    ]
+    return [max(rivals, key=partial(_simulated_score, shaper))] if len(rivals) > 1 else found
+
+
+def _simulated_score(shaper: Shaper, candidate: Candidate) -> float:
+    """A rough simulation, on other samples than those of the reported figure."""
+    scene, play = shaper.problem.scene, Playback(candidate.sequence, candidate.rf)
+    goals = tuple(map(Goal.fixed, TargetRotation(scene).calibrated(play)))
+    scorer = Scorer(replace(scene, goals=goals, duration=candidate.sequence.duration))
+    return float(simulate(scorer, play, seed=1, rough=True).overlaps.score)
+
+
+def _reordered(shape: Shape, order: FloatArray) -> Shape:
+    return Shape(shape.x[order.astype(int)], shape.toggled[order.astype(int)])
+
+
+def _remove(shape: Shape, part: slice, step: float, rng: Generator) -> Shape:
+    return _reordered(shape, np.delete(np.arange(shape.pulses), part))
+
+
+def _insert(shape: Shape, part: slice, step: float, rng: Generator) -> Shape:
+    """Four pulses whose errors cancel, at a spacing like their neighbours' or a short one."""
+    multiple = (
+        max(1, round(abs(shape.x[part.start]) / step)) if rng.random() < 0.6 else rng.integers(1, 9)
+    )
+    odd, even = rng.uniform(0, 2 * np.pi, 2)
+    x = np.insert(shape.x, part.start, np.full(4, multiple * step))
+    return Shape(x, np.insert(shape.toggled, part.start, [odd, even, odd + np.pi, even + np.pi]))
+
+
+def _move(shape: Shape, part: slice, step: float, rng: Generator) -> Shape:
+    places = np.arange(shape.pulses)
+    rest = np.delete(places, part)
+    return _reordered(shape, np.insert(rest, 2 * rng.integers(len(rest) // 2 + 1), places[part]))
+
+
+def _change_order(shape: Shape, part: slice, step: float, rng: Generator) -> Shape:
+    """Two orders further on, the target feels the same slice and the other spins do not."""
+    x = shape.x.copy()
+    x[part] += step * rng.choice([-4, 4] if x[part].min() > 4.3 * step else [4])
+    return shape._replace(x=x)
+
+
+def _new_phases(shape: Shape, part: slice, step: float, rng: Generator) -> Shape:
+    toggled, around = shape.toggled.copy(), slice(part.start, part.stop + 6)
+    toggled[around] = rng.uniform(0, 2 * np.pi, len(toggled[around]))
+    return shape._replace(toggled=toggled)
+
+
+def _jitter(shape: Shape, part: slice, step: float, rng: Generator) -> Shape:
+    noise = rng.standard_normal((2, shape.pulses))
+    return shape._replace(
+        x=shape.x + 0.06 * step * noise[0], toggled=shape.toggled + 0.4 * noise[1]
+    )
+
+
+_MOVES = _remove, _insert, _move, _change_order, _new_phases, _jitter

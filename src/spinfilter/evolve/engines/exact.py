@@ -1,0 +1,110 @@
+"""Exact evolution of nuclei under instantaneous pulses on the control.
+
+`vectors` are precession vectors in Hz, shaped (..., control level, x or z), as in
+`Register.vectors`. Noise and the bath are not included here.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.kernels.cpmg import cpmg_coherence
+from spinfilter.kernels.evolve import propagate, sweep_coherence
+from spinfilter.kernels.jit import as_input
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
+from spinfilter.model.register import Register
+from spinfilter.model.sequence import Sequence, pack
+from spinfilter.threads import parallel_ranges
+
+
+def evolve_vectors(vectors: FloatArray, sequence: Sequence) -> FloatArray:
+    """U₊ and U₋ as quaternions, shaped (..., starting level, 4)."""
+    flat = as_input(vectors).reshape(-1, 2, 2)
+    packed = pack(sequence)
+    out = np.empty((len(flat), 2, 4))
+
+    def run(start: int, stop: int) -> None:
+        propagate(flat[start:stop], *packed, out[start:stop])
+
+    parallel_ranges(run, len(flat), cost=5 * len(packed[0]))
+    return out.reshape(*vectors.shape[:-1], 4)
+
+
+def overlap(first: FloatArray, second: FloatArray, dimension: ArrayLike = 2) -> FloatArray:
+    """tr(first†·second)/(2I + 1) for quaternions along the last axis, with dimension = 2I + 1."""
+    trace: FloatArray = np.einsum("...k,...k->...", first, second)
+    size = np.asarray(dimension, dtype=np.int64)
+    if (size == 2).all():
+        return trace
+    from scipy.special import eval_chebyu  # Slow to import, and seldom needed.
+
+    return np.asarray(eval_chebyu(size - 1, trace) / size)
+
+
+def sweep_vectors(
+    vectors: FloatArray, dimensions: IntArray, sequence: Sequence, scales: FloatArray
+) -> FloatArray:
+    """The product of the nuclei's coherences, with `sequence` stretched by each of `scales`."""
+    nuclei = as_input(vectors), np.array(dimensions, dtype=np.int64)
+    flat = as_input(scales).ravel()
+    waits = sequence.blocks[0].waits
+    periodic = len(sequence.blocks) == 1 and len(waits) == 2 and waits[0] == waits[1]
+    packed = None if periodic else pack(sequence)
+    out = np.ones(flat.size)
+
+    def run(start: int, stop: int) -> None:
+        part, into = flat[start:stop], out[start:stop]
+        if packed:
+            all_waits, bounds, repeats = packed
+            sweep_coherence(*nuclei, part, all_waits, bounds, repeats, into)
+        else:
+            cpmg_coherence(*nuclei, part * waits[0], int(sequence.pulses), into)
+
+    parallel_ranges(run, flat.size, cost=len(vectors) * (5 * len(packed[0]) if packed else 2))
+    return out.reshape(np.shape(scales))
+
+
+def coherence(register: Register, sequence: Sequence, *, scale: ArrayLike = 1.0) -> FloatArray:
+    """L = Π tr(U₊†U₋)/(2I + 1) over the listed nuclei, each alone, without noise or bath.
+
+    Args:
+        scale: Factors by which to stretch the sequence, any shape. The result has that shape.
+    """
+    scales = finite_array("scale", scale, signed=False)
+    return sweep_vectors(register.vectors, register.dimensions, sequence, scales)
+
+
+def propagators(register: Register, name: str, sequence: Sequence) -> ComplexArray:
+    """U₊ and U₋ of one nucleus in its dressed frame, shaped (2, 2I + 1, 2I + 1).
+
+    U₊ is for the control starting in its first level. Rows run from m = +I down to −I.
+
+    Returns:
+        The two unitary matrices. The real part of tr(U₊†U₋)/(2I + 1) is the nucleus's share of L.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> plus, minus = sf.propagators(register, "C", sf.cpmg(64, "5 us"))
+        >>> print(f"{(plus.conj().T @ minus).trace().real / 2:.1f}")
+        -1.0
+    """
+    index = register.index(name)
+    pair = evolve_vectors(register.vectors[index], sequence)
+    return rotation_matrix(pair, int(register.dimensions[index]))
+
+
+def spin_matrices(dimension: int) -> ComplexArray:
+    """Ix, Iy and Iz for 2I + 1 = dimension."""
+    spin = (dimension - 1) / 2
+    m = spin - np.arange(dimension)
+    up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1)
+    return np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
+
+
+def rotation_matrix(quaternions: FloatArray, dimension: int) -> ComplexArray:
+    """Rotations as matrices on a spin with 2I + 1 = dimension, shaped (..., row, column)."""
+    sine = np.linalg.norm(quaternions[..., 1:], axis=-1, keepdims=True)
+    axis = np.where(sine > 0, quaternions[..., 1:] / np.maximum(sine, 1e-300), [0.0, 0.0, 1.0])
+    m, states = np.linalg.eigh(np.tensordot(axis, spin_matrices(dimension), 1))
+    phases = np.exp(-2j * np.arctan2(sine, quaternions[..., :1]) * m)
+    return np.asarray((states * phases[..., None, :]) @ states.conj().swapaxes(-1, -2))

@@ -1,0 +1,248 @@
+"""Least squares in everything that can be played: each pulse's time and phase, each gap's drive.
+
+`objective` is quicker, but knows only the half spacings. Here the pulses' failures join the sum of
+squares, and so does radio frequency in the rotating wave.
+"""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from spinfilter.control.search.marquardt import Quadratic, descend
+from spinfilter.control.task import POWER_COST, Task
+from spinfilter.evolve.engines.quaternions import multiply
+from spinfilter.evolve.gate_error.lanes import Nuclei, Problem, unturned
+from spinfilter.evolve.gate_error.objective import noise_table
+from spinfilter.evolve.gate_error.rotating_wave import Carrier
+from spinfilter.evolve.gate_error.shape import Shape
+from spinfilter.evolve.terms.leakage import Leakage, played_phases
+from spinfilter.evolve.terms.term import Playback
+from spinfilter.kernels.gaps import sweep_gaps
+from spinfilter.kernels.leakage import records_at_pulses
+from spinfilter.kernels.residuals import Lanes, Workspace, compare
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.ddrf import fill_gaps
+from spinfilter.model.sequence import Block, Sequence
+
+# A limit is a spring. This stiff, and starting this far inside it, it holds. Both are in the
+# kernels' unit of time.
+_STIFFNESS, _CLEARANCE = 10.0, 0.004
+
+
+class Shaper:
+    """A task's error as a function of a shape.
+
+    Its unknowns are the shape's four arrays in a row, in the kernels' unit of time, and then two
+    for each goal, which stand for its free axis and phase.
+
+    Args:
+        rough: As for `Problem`, and with fewer samples of the pulses' errors.
+        driven: Whether shapes have radio frequency.
+    """
+
+    def __init__(self, task: Task, *, rough: bool, driven: bool = False) -> None:
+        self.task, scorer = task, task.driven_scorer if driven else task.real_scorer
+        self.problem = Problem(scorer, rough=rough)
+        self.unit = self.problem.unit
+        self.leakage = None
+        if task.pulse is not None:
+            self.leakage = Leakage(scorer.scene, task.pulse, batches=1 if rough else 3, seed=rough)
+            self._witnesses = Nuclei(self.leakage.nuclei, self.unit)
+        self._noise = noise_table(task, self.problem.share)
+        self.carrier = lru_cache(maxsize=64)(partial(Carrier, task))
+
+    def step_cost(self, shape: Shape) -> float:
+        """Rough time of one step, ns."""
+        pulses, driven = shape.pulses, shape.frequency
+        lanes, unknowns = len(self.problem.nodes.weights), pulses * (3 if driven else 1)
+        nuclei = len(self.leakage.nuclei.weights) if self.leakage else 0
+        own = lanes * unknowns * (25 + unknowns / 12) + (unknowns + pulses) ** 3 / 40
+        return 150_000 + own + bool(nuclei) * (150_000 + pulses * (5000 + pulses * (130 + nuclei)))
+
+    def playback(self, shape: Shape) -> Playback:
+        """What a shape plays."""
+        phases = tuple(played_phases(shape.toggled).round(9).tolist())
+        sequence = Sequence((Block(tuple(np.maximum(shape.waits, 0))),), phases)
+        if not shape.frequency:
+            return Playback(sequence)
+        carrier = self.carrier(shape.frequency)
+        drive = sequence, shape.frequency, shape.rabis, shape.phases
+        return Playback(sequence, fill_gaps(*drive, margin=carrier.margin, rise=carrier.rise))
+
+    def corrected(self, shape: Shape) -> Lanes:
+        """The lanes, with what real pulses and the real carrier add near this shape."""
+        lanes = self.problem.lanes
+        if self.fits(shape):
+            history = self._sweep(shape, self.problem.nuclei, lanes.starts)[0]
+            modelled = history[-1, 4:, : len(lanes.roles)].T
+            lanes = self.problem.corrected(modelled, self.playback(shape), self.problem.scene)
+        if self.leakage is None or shape.frequency:
+            return lanes
+        # Failing pulses change the targets' rotation on average, and the descent makes up for that.
+        turns = self.leakage.mean_turns(self._records(shape)[0], shape.x, shape.toggled)
+        starts, (goal, level) = lanes.starts.copy(), lanes.roles.T
+        starts[4:, : len(goal)] = multiply(starts[4:, : len(goal)].T, turns[goal, level]).T
+        return lanes._replace(starts=starts)
+
+    def fits(self, shape: Shape) -> bool:
+        """Whether a shape keeps the limits on its waits and its duration."""
+        slack = 1e-6 * self.task.grid
+        fits = shape.duration <= self.task.most_ticks * self.task.grid + slack
+        return fits and bool((shape.waits >= self._least_waits(shape) - slack).all())
+
+    def refine(
+        self,
+        shape: Shape,
+        steps: int,
+        *,
+        lanes: Lanes | None = None,
+        ties: FloatArray | None = None,
+    ) -> Shape:
+        """`shape` after at most this many Levenberg-Marquardt steps.
+
+        Args:
+            ties: Its columns are the only changes that the shape's own unknowns may make.
+        """
+        lanes = lanes or self.problem.lanes
+        start, sizes = shape.vector(self.unit), [shape.pulses] * 2 + [len(shape.rabis)] * 2
+        kinds, work = np.repeat(np.arange(4), sizes), _workspace(shape, lanes)
+        highest = np.where(kinds == 2, (self.task.max_rabi or 0.0) * self.unit, np.inf)
+        lowest = -highest
+        if not self.task.phases_are_free:
+            lowest[kinds == 1] = highest[kinds == 1] = shape.toggled
+
+        def model(vector: FloatArray) -> Quadratic:
+            return self.linearised(shape.moved_to(vector, self.unit), lanes, work)
+
+        end, error = descend(
+            model, start, steps, kinds=kinds, lowest=lowest, highest=highest, ties=ties
+        )
+        shape = shape.moved_to(end, self.unit)
+        paths = self._sweep(shape, self.problem.nuclei, lanes.starts)[0][-1]
+        return shape._replace(
+            error=error + self.problem.excess((paths[:4] * paths[4:]).sum(axis=0))
+        )
+
+    def linearised(self, shape: Shape, lanes: Lanes, work: Workspace | None = None) -> Quadratic:
+        """The error near a shape."""
+        pulses, work = shape.pulses, work or _workspace(shape, lanes)
+        history, _ = self._sweep(shape, self.problem.nuclei, lanes.starts, work.turns)
+        goals = lanes.goals, lanes.roles, lanes.weights, lanes.kept
+        error = compare(*goals, history[-1], work.turns, work.rows)
+        normal = work.rows @ work.rows.T
+        by_control, size = normal[-1, :-1].copy(), len(normal) - 2 + pulses
+        gradient, curvature = np.zeros(size), np.zeros((size, size))
+        if self.leakage is not None:
+            error += self._add_failures(self.leakage, shape, gradient, curvature, by_control)
+
+        # The kernel's controls are the waits, and then the unknowns after the pulses' phases.
+        own, shared, rest = (
+            slice(pulses),
+            slice(pulses + 1, len(by_control)),
+            slice(2 * pulses, size),
+        )
+        chain = _chain_rule(shape, self.unit)
+        mixed = chain.T @ normal[: len(chain), :-1]
+        gradient[own] += by_control[: len(chain)] @ chain
+        gradient[rest] = by_control[shared]
+        curvature[own, own] += mixed[:, : len(chain)] @ chain
+        curvature[own, rest], curvature[rest, own] = mixed[:, shared], mixed[:, shared].T
+        curvature[rest, rest] = normal[shared, shared]
+        error += self._add_limits(shape, gradient, curvature)
+        return Quadratic(error + self._add_costs(shape, gradient, curvature), gradient, curvature)
+
+    def _sweep(
+        self, shape: Shape, nuclei: Nuclei, starts: FloatArray, turns: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """The history and the turns of `sweep_gaps`."""
+        waits, carrier = shape.waits, self.carrier(shape.frequency)
+        controls = (waits / self.unit)[None]
+        if shape.frequency:
+            middles = 2 * np.pi * shape.frequency * (np.cumsum(waits) - waits / 2)
+            controls = np.array([controls[0], shape.rabis * self.unit, shape.phases + middles])
+        history = np.empty((len(waits), *starts.shape))
+        turns = np.empty((controls.size, 6, starts.shape[1])) if turns is None else turns
+        timing = shape.frequency * self.unit, carrier.dead_time / self.unit
+        sweep_gaps(nuclei.fields, carrier.drives(nuclei), starts, controls, *timing, history, turns)
+        return history, turns
+
+    def _records(self, shape: Shape) -> tuple[FloatArray, FloatArray]:
+        """The records that `Leakage` needs, and the turns of their nuclei."""
+        count = len(self._witnesses.frequencies)
+        history, turns = self._sweep(shape, self._witnesses, unturned(count))
+        records = np.empty((count, 4, shape.pulses))
+        records_at_pulses(history, records)
+        return records, turns
+
+    def _add_failures(
+        self,
+        leakage: Leakage,
+        shape: Shape,
+        gradient: FloatArray,
+        curvature: FloatArray,
+        by_control: FloatArray,
+    ) -> float:
+        """Add the pulses' failures, and return their error."""
+        pulses, count, share = shape.pulses, len(leakage.nuclei.weights), self.problem.share
+        records, turns = self._records(shape)
+        leak = leakage.linearised(records, shape.x, shape.toggled)
+        # The last gap comes after every failure, and changes no record.
+        turns = turns.reshape(-1, pulses + 1, 6 * count)[:, :-1]
+        pulls = np.einsum("cjk,jk->cj", turns, leak.pulls.reshape(pulses, -1))
+        by_control[: len(turns) * (pulses + 1)].reshape(-1, pulses + 1)[:, :-1] += share / 2 * pulls
+        scales, own = np.repeat([self.unit, 1], pulses), slice(2 * pulses)
+        gradient[own] = share * scales * leak.gradient
+        curvature[own, own] = leak.curvature * np.outer(share * scales, scales)
+        return share * leak.error
+
+    def _least_waits(self, shape: Shape) -> FloatArray:
+        least = np.convolve(np.full(shape.pulses, self.task.least_half_spacing), [1, 1])
+        return np.maximum(least, self.carrier(shape.frequency).least_gap)
+
+    def _add_limits(self, shape: Shape, gradient: FloatArray, curvature: FloatArray) -> float:
+        """Add the springs that keep the waits long enough and the whole short enough."""
+        task, own = self.task, slice(shape.pulses)
+        clearance = _CLEARANCE + 2 * task.grid / self.unit
+        short = np.maximum((self._least_waits(shape) - shape.waits) / self.unit + clearance, 0)
+        long = max((shape.duration - task.most_ticks * task.grid) / self.unit + 4 * clearance, 0)
+        if short.any():
+            pressed = _waits_by_half_spacing(shape.pulses)[short > 0]
+            gradient[own] -= _STIFFNESS * short[short > 0] @ pressed
+            curvature[own, own] += _STIFFNESS * pressed.T @ pressed
+        if long:
+            gradient[own] += 2 * _STIFFNESS * long
+            curvature[own, own] += 4 * _STIFFNESS
+        return float(_STIFFNESS * (short @ short + long**2))
+
+    def _add_costs(self, shape: Shape, gradient: FloatArray, curvature: FloatArray) -> float:
+        """Add broadband noise and the drive's power, each a square in one unknown."""
+        task, own = self.task, slice(shape.pulses)
+        roots, slopes = np.zeros((2, len(gradient)))
+        if len(self._noise[1]):
+            roots[own] = np.interp(abs(shape.x), *self._noise)
+            slopes[own] = np.interp(abs(shape.x + self.unit), *self._noise) - roots[own]
+        if shape.frequency and task.max_rabi:
+            drives = slice(2 * shape.pulses, 3 * shape.pulses + 1)
+            price = np.sqrt(POWER_COST * abs(shape.waits) / task.max_duration) / task.max_rabi
+            roots[drives], slopes[drives] = price * shape.rabis, price / self.unit
+        gradient += roots * slopes
+        curvature.flat[:: len(gradient) + 1] += slopes**2
+        return float(roots @ roots)
+
+
+def _workspace(shape: Shape, lanes: Lanes) -> Workspace:
+    return Workspace.sized(lanes, shape.pulses + 1 + 2 * len(shape.rabis) + 2 * len(lanes.goals))
+
+
+def _waits_by_half_spacing(pulses: int) -> FloatArray:
+    return np.eye(pulses + 1, pulses) + np.eye(pulses + 1, pulses, -1)
+
+
+def _chain_rule(shape: Shape, unit: float) -> FloatArray:
+    """The derivatives of each gap's controls by the half spacings."""
+    waits = _waits_by_half_spacing(shape.pulses)
+    if not shape.frequency:
+        return waits
+    # The carrier runs on, so a longer wait changes its phase in all later gaps.
+    phases = 2 * np.pi * shape.frequency * unit * (np.cumsum(waits, axis=0) - waits / 2)
+    return np.vstack([waits, 0 * waits, phases])

@@ -1,0 +1,324 @@
+"""What imperfect pulses cost, for any number of nuclei and quickly enough for a search.
+
+Pulse j fails to flip the control with a small amplitude e, and the nuclei then keep a record of
+where that happened, W_j = U₊†U₋ at that pulse. To leading order the control ends in the wrong
+level with the probability
+
+    Σ_jk ⟨c_j·c_k*⟩·Π_nuclei tr(W_j†W_k)/2,   c_j = e·exp(i·Θ_j − 2πi·δ·s_j),
+
+where e is conjugated for odd j, δ is the control's static detuning, s_j = ∫s(t)dt up to the pulse,
+and Θ_j is its phase as the toggling frame sees it. A nucleus's precessing a_perp detunes the
+pulses too, which adds ⟨δ_j·δ_k⟩·∂c_j·∂c_k* and makes the false harmonics. These averages are closed
+forms, so a search has no samples to overfit.
+
+Two effects of higher order matter with a nitrogen, and are sampled. The errors do not commute.
+And a control that fails at pulse j and again at k was in the wrong level in between, which turns a
+nucleus by Σ Re(c_k·c_j*)·vec(W_k†W_j). That weakens its hold on the target, and spoils the
+cancellation of the others' rotations.
+"""
+
+import math
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spinfilter.evolve.engines.control import pulse_parts
+from spinfilter.evolve.engines.driven import evolution_at_pulses
+from spinfilter.evolve.engines.ensemble import NO_NODES, Nodes, join, normal_nodes, spin_weight
+from spinfilter.evolve.engines.quaternions import adjoint, complex_parts, multiply, relative
+from spinfilter.evolve.engines.sampling import latin_hypercube, spin_states, standard_normal
+from spinfilter.evolve.resonances import line_splittings
+from spinfilter.evolve.terms.term import Playback, Scene
+from spinfilter.kernels.jit import as_input
+from spinfilter.kernels.leakage import double_failures, higher_orders, path_overlaps
+from spinfilter.kernels.su2 import TILE
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
+from spinfilter.model.goal import Goal
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.sequence import half_spacings
+from spinfilter.reduce.bath import bath_detuning, bath_probes, driven_bath
+
+# A spin whose parallel coupling is this many times its other one only detunes the control.
+_STATIC = 20
+_MOST_DETUNINGS, _MOST_NUCLEI, _BATH_NUCLEI = 12, 24, 4
+# Below this many failures in all, without any cancelling, higher orders cost under 1e-5.
+_FEW_FAILURES = 0.01
+# The step in detuning from which ∂c is taken, in units of 1/width.
+_NUDGE = 0.01
+_SCORING_BATCHES = 8
+# The weakening is followed for the targets and this many other spins, on part of each batch.
+_WEAKENED_NUCLEI, _WEAKENED_SAMPLES = 5, 16
+# If the control is ever in the wrong level this often, double failures are no small correction.
+_MOST_WRONG = 0.2
+
+
+class Linearised(NamedTuple):
+    """The probability of an error, with half its gradient and Gauss-Newton matrix by (x, Θ).
+
+    Attributes:
+        pulls: Its derivatives by the changes g of the nuclei's paths, shaped (pulse, 6, nucleus).
+    """
+
+    error: float
+    gradient: FloatArray
+    curvature: FloatArray
+    pulls: FloatArray
+
+
+class Leakage:
+    """The failures of `pulse` in a scene.
+
+    Args:
+        batches: Sets of samples for the higher orders.
+        seed: Of those samples.
+
+    Attributes:
+        nuclei: Those whose records `linearised` needs.
+    """
+
+    def __init__(self, scene: Scene, pulse: Pulse, *, batches: int, seed: int) -> None:
+        register = scene.register
+        splittings, sizes = line_splittings(register.vectors), register.dimensions
+        variances = splittings**2 * spin_weight(sizes) / 4
+        static, turning = _sort_spins(scene, variances)
+        lines = (splittings[i] * (np.arange(sizes[i]) - (sizes[i] - 1) / 2) for i in static)
+        self._lines = pulse.detuning + np.array([sum(each) for each in product(*lines)])
+        self.nuclei = join([*map(scene.nominal, turning), _bath_nuclei(scene)])
+        unresolved = pulse.detuning_spread**2 + bath_detuning(register) ** 2
+        self._width = math.sqrt(unresolved + np.delete(variances, static + turning).sum())
+        self._variance = self._width**2 + variances[turning].sum()
+
+        # ⟨c_j·c_k*⟩ needs only the second moments of e on each line, which two values carry.
+        points, weights = normal_nodes(5)
+        detunings = np.add.outer(self._lines, math.sqrt(self._variance) * points)[..., None]
+        errors = _errors(pulse, detunings, points)[..., 1:3]
+        moments = np.einsum("a,b,labi,labj->lij", weights, weights, errors, errors)
+        values, axes = np.linalg.eigh(moments / len(self._lines))
+        self._modes = np.sqrt(abs(values)) * (axes[:, 0] + 1j * axes[:, 1])
+        self.per_pulse = float(values.sum())
+        nudge = _NUDGE / pulse.width
+        below, above = (_errors(pulse, self._lines + d, 0 * self._lines) for d in (-nudge, nudge))
+        self._slopes = complex_parts(above - below)[1] / (2 * nudge * math.sqrt(len(self._lines)))
+        self._couplings = self.nuclei.vectors[:, 0, 0]
+        self._precession = 2 * np.pi * np.linalg.norm(self.nuclei.vectors, axis=-1).mean(axis=-1)
+
+        # A failure that also flips a kept spin costs that flip as well.
+        kept = np.resize(
+            np.append(scene.kept[turning], np.zeros(_BATH_NUCLEI)), len(self._couplings)
+        )
+        self._metric = 1 + kept
+        self._targets, self._driven = len(scene.targets), scene.driven
+        self._weakened = _most_exposed(
+            scene, self._couplings, self._precession / math.tau, self._metric
+        )
+
+        rng = np.random.default_rng(seed)
+        self._samples, few = [], []
+        for _ in range(batches):
+            uniform = latin_hypercube(rng, 2 + len(sizes), TILE)
+            amplitude, spread = standard_normal(uniform[:2])
+            shares = splittings[:, None] * spin_states(uniform[2:], sizes)
+            detuning = pulse.detuning + shares.sum(axis=0) + math.sqrt(unresolved) * spread
+            errors = _errors(pulse, detuning, amplitude)
+            self._samples.append(as_input([*errors.T[:3], detuning]))
+            # The records already hold the targets' own share.
+            few.append([*errors.T[:3], detuning - shares[scene.targets].sum(axis=0)])
+        self._few_samples = np.hstack(list(np.array(few)[..., :_WEAKENED_SAMPLES]))
+        scales = np.sqrt(self._metric[self._weakened] / self._few_samples.shape[1])
+        # Another spin's turn about z is a detuning of the control, which `_higher_orders` has.
+        self._exposures = np.outer(scales, [1, 1, 0])
+        self._exposures[: self._targets, 2] = scales[: self._targets]
+
+    def linearised(self, records: FloatArray, x: FloatArray, phases: FloatArray) -> Linearised:
+        """The error for these W_j shaped (nucleus, 4, pulse), half spacings in s, and Θ_j."""
+        count, signs = len(x), np.resize(np.array([1.0, -1.0]), len(x))
+        lags, rates = signs * x, -2 * np.pi * self._lines
+        turned = np.exp(1j * (phases[:, None] + lags[:, None] * rates))
+        modes = (turned[..., None] * _alternated(self._modes, signs[:, None, None])).reshape(
+            count, -1
+        )
+        slopes = turned * _alternated(self._slopes, signs[:, None])
+        times = 2 * np.cumsum(x) - x
+        fields: ComplexArray = self._couplings * np.exp(1j * times[:, None] * self._precession)
+        # Each is ⟨a_j·a_k*⟩ times 1, a's rate of change of phase, and that rate squared.
+        static = _moments(modes, rates.repeat(2))
+        precessing, across = _moments(slopes, rates), _moments(fields, self._precession)
+        apart = 2 * np.pi * self._width * (lags[:, None] - lags)
+        blur = np.exp(-0.5 * apart**2)
+        plain, weighted, squared = (static + precessing * across[0].real) * blur
+
+        overlaps, pulls = np.empty((count, count)), np.empty((count, 6, len(records)))
+        rows, forces = np.zeros((2 * count + 1, 0)), np.zeros(records.shape)
+        if count * self.per_pulse > _FEW_FAILURES:
+            weakening = self._weakening(records, lags, phases, signs, forces)
+            rows = np.hstack([self._higher_orders(lags, phases, signs), weakening])
+        path_overlaps(records, self._metric, as_input(plain.real), forces, overlaps, pulls)
+        terms, harmonics = plain.real * overlaps, precessing[0].real * blur * overlaps
+        by_lag = (weighted.imag * overlaps + 2 * np.pi * self._width * apart * terms).sum(axis=1)
+        by_time, clock = (harmonics * across[1].imag).sum(axis=1), 2 * np.tri(count) - np.eye(count)
+        gradient = -np.append(signs * by_lag + by_time @ clock, (plain.imag * overlaps).sum(axis=1))
+        curvature = np.empty((2 * count, 2 * count))
+        spread = squared.real * overlaps + 4 * np.pi**2 * self._variance * terms
+        curvature[:count, :count] = np.outer(signs, signs) * spread
+        curvature[:count, :count] += clock.T @ (harmonics * across[2].real) @ clock
+        curvature[:count, count:] = signs[:, None] * weighted.real * overlaps
+        curvature[count:, :count] = curvature[:count, count:].T
+        curvature[count:, count:] = terms
+        normal = rows @ rows.T
+        error = float(terms.sum() + normal[-1, -1])
+        return Linearised(error, gradient + normal[-1, :-1], curvature + normal[:-1, :-1], pulls)
+
+    def inputs(self, play: Playback) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The arguments of `linearised` and `mean_turns` for a playback."""
+        (vectors, _, coils), sequence = self.nuclei, play.sequence
+        records = relative(evolution_at_pulses(vectors, coils, sequence, play.rf)[:-1])
+        phases = toggled_phases(sequence.pulse_phases)
+        return as_input(records.transpose(1, 2, 0)), half_spacings(sequence)[:-1], phases
+
+    def mean_turns(self, records: FloatArray, x: FloatArray, phases: FloatArray) -> FloatArray:
+        """What double failures do to the targets on average, as rotations that come before U±.
+
+        Under a drive there are none, because `linearised` then counts all of that as an error.
+
+        Returns:
+            Quaternions shaped (target, 2, 4).
+        """
+        signs = np.resize(np.array([1.0, -1.0]), len(x))
+        errors = _turned_errors(self._few_samples, signs * x, phases, signs)
+        wrong = (abs(np.cumsum(errors, axis=0)) ** 2).mean(axis=1).max()
+        if self._driven or wrong > _MOST_WRONG:
+            return np.tile([1.0, 0, 0, 0], (self._targets, 2, 1))
+        own, each = records[: self._targets].swapaxes(1, 2), errors[:, None]
+        earlier = (each * np.cumsum(each.conj() * own[..., None], axis=1)).real.mean(axis=-1)
+        both = multiply(own, adjoint(earlier)), multiply(adjoint(own), earlier)
+        turns = -np.stack(both, axis=2).sum(axis=1)
+        turns[..., 0] = 1
+        return np.asarray(turns / np.linalg.norm(turns, axis=-1, keepdims=True))
+
+    def _weakening(
+        self,
+        records: FloatArray,
+        lags: FloatArray,
+        phases: FloatArray,
+        signs: FloatArray,
+        forces: FloatArray,
+    ) -> FloatArray:
+        """Rows as for `_higher_orders`. The derivatives by the records are left in `forces`."""
+        samples = self._few_samples
+        errors, rates = _turned_errors(samples, lags, phases, signs), -2 * np.pi * samples[3]
+        count, parts = len(lags), as_input([errors.real, errors.imag])
+        rows = np.zeros((2 * count + 1, len(self._weakened), 3, len(rates)))
+        # The targets' mean is no error, since the search makes up for it; see `mean_turns`.
+        centred = 0 if self._driven else self._targets
+        double_failures(
+            records, self._weakened, self._exposures, parts, centred, rows[count:], forces
+        )
+        rows[count:-1, :centred] -= rows[count:-1, :centred].mean(axis=-1, keepdims=True)
+        rows[:count] = rows[count:-1] * np.outer(signs, rates)[:, None, None]
+        return rows.reshape(len(rows), -1)
+
+    def _higher_orders(self, lags: FloatArray, phases: FloatArray, signs: FloatArray) -> FloatArray:
+        """The transposed Jacobian by (x, Θ), then the residuals."""
+        count = len(lags)
+        rows = np.empty((len(self._samples), 2 * count + 1, 3, TILE))
+        for samples, out in zip(self._samples, rows, strict=True):
+            higher_orders(samples, lags, phases, out[count:])
+            np.multiply(
+                out[count:-1], -2 * np.pi * samples[3] * signs[:, None, None], out=out[:count]
+            )
+        # A z rotation that all samples share is the control's phase, which is free.
+        rows[:, :, 2] -= rows[:, :, 2].mean(axis=(0, 2))[:, None]
+        return rows.swapaxes(0, 1).reshape(2 * count + 1, -1) / math.sqrt(len(rows) * TILE)
+
+
+def _alternated(values: ComplexArray, signs: FloatArray) -> ComplexArray:
+    return np.asarray(values.real + 1j * signs * values.imag, dtype=np.complex128)
+
+
+def _turned_errors(
+    samples: FloatArray, lags: FloatArray, phases: FloatArray, signs: FloatArray
+) -> ComplexArray:
+    """c_j, shaped (pulse, sample)."""
+    _, real, imaginary, detunings = samples
+    turns = np.exp(1j * (phases[:, None] - 2 * np.pi * lags[:, None] * detunings))
+    return np.asarray(turns * _alternated(real + 1j * imaginary, signs[:, None]))
+
+
+def _most_exposed(
+    scene: Scene, couplings: FloatArray, frequencies: FloatArray, weights: FloatArray
+) -> IntArray:
+    """The targets, which come first, and the nuclei that turn the most while a gate plays."""
+    count = len(scene.targets)
+    chosen = {
+        *range(count),
+        *(count + np.argsort(-(weights * couplings**2)[count:])[:_WEAKENED_NUCLEI]),
+    }
+    if scene.driven:
+        apart = abs(frequencies[count:, None] - frequencies[:count]).min(axis=1)
+        chosen.update(count + np.argsort(apart / weights[count:])[:_WEAKENED_NUCLEI])
+    return np.array(sorted(chosen))
+
+
+def _moments(amplitudes: ComplexArray, rates: FloatArray) -> ComplexArray:
+    return np.asarray(amplitudes * rates ** np.arange(3)[:, None, None] @ amplitudes.conj().T)
+
+
+def leakage_of(scene: Scene) -> Leakage | None:
+    """The model by which a scene's real pulses are scored, on samples that no descent uses."""
+    goals = tuple(Goal(goal.target, 0.0) for goal in scene.goals)
+    return _cached(scene.register, goals, scene.duration, scene.pulse, scene.keep, scene.driven)
+
+
+@lru_cache(maxsize=16)
+def _cached(*fields: Any) -> Leakage | None:
+    scene = Scene(*fields)
+    return Leakage(scene, scene.pulse, batches=_SCORING_BATCHES, seed=1000) if scene.pulse else None
+
+
+def toggled_phases(phases: FloatArray) -> FloatArray:
+    """Θ of pulses with these phases."""
+    return np.cumsum((-1.0) ** np.arange(len(phases)) * np.diff(phases, prepend=0.0))
+
+
+def played_phases(toggled: FloatArray) -> FloatArray:
+    """The inverse of `toggled_phases`, with the first pulse's phase taken as zero."""
+    return np.asarray(toggled_phases(toggled - toggled[0]) % (2 * np.pi))
+
+
+def _errors(pulse: Pulse, detunings: FloatArray, deviations: FloatArray) -> FloatArray:
+    """The rotation that makes a perfect pulse after it the real one. `deviations` are in σ."""
+    amplitudes = 1 + pulse.amplitude_error + pulse.amplitude_spread * deviations
+    return multiply(np.array([0.0, -1, 0, 0]), pulse_parts(pulse, detunings, amplitudes)[0])
+
+
+def _sort_spins(scene: Scene, variances: FloatArray) -> tuple[list[int], list[int]]:
+    """The few spins that split the control's line the most and never turn, and those that turn."""
+    register, lines = scene.register, 1
+    static: list[int] = []
+    coupling, splittings = register.vectors[:, 0, 0], line_splittings(register.vectors)
+    for index in sorted(scene.others, key=lambda i: -variances[i]):
+        still = abs(splittings[index]) > 2 * _STATIC * coupling[index]
+        large = variances[index] > np.delete(variances, static).sum() / 10
+        if still and large and lines * register.dimensions[index] <= _MOST_DETUNINGS:
+            static.append(index)
+            lines *= int(register.dimensions[index])
+    rest = (i for i in scene.others if i not in static and register.dimensions[i] == 2)
+    strongest = sorted(rest, key=lambda i: -coupling[i] - abs(splittings[i]) / _STATIC)
+    room = _MOST_NUCLEI - _BATH_NUCLEI * bool(register.bath) - len(scene.targets)
+    return static, scene.targets + strongest[:room]
+
+
+def _bath_nuclei(scene: Scene) -> Nodes:
+    """A few whole nuclei that share the bath's coupling, at even quantiles of its a_par."""
+    vectors, weights, _ = bath_probes(scene.register, scene.duration)
+    if not (scene.register.bath and len(weights)):
+        return NO_NODES
+    quantiles = (np.arange(_BATH_NUCLEI) + 0.5) / _BATH_NUCLEI
+    chosen = np.searchsorted(np.cumsum(weights) / weights.sum(), quantiles)
+    vectors = vectors[chosen] * [math.sqrt(weights.sum() / _BATH_NUCLEI), 1]
+    # They share the drive on all the bath's nuclei too.
+    driven = driven_bath(scene.register, scene.duration, scene.gamma)
+    coil = scene.driven * driven.coils[0] * math.sqrt(driven.weights.sum() / _BATH_NUCLEI)
+    return Nodes(vectors, np.ones(_BATH_NUCLEI), np.outer((-1.0) ** np.arange(_BATH_NUCLEI), coil))

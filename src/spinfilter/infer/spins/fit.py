@@ -1,0 +1,201 @@
+"""`fit`, and the checks on its input."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from spinfilter.infer.spins.result import Fit
+from spinfilter.infer.spins.rounds import MAX_SPINS
+from spinfilter.infer.spins.solve import solve
+from spinfilter.infer.spins.start import Problem
+from spinfilter.model.errors import (
+    InputError,
+    choose,
+    located,
+    require_count,
+    require_finite,
+    require_positive,
+)
+from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.measurement import Trace
+from spinfilter.model.phases import PATTERNS, with_phases
+from spinfilter.model.pulse import Pulse, require_room
+from spinfilter.model.register import CONTROLS, MAX_FIELD, Register, Spin
+from spinfilter.model.sequence import Sequence, cpmg
+from spinfilter.model.units import format_quantity
+
+MAX_POINTS = 500_000
+MAX_TRACES = 64
+MAX_PULSES = 4096
+MAX_COUPLING = 5e7
+_LEAST_POINTS, _LEAST_COUNTS = 20, 6  # More than the four values of a trace's own scale and decay.
+# Larmor periods in a half spacing and in a sequence, beyond which a unit is surely wrong.
+_FEWEST_PERIODS, _MOST_PERIODS = 0.02, 1e6
+
+
+def fit(
+    traces: Trace | Iterable[Trace],
+    *,
+    field: float,
+    pulses: int | Sequence | Iterable[int | Sequence] | None = None,
+    control: str = "0,-1",
+    isotope: str = "13C",
+    field_error: float | None = None,
+    delay: float | None = None,
+    max_coupling: float = 15e6,
+    known: Register | None = None,
+    hold: Iterable[str] = (),
+    pulse: Pulse | None = None,
+    phases: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Fit:
+    """Find the nuclear spins in decoupling traces, with no starting values.
+
+    All traces are fitted together to offset + contrast·decay·bath·Π L, where each spin's L comes
+    from exact evolution. The centre's own nitrogen, other isotopes and false harmonics compete with
+    the spins for each dip. The same input always gives the same result.
+
+    Args:
+        field: T. It is refined.
+        pulses: A CPMG pulse count or an `alternating` sequence at any scale, for all traces or
+            one for each. By default, CPMG with the traces' own counts. A trace that sweeps the
+            count keeps its own, whatever its entry.
+        isotope: The nuclei to look for.
+        field_error: One standard deviation of `field`, T: 1 % unless given, and 0 holds it.
+        delay: s, added to every half spacing. By default it is 0 unless the dips call for one.
+        max_coupling: The largest coupling to look for, Hz.
+        known: Its spins are started from, and lend their names. Nothing else in it is used.
+        hold: Names of known spins that keep their couplings. Those of other isotopes always do.
+        pulse: The real π pulses. They are instantaneous unless given, or unless the dips show them.
+        phases: Their phase pattern, as in `with_phases`. With `pulse` it is "cpmg" unless given.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        Every spin with its uncertainties and verdict, a register for `design`, and the curves.
+
+    Examples:
+        >>> import numpy as np, spinfilter as sf
+        >>> centre = sf.Register(0.04, spins=[sf.Spin("C", 60e3, 35e3)])
+        >>> times = np.linspace(0.5e-6, 8e-6, 400)
+        >>> signal = sf.spectrum(centre, pulses=32, half_spacing=times)
+        >>> (spin,) = sf.fit(sf.Trace(times, signal, pulses=32), field=0.04).spins
+        >>> round(spin.a_par / 1e3), round(spin.a_perp / 1e3), spin.verdict
+        (60, 35, 'confident')
+    """
+    listed = _checked_traces(traces)
+    control, isotope = choose("control", control, CONTROLS), choose("isotope", isotope, ISOTOPES)
+    if pulse is not None and not isinstance(pulse, Pulse):
+        raise InputError("pulse must be a Pulse, such as Pulse(40e-9); the count is pulses=")
+    require_finite("field", field, limit=MAX_FIELD, unit="T")
+    field_error = 0.01 * abs(field) if field_error is None else field_error
+    require_positive("field_error", field_error, limit=MAX_FIELD, unit="T", or_zero=True)
+    require_positive("max_coupling", max_coupling, limit=MAX_COUPLING, unit="Hz")
+    require_finite("delay", delay or 0.0, limit=1e-4, unit="s")
+    problem = Problem(
+        traces=listed,
+        sequences=_sequences(listed, pulses),
+        field=field,
+        field_error=field_error,
+        control=control,
+        isotope=isotope,
+        max_coupling=max_coupling,
+        delay=delay,
+        pulse=pulse,
+        phases=None if phases is None else choose("phase pattern", phases, PATTERNS),
+        **_known(known, hold, isotope),
+    )
+    _require_sensible_times(problem)
+    # BLAS's own threads only slow matrices this small, and would make the sums vary.
+    with threadpool_limits(1, user_api="blas"):
+        return solve(problem, progress or (lambda done, total: None))
+
+
+def _checked_traces(traces: Trace | Iterable[Trace]) -> tuple[Trace, ...]:
+    listed = tuple(traces) if isinstance(traces, Iterable) else (traces,)
+    if not all(isinstance(trace, Trace) for trace in listed):
+        raise InputError("traces must be Trace values, such as those from load_traces")
+    require_count("the number of traces", len(listed), most=MAX_TRACES)
+    require_count("the number of points", sum(len(t.signal) for t in listed), most=MAX_POINTS)
+    for trace in listed:
+        if trace.pulse_counts is not None:
+            if (size := len(np.unique(trace.duration))) < _LEAST_COUNTS:
+                raise InputError(f"{trace.label}: has {size} counts; a fit needs {_LEAST_COUNTS}")
+        elif (size := len(np.unique(trace.half_spacing))) < _LEAST_POINTS:
+            raise InputError(f"{trace.label}: has {size} spacings; a fit needs {_LEAST_POINTS}")
+        if not np.ptp(trace.signal):
+            raise InputError(f"{trace.label}: the signal is the same at every point")
+    return listed
+
+
+def _sequences(
+    traces: tuple[Trace, ...], pulses: int | Sequence | Iterable[int | Sequence] | None
+) -> tuple[Sequence, ...]:
+    given = list(pulses) if isinstance(pulses, Iterable) else [pulses] * len(traces)
+    if len(given) != len(traces):
+        raise InputError(f"pulses has {len(given)} entries for {len(traces)} traces")
+    sequences = []
+    for trace, entry in zip(traces, given, strict=True):
+        played = trace.pulses if entry is None else entry
+        if trace.pulse_counts is not None:
+            played = int(trace.pulse_counts.max())
+        with located(trace.label):
+            sequences.append(_at_unit_spacing(played))
+    return tuple(sequences)
+
+
+def _at_unit_spacing(entry: int | Sequence | None) -> Sequence:
+    if entry is None:
+        raise InputError("the number of π pulses is not stated; give pulses")
+    require_count("pulses", entry.pulses if isinstance(entry, Sequence) else entry, most=MAX_PULSES)
+    if not isinstance(entry, Sequence):
+        return cpmg(entry, 1.0)
+    # The repeated block sets the half spacing: an odd slice at the end does not shift it.
+    first = entry.blocks[0]
+    if not first.pulses or first.repeats * first.pulses < entry.pulses / 2:
+        raise InputError("a sequence must repeat, as CPMG and alternating ones do")
+    if entry.blocks == cpmg(entry.pulses, first.period / 2).blocks:
+        return cpmg(entry.pulses, 1.0)
+    return entry.scaled(2 * first.pulses / first.period)
+
+
+def _known(
+    known: Register | None, hold: Iterable[str], isotope: str
+) -> dict[str, tuple[Spin, ...]]:
+    names = {hold} if isinstance(hold, str) else set(hold)
+    if known is None:
+        if names:
+            raise InputError("spins to hold must come from a register of known ones")
+        return {}
+    if not isinstance(known, Register):
+        raise InputError("known must be a Register, such as one from load_register")
+    require_count("the number of known spins", len(known.spins), least=0, most=MAX_SPINS)
+    names = {known.names[known.index(name)] for name in sorted(names)}
+    gamma, size = ISOTOPES[isotope].gamma, 2 * ISOTOPES[isotope].spin + 1
+    alike = [
+        s for s in known.spins if (s.gyromagnetic_ratio, s.dimension, s.rabi) == (gamma, size, 0)
+    ]
+    return {
+        "held": tuple(spin for spin in alike if spin.name in names),
+        "started": tuple(spin for spin in alike if spin.name not in names),
+        "foreign": tuple(spin for spin in known.spins if spin not in alike),
+    }
+
+
+def _require_sensible_times(problem: Problem) -> None:
+    for trace, sequence in zip(problem.traces, problem.sequences, strict=True):
+        longest = float(trace.half_spacing[-1])
+        periods = problem.larmor * longest
+        if (short := periods < _FEWEST_PERIODS) or periods * sequence.duration > _MOST_PERIODS:
+            raise InputError(
+                f"{trace.label}: half spacings up to {format_quantity(longest, 'time', 3)} are far"
+                f" too {'short' if short else 'long'} for a Larmor frequency of"
+                f" {format_quantity(problem.larmor, 'frequency', 3)}; check the field and the unit"
+                " of time"
+            )
+        if problem.pulse is not None:
+            # A few points may be too short for the pulses, as where a sweep starts from zero.
+            typical = float(np.quantile(trace.half_spacing, 0.25)) + (problem.delay or 0.0)
+            with located(trace.label):
+                require_room(sequence, problem.pulse.width, scale=typical)
+                with_phases(sequence, problem.phases or "cpmg")

@@ -1,0 +1,193 @@
+"""Changes to the list of spins, and the rule by which one is accepted.
+
+Each change is followed by a refit of the spins near it. It stands if χ² falls by more than the
+price of the spins that it adds, with χ² discounted where the residual is more than white noise.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from spinfilter.infer.spins.chart import Box
+from spinfilter.infer.spins.refine import excess, refine_last
+from spinfilter.infer.spins.scan import Subset, gain_from, scan
+from spinfilter.infer.spins.state import State
+from spinfilter.model.arrays import FloatArray
+
+NO_SPINS = np.empty((0, 2))
+
+# In χ². Noise alone gains about 15 at the best of some thousands of candidates.
+PRICE = 16.0
+_RARITY, _TYPICAL_COUPLING = 6, 2e4  # Above this many Hz, the density of dipoles falls as a cube.
+_UNRESOLVED = 0.7  # Over the duration: lines closer than this look like one.
+_RARER = 20  # An alias with this many times the coupling is too rare to raise a doubt.
+_ALIKE = 0.3  # Signals that differ by less than this share of their power may be refitted to agree.
+_FEW_PULSES = 8  # Up to here, a strong spin has no separate dips.
+RIVAL_BUDGET = 2e6  # For a scan around one spin, of which a fit makes hundreds.
+# Ways to split a spin: each part's share of its a_perp, and its shift in linewidths.
+_SPLITS = ((0.72, 0.69), (-0.25, 0.25)), ((0.87, 0.5), (-0.15, 0.45)), ((0.87, 0.5), (0.15, -0.45))
+
+Move = tuple[list[int], FloatArray]
+
+
+def price(spins: FloatArray) -> float:
+    """−2·ln of a prior in which, as for dipoles on a lattice, strong couplings are rare."""
+    return float(np.sum(PRICE + _RARITY * np.log1p(np.hypot(*spins.T) / _TYPICAL_COUPLING)))
+
+
+def advantage(old: State, new: State) -> float:
+    """By how much `new` is the better model, in χ². It is negative if `old` is."""
+    better = new if new.misfit < old.misfit else old
+    discount = max(1.0, excess(better, new.residual - old.residual))
+    # A line that drift or jitter has broadened looks like two close spins. So while more than
+    # noise is left, such a pair costs extra.
+    extra = 2 * PRICE * np.clip(better.variance_ratio - 1.1, 0, 2) * (_twins(new) - _twins(old))
+    return float((old.misfit - new.misfit) / discount - price(new.spins) + price(old.spins) - extra)
+
+
+def _twins(state: State) -> int:
+    """How many spins lie within the line of the one below them."""
+    return int(np.sum(np.diff(np.sort(state.frequencies)) < _UNRESOLVED / state.data.longest))
+
+
+def attempt(state: State, move: Move, *, margin: float = 0.0, company: int = 2) -> State:
+    """`state` after `move` and a refit, which stops once it cannot come within `margin`."""
+    old, new = move
+    near = neighbours(state, np.concatenate([state.spins[old], new]), company, but=old)
+    trial = state.exchanged(old, new)
+    places = [place - sum(gone < place for gone in old) for place in near]
+    order = [place for place in range(len(trial.spins)) if place not in places] + places
+    trial = replace(trial, spins=trial.spins[order])
+    saved = price(state.spins[old]) - price(new) + margin
+    goal = state.misfit + (3 * saved if saved > 0 else saved)
+    return refine_last(trial, len(new) + len(near), goal=goal)
+
+
+def linewidths(state: State, spins: FloatArray) -> FloatArray:
+    """How far in mean frequency each spin's dips reach at the longest half spacings, Hz."""
+    tilts = state.chart.tilt(spins)
+    return np.asarray(1 / state.data.longest + tilts / (8 * state.data.times.max()))
+
+
+def neighbours(state: State, spins: FloatArray, count: int, *, but: list[int]) -> list[int]:
+    """The places of up to `count` free spins whose dips overlap those of `spins`, nearest first."""
+    theirs, ours = state.frequencies, np.abs(state.chart.coordinates(spins)[0])
+    widths = linewidths(state, state.spins)[:, None] + linewidths(state, spins)
+    apart = (np.abs(theirs[:, None] - ours) / widths).min(axis=1)
+    apart[but] = apart[: state.setup.held] = np.inf
+    return [int(place) for place in np.argsort(apart, kind="stable")[:count] if apart[place] < 3]
+
+
+def merges(state: State, place: int) -> Iterator[Move]:
+    """One spin in place of this one and its neighbour."""
+    for other in neighbours(state, state.spins[[place]], 1, but=[place]):
+        pair = state.spins[[place, other]]
+        power = pair[:, 1] ** 2 + 1e-9
+        frequency = np.average(state.chart.coordinates(pair)[0], weights=power)
+        merged = np.array([[np.average(pair[:, 0], weights=power), np.sqrt(power.sum())]])
+        yield [place, other], state.chart.at_frequency(merged, frequency)
+
+
+def swaps(state: State, place: int) -> Iterator[Move]:
+    """This spin and its neighbour at each other's frequency."""
+    for other in neighbours(state, state.spins[[place]], 1, but=[place]):
+        pair = state.spins[[place, other]]
+        yield (
+            [place, other],
+            state.chart.at_frequency(pair[::-1], state.chart.coordinates(pair)[0]),
+        )
+
+
+def mirrors(state: State, place: int) -> Iterator[Move]:
+    """The spin with the opposite mean frequency, which differs only on the flanks of its dips."""
+    frequency, angle = state.chart.coordinates(state.spins[[place]])
+    mirror = state.chart.couplings(-frequency, angle)
+    if not state.chart.symmetric and np.hypot(*mirror[0]) < state.setup.max_coupling:
+        yield [place], mirror
+
+
+def exact_aliases(state: State, place: int) -> Iterator[Move]:
+    """The likeliest few spins whose signal is the same as this one's at every point.
+
+    On a grid of steps Δ, a precession frequency counts only up to multiples of 1/Δ and its sign.
+    An echo does not show the sign even between the points. Two pulses hardly tell it from its sum
+    with the Larmor frequency, taken in the opposite sense.
+    """
+    chart, data, spin = state.chart, state.data, state.spins[place]
+    if chart.symmetric:
+        return
+    frequency, angle = chart.coordinates(spin)
+    precession = 2 * frequency - state.larmor
+    shifts = [np.array([0.0, state.larmor] if has_sidebands(state) else [0.0])]
+    for step in np.unique(data.steps[np.isfinite(data.steps)].round(13)):
+        shifts.append((np.rint(abs(precession) * step) + np.arange(-1, 2)) / step)
+    moved = np.add.outer([precession, -precession], np.outer([1, -1], np.concatenate(shifts)))
+    found = chart.couplings((np.unique(moved.round(3)) + state.larmor) / 2, angle)
+    sizes, own = np.hypot(*found.T), state.factor(spin[None])
+    apart = np.abs(found - spin).max(axis=1) > linewidths(state, spin)
+    for index in np.argsort(sizes, kind="stable"):
+        if apart[index] and sizes[index] < min(state.setup.max_coupling, _RARER * np.hypot(*spin)):
+            change = state.factor(found[[index]]) - own
+            if change @ change < _ALIKE * np.sum((1 - own) ** 2):
+                yield [place], found[[index]]
+
+
+def splits(state: State, place: int) -> Iterator[Move]:
+    """Two spins in place of this one, with the same sum of a_perp squared."""
+    chart, spin = state.chart, state.spins[place]
+    frequency, width = chart.coordinates(spin)[0], linewidths(state, spin)
+    for shares, shifts in _SPLITS:
+        pair = spin * np.stack([np.ones(2), shares], axis=1)
+        if chart.symmetric:
+            pair[:, 0] += np.array(shifts) / state.data.times.max() / 4
+        yield [place], chart.at_frequency(pair, frequency + width * np.array(shifts))
+
+
+def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) -> Iterator[Move]:
+    """Other single spins that would explain this one's dips."""
+    chart, spin = state.chart, state.spins[place]
+    frequency, angle = map(float, chart.coordinates(spin))
+    width, steps = 2 * float(linewidths(state, spin)), chart.steps(state.data)
+    most = np.pi / 2 if chart.symmetric else min(np.pi / 2, 2 * angle + 6 * steps[1])
+    boxes = [Box(frequency - width, frequency + width, 0.0, most)]
+    if not chart.symmetric:
+        # The same frequency with the angle half a turn of the nucleus away, or more.
+        cuts = [0.0, max(angle - steps[1], 0.0), min(angle + steps[1], most), most]
+        boxes = [boxes[0]._replace(least=a, most=b) for a, b in pairwise(cuts) if b > a]
+    if aliases:
+        boxes += [Box(f - width, f + width, 0.0, most) for f in _aliases(state, frequency)]
+    boxes += [Box(f - width, f + width) for f in _sidebands(state, place)]
+    without = state.exchanged([place], NO_SPINS)
+    peaks = [p for box in boxes for p in scan(without, subsets, box, budget=RIVAL_BUDGET, count=1)]
+    worth = gain_from(without, state.factor(spin[None]))
+    for peak in sorted(peaks, reverse=True)[:3]:
+        moved = abs(peak.frequency - frequency) > steps[0] or abs(peak.angle - angle) > steps[1]
+        if moved and peak.gain > 0.4 * worth:
+            yield [place], chart.couplings(peak.frequency, peak.angle)[None]
+
+
+def has_sidebands(state: State) -> bool:
+    """Whether few pulses leave each spin's signal a sum of tones, which other spins may share."""
+    return state.data.most_pulses <= _FEW_PULSES and not state.chart.symmetric
+
+
+def _sidebands(state: State, place: int) -> list[float]:
+    """Mean frequencies at which the precession differs by multiples of the Larmor frequency."""
+    if not has_sidebands(state):
+        return []
+    larmor, own = state.larmor, float(state.chart.coordinates(state.spins[place])[0])
+    found = [f + k * larmor / 2 for f in (own, larmor - own) for k in range(-2, 3)]
+    return [f for f in found if f != own and abs(f - larmor) < state.setup.max_coupling / 2]
+
+
+def _aliases(state: State, frequency: float) -> list[float]:
+    """Frequencies that share dips with this one: by order, by harmonic, or through sampling."""
+    data = state.data
+    found = [3 * frequency, frequency / 3]
+    if data.times.min() > 0.5 * data.times.max():
+        found += [frequency + k / (2 * float(data.times.mean())) for k in (-2, -1, 1, 2)]
+    for step in np.unique(data.steps.round(12)):
+        found += [sign * frequency + k / (2 * step) for sign in (1, -1) for k in (-2, -1, 1, 2)]
+    return [f for f in found if abs(f - state.larmor) < state.setup.max_coupling / 2]

@@ -1,0 +1,197 @@
+"""Least squares from a nearby start, and the uncertainties at the minimum.
+
+This is Levenberg and Marquardt's method on the normal equations. SciPy's solvers factorise the
+whole Jacobian, which at these shapes costs many times more than computing it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from spinfilter.infer.spins.data import Mask
+from spinfilter.infer.spins.setup import CONTRAST, OFFSET, STRENGTH
+from spinfilter.infer.spins.slopes import Chunk, model_slopes, source_slopes
+from spinfilter.infer.spins.state import State, evaluate
+from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.threads import parallel_map
+
+_CHUNK = 2048  # Points whose slopes stay in the cache together.
+_COUPLING_PRIOR = 1e6  # Hz. It keeps a spin that the data say nothing about from running away.
+_NEGLIGIBLE = 0.5  # A gain in χ² that is under one standard deviation of any parameter.
+_WORTH_THREADS = 100_000  # Slopes, below which handing out the work costs more than it saves.
+
+
+def refine(
+    state: State, *, steps: int = 12, tolerance: float = _NEGLIGIBLE, goal: float = np.inf
+) -> State:
+    """Refit everything that is free, until a step gains less than `tolerance` in χ².
+
+    It gives up early if χ² is falling too slowly to reach `goal`.
+    """
+    equations = partial(normal_equations, first=state.setup.held, whole=True)
+    return descend(state, equations, stepped, steps=steps, tolerance=tolerance, goal=goal)
+
+
+def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.inf) -> State:
+    """Refit the last `count` spins, the bath's strength, and the offsets and contrasts."""
+    first, fixed = len(state.spins) - count, np.ones(len(state.shared), dtype=bool)
+    fixed[state.setup.places(OFFSET)] = fixed[state.setup.places(CONTRAST)] = fixed[STRENGTH] = (
+        False
+    )
+    others = state.product / state.factor(state.spins[first:])
+
+    def move(old: State, step: FloatArray) -> State:
+        shared, spins = _parameters(old, step)
+        return replace(old, shared=shared, spins=spins, product=others * old.factor(spins[first:]))
+
+    equations = partial(normal_equations, first=first, whole=False)
+    return descend(state, equations, move, steps=steps, goal=goal, fixed=fixed)
+
+
+def covariances(state: State) -> tuple[FloatArray, FloatArray]:
+    """Two covariances of `shared` and the free spins' couplings, in that order.
+
+    The first takes the residual for white noise. The second, a sandwich estimate, takes its size
+    and correlation as they are found at the points that settle each parameter.
+    """
+    first = state.setup.held
+    inverse = _inverse(normal_equations(state, first, whole=True)[0])
+    scatter, outside = np.zeros_like(inverse), source_slopes(state)
+    for trace, part in _chunks(state):
+        places, slopes = model_slopes(state, first, (trace, part), outside)
+        scores = slopes * state.residual[part]
+        blocks = np.add.reduceat(scores, np.arange(0, scores.shape[1], _block(state, trace)), 1)
+        scatter[np.ix_(places, places)] += blocks @ blocks.T
+    return inverse, inverse @ scatter @ inverse
+
+
+def standard_errors(state: State) -> FloatArray:
+    """The free spins' uncertainties for white noise, shaped (spin, 2)."""
+    inverse = _inverse(normal_equations(state, state.setup.held, whole=True)[0])
+    return np.sqrt(np.abs(np.diag(inverse)[len(state.shared) :])).reshape(-1, 2)
+
+
+def excess(state: State, change: FloatArray) -> float:
+    """By what factor chance alone moves χ² more than white noise would, for a change of model.
+
+    It is above 1 where the residual is large or correlated at the points that `change` touches.
+    """
+    scores, total = change * state.residual, 0.0
+    for trace, _, part in state.data.traces():
+        starts = np.arange(0, part.stop - part.start, _block(state, trace))
+        sums = np.add.reduceat(scores[part], starts)
+        total += sums @ sums
+    return float(total / (change @ change + 1e-300))
+
+
+def _block(state: State, trace: int) -> int:
+    """The points across one dip, within which a fault of the model is correlated."""
+    width = 1 / (state.larmor * state.data.patterns[trace].pulses)
+    return int(np.clip(width / state.data.steps[trace], 2, max(2, state.data.counts[trace] / 50)))
+
+
+def descend(
+    state: State,
+    equations: Callable[[State], tuple[FloatArray, FloatArray]],
+    move: Callable[[State, FloatArray], State],
+    *,
+    steps: int,
+    tolerance: float = _NEGLIGIBLE,
+    goal: float = np.inf,
+    fixed: Mask | None = None,
+) -> State:
+    """Damped steps downhill, in parameters that begin with `shared`.
+
+    Args:
+        equations: Gives JᵀJ and Jᵀr.
+        move: Gives the state after a step.
+        fixed: Which of `shared` stay as they are.
+    """
+    setup, size, damping = state.setup, len(state.shared), 1e-4
+    for left in reversed(range(steps)):
+        matrix, downhill = equations(state)
+        free = np.ones(len(matrix), dtype=bool)
+        free[:size] = np.where(
+            downhill[:size] > 0, state.shared < setup.highest, state.shared > setup.lowest
+        )
+        if fixed is not None:
+            free[:size] &= ~fixed
+        scale = 1 / np.sqrt(matrix.diagonal()[free])
+        scaled, step = matrix[free][:, free] * scale * scale[:, None], np.zeros(len(matrix))
+        for _ in range(7):
+            damped = scaled + damping * np.eye(len(scale))
+            step[free] = scale * np.linalg.solve(damped, scale * downhill[free])
+            if step @ downhill < tolerance / 2:
+                return state
+            if (trial := move(state, step)).misfit < state.misfit:
+                break
+            damping = max(10 * damping, 1e-3)
+        else:
+            return state
+        gain, state, damping = state.misfit - trial.misfit, trial, damping / 8
+        if gain < tolerance or state.misfit - 1.5 * left * gain > goal:
+            break
+    return state
+
+
+def stepped(state: State, step: FloatArray) -> State:
+    """After a step in `shared` and the last spins, computed afresh."""
+    return evaluate(state.setup, state.data, *_parameters(state, step), state.weight)
+
+
+def _parameters(state: State, step: FloatArray) -> tuple[FloatArray, FloatArray]:
+    size, spins = len(state.shared), state.spins.copy()
+    spins[len(spins) - (len(step) - size) // 2 :] += step[size:].reshape(-1, 2)
+    return np.clip(state.shared + step[:size], state.setup.lowest, state.setup.highest), spins
+
+
+def _chunks(state: State) -> Iterator[Chunk]:
+    for trace, _, part in state.data.traces():
+        size = _CHUNK * max(1, 40 // max(len(state.spins), 1))
+        for start in range(part.start, part.stop, size):
+            yield trace, slice(start, min(start + size, part.stop))
+
+
+def normal_equations(
+    state: State, first: int, *, whole: bool, added: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """JᵀJ and Jᵀr with the priors, for `shared` and the spins from `first` on.
+
+    Args:
+        added: More slopes, shaped (parameter, point). Rows past those parameters are new ones,
+            in units of their priors' widths.
+    """
+    setup, residual = state.setup, state.residual
+    couplings = state.spins[first:].size
+    widths = np.concatenate([setup.prior_width, np.full(couplings, _COUPLING_PRIOR)])
+    if added is not None:
+        widths = np.append(widths, np.ones(len(added) - len(widths)))
+    matrix, downhill = np.diag(widths**-2), np.zeros(len(widths))
+    downhill[: len(state.shared)] = -state.pulls / setup.prior_width
+    outside = source_slopes(state) if whole else None
+
+    def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:
+        places, slopes = model_slopes(state, first, chunk, outside)
+        if added is not None:
+            every = added[:, chunk[1]].copy()
+            every[places] += slopes
+            places, slopes = np.arange(len(every)), every
+        return places, slopes @ slopes.T, slopes @ residual[chunk[1]]
+
+    # The chunks are fixed and added in order, so the sums do not depend on the thread count.
+    if couplings * len(residual) > _WORTH_THREADS:
+        results = parallel_map(sums, _chunks(state))
+    else:
+        results = map(sums, ((trace, part) for trace, _, part in state.data.traces()))
+    for places, square, linear in results:
+        matrix[places[:, None], places] += square
+        downhill[places] += linear
+    return matrix, downhill
+
+
+def _inverse(matrix: FloatArray) -> FloatArray:
+    scale = 1 / np.sqrt(matrix.diagonal())
+    outer = scale * scale[:, None]
+    return np.asarray(np.linalg.inv(matrix * outer + 1e-12 * np.eye(len(scale))) * outer)

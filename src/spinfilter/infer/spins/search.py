@@ -1,0 +1,177 @@
+"""Finding the spins: from short sequences to long ones, adding and pruning at each stage.
+
+Short sequences have broad dips, which a coarse grid finds. Each stage leaves the couplings known
+well enough for the next to start within its own narrower dips.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from spinfilter.infer.spins.bath import settled
+from spinfilter.infer.spins.counts import count_trials
+from spinfilter.infer.spins.data import Data
+from spinfilter.infer.spins.drive import converged, corrected, without_harmonics
+from spinfilter.infer.spins.moves import PRICE, advantage, price
+from spinfilter.infer.spins.refine import excess, refine, refine_last
+from spinfilter.infer.spins.rounds import POOR, improve, prune, try_known
+from spinfilter.infer.spins.scan import nested_subsets
+from spinfilter.infer.spins.setup import (
+    COMMON,
+    CONTRAST,
+    OFFSET,
+    STRENGTH,
+    Setup,
+)
+from spinfilter.infer.spins.state import State, evaluate
+from spinfilter.model.arrays import FloatArray
+
+_RESTARTS = 3  # Each costs a whole stage, and later ones seldom help.
+_QUICK_COUPLING = 6e5  # Hz. Stronger spins are too rare to decide between readings of the data.
+_LONGEST_DELAY = 0.15  # In Larmor periods. More would move a dip to the next order's place.
+
+
+def stages(data: Data) -> list[Data]:
+    """Growing parts of `data`, ending with all of it."""
+    return [subset.data for subset in reversed(nested_subsets(data))]
+
+
+def grow(
+    state: State,
+    parts: list[Data],
+    known: FloatArray,
+    done: Callable[[], None] = lambda: None,
+    *,
+    effort: float = 1.0,
+) -> State:
+    """`state` carried through each of `parts` in turn. `done` is called after each."""
+    restarts, first = _RESTARTS * (effort >= 1), state.data
+    for data in parts:
+        state = try_known(_with_best_delay(_extended(state, data)), known[state.setup.held :])
+        state = improved(_with_counts_met(state), rounds=4, effort=effort)
+        # Several strong spins at once can lead the first choices astray, and few points can
+        # hardly tell. So while the fit is poor, start afresh on the points of this stage.
+        if restarts and len(data.times) > len(first.times) and state.variance_ratio > POOR:
+            restarts -= 1
+            fresh = improved(first_state(state.setup, data, known), rounds=5, effort=1, outer=True)
+            state = min(state, _with_counts_met(fresh), key=score)
+        done()
+    return state
+
+
+def finish(state: State) -> State:
+    """After a last and wider look for spins, with everything refitted closely."""
+    state = _with_best_delay(improved(_with_best_delay(state), rounds=6, effort=8, outer=True))
+    return converged(refine(settled(prune(state)), steps=30, tolerance=0.02)).reweighted()
+
+
+def improved(state: State, *, rounds: int, effort: float, outer: bool = False) -> State:
+    """`improve`. With real pulses it takes turns with their correction."""
+    if state.setup.drive is None:
+        return improve(state, rounds=rounds, effort=effort, outer=outer)
+    for _ in range(rounds):
+        start = state
+        state = improve(state, rounds=1, effort=effort, outer=outer)
+        state, effort, outer = without_harmonics(state, len(start.spins)), min(effort, 1), False
+        state = converged(state, 3)
+        if score(state) > score(start) - PRICE:
+            return min(state, start, key=score)
+    return state
+
+
+def quick_search(setup: Setup, data: Data) -> State:
+    """A quick and less thorough search, with instantaneous pulses."""
+    parts = stages(data)[::-2][::-1]
+    setup = replace(setup, max_coupling=min(setup.max_coupling, _QUICK_COUPLING), drive=None)
+    state = first_state(setup, parts[0], np.empty((0, 2)))
+    for part in parts:
+        state = improve(_with_best_delay(_extended(state, part)), rounds=3, effort=0.3)
+    return state
+
+
+def score(state: State) -> float:
+    """−2·ln(likelihood·prior) with the noise refitted, which compares unrelated models."""
+    return _fit_score(state) + _prior_score(state)
+
+
+def lead(old: State, new: State) -> float:
+    """The fall in `score`, with the likelihood's part discounted where more than noise is left."""
+    gain = _fit_score(old) - _fit_score(new)
+    better = (new if gain > 0 else old).reweighted()
+    change = (new.residual / new.weight - old.residual / old.weight) * better.weight
+    return gain / max(1.0, excess(better, change)) + _prior_score(old) - _prior_score(new)
+
+
+def _fit_score(state: State) -> float:
+    state = state.reweighted()
+    # The second term counts where the weights are at their limit.
+    return float(-2 * np.log(state.weight).sum() + state.residual @ state.residual)
+
+
+def _prior_score(state: State) -> float:
+    sources = sum(source.price for source in state.setup.sources)
+    delay = PRICE * (state.setup.doubt_delay and state.setup.has_delay)
+    return float(price(state.spins) + sources + delay + state.pulls @ state.pulls)
+
+
+def first_state(setup: Setup, data: Data, known: FloatArray) -> State:
+    """The best of a thin bath, a thick one and none, with the field as given."""
+    bare = corrected(evaluate(setup, data, setup.start, known)).reweighted()
+    tries = []
+    for depth in (0.3, 3.0):
+        shared = bare.shared.copy()
+        shared[STRENGTH] = min(
+            depth / (bare.line[0].max() + 1e-300),
+            setup.prior_width[STRENGTH],
+            setup.highest[STRENGTH],
+        )
+        tries.append(refine_last(replace(bare, shared=shared), 0))
+    best = min(tries, key=lambda state: state.misfit)
+    # A bath that the data do not show would let the contrast drift to zero, and blind the scan.
+    bare = levelled(bare)
+    return (best if best.misfit < bare.misfit - PRICE else bare).reweighted()
+
+
+def levelled(state: State) -> State:
+    """With only the offsets refitted."""
+    shared = state.shared.copy()
+    for trace, _, part in state.data.traces():
+        weight = state.weight[part]
+        shared[COMMON + 4 * trace + OFFSET] += state.residual[part] @ weight / (weight @ weight)
+    return replace(state, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
+
+
+def _extended(state: State, data: Data) -> State:
+    """`state` refitted to more points."""
+    if len(data.times) == len(state.times):
+        return state.reweighted()
+    if not len(state.spins) and not state.shared[STRENGTH]:
+        return first_state(state.setup, data, state.spins)
+    grown = corrected(state.on(data))
+    shared = grown.shared.copy()
+    for trace, _, part in data.traces():
+        if not state.data.counts[trace] and np.ptp(grown.coherence[part]) > 0.3:
+            # The spins found so far settle a new trace's scale, and its sign.
+            slope, offset = np.polyfit(grown.coherence[part], data.signal[part], 1)
+            shared[COMMON + 4 * trace + np.array([OFFSET, CONTRAST])] = offset, slope
+    grown = replace(grown, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
+    return refine(grown.reweighted()).reweighted()
+
+
+def _with_counts_met(state: State) -> State:
+    return min([state, *map(corrected, count_trials(state))], key=score)
+
+
+def _with_best_delay(state: State) -> State:
+    """With the delay free if the data clearly need one, and held at zero if not."""
+    if not state.setup.doubt_delay:
+        return state
+    free = state.setup.has_delay
+    setup = state.setup.with_delay(0.0 if free else _LONGEST_DELAY / state.larmor)
+    other = refine(state.under(setup), steps=6)
+    held, moved = (other, state) if free else (state, other)
+    if not free and advantage(held, moved) > PRICE:
+        # The gain may be that of the refit, and none of it the delay's.
+        held = min(refine(held), refine(moved.under(held.setup)), key=lambda one: one.misfit)
+    return moved if advantage(held, moved) > PRICE else held

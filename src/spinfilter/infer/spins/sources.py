@@ -1,0 +1,171 @@
+"""Things other than the spins looked for that make dips: the own nitrogen, and other isotopes.
+
+A source multiplies the coherence by a factor with a few parameters of its own, which are fitted
+with the rest. Its frequencies follow from the field, so it cannot fit just any dip.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.infer.spins.data import Data
+from spinfilter.infer.spins.line import line_decay
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError
+from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.noise import GaussianLineNoise
+from spinfilter.reduce.nitrogen import NITROGEN, TiltedNitrogen
+
+# Prices in χ², like a spin's. Protons cover every surface; the others are in some samples only.
+_NITROGEN_PRICE = 12.0
+_LINE_PRICES = {"1H": 12.0, "19F": 18.0, **dict.fromkeys(("2H", "11B", "13C", "29Si", "31P"), 24.0)}
+_TILTS = math.radians(0.2), math.radians(30)  # From no visible dip to a very dim centre.
+_recent_nitrogen = lru_cache(maxsize=512)(TiltedNitrogen)  # Each keeps its diagonalisation.
+_LINE_DEPTHS = 0.08, 0.16, 0.32, 0.64, 1.5  # rms·duration, from a faint dip to a full one.
+_LINE_WIDTH = 5e3  # Hz. Solids reach five times this, and thin films of liquid a fifth.
+
+
+class Prior(NamedTuple):
+    """A parameter's mean and standard deviation before the fit, and its bounds."""
+
+    mean: float
+    width: float
+    lowest: float = -np.inf
+    highest: float = np.inf
+
+
+@dataclass(frozen=True)
+class NitrogenSource:
+    """The centre's own nitrogen. Its values are the tilt, a_par, and for 14N the quadrupole.
+
+    Attributes:
+        tesla: The field for each Hz of the fit's Larmor frequency.
+    """
+
+    isotope: str
+    tesla: float
+    levels: tuple[float, float]
+
+    price = _NITROGEN_PRICE
+    # How well its frequencies are known in advance, and whether the field's error adds to that.
+    spread, follows_field = 0.007, False
+
+    @property
+    def priors(self) -> list[Prior]:
+        """One for each value."""
+        a_par, _, quadrupole = NITROGEN[self.isotope]
+        constants = [Prior(x, self.spread * abs(x)) for x in (a_par, quadrupole) if x]
+        return [Prior(0.0, 0.2, 1e-4, 0.8), *constants]
+
+    def starts(self, stretch: float, larmor: float, data: Data) -> list[FloatArray]:
+        """Values from weak to strong, with the frequencies about `stretch` times the usual."""
+        constants = [stretch * prior.mean for prior in self.priors[1:]]
+        # With more pulses, the signal has more fringes as the tilt grows.
+        tilts = np.geomspace(*_TILTS, 12 + min(data.most_pulses, 128) * 3 // 4)
+        return list(np.column_stack(np.broadcast_arrays(tilts, *constants)))
+
+    def frequencies(self, values: FloatArray, larmor: float) -> FloatArray:
+        """The mean frequencies that place its dips, Hz."""
+        try:
+            return self._nitrogen(values, larmor).frequencies()
+        except InputError:
+            return np.empty(0)
+
+    def coherence(
+        self, values: FloatArray, larmor: float, data: Data, times: FloatArray
+    ) -> FloatArray:
+        """L at each point. It is 1 where the control's levels cross, which no lab works at."""
+        found = np.ones(len(times))
+        try:
+            nitrogen = self._nitrogen(values, larmor)
+            for pattern, points in data.groups:
+                found[points] = nitrogen.coherence(pattern.sequence, times[points])
+        except InputError:
+            pass
+        return found
+
+    def _nitrogen(self, values: FloatArray, larmor: float) -> TiltedNitrogen:
+        tilt, *constants = values.tolist()
+        return _recent_nitrogen(self.isotope, self.tesla * larmor, tilt, self.levels, *constants)
+
+
+@dataclass(frozen=True)
+class LineSource:
+    """Many weak nuclei of another isotope, as a Gaussian line of noise.
+
+    Its values are the rms in Hz, its centre over the Larmor frequency, and ln(width).
+
+    Attributes:
+        ratio: The isotope's Larmor frequency over the fit's.
+    """
+
+    isotope: str
+    ratio: float
+
+    spread, follows_field = 0.001, True
+
+    @property
+    def price(self) -> float:
+        """−2·ln of how often a sample has it."""
+        return _LINE_PRICES[self.isotope]
+
+    @property
+    def is_rare(self) -> bool:
+        """Whether few samples have it."""
+        return self.price > _LINE_PRICES["1H"]
+
+    @property
+    def priors(self) -> list[Prior]:
+        """One for each value."""
+        width = Prior(np.log(_LINE_WIDTH), 1.5, np.log(_LINE_WIDTH / 100), np.log(30 * _LINE_WIDTH))
+        return [Prior(0.0, 3e5, 0.0), Prior(self.ratio, self.spread * self.ratio), width]
+
+    def starts(self, stretch: float, larmor: float, data: Data) -> list[FloatArray]:
+        """Values from weak to strong, with the frequency `stretch` times the usual."""
+        typical, found = float(np.median(data.durations)), []
+        first = float(np.median(data.pulses)) / (2 * self.ratio * larmor)
+        for width in np.clip([0.2 / typical, np.inf], _LINE_WIDTH / 100, 2 * _LINE_WIDTH):
+            # At any order a line decays as exp(−8·(rms·first)²), where `first` is the duration at
+            # its first resonance, and less if it is broad.
+            unit = (1 + 2.5 * width * typical) ** 0.5 / first
+            found += [[x * unit, stretch * self.ratio, np.log(width)] for x in _LINE_DEPTHS]
+        return list(np.array(found))
+
+    def frequencies(self, values: FloatArray, larmor: float) -> FloatArray:
+        """The frequency that places its dips, Hz."""
+        return values[1:2] * larmor
+
+    def line(self, values: FloatArray, larmor: float) -> GaussianLineNoise:
+        """The source as noise on the control."""
+        rms, ratio, log_width = values.tolist()
+        return GaussianLineNoise(rms, ratio * larmor, math.exp(log_width))
+
+    def coherence(
+        self, values: FloatArray, larmor: float, data: Data, times: FloatArray
+    ) -> FloatArray:
+        """L at each point."""
+        decay = line_decay(values[1] * larmor, np.exp(values[2]), data, times)[0]
+        return np.asarray(np.exp(-np.minimum(values[0] ** 2 * decay, 50.0)))
+
+
+Source = NitrogenSource | LineSource
+
+
+def possible_sources(
+    isotope: str, levels: tuple[float, float], nitrogens: set[str]
+) -> list[Source]:
+    """All that could make dips when `isotope` is looked for.
+
+    Args:
+        nitrogens: The centre's nitrogen isotope, if it is known.
+    """
+    gamma = abs(ISOTOPES[isotope].gamma)
+    own = sorted(nitrogens or NITROGEN) if levels[0] % 1 == 0 and isotope not in NITROGEN else []
+    others = [name for name in _LINE_PRICES if name != isotope]
+    return [
+        *(NitrogenSource(name, 1 / gamma, levels) for name in own),
+        *(LineSource(name, abs(ISOTOPES[name].gamma) / gamma) for name in others),
+    ]

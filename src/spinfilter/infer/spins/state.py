@@ -1,0 +1,235 @@
+"""The model that is fitted, at one set of parameters.
+
+    signal = offset + contrast·exp(−decay·(t/t_max)^exponent)·exp(−strength·line)·sources·Π L_spin
+
+Here t is the duration, and `line` is the decay from a Gaussian noise line of unit variance. All
+half spacings have a delay added, which is zero unless the file's times are off by a constant.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from spinfilter.infer.spins.chart import Chart
+from spinfilter.infer.spins.data import Data, point_noise
+from spinfilter.infer.spins.line import line_decay
+from spinfilter.infer.spins.setup import (
+    COMMON,
+    CONTRAST,
+    DECAY,
+    DELAY,
+    LARMOR,
+    LOG_WIDTH,
+    OFFSET,
+    SHIFT,
+    STRENGTH,
+    Drive,
+    Setup,
+)
+from spinfilter.infer.spins.sources import Source
+from spinfilter.kernels.fitting import Frame, spin_product
+from spinfilter.model.arrays import FloatArray
+
+# Even noiseless data is not trusted beyond this fraction of the contrast.
+LEAST_NOISE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Parameters, and the factors of the model at each point of `data`.
+
+    Attributes:
+        shared: The Larmor frequency; the bath line's shift from it, the logarithm of its width,
+            and its variance; the delay; then each trace's offset, contrast, decay and exponent;
+            then each source's values.
+        spins: (a_par, a_perp) in Hz, shaped (spin, 2).
+        times: Half spacings with the delay, s.
+        weight: 1/σ of each point.
+        line: The bath's unit decay, and its slopes by the centre and by ln(width).
+        product: The coherence of all spins under instantaneous pulses.
+        envelope: The decay times the sources' coherence.
+    """
+
+    setup: Setup
+    data: Data
+    shared: FloatArray
+    spins: FloatArray
+    times: FloatArray
+    weight: FloatArray
+    product: FloatArray
+    line: FloatArray
+    envelope: FloatArray
+
+    @property
+    def larmor(self) -> float:
+        """Hz."""
+        return float(self.shared[LARMOR])
+
+    @property
+    def chart(self) -> Chart:
+        """The coordinates of spins at this Larmor frequency."""
+        return Chart(self.larmor, self.setup.levels)
+
+    @property
+    def frequencies(self) -> FloatArray:
+        """Each spin's mean precession frequency, which places its dips, Hz."""
+        return np.abs(self.chart.coordinates(self.spins)[0])
+
+    @property
+    def bath_coupling(self) -> float:
+        """The root of the sum of the bath's a_perp², Hz."""
+        return float(self.shared[STRENGTH] ** 0.5 / self.setup.line_scales[0])
+
+    @property
+    def frame(self) -> Frame:
+        """What the kernels need to know of the nuclei."""
+        return _frame(self.setup, self.larmor)
+
+    @property
+    def real_pulses(self) -> Drive:
+        """The drive, of a state that is known to have one."""
+        return cast(Drive, self.setup.drive)
+
+    @property
+    def scales(self) -> FloatArray:
+        """Offset, contrast, decay and exponent, shaped (trace, 4)."""
+        return self.shared[COMMON : COMMON + 4 * len(self.setup.spans)].reshape(-1, 4)
+
+    @cached_property
+    def fading(self) -> FloatArray:
+        """All factors of L but the spins'."""
+        bath = np.exp(-np.minimum(self.shared[STRENGTH] * self.line[0], 50.0))
+        return np.asarray(self.envelope * bath)
+
+    @cached_property
+    def coherence(self) -> FloatArray:
+        """L at each point."""
+        return (self.product + self.data.correction) * self.fading
+
+    @cached_property
+    def gain(self) -> FloatArray:
+        """By how many standard deviations the model rises with the spins' coherence."""
+        return self.fading * self.data.spread(self.scales[:, CONTRAST]) * self.weight
+
+    @cached_property
+    def modulation(self) -> FloatArray:
+        """The part of the model that has each spin's L as a factor, in standard deviations."""
+        return self.product * self.gain
+
+    @cached_property
+    def residual(self) -> FloatArray:
+        """Data less model, in standard deviations."""
+        offset = self.data.spread(self.scales[:, OFFSET])
+        left = (self.data.signal - offset) * self.weight - self.modulation
+        return left - self.data.correction * self.gain if self.setup.drive else left
+
+    @cached_property
+    def pulls(self) -> FloatArray:
+        """How many standard deviations each of `shared` is from what was expected."""
+        return (self.shared - self.setup.expected) / self.setup.prior_width
+
+    @cached_property
+    def misfit(self) -> float:
+        """χ², with the priors."""
+        return float(self.residual @ self.residual + self.pulls @ self.pulls)
+
+    @cached_property
+    def unexplained(self) -> FloatArray:
+        """Each trace's residual variance over that of its white part: 1 if only noise is left."""
+        ratios = np.ones(len(self.data.patterns))
+        for trace, _, part in self.data.traces():
+            residual = self.residual[part]
+            white = max(point_noise(residual), LEAST_NOISE * self.weight[part].mean())
+            ratios[trace] = np.mean(residual**2) / white**2
+        return ratios
+
+    @property
+    def variance_ratio(self) -> float:
+        """The mean of `unexplained` over all points."""
+        return float(self.unexplained @ self.data.counts / len(self.times))
+
+    def resonances(self, place: int) -> float:
+        """How many of a spin's dips the data hold, with the faint ones counting for less."""
+        order = np.floor(2 * self.frequencies[place] * self.times).astype(int)
+        # A sweep of the pulse count stays on one dip, and must not outweigh the others.
+        weights = np.where(self.data.swept, 1e-9, 1.0) * self.power(self.spins[[place]])
+        power = np.bincount(order - order.min(), weights)
+        return float(power.sum() ** 2 / (power @ power))
+
+    def factor(self, spins: FloatArray) -> FloatArray:
+        """The coherence that `spins` alone would give at each point."""
+        return _product(self.data, self.times, self.frame, spins)
+
+    def source_factor(self, source: Source, values: FloatArray) -> FloatArray:
+        """The coherence that a source with these values would give at each point."""
+        return source.coherence(values, self.larmor, self.data, self.times)
+
+    def power(self, spins: FloatArray) -> FloatArray:
+        """What χ² would gain at each point without some of its `spins`, before any refit."""
+        return (self.modulation * (1 - 1 / self.factor(spins))) ** 2 + 1e-100
+
+    def on(self, data: Data) -> "State":
+        """The same parameters on other points."""
+        return evaluate(self.setup, data, self.shared, self.spins).reweighted()
+
+    def under(self, setup: Setup) -> "State":
+        """The same parameters with other priors, bounds or sources. A new one is at its start."""
+        shared = np.append(self.shared[: len(setup.start)], setup.start[len(self.shared) :])
+        inside = np.clip(shared, setup.lowest, setup.highest)
+        return evaluate(setup, self.data, inside, self.spins, self.weight)
+
+    def driven(self, drive: Drive) -> "State":
+        """With other real pulses, whose correction is yet to be taken."""
+        return replace(self, setup=replace(self.setup, drive=drive))
+
+    def exchanged(self, old: list[int], new: FloatArray) -> "State":
+        """Without the spins at the places `old`, and with `new` ones at the end of the list."""
+        product = self.product / self.factor(self.spins[old]) if old else self.product
+        spins = np.concatenate([np.delete(self.spins, old, axis=0), new])
+        return replace(self, spins=spins, product=product * self.factor(new))
+
+    def reweighted(self) -> "State":
+        """With each trace's σ scaled to its residual."""
+        data = self.data
+        squares = (self.residual / self.weight / data.error) ** 2
+        freedom = max(0.5, 1 - (self.spins.size + len(self.shared)) / len(squares))
+        mean = np.bincount(data.owner, squares, len(data.patterns)) / np.maximum(data.counts, 1)
+        sigma = data.error * data.spread(np.sqrt(mean / freedom))
+        return replace(self, weight=1 / np.maximum(sigma, LEAST_NOISE))
+
+
+def evaluate(
+    setup: Setup,
+    data: Data,
+    shared: FloatArray,
+    spins: FloatArray,
+    weight: FloatArray | None = None,
+) -> State:
+    """The state with these parameters, computed afresh."""
+    centre, width = shared[LARMOR] + shared[SHIFT], np.exp(shared[LOG_WIDTH])
+    times = np.maximum(data.times + shared[DELAY], 0.0)
+    line = line_decay(centre, width, data, times, revivals=setup.revivals)
+    envelope = np.empty(len(times))
+    for trace, _, part in data.traces():
+        decay, exponent = shared[COMMON + 4 * trace + DECAY :][:2]
+        fraction = times[part] * data.lengths[part] / setup.spans[trace]
+        envelope[part] = np.exp(-decay * fraction**exponent)
+    for source, places in zip(setup.sources, setup.source_places, strict=True):
+        # Kept off zero, so that it divides out.
+        envelope *= source.coherence(shared[places], shared[LARMOR], data, times) + 1e-30
+    product = data.background * _product(data, times, _frame(setup, shared[LARMOR]), spins)
+    weight = 1 / data.error if weight is None else weight
+    return State(setup, data, shared, spins, times, weight, product, line, envelope)
+
+
+def _frame(setup: Setup, larmor: float) -> Frame:
+    return float(larmor), *setup.levels, float(setup.dimension)
+
+
+def _product(data: Data, times: FloatArray, frame: Frame, spins: FloatArray) -> FloatArray:
+    out = np.ones(len(data.times))
+    for trace, _, part in data.traces():
+        spin_product(spins, frame, times[part], *data.played(trace, part), out[part])
+    return out

@@ -1,1 +1,0 @@
-"""The physics that gates and sensing both need."""

@@ -1,0 +1,73 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from centre_reference import LAB, LAB_PULSE, part_of_lab
+from hypothesis import given
+from hypothesis import strategies as st
+
+import spinfilter as sf
+from spinfilter.control.design import make_task
+from spinfilter.control.search.driven_shapes import Starts
+from spinfilter.control.search.shapes import shape_of
+from spinfilter.evolve.gate_error.objective import Trial
+from spinfilter.evolve.gate_error.shape import Shape
+from spinfilter.evolve.gate_error.shaping import Shaper
+from spinfilter.evolve.terms.leakage import played_phases, toggled_phases
+from spinfilter.evolve.terms.term import Playback
+
+NOISE = sf.Noise(control=(sf.OrnsteinUhlenbeckNoise(3e3, 1e-3),))
+
+
+@pytest.mark.parametrize("driven", [False, True])
+def test_the_gradient_matches_finite_differences(driven):
+    register = replace(LAB.only(["C18", "C19", "C5", "C17", "N"]), noise=NOISE)
+    task = make_task(
+        register, "C18", np.pi / 2, pulse=LAB_PULSE, max_rabi=5e3, max_pulses=34, effort=0.01
+    )
+    shaper, rng = Shaper(task, rough=False, driven=driven), np.random.default_rng(0)
+    starts = [Shape.of_playback(Playback(task.phased(sf.cpmg(34, 4.994e-6))))]
+    if driven:
+        propose = Starts(task).propose
+        starts = [propose(rng) for _ in range(8)]
+    # The goal's phase is fitted in a way that is exact only near a good gate, so start at one.
+    shape = min((shaper.refine(start, 20) for start in starts), key=lambda each: each.error)
+    point = shape.vector(shaper.unit)
+    point *= 1 + 1e-4 * rng.standard_normal(len(point))
+    point[shape.pulses : 2 * shape.pulses] += 0.1 * rng.standard_normal(shape.pulses)
+
+    def model(vector):
+        return shaper.linearised(shape.moved_to(vector, shaper.unit), shaper.problem.lanes)
+
+    slopes = [
+        (model(point + d).error - model(point - d).error) / 2e-7 for d in 1e-7 * np.eye(len(point))
+    ]
+    edges = np.cumsum([shape.pulses, shape.pulses, len(shape.rabis)])[: 3 if driven else 1]
+    gradient = 2 * model(point).gradient[: len(point)]
+    for found, wanted in zip(np.split(gradient, edges), np.split(slopes, edges), strict=True):
+        assert np.linalg.norm(found - wanted) < 0.05 * np.linalg.norm(wanted)
+
+
+@given(st.lists(st.floats(0, 6), min_size=1, max_size=20))
+def test_phases_come_back_from_the_toggling_frame(phases):
+    again = played_phases(toggled_phases(np.array(phases)))
+    assert np.exp(1j * again) == pytest.approx(np.exp(1j * (np.array(phases) - phases[0])))
+
+
+def test_composite_pulses_are_proposed_and_cancel_their_own_errors():
+    pulse = sf.Pulse(20e-9, amplitude_error=0.04)
+    task = make_task(part_of_lab("C5"), "C5", 0.0, pulse=pulse, min_spacing=20e-9)
+    trial, rng = Trial.of_slices(np.array([2.3e-6])), np.random.default_rng(0)
+    shapes = {shape.pulses: shape for shape in (shape_of(task, trial, rng) for _ in range(30))}
+    single, triple = (
+        sf.as_gate(
+            task.register,
+            "C5",
+            Shaper(task, rough=True).playback(shapes[n]).sequence,
+            0.0,
+            pulse=pulse,
+        )
+        for n in (2, 6)
+    )
+    assert triple.duration == pytest.approx(single.duration)
+    assert triple.budget.pulses < single.budget.pulses / 20
