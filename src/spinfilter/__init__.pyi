@@ -12,8 +12,8 @@ from .control.experiments.simulate import simulate as simulate
 from .control.resonances import Resonance as Resonance
 from .control.resonances import resonances as resonances
 from .control.retune import retune as retune
-from .evolve.engines.coupled import coherence as coherence
-from .evolve.engines.exact import propagators as propagators
+from .evolve.exact import coherence as coherence
+from .evolve.exact import propagators as propagators
 from .evolve.qutip import QutipOperators as QutipOperators
 from .evolve.qutip import to_qutip as to_qutip
 from .files.gate import load_gate as load_gate

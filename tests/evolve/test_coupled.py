@@ -5,10 +5,10 @@ import pytest
 from coupled_reference import exact_coherence
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from spinfilter.evolve.engines.coupled import coherence, nuclear_signal
 from strategies import sequences
 
 from spinfilter.evolve.engines import expansion
-from spinfilter.evolve.engines.coupled import coherence, nuclear_signal
 from spinfilter.evolve.engines.exact import sweep_vectors
 from spinfilter.evolve.engines.groups import group_coherence
 from spinfilter.model.couplings import Coupling

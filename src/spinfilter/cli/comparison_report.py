@@ -9,7 +9,7 @@ from spinfilter.control.advice import (
     ideal_figure,
     ideal_pulses,
     main_error,
-    model_limits,
+    missing_nitrogen,
     near_larmor,
     unknown_coil,
 )
@@ -17,6 +17,7 @@ from spinfilter.control.compare import Comparison
 from spinfilter.files.csv_table import write_csv
 from spinfilter.files.output import write_text
 from spinfilter.model.register import Register
+from spinfilter.reduce import reduce
 
 _GATE_KEYS = ("fidelity", "pulses", "duration")
 # A larger ratio says only that the register leaves out what would limit the gate.
@@ -70,7 +71,8 @@ def print_comparisons(
         *unknown_coil(register, gates),
         *ideal_figure(register),
         *ideal_pulses(gates),
-        *model_limits(register, gates[0].pulse if gates else None),
+        *reduce(register).remarks(),
+        *missing_nitrogen(register, gates[0].pulse if gates else None),
     )
 
 

@@ -45,7 +45,10 @@ def command(register_file: RegisterFile, as_json: Json = False) -> None:
 
 def print_spins(register: "Register") -> None:
     """The Larmor frequencies, and a table of each spin's own."""
-    tilted = _tilted_nitrogen(register)
+    from spinfilter.evolve.resonances import tilted_spins
+    from spinfilter.reduce import reduce
+
+    tilted = tilted_spins(reduce(register))
     spins = [(spin, register.dressed(spin.name)) for spin in register.spins]
     field = format_quantity(register.field, "field")
     if register.field_tilt:
@@ -62,24 +65,13 @@ def print_spins(register: "Register") -> None:
         (
             [s.name, s.isotope]
             + [f"{f / 1e3:.3f}" for f in (s.a_par, s.a_perp, *d.precession, *d[:2])]
-            + ["tilted field" if s.name == tilted else d.regime]
+            + ["tilted field" if s.name in tilted else d.regime]
             for s, d in spins
         ),
     )
-    if tilted is not None:
+    if tilted:
         say()
-        say(
-            f"The tilt couples {tilted}, so it has dips in a spectrum. Its row leaves the tilt out."
-        )
-
-
-def _tilted_nitrogen(register: "Register") -> str | None:
-    if not register.field_tilt:
-        return None
-    from spinfilter.infer.tilt import own_nitrogen
-
-    nitrogen = own_nitrogen(register)
-    return None if nitrogen is None else register.names[nitrogen.at]
+        say(f"The tilt couples {', '.join(tilted)}, so it has dips in a spectrum.")
 
 
 def _print_details(register: "Register") -> None:

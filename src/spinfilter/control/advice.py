@@ -5,8 +5,9 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
-from spinfilter.evolve.terms.scorer import TERMS
+from spinfilter.evolve.gate import line_advice
 from spinfilter.model.gate import Budget, Gate
+from spinfilter.model.isotopes import NITROGEN
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
@@ -45,8 +46,6 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
     if gate.pulse is not None:
         found += one_phase(gate.sequence)
     found += unknown_coil(register, [gate])
-    if gate.sequence.pulses % 2:
-        found.append("An odd number of pulses leaves the control flipped, which is not counted.")
     if abs(imbalance := gate.sequence.imbalance) > 1e-12:
         found.append(
             f"The echo is unbalanced by {format_quantity(abs(imbalance), 'time', 3)}, so a static"
@@ -63,26 +62,18 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
         for rotation in gate.rotations
         if near_larmor(register, rotation.target, gate)
     ]
-    return (
-        *found,
-        *ideal_figure(register),
-        *ideal_pulses([gate]),
-        *model_limits(register, gate.pulse),
-    )
+    return (*found, *ideal_figure(register), *ideal_pulses([gate]))
 
 
-def model_limits(register: Register, pulse: Pulse | None) -> list[str]:
-    """Warnings on what the register holds, or may lack, that a gate's score does not count."""
-    found = list(register.caveats)
-    if register.field_tilt:
-        found.append("The field's tilt, which lets the pulses drive the nitrogen, is not counted.")
-    nitrogen = any(spin.isotope in ("14N", "15N") for spin in register.spins)
-    if pulse and register.control != "1/2" and not (nitrogen or pulse.detuning):
-        found.append(
-            "No nitrogen is listed. An NV centre's own detunes every pulse by megahertz, so list it"
-            " unless you polarise it."
-        )
-    return found
+def missing_nitrogen(register: Register, pulse: Pulse | None) -> list[str]:
+    """A warning if real pulses are scored for an NV centre without its own nitrogen."""
+    nitrogen = any(spin.isotope in NITROGEN for spin in register.spins)
+    if not pulse or register.control == "1/2" or nitrogen or pulse.detuning:
+        return []
+    return [
+        "No nitrogen is listed. An NV centre's own detunes every pulse by megahertz, so list it"
+        " unless you polarise it."
+    ]
 
 
 def unknown_coil(register: Register, gates: Iterable[Gate]) -> list[str]:
@@ -147,9 +138,10 @@ def main_error(gate: Gate) -> str:
 
 
 def _main_cause(register: Register, gate: Gate) -> str:
-    rotated = [rotation.target for rotation in gate.rotations]
-    twin = twin_of(register, gate.target, rotated, gate.duration)
-    advice = {term.line: term.advice for term in TERMS}
+    if gate.sequence.pulses % 2:
+        return "An odd number of pulses leaves the control flipped, so add one or drop one."
+    twin = twin_of(register, gate.target, gate.targets, gate.duration)
+    advice = line_advice()
     advice["grid"] = "Rounding costs the most; a finer grid would help."
     largest = main_error(gate)
     if largest == "flips":

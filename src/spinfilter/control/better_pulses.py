@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 
-from spinfilter.control.evaluate import assess
 from spinfilter.control.search.rounding import round_shape
 from spinfilter.control.task import Task
-from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.gate_error.shaping import Shaper
-from spinfilter.evolve.terms.leakage import leakage_of
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.evolve.gate import gate as gate_figures
+from spinfilter.evolve.gate_error import Shape
 from spinfilter.model.devices import nearest_ticks, ticks_to_cover
 from spinfilter.model.gate import Gate
 from spinfilter.model.pulse import SHAPES, Pulse, envelope
+from spinfilter.model.train import Train
 from spinfilter.model.units import format_quantity
 
 # Other pulses are tried if these cause this share of the error, and named if they remove as much.
@@ -27,13 +25,14 @@ def pulse_advice(task: Task, gate: Gate) -> list[str]:
     shapes = ("rectangular",) if task.is_digital else SHAPES
     for speed, power in ((1, "the same peak power"), (2, "four times the peak power")):
         tasks = [_with_pulse(task, _reshaped(task, pulse, shape, speed)) for shape in shapes]
-        other = min(tasks, key=_failures)
-        better = _adapted(other, gate) if _failures(other) < _failures(task) / 2 else None
-        if better and better.pulse and 1 - better.score < (1 - _CLEAR_SHARE) * error:
-            width = format_quantity(better.pulse.width, "time", 4)
+        other = min(tasks, key=lambda each: each.error.failures)
+        better, fails_less = other.pulse or pulse, other.error.failures < task.error.failures / 2
+        score = _adapted(other, gate) if fails_less and better.width <= other.min_spacing else 0.0
+        if 1 - score < (1 - _CLEAR_SHARE) * error:
+            width = format_quantity(better.width, "time", 4)
             return [
-                f"{better.pulse.shape.capitalize()} pulses of {width}, at {power}, would raise the"
-                f" score to {better.score:.4f} or more."
+                f"{better.shape.capitalize()} pulses of {width}, at {power}, would raise the"
+                f" score to {score:.4f} or more."
             ]
     return []
 
@@ -53,18 +52,14 @@ def _with_pulse(task: Task, pulse: Pulse) -> Task:
     return replace(task, pulse=pulse, min_spacing=spacing)
 
 
-def _failures(task: Task) -> float:
-    leakage = leakage_of(task.scene)
-    return leakage.per_pulse if leakage else 0.0
-
-
-def _adapted(task: Task, gate: Gate) -> Gate | None:
-    """The gate with the task's pulses, after a short descent if its family has the freedom."""
-    play = Playback(gate.sequence, gate.rf)
-    shaper, shape = Shaper(task, rough=False, driven=bool(gate.rf)), Shape.of_playback(play)
-    if task.pulse is None or task.min_spacing < task.pulse.width:
-        return None
-    if gate.family not in ("sliced", "ddrf"):
-        return assess(task.scene, play) if not gate.rf and shaper.fits(shape) else None
-    found = round_shape(shaper, shape, 30)
-    return assess(task.scene, Playback(task.phased(found.sequence), found.rf)) if found else None
+def _adapted(task: Task, gate: Gate) -> float:
+    """The score with the task's pulses, after a short descent if the family has the freedom."""
+    train = Train(gate.sequence, gate.rf)
+    shaper, shape = task.error.by_shape(rough=False, driven=bool(gate.rf)), Shape.of_train(train)
+    if gate.family in ("sliced", "ddrf") and (found := round_shape(task, shaper, shape, 30)):
+        train = Train(task.phased(found.sequence), found.rf)
+    elif gate.family in ("sliced", "ddrf") or gate.rf or not shaper.fits(shape):
+        return 0.0
+    return gate_figures(
+        task.system(driven=bool(train.rf)), train, task.goals, task.keep
+    ).value.score

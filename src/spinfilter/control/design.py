@@ -14,10 +14,6 @@ from spinfilter.control.families import FAMILIES
 from spinfilter.control.keep import Keep, kept_spins
 from spinfilter.control.limits import limit_advice, require_coupled, require_playable
 from spinfilter.control.task import Candidate, Meter, Progress, Task
-from spinfilter.evolve.terms.crosstalk import Crosstalk
-from spinfilter.evolve.terms.rotation import TargetRotation
-from spinfilter.evolve.terms.scorer import Scorer
-from spinfilter.evolve.terms.term import Playback
 from spinfilter.model.devices import Device, resolve_device
 from spinfilter.model.errors import InputError, choose, unknown
 from spinfilter.model.gate import Gate
@@ -25,6 +21,7 @@ from spinfilter.model.goal import Goal
 from spinfilter.model.phases import PATTERNS
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
+from spinfilter.model.train import Train
 
 PerTarget = float | Iterable[float]
 
@@ -208,16 +205,11 @@ def finish_best(task: Task, found: dict[str, Candidate]) -> Gate:
 def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
     """That family's gate, with its budget and warnings."""
     _, sequence, unrounded, rf = found[family]
-    play = Playback(task.phased(sequence), rf)
+    train = Train(task.phased(sequence), rf)
     unrounded = unrounded._replace(sequence=task.phased(unrounded.sequence))
-    bare = Scorer(replace(task.scene, keep=(), driven=bool(rf)), (TargetRotation, Crosstalk))
-    gate = assess(task.scene, play, rounding=bare.score(unrounded) - bare.score(play))
+    rounding = task.error.bare_score(unrounded) - task.error.bare_score(train)
+    gate = assess(task.system(driven=bool(rf)), train, task.goals, task.keep, rounding=rounding)
     warnings = limit_advice(task, gate, found)
-    if task.phases == "xy8-ur6" != task.pattern(sequence.pulses):
-        warnings += (
-            f"xy8-ur6 is for 6, 10, 14, ... pulses. The best gate has {sequence.pulses}, so it"
-            " plays xy8 instead.",
-        )
     if task.max_rabi and any(spin.rabi for spin in task.register.spins):
         warnings += (
             "`max_rabi` was not used: radio frequency cannot be added to a register's own drive"

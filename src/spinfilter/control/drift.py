@@ -1,12 +1,11 @@
 """How a gate's fidelity falls when the field drifts and nothing is retuned."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from spinfilter.control.evaluate import scene_of
-from spinfilter.evolve.terms.scorer import TERMS, Scorer
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.control.evaluate import question, require_scorable
+from spinfilter.evolve.gate import gate as gate_figures
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.display import summarised
 from spinfilter.model.gate import Gate
@@ -44,20 +43,19 @@ def field_drift(register: Register, gate: Gate) -> Drift:
         >>> print(f"{sf.field_drift(register, gate).tolerance * 1e7:.0f} mG")
         36 mG
     """
-    scene, play = scene_of(register, gate, keep="none"), Playback(gate.sequence, gate.rf)
-    gamma = max(1e3, *(abs(register.spins[i].gyromagnetic_ratio) for i in scene.targets))
+    system, train, goals, keep = question(register, gate)
+    require_scorable(system, train)
+    targets = (register.spins[register.index(name)] for name in gate.targets)
+    gamma = max(1e3, *(abs(spin.gyromagnetic_ratio) for spin in targets))
     # Up to a radian of nuclear phase, with the points crowded where the tolerance usually lies.
     steps = np.linspace(-1, 1, 25)
     shifts = steps * abs(steps) / (2 * np.pi * gamma * gate.duration)
-    fidelities = np.array([Scorer(replace(scene, drift=s), TERMS[:-1]).score(play) for s in shifts])
+    fidelities = gate_figures(system, train, goals, keep).value.drifted(shifts)
     middle = len(shifts) // 2
-    if gate.pulse is not None or gate.rf or len(register.pairs.zz):
-        # What the quick model leaves out costs the same at every shift this small.
-        fidelities *= gate.fidelity / fidelities[middle]
     crossings = []
     for side in (slice(middle, None), slice(middle, None, -1)):
         # The loss grows as the square of the shift, so its root interpolates well.
         root = np.sqrt(np.maximum.accumulate(fidelities[middle] - fidelities[side]))
         if root[-1] ** 2 >= TOLERATED_LOSS:
             crossings.append(float(np.interp(TOLERATED_LOSS**0.5, root, abs(shifts[side]))))
-    return Drift(shifts, np.minimum(fidelities, 1), min(crossings, default=None))
+    return Drift(shifts, fidelities, min(crossings, default=None))

@@ -8,8 +8,7 @@ import numpy as np
 from spinfilter.control.design import make_task
 from spinfilter.control.limits import require_coupled
 from spinfilter.control.task import Task
-from spinfilter.evolve.engines.exact import evolve_vectors
-from spinfilter.evolve.resonances import find_resonances
+from spinfilter.evolve.resonances import find_resonances, slice_turns
 from spinfilter.model.errors import InputError
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_PULSES, cpmg
@@ -62,8 +61,7 @@ def resonances(
         raise InputError(f"more than {MOST_ORDERS} orders may fit; lower the longest duration")
 
     centres, _ = find_resonances(vectors, orders)
-    slices = evolve_vectors(np.multiply.outer(centres, vectors), cpmg(2, 1.0))
-    turns = 2 * np.arccos(np.minimum(abs(slices[:, 0, 0]), 1))
+    turns = slice_turns(vectors, centres)
     counts = 2 * np.maximum(1, np.rint(task.goals[0].least_angle / np.maximum(turns, 1e-12)))
     fits = (2 * counts * (centres + grid) <= max_duration) & (counts < MAX_PULSES)
     rows = zip(orders[fits].tolist(), centres[fits].tolist(), counts[fits].tolist(), strict=True)
@@ -78,7 +76,7 @@ def _best_near(task: Task, order: int, centre: float, pulses: int, step: float) 
         near = np.unique(np.maximum(near, 1))
         near = near[2 * count * near <= task.most_ticks]
         if near.size:
-            fidelities = task.scorer.scores(cpmg(count, task.grid), near)
+            fidelities = task.error.scores(cpmg(count, task.grid), near)
             found.append((float(fidelities.max()), count, float(near[np.argmax(fidelities)])))
     fidelity, count, ticks = max(found)
     return Resonance(order, ticks * task.grid, count, 2 * count * ticks * task.grid, fidelity)

@@ -14,15 +14,14 @@ from spinfilter.control.limits import require_coil, require_coupled
 from spinfilter.control.search.rounding import round_shape
 from spinfilter.control.search.shapes import usual_phases
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.gate_error.shaping import Shaper
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.evolve.gate_error import Shape
 from spinfilter.model.devices import resolve_device
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.phases import PATTERNS, suitable_pattern, with_phases
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import cpmg_slices
+from spinfilter.model.train import Train
 from spinfilter.threads import parallel_map
 
 _STEPS = 120
@@ -61,6 +60,7 @@ def retune(register: Register, gate: Gate, **options: Unpack[DesignOptions]) -> 
         raise InputError(
             f"the gate has {gate.sequence.pulses} pulses, more than `max_pulses` allows"
         )
+    with_phases(gate.sequence, task.phases or "cpmg")  # It refuses a pattern that does not fit.
     if gate.rf:
         require_coil(task)
     else:
@@ -69,8 +69,11 @@ def retune(register: Register, gate: Gate, **options: Unpack[DesignOptions]) -> 
     family = "ddrf" if gate.rf else "sliced"
     if gate.family in ("cpmg", "plain-ddrf") and len(cpmg_slices(gate.sequence)) == 1:
         family = gate.family
+    ramp = max((segment.rise * segment.frequency for segment in gate.rf), default=0.0)
     found = [
-        each for each in parallel_map(lambda s: _tune(task, s, family), _starts(task, gate)) if each
+        each
+        for each in parallel_map(lambda s: _tune(task, s, family, ramp), _starts(task, gate))
+        if each
     ]
     if not found:
         raise InputError("the gate does not fit these limits; allow more time, or design a new one")
@@ -115,7 +118,7 @@ def _fixed_pattern(gate: Gate) -> str | None:
 
 def _starts(task: Task, gate: Gate) -> list[Shape]:
     """The gate as it is, and stretched to follow its first target's frequency."""
-    shape = Shape.of_playback(Playback(gate.sequence, gate.rf))
+    shape = Shape.of_train(Train(gate.sequence, gate.rf))
     if not task.phases_are_free or (gate.pulse is None and len(gate.sequence.phases) == 1):
         shape = shape._replace(toggled=usual_phases(task, shape.pulses))
     shape = shape._replace(rabis=np.minimum(shape.rabis, task.max_rabi or 0))
@@ -128,10 +131,15 @@ def _starts(task: Task, gate: Gate) -> list[Shape]:
     ]
 
 
-def _tune(task: Task, shape: Shape, family: str) -> Candidate | None:
+def _tune(task: Task, shape: Shape, family: str, ramp: float) -> Candidate | None:
     if family == "cpmg":
         return tune_cpmg(replace(task, max_rabi=None), shape.pulses, round(shape.x[0] / task.grid))
-    shaper = Shaper(task, rough=False, driven=bool(shape.frequency))
+    shaper = task.error.by_shape(rough=False, driven=bool(shape.frequency))
+    if shape.frequency:
+        half_spacing = shape.duration / (2 * shape.pulses)
+        shape = shape.with_carrier(shaper.carrier(shape).quiet_frequency(half_spacing))
+        # Gaps that cannot hold the usual ramps keep those that they had.
+        shape = shape if shaper.fits(shape) else shape._replace(ramp=ramp)
     if family == "plain-ddrf":
-        return max(round_plain(shaper, shape), key=task.merit, default=None)
-    return round_shape(shaper, shape, max(20, round(_STEPS * min(task.effort, 4) ** 0.5)))
+        return max(round_plain(task, shaper, shape), key=task.merit, default=None)
+    return round_shape(task, shaper, shape, max(20, round(_STEPS * min(task.effort, 4) ** 0.5)))

@@ -1,35 +1,29 @@
 """One design problem: the goals, the limits, and the score that decides between sequences."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.evolve.gate_error import GateError, gate_error
 from spinfilter.evolve.resonances import resonance_step, turn_per_pulse
-from spinfilter.evolve.terms.crosstalk import Crosstalk
-from spinfilter.evolve.terms.rotation import TargetRotation
-from spinfilter.evolve.terms.scorer import Scorer
-from spinfilter.evolve.terms.term import Playback, Scene
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.ddrf import rf_energy
-from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.goal import Goal
-from spinfilter.model.phases import suitable_pattern, with_phases
+from spinfilter.model.limits import POWER_COST, Limits
 from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
-from spinfilter.model.units import format_quantity
+from spinfilter.model.setup import Setup
+from spinfilter.model.train import Train
+from spinfilter.reduce import System, reduce
 
-MOST_PULSES = 1024
 MOST_TARGETS = 8
-# What it costs to drive at the full amplitude for the whole time allowed. It only breaks ties.
-POWER_COST = 2e-4
 
 Progress = Callable[[int, int], None]
 
@@ -39,7 +33,7 @@ class Candidate(NamedTuple):
 
     score: float
     sequence: Sequence
-    unrounded: Playback
+    unrounded: Train
     rf: tuple[RfSegment, ...] = ()
 
 
@@ -67,58 +61,23 @@ class Meter:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Task:
-    """The arguments of `design`, checked. Times are in s."""
+class Task(Limits):
+    """The arguments of `design`, checked."""
 
     register: Register
     goals: tuple[Goal, ...]
-    max_duration: float
-    max_pulses: int
-    min_spacing: float
-    grid: float
-    device: Device | None = None
-    pulse: Pulse | None = None
-    phases: str | None = None
     effort: float = 1.0
     keep: tuple[str, ...] | None = None
-    max_rabi: float | None = None
     meter: Meter = field(default_factory=Meter, compare=False)
 
     def __post_init__(self) -> None:
-        require_positive("max_duration", self.max_duration, limit=1.0, unit="s")
-        require_count("max_pulses", self.max_pulses, least=2, most=MOST_PULSES)
-        require_positive("min_spacing", self.min_spacing, limit=1.0, unit="s", or_zero=True)
-        require_positive("grid", self.grid, limit=1.0, unit="s")
+        super().__post_init__()
         require_positive("effort", self.effort, limit=100)
         require_count("the number of targets", len(self.goals), most=MOST_TARGETS)
-        if self.max_rabi is not None:
-            require_positive("max_rabi", self.max_rabi, limit=1e7, unit="Hz")
-        if self.grid < 0.999e-12:
-            raise InputError("the grid must be 1 ps or coarser")
         if len({goal.target for goal in self.goals}) < len(self.goals):
             raise InputError("each target may be named only once")
         for goal in self.goals:
             self.register.index(goal.target)
-        if 4 * self.least_ticks > self.most_ticks:
-            least = format_quantity(4 * self.least_ticks * self.grid, "time")
-            raise InputError(
-                f"too little time: two pulses at the least spacing take {least}; raise max_duration"
-            )
-
-    @property
-    def least_ticks(self) -> int:
-        """The shortest half spacing, in grid steps."""
-        return max(1, math.ceil(self.min_spacing / 2 / self.grid - 1e-6))
-
-    @property
-    def most_ticks(self) -> int:
-        """The longest duration, in grid steps."""
-        return math.floor(self.max_duration / self.grid + 1e-6)
-
-    @property
-    def least_half_spacing(self) -> float:
-        """The shortest half spacing, s."""
-        return self.least_ticks * self.grid
 
     def vectors(self, goal: Goal) -> FloatArray:
         """The precession vectors of a goal's target."""
@@ -132,71 +91,26 @@ class Task:
         """The filter's count of pulses for a goal, on a resonance at this half spacing."""
         return goal.least_angle / turn_per_pulse(self.vectors(goal), half_spacing)
 
-    def most_slices(self, size: int) -> int:
-        """The most slices of `size` pulses that fit."""
-        return min(self.max_pulses, self.most_ticks // (2 * self.least_ticks)) // size
-
-    @property
-    def is_digital(self) -> bool:
-        """Whether the device has only a few phases."""
-        return self.device is not None and self.device.phases is not None
-
-    @property
-    def phases_are_free(self) -> bool:
-        """Whether the search may choose each pulse's phase."""
-        return self.pulse is not None and self.phases is None and not self.is_digital
-
-    @property
-    def rf_margin(self) -> float:
-        """The least time from a pulse's centre to the radio frequency."""
-        return self.least_half_spacing + (self.pulse.width / 2 if self.pulse else 0.0)
+    def system(self, *, driven: bool) -> System:
+        """The centre in the lab, with or without its coil."""
+        return gate_system(self.register, self.goals[0].target, self.pulse, driven=driven)
 
     @cached_property
-    def scene(self) -> Scene:
-        """With real pulses, and no radio frequency."""
-        return Scene(self.register, self.goals, self.max_duration, self.pulse, self.keep)
-
-    @cached_property
-    def scorer(self) -> Scorer:
-        """Scores under everything that the register states, but with instantaneous pulses."""
-        return Scorer(replace(self.scene, pulse=None))
-
-    @cached_property
-    def ideal_scorer(self) -> Scorer:
-        """Scores the fidelity on the listed spins alone."""
-        return Scorer(replace(self.scene, pulse=None, keep=()), (TargetRotation, Crosstalk))
-
-    @cached_property
-    def real_scorer(self) -> Scorer:
-        """Scores with real pulses too."""
-        return Scorer(self.scene) if self.pulse else self.scorer
-
-    @cached_property
-    def driven_scorer(self) -> Scorer:
-        """Scores with radio frequency too."""
-        return Scorer(replace(self.scene, driven=True))
-
-    def pattern(self, pulses: int) -> str:
-        """The name of the phase pattern for this many pulses."""
-        if self.phases not in (None, "xy8-ur6"):
-            return str(self.phases)
-        # xy8-ur6 fits only some pulse counts, and the search tries them all.
-        if self.device is None or self.device.phases is None:
-            return suitable_pattern(pulses)
-        return "xy8" if self.device.has_phase(math.pi / 2) else "cpmg"
-
-    def phased(self, sequence: Sequence) -> Sequence:
-        """`sequence` with the phases it is to be played with."""
-        if len(sequence.phases) > 1 and self.phases is None and not self.is_digital:
-            return sequence
-        return with_phases(sequence, self.pattern(sequence.pulses))
+    def error(self) -> GateError:
+        """The quick model of the gates that it allows."""
+        return gate_error(self.system(driven=bool(self.max_rabi)), self.goals, self.keep, self)
 
     def score(self, sequence: Sequence, rf: tuple[RfSegment, ...] = ()) -> float:
         """The quick model's score, under everything."""
-        scorer = self.driven_scorer if rf else self.real_scorer
-        return scorer.score(Playback(self.phased(sequence) if self.pulse else sequence, rf))
+        return self.error.score(Train(self.phased(sequence) if self.pulse else sequence, rf))
 
     def merit(self, candidate: Candidate) -> float:
         """A candidate's score, less a little for its radio-frequency power."""
         most = (self.max_rabi or 1.0) ** 2 * self.max_duration
         return candidate.score - POWER_COST * rf_energy(candidate.rf) / most
+
+
+def gate_system(register: Register, target: str, pulse: Pulse | None, *, driven: bool) -> System:
+    """The system of a gate, whose Rabi frequencies are stated for its first target's isotope."""
+    gamma = register.spins[register.index(target)].gyromagnetic_ratio
+    return reduce(register, Setup(pulse, gamma if driven else None))

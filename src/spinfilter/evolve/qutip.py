@@ -3,11 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import mul
 from typing import Any, Literal
+
+import numpy as np
 
 from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, require_choice
 from spinfilter.model.register import Register
+from spinfilter.reduce import reduce
+from spinfilter.reduce.operators import terms
 
 MAX_DIMENSION = 2**16
 
@@ -58,6 +63,8 @@ def to_qutip(
     if len(set(map(register.index, names))) < len(names):
         raise InputError("spins must name each nucleus once")
     register = register.only(names)
+    system = reduce(register)
+    system.check()
     names, sizes = list(register.names), [2, *register.dimensions.tolist()]
     if math.prod(sizes) > MAX_DIMENSION:
         raise InputError(
@@ -75,25 +82,22 @@ def to_qutip(
 
     control = tuple(placed(2 * part, 0) for part in qutip.jmat(0.5))
     projectors = [placed(qutip.projection(2, level, level), 0) for level in (0, 1)]
-    vectors = register.vectors if frame == "dressed" else register.undressed_vectors
-    hamiltonian, nuclei = 0 * control[2], {}
-    for place, name in enumerate(names, start=1):
-        ix, _, iz = nuclei[name] = tuple(
-            placed(part, place) for part in qutip.jmat((sizes[place] - 1) / 2)
-        )
-        for projector, (x, z) in zip(projectors, vectors[place - 1].tolist(), strict=True):
-            hamiltonian += math.tau * projector * (x * ix + z * iz)
-    lab = [
-        [
-            sum(w * part for w, part in zip(axis, nuclei[name], strict=True))
-            for axis in frame_axes.T.tolist()
+    nuclei = {
+        name: tuple(placed(part, place) for part in qutip.jmat((sizes[place] - 1) / 2))
+        for place, name in enumerate(names, start=1)
+    }
+    lab = list(nuclei.values())
+    if frame == "dressed":
+        lab = [
+            tuple(sum(map(mul, axis, own)) for axis in axes.T.tolist())
+            for own, axes in zip(lab, system.nuclei.frames, strict=True)
         ]
-        if frame == "dressed"
-        else nuclei[name]
-        for name, frame_axes in zip(names, register.frames, strict=True)
-    ]
-    pairs = register.pairs
-    for first, second, terms in zip(pairs.first, pairs.second, pairs.terms().tolist(), strict=True):
-        for term, one, other in zip(terms, lab[first], lab[second], strict=True):
-            hamiltonian += math.tau * term * one * other
-    return QutipOperators(hamiltonian=hamiltonian, control=control, nuclei=nuclei)
+    vectors, hamiltonian = system.nuclei.undressed.copy(), 0 * control[2]
+    for at, levels in system.nuclei.matrices.items():
+        vectors[at] = 0
+        for projector, matrix in zip(projectors, levels, strict=True):
+            hamiltonian += projector * placed(qutip.Qobj(matrix), at + 1)
+    for weights, axis, members in terms(vectors, system.pairs, np.arange(len(names))[None]):
+        by_level = sum(map(mul, np.broadcast_to(weights[0], 2).tolist(), projectors))
+        hamiltonian += math.prod((lab[member][axis] for member in members), start=by_level)
+    return QutipOperators(hamiltonian=math.tau * hamiltonian, control=control, nuclei=nuclei)

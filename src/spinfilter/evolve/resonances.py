@@ -10,7 +10,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinfilter.evolve.engines.exact import evolve_vectors
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.sequence import cpmg
+from spinfilter.reduce import System
 
 # Frequencies closer than this share of their sum beat too slowly to make a usable resonance.
 _LEAST_BEAT = 0.1
@@ -68,6 +71,12 @@ def find_resonances(vectors: FloatArray, orders: ArrayLike) -> tuple[FloatArray,
     return times[..., 0], 2 * np.arcsin(abs(sine[..., 0]))
 
 
+def slice_turns(vectors: FloatArray, half_spacings: FloatArray) -> FloatArray:
+    """The angle, up to π, through which two pulses at each of these turn one nucleus."""
+    slices = evolve_vectors(np.multiply.outer(half_spacings, vectors), cpmg(2, 1.0))
+    return np.asarray(2 * np.arccos(np.minimum(abs(slices[:, 0, 0]), 1)))
+
+
 def turn_per_pulse(vectors: FloatArray, half_spacing: float) -> float:
     """The filter's conditional rotation of one nucleus for each pulse on a resonance, in rad.
 
@@ -77,3 +86,48 @@ def turn_per_pulse(vectors: FloatArray, half_spacing: float) -> float:
     weak = max(math.acos(abs(alignment(vectors))), 1e-9)
     slower = float(np.linalg.norm(vectors, axis=-1).min())
     return min(weak, 2 * math.pi * slower * half_spacing) if slower * half_spacing > 0 else weak
+
+
+def shifted_vectors(system: System, index: int, shifts: FloatArray) -> FloatArray:
+    """One spin's vectors for each row of shifts of the field (T), a_par and a_perp (Hz)."""
+    return system.nuclei.shifted(index, np.pad(shifts, ((0, 0), (1, 0))))
+
+
+def dip_frequencies(system: System) -> FloatArray:
+    """The mean frequencies f whose dips lie near the half spacings (2k + 1)/(4f), Hz.
+
+    They are shaped (spin, line), with a stated bath last. Spins with fewer lines repeat theirs.
+    """
+    nuclei, register = system.nuclei, system.register
+    most = max((len(levels[0]) - 1 for levels in nuclei.matrices.values()), default=1)
+    vectors = nuclei.vectors[:, None].repeat(most, axis=1)
+    for at in nuclei.matrices:
+        vectors[at] = np.resize(nuclei.lines(at), (most, 2, 2))
+    with np.errstate(divide="ignore"):
+        found = 1 / (4 * resonance_step(vectors))
+    larmor = system.bath.line.centre if system.bath else 0.0
+    return np.vstack([found, np.full((1 if register.bath else 0, most), larmor)])
+
+
+def bath_overlap(system: System, frequency: float, duration: float) -> float:
+    """The bath's a_perp² that a filter of this duration lets through at `frequency`, Hz².
+
+    It is an estimate, which takes the filter as a Gaussian of width 1/(√(2π)·duration).
+    """
+    if (views := system.bath) is None:
+        return 0.0
+    resolution = 1 / math.tau**0.5 / duration
+    spread = math.hypot(resolution, views.line.width)
+    offset = (frequency - views.line.centre) / spread
+    return float(views.bath.coupling**2 * resolution / spread * math.exp(-0.5 * offset**2))
+
+
+def tilted_spins(system: System) -> list[str]:
+    """The spins that the pulses turn although the register gives them no a_perp."""
+    nuclei, listed = system.nuclei, system.without("levels").nuclei
+    changed = (nuclei.undressed != listed.undressed).any(axis=(1, 2))
+    return [
+        name
+        for at, name in enumerate(system.register.names)
+        if changed[at] or at in nuclei.matrices
+    ]

@@ -9,7 +9,6 @@ from spinfilter.hardware.formats import Format, choose_device, find_format
 from spinfilter.hardware.measurement import require_resets_only
 from spinfilter.hardware.output import compile_programs, write_playlist
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.rounding import Train
 from spinfilter.hardware.timeline import time_text
 from spinfilter.hardware.tracked import export_tracked
 from spinfilter.model.devices import Device
@@ -21,6 +20,7 @@ from spinfilter.model.program import Laser, Program, Readout
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.model.train import Flat
 
 
 def export(
@@ -87,7 +87,7 @@ def export(
         sequence = with_phases(sequence, phases, seed=seed)
     if own:
         return _export_gate(target, path, own, sequence, pulse, chosen, register or own.register)
-    playlist = compile_programs(target, [Train.of(sequence)], pulse, chosen)
+    playlist = compile_programs(target, [Flat.of(sequence)], pulse, chosen)
     advice = f"Pulse times that are multiples of {time_text(chosen.grid)} avoid this."
     return write_playlist(
         target, path, playlist, report.echo_warnings([sequence], playlist, advice)

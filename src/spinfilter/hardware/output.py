@@ -9,13 +9,14 @@ from spinfilter.hardware import report
 from spinfilter.hardware.formats import Format
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.rounding import Train, schedule
+from spinfilter.hardware.rounding import schedule
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import Device, nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.keywords import as_flags
 from spinfilter.model.program import Program, Readout
 from spinfilter.model.pulse import Pulse
+from spinfilter.model.train import Flat
 from spinfilter.model.units import format_quantity
 
 # With fewer samples in a period, the steps cost an RF carrier more than 1 % of its amplitude.
@@ -24,7 +25,7 @@ LEAST_SAMPLES_A_PERIOD = 13
 
 def compile_programs(
     target: Format,
-    programs: Iterable[Program | Train],
+    programs: Iterable[Program | Flat],
     pulse: Pulse,
     device: Device,
     readout: Readout | None = None,

@@ -6,7 +6,7 @@ Each pulse is rounded from its own time in the program, so rounding errors never
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,37 +16,19 @@ from spinfilter.hardware.tones import with_tones
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
-from spinfilter.model.program import Laser, Microwave, Program, RfSegment
-from spinfilter.model.sequence import Sequence, from_times
+from spinfilter.model.program import Laser, Program, RfSegment
+from spinfilter.model.sequence import from_times
+from spinfilter.model.train import Flat
 
 Value = TypeVar("Value")
 
 
-class Train(NamedTuple):
-    """Microwave pulses alone, as arrays. A long sweep would spend its time on a program's steps."""
-
-    times: FloatArray
-    angles: FloatArray
-    phases: FloatArray
-    duration: float
-
-    @classmethod
-    def of(cls, sequence: Sequence) -> "Train":
-        """The sequence's π pulses."""
-        angles = np.full(sequence.pulses, math.pi)
-        return cls(sequence.pulse_times, angles, sequence.pulse_phases, sequence.duration)
-
-
-def schedule(program: Program | Train, width: int, device: Device) -> Timeline:
+def schedule(program: Program | Flat, width: int, device: Device) -> Timeline:
     """Put `program` on the grid with π pulses of `width` ticks, or say why it cannot be played."""
-    if isinstance(program, Train):
-        train, steps = program, []
+    if isinstance(program, Flat):
+        steps, line = [], _microwaves(program, width, device)
     else:
-        steps = list(program.timed())
-        pulses = [(t, s.angle, s.phase) for t, s in steps if isinstance(s, Microwave) and s.angle]
-        times, angles, phases = np.reshape(pulses, (-1, 3)).T
-        train = Train(times, angles, phases, program.duration)
-    line = _microwaves(train, width, device)
+        steps, line = list(program.timed()), _microwaves(Flat.of(program), width, device)
     lasers = (
         Flash(line.origin + nearest_ticks(time, device.grid), _flash_ticks(time, step, device))
         for time, step in steps
@@ -58,8 +40,8 @@ def schedule(program: Program | Train, width: int, device: Device) -> Timeline:
     return with_tones(line, segments, device) if segments else line
 
 
-def _microwaves(train: Train, width: int, device: Device) -> Timeline:
-    times, signed, phases, total = train
+def _microwaves(pulses: Flat, width: int, device: Device) -> Timeline:
+    times, signed, phases, total, _ = pulses
     angles, phases = np.abs(signed), _wrapped(phases + math.pi * (signed < 0))
     centres, end, duration = (
         times / device.grid,

@@ -14,7 +14,6 @@ from spinfilter.hardware.measurement import MAX_POINTS
 from spinfilter.hardware.output import compile_programs, write_playlist
 from spinfilter.hardware.playlist import Axis
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.rounding import Train
 from spinfilter.hardware.timeline import time_text
 from spinfilter.model.arrays import finite_array
 from spinfilter.model.devices import SLACK, Device
@@ -23,6 +22,7 @@ from spinfilter.model.phases import with_phases
 from spinfilter.model.program import Readout
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import MAX_PULSES, Sequence, cpmg
+from spinfilter.model.train import Flat
 
 
 def export_sweep(
@@ -82,7 +82,7 @@ def export_sweep(
     _require_spacing(2 * min(halves), pulse, chosen, pi_half)
     patterns = {n: with_phases(cpmg(n, halves[0]), phases, seed=seed).phases for n in counts}
     asked = [replace(cpmg(n, half), phases=patterns[n]) for n in counts for half in halves]
-    programs = (echo(each, chosen) if pi_half else Train.of(each) for each in asked)
+    programs = (echo(each, chosen) if pi_half else Flat.of(each) for each in asked)
     measured = readout or (Readout() if target.measures else None)
     playlist = compile_programs(target, programs, pulse, chosen, measured)
     playlist = replace(playlist, axis=Axis("pulses", "", tuple(counts)), echo=pi_half)
@@ -97,7 +97,7 @@ def export_sweep(
     return write_playlist(target, path, playlist, warnings, [f"A sweep with {phases} phases."])
 
 
-def echo(sequence: Sequence, device: Device) -> Train:
+def echo(sequence: Sequence, device: Device) -> Flat:
     """`sequence` between π/2 pulses that return a lone control to its first level."""
     quarter, phases = math.pi / 2, sequence.pulse_phases.tolist()
     # The control starts along the first π pulse's axis, unless the device has one phase alone.
@@ -105,7 +105,7 @@ def echo(sequence: Sequence, device: Device) -> Train:
     # A π pulse of phase φ takes the azimuth α to 2φ − α.
     azimuth = 2 * (math.fsum(phases[::-2]) - math.fsum(phases[-2::-2]))
     azimuth += (-1) ** sequence.pulses * (opening - quarter)
-    return Train(
+    return Flat(
         np.concatenate([[0.0], sequence.pulse_times, [sequence.duration]]),
         np.concatenate([[quarter], np.full(sequence.pulses, math.pi), [quarter]]),
         np.concatenate([[opening], phases, [azimuth - quarter]]),

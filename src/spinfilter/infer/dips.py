@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import sweep_vectors
-from spinfilter.evolve.engines.finite import pulsed_coherence
-from spinfilter.evolve.resonances import resonance_step
-from spinfilter.filters.noise import noise_decay
+from spinfilter.evolve.resonances import dip_frequencies
+from spinfilter.evolve.signal import signal as signal_of
 from spinfilter.infer.peaks import maxima
-from spinfilter.infer.tilt import own_nitrogen
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.model.setup import Setup
+from spinfilter.reduce import reduce
 
 # Only the deepest minima are explained, which bounds the work on a very long sweep.
 _MOST_MINIMA = 3000
@@ -71,8 +70,10 @@ def find_dips(
     least_depth: float = _LEAST_DEPTH,
     unit: float | None = None,
     pulse: Pulse | None = None,
-) -> tuple[Dip, ...]:
+) -> tuple[tuple[Dip, ...], tuple[Dip, ...]]:
     """The minima of `signal` that a spin or the bath explains, one a resonance, left to right.
+
+    The other deep minima follow: fringes, and the dips of many weak spins.
 
     Args:
         sequence: The pattern that was swept, at any scale, such as `cpmg(32, 1.0)`.
@@ -82,30 +83,8 @@ def find_dips(
         unit: The half spacing of `sequence` itself, s, if that is not its mean one.
         pulse: The real pulses, so that their false harmonics are named too.
     """
-    return sort_minima(
-        register, sequence, half_spacing, signal, least_depth=least_depth, unit=unit, pulse=pulse
-    )[0]
-
-
-def sort_minima(
-    register: Register,
-    sequence: Sequence,
-    half_spacing: FloatArray,
-    signal: FloatArray,
-    *,
-    least_depth: float = _LEAST_DEPTH,
-    unit: float | None = None,
-    pulse: Pulse | None = None,
-) -> tuple[tuple[Dip, ...], tuple[Dip, ...]]:
-    """What `find_dips` gives, and the other deep minima: fringes, and dips of many weak spins."""
     at = _minima(signal)
     names = source_names(register)
-    with np.errstate(divide="ignore"):
-        # The frequency whose resonances a spin has, also if it reverses its sense at each pulse.
-        frequencies = 1 / (4 * resonance_step(register.vectors))
-    if register.bath:
-        larmor = register.bath.line(register.field, register.levels).centre
-        frequencies = np.append(frequencies, larmor)
     if not (at.size and names and sequence.pulses):
         return (), ()
     unit = unit or mean_half_spacing(sequence)
@@ -113,12 +92,10 @@ def sort_minima(
     depths = own_depths(register, sequence, scales, pulse=pulse)
     leaders, deepest = depths.argmax(axis=0), depths.max(axis=0)
 
-    frequencies = frequencies[leaders]
-    if nitrogen := own_nitrogen(register):
-        # 14N has two lines. A dip belongs to the one for which 4·f·(half spacing) is most odd.
-        lines = nitrogen.tilted.frequencies()
-        nearest = abs(np.outer(4 * lines, half_spacing[at]) % 2 - 1).argmin(axis=0)
-        frequencies = np.where(leaders == nitrogen.at, lines[nearest], frequencies)
+    # 14N has two lines. A dip belongs to the one for which 4·f·(half spacing) is most odd.
+    lines = dip_frequencies(reduce(register))[leaders]
+    nearest = abs(4 * lines * half_spacing[at, None] % 2 - 1).argmin(axis=1)
+    frequencies = lines[np.arange(len(at)), nearest]
     resonances = _resonance_numbers(sequence, frequencies * scales, unit)
     found: dict[tuple[int, int], Dip] = {}
     others = []
@@ -164,21 +141,7 @@ def own_depths(
 ) -> FloatArray:
     """How far each spin alone lowers L, shaped (spin, scale). The bath, if any, comes last."""
 
-    def signal(start: int, stop: int) -> FloatArray:
-        nuclei = register.vectors[start:stop], register.dimensions[start:stop]
-        if pulse is None:
-            return sweep_vectors(*nuclei, sequence, scales)
-        return pulsed_coherence(*nuclei, sequence, pulse, scale=scales)
-
-    bare = signal(0, 0)
-    depths = np.empty((len(register.spins) + bool(register.bath), len(scales)))
-    for spin in range(len(register.spins)):
-        depths[spin] = bare - signal(spin, spin + 1)
-    if nitrogen := own_nitrogen(register):
-        depths[nitrogen.at] = 1 - nitrogen.tilted.coherence(sequence, scales)
-    if register.bath:
-        depths[-1] = -np.expm1(-noise_decay(sequence, register.control_spectra[-1:], scale=scales))
-    return depths
+    return signal_of(reduce(register, Setup(pulse)), sequence).depths(scales)
 
 
 def _sharing(names: tuple[str, ...], depths: FloatArray, least: float) -> tuple[str, ...]:

@@ -4,38 +4,27 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from spinfilter.evolve.engines.coupled import both_effects
-from spinfilter.evolve.engines.driven import coil_vectors, evolve_driven
-from spinfilter.evolve.engines.exact import overlap, sweep_vectors
-from spinfilter.evolve.engines.finite import require_affordable
-from spinfilter.filters.noise import noise_decay
 from spinfilter.infer.dips import Mark, name_minima, own_depths, source_names
-from spinfilter.infer.signal import exact_signal
-from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.infer.signal import blur_warnings, checked_signal, exact_signal
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.ddrf import MOST_SEGMENTS, fill_gaps, gap_phases
 from spinfilter.model.errors import InputError, require_count, require_positive
-from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.isotopes import ISOTOPES, NITROGEN
 from spinfilter.model.noise import MAX_FREQUENCY
+from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.model.setup import Setup
 from spinfilter.model.units import format_quantity
-from spinfilter.reduce.nitrogen import NITROGEN
 
 MOST_COUNTS, _MOST_FREQUENCIES = 5000, 100_000
-# A coil of unknown direction is averaged over this many, at the least.
-_AZIMUTHS = 4
-# A line is split by this many of its spin's couplings at most, and by none that turns it less
-# than this far in the whole sequence, in turns.
-_SPLITTINGS, _LEAST_TURNS = 3, 0.05
-# Rough time for one nucleus in one RF segment, and for making that segment, ns.
-_NUCLEUS_COST, _SEGMENT_COST = 1000, 20_000
 # This many frequencies are chosen points, and no search for dips.
 _FEW = 4
 _ONCE = np.ones(1)
@@ -100,29 +89,21 @@ def scan_rf(
     _require_drivable(register, sequence, frequencies, rabi, pulse)
     gamma, (first, second) = _driven_gamma(register), register.levels
     larmor, margin = abs(gamma * register.field), pulse.width / 2 if pulse else 0.0
-    owners, vectors, coils = _samples(register, gamma, sequence.duration)
-    gaps, rabis = len(sequence.waits), np.full(len(sequence.waits), float(rabi))
-    require_affordable(len(frequencies) * gaps * (_NUCLEUS_COST * len(owners) + _SEGMENT_COST))
+    rabis = np.full(len(sequence.waits), float(rabi))
 
-    alone = np.empty((len(frequencies), len(register.spins)))
-    for at, frequency in enumerate(frequencies.tolist()):
+    def drive(frequency: float) -> tuple[RfSegment, ...]:
         lines = larmor + (frequency - larmor) * first / second, frequency
         phases = gap_phases(sequence, lines, frequency, conditional=True)
-        rf = fill_gaps(sequence, frequency, rabis, phases, margin=margin)
-        plus, minus = evolve_driven(vectors, coils, sequence, rf).swapaxes(0, 1)
-        each = overlap(plus, minus, register.dimensions[owners])
-        alone[at] = np.bincount(owners, each) / np.bincount(owners)
+        return fill_gaps(sequence, frequency, rabis, phases, margin=margin)
 
-    # Pulse errors, flip-flops and a tilt are taken to do what they do without the drive.
-    quiet = replace(register, bath=None, noise=replace(register.noise, control=()))
-    undriven, found = exact_signal(quiet, sequence, _ONCE, pulse)
-    plain = sweep_vectors(register.vectors, register.dimensions, sequence, _ONCE)
-    decay = np.exp(-noise_decay(sequence, register.control_spectra))
+    undriven = checked_signal(register, sequence, Setup(pulse, gamma), 1, sequence.duration)
+    found, alone = undriven.driven(map(drive, frequencies.tolist()), len(frequencies))
+    warnings = found.warnings + blur_warnings(register, sequence.duration)
     return Scan(
         swept="rf_frequency",
         values=frequencies,
-        coherence=decay * both_effects(plain, undriven, alone.prod(axis=1)),
-        warnings=found + _rf_warnings(register, sequence, frequencies, rabi),
+        coherence=found.value,
+        warnings=warnings + _rf_warnings(register, sequence, frequencies, rabi),
         depths_at=lambda at: 1 - alone[at],
         names=register.names,
     )
@@ -156,32 +137,6 @@ def _driven_gamma(register: Register) -> float:
     return Counter(spin.gyromagnetic_ratio for spin in others).most_common(1)[0][0] or 1.0
 
 
-def _samples(
-    register: Register, gamma: float, duration: float
-) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Equally likely copies of each spin: whose they are, their vectors, and their coils.
-
-    They differ in the states of the spin's strongest partners, and in the coil's direction.
-    """
-    first, second, zz, _ = register.pairs
-    strong = abs(zz) * duration > _LEAST_TURNS
-    ends, zz = np.column_stack([first, second])[strong], zz[strong]
-    owners, vectors, coils = [], [], []
-    for at, spin in enumerate(register.spins):
-        own, shifts = np.flatnonzero((ends == at).any(axis=1)), np.zeros(1)
-        for pair in own[np.argsort(-abs(zz[own]))[:_SPLITTINGS]]:
-            size = register.dimensions[ends[pair].sum() - at]
-            shifts = np.add.outer(shifts, zz[pair] * (np.arange(size) - (size - 1) / 2)).ravel()
-        if spin.rf_azimuth is None and register.vectors[at, 0, 0]:
-            shifts = shifts.repeat(math.ceil(_AZIMUTHS / len(shifts)))
-        spread = np.linspace(0, 2 * np.pi, len(shifts), endpoint=False)
-        azimuths = spread if spin.rf_azimuth is None else np.full(len(shifts), spin.rf_azimuth)
-        owners += [at] * len(shifts)
-        vectors.append(register.vectors[at] + shifts[:, None, None] * register.frames[at, ::2, 2])
-        coils.append(coil_vectors(register, at, azimuths, gamma))
-    return np.array(owners), np.concatenate(vectors), np.concatenate(coils)
-
-
 def _rf_warnings(
     register: Register, sequence: Sequence, frequencies: FloatArray, rabi: float
 ) -> tuple[str, ...]:
@@ -194,7 +149,7 @@ def _rf_warnings(
             f" {math.ceil(3 * np.ptp(frequencies) / width):,} to put three on each."
         )
     if bath := register.bath:
-        larmor, reach = bath.line(register.field, register.levels).centre, 3 * (bath.width + rabi)
+        larmor, reach = abs(ISOTOPES[bath.isotope].gamma * register.field), 3 * (bath.width + rabi)
         if abs(frequencies - larmor).min() < reach:
             found.append(
                 f"Within about {format_quantity(reach, 'frequency', 2)} of"

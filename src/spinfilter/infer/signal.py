@@ -1,56 +1,49 @@
-"""The control's coherence under one sequence, with everything that its register states."""
+"""Asking for a user's spectrum: its limits, and what to tell with it."""
 
 import math
 
-import numpy as np
-
-from spinfilter.evolve.engines.coupled import nuclear_signal
-from spinfilter.evolve.engines.finite import require_affordable
-from spinfilter.filters.noise import noise_decay
-from spinfilter.infer.tilt import beside_nitrogen, own_nitrogen
+from spinfilter.evolve.method import require_affordable
+from spinfilter.evolve.signal import Signal, signal
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, require_count, require_finite
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_DURATION, Sequence
+from spinfilter.model.setup import Setup
 from spinfilter.model.units import MAX_SWEEP_POINTS, format_quantity
-
-_NO_NITROGEN = (
-    "The field's tilt acts only on the centre's own nitrogen, which is not listed. Add it as a spin"
-    ' with a_perp = 0 and isotope = "14N", a_par = "-2.16 MHz" or "15N", "3.03 MHz".'
-)
+from spinfilter.reduce import reduce
 
 
 def exact_signal(
     register: Register, sequence: Sequence, scales: FloatArray, pulse: Pulse | None
 ) -> tuple[FloatArray, tuple[str, ...]]:
     """L with noise and bath at each of the finite `scales`, and what to know about it."""
-    if pulse is not None and not isinstance(pulse, Pulse):
-        raise InputError("pulse must be a Pulse, such as Pulse(40e-9); the count is pulses=")
-    require_count("the number of points", scales.size, least=0, most=MAX_SWEEP_POINTS)
     longest = sequence.duration * float(scales.max(initial=0))
-    require_finite("the longest duration", longest, limit=MAX_DURATION, unit="s")
-    require_affordable(spin_cost(sequence) * len(register.spins) * scales.size)
+    setup = None if pulse is None else Setup(pulse)
+    found = checked_signal(register, sequence, setup, scales.size, longest)(scales)
+    return found.value, found.warnings + blur_warnings(register, longest)
 
-    if nitrogen := own_nitrogen(register):
-        others = beside_nitrogen(register, nitrogen.at, sequence, pulse is not None)
-        signal, found = nuclear_signal(others, sequence, scales, pulse)
-        signal = signal * nitrogen.tilted.coherence(sequence, scales)
-    else:
-        signal, found = nuclear_signal(register, sequence, scales, pulse)
-        found += (_NO_NITROGEN,) * bool(register.field_tilt)
-    found = register.caveats + found
-    if pulse and (pulse.amplitude_spread or pulse.detuning_spread):
-        found += ("The pulses' spreads of amplitude and detuning count in gates, but not here.",)
-    if spectra := register.control_spectra:
-        signal *= np.exp(-noise_decay(sequence, spectra, scale=scales))
-    t2_star = register.shortest_t2_star
-    if longest > t2_star / 2:
-        found += (
-            f"Sequences last up to {format_quantity(longest, 'time', 3)}, so the nuclear T2* of"
-            f" {format_quantity(t2_star, 'time', 3)} will blur the dips. The signal leaves it out.",
-        )
-    return signal, found
+
+def checked_signal(
+    register: Register, sequence: Sequence, setup: Setup | None, points: int, longest: float
+) -> Signal:
+    """The signal, if a sweep of so many points, up to this duration, is within the limits."""
+    if setup and not isinstance(setup.pulse, Pulse | None):
+        raise InputError("pulse must be a Pulse, such as Pulse(40e-9); the count is pulses=")
+    require_count("the number of points", points, least=0, most=MAX_SWEEP_POINTS)
+    require_finite("the longest duration", longest, limit=MAX_DURATION, unit="s")
+    require_affordable(spin_cost(sequence) * len(register.spins) * points)
+    return signal(reduce(register, setup), sequence)
+
+
+def blur_warnings(register: Register, longest: float) -> tuple[str, ...]:
+    """A warning if the nuclear T₂*, which a signal leaves out, shows within this duration."""
+    if longest <= register.shortest_t2_star / 2:
+        return ()
+    return (
+        f"Sequences last up to {format_quantity(longest, 'time', 3)}, so the nuclear T2* of"
+        f" {format_quantity(register.shortest_t2_star, 'time', 3)} will blur the dips.",
+    )
 
 
 def spin_cost(sequence: Sequence) -> float:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.evolve.engines.finite import require_affordable
-from spinfilter.filters.noise import noise_decay
+from spinfilter.evolve.method import require_affordable
+from spinfilter.evolve.signal import signal as signal_of
 from spinfilter.filters.signal import FilterSignal, filter_signal
-from spinfilter.infer.dips import Dip, mean_half_spacing, sort_minima
+from spinfilter.infer.dips import Dip, find_dips, mean_half_spacing
 from spinfilter.infer.scans import MOST_COUNTS, scan_pulses, scan_rf
-from spinfilter.infer.signal import exact_signal as exact_signal
-from spinfilter.infer.signal import spin_cost
+from spinfilter.infer.signal import exact_signal, spin_cost
 from spinfilter.infer.swept import SweptSignal
 from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.errors import InputError, require_count, warn_user
@@ -23,6 +22,7 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_PULSES, Sequence, cpmg
 from spinfilter.model.units import MAX_SWEEP_POINTS
+from spinfilter.reduce import reduce
 
 # A pattern's half spacing. Dividing by a power of two changes no digit of a time.
 _UNIT = 2.0**-20
@@ -150,12 +150,12 @@ def explain_sweep(
     """
     if predict:
         require_affordable(100 * spin_cost(sequence) * len(register.spins) * scales.size)
-    signal, found = exact_signal(register, sequence, scales, pulse)
-    sweep = _explain(register, sequence, scales, signal, found, times=half_spacing, pulse=pulse)
+    exact, found = exact_signal(register, sequence, scales, pulse)
+    sweep = _explain(register, sequence, scales, exact, found, times=half_spacing, pulse=pulse)
     if not predict:
         return sweep
     alone = filter_signal(register, sequence, scale=scales)
-    decay = np.exp(-noise_decay(sequence, register.control_spectra, scale=scales))
+    decay = np.exp(-signal_of(reduce(register), sequence).decay(scales))
     parts = (decay * part for part in (alone.coherence, alone.gaussian, alone.error))
     prediction = FilterSignal(next(parts), next(parts), next(parts), alone.warnings)
     return replace(sweep, prediction=prediction, warnings=sweep.warnings + alone.warnings)
@@ -177,7 +177,7 @@ def _explain(
     unit = mean_half_spacing(sequence) if times is None else times[-1] / scales[-1]
     times = scales * unit if times is None else times
     durations = scales * sequence.duration
-    dips, side_dips = sort_minima(register, sequence, times, signal, unit=unit, pulse=pulse)
+    dips, side_dips = find_dips(register, sequence, times, signal, unit=unit, pulse=pulse)
     return Sweep(
         half_spacing=times,
         duration=durations,

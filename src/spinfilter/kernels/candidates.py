@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinfilter.kernels.cpmg import from_cosines, rates_and_axes, small_tile
-from spinfilter.kernels.fitting import Frame, Packed, level_vectors, one_spin
+from spinfilter.kernels.fitting import Packed, both_levels, one_spin
 from spinfilter.kernels.jit import inline, kernel, summing_kernel
 from spinfilter.kernels.su2 import cos_turns
 from spinfilter.model.arrays import FloatArray, IntArray
@@ -28,7 +28,7 @@ def scan_gains(
     rates: FloatArray,
     windows: FloatArray,
     phase: float,
-    frame: Frame,
+    dimension: int,
     times: FloatArray,
     pulses: int,
     packed: Packed,
@@ -45,7 +45,7 @@ def scan_gains(
     within its window of a whole number. With `counts`, the windows must take in every point.
 
     Args:
-        spins: Shaped (row, column, 2), with one of `rates` for each row.
+        spins: Shaped (row, column, 4), with one of `rates` for each row.
         windows, out: Shaped (row, column). Windows are best ordered from wide to narrow.
         signal, residual, weight: In standard deviations, where `weight` is an offset of 1.
     """
@@ -70,16 +70,17 @@ def scan_gains(
                     near[i] = times[at]
                     linear[i], square[i] = signal[at] * residual[at], signal[at] * signal[at]
                     level[i] = signal[at] * weight[at]
-            a_par, a_perp = spins[row, column, 0], spins[row, column, 1]
             if packed is None and not len(counts):
-                own, axes = rates_and_axes(*level_vectors(a_par, a_perp, frame))
+                own, axes = rates_and_axes(*both_levels(spins[row, column]))
                 if abs(own[0] - shared[0]) + abs(own[1] - shared[1]) > _SAME_RATE:
                     shared = own
                     for i in range(count):
                         plus[i], minus[i] = cos_turns(own[0] * near[i]), cos_turns(own[1] * near[i])
-                from_cosines(plus, minus, axes, pulses, int(frame[3]), tile, factor[:count])
+                from_cosines(plus, minus, axes, pulses, dimension, tile, factor[:count])
             else:
-                one_spin(a_par, a_perp, frame, near[:count], pulses, packed, counts, factor)
+                one_spin(
+                    spins[row, column], dimension, near[:count], pulses, packed, counts, factor
+                )
             moments = _moments(factor, linear, square, level, count)
             out[row, column] += _refitted(totals, moments) - already
 

@@ -1,7 +1,7 @@
 """The loops of the fit: a product of nuclei, its slopes, and the bath.
 
-`spins` holds (a_par, a_perp) in Hz along its last axis. `frame` is (Larmor frequency, m₁, m₂,
-2I + 1), for precession vectors (m·a_perp, Larmor + m·a_par). `packed` is a packed sequence with a
+`spins` holds each nucleus's precession in Hz along its last axis: x and z for the control's first
+level, and then for its second. `dimension` is 2I + 1. `packed` is a packed sequence with a
 half spacing of 1, or None for CPMG, which spares compiling the general kernel. `counts` is empty,
 or in a sweep of the pulse count has one for each time.
 """
@@ -14,7 +14,6 @@ from spinfilter.kernels.jit import inline, kernel
 from spinfilter.kernels.su2 import cos_turns, sincos_pi
 from spinfilter.model.arrays import FloatArray, IntArray
 
-Frame = tuple[float, float, float, float]
 Packed = tuple[FloatArray, IntArray, IntArray] | None
 
 # For forward differences, Hz. Lines are at least 10⁴ times wider, and rounding is 10⁶ times less.
@@ -25,17 +24,15 @@ _FADED = 14.0  # Terms that have fallen by exp(−this) no longer show.
 
 
 @inline
-def level_vectors(a_par: float, a_perp: float, frame: Frame) -> tuple[Pair, Pair]:
-    """A nucleus's precession (x, z) in each level of the control, Hz."""
-    larmor, first, second, _ = frame
-    return (first * a_perp, larmor + first * a_par), (second * a_perp, larmor + second * a_par)
+def both_levels(vectors: FloatArray) -> tuple[Pair, Pair]:
+    """One row of `vectors` as a precession (x, z) for each level of the control."""
+    return (vectors[0], vectors[1]), (vectors[2], vectors[3])
 
 
 @kernel
 def one_spin(
-    a_par: float,
-    a_perp: float,
-    frame: Frame,
+    spin: FloatArray,
+    dimension: int,
     times: FloatArray,
     pulses: int,
     packed: Packed,
@@ -43,17 +40,17 @@ def one_spin(
     out: FloatArray,
 ) -> None:
     """Write one spin's coherence to the head of `out`."""
-    first, second = level_vectors(a_par, a_perp, frame)
+    first, second = both_levels(spin)
     if len(counts):
         (rates, axes), tile, cosines = rates_and_axes(first, second), small_tile(), np.empty(2)
         for i in range(len(times)):
             cosines[0], cosines[1] = cos_turns(rates[0] * times[i]), cos_turns(rates[1] * times[i])
-            from_cosines(cosines, cosines[1:], axes, counts[i], int(frame[3]), tile, out[i : i + 1])
+            from_cosines(cosines, cosines[1:], axes, counts[i], dimension, tile, out[i : i + 1])
         return
     vectors, dimensions = np.empty((1, 2, 2)), np.empty(1, np.int64)
     vectors[0, 0, 0], vectors[0, 0, 1] = first
     vectors[0, 1, 0], vectors[0, 1, 1] = second
-    dimensions[0] = int(frame[3])
+    dimensions[0] = dimension
     for i in range(len(times)):
         out[i] = 1.0
     if packed is None:
@@ -65,7 +62,7 @@ def one_spin(
 @kernel
 def spin_product(
     spins: FloatArray,
-    frame: Frame,
+    dimension: int,
     times: FloatArray,
     pulses: int,
     packed: Packed,
@@ -75,7 +72,7 @@ def spin_product(
     """Multiply `out` by each spin's coherence, which is kept off zero so that it divides out."""
     factor = np.empty(len(times))
     for spin in range(len(spins)):
-        one_spin(spins[spin, 0], spins[spin, 1], frame, times, pulses, packed, counts, factor)
+        one_spin(spins[spin], dimension, times, pulses, packed, counts, factor)
         for i in range(len(times)):
             out[i] *= factor[i] + 1e-30
 
@@ -83,7 +80,8 @@ def spin_product(
 @kernel
 def spin_slopes(
     spins: FloatArray,
-    frame: Frame,
+    changes: FloatArray,
+    dimension: int,
     times: FloatArray,
     pulses: int,
     packed: Packed,
@@ -91,21 +89,20 @@ def spin_slopes(
     signal: FloatArray,
     out: FloatArray,
 ) -> None:
-    """Write ∂signal/∂a_par and ∂signal/∂a_perp to two rows of `out` for each spin.
+    """Write the slopes of `signal` along two `changes` of a spin to two rows of `out` for each.
 
     `signal` is any product that has each spin's coherence as a factor.
     """
-    factor, others = np.empty(len(times)), np.empty(len(times))
+    factor, others, moved = np.empty(len(times)), np.empty(len(times)), np.empty(4)
     for spin in range(len(spins)):
-        a_par, a_perp = spins[spin, 0], spins[spin, 1]
-        one_spin(a_par, a_perp, frame, times, pulses, packed, counts, factor)
+        one_spin(spins[spin], dimension, times, pulses, packed, counts, factor)
         for i in range(len(times)):
             others[i] = signal[i] / (STEP * (factor[i] + 1e-30))
         for k in range(2):
             row = out[2 * spin + k]
-            one_spin(
-                a_par + (1 - k) * STEP, a_perp + k * STEP, frame, times, pulses, packed, counts, row
-            )
+            for i in range(len(moved)):
+                moved[i] = spins[spin, i] + STEP * changes[k, i]
+            one_spin(moved, dimension, times, pulses, packed, counts, row)
             for i in range(len(times)):
                 row[i] = (row[i] - factor[i]) * others[i]
 

@@ -1,5 +1,7 @@
 """Array types, and the check on arrays that users pass in."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -8,6 +10,7 @@ from spinfilter.model.errors import InputError
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 IntArray = NDArray[np.int64]
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 def finite_array(name: str, values: ArrayLike, *, signed: bool = True) -> FloatArray:
@@ -20,4 +23,10 @@ def finite_array(name: str, values: ArrayLike, *, signed: bool = True) -> FloatA
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
     if not signed and (array < 0).any():
         raise InputError(f"{name} must not be negative, but holds {array.min():g}")
+    return array
+
+
+def read_only(array: NDArray[_Number]) -> NDArray[_Number]:
+    """The same array, locked because it is cached and shared."""
+    array.flags.writeable = False
     return array

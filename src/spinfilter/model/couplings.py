@@ -67,6 +67,16 @@ class Pairs(NamedTuple):
         across = np.where(self.flip_flop[chosen], -0.5, 0.0) * self.zz[chosen]
         return np.stack([across, across, self.zz[chosen]], axis=-1)
 
+    def felt_by(self, index: int, spins: int) -> FloatArray:
+        """zz between one spin and each of this many spins, Hz."""
+        zz = np.zeros(spins)
+        for own, other in ((self.first, self.second), (self.second, self.first)):
+            zz[other[own == index]] = self.zz[own == index]
+        return zz
+
+
+NO_PAIRS = Pairs(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool))
+
 
 def check_couplings(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> None:
     """Refuse unknown spins, a pair that is listed twice, and two spins in one place."""

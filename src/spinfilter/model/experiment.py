@@ -21,7 +21,7 @@ CORRELATIONS = ("XX", "YY", "ZZ")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Setup:
+class Tracked:
     """What a program's waits and phases were computed for.
 
     Attributes:
@@ -42,7 +42,7 @@ class Setup:
 
 @summarised("targets program.duration device.name")
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TrackedProgram(Setup):
+class TrackedProgram(Tracked):
     """What `compose` returns.
 
     Attributes:
@@ -65,7 +65,7 @@ def _signal_rows(experiment: "Experiment") -> Rows:
 
 @summarised("kind targets values level device.name", signal=_signal_rows)
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Experiment(Setup):
+class Experiment(Tracked):
     """A measurement that tests a gate, and the signal to expect.
 
     Attributes:

@@ -2,42 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
-from spinfilter.model.program import Microwave, Program, RfSegment
 from spinfilter.model.pulse import Pulse, require_room
-from spinfilter.model.sequence import Block, Sequence, from_times
+from spinfilter.model.sequence import Block, Sequence
+from spinfilter.model.train import Train
 from spinfilter.model.units import format_quantity
-
-
-class Train(NamedTuple):
-    """π pulses, and the radio frequency between them."""
-
-    sequence: Sequence
-    rf: tuple[RfSegment, ...] = ()
-
-    @classmethod
-    def of(cls, program: Program) -> "Train":
-        """The train that a program of waits, π pulses and RF segments plays."""
-        steps = list(program.timed())
-        pulses = [(time, step.phase) for time, step in steps if isinstance(step, Microwave)]
-        times, phases = np.reshape(pulses, (-1, 2)).T
-        sequence = from_times(np.minimum(times, program.duration), program.duration)
-        rf = tuple(
-            replace(s, start=time + s.start, phase=s.phase - math.tau * (s.frequency * time % 1))
-            for time, s in steps
-            if isinstance(s, RfSegment)
-        )
-        return cls(replace(sequence, phases=tuple(phases)), rf)
-
-    def program(self, rf_phase: float = 0.0) -> Program:
-        """The train as a program, with the carrier's phase advanced by `rf_phase`."""
-        rf = tuple(replace(s, phase=(s.phase + rf_phase) % math.tau) for s in self.rf)
-        return Program.from_sequence(self.sequence, rf)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,12 @@ def suitable_pattern(pulses: int) -> str:
     5 pulses, and other odd counts are left with the error of one to three.
     """
     require_count("pulses", pulses, least=0, most=MAX_PULSES)
-    return "xy8-ur6" if pulses % 4 == 2 and pulses >= 6 else "xy8"
+    return "xy8-ur6" if fits_pattern("xy8-ur6", pulses) else "xy8"
+
+
+def fits_pattern(name: str, pulses: int) -> bool:
+    """Whether this pattern exists for this many pulses."""
+    return name != "xy8-ur6" or (pulses % 4 == 2 and pulses >= 6)
 
 
 def pattern_phase(sequence: Sequence) -> float:
@@ -73,6 +78,16 @@ def _random_xy8(pulses: int, seed: int) -> FloatArray:
 
 
 def _xy8_ur6(pulses: int) -> FloatArray:
-    if pulses % 4 != 2 or pulses < 6:
+    if not fits_pattern("xy8-ur6", pulses):
         raise InputError(f"xy8-ur6 is for 6, 10, 14, ... pulses; use xy8 for {pulses}")
     return np.append(np.resize(XY8, pulses - 6), _UR6)
+
+
+def toggled_phases(phases: FloatArray) -> FloatArray:
+    """The phases Θ of these pulses as the toggling frame sees them."""
+    return np.cumsum((-1.0) ** np.arange(len(phases)) * np.diff(phases, prepend=0.0))
+
+
+def played_phases(toggled: FloatArray) -> FloatArray:
+    """The inverse of `toggled_phases`, with the first pulse's phase taken as zero."""
+    return np.asarray(toggled_phases(toggled - toggled[0]) % (2 * np.pi))

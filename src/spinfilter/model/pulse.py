@@ -13,6 +13,7 @@ from spinfilter.model.errors import InputError, choose, require_finite, require_
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
 
+MAX_SPREAD = 1e9
 SHAPES = ("rectangular", "gaussian", "hermite")
 
 # A shape is (1 − dip·u²)·exp(−u²), with u running from −edge to edge. 0.956 is Warren's value,
@@ -51,7 +52,7 @@ class Pulse:
         require_finite("amplitude_error", self.amplitude_error, limit=1.0)
         require_positive("amplitude_spread", self.amplitude_spread, limit=0.5, or_zero=True)
         require_positive(
-            "detuning_spread", self.detuning_spread, limit=1e9, unit="Hz", or_zero=True
+            "detuning_spread", self.detuning_spread, limit=MAX_SPREAD, unit="Hz", or_zero=True
         )
 
 
@@ -67,17 +68,6 @@ def envelope(shape: str, position: ArrayLike) -> FloatArray:
     area = (1 - dip / 2) * math.sqrt(math.pi) * math.erf(edge) + dip * edge * math.exp(-(edge**2))
     u2 = (2 * edge * x) ** 2
     return np.where(abs(x) <= 0.5, (1 - dip * u2) * np.exp(-u2) * 2 * edge / area, 0.0)
-
-
-def piece_areas(shape: str, steps: int) -> FloatArray:
-    """The shares of the rotation in 2·steps equally long, constant pieces that stand for a pulse.
-
-    This is Blanes and Moan's commutator-free rule, whose error falls as 1/steps⁴.
-    """
-    nodes = (np.arange(steps)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)) / steps
-    mixing = 0.5 + np.array([[1, -1], [-1, 1]]) / math.sqrt(3)
-    areas = (envelope(shape, nodes - 0.5) @ mixing).ravel()
-    return np.asarray(areas / areas.sum())
 
 
 def room(sequence: Sequence) -> float:

@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.arrays import FloatArray, IntArray, read_only
 from spinfilter.model.calls.public import public_class
 from spinfilter.model.couplings import Coupling, Pairs, check_couplings, find_pairs
 from spinfilter.model.display import summarised
@@ -25,16 +24,18 @@ from spinfilter.model.noise import Bath, Noise, NoiseSpectrum, shift_of
 from spinfilter.model.spin import Spin as Spin
 from spinfilter.model.units import format_quantity
 
+if TYPE_CHECKING:
+    from spinfilter.reduce.nuclei import Nuclei
+
 CONTROLS = {"0,-1": (0.0, -1.0), "0,+1": (0.0, 1.0), "-1,+1": (-1.0, 1.0), "1/2": (0.5, -0.5)}
 MAX_SPINS = 10_000
 MAX_FIELD = 100.0
 # A dressed coupling below this, in Hz, is a rounding error.
-_NO_COUPLING = 5e-7
+NO_COUPLING = 5e-7
 # In an aligned field, a spin's own Larmor frequency is within this share of the field's.
 _USUAL_SHIFT = 1e-3
 
 Regime = Literal["uncoupled", "weak", "intermediate", "strong"]
-_Number = TypeVar("_Number", bound=np.generic)
 
 
 class Dressed(NamedTuple):
@@ -123,62 +124,48 @@ class Register:
 
     def dressed(self, name: str) -> Dressed:
         """The spin called `name`, in its dressed frame."""
-        index = self.index(name)
-        (coupling, first), (_, second) = self.vectors[index].tolist()
-        spin = self.spins[index]
-        static, _, across = _terms(spin, self.field)
-        level_gap = abs(self.levels[0] - self.levels[1])
-        regime: Regime = "intermediate"
-        if coupling <= 1e-12 * abs(first + second):
-            regime = "uncoupled"
-        elif coupling <= 0.1 * (first + second) and level_gap * abs(across) <= 0.5 * abs(static):
-            regime = "weak"
-        elif level_gap * abs(across) >= 5 * abs(static):
-            regime = "strong"
-        precession = math.hypot(coupling, first), math.hypot(coupling, second)
-        return Dressed((first + second) / 2, coupling, (first - second) / 2, precession, regime)
+        return self._nuclei.dressed(self.index(name))
 
     @cached_property
+    def _nuclei(self) -> "Nuclei":
+        # The reduction lies above this layer. Asking it keeps these views true to every prediction.
+        from spinfilter.reduce import reduce
+
+        return reduce(self).nuclei
+
+    @property
     def undressed_vectors(self) -> FloatArray:
         """`vectors` in the laboratory's frame, or for a driven spin in that of its drive."""
-        terms = np.array([_terms(spin, self.field) for spin in self.spins]).reshape(-1, 3)
-        return _read_only(lab_vectors(*terms.T, levels=self.levels))
+        return self._nuclei.undressed
 
-    @cached_property
+    @property
     def vectors(self) -> FloatArray:
         """Dressed-frame precession vectors in Hz, shaped (spin, control level, x or z)."""
-        return _read_only(dress(self.undressed_vectors))
+        return self._nuclei.vectors
 
     @cached_property
     def dimensions(self) -> IntArray:
         """2I + 1 of each spin."""
-        return _read_only(np.array([spin.dimension for spin in self.spins], dtype=np.int64))
+        return read_only(np.array([spin.dimension for spin in self.spins], dtype=np.int64))
 
-    @cached_property
+    @property
     def frames(self) -> FloatArray:
         """Each spin's dressed x, y and z as rows, shaped (spin, 3, 3).
 
         They are given in the laboratory's frame: z along the field, x along that spin's a_perp.
         """
-        x, z = _dressed_axes(self.undressed_vectors)
-        # Without a coupling nothing singles out x, and it is the laboratory's.
-        x = np.where(((self.vectors[:, 0, 0] < _NO_COUPLING) & (x[:, 0] < 0))[:, None], -x, x)
-        x, z = (np.insert(axis, 1, 0.0, axis=1) for axis in (x, z))
-        return _read_only(np.stack([x, np.cross(z, x), z], axis=1))
+        return self._nuclei.frames
 
     @cached_property
     def pairs(self) -> Pairs:
         """All couplings between nuclei that are in force, listed or from positions."""
-        pairs = find_pairs(self.spins, self.couplings)
-        for array in pairs:
-            array.flags.writeable = False
-        return pairs
+        return Pairs._make(map(read_only, find_pairs(self.spins, self.couplings)))
 
     @cached_property
     def nuclear_shifts(self) -> FloatArray:
         """σ of each spin's static shift in Hz, from its own T₂* or else the register's."""
         times = (spin.t2_star or self.noise.nuclear_t2_star for spin in self.spins)
-        return _read_only(np.array([shift_of(time) for time in times]))
+        return read_only(np.array([shift_of(time) for time in times]))
 
     @cached_property
     def shortest_t2_star(self) -> float:
@@ -199,7 +186,7 @@ class Register:
         """Where this register asks for more than the model holds."""
         found = []
         # Without a_perp, a quadrupole term is the same for both levels and changes nothing.
-        if ((self.dimensions > 2) & (self.vectors[:, 0, 0] > _NO_COUPLING)).any():
+        if ((self.dimensions > 2) & (self.vectors[:, 0, 0] > NO_COUPLING)).any():
             found.append("Nuclei with I > 1/2 are modelled without their quadrupole terms.")
         worst = max(self.spins, key=lambda spin: abs(spin.larmor_shift), default=None)
         if worst and abs(worst.larmor_shift) > _USUAL_SHIFT * abs(worst.zeeman(self.field)):
@@ -217,66 +204,3 @@ class Register:
                     " should be under a tenth of its Larmor frequency."
                 )
         return tuple(found)
-
-
-def shifted_vectors(
-    register: Register, index: int, *, field: FloatArray, a_par: FloatArray, a_perp: FloatArray
-) -> FloatArray:
-    """One spin's vectors with the given shifts (T, Hz, Hz), in its unshifted dressed frame."""
-    spin = register.spins[index]
-    static, along, across = _terms(spin, register.field)
-    nominal = lab_vectors(static, along, across, levels=register.levels)
-    detuning = -spin.gyromagnetic_ratio * field
-    if spin.rabi:
-        moved = lab_vectors(static, along, across + a_par, levels=register.levels)
-        moved[..., 0] += detuning[..., None]
-    else:
-        terms = static + detuning, along + a_par, across + a_perp
-        moved = lab_vectors(*terms, levels=register.levels)
-    return dress(moved, frame=nominal)
-
-
-def lab_vectors(
-    static: FloatArray | float,
-    along: FloatArray | float,
-    across: FloatArray | float,
-    *,
-    levels: tuple[float, float],
-) -> FloatArray:
-    """Precession vectors (m·across, static + m·along), shaped (..., control level, x or z).
-
-    For an undriven nucleus the three terms are −γB, a_par and a_perp.
-    """
-    z, par, perp = (term[..., None] for term in np.broadcast_arrays(static, along, across))
-    m = np.array(levels)
-    return np.stack([m * perp, z + m * par], axis=-1)
-
-
-def dress(vectors: FloatArray, *, frame: FloatArray | None = None) -> FloatArray:
-    """`vectors` in the dressed frame of `frame`, which is their own unless given.
-
-    z points along the mean of the two levels' vectors, and x along the rest of their difference.
-    """
-    axes = _dressed_axes(vectors if frame is None else frame)
-    return np.stack([(vectors * axis[..., None, :]).sum(axis=-1) for axis in axes], axis=-1)
-
-
-def _dressed_axes(frame: FloatArray) -> tuple[FloatArray, FloatArray]:
-    mean, half = frame.mean(axis=-2), (frame[..., 0, :] - frame[..., 1, :]) / 2
-    length = np.linalg.norm(mean, axis=-1, keepdims=True)
-    # With no mean field, any z will do.
-    z = np.where(length > 0, mean / np.where(length > 0, length, 1), [0.0, 1.0])
-    x = z[..., ::-1] * [1, -1]
-    return np.where((x * half).sum(axis=-1, keepdims=True) < 0, -x, x), z
-
-
-def _terms(spin: Spin, field: float) -> tuple[float, float, float]:
-    """The static field on a nucleus, and the hyperfine field along and across it, in Hz."""
-    if spin.rabi:
-        return spin.rabi, 0.0, spin.a_par
-    return spin.zeeman(field), spin.a_par, spin.a_perp
-
-
-def _read_only(array: NDArray[_Number]) -> NDArray[_Number]:
-    array.flags.writeable = False
-    return array

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import coherence
+from spinfilter.evolve.exact import coherence
 from spinfilter.filters.closed_forms import universal_strong_filter, universal_weak_filter
 from spinfilter.filters.grating import block_filter, grating
 from spinfilter.filters.resonance import filter_peak

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from spinfilter.evolve.engines.exact import coherence
+from spinfilter.evolve.exact import coherence
 from spinfilter.filters.closed_forms import cpmg_weak_filter
 from spinfilter.filters.noise import coherence_time
 from spinfilter.filters.resonance import filter_peak

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import propagators
+from spinfilter.evolve.exact import propagators
 from spinfilter.filters.resonance import filter_peak
 from spinfilter.filters.weak import weak_filter
 from spinfilter.model.arrays import ComplexArray

@@ -1,88 +1,82 @@
-"""The unresolved bath: many weak nuclei, whose a_par is spread over a Gaussian.
-
-To the filter it is a line of noise, `Bath.line`. To exact evolution it is a comb of probe nuclei,
-which is second order in a_perp like the filter, but exact in a_par.
-"""
+"""The unresolved bath: many weak nuclei, whose a_par is spread over a Gaussian."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from spinfilter.evolve.engines.ensemble import NO_NODES, Nodes, normal_comb, spin_weight
-from spinfilter.evolve.engines.quaternions import flip_probability, relative
-from spinfilter.model.arrays import FloatArray
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.noise import Bath
-from spinfilter.model.register import Register, dress, lab_vectors
+from spinfilter.model.noise import Bath, GaussianLineNoise
+from spinfilter.reduce.nodes import Nodes, normal_comb, spin_weight
+from spinfilter.reduce.nuclei import dress, lab_vectors
 
 # Probe nuclei have this fraction of the coupling that they stand for. Their effect is then
 # exactly quadratic in it, and is weighted back up.
 PROBE = 1e-4
-# A search evolves its probes at every step, so it gets no more than this for one line.
-MOST_SEARCH_PROBES = 128
+# Probes enough for any sequence whose filter is no narrower than a thousandth of the bath.
+MOST_PROBES = 20_001
 # A bath with almost no width would otherwise count as endless.
 _MOST_NUCLEI = 1000
+# For dipolar couplings, ⟨a_perp²⟩ is this many times ⟨a_par²⟩.
+_DIPOLAR = 1.5
 
 
-def bath_probes(register: Register, duration: float, *, most: int = 20_001) -> Nodes:
-    """Probes for sequences up to `duration`, weighted so that −ln L = Σ weight·`probe_loss`."""
-    bath = register.bath
-    if bath is None or not bath.coupling:
-        return NO_NODES
-    gamma, spin = ISOTOPES[bath.isotope]
-    points, weights = normal_comb(bath.line(register.field, register.levels).width * duration, most)
-    terms = -gamma * register.field, bath.width * points, PROBE * bath.coupling
-    vectors = dress(lab_vectors(*terms, levels=register.levels))
-    return Nodes.undriven(vectors, weights * spin_weight(2 * spin + 1) / PROBE**2)
+@dataclass(frozen=True)
+class BathViews:
+    """One bath in a field in T, beside a control with these levels, as each method needs it."""
 
+    bath: Bath
+    field: float
+    levels: tuple[float, float]
 
-def bath_size(bath: Bath) -> float:
-    """How many nuclei the bath has, if their couplings are dipolar: ⟨a_perp²⟩ = 1.5·⟨a_par²⟩."""
-    return min(_MOST_NUCLEI, bath.coupling**2 / max(1.5 * bath.width**2, 1e-300))
+    @cached_property
+    def line(self) -> GaussianLineNoise:
+        """For the filter, a line of noise."""
+        return self.bath.line(self.field, self.levels)
 
+    @property
+    def detuning(self) -> float:
+        """For the pulses, σ of the static detuning that it gives the control, Hz."""
+        return self.line.rms / math.sqrt(_DIPOLAR)
 
-def bath_detuning(register: Register) -> float:
-    """The σ of the static detuning that the bath gives the control, Hz."""
-    if (bath := register.bath) is None:
-        return 0.0
-    return bath.line(register.field, register.levels).rms / math.sqrt(1.5)
+    @property
+    def gamma(self) -> float:
+        """γ/2π of its nuclei, Hz/T."""
+        return ISOTOPES[self.bath.isotope].gamma
 
+    def probes(self, duration: float, most: int = MOST_PROBES) -> Nodes:
+        """For exact evolution up to `duration`, a comb of probes with −ln L = Σ weight·(1 − L).
 
-def driven_bath(register: Register, duration: float, gamma: float, *, most: int = 20_001) -> Nodes:
-    """The bath as radio frequency meets it, with −ln L = Σ weight·(1 − L of that node).
+        Like the filter it is of second order in a_perp, but it is exact in a_par.
+        """
+        comb = self._comb(self.line.width * duration, PROBE * self.bath.coupling, most)
+        return comb._replace(weights=comb.weights / PROBE**2)
 
-    A drive turns every nucleus whatever its a_perp, so this depends on how many there are.
+    def driven(self, duration: float, coil: float, most: int = MOST_PROBES) -> Nodes:
+        """The same for radio frequency, which is `coil` times as strong on them as stated.
 
-    Args:
-        gamma: That of the isotope for which the Rabi frequency is stated.
-    """
-    bath = register.bath
-    if bath is None or not bath.coupling:
-        return NO_NODES
-    own, spin = ISOTOPES[bath.isotope]
-    points, weights = normal_comb(max(map(abs, register.levels)) * bath.width * duration, most)
-    terms = -own * register.field, bath.width * points, 0.0
-    vectors = dress(lab_vectors(*terms, levels=register.levels))
-    coils = np.tile([own / gamma, 0, 0], (len(points), 1))
-    return Nodes(vectors, weights * bath_size(bath) * spin_weight(2 * spin + 1), coils)
+        A drive turns every nucleus whatever its a_perp, so this depends on how many there are.
+        """
+        coupling, width = self.bath.coupling, self.bath.width
+        comb = self._comb(max(map(abs, self.levels)) * width * duration, 0.0, most)
+        size = min(_MOST_NUCLEI, coupling**2 / max(_DIPOLAR * width**2, 1e-300))
+        return comb.weighted(size)._replace(coils=np.tile([coil, 0, 0], (len(comb.weights), 1)))
 
+    def few(self, count: int, duration: float, coil: float) -> Nodes:
+        """For failing pulses, whole nuclei that share its coupling and drive, at even quantiles."""
+        vectors, weights, _ = self.probes(duration)
+        chosen = np.searchsorted(
+            np.cumsum(weights) / weights.sum(), (np.arange(count) + 0.5) / count
+        )
+        vectors = vectors[chosen] * [math.sqrt(weights.sum() / count), 1]
+        driven = self.driven(duration, coil)
+        shared = driven.coils[0] * math.sqrt(driven.weights.sum() / count)
+        return Nodes(vectors, np.ones(count), np.outer((-1.0) ** np.arange(count), shared))
 
-def probe_loss(pairs: FloatArray) -> FloatArray:
-    """1 − L of each probe, from its U± as quaternions shaped (..., 2, 4).
-
-    Only the x and y parts of U₊†U₋ count. Its z part depends on the unknown number of nuclei.
-    """
-    return flip_probability(relative(pairs)) / 2
-
-
-def bath_overlap(register: Register, frequency: float, duration: float) -> float:
-    """The bath's a_perp² that a filter of this duration lets through at `frequency`, Hz².
-
-    It is an estimate, which takes the filter as a Gaussian of width 1/(√(2π)·duration).
-    """
-    if (bath := register.bath) is None:
-        return 0.0
-    line, resolution = bath.line(register.field, register.levels), 1 / math.tau**0.5 / duration
-    spread = math.hypot(resolution, line.width)
-    offset = (frequency - line.centre) / spread
-    return float(bath.coupling**2 * resolution / spread * math.exp(-0.5 * offset**2))
+    def _comb(self, cycles: float, a_perp: float, most: int) -> Nodes:
+        points, weights = normal_comb(cycles, most)
+        terms = -self.gamma * self.field, self.bath.width * points, a_perp
+        size = 2 * ISOTOPES[self.bath.isotope].spin + 1
+        vectors = dress(lab_vectors(*terms, levels=self.levels))
+        return Nodes.undriven(vectors, weights * spin_weight(size))

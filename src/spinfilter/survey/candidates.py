@@ -2,9 +2,9 @@
 
 import math
 
-from spinfilter.evolve.resonances import resonance_step, turn_per_pulse
+from spinfilter.evolve.resonances import bath_overlap, resonance_step, turn_per_pulse
 from spinfilter.model.register import Register
-from spinfilter.reduce.bath import bath_overlap
+from spinfilter.reduce import reduce
 from spinfilter.survey.settings import Search
 
 # A stronger spin splits the control's line so far that short pulses no longer cover it.
@@ -38,4 +38,4 @@ def _bath_decay(register: Register, name: str, search: Search) -> float:
     """−ln L that the bath causes under the longest gate, whose filter is the narrowest."""
     frequency = sum(register.dressed(name).precession) / 2
     rate = search.least_angle / register.spins[register.index(name)].a_perp
-    return rate**2 / 2 * bath_overlap(register, frequency, search.max_duration)
+    return rate**2 / 2 * bath_overlap(reduce(register), frequency, search.max_duration)

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.cli.filter_reports.report import Report, count, describe, time_axis
 from spinfilter.cli.sequences import SequenceOptions
-from spinfilter.evolve.engines.coupled import coherence
+from spinfilter.evolve.exact import coherence
 from spinfilter.files.register import load_register
 from spinfilter.filters.prediction import filter_validity, predict
 from spinfilter.filters.signal import filter_signal

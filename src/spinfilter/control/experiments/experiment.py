@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 
 from spinfilter.control.experiments import protocols
 from spinfilter.control.experiments.compose import new_tracker
-from spinfilter.control.experiments.simulate import Simulation
+from spinfilter.control.experiments.simulate import play
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, choose
-from spinfilter.model.experiment import SWEEPS, Experiment, Setup
+from spinfilter.model.experiment import SWEEPS, Experiment, Tracked
 from spinfilter.model.gate import Gate
 from spinfilter.model.program import Laser, Readout
 from spinfilter.model.pulse import Pulse
@@ -79,12 +79,12 @@ def experiment(
     else:
         sweep = protocols.bell(tracker, gate, laser)
 
-    simulation = Simulation(Setup(**tracker.setup), sweep.programs)
-    probability = simulation.probabilities()
+    played = play(Tracked(**tracker.setup), sweep.programs)
+    found = played.probabilities()
+    probability = found.value
+    tracker.warnings += found.warnings
     if len(probability) > 2 and 2 * np.ptp(probability) < _FAINT:
         tracker.warnings.append("The expected signal is nearly flat, so it will say little.")
-    if register.field_tilt:
-        tracker.warnings.append("The expected signal leaves out the tilt of the field.")
     return Experiment(
         kind=kind,
         gate=gate,
@@ -93,7 +93,7 @@ def experiment(
         probability=probability,
         ideal=sweep.ideal,
         level=level,
-        notes=(sweep.about, *_approximation(simulation)),
+        notes=(sweep.about, *_approximation(register, played.exact)),
         **tracker.setup,
     )
 
@@ -105,11 +105,10 @@ def _level_index(register: Register, level: float) -> int:
     return register.levels.index(level)
 
 
-def _approximation(simulation: Simulation) -> list[str]:
-    inner, around = simulation.inner(), simulation.surroundings
-    if not (others := len(around.outer(inner))):
+def _approximation(register: Register, exact: list[int]) -> list[str]:
+    if not (others := len(register.spins) - len(exact)):
         return []
-    names = ", ".join(simulation.register.names[index] for index in inner + around.static)
+    names = ", ".join(register.names[index] for index in exact)
     return [
         f"The expected signal evolves {names} exactly. The other"
         f" {f'{others} spins are' if others > 1 else 'spin is'} taken only to dephase and detune"

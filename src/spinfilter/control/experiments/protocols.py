@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.control.experiments.tracker import Tracker
-from spinfilter.evolve.outcomes.surroundings import couplings_to
 from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.gate import Gate
@@ -160,7 +159,8 @@ def _initialise(tracker: Tracker, gate: Gate, x: float, laser: Laser) -> None:
 def _fringes(tracker: Tracker, gate: Gate, frequency: float) -> FloatArray:
     """Times a whole number of periods and a little apart, so that the fringes appear slowly."""
     register, index = tracker.register, tracker.register.index(gate.target)
-    width = math.hypot(register.nuclear_shifts[index], *couplings_to(register, index) / 2)
+    neighbours = register.pairs.felt_by(index, len(register.spins))
+    width = math.hypot(register.nuclear_shifts[index], *neighbours / 2)
     span = _LONGEST_RAMSEY * min(1, shift_of(_LONGEST_RAMSEY) / max(width, 1e-300))
     if frequency * span < 1:
         raise InputError(f"{gate.target} hardly precesses in that level; give `times`")

@@ -1,56 +1,24 @@
-"""The signal of a program, from the density matrix of the control and the nuclei that matter.
+"""The signal that a program is expected to give."""
 
-Every other spin dephases the control as it would alone, in each stretch between two rotations of
-the control. It also detunes the pulses, and shifts the inner nuclei through its couplings.
-"""
+from collections.abc import Iterable
 
-import itertools
-import math
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
-from typing import NamedTuple
-
-import numpy as np
-
-from spinfilter.evolve.outcomes.propagators import JointPropagators, Propagators, Unitary
-from spinfilter.evolve.outcomes.surroundings import Surroundings, couplings_to
-from spinfilter.model.arrays import ComplexArray, FloatArray
-from spinfilter.model.errors import InputError
-from spinfilter.model.experiment import Experiment, Setup, TrackedProgram
-from spinfilter.model.grid import Grid, Train
-from spinfilter.model.program import Laser, Microwave, Program, Wait
+from spinfilter.evolve.outcomes import Outcomes, outcomes
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError, warn_user
+from spinfilter.model.experiment import Experiment, Tracked, TrackedProgram
+from spinfilter.model.program import Program
 from spinfilter.model.register import Register
-
-# Other spins join the targets up to this many nuclear states, and the targets may have that many.
-INNER_STATES, MOST_STATES = 16, 64
-
-
-class Stretch(NamedTuple):
-    """Steps between two rotations of the control or laser pulses, and what else they do to it.
-
-    Attributes:
-        coherences: The L of each spin alone, or None if the control starts in one level.
-        decay: −ln L from the bath and noise.
-        imbalance: ∫s(t)dt, s.
-    """
-
-    steps: tuple[Unitary, ...]
-    coherences: FloatArray | None = None
-    decay: float = 0.0
-    imbalance: float = 0.0
-
-    def coherence(self, spins: list[int]) -> float:
-        """The L that these spins, the bath and the noise leave the control."""
-        own = 1.0 if self.coherences is None else float(self.coherences[spins].prod())
-        return own * math.exp(-self.decay)
+from spinfilter.model.setup import Setup
+from spinfilter.reduce import System, reduce
 
 
 def simulate(program: TrackedProgram | Experiment, register: Register | None = None) -> FloatArray:
     """The probability of finding the control in its first level, with the nuclei unpolarised.
 
-    It counts real pulses and their errors, couplings, T₂*, the nitrogen, radio frequency, the bath
-    and noise. Up to four nuclei of spin 1/2 and the nitrogen are evolved together exactly. Of more,
-    those are taken that matter most, and the rest only dephase, detune and shift them.
+    It counts real pulses and their errors, couplings, T₂*, the nitrogen, a tilted field, radio
+    frequency, the bath and noise. Up to four nuclei of spin 1/2 and the nitrogen are evolved
+    together exactly. Of more, those are taken that matter most, and the rest only dephase, detune
+    and shift them.
 
     Args:
         register: The centre on which it is played, if not the one that it was made for.
@@ -71,126 +39,28 @@ def simulate(program: TrackedProgram | Experiment, register: Register | None = N
             f"simulate takes the result of compose or experiment, not {type(program).__name__}"
         )
     programs = program.programs if isinstance(program, Experiment) else [program.program]
-    return Simulation(program, programs, register).probabilities()
+    found = play(program, programs, register).probabilities()
+    for message in found.warnings:
+        warn_user(message)
+    return found.value
 
 
-class Simulation:
-    """Programs cut into stages, on one register, whose RF is `rf_amplitude` times as strong."""
-
-    def __init__(
-        self,
-        setup: Setup,
-        programs: Iterable[Program],
-        register: Register | None = None,
-        rf_amplitude: float = 1.0,
-    ) -> None:
-        self.register, self.grid = register or setup.register, Grid(setup.device, setup.pulse)
-        if self.register.control != setup.register.control:
-            raise InputError(f"the program is for the control levels {setup.register.control}")
-        self._targets = [self.register.index(name) for name in setup.targets]
-        self.surroundings = Surroundings(self.register, setup.pulse, setup.targets, setup.rf_target)
-        self.surroundings.coils *= rf_amplitude
-        self._stretch = lru_cache(maxsize=None)(self._new_stretch)
-        self._points = [list(self._stages(program)) for program in programs]
-
-    def probabilities(self) -> FloatArray:
-        """P at each readout, averaged over the shots."""
-        exact = JointPropagators(self.surroundings, self.grid, self.inner())
-        return np.asarray(np.clip(self.run(exact).mean(axis=0), 0, 1))
-
-    def crosstalk(self) -> FloatArray:
-        """The share of each program's signal that is lost to all but the targets."""
-        others = self.surroundings.outer(self._targets)
-        stretches = ([s for s in stages if isinstance(s, Stretch)] for stages in self._points)
-        return np.array([1 - math.prod(s.coherence(others) for s in each) for each in stretches])
-
-    def inner(self) -> list[int]:
-        """The targets, and then the spins that disturb the control or the targets most."""
-        register, inner = self.register, list(self._targets)
-        if (states := math.prod(register.dimensions[inner].tolist())) > MOST_STATES:
-            raise InputError(
-                f"the gates' targets have {states} states, past the limit of {MOST_STATES} that"
-                " can be simulated"
-            )
-        harm = np.zeros(len(register.spins))
-        for stage in itertools.chain(*self._points):
-            if isinstance(stage, Stretch) and stage.coherences is not None:
-                harm = np.maximum(harm, 1 - stage.coherences)
-        frequencies = register.vectors[:, :, 1].mean(axis=1)
-        for target in self._targets:
-            # The probability of a flip-flop, which the sampled shifts leave out.
-            rate = couplings_to(register, target) ** 2 / 4
-            harm += rate / np.maximum(rate + (frequencies - frequencies[target]) ** 2, 1e-300)
-        for index in sorted(self.surroundings.outer(inner), key=lambda i: -harm[i]):
-            if states * register.dimensions[index] <= INNER_STATES:
-                states *= int(register.dimensions[index])
-                inner.append(index)
-        return inner
-
-    def run(self, propagators: Propagators) -> FloatArray:
-        """P in each shot at each readout, shaped (shot, readout)."""
-        size, outer = propagators.states, self.surroundings.outer(propagators.inner)
-        start = np.zeros((len(propagators.averaged), 2 * size, 2 * size), dtype=np.complex128)
-        start[:, :size, :size] = np.eye(size) / size
-        found: list[FloatArray] = []
-        # Points often begin alike, so the states along the last one are kept.
-        last: list[Stretch | Microwave | Laser] = []
-        states: list[ComplexArray] = [start]
-        for stages in self._points:
-            alike = itertools.takewhile(lambda pair: _same(*pair), zip(stages, last, strict=False))
-            del states[len(list(alike)) + 1 :]
-            for stage in stages[len(states) - 1 :]:
-                states.append(_advance(states[-1], stage, propagators, outer))
-            read = [isinstance(stage, Laser) and stage.readout for stage in stages]
-            read.append(not any(read[-1:]))
-            for state in itertools.compress(states, read):
-                found.append(np.trace(state[:, :size, :size], axis1=1, axis2=2).real)
-            last = stages
-        return np.transpose(found)
-
-    def _stages(self, program: Program) -> Iterator[Stretch | Microwave | Laser]:
-        steps: list[Unitary] = []
-        coherent = False
-        for step in program.steps:
-            is_turn = isinstance(step, Microwave) and not math.isclose(step.angle, math.pi)
-            if isinstance(step, Laser) or (isinstance(step, Microwave) and is_turn):
-                yield from [self._stretch(tuple(steps), coherent)] if steps else []
-                yield step
-                steps, coherent = [Wait(step.duration)] if isinstance(step, Laser) else [], is_turn
-            elif isinstance(step, Unitary):
-                steps.append(step)
-        if steps and not isinstance(program.steps[-1], Laser):
-            yield Stretch(tuple(steps))
-
-    def _new_stretch(self, steps: tuple[Unitary, ...], coherent: bool) -> Stretch:
-        if not (coherent and Program(steps).duration):
-            return Stretch(steps)
-        around, train = self.surroundings, Train.of(Program(steps))
-        coherences = around.coherences(around.pairs(train))
-        return Stretch(steps, coherences, around.decay(train), train.sequence.imbalance)
+def play(
+    tracked: Tracked,
+    programs: Iterable[Program],
+    register: Register | None = None,
+    rf_amplitude: float = 1.0,
+) -> Outcomes:
+    """Their outcomes on a register, with the RF this many times as strong as it is stated."""
+    register = register or tracked.register
+    if register.control != tracked.register.control:
+        raise InputError(f"the program is for the control levels {tracked.register.control}")
+    system = played_system(tracked, register, rf_amplitude)
+    return outcomes(system, programs, list(map(register.index, tracked.targets)))
 
 
-def _same(stage: object, other: object) -> bool:
-    return stage is other if isinstance(stage, Stretch) else stage == other
-
-
-def _advance(
-    state: ComplexArray,
-    stage: Stretch | Microwave | Laser,
-    propagators: Propagators,
-    outer: list[int],
-) -> ComplexArray:
-    first, second = slice(propagators.states), slice(propagators.states, None)
-    if isinstance(stage, Laser):
-        reset = np.zeros_like(state)
-        reset[:, first, first] = state[:, first, first] + state[:, second, second]
-        return reset
-    if isinstance(stage, Stretch) and stage.coherences is not None:
-        # The outer spins' detuning acts again in the shots, and its phase must count only once.
-        undone = np.exp(2j * np.pi * propagators.averaged * stage.imbalance)[:, None, None]
-        factor = stage.coherence(outer) * undone
-        state = state.copy()
-        state[:, first, second] *= factor
-        state[:, second, first] *= factor.conj()
-    u = propagators.of(stage.steps if isinstance(stage, Stretch) else (stage,))
-    return np.asarray(u @ state @ u.conj().swapaxes(1, 2))
+def played_system(tracked: Tracked, register: Register, rf_amplitude: float = 1.0) -> System:
+    """The register in the lab for which a program was made."""
+    name = tracked.rf_target
+    gamma = register.spins[register.index(name)].gyromagnetic_ratio if name else None
+    return reduce(register, Setup(tracked.pulse, gamma, rf_amplitude, tracked.device))

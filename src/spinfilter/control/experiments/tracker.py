@@ -13,15 +13,17 @@ from typing import Any
 
 import numpy as np
 
+from spinfilter.control.experiments.simulate import played_system
 from spinfilter.control.experiments.waits import decoupled_wait, misses
-from spinfilter.evolve.outcomes.actions import Calibrator, Effect
-from spinfilter.evolve.outcomes.surroundings import Surroundings
+from spinfilter.evolve.outcomes import Action, Calibrator
 from spinfilter.model.devices import SAME_PHASE, ticks_to_cover
 from spinfilter.model.errors import InputError
+from spinfilter.model.experiment import Tracked
 from spinfilter.model.gate import Gate
-from spinfilter.model.grid import Grid, Train
+from spinfilter.model.grid import Grid
 from spinfilter.model.program import Laser, Microwave, Program, Readout, Wait
 from spinfilter.model.register import Register
+from spinfilter.model.train import Train
 
 # An axis that is off by less than this needs no wait, and one off by more than that gets a warning.
 _CLOSE, _FAR = math.radians(0.5), math.radians(5)
@@ -47,11 +49,13 @@ class Tracker:
         rf_target = next((gate.target for gate in listed if gate.rf), None)
         self.register, self.grid, self._dark = register, grid, (readout or Readout()).dark
         self._setup = {"targets": targets, "rf_target": rf_target, "readout": readout}
-        around = Surroundings(register, grid.pulse, targets, rf_target)
-        self._calibrator = calibrator = Calibrator(around, grid)
-        self._wait = cache(lambda angles, gate: decoupled_wait(calibrator, dict(angles), gate))
-        self._effects: dict[int, Effect] = {}
+        self._actions: dict[int, Action] = {}
         self.warnings: list[str] = []
+        system = played_system(Tracked(**self.setup), register)
+        self._calibrator = calibrator = Calibrator(system, list(map(register.index, targets)))
+        self._wait = cache(
+            lambda angles, gate: decoupled_wait(calibrator, grid, dict(angles), gate)
+        )
         self.steps: tuple[Wait | Microwave | Laser | Program, ...] = ()
         self.phases, self.control = np.zeros(len(register.spins)), 0.0
         self.level: int | None = 0
@@ -61,7 +65,7 @@ class Tracker:
 
     @property
     def setup(self) -> dict[str, Any]:
-        """The fields of a `Setup`."""
+        """The fields of a `Tracked`."""
         played = {"register": self.register, "device": self.grid.device, "pulse": self.grid.pulse}
         return self._setup | played | {"warnings": tuple(dict.fromkeys(self.warnings))}
 
@@ -126,12 +130,12 @@ class Tracker:
         Args:
             factor: Stretches the gate, while the phases are tracked as if it did not.
         """
-        effect = self._effect(gate)
+        action = self._action(gate)
         train = (
-            effect.train if factor == 1 else self.grid.fit(Train(gate.sequence, gate.rf), factor)
+            action.train if factor == 1 else self.grid.fit(Train(gate.sequence, gate.rf), factor)
         )
         head, tail = self.grid.margins(train)
-        wanted = {self.register.index(r.target): axis - r.axis for r in effect.rotations}
+        wanted = {self.register.index(r.target): axis - r.axis for r in action.rotations}
         by_carrier = bool(train.rf) and len(wanted) == 1
         if not repeats:
             return
@@ -148,36 +152,37 @@ class Tracker:
         for index in wanted.keys() - angles.keys():
             self.phases[index] = wanted[index]
         shift = float(misses(self.phases, wanted)[0]) if by_carrier else 0.0
-        self._append(effect, train.program(shift))
+        self._append(action, train.advanced(shift))
         self._idle = tail
         self._turned = (*(i for i in self._turned if i not in wanted), *wanted)
         if repeats > 1:
-            wait = self._wait_for({i: -effect.turns[i] for i in wanted}, head, effect)
-            unit = [wait, effect] if wait else [effect]
-            self.steps += (Program(tuple(each.train.program() for each in unit), repeats - 1),)
+            wait = self._wait_for({i: -action.turns[i] for i in wanted}, head, action)
+            unit = [wait, action] if wait else [action]
+            self.steps += (Program(tuple(each.train.program for each in unit), repeats - 1),)
             self.phases = self.phases + (repeats - 1) * sum(each.turns for each in unit)
             self.control += (repeats - 1) * sum(each.control_phase for each in unit)
 
-    def _effect(self, gate: Gate) -> Effect:
-        if id(gate) not in self._effects:
+    def _action(self, gate: Gate) -> Action:
+        if id(gate) not in self._actions:
             train = self.grid.fit(Train(gate.sequence, gate.rf))
-            self._effects[id(gate)] = effect = self._calibrator.effect(train, gate.rotations)
-            if effect.fidelity < _STALE:
+            self._actions[id(gate)] = action = self._calibrator.action(train, gate.rotations)
+            self.warnings += self._calibrator.system.remarks(train)
+            if action.fidelity < _STALE:
                 self.warnings.append(
                     f"On this register and grid the gate on {gate.target} has a fidelity of"
-                    f" {effect.fidelity:.3f} at best. `design` with `from=` retunes it."
+                    f" {action.fidelity:.3f} at best. `design` with `from=` retunes it."
                 )
-        return self._effects[id(gate)]
+        return self._actions[id(gate)]
 
     def _wait_for(
-        self, angles: dict[int, float], head: int, between: Effect | None = None
-    ) -> Effect | None:
+        self, angles: dict[int, float], head: int, between: Action | None = None
+    ) -> Action | None:
         """The wait that turns spins by `angles` before a gate that idles for `head`, if any."""
         there = (abs(misses(0 * self.phases, angles)) < _CLOSE).all()
         if there and not self._lacking(head):
             return None
         key = tuple((i, round(angle % math.tau, 6)) for i, angle in angles.items())
-        wait: Effect = self._wait(key, between)
+        wait: Action = self._wait(key, between)
         for index, error in zip(angles, abs(misses(wait.turns, angles)), strict=True):
             self._check(f"The best wait leaves the axis of {self.register.names[index]}", error)
         return wait
@@ -186,10 +191,13 @@ class Tracker:
         """The ticks that are missing before something that begins with `head` idle ones."""
         return int(max(self.grid.gap - self._idle - head, 0))
 
-    def _append(self, effect: Effect, program: Program | None = None) -> None:
-        self.steps += (program or effect.train.program(),)
-        self.phases, self.control = self.phases + effect.turns, self.control + effect.control_phase
-        self._idle = self.grid.margins(effect.train)[1]
+    def _append(self, action: Action, played: Train | None = None) -> None:
+        self.steps += ((played or action.train).program,)
+        self.phases, self.control = self.phases + action.turns, self.control + action.control_phase
+        if played and played.rf:
+            # The coil's share changes with the carrier's phase, and with a stretch.
+            self.control += self._calibrator.drift(played) - self._calibrator.drift(action.train)
+        self._idle = self.grid.margins(action.train)[1]
 
     def _idle_for(self, ticks: int) -> None:
         if ticks:

@@ -8,7 +8,7 @@ import numpy as np
 from spinfilter.control.search.proposals import detuning_for
 from spinfilter.control.search.rounding import round_to_grid
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.gate_error.objective import Objective, Trial
+from spinfilter.evolve.gate_error import Trial
 from spinfilter.model.goal import Goal
 from spinfilter.threads import parallel_map
 
@@ -18,8 +18,10 @@ _MOST_ORDERS = 60
 
 def search_alternating(task: Task) -> Candidate:
     """The best sequence of slices whose half spacings take two values in turn."""
-    rough, fine = Objective(task, rough=True), Objective(task, rough=False)
-    starts = [start for goal in task.goals for start in _starts(task, goal)]
+    rough, fine = task.error.by_spacings(rough=True), task.error.by_spacings(rough=False)
+    starts = [
+        start for goal in task.goals for start in _starts(task, goal) if task.allows(start.pulses)
+    ]
     # Larger problems get fewer starts, for the same time.
     scale = min(1.0, 32 * 128 / (len(rough.lanes.weights) * task.max_pulses))
     most = max(20, round(_MOST_STARTS * task.effort * scale))
@@ -27,13 +29,13 @@ def search_alternating(task: Task) -> Candidate:
     refined = sorted(parallel_map(lambda t: rough.refine(t, 8), starts), key=lambda t: t.error)
     finalists = refined[: max(4, round(24 * min(task.effort, 1)))]
     return max(
-        (round_to_grid(fine, trial, 30) for trial in finalists), key=lambda found: found.score
+        (round_to_grid(task, fine, trial, 30) for trial in finalists), key=lambda found: found.score
     )
 
 
 def _starts(task: Task, goal: Goal) -> Iterator[Trial]:
     step = task.step(goal)
-    yield _trial(task.least_half_spacing, 0.0, 1, 2)
+    yield _trial(task.least_half_spacing, 0.0, 1, task.fewest_pulses)
     first = math.ceil((task.least_half_spacing / step - 1) / 2)
     last = math.floor((task.max_duration / 4 / step - 1) / 2)
     # Every low order, and a thinning sample of the high ones.

@@ -10,25 +10,24 @@ import numpy as np
 
 from spinfilter.control.search.lattice import coordinate_search
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.terms.term import Playback
 from spinfilter.model.decoupling import axy, axy_positions, axy_range
 from spinfilter.model.errors import InputError
 from spinfilter.model.sequence import Block, Sequence
+from spinfilter.model.train import Train
 
 _HARMONICS = range(1, 32, 2)
 
 
 def search_axy(task: Task) -> Candidate:
     """The best AXY gate."""
-    starts = []
+    # Real pulses are slow to score, so they only choose among the climbs' results and nudge one.
+    ideal, starts = task if task.pulse is None else replace(task, pulse=None), []
     for composites, waits in _starts(task):
         ticks = tuple(round(wait / task.grid) for wait in waits)
         if _allowed(task, composites, ticks):
-            score = task.scorer.score(Playback(_sequence(composites, ticks, task.grid)))
+            score = ideal.score(_sequence(composites, ticks, task.grid))
             starts.append((score, composites, ticks))
 
-    # Real pulses are slow to score, so they only choose among the climbs' results and nudge one.
-    ideal = task if task.pulse is None else replace(task, pulse=None)
     step = task.step(task.goals[0])
     stride = 2 ** math.ceil(math.log2(1 + step / task.grid / 100))
     found = []
@@ -44,14 +43,14 @@ def search_axy(task: Task) -> Candidate:
     _, composites, places = max(found)
     score, places = coordinate_search(partial(_score, task, composites), places, moves=2)
     sequence = _sequence(composites, _waits(places), task.grid)
-    return Candidate(score, sequence, Playback(sequence))
+    return Candidate(score, sequence, Train(sequence))
 
 
 def _starts(task: Task) -> Iterator[tuple[int, list[float]]]:
     """Numbers of five-pulse groups, each with the three waits of half a group, in s."""
     goal = task.goals[0]
     step, coupling = task.step(goal), task.register.dressed(goal.target).coupling
-    counts = range(2, task.max_pulses // 5 + 1, 2)
+    counts = [n for n in range(2, task.max_pulses // 5 + 1, 2) if task.allows(5 * n)]
     for harmonic in _HARMONICS[: max(4, round(len(_HARMONICS) * task.effort**0.5))]:
         spacing = 2 * harmonic * step
         low, high = axy_range(harmonic)

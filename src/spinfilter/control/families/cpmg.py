@@ -6,12 +6,8 @@ import numpy as np
 
 from spinfilter.control.search.lattice import coordinate_search
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.engines.exact import sweep_vectors
-from spinfilter.evolve.terms.fidelity import Overlaps, coherence_bounds
-from spinfilter.evolve.terms.rotation import TargetRotation
-from spinfilter.evolve.terms.term import Playback
-from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Sequence, cpmg
+from spinfilter.model.train import Train
 
 # Past this many half spacings for one pulse count, the scan takes strides and then climbs.
 _MOST_SPACINGS = 2_500_000
@@ -26,7 +22,7 @@ _PULSE_SLACK = 0.05
 
 def search_cpmg(task: Task) -> Candidate:
     """Branch and bound: cheap bounds on the targets alone rule out nearly every sequence."""
-    counts = range(2, 2 * task.most_slices(2) + 1, 2)
+    counts = list(filter(task.allows, range(2, 2 * task.most_slices(2) + 1, 2)))
     # A quick scan sets the bar that the full one prunes against.
     quick = [_scan(task, pulses, 0.0, 256, keep=4) for pulses in counts[:: 1 + len(counts) // 16]]
     bar = max(found[0] for found in quick if found)
@@ -58,8 +54,8 @@ def tune_cpmg(task: Task, pulses: int, ticks: int) -> Candidate:
     best, (ticks,) = coordinate_search(score, (ticks,), stride=stride)
     sequence = _train(task, pulses, ticks)
     between = 1 + np.linspace(-0.5, 0.5, 41) / ticks
-    unrounded = sequence.scaled(between[np.argmax(task.scorer.scores(sequence, between))])
-    return Candidate(best, sequence, Playback(unrounded))
+    unrounded = sequence.scaled(between[np.argmax(task.error.scores(sequence, between))])
+    return Candidate(best, sequence, Train(unrounded))
 
 
 def _train(task: Task, pulses: int, ticks: int) -> Sequence:
@@ -80,35 +76,19 @@ def _scan(
     )
     template = cpmg(pulses, task.grid)
     pieces = [
-        _ideal_survivors(task, template, ticks[start : start + _PIECE], bar)
+        task.error.survivors(template, ticks[start : start + _PIECE], bar)
         for start in range(0, len(ticks), _PIECE)
     ]
     ticks, ideal = map(np.concatenate, zip(*pieces, strict=True))
     if not len(ticks):
         return None
     # Large uncertainties make each full score dear, so fewer sequences get one.
-    keep = min(keep, max(8, _NODES_SCORED // task.scorer.lanes))
+    keep = min(keep, max(8, _NODES_SCORED // task.error.lanes))
     if bar < _HOPELESS:
         keep = min(keep, 8)
     if len(ticks) > keep:
         # Noise favours short gates and crosstalk long ones, so keep the best of each stretch.
         stretches = np.array_split(np.arange(len(ticks)), keep)
         ticks = ticks[[stretch[np.argmax(ideal[stretch])] for stretch in stretches]]
-    fidelities = task.scorer.scores(template, ticks)
+    fidelities = task.error.scores(template, ticks)
     return float(fidelities.max()), pulses, int(ticks[np.argmax(fidelities)])
-
-
-def _ideal_survivors(
-    task: Task, template: Sequence, ticks: FloatArray, bar: float
-) -> tuple[FloatArray, FloatArray]:
-    """The half spacings that reach `bar` before noise is counted, and their fidelities."""
-    register, scorer = task.register, task.ideal_scorer
-    for goal, index in zip(task.goals, scorer.scene.targets, strict=True):
-        own = abs(sweep_vectors(register.vectors[[index]], np.array([2]), template, ticks))
-        low, high = coherence_bounds(goal, bar)
-        ticks = ticks[(own >= low) & (own <= high)]
-    ticks = ticks[
-        scorer[TargetRotation].apply(Overlaps(), Playback(template, (), ticks)).fidelity >= bar
-    ]
-    fidelities = scorer.overlaps(Playback(template, (), ticks)).fidelity
-    return ticks[fidelities >= bar], fidelities[fidelities >= bar]

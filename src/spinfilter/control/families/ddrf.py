@@ -1,7 +1,8 @@
 """Families `plain-ddrf` and `ddrf`: radio frequency in the gaps between the pulses.
 
-The plain gate is CPMG with one amplitude and evenly stepped phases. From the best of those, each
-gap's amplitude, phase and length is then set free.
+The plain gate is CPMG with one amplitude and evenly stepped phases. Only its two short end gaps
+have another amplitude, which cancels the control's phase. From the best of those gates, each gap's
+amplitude, phase and length is then set free.
 """
 
 import math
@@ -15,8 +16,7 @@ from spinfilter.control.search.breeding import Breeder, generations, leaders
 from spinfilter.control.search.driven_shapes import Starts, detune, mutate_drive
 from spinfilter.control.search.shapes import finish_shapes
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.gate_error.shaping import Shaper
+from spinfilter.evolve.gate_error import Shape, Shaper
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import with_phases
@@ -31,11 +31,11 @@ _SCREENING_STEPS = 4
 def search_plain_ddrf(task: Task) -> Candidate:
     """The best gate with one spacing, one amplitude and one step of the phase."""
     require_coil(task)
-    rough, fine = (Shaper(task, rough=level, driven=True) for level in (True, False))
+    rough, fine = (task.error.by_shape(rough=level, driven=True) for level in (True, False))
     breeder = Breeder(
         task=task,
         propose=Starts(task).propose,
-        mutate=detune,
+        mutate=partial(detune, task),
         refine=lambda shape, steps: rough.refine(shape, steps, ties=_plain_ties(shape)),
         step_cost=rough.step_cost,
         screening_steps=_SCREENING_STEPS,
@@ -44,27 +44,27 @@ def search_plain_ddrf(task: Task) -> Candidate:
     rng, budget = np.random.default_rng(0), _PLAIN_BUDGET * task.effort
     pool = breeder.breed(breeder.first_generation([], budget, rng), budget, rng, generations=2)
     return _best(
-        task, [each for shape in leaders(task, pool, 4) for each in round_plain(fine, shape)]
+        task, [each for shape in leaders(task, pool, 4) for each in round_plain(task, fine, shape)]
     )
 
 
-def round_plain(shaper: Shaper, shape: Shape) -> Iterator[Candidate]:
+def round_plain(task: Task, shaper: Shaper, shape: Shape) -> Iterator[Candidate]:
     """A plain gate, polished, with its spacing on the grid points to either side."""
-    task, lanes, ties = shaper.task, shaper.corrected(shape), _plain_ties(shape)
+    lanes, ties = shaper.corrected(shape), _plain_ties(shape)
     shape = shaper.refine(shape, 20, lanes=lanes, ties=ties)
     for ticks in {math.floor(shape.x[0] / task.grid), math.ceil(shape.x[0] / task.grid)}:
         even = shape._replace(x=np.full(shape.pulses, ticks * task.grid))
         even = shaper.refine(even, 10, lanes=lanes, ties=ties[:, 1:])
-        if shaper.fits(even) and (play := shaper.playback(even)).rf:
+        if shaper.fits(even) and (train := shaper.train(even)).rf:
             sequence = with_phases(
                 cpmg(shape.pulses, ticks * task.grid), task.pattern(shape.pulses)
             )
-            yield Candidate(task.score(sequence, play.rf), sequence, play, play.rf)
+            yield Candidate(task.score(sequence, train.rf), sequence, train, train.rf)
 
 
 def search_ddrf(task: Task, plain: Candidate) -> Candidate:
     """The best gate with each gap shaped, which is never worse than the plain one."""
-    rough = Shaper(task, rough=True, driven=True)
+    rough = task.error.by_shape(rough=True, driven=True)
     breeder = Breeder(
         task=task,
         propose=Starts(task).propose,
@@ -75,9 +75,11 @@ def search_ddrf(task: Task, plain: Candidate) -> Candidate:
         first_share=0.55,
     )
     with task.meter.part(0.0, 0.9):
-        seeds, budget = [Shape.of_playback(plain.unrounded)], _BUDGET * task.effort
+        seeds, budget = [Shape.of_train(plain.unrounded)], _BUDGET * task.effort
         pool = breeder.search(seeds, budget, generations=generations(task))
-    return _best(task, [plain, *finish_shapes(Shaper(task, rough=False, driven=True), pool)])
+    return _best(
+        task, [plain, *finish_shapes(task, task.error.by_shape(rough=False, driven=True), pool)]
+    )
 
 
 def _best(task: Task, found: list[Candidate]) -> Candidate:
@@ -87,9 +89,10 @@ def _best(task: Task, found: list[Candidate]) -> Candidate:
 
 
 def _plain_ties(shape: Shape) -> FloatArray:
-    """The spacing, the amplitude, the first phase and its step."""
+    """The spacing, the amplitude, the first phase, its step, and the amplitude at both ends."""
     pulses, gaps = shape.pulses, shape.pulses + 1
-    ties = np.zeros((2 * (pulses + gaps), 4))
-    ties[:pulses, 0] = ties[2 * pulses : -gaps, 1] = ties[-gaps:, 2] = 1
+    ties = np.zeros((2 * (pulses + gaps), 5))
+    ties[:pulses, 0] = ties[2 * pulses + 1 : 3 * pulses, 1] = ties[-gaps:, 2] = 1
     ties[-gaps:, 3] = np.linspace(-1, 1, gaps)
+    ties[[2 * pulses, 3 * pulses], 4] = 1
     return ties

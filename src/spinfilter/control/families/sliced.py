@@ -12,10 +12,7 @@ from spinfilter.control.search.proposals import mutate, propose
 from spinfilter.control.search.rounding import round_to_grid
 from spinfilter.control.search.shapes import finish_shapes, mutate_shape, shape_of
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.gate_error.objective import Objective, Trial
-from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.gate_error.shaping import Shaper
-from spinfilter.evolve.terms.leakage import leakage_of
+from spinfilter.evolve.gate_error import Objective, Shape, Trial
 from spinfilter.threads import parallel_map
 
 # The work of each stage at effort 1, in rough nanoseconds of one core.
@@ -31,14 +28,15 @@ _SHAPED_SEEDS = 24
 def search_sliced(task: Task, *simpler: Candidate) -> Candidate:
     """The best sliced sequence found. The simpler ones are sliced too, and seed it."""
     seeds = [Trial.of_sequence(candidate.sequence) for candidate in simpler]
-    rough, budget = Objective(task, rough=True), _BUDGET * task.effort
-    leakage = leakage_of(task.scene)
-    if leakage is None:
-        fine, pool = Objective(task, rough=False), _breed(rough, 2, seeds, budget)
+    rough, budget = task.error.by_spacings(rough=True), _BUDGET * task.effort
+    if not task.error.needs_shapes:
+        fine, pool = task.error.by_spacings(rough=False), _breed(task, rough, 2, seeds, budget)
         finalists = leaders(task, pool, max(2, round(_FINALISTS * min(task.effort, 1) ** 0.5)))
-        found = list(parallel_map(lambda t: round_to_grid(fine, t, _POLISHING_STEPS), finalists))
+        found = list(
+            parallel_map(lambda t: round_to_grid(task, fine, t, _POLISHING_STEPS), finalists)
+        )
     else:
-        found = _shape(task, rough, seeds, _UNCANCELLED * leakage.per_pulse)
+        found = _shape(task, rough, seeds, _UNCANCELLED * task.error.failures)
     ranked = sorted(
         found, key=lambda c: rank(task, 1 - c.score, c.sequence.duration, c.sequence.pulses)
     )
@@ -46,10 +44,15 @@ def search_sliced(task: Task, *simpler: Candidate) -> Candidate:
 
 
 def _breed(
-    objective: Objective, size: int, seeds: list[Trial], budget: float, per_pulse: float = 0.0
+    task: Task,
+    objective: Objective,
+    size: int,
+    seeds: list[Trial],
+    budget: float,
+    per_pulse: float = 0.0,
 ) -> list[Trial]:
     """A population of sequences with `size` pulses a slice."""
-    task, rng = objective.task, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     breeder = Breeder(
         task=task,
         propose=partial(propose, task, size),
@@ -71,9 +74,9 @@ def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -
         for k, size in enumerate(sizes):
             with task.meter.part(k / len(sizes), (k + 1) / len(sizes)):
                 own = seeds if size == 2 else []
-                pool = _breed(rough, size, own, _BUDGET * effort, per_pulse)
+                pool = _breed(task, rough, size, own, _BUDGET * effort, per_pulse)
             starts += leaders(task, pool, count, per_pulse)
-    shaper = Shaper(task, rough=True)
+    shaper = task.error.by_shape(rough=True)
 
     def fresh(rng: np.random.Generator) -> Shape:
         trials = (rough.refine(propose(task, sizes[0], rng), 10) for _ in range(8))
@@ -92,4 +95,4 @@ def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -
         shapes = breeder.search(
             [shape_of(task, t) for t in starts], budget, generations=generations(task)
         )
-    return finish_shapes(Shaper(task, rough=False), shapes)
+    return finish_shapes(task, task.error.by_shape(rough=False), shapes)

@@ -137,6 +137,7 @@ def generations(task: Task) -> int:
 def leaders(task: Task, pool: Sequence[Kind], count: int, per_pulse: float = 0.0) -> list[Kind]:
     """The best members, but only one for each pulse count and rough duration, to keep variety."""
     niches: dict[tuple[int, int], Kind] = {}
+    pool = [member for member in pool if task.allows(member.pulses)]
     ranks = (rank(task, m.error + per_pulse * m.pulses, m.duration, m.pulses) for m in pool)
     for member in (pool[i] for i in np.argsort(list(ranks), kind="stable")):
         niches.setdefault((member.pulses, round(10 * np.log(max(member.duration, 1e-12)))), member)

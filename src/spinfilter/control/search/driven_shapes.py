@@ -1,17 +1,10 @@
 """Starting shapes with radio frequency, and the changes that a search makes to them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spinfilter.control.search.shapes import usual_phases
 from spinfilter.control.task import Task
-from spinfilter.evolve.gate_error.rotating_wave import Carrier
-from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.terms.bath import UnresolvedBath
-from spinfilter.evolve.terms.crosstalk import Crosstalk
-from spinfilter.evolve.terms.rotation import TargetRotation
-from spinfilter.evolve.terms.scorer import Scorer
+from spinfilter.evolve.gate_error import Carrier, Shape, gate_error
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.ddrf import gap_phases, rotation_rate
 from spinfilter.model.errors import InputError
@@ -36,11 +29,13 @@ class Starts:
     def __init__(self, task: Task) -> None:
         self.task = task
         idle = tuple(Goal(goal.target, 0.0) for goal in task.goals)
-        scene = replace(task.scene, pulse=None, goals=idle)
-        self._scorer = Scorer(scene, (TargetRotation, Crosstalk, UnresolvedBath))
+        system = task.system(driven=False).keeping("levels", "bath")
+        self._error = gate_error(system, idle, task.keep, task)
         self._fastest = max(task.register.dressed(task.goals[0].target).precession)
         least = Carrier(task, self._fastest).least_gap
-        counts = [n for n in _PULSES if n <= task.max_pulses and 2 * n * least < task.max_duration]
+        allowed = sorted({n if task.allows(n) else n + 2 for n in _PULSES})
+        most = min(task.max_pulses, task.max_duration / (2 * least) - 1e-9)
+        counts = [n for n in allowed if task.allows(n) and n <= most]
         if not counts:
             raise InputError("no radio frequency fits between the pulses; allow more time")
         self._trains = [(n, self._quiet_spacings(n, least)) for n in counts]
@@ -51,11 +46,11 @@ class Starts:
         points = int(
             max(
                 _STRETCHES * _QUIETEST,
-                min(wanted, _MOST_SPACINGS, _MOST_LANES / self._scorer.lanes),
+                min(wanted, _MOST_SPACINGS, _MOST_LANES / self._error.lanes),
             )
         )
         spacings = np.linspace(least, self.task.max_duration / (2 * pulses), points + 2)[1:-1]
-        scores = self._scorer.scores(cpmg(pulses, 1.0), spacings)
+        scores = self._error.scores(cpmg(pulses, 1.0), spacings)
         # Only the peaks count, so that the few of one stretch differ.
         scores[(np.diff(scores, prepend=0) < 0) | (np.diff(scores, append=0) > 0)] -= 1
         stretches = np.array_split(np.arange(points), _STRETCHES)
@@ -74,6 +69,7 @@ class Starts:
             precession = self.task.register.dressed(goal.target).precession
             line = precession[rng.random() < 0.8] or max(precession)
             frequency = max(line + rng.uniform(-_DETUNING, _DETUNING) / half_spacing, line / 2)
+            frequency = Carrier(self.task, frequency).quiet_frequency(half_spacing)
             rate = rotation_rate(half_spacing, precession, frequency, conditional=goal.conditional)
             rabi = goal.least_angle / (4 * np.pi * pulses * half_spacing * (rate or 1e-9))
             tried.append((abs(rabi), rabi, pulses, half_spacing, frequency))
@@ -89,20 +85,28 @@ class Starts:
         return Shape(
             np.full(pulses, half_spacing),
             usual_phases(self.task, pulses),
-            np.full(pulses + 1, np.clip(rabi, -strongest, strongest)),
+            np.clip(
+                rabi * _boosts(Carrier(self.task, frequency), pulses, half_spacing),
+                -strongest,
+                strongest,
+            ),
             phases + rng.uniform(0, 2 * np.pi),
-            float(round(frequency)) or frequency,
+            frequency,
         )
 
 
-def detune(parent: Shape, rng: Generator) -> Shape:
-    """`parent` with another carrier, whose phase at the middle of each gap is the same."""
-    change = round(rng.normal(0, _DETUNING / 6) * 2 * parent.pulses / parent.duration)
-    change = max(change, -int(parent.frequency / 2))
-    middles = np.cumsum(parent.waits) - parent.waits / 2
-    middles[[0, -1]] = 0, parent.duration
-    return parent._replace(
-        frequency=parent.frequency + change, phases=parent.phases - 2 * np.pi * change * middles
+def _boosts(carrier: Carrier, pulses: int, half_spacing: float) -> FloatArray:
+    """Each gap's amplitude, so that the two at the ends together have the power of one other."""
+    inner, end = (max(k * half_spacing - carrier.dead_time, carrier.rise) for k in (2, 1))
+    return np.pad(np.ones(pulses - 1), 1, constant_values=(inner / end / 2) ** 0.5)
+
+
+def detune(task: Task, parent: Shape, rng: Generator) -> Shape:
+    """`parent` with a carrier near its own."""
+    half_spacing = parent.duration / (2 * parent.pulses)
+    change = max(rng.normal(0, _DETUNING / 6) / half_spacing, -parent.frequency / 2)
+    return parent.with_carrier(
+        Carrier(task, parent.frequency + change).quiet_frequency(half_spacing)
     )
 
 
@@ -110,7 +114,7 @@ def mutate_drive(task: Task, parent: Shape, rng: Generator) -> Shape:
     """`parent` detuned, or with a few gaps changed by whole periods, or with its phases shaken."""
     move = rng.choice(["detune", "periods", "pulse phases"], p=[0.2, 0.65, 0.15])
     if move == "detune":
-        return detune(parent, rng)
+        return detune(task, parent, rng)
     if move == "pulse phases" and task.phases_are_free:
         return parent._replace(toggled=parent.toggled + rng.normal(0, 0.7, parent.pulses))
     x, size = parent.x.copy(), min(int(rng.choice([1, 2, 4, 4, 8])), parent.pulses)

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from spinfilter.control.task import Task
-from spinfilter.evolve.gate_error.objective import Trial
+from spinfilter.evolve.gate_error import Trial
 from spinfilter.evolve.resonances import alignment
 from spinfilter.filters.weak import weak_filter
 from spinfilter.model.arrays import FloatArray

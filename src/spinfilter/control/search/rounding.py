@@ -5,21 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spinfilter.control.search.marquardt import HELD
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.gate_error.objective import Objective, Trial
-from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.gate_error.shaping import Shaper
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.evolve.gate_error import Objective, Shape, Shaper, Trial
+from spinfilter.marquardt import HELD
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.phases import with_phases
+from spinfilter.model.train import Train
 
 _MOST_MOVES = 200
 
 
-def round_to_grid(objective: Objective, trial: Trial, steps: int) -> Candidate:
+def round_to_grid(task: Task, objective: Objective, trial: Trial, steps: int) -> Candidate:
     """Polish a trial, for the pulse width too, and put it on the grid within the limits."""
-    task = objective.task
     lanes = objective.lanes_with_width(trial)
     trial, normal = objective.descend(trial, steps, lanes)
     curvature = np.tril(normal[:-1, :-1]) + np.tril(normal[:-1, :-1], -1).T
@@ -29,15 +26,15 @@ def round_to_grid(objective: Objective, trial: Trial, steps: int) -> Candidate:
     options = [objective.descend(Trial(t * task.grid, trial.owner), 0, lanes)[0] for t in choices]
     best = min(options, key=lambda option: option.error)
     sequence = Trial(np.rint(best.x / task.grid) * task.grid, trial.owner).sequence()
-    return Candidate(task.score(sequence), sequence, Playback(trial.sequence()))
+    return Candidate(task.score(sequence), sequence, Train(trial.sequence()))
 
 
-def round_shape(shaper: Shaper, shape: Shape, steps: int) -> Candidate | None:
+def round_shape(task: Task, shaper: Shaper, shape: Shape, steps: int) -> Candidate | None:
     """Like `round_to_grid`, and the phases and the drive then make up for the rounding.
 
     Returns None if the shape does not keep the limits.
     """
-    task, size = shaper.task, len(shape.x)
+    size = len(shape.x)
     for share in (0.7, 0.3):
         lanes = shaper.corrected(shape)
         shape = shaper.refine(shape, math.ceil(share * steps), lanes=lanes)
@@ -54,10 +51,10 @@ def round_shape(shaper: Shaper, shape: Shape, steps: int) -> Candidate | None:
     ]
     if not adjusted:
         return None
-    sequence, rf, _ = shaper.playback(min(adjusted, key=lambda option: option.error))
+    sequence, rf = shaper.train(min(adjusted, key=lambda option: option.error))
     if not task.phases_are_free:
         sequence = with_phases(sequence, task.pattern(size))
-    unrounded = shaper.playback(shape) if shaper.fits(shape) else Playback(sequence, rf)
+    unrounded = shaper.train(shape) if shaper.fits(shape) else Train(sequence, rf)
     return Candidate(task.score(sequence, rf), sequence, unrounded, rf)
 
 

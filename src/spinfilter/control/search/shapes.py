@@ -1,6 +1,5 @@
 """Starting shapes for real pulses, the changes that a search makes to them, and its last step."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,18 +7,13 @@ import numpy as np
 from spinfilter.control.search.breeding import leaders
 from spinfilter.control.search.rounding import round_shape
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.gate.run import simulate
-from spinfilter.evolve.gate_error.objective import Trial
-from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.gate_error.shaping import Shaper
-from spinfilter.evolve.terms.leakage import toggled_phases
-from spinfilter.evolve.terms.rotation import TargetRotation
-from spinfilter.evolve.terms.scorer import Scorer
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.evolve.gate import gate
+from spinfilter.evolve.gate_error import Shape, Shaper, Trial
+from spinfilter.evolve.method import Accuracy
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.goal import Goal
-from spinfilter.model.phases import with_phases
+from spinfilter.model.phases import toggled_phases, with_phases
 from spinfilter.model.sequence import cpmg
+from spinfilter.model.train import Train
 from spinfilter.threads import parallel_map
 
 Generator = np.random.Generator
@@ -65,32 +59,26 @@ def mutate_shape(task: Task, parent: Shape, rng: Generator) -> Shape:
     )
 
 
-def finish_shapes(shaper: Shaper, pool: list[Shape]) -> list[Candidate]:
+def finish_shapes(task: Task, shaper: Shaper, pool: list[Shape]) -> list[Candidate]:
     """The best of a population, polished and on the grid."""
-    effort = min(shaper.task.effort, 1) ** 0.5
-    finalists = leaders(shaper.task, pool, max(2, round(_FINALISTS * effort)))
+    effort = min(task.effort, 1) ** 0.5
+    finalists = leaders(task, pool, max(2, round(_FINALISTS * effort)))
     steps = max(20, round(_POLISHING_STEPS * effort))
-    found = [c for c in parallel_map(lambda s: round_shape(shaper, s, steps), finalists) if c]
-    found.sort(key=lambda candidate: -shaper.task.merit(candidate))
-    if (
-        shaper.task.pulse is None
-        or len(found) < 2
-        or not _CLOSE[0] < 1 - found[0].score < _CLOSE[1]
-    ):
+    found = [c for c in parallel_map(lambda s: round_shape(task, shaper, s, steps), finalists) if c]
+    found.sort(key=lambda candidate: -task.merit(candidate))
+    if task.pulse is None or len(found) < 2 or not _CLOSE[0] < 1 - found[0].score < _CLOSE[1]:
         return found
     # The quick model's own error would decide here, so the simulation does.
     rivals = [
         c for c in found[: round(_SIMULATED * effort)] if 1 - c.score < 2 * (1 - found[0].score)
     ]
-    return [max(rivals, key=partial(_simulated_score, shaper))] if len(rivals) > 1 else found
+    return [max(rivals, key=partial(_simulated_score, task))] if len(rivals) > 1 else found
 
 
-def _simulated_score(shaper: Shaper, candidate: Candidate) -> float:
+def _simulated_score(task: Task, candidate: Candidate) -> float:
     """A rough simulation, on other samples than those of the reported figure."""
-    scene, play = shaper.problem.scene, Playback(candidate.sequence, candidate.rf)
-    goals = tuple(map(Goal.fixed, TargetRotation(scene).calibrated(play)))
-    scorer = Scorer(replace(scene, goals=goals, duration=candidate.sequence.duration))
-    return float(simulate(scorer, play, seed=1, rough=True).overlaps.score)
+    system, train = task.system(driven=bool(candidate.rf)), Train(candidate.sequence, candidate.rf)
+    return gate(system, train, task.goals, task.keep, accuracy=Accuracy.ROUGH, seed=1).value.score
 
 
 def _reordered(shape: Shape, order: FloatArray) -> Shape:

@@ -8,8 +8,9 @@ from spinfilter.evolve.engines.driven import evolve_timeline
 from spinfilter.evolve.engines.quaternions import about_z, multiply
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
-from spinfilter.model.pulse import Pulse, piece_areas
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.units import format_quantity
+from spinfilter.reduce.envelope import piece_areas
 
 # Steps in a shaped pulse, and as many again for each turn of the detuning: good to about 1e-6.
 _STEPS, _MOST_STEPS = 48, 50_000

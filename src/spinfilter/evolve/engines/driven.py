@@ -10,14 +10,14 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.evolve.engines.finite import require_affordable
+from spinfilter.evolve.method import require_affordable
 from spinfilter.kernels.driven import evolve_intervals
 from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.program import RfSegment
-from spinfilter.model.pulse import Pulse, envelope
-from spinfilter.model.register import Register
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.pulse import Pulse
+from spinfilter.model.train import Train
+from spinfilter.reduce.envelope import piece_areas
 
 # Kicks in one period of the fastest beat. The Bloch-Siegert shift is then right to 0.3 %.
 _STEPS_A_CYCLE = 32
@@ -25,25 +25,15 @@ _STEPS_A_CYCLE = 32
 _PULSE_PIECES = 16
 
 
-def coil_vectors(register: Register, index: int, azimuths: ArrayLike, gamma: float) -> FloatArray:
-    """One spin's `coils` in its dressed frame, at each azimuth, if `rabi` is stated for `gamma`."""
-    across = np.stack([np.cos(azimuths), np.sin(azimuths)], axis=-1)
-    ratio = register.spins[index].gyromagnetic_ratio / gamma
-    return np.asarray(ratio * across @ register.frames[index, :, :2].T)
-
-
 def evolve_driven(
-    vectors: FloatArray,
-    coils: FloatArray,
-    sequence: Sequence,
-    rf: tuple[RfSegment, ...] = (),
-    pulse: Pulse | None = None,
+    vectors: FloatArray, coils: FloatArray, train: Train, pulse: Pulse | None = None
 ) -> FloatArray:
     """U₊ and U₋, shaped (..., starting level, 4), if every pulse flips the control.
 
     During a real pulse the nuclei feel the control's mean level, which is exact to first order in
     the hyperfine coupling over the pulse's Rabi frequency.
     """
+    sequence, rf = train
     levels = np.ones(1) if pulse is None else np.append(1, _levels_in_pulse(pulse.shape))
     offsets = np.linspace(-0.5, 0.5, len(levels)) * (pulse.width if pulse else 0.0)
     edges = np.concatenate([[0], np.add.outer(sequence.pulse_times, offsets).ravel()])
@@ -53,10 +43,9 @@ def evolve_driven(
     return np.asarray(evolve_timeline(vectors, coils, edges, signs, last, rf)[0])
 
 
-def evolution_at_pulses(
-    vectors: FloatArray, coils: FloatArray, sequence: Sequence, rf: tuple[RfSegment, ...] = ()
-) -> FloatArray:
+def evolution_at_pulses(vectors: FloatArray, coils: FloatArray, train: Train) -> FloatArray:
     """U± so far at each instantaneous pulse and at the end, shaped (pulse + 1, ..., 2, 4)."""
+    sequence, rf = train
     edges = np.concatenate([[0], sequence.pulse_times, [sequence.duration]])
     return evolve_timeline(vectors, coils, edges, (-1.0) ** np.arange(len(edges) - 1), True, rf)
 
@@ -108,7 +97,6 @@ def evolve_timeline(
 @cache
 def _levels_in_pulse(shape: str) -> FloatArray:
     """The mean of s_z in each piece of a π pulse that takes it from +1 to −1."""
-    fine = 64 * _PULSE_PIECES
-    heights = envelope(shape, (np.arange(fine) + 0.5) / fine - 0.5)
-    angles = np.pi * (np.cumsum(heights) - heights / 2) / heights.sum()
+    areas = piece_areas(shape, 32 * _PULSE_PIECES)
+    angles = np.pi * (np.cumsum(areas) - areas / 2)
     return np.asarray(np.cos(angles).reshape(_PULSE_PIECES, -1).mean(axis=1))

@@ -1,7 +1,7 @@
 """Exact evolution of nuclei under instantaneous pulses on the control.
 
 `vectors` are precession vectors in Hz, shaped (..., control level, x or z), as in
-`Register.vectors`. Noise and the bath are not included here.
+`Nuclei.vectors`. Noise and the bath are not included here.
 """
 
 import numpy as np
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from spinfilter.kernels.cpmg import cpmg_coherence
 from spinfilter.kernels.evolve import propagate, sweep_coherence
 from spinfilter.kernels.jit import as_input
-from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
-from spinfilter.model.register import Register
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.sequence import Sequence, pack
+from spinfilter.reduce.operators import spin_matrices
 from spinfilter.threads import parallel_ranges
 
 
@@ -61,44 +61,6 @@ def sweep_vectors(
 
     parallel_ranges(run, flat.size, cost=len(vectors) * (5 * len(packed[0]) if packed else 2))
     return out.reshape(np.shape(scales))
-
-
-def coherence(register: Register, sequence: Sequence, *, scale: ArrayLike = 1.0) -> FloatArray:
-    """L = Π tr(U₊†U₋)/(2I + 1) over the listed nuclei, each alone, without noise or bath.
-
-    Args:
-        scale: Factors by which to stretch the sequence, any shape. The result has that shape.
-    """
-    scales = finite_array("scale", scale, signed=False)
-    return sweep_vectors(register.vectors, register.dimensions, sequence, scales)
-
-
-def propagators(register: Register, name: str, sequence: Sequence) -> ComplexArray:
-    """U₊ and U₋ of one nucleus in its dressed frame, shaped (2, 2I + 1, 2I + 1).
-
-    U₊ is for the control starting in its first level. Rows run from m = +I down to −I.
-
-    Returns:
-        The two unitary matrices. The real part of tr(U₊†U₋)/(2I + 1) is the nucleus's share of L.
-
-    Examples:
-        >>> import spinfilter as sf
-        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
-        >>> plus, minus = sf.propagators(register, "C", sf.cpmg(64, "5 us"))
-        >>> print(f"{(plus.conj().T @ minus).trace().real / 2:.1f}")
-        -1.0
-    """
-    index = register.index(name)
-    pair = evolve_vectors(register.vectors[index], sequence)
-    return rotation_matrix(pair, int(register.dimensions[index]))
-
-
-def spin_matrices(dimension: int) -> ComplexArray:
-    """Ix, Iy and Iz for 2I + 1 = dimension."""
-    spin = (dimension - 1) / 2
-    m = spin - np.arange(dimension)
-    up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1)
-    return np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
 
 
 def rotation_matrix(quaternions: FloatArray, dimension: int) -> ComplexArray:

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.evolve.engines.exact import evolve_vectors, overlap
-from spinfilter.evolve.engines.finite import require_affordable
 from spinfilter.evolve.engines.groups import group_coherence, group_cost
+from spinfilter.evolve.method import require_affordable
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
-from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.reduce import System
 
 # Below this |Lᵢ|, a spin is on a dip.
 _DIP = 0.3
@@ -46,32 +46,30 @@ class Expansion(NamedTuple):
     error: float
 
 
-def pair_expansion(register: Register, sequence: Sequence, scales: FloatArray) -> Expansion:
+def pair_expansion(system: System, sequence: Sequence, scales: FloatArray) -> Expansion:
     """The expansion to second order, at each of a row of `scales`."""
-    groups, weights = _sampled_pairs(register, sequence, float(scales.max()))
-    sizes, counts = np.unique(register.dimensions[groups].prod(axis=1), return_counts=True)
+    groups, weights = _sampled_pairs(system, sequence, float(scales.max()))
+    sizes, counts = np.unique(system.nuclei.dimensions[groups].prod(axis=1), return_counts=True)
     require_affordable(len(scales) * float(counts @ [group_cost(n, sequence) for n in sizes]))
     signal, effects = np.empty(len(scales), dtype=np.complex128), np.zeros(len(groups))
-    step = max(256, _BATCH // max(len(groups), len(register.spins)))
+    step = max(256, _BATCH // max(len(groups), len(system.nuclei.vectors)))
     for start in range(0, len(scales), step):
         part = slice(start, start + step)
-        alone = _alone(register, np.arange(len(register.spins)), sequence, scales[part])
-        together = group_coherence(register, groups, sequence, scales[part])
+        alone = _alone(system, np.arange(len(system.nuclei.vectors)), sequence, scales[part])
+        together = group_coherence(system, groups, sequence, scales[part])
         apart = alone[groups[:, 0]] * alone[groups[:, 1]]
         together -= apart
         effects = np.maximum(effects, abs(together.real).max(axis=1))
         signal[part] = _combined(alone, groups, together * (weights[:, None] / apart))
     leading = groups[np.argsort(-effects)[:_CHECKED_PAIRS]]
-    return Expansion(signal, _next_order(register, leading, sequence, scales, signal))
+    return Expansion(signal, _next_order(system, leading, sequence, scales, signal))
 
 
-def _alone(
-    register: Register, spins: IntArray, sequence: Sequence, scales: FloatArray
-) -> FloatArray:
+def _alone(system: System, spins: IntArray, sequence: Sequence, scales: FloatArray) -> FloatArray:
     """Lᵢ of these spins, shaped (spin, scale)."""
     # Stretching a sequence is the same as raising every frequency.
-    turned = evolve_vectors(register.vectors[spins, None] * scales[:, None, None], sequence)
-    found = overlap(turned[:, :, 0], turned[:, :, 1], register.dimensions[spins, None])
+    turned = evolve_vectors(system.nuclei.vectors[spins, None] * scales[:, None, None], sequence)
+    found = overlap(turned[:, :, 0], turned[:, :, 1], system.nuclei.dimensions[spins, None])
     return np.where(abs(found) < _TINY, _TINY, found)
 
 
@@ -89,12 +87,12 @@ def _combined(alone: FloatArray, groups: IntArray, ratios: ComplexArray) -> Comp
     return np.asarray(dips * (1 + ratios).prod(axis=0))
 
 
-def _bounds(register: Register, among: IntArray, sequence: Sequence, duration: float) -> FloatArray:
+def _bounds(system: System, among: IntArray, sequence: Sequence, duration: float) -> FloatArray:
     """What multiplies (π·zz·duration/2)² in a rough bound on the effect of each of these pairs."""
-    pairs = register.pairs
+    pairs = system.pairs
     first, second, flip_flop = pairs.first[among], pairs.second[among], pairs.flip_flop[among]
-    across, along = register.vectors[:, 0, 0], register.vectors[:, :, 1]
-    waits, frequencies = sequence.pulses + 1, np.linalg.norm(register.vectors, axis=-1).T
+    across, along = system.nuclei.vectors[:, 0, 0], system.nuclei.vectors[:, :, 1]
+    waits, frequencies = sequence.pulses + 1, np.linalg.norm(system.nuclei.vectors, axis=-1).T
     # The coupling shifts a spin's line, which shows as far as the control can turn that spin.
     slowest = np.maximum(abs(along).min(axis=1), _TINY)
     turn = np.minimum(1, across * np.minimum(np.pi * duration, waits / slowest))
@@ -102,23 +100,21 @@ def _bounds(register: Register, among: IntArray, sequence: Sequence, duration: f
     one, other = (np.pi * duration * (level[first] - level[second]) for level in frequencies)
     shown = np.minimum(1, abs(one - other))
     allowed = waits / np.maximum(waits, np.minimum(abs(one), abs(other)))
-    sizes = (register.dimensions**2 - 1) / 3
+    sizes = (system.nuclei.dimensions**2 - 1) / 3
     effects = (turn[first] + turn[second]) ** 2 + flip_flop * (shown * allowed) ** 2
     return np.asarray(effects * sizes[first] * sizes[second])
 
 
-def _sampled_pairs(
-    register: Register, sequence: Sequence, scale: float
-) -> tuple[IntArray, FloatArray]:
+def _sampled_pairs(system: System, sequence: Sequence, scale: float) -> tuple[IntArray, FloatArray]:
     """The pairs to evolve, shaped (pair, 2), and how many pairs each stands for.
 
     Far pairs are too many to evolve, and together too strong to drop. So they are sampled: first
     by their coupling alone, which is quick, and then by the bound on their effect.
     """
-    pairs, duration = register.pairs, scale * sequence.duration
+    pairs, duration = system.pairs, scale * sequence.duration
     phases = (np.pi / 2 * duration * pairs.zz) ** 2
     among, weights = _sample(phases, _FAINT if len(phases) > _MANY_PAIRS else _TINY)
-    bounds = weights * phases[among] * _bounds(register, among, sequence, duration)
+    bounds = weights * phases[among] * _bounds(system, among, sequence, duration)
     ranked = np.sort(np.append(bounds, 0))
     affordable = (ranked * np.cumsum(ranked)).searchsorted(_SAMPLING_ERROR**2)
     threshold = ranked[min(affordable, max(len(ranked) - _SURE_PAIRS, 0))]
@@ -137,36 +133,36 @@ def _sample(sizes: FloatArray, threshold: float) -> tuple[IntArray, FloatArray]:
 
 
 def _next_order(
-    register: Register,
+    system: System,
     leading: IntArray,
     sequence: Sequence,
     scales: FloatArray,
     signal: ComplexArray,
 ) -> float:
     """The largest change of L from the triples that the `leading` pairs form with neighbours."""
-    triples, alive = _triples(register, leading), np.flatnonzero(abs(signal) > _COLLAPSED)
+    triples, alive = _triples(system, leading), np.flatnonzero(abs(signal) > _COLLAPSED)
     if not (len(triples) and len(alive)):
         return 0.0
     at = alive[np.argsort(-scales[alive])[:: math.ceil(len(alive) / _CHECKED_POINTS)]]
     spins, places = np.unique(triples, return_inverse=True)
-    alone = _alone(register, spins, sequence, scales[at])[places.reshape(-1, 3).T]
+    alone = _alone(system, spins, sequence, scales[at])[places.reshape(-1, 3).T]
     sides = np.array([[0, 1], [0, 2], [1, 2]])
     pairs = triples[:, sides].swapaxes(0, 1).reshape(-1, 2)
-    ratios = group_coherence(register, pairs, sequence, scales[at]).reshape(3, -1)
+    ratios = group_coherence(system, pairs, sequence, scales[at]).reshape(3, -1)
     ratios = ratios / alone[sides].prod(axis=1).reshape(3, -1) - 1
     expected = _combined(alone.reshape(3, -1), sides, ratios).reshape(len(triples), -1)
-    exact = group_coherence(register, triples, sequence, scales[at])
+    exact = group_coherence(system, triples, sequence, scales[at])
     others = signal[at] / np.where(abs(expected) > abs(signal[at]), expected, signal[at])
     return float(abs(((exact - expected) * others).real.sum(axis=0)).max())
 
 
-def _triples(register: Register, leading: IntArray) -> IntArray:
+def _triples(system: System, leading: IntArray) -> IntArray:
     """Each pair with each of the spins that are most strongly coupled to it."""
-    first, second, zz, _ = register.pairs
+    first, second, zz, _ = system.pairs
     members, rows = np.unique(leading, return_inverse=True)
-    row_of = np.full(len(register.spins), -1)
+    row_of = np.full(len(system.nuclei.vectors), -1)
     row_of[members] = np.arange(len(members))
-    strengths = np.zeros((len(members) + 1, len(register.spins)))
+    strengths = np.zeros((len(members) + 1, len(system.nuclei.vectors)))
     touching = np.flatnonzero(np.maximum(row_of[first], row_of[second]) >= 0)
     first, second, zz = first[touching], second[touching], zz[touching]
     strengths[row_of[first], second] = strengths[row_of[second], first] = abs(zz)

@@ -1,6 +1,7 @@
 """Propagators and coherence under pulses of finite width. Noise and the bath are not included."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -23,15 +24,21 @@ from spinfilter.evolve.engines.finite_many import (
     joint_channels,
 )
 from spinfilter.evolve.engines.finite_schedule import PulseTrain, pulse_train
+from spinfilter.evolve.engines.sampling import normal_quantiles
+from spinfilter.evolve.method import require_affordable
 from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
-from spinfilter.model.errors import InputError
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.sequence import Sequence, lags
+from spinfilter.reduce.nodes import normal_comb, normal_nodes
 
 # The most nuclear states that are evolved together: five nuclei of spin 1/2.
 EXACT_STATES = 32
-_MOST_SECONDS = 1800
+# A spread of the detuning gets this many nodes over the number of states, but no fewer than that.
+_NODES_TIMES_STATES, _FEWEST_NODES = 2048, 32
+# L oscillates with the detuning through up to this many of the longest lags, which takes in
+# three failed pulses in a row.
+_LAGS = 6
 
 
 def is_exact(dimensions: IntArray, most_states: int = EXACT_STATES) -> bool:
@@ -52,29 +59,39 @@ def pulsed_coherence(
     """L for a control that starts along x, read along the axis to which perfect pulses take it.
 
     It is exact for up to `most_states` nuclear states, and the mean-field approximation beyond.
+    It is averaged over the pulse's spreads, but without the dephasing by its detuning.
 
     Args:
         scale: Factors by which to stretch the times but not the pulses. The result has its shape.
         system: The same nuclei with their couplings, for the exact case.
     """
     scales = finite_array("scale", scale, signed=False)
-    flat, out = scales.ravel(), np.empty(scales.size)
+    flat, out = scales.ravel(), np.zeros(scales.size)
     if not flat.size:
         return out.reshape(scales.shape)
     train = pulse_train(sequence, pulse, least_scale=float(flat.min()))
-    if is_exact(dimensions, most_states):
-        states = 2 * math.prod(dimensions.tolist())
-        key = as_input(vectors).tobytes(), tuple(dimensions.tolist()), pulse
-        method = partial(_exact, _along_x(system, pulse) if system else _independent(*key))
-        size, cost = 4 * states**2, train.products * product_cost(states)
-    else:
-        method = partial(_mean_field, vectors, dimensions)
+    states, detunings, weights = 2 * math.prod(dimensions[:64].tolist()), None, np.ones(1)
+    if not (exact := is_exact(dimensions, most_states)):
         size, cost = 64 * NODES, channels_cost(dimensions, train)
-    require_affordable(cost * flat.size)
-    step = max(1, BATCH // size)
-    for start in range(0, flat.size, step):
-        coherences = method(train, flat[start : start + step])
-        out[start : start + step] = 2 * (np.exp(1j * train.azimuth) * coherences).real
+    else:
+        if pulse.detuning_spread:
+            detunings, weights = _detunings(pulse, sequence, float(flat.max()), states)
+        size = 4 * states**2 * len(weights)
+        cost = train.products * product_cost(states) * len(weights)
+    amplitudes, step = _amplitudes(pulse), max(1, BATCH // size)
+    require_affordable(cost * flat.size * len(amplitudes))
+    for own, share in amplitudes:
+        if not exact:
+            method = partial(_mean_field, vectors, dimensions, train._replace(pulse=own))
+        elif system or detunings is not None:
+            pulsed = _along_x(system or cluster(vectors[None], dimensions), own, detunings)
+            method = partial(_averaged, pulsed, train, detunings, weights)
+        else:
+            pulsed = _independent(as_input(vectors).tobytes(), tuple(dimensions.tolist()), own)
+            method = partial(_exact, pulsed, train)
+        for start in range(0, flat.size, step):
+            coherences = method(flat[start : start + step])
+            out[start : start + step] += 2 * share * (np.exp(1j * train.azimuth) * coherences).real
     return out.reshape(scales.shape)
 
 
@@ -93,13 +110,25 @@ def detuned_coherence(
     return np.asarray(2 * (np.exp(1j * train.azimuth) * coherences).real)
 
 
-def require_affordable(nanoseconds: float) -> None:
-    """Refuse a calculation that would keep one core busy for longer than anyone waits."""
-    if nanoseconds > 1e9 * _MOST_SECONDS:
-        raise InputError(
-            f"this would take about {nanoseconds / 6e10:,.0f} minutes, past the limit of"
-            f" {_MOST_SECONDS // 60}; use fewer points, spins or pulses"
-        )
+def _amplitudes(pulse: Pulse) -> list[tuple[Pulse, float]]:
+    """The pulse at each node of its amplitude, with the weights."""
+    if not pulse.amplitude_spread:
+        return [(pulse, 1.0)]
+    points, weights = normal_nodes(5)
+    errors = np.clip(pulse.amplitude_error + pulse.amplitude_spread * points, -1, 1).tolist()
+    return [(replace(pulse, amplitude_error=e), w) for e, w in zip(errors, weights, strict=True)]
+
+
+def _detunings(
+    pulse: Pulse, sequence: Sequence, scale: float, states: int
+) -> tuple[FloatArray, FloatArray]:
+    """Nodes in Hz and their weights: even ones if those resolve L, or else quantiles."""
+    cycles = _LAGS * pulse.detuning_spread * scale * float(abs(lags(sequence)).max())
+    most = max(_NODES_TIMES_STATES // states, _FEWEST_NODES)
+    points, weights = normal_comb(cycles, most + 1)
+    if len(points) > most:
+        points, weights = normal_quantiles(most), np.full(most, 1 / most)
+    return pulse.detuning_spread * points, weights
 
 
 # Plans and sweeps of the pulse count put the same nuclei through many sequences.
@@ -123,10 +152,24 @@ def _exact(system: Pulsed, train: PulseTrain, scales: FloatArray) -> ComplexArra
     return np.asarray(np.vecdot(second, first) / evolved.shape[2])
 
 
+def _averaged(
+    system: Pulsed,
+    train: PulseTrain,
+    detunings: FloatArray | None,
+    weights: FloatArray,
+    scales: FloatArray,
+) -> ComplexArray:
+    """`_exact` over further detunings, without the phase that they leave with perfect pulses."""
+    found = _exact(system, train, scales).reshape(len(weights), -1)
+    if detunings is not None:
+        found *= np.exp(2j * np.pi * (-1) ** train.pulses * np.outer(detunings, train.lag(scales)))
+    return np.asarray(weights @ found)
+
+
 def _mean_field(
     vectors: FloatArray, dimensions: IntArray, train: PulseTrain, scales: FloatArray
 ) -> ComplexArray:
-    nodes = field_nodes(vectors, dimensions)
+    nodes = field_nodes(vectors, dimensions, train.pulse.detuning_spread)
     channels = joint_channels(vectors, dimensions, train, scales, nodes)
     densities = channels.sum(axis=-1).reshape(len(nodes), -1, 2, 2) / 2
     bare = evolve(cluster(vectors[None, :0], dimensions[:0]), train, scales, offsets=nodes[None])

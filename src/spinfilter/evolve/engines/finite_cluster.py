@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import spin_matrices
 from spinfilter.evolve.engines.finite_schedule import PulseTrain
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.pulsed import drive, play
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.errors import InputError
-from spinfilter.model.pulse import Pulse, piece_areas
+from spinfilter.model.pulse import Pulse
+from spinfilter.reduce.envelope import piece_areas
+from spinfilter.reduce.operators import spin_matrices
 from spinfilter.threads import parallel_ranges
 
 # With more states than this, BLAS beats the tiled kernels.
@@ -125,13 +126,12 @@ def evolve(
         starts: The states to evolve, shaped (variant, state, column). The identity unless given.
     """
     pulsed = under_pulse(systems, train.pulse, offsets=offsets, starts=starts)
-    out, (early, late) = play_train(pulsed, train, scales), train.overhang
-    if offsets is not None and (train.imbalance or early or late):
+    out = play_train(pulsed, train, scales)
+    if offsets is not None and (train.imbalance or any(train.overhang)):
         signs = np.array([0.5, -0.5]).repeat(out.shape[2] // 2)
         levels = signs if starts is None else signs @ starts**2
-        imbalance = train.imbalance * scales + early + (-1) ** train.pulses * late
         rates = (offsets[..., None] * levels).reshape(len(out), 1, 1, -1)
-        out *= _free(rates, -imbalance[:, None, None])
+        out *= _free(rates, -train.lag(scales)[:, None, None])
     return out
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from spinfilter.evolve.engines.finite_cluster import cluster, evolve, product_cost
 from spinfilter.evolve.engines.finite_schedule import PulseTrain
+from spinfilter.evolve.engines.sampling import normal_quantiles
 from spinfilter.kernels.channels import compose
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.threads import parallel_ranges
@@ -21,14 +22,15 @@ from spinfilter.threads import parallel_ranges
 NODES = 16
 # Complex numbers in one working array.
 BATCH = 2**19
+_QUANTILES = normal_quantiles(8 * NODES)
 
 
-def field_nodes(vectors: FloatArray, dimensions: IntArray) -> FloatArray:
-    """Equally likely values of the nuclei's summed detuning of the control, Hz.
+def field_nodes(vectors: FloatArray, dimensions: IntArray, spread: float) -> FloatArray:
+    """Equally likely values of the control's detuning by the nuclei and a Gaussian spread, Hz.
 
     They are quantiles of its distribution, and have its variance.
     """
-    values, variance = np.zeros(8 * NODES), 0.0
+    values, variance = spread * _QUANTILES, spread**2
     parallel = abs(vectors[:, 0, 1] - vectors[:, 1, 1])
     for spin in np.argsort(parallel, kind="stable"):
         dimension = dimensions[spin]

@@ -34,6 +34,12 @@ class PulseTrain(NamedTuple):
     pulses: int
     pulse: Pulse
 
+    def lag(self, scales: FloatArray) -> FloatArray:
+        """∫s(t)dt with the overhang, when stretched by each of `scales`, s."""
+        return np.asarray(
+            self.imbalance * scales + self.overhang[0] + (-1) ** self.pulses * self.overhang[1]
+        )
+
     @property
     def products(self) -> float:
         """Roughly how many matrix products one propagator takes."""

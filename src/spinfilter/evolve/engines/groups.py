@@ -2,17 +2,16 @@
 
 import math
 from functools import cache, reduce
-from itertools import combinations
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import spin_matrices
 from spinfilter.evolve.engines.finite_schedule import repeating_parts
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.pairs import pair_coherence
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
-from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
+from spinfilter.reduce import System
+from spinfilter.reduce.operators import hamiltonians, spin_matrices
 from spinfilter.threads import parallel_ranges
 
 # Complex numbers in one working array.
@@ -21,29 +20,15 @@ _BATCH = 2**18
 Parts = list[tuple[list[float], int]]
 
 
-def eigenstates(register: Register, groups: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Each group's energies in Hz and its states as columns, both led by (group, control level).
-
-    Args:
-        groups: Rising indices of spins, shaped (group, member). Members in one column have one I.
-    """
-    operators = _operators(tuple(register.dimensions[groups[0]].tolist()))
-    size = operators.shape[-1]
-    fields = register.undressed_vectors[groups].swapaxes(1, 2).reshape(len(groups), 2, -1)
-    hamiltonians = fields @ operators[:, ::2].real.reshape(-1, size**2)
-    pairs, count = register.pairs, len(register.spins)
-    codes = pairs.first * count + pairs.second
-    for one, other in combinations(range(groups.shape[1]), 2):
-        wanted = groups[:, one] * count + groups[:, other]
-        at = np.minimum(codes.searchsorted(wanted), len(codes) - 1)
-        terms = pairs.terms(at) * (codes[at] == wanted)[:, None]
-        hamiltonians += (terms @ (operators[one] @ operators[other]).real.reshape(3, -1))[:, None]
-    energies, states = np.linalg.eigh(hamiltonians.reshape(-1, 2, size, size))
-    return energies, states
+def eigenstates(system: System, groups: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Each group's energies in Hz and its states as columns, both led by (group, control level)."""
+    nuclei = system.nuclei
+    found = np.linalg.eigh(hamiltonians(nuclei.undressed, nuclei.dimensions, system.pairs, groups))
+    return found.eigenvalues, found.eigenvectors
 
 
 def group_coherence(
-    register: Register, groups: IntArray, sequence: Sequence, scales: FloatArray
+    system: System, groups: IntArray, sequence: Sequence, scales: FloatArray
 ) -> ComplexArray:
     """tr(U₋†U₊)/dimension of each group alone, shaped (group, scale).
 
@@ -51,17 +36,42 @@ def group_coherence(
         groups: Rising indices of spins, shaped (group, member).
     """
     parts, out = repeating_parts(sequence, 2), np.empty((len(groups), len(scales)), complex)
-    sizes = register.dimensions[groups]
+    sizes = system.nuclei.dimensions[groups]
     # 2I + 1 is at most 17, so these are the digits of one number for each kind of group.
     kinds = sizes @ 18 ** np.arange(groups.shape[1])
     for kind in np.unique(kinds):
         chosen = kinds == kind
-        energies, states = eigenstates(register, groups[chosen])
-        change = states[:, 1].swapaxes(1, 2) @ states[:, 0]
-        changes = np.array([change, change.swapaxes(1, 2)], dtype=np.complex128, order="C")
+        energies, states = eigenstates(system, groups[chosen])
         engine = _tiled if sizes[chosen][0].tolist() == [2, 2] else _dense
-        out[chosen] = engine(energies, changes, parts, as_input(scales))
+        out[chosen] = engine(energies, _changes(states), parts, as_input(scales))
     return out
+
+
+def levels_coherence(levels: FloatArray, sequence: Sequence, scales: FloatArray) -> FloatArray:
+    """L of one spin that has these Hamiltonians in the two levels, in the shape of `scales`."""
+    energies, states = np.linalg.eigh(levels[None])
+    found = _dense(energies, _changes(states), repeating_parts(sequence, 2), scales.ravel())
+    return found.real.reshape(scales.shape)
+
+
+def levels_propagators(levels: FloatArray, sequence: Sequence, scales: FloatArray) -> ComplexArray:
+    """Its U₊ and U₋, shaped (2, scale, row, column), in the eigenstates of the levels' mean.
+
+    Those are its dressed frame, and run from m = +I down.
+    """
+    basis = np.linalg.eigh(levels.mean(axis=0))[1]
+    basis = basis[:, np.argsort(np.arange(len(basis)) @ basis**2)]
+    energies, states = np.linalg.eigh((basis.T @ levels @ basis)[None])
+    ends = np.array(_evolved(energies, _changes(states), repeating_parts(sequence, 2), scales))
+    return np.asarray(states[0, sequence.pulses % 2] @ ends[:, 0] @ states[0, 0].T)
+
+
+def levels_effects(levels: FloatArray, sequence: Sequence, scales: FloatArray) -> FloatArray:
+    """Its L, and its flip probability (1 − tr(Iz·U·Iz·U†)/tr Iz²)/2, shaped (2, scale)."""
+    both = levels_propagators(levels, sequence, scales)
+    m = spin_matrices(len(levels[0]))[2].real.diagonal()
+    coherence = np.einsum("sij,sij->s", both[0], both[1].conj()).real / len(m)
+    return np.array([coherence, (1 - (m @ abs(both) ** 2 @ m).mean(axis=0) / (m @ m)) / 2])
 
 
 def group_cost(states: int, sequence: Sequence) -> float:
@@ -71,15 +81,10 @@ def group_cost(states: int, sequence: Sequence) -> float:
     return 2 * products * (15 if states == 4 else 400 + 8 * states**2 + 0.2 * states**3)
 
 
-@cache
-def _operators(dimensions: tuple[int, ...]) -> ComplexArray:
-    """Ix, Iy and Iz of each member, shaped (member, 3, state, state)."""
-
-    def placed(matrix: ComplexArray, member: int) -> ComplexArray:
-        before, after = math.prod(dimensions[:member]), math.prod(dimensions[member + 1 :])
-        return np.asarray(reduce(np.kron, [np.eye(before), matrix, np.eye(after)]))
-
-    return np.array([[placed(m, at) for m in spin_matrices(d)] for at, d in enumerate(dimensions)])
+def _changes(states: FloatArray) -> ComplexArray:
+    """The changes of basis from each level's eigenstates to the other's."""
+    change = states[:, 1].swapaxes(1, 2) @ states[:, 0]
+    return np.array([change, change.swapaxes(1, 2)], dtype=np.complex128, order="C")
 
 
 def _tiled(
@@ -100,21 +105,47 @@ def _tiled(
 def _dense(
     energies: FloatArray, changes: ComplexArray, parts: Parts, scales: FloatArray
 ) -> ComplexArray:
-    """The steps of `pair_coherence`, for groups of any size."""
+    """What `_tiled` gives, for groups of any size."""
     size, step = energies.shape[-1], max(1, _BATCH // changes[0].size)
-    if len(scales) > step:
-        pieces = (scales[start : start + step] for start in range(0, len(scales), step))
-        return np.hstack([_dense(energies, changes, parts, piece) for piece in pieces])
+    found = np.empty((len(energies), len(scales)), dtype=np.complex128)
+    for start in range(0, len(scales), step):
+        plus, minus = _evolved(energies, changes, parts, scales[start : start + step])
+        found[:, start : start + step] = np.einsum("gsij,gsij->gs", plus, minus.conj()) / size
+    return found
+
+
+def _evolved(
+    energies: FloatArray, changes: ComplexArray, parts: Parts, scales: FloatArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """U₊ and U₋, from the first level's eigenstates to those of the level in which U₊ ends."""
+    size = energies.shape[-1]
     rates = -2j * np.pi * energies[:, :, None, :, None] * scales[:, None, None]
-    ends = []
-    for level, total in enumerate([np.eye(size), changes[0, :, None]]):
+    free = cache(lambda level, wait: np.exp(rates[:, level] * wait))
+    ends, one = [], np.eye(size, dtype=np.complex128)
+    for level, total in enumerate([one, changes[0, :, None]]):
         for waits, repeats in parts:
-            unit = total if repeats == 1 else np.eye(size)
+            unit = total if repeats == 1 else one
             for j, wait in enumerate(waits):
                 if j:
-                    unit, level = changes[level, :, None] @ unit, 1 - level
-                unit = np.exp(rates[:, level] * wait) * unit
-            total = unit if repeats == 1 else np.linalg.matrix_power(unit, repeats) @ total
+                    unit, level = _times(changes[level, :, None], unit), 1 - level
+                unit = free(level, wait) * unit
+            total = unit if repeats == 1 else _power(unit, repeats, total)
         ends.append(total)
-    plus, minus = ends[0], changes[level, :, None] @ ends[1]
-    return np.asarray(np.einsum("gsij,gsij->gs", plus, minus.conj()) / size)
+    return ends[0], _times(changes[level, :, None], ends[1])
+
+
+def _power(unit: ComplexArray, repeats: int, total: ComplexArray) -> ComplexArray:
+    """unit^repeats·total, by squaring."""
+    while repeats:
+        if repeats % 2:
+            total = _times(unit, total)
+        if repeats := repeats // 2:
+            unit = _times(unit, unit)
+    return total
+
+
+def _times(first: ComplexArray, second: ComplexArray) -> ComplexArray:
+    # For matrices this small, NumPy's product spends its time on calling BLAS.
+    if (size := first.shape[-1]) > 3:
+        return first @ second
+    return reduce(np.add, (first[..., k, None] * second[..., None, k, :] for k in range(size)))

@@ -7,6 +7,7 @@ that take no time: each is its own exact evolution between two backward waits.
 """
 
 import math
+from collections.abc import Iterable
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,14 +15,15 @@ import numpy as np
 
 from spinfilter.evolve.engines.control import pulse_parts
 from spinfilter.evolve.engines.driven import evolve_timeline
-from spinfilter.evolve.engines.exact import rotation_matrix, spin_matrices
+from spinfilter.evolve.engines.exact import rotation_matrix
 from spinfilter.evolve.engines.quaternions import about_z, multiply
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.joint import turn_control, turn_nuclei
-from spinfilter.model.arrays import ComplexArray, FloatArray
-from spinfilter.model.program import RfSegment
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.register import Register
+from spinfilter.model.train import Flat
+from spinfilter.reduce import System
+from spinfilter.reduce.operators import hamiltonians, spin_matrices
 
 # The couplings act at least once for each such turn by the radio frequency, in rad. What that
 # neglects is under 0.4 % of their effect.
@@ -46,68 +48,59 @@ class Samples(NamedTuple):
     drifts: FloatArray
 
 
-class Timeline(NamedTuple):
-    """Pulses by their centres in s, their phases and their angles in rad, and what goes with them.
-
-    Attributes:
-        pulse: Gives the width and shape, or None for instantaneous pulses.
-    """
-
-    times: FloatArray
-    phases: FloatArray
-    angles: FloatArray
-    duration: float
-    rf: tuple[RfSegment, ...] = ()
-    pulse: Pulse | None = None
-
-
 class JointSystem:
-    """The control and all of a register's nuclei.
+    """The control and all of a system's nuclei, with their couplings."""
 
-    Args:
-        coupled: Whether the couplings between the nuclei act.
-    """
-
-    def __init__(self, register: Register, *, coupled: bool = True) -> None:
-        self.sizes: list[int] = register.dimensions.tolist()
+    def __init__(self, system: System) -> None:
+        nuclei = system.nuclei
+        self.sizes: list[int] = nuclei.dimensions.tolist()
         self.states = math.prod(self.sizes)
-        after = self.states // np.cumprod(register.dimensions)
-        self._strides = np.where(register.dimensions == 2, after, 0)
-        hyperfine = register.vectors[:, 0] - register.vectors[:, 1]
+        after = self.states // np.cumprod(nuclei.dimensions)
+        self._strides = np.where(nuclei.dimensions == 2, after, 0)
+        hyperfine = nuclei.vectors[:, 0] - nuclei.vectors[:, 1]
         tilt = np.arctan2(*hyperfine.T)
         self._to_dressed = about_z(tilt)[:, [0, 1, 3, 2]]
         sine, cosine, zero = np.sin(tilt), np.cos(tilt), 0 * tilt
         self._axes = np.array([[cosine, zero, -sine], [zero, zero + 1, zero], [sine, zero, cosine]])
-        self._vectors = self._tilted(register.vectors[:, None])
+        self._vectors = self._tilted(nuclei.vectors[:, None])
         shifts = (
             length * spin_matrices(size)[2].diagonal().real
             for length, size in zip(np.hypot(*hyperfine.T), self.sizes, strict=True)
         )
         self._detunings = np.ravel(reduce(np.add.outer, shifts, np.zeros(1)))
         self._eigen = None
-        if coupled and len(register.pairs.zz):
-            self._eigen = np.linalg.eigh(self._hamiltonians(register))
+        if len(system.pairs.zz):
+            axes = np.einsum("abn,nbc->nca", self._axes, nuclei.frames)
+            given = nuclei.undressed, nuclei.dimensions, system.pairs
+            (levels,) = hamiltonians(*given, np.arange(len(self.sizes))[None], axes)
+            self._eigen = np.linalg.eigh(levels)
 
     def evolve(
-        self, starts: ComplexArray, samples: Samples, timeline: Timeline, *, parts: int = 1
+        self,
+        starts: ComplexArray,
+        samples: Samples,
+        flat: Flat,
+        pulse: Pulse | None,
+        *,
+        parts: int = 1,
     ) -> ComplexArray:
         """Evolve states shaped (control level, nuclear state, column, sample).
 
         Nuclear states are in the dressed frames, from m = +I down, with the first spin slowest.
 
         Args:
+            pulse: Gives the width and shape, or is None for instantaneous pulses.
             parts: A real pulse is cut into this many. Its error is of order (2π·f·width/parts)²/40
                 of a nucleus's rotation, where f is that nucleus's frequency.
         """
         states = as_input(np.stack([starts.real, starts.imag], axis=1))
-        count, pulse = states.shape[-1], timeline.pulse
-        parts = parts if pulse else 1
+        count, parts = states.shape[-1], parts if pulse else 1
         step = pulse.width / parts if pulse else 0.0
         vectors = self._tilted(samples.vectors)
         coils = np.einsum("abn,nsb->nsa", self._axes, samples.coils)
         inside = _layout(evolve_timeline(vectors, coils, np.array([0, step]), 1, True))[0]
-        waits, spans = self._waits(vectors, coils, timeline, step * (parts - 1) / 2)
-        pulses = {a: self._pulse(samples, pulse, a, parts) for a in set(timeline.angles.tolist())}
+        waits, spans = self._waits(vectors, coils, flat, step * (parts - 1) / 2)
+        pulses = {a: self._pulse(samples, pulse, a, parts) for a in set(flat.angles.tolist())}
         drifted = np.cumsum(samples.drifts, axis=0)
         to_dressed = np.broadcast_to(
             self._to_dressed[:, None, None], (len(self.sizes), count, 2, 4)
@@ -119,10 +112,10 @@ class JointSystem:
             for later in turns[1:]:
                 states = self._coupled(states, span)
                 self._turn(states, later)
-            if j < len(timeline.times):
-                phase = timeline.phases[j] - drifted[j]
+            if j < len(flat.times):
+                phase = flat.phases[j] - drifted[j]
                 axis = np.array([np.cos(phase), np.sin(phase)])
-                for k, part in enumerate(pulses[timeline.angles[j]]):
+                for k, part in enumerate(pulses[flat.angles[j]]):
                     if k:
                         self._turn(states, inside)
                     turn_control(states, part, axis)
@@ -134,18 +127,18 @@ class JointSystem:
         return np.asarray(np.einsum("abn,nslb->nsla", self._axes[::2, ::2], vectors))
 
     def _waits(
-        self, vectors: FloatArray, coils: FloatArray, timeline: Timeline, inset: float
+        self, vectors: FloatArray, coils: FloatArray, flat: Flat, inset: float
     ) -> tuple[list[FloatArray], FloatArray]:
         """For each wait, the nuclei's turns between which the couplings act, and for how long."""
-        centres = np.concatenate([[0], timeline.times, [timeline.duration]])
-        rabi = max((s.rabi for s in timeline.rf), default=0.0) * abs(coils).max(initial=0)
+        centres = np.concatenate([[0], flat.times, [flat.duration]])
+        rabi = max((s.rabi for s in flat.rf), default=0.0) * abs(coils).max(initial=0)
         kicks = (1 + 2 * np.pi * rabi * np.diff(centres) // _RF_ANGLE).astype(int)
         spans = np.diff(centres) / kicks
         waits = []
         for j, count in enumerate(kicks * (self._eigen is not None)):
             start, end = centres[j] + inset * (j > 0), centres[j + 1] - inset * (j + 1 < len(kicks))
             edges = np.array([start, *(centres[j] + spans[j] * (np.arange(count) + 0.5)), end])
-            rf = tuple(s for s in timeline.rf if s.start < end and s.start + s.duration > start)
+            rf = tuple(s for s in flat.rf if s.start < end and s.start + s.duration > start)
             turns = evolve_timeline(vectors, coils, edges, 1, True, rf, restart=True)
             if count:
                 back = evolve_timeline(
@@ -189,25 +182,16 @@ class JointSystem:
         matrix = np.block([[cosine, sine], [-sine, cosine]])
         return np.asarray(matrix @ states.reshape(2, 2 * self.states, -1)).reshape(states.shape)
 
-    def _hamiltonians(self, register: Register) -> FloatArray:
-        """H/h of the nuclei for each level of the control, which is real in this basis."""
 
-        def product(factors: dict[int, ComplexArray]) -> FloatArray:
-            whole: ComplexArray = np.ones((1, 1), dtype=np.complex128)
-            for n, size in enumerate(self.sizes):
-                whole = np.asarray(np.kron(whole, factors.get(n, np.eye(size))), dtype=complex)
-            return whole.real
-
-        own = [spin_matrices(size) for size in self.sizes]
-        total = np.zeros((2, self.states, self.states))
-        for n, level in np.ndindex(len(own), 2):
-            total[level] += product({n: np.tensordot(self._vectors[n, 0, level], own[n][::2], 1)})
-        axes = np.einsum("abn,nbc->nca", self._axes, register.frames)
-        lab = [np.tensordot(axes[n], each, 1) for n, each in enumerate(own)]
-        for n, m, zz, flip_flop in zip(*register.pairs, strict=True):
-            for axis, factor in enumerate([-flip_flop.item() / 2] * 2 + [1]):
-                total += zz * factor * product({n: lab[n][axis], m: lab[m][axis]})
-        return total
+def fill_core(
+    sizes: IntArray, states: int, wanted: Iterable[list[int]], most: int
+) -> list[list[int]]:
+    """Those groups of spins, in turn, that can join this many states and leave `most` or fewer."""
+    groups: list[list[int]] = []
+    for group in wanted:
+        if group not in groups and (more := states * int(sizes[group].prod())) <= most:
+            groups, states = [*groups, group], more
+    return groups
 
 
 def _layout(turns: FloatArray) -> FloatArray:

@@ -18,6 +18,12 @@ def standard_normal(uniform: FloatArray) -> FloatArray:
     return np.asarray(np.frompyfunc(NormalDist().inv_cdf, 1, 1)(uniform), dtype=float)
 
 
+def normal_quantiles(count: int) -> FloatArray:
+    """Equally likely values of a unit normal, which have its variance."""
+    points = standard_normal((np.arange(count) + 0.5) / count)
+    return np.asarray(points / points.std())
+
+
 def spin_states(uniform: FloatArray, dimensions: IntArray) -> FloatArray:
     """Uniform numbers shaped (spin, sample) as values of m, from +I down."""
     sizes = dimensions[:, None]

@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.driven import coil_vectors
-from spinfilter.evolve.engines.ensemble import normal_nodes, shifted
 from spinfilter.evolve.engines.joint import Samples
 from spinfilter.evolve.engines.sampling import latin_hypercube, spin_states, standard_normal
 from spinfilter.evolve.resonances import line_splittings
 from spinfilter.evolve.terms.term import Scene
 from spinfilter.model.arrays import ComplexArray, FloatArray
-from spinfilter.model.sequence import Sequence
-from spinfilter.reduce.bath import bath_detuning
+from spinfilter.model.couplings import Pairs
+from spinfilter.model.train import Train
+from spinfilter.reduce.nodes import normal_nodes
 
 BATCH = 64
 
@@ -39,7 +38,7 @@ class Draws(NamedTuple):
 
 def sampled(scene: Scene, core: int, nuclei: int, seed: tuple[int, int]) -> Draws:
     """One random batch, for a core of this size and this many nuclei with the bath's probes."""
-    rng, sizes = np.random.default_rng(seed), scene.register.dimensions
+    rng, sizes = np.random.default_rng(seed), scene.nuclei.dimensions
     normal = standard_normal(latin_hypercube(rng, 3 + 4 * core, BATCH))
     return Draws(
         np.full(BATCH, 1 / BATCH),
@@ -53,9 +52,9 @@ def sampled(scene: Scene, core: int, nuclei: int, seed: tuple[int, int]) -> Draw
 
 def enumerated(scene: Scene, core: list[int], most: int) -> list[Draws]:
     """Every combination in batches, or nothing if there are more than `most` or no end to them."""
-    register, pulse = scene.register, scene.pulse
+    register, pulse = scene.system.register, scene.pulse
     aimless = (register.spins[i].rf_azimuth is None for i in core[len(scene.targets) :])
-    if register.bath or scene.shifts[core].any() or (scene.driven and any(aimless)):
+    if scene.system.bath or scene.shifts[core].any() or (scene.driven and any(aimless)):
         return []
     sizes = [
         1 if i in scene.targets else size for i, size in enumerate(register.dimensions.tolist())
@@ -88,19 +87,19 @@ def enumerated(scene: Scene, core: list[int], most: int) -> list[Draws]:
 
 def plain_samples(scene: Scene, core: list[int], draws: Draws, waits: int) -> Samples:
     """The core alone, with its shifts and the coil's directions, and perfect pulses."""
-    register, count = scene.register, len(draws.weights)
+    count = len(draws.weights)
     vectors, coils = [], []
     for index, shifts, azimuths in zip(core, draws.shifts, draws.azimuths, strict=False):
-        vectors.append(shifted(register, index, shifts.T @ scene.shifts[index]))
+        vectors.append(scene.nuclei.shifted(index, shifts.T @ scene.shifts[index]))
         if (stated := scene.azimuth_at(index)) is not None:
             azimuths = np.full(count, stated)
-        coils.append(coil_vectors(register, index, azimuths, scene.gamma))
+        coils.append(scene.system.coils(index, azimuths))
     none = np.zeros((waits, count))
     return Samples(np.array(vectors), np.array(coils), none[0], none[0] + 1, none)
 
 
 def real_samples(
-    scene: Scene, core: list[int], draws: Draws, sequence: Sequence, records: ComplexArray
+    scene: Scene, pairs: Pairs, core: list[int], draws: Draws, train: Train, records: ComplexArray
 ) -> Samples:
     """The same, with the pulses' errors and what the other nuclei do as classical spins.
 
@@ -108,27 +107,27 @@ def real_samples(
         records: The x + iy part of U₊†U₋ at each pulse, for each nucleus and bath probe, scaled
             so that half its square is the coherence lost.
     """
-    register, pulse = scene.register, scene.pulse
+    system, nuclei, pulse, sequence = scene.system, scene.nuclei, scene.pulse, train.sequence
     samples = plain_samples(scene, core, draws, sequence.pulses + 1)
     states, wobbles = draws.states.copy(), draws.wobbles.copy()
     states[core] = wobbles[core] = 0
-    first, second, zz, _ = register.pairs
-    along_field = states * register.frames[:, 2, 2:]
+    along_field = states * nuclei.frames[:, 2, 2:]
     for index, vectors in zip(core, samples.vectors, strict=True):
-        own = (first == index) | (second == index)
-        shift = zz[own] @ along_field[(first + second - index)[own]]
-        vectors += np.multiply.outer(shift, register.frames[index, ::2, 2])[:, None]
+        shift = pairs.felt_by(index, len(states)) @ along_field
+        vectors += np.multiply.outer(shift, nuclei.frames[index, ::2, 2])[:, None]
+    drifts = samples.drifts + system.drifts(train)[:, None]
     if pulse is None:
-        return samples
+        return samples._replace(drifts=drifts)
 
-    nuclear = line_splittings(register.vectors) @ states + bath_detuning(register) * draws.pulse[2]
-    detunings = nuclear + pulse.detuning + pulse.detuning_spread * draws.pulse[1]
-    # These nuclei's phase over the whole gate is counted by the quick model, so it ends at zero.
-    end = -2 * np.pi * sequence.imbalance * nuclear
+    varying = np.array([pulse.detuning_spread, system.bath_detuning]) @ draws.pulse[1:]
+    varying += line_splittings(nuclei.vectors) @ states
+    detunings = varying + pulse.detuning
+    # Its dephasing over the whole gate is counted by the quick model, so its phase ends at zero.
+    end = -2 * np.pi * sequence.imbalance * varying
     wander = np.diff(np.vstack([(records[:-1] @ wobbles).real, end]), axis=0, prepend=0)
     signs = (-1.0) ** np.arange(len(wander))[:, None]
     return samples._replace(
         detunings=detunings,
         amplitudes=1 + pulse.amplitude_error + pulse.amplitude_spread * draws.pulse[0],
-        drifts=2 * np.pi * np.outer(sequence.waits, detunings) + signs * wander,
+        drifts=drifts + 2 * np.pi * np.outer(sequence.waits, detunings) + signs * wander,
     )

@@ -10,19 +10,20 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.evolve.engines.driven import evolve_driven
-from spinfilter.evolve.engines.ensemble import Nodes, join, shifted, spin_weight
 from spinfilter.evolve.engines.quaternions import adjoint, multiply
 from spinfilter.evolve.terms.scorer import Scorer
-from spinfilter.evolve.terms.term import Playback, Scene
+from spinfilter.evolve.terms.term import Scene
 from spinfilter.kernels.residuals import Lanes
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.train import Train
+from spinfilter.reduce.nodes import Nodes, join, spin_weight
 
 _VECTOR_WIDTH = 8
 # Where the coil's direction at a target is unknown, each of these has its own axis and phase.
 _AZIMUTHS = 0.0, 2 * math.pi / 3, 4 * math.pi / 3
 
 
-class Nuclei:
+class Axes:
     """Nodes, with their axes worked out for kernels whose unit of time is `unit`."""
 
     def __init__(self, nodes: Nodes, unit: float) -> None:
@@ -48,14 +49,14 @@ class Problem:
 
     def __init__(self, scorer: Scorer, *, rough: bool) -> None:
         self.scene = scene = scorer.scene
-        frequencies = np.linalg.norm(scene.register.vectors[scene.targets], axis=-1)
+        frequencies = np.linalg.norm(scene.nuclei.vectors[scene.targets], axis=-1)
         self.unit = float(1 / (2 * frequencies.sum(axis=-1).max()))
-        size = 2 * math.prod(scene.register.dimensions[scene.targets].tolist())
+        size = 2 * math.prod(scene.nuclei.dimensions[scene.targets].tolist())
         self.share = size / (size + 1)
 
         groups, roles, goals = [], [], list[tuple[float, float | None, int]]()
         for goal, index in zip(scene.goals, scene.targets, strict=True):
-            aimless = scene.driven and scene.register.spins[index].rf_azimuth is None
+            aimless = scene.driven and scene.system.register.spins[index].rf_azimuth is None
             for azimuth in (azimuths := _AZIMUTHS if aimless else _AZIMUTHS[:1]):
                 nodes = replace(scene, azimuth=azimuth).in_coil(
                     index, _target_nodes(scene, index), 1
@@ -75,9 +76,9 @@ class Problem:
         self.nodes = join(
             [*groups, others.weighted(1 / 4), idle, kept.weighted(1 / 2 / self.share)]
         )
-        self.nuclei = Nuclei(self.nodes, self.unit)
+        self.axes = Axes(self.nodes, self.unit)
         self.lanes = Lanes(
-            self.nuclei.fields,
+            self.axes.fields,
             unturned(len(self.nodes.weights)),
             np.sqrt(self.share * self.nodes.weights),
             np.array(roles, dtype=np.int64),
@@ -100,15 +101,15 @@ class Problem:
         means = np.bincount(self._spins, weights * each)
         return max(0.0, float(weights @ (1 + each**2) - 2 * abs(means).sum()))
 
-    def corrected(self, modelled: FloatArray, play: Playback, scene: Scene) -> Lanes:
-        """The lanes, with the targets offset by what a kernel leaves out near this playback.
+    def corrected(self, modelled: FloatArray, train: Train, scene: Scene) -> Lanes:
+        """The lanes, with the targets offset by what a kernel leaves out near this train.
 
         Args:
             modelled: What the kernel gives for B in the targets' lanes.
             scene: Has the real pulses.
         """
         vectors, _, coils = self.targets
-        exact = evolve_driven(vectors, coils, play.sequence, play.rf, scene.pulse)[:, 1]
+        exact = evolve_driven(vectors, coils, train, scene.pulse)[:, 1]
         starts = self.lanes.starts.copy()
         starts[4:, : len(exact)] = multiply(adjoint(modelled), exact).T
         return self.lanes._replace(starts=starts)
@@ -128,5 +129,5 @@ def _target_nodes(scene: Scene, index: int) -> Nodes:
     """Two copies for each stated shift, which get the mean of a quadratic error right."""
     axes = scene.shifts[index][scene.shifts[index].any(axis=1)]
     shifts = math.sqrt(len(axes)) * np.concatenate([axes, -axes]) if len(axes) else np.zeros((1, 4))
-    weight = spin_weight(scene.register.dimensions[index]) / len(shifts)
-    return Nodes.undriven(shifted(scene.register, index, shifts), weight)
+    weight = spin_weight(scene.nuclei.dimensions[index]) / len(shifts)
+    return Nodes.undriven(scene.nuclei.shifted(index, shifts), weight)

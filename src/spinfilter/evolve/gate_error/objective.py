@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.control.task import Task
 from spinfilter.evolve.engines.exact import evolve_vectors
 from spinfilter.evolve.gate_error.lanes import Problem
-from spinfilter.evolve.terms.noise import ControlNoise
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.evolve.terms.noise import ClassicalNoise
+from spinfilter.evolve.terms.scorer import Scorer
+from spinfilter.evolve.terms.term import Scene
 from spinfilter.kernels.descent import Bounds, descend
 from spinfilter.kernels.residuals import Lanes
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.limits import Limits
 from spinfilter.model.sequence import Sequence, sliced
+from spinfilter.model.train import Train
 
 _NOISE_POINTS = 200
 
@@ -54,20 +56,23 @@ class Trial(NamedTuple):
 
 
 class Objective:
-    """The error of a task's gate as a function of its half spacings.
+    """The error of a gate as a function of its half spacings.
 
     Args:
+        real: The scorer's scene with real pulses.
         rough: As for `Problem`.
     """
 
-    def __init__(self, task: Task, *, rough: bool) -> None:
-        self.task, self.problem = task, Problem(task.scorer, rough=rough)
+    def __init__(self, scorer: Scorer, real: Scene, limits: Limits, *, rough: bool) -> None:
+        self._real, self.problem = real, Problem(scorer, rough=rough)
         self.unit, self.lanes = self.problem.unit, self.problem.lanes
-        half_spacings, noise = noise_table(task, self.problem.share)
+        half_spacings, noise = noise_table(scorer, limits, self.problem.share)
         # The margin is room for rounding to the grid.
-        duration = (task.most_ticks - 4) * task.grid
+        duration = (limits.most_ticks - 4) * limits.grid
         step = math.log(half_spacings[1] / half_spacings[0])
-        self.bounds = Bounds(task.least_half_spacing / self.unit, duration / self.unit, noise, step)
+        self.bounds = Bounds(
+            limits.least_half_spacing / self.unit, duration / self.unit, noise, step
+        )
 
     def step_cost(self, trial: Trial) -> float:
         """Rough time of one step, ns."""
@@ -86,15 +91,15 @@ class Objective:
 
     def lanes_with_width(self, trial: Trial) -> Lanes:
         """The lanes, with the targets offset by what real pulses add to them near `trial`."""
-        if self.task.pulse is None:
+        if self._real.pulse is None:
             return self.lanes
-        play = Playback(trial.sequence())
-        ideal = evolve_vectors(self.problem.targets.vectors, play.sequence)[:, 1]
-        return self.problem.corrected(ideal, play, self.task.real_scorer.scene)
+        train = Train(trial.sequence())
+        ideal = evolve_vectors(self.problem.targets.vectors, train.sequence)[:, 1]
+        return self.problem.corrected(ideal, train, self._real)
 
 
-def noise_table(task: Task, share: float) -> tuple[FloatArray, FloatArray]:
+def noise_table(scorer: Scorer, limits: Limits, share: float) -> tuple[FloatArray, FloatArray]:
     """Half spacings, and the root of the error that broadband noise adds for a pulse of each."""
-    half_spacings = np.geomspace(task.least_half_spacing, task.max_duration, _NOISE_POINTS)
-    decay = task.scorer[ControlNoise].pulse_decay(half_spacings)
+    half_spacings = np.geomspace(limits.least_half_spacing, limits.max_duration, _NOISE_POINTS)
+    decay = scorer[ClassicalNoise].pulse_decay(half_spacings)
     return half_spacings, np.sqrt(share / 2 * np.maximum(decay, 0))

@@ -4,52 +4,64 @@
 squares, and so does radio frequency in the rotating wave.
 """
 
+import math
 from functools import lru_cache, partial
 
 import numpy as np
 
-from spinfilter.control.search.marquardt import Quadratic, descend
-from spinfilter.control.task import POWER_COST, Task
 from spinfilter.evolve.engines.quaternions import multiply
-from spinfilter.evolve.gate_error.lanes import Nuclei, Problem, unturned
+from spinfilter.evolve.gate_error.control_phases import phase_rows
+from spinfilter.evolve.gate_error.lanes import Axes, Problem, unturned
 from spinfilter.evolve.gate_error.objective import noise_table
 from spinfilter.evolve.gate_error.rotating_wave import Carrier
 from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.terms.leakage import Leakage, played_phases
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.evolve.terms.leakage import Leakage
+from spinfilter.evolve.terms.scorer import Scorer
 from spinfilter.kernels.gaps import sweep_gaps
 from spinfilter.kernels.leakage import records_at_pulses
 from spinfilter.kernels.residuals import Lanes, Workspace, compare
+from spinfilter.marquardt import Quadratic, descend
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.ddrf import fill_gaps
+from spinfilter.model.limits import POWER_COST, Limits
+from spinfilter.model.phases import played_phases
 from spinfilter.model.sequence import Block, Sequence
+from spinfilter.model.train import Train
 
 # A limit is a spring. This stiff, and starting this far inside it, it holds. Both are in the
 # kernels' unit of time.
 _STIFFNESS, _CLEARANCE = 10.0, 0.004
+# The root of the error that a radian of the control's phase counts as: enough to cancel it in the
+# end, and while screening little enough to let a descent move.
+_PHASE_WEIGHTS = 0.5, 0.02
 
 
 class Shaper:
-    """A task's error as a function of a shape.
+    """A gate's error as a function of a shape.
 
     Its unknowns are the shape's four arrays in a row, in the kernels' unit of time, and then two
     for each goal, which stand for its free axis and phase.
 
     Args:
         rough: As for `Problem`, and with fewer samples of the pulses' errors.
-        driven: Whether shapes have radio frequency.
     """
 
-    def __init__(self, task: Task, *, rough: bool, driven: bool = False) -> None:
-        self.task, scorer = task, task.driven_scorer if driven else task.real_scorer
-        self.problem = Problem(scorer, rough=rough)
+    def __init__(self, scorer: Scorer, limits: Limits, *, rough: bool) -> None:
+        self.limits, self.problem, scene = limits, Problem(scorer, rough=rough), scorer.scene
         self.unit = self.problem.unit
         self.leakage = None
-        if task.pulse is not None:
-            self.leakage = Leakage(scorer.scene, task.pulse, batches=1 if rough else 3, seed=rough)
-            self._witnesses = Nuclei(self.leakage.nuclei, self.unit)
-        self._noise = noise_table(task, self.problem.share)
-        self.carrier = lru_cache(maxsize=64)(partial(Carrier, task))
+        if scene.pulse is not None:
+            self.leakage = Leakage(scene, scene.pulse, batches=1 if rough else 3, seed=rough)
+            self._witnesses = Axes(self.leakage.nuclei, self.unit)
+        self._noise = noise_table(scorer, limits, self.problem.share)
+        self._carriers = lru_cache(maxsize=64)(partial(Carrier, limits))
+        # A step in the phase from gap to gap uncovers this much of the failures that cancel.
+        uncovered = self.problem.share * self.leakage.per_pulse / 2 if self.leakage else 0.0
+        self._phase_weights = np.array([_PHASE_WEIGHTS[rough], math.sqrt(uncovered)])
+
+    def carrier(self, shape: Shape) -> Carrier:
+        """The timing of a shape's radio frequency."""
+        return self._carriers(shape.frequency, shape.ramp)
 
     def step_cost(self, shape: Shape) -> float:
         """Rough time of one step, ns."""
@@ -59,23 +71,23 @@ class Shaper:
         own = lanes * unknowns * (25 + unknowns / 12) + (unknowns + pulses) ** 3 / 40
         return 150_000 + own + bool(nuclei) * (150_000 + pulses * (5000 + pulses * (130 + nuclei)))
 
-    def playback(self, shape: Shape) -> Playback:
+    def train(self, shape: Shape) -> Train:
         """What a shape plays."""
         phases = tuple(played_phases(shape.toggled).round(9).tolist())
         sequence = Sequence((Block(tuple(np.maximum(shape.waits, 0))),), phases)
         if not shape.frequency:
-            return Playback(sequence)
-        carrier = self.carrier(shape.frequency)
+            return Train(sequence)
+        carrier = self.carrier(shape)
         drive = sequence, shape.frequency, shape.rabis, shape.phases
-        return Playback(sequence, fill_gaps(*drive, margin=carrier.margin, rise=carrier.rise))
+        return Train(sequence, fill_gaps(*drive, margin=carrier.margin, rise=carrier.rise))
 
     def corrected(self, shape: Shape) -> Lanes:
         """The lanes, with what real pulses and the real carrier add near this shape."""
         lanes = self.problem.lanes
         if self.fits(shape):
-            history = self._sweep(shape, self.problem.nuclei, lanes.starts)[0]
+            history = self._sweep(shape, self.problem.axes, lanes.starts)[0]
             modelled = history[-1, 4:, : len(lanes.roles)].T
-            lanes = self.problem.corrected(modelled, self.playback(shape), self.problem.scene)
+            lanes = self.problem.corrected(modelled, self.train(shape), self.problem.scene)
         if self.leakage is None or shape.frequency:
             return lanes
         # Failing pulses change the targets' rotation on average, and the descent makes up for that.
@@ -86,8 +98,8 @@ class Shaper:
 
     def fits(self, shape: Shape) -> bool:
         """Whether a shape keeps the limits on its waits and its duration."""
-        slack = 1e-6 * self.task.grid
-        fits = shape.duration <= self.task.most_ticks * self.task.grid + slack
+        slack = 1e-6 * self.limits.grid
+        fits = shape.duration <= self.limits.most_ticks * self.limits.grid + slack
         return fits and bool((shape.waits >= self._least_waits(shape) - slack).all())
 
     def refine(
@@ -106,9 +118,9 @@ class Shaper:
         lanes = lanes or self.problem.lanes
         start, sizes = shape.vector(self.unit), [shape.pulses] * 2 + [len(shape.rabis)] * 2
         kinds, work = np.repeat(np.arange(4), sizes), _workspace(shape, lanes)
-        highest = np.where(kinds == 2, (self.task.max_rabi or 0.0) * self.unit, np.inf)
+        highest = np.where(kinds == 2, (self.limits.max_rabi or 0.0) * self.unit, np.inf)
         lowest = -highest
-        if not self.task.phases_are_free:
+        if not self.limits.phases_are_free:
             lowest[kinds == 1] = highest[kinds == 1] = shape.toggled
 
         def model(vector: FloatArray) -> Quadratic:
@@ -118,7 +130,7 @@ class Shaper:
             model, start, steps, kinds=kinds, lowest=lowest, highest=highest, ties=ties
         )
         shape = shape.moved_to(end, self.unit)
-        paths = self._sweep(shape, self.problem.nuclei, lanes.starts)[0][-1]
+        paths = self._sweep(shape, self.problem.axes, lanes.starts)[0][-1]
         return shape._replace(
             error=error + self.problem.excess((paths[:4] * paths[4:]).sum(axis=0))
         )
@@ -126,7 +138,7 @@ class Shaper:
     def linearised(self, shape: Shape, lanes: Lanes, work: Workspace | None = None) -> Quadratic:
         """The error near a shape."""
         pulses, work = shape.pulses, work or _workspace(shape, lanes)
-        history, _ = self._sweep(shape, self.problem.nuclei, lanes.starts, work.turns)
+        history, _ = self._sweep(shape, self.problem.axes, lanes.starts, work.turns)
         goals = lanes.goals, lanes.roles, lanes.weights, lanes.kept
         error = compare(*goals, history[-1], work.turns, work.rows)
         normal = work.rows @ work.rows.T
@@ -149,18 +161,26 @@ class Shaper:
         curvature[own, rest], curvature[rest, own] = mixed[:, shared], mixed[:, shared].T
         curvature[rest, rest] = normal[shared, shared]
         error += self._add_limits(shape, gradient, curvature)
-        return Quadratic(error + self._add_costs(shape, gradient, curvature), gradient, curvature)
+        error += self._add_costs(shape, gradient, curvature)
+        diagonal = curvature.diagonal().copy()
+        if shape.frequency:
+            error += self._add_control_phases(shape, chain, gradient, curvature)
+        return Quadratic(error, gradient, curvature, diagonal)
+
+    def _controls(self, shape: Shape) -> FloatArray:
+        """Each gap's length, and any drive's amplitude and phase at its middle."""
+        waits = shape.waits
+        if not shape.frequency:
+            return (waits / self.unit)[None]
+        middles = 2 * np.pi * shape.frequency * (np.cumsum(waits) - waits / 2)
+        return np.array([waits / self.unit, shape.rabis * self.unit, shape.phases + middles])
 
     def _sweep(
-        self, shape: Shape, nuclei: Nuclei, starts: FloatArray, turns: FloatArray | None = None
+        self, shape: Shape, nuclei: Axes, starts: FloatArray, turns: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
         """The history and the turns of `sweep_gaps`."""
-        waits, carrier = shape.waits, self.carrier(shape.frequency)
-        controls = (waits / self.unit)[None]
-        if shape.frequency:
-            middles = 2 * np.pi * shape.frequency * (np.cumsum(waits) - waits / 2)
-            controls = np.array([controls[0], shape.rabis * self.unit, shape.phases + middles])
-        history = np.empty((len(waits), *starts.shape))
+        controls, carrier = self._controls(shape), self.carrier(shape)
+        history = np.empty((shape.pulses + 1, *starts.shape))
         turns = np.empty((controls.size, 6, starts.shape[1])) if turns is None else turns
         timing = shape.frequency * self.unit, carrier.dead_time / self.unit
         sweep_gaps(nuclei.fields, carrier.drives(nuclei), starts, controls, *timing, history, turns)
@@ -185,7 +205,7 @@ class Shaper:
         """Add the pulses' failures, and return their error."""
         pulses, count, share = shape.pulses, len(leakage.nuclei.weights), self.problem.share
         records, turns = self._records(shape)
-        leak = leakage.linearised(records, shape.x, shape.toggled)
+        leak = leakage.linearised(records, shape.x, shape.toggled, adrift=bool(shape.frequency))
         # The last gap comes after every failure, and changes no record.
         turns = turns.reshape(-1, pulses + 1, 6 * count)[:, :-1]
         pulls = np.einsum("cjk,jk->cj", turns, leak.pulls.reshape(pulses, -1))
@@ -195,16 +215,31 @@ class Shaper:
         curvature[own, own] = leak.curvature * np.outer(share * scales, scales)
         return share * leak.error
 
+    def _add_control_phases(
+        self, shape: Shape, chain: FloatArray, gradient: FloatArray, curvature: FloatArray
+    ) -> float:
+        """Add what the drive does to the control, and return its error."""
+        given = self.carrier(shape), self._controls(shape), self.unit, self._phase_weights
+        by_control, pulses = phase_rows(self.problem.scene.system, *given), shape.pulses
+        rows, residuals = np.zeros((len(gradient), by_control.shape[1])), by_control[-1]
+        rows[:pulses] = chain.T @ by_control[:-1]
+        rows[2 * pulses : 4 * pulses + 2] = by_control[pulses + 1 : -1]
+        gradient += rows @ residuals
+        curvature += rows @ rows.T
+        return float(residuals @ residuals)
+
     def _least_waits(self, shape: Shape) -> FloatArray:
-        least = np.convolve(np.full(shape.pulses, self.task.least_half_spacing), [1, 1])
-        return np.maximum(least, self.carrier(shape.frequency).least_gap)
+        least = np.convolve(np.full(shape.pulses, self.limits.least_half_spacing), [1, 1])
+        return np.maximum(least, self.carrier(shape).least_gap)
 
     def _add_limits(self, shape: Shape, gradient: FloatArray, curvature: FloatArray) -> float:
         """Add the springs that keep the waits long enough and the whole short enough."""
-        task, own = self.task, slice(shape.pulses)
-        clearance = _CLEARANCE + 2 * task.grid / self.unit
+        limits, own = self.limits, slice(shape.pulses)
+        clearance = _CLEARANCE + 2 * limits.grid / self.unit
         short = np.maximum((self._least_waits(shape) - shape.waits) / self.unit + clearance, 0)
-        long = max((shape.duration - task.most_ticks * task.grid) / self.unit + 4 * clearance, 0)
+        long = max(
+            (shape.duration - limits.most_ticks * limits.grid) / self.unit + 4 * clearance, 0
+        )
         if short.any():
             pressed = _waits_by_half_spacing(shape.pulses)[short > 0]
             gradient[own] -= _STIFFNESS * short[short > 0] @ pressed
@@ -216,14 +251,14 @@ class Shaper:
 
     def _add_costs(self, shape: Shape, gradient: FloatArray, curvature: FloatArray) -> float:
         """Add broadband noise and the drive's power, each a square in one unknown."""
-        task, own = self.task, slice(shape.pulses)
+        limits, own = self.limits, slice(shape.pulses)
         roots, slopes = np.zeros((2, len(gradient)))
         if len(self._noise[1]):
             roots[own] = np.interp(abs(shape.x), *self._noise)
             slopes[own] = np.interp(abs(shape.x + self.unit), *self._noise) - roots[own]
-        if shape.frequency and task.max_rabi:
+        if shape.frequency and limits.max_rabi:
             drives = slice(2 * shape.pulses, 3 * shape.pulses + 1)
-            price = np.sqrt(POWER_COST * abs(shape.waits) / task.max_duration) / task.max_rabi
+            price = np.sqrt(POWER_COST * abs(shape.waits) / limits.max_duration) / limits.max_rabi
             roots[drives], slopes[drives] = price * shape.rabis, price / self.unit
         gradient += roots * slopes
         curvature.flat[:: len(gradient) + 1] += slopes**2

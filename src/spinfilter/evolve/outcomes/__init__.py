@@ -1,1 +1,86 @@
-"""."""
+"""The fourth question: what programs read out, from unpolarised nuclei."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from spinfilter.evolve.method import Accuracy, Method, Result, choose
+from spinfilter.evolve.outcomes.actions import Action as Action
+from spinfilter.evolve.outcomes.actions import Calibrator as Calibrator
+from spinfilter.evolve.outcomes.propagators import JointPropagators, Propagators, TargetPropagators
+from spinfilter.evolve.outcomes.stages import Stages
+from spinfilter.evolve.outcomes.surroundings import Surroundings
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.program import Program
+from spinfilter.model.train import Train
+from spinfilter.reduce import System
+from spinfilter.reduce.effect import PARTS
+
+_AS_STATED = np.array([[0.0, 0.0, 0.0, 1.0]])
+
+
+def outcomes(
+    system: System,
+    programs: Iterable[Program],
+    targets: list[int],
+    *,
+    accuracy: Accuracy = Accuracy.FINAL,
+) -> "Outcomes":
+    """The readouts of programs whose gates turn the spins at `targets`."""
+    return Outcomes(
+        Stages(Surroundings(system, targets), programs), choose(METHODS, system, accuracy)
+    )
+
+
+class Outcomes:
+    """The probability P of the control's first level, at each readout of each program in turn."""
+
+    def __init__(self, stages: Stages, method: Method[Callable[["Outcomes"], Propagators]]) -> None:
+        self._stages, self._method, self._around = stages, method, stages.surroundings
+
+    def probabilities(self) -> Result[FloatArray]:
+        """P, averaged over the shots. Their standard error overstates its own."""
+        system, shots = self._around.system, self._stages.run(self._method.run(self))
+        error = float(shots.std(axis=0).max() / np.sqrt(len(shots)))
+        found = np.clip(shots.mean(axis=0), 0, 1)
+        return self._method.result(system, found, error, system.remarks(), self._around.targets)
+
+    def varied(self, trials: FloatArray) -> FloatArray:
+        """P in the quick model for each trial of the first target, shaped (trial, readout).
+
+        Args:
+            trials: Rows of the shifts of the field, a_par and a_perp, and a factor on the RF.
+        """
+        return self._stages.run(self._alone(trials))
+
+    def crosstalk(self) -> FloatArray:
+        """The share of each program's signal that is lost to all but the targets."""
+        return self._stages.crosstalk()
+
+    def drift(self, train: Train) -> float:
+        """The phase that a train's radio frequency gives the control, rad."""
+        return self._calibrator.drift(train)
+
+    @property
+    def exact(self) -> list[int]:
+        """The spins that the final method evolves exactly."""
+        return self._stages.inner() + self._around.static
+
+    @cached_property
+    def _calibrator(self) -> Calibrator:
+        return Calibrator(self._around.system, self._around.targets)
+
+    def _alone(self, trials: FloatArray = _AS_STATED) -> Propagators:
+        return TargetPropagators(self._calibrator, self._around.targets[0], trials)
+
+    def _together(self) -> Propagators:
+        return JointPropagators(self._around, self._stages.inner())
+
+
+_INDEPENDENT = frozenset({"levels", "bath", "spectra", "phases"})
+
+METHODS: tuple[Method[Callable[[Outcomes], Propagators]], ...] = (
+    Method("target alone", Accuracy.QUICK, _INDEPENDENT, 1, Outcomes._alone),
+    Method("density matrices", Accuracy.FINAL, PARTS - {"errors"}, 100, Outcomes._together),
+)

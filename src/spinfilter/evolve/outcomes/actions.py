@@ -8,21 +8,29 @@ import numpy as np
 
 from spinfilter.evolve.engines.control import pulse_parts
 from spinfilter.evolve.engines.exact import overlap
-from spinfilter.evolve.engines.quaternions import about_z, multiply, z_turns
+from spinfilter.evolve.engines.quaternions import (
+    about_z,
+    complex_parts,
+    flip_probability,
+    multiply,
+    z_turns,
+)
 from spinfilter.evolve.outcomes.surroundings import Surroundings
 from spinfilter.evolve.terms.fidelity import Overlaps
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Rotation
 from spinfilter.model.goal import Goal
-from spinfilter.model.grid import Grid, Train
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.train import Train
+from spinfilter.reduce import System
 
 # Enough states of the surroundings to rank waits, and to fix the control's phase to about 1°.
 _SHOTS = 96
+# A wait between repeated gates is judged over trains of up to this many.
+HORIZON = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
+class Action:
     """A train on the grid, and what it does.
 
     Attributes:
@@ -44,21 +52,23 @@ class Effect:
 
 
 class Calibrator:
-    """Finds the effects of trains on one register, with one device and pulse."""
+    """Finds the actions of trains on a system in which gates turn these targets."""
 
-    def __init__(self, surroundings: Surroundings, grid: Grid) -> None:
-        self.surroundings, self.grid, self.register = surroundings, grid, surroundings.register
-        shots = surroundings.shots([], _SHOTS)
+    def __init__(self, system: System, targets: list[int]) -> None:
+        system.check()
+        self.system, self.register = system, system.register
+        self._around = Surroundings(system, targets)
+        shots = self._around.shots([], _SHOTS)
         self._detunings, self._averaged = shots.detunings, shots.averaged
-        self.control_turn = cache(lambda sequence: mean_turn(self.control(sequence)))
+        self.control_turn = cache(lambda sequence: mean_turn(self._control(Train(sequence))))
         self._flip = np.array([0.0, 1.0, 0.0, 0.0])
-        if grid.pulse:
-            self._flip = pulse_parts(grid.pulse, shots.detunings, shots.amplitudes)[0]
+        if system.pulse:
+            self._flip = pulse_parts(system.pulse, shots.detunings, shots.amplitudes)[0]
 
-    def effect(self, train: Train, asked: tuple[Rotation, ...] = ()) -> Effect:
-        """The effect of a train, with the axes and phases of the `asked` rotations found anew."""
-        pairs, control = self.surroundings.pairs(train), self.control(train.sequence)
-        turns, coherences = z_turns(pairs), self.surroundings.coherences(pairs)
+    def action(self, train: Train, asked: tuple[Rotation, ...] = ()) -> Action:
+        """The action of a train, with the axes and phases of the `asked` rotations found anew."""
+        pairs, control = self._around.pairs(train), self._control(train)
+        turns, coherences = z_turns(pairs), self._around.coherences(pairs, train.sequence)
         rotations, matches, states = [], np.ones(2), 2
         for wanted in asked:
             index = self.register.index(wanted.target)
@@ -71,12 +81,44 @@ class Calibrator:
         # A negative coherence is a turn of the control by π.
         phase = mean_turn(control) + math.pi * (np.count_nonzero(coherences < 0) % 2)
         fidelity = float(Overlaps(matches @ matches, 2 * matches.prod(), states).fidelity)
-        return Effect(train, pairs, control, turns, phase, tuple(rotations), fidelity)
+        return Action(train, pairs, control, turns, phase, tuple(rotations), fidelity)
 
-    def control(self, sequence: Sequence) -> FloatArray:
+    def turns(self, train: Train) -> FloatArray:
+        """Only the z rotation of every spin, rad."""
+        return z_turns(self._around.pairs(train))
+
+    def drift(self, train: Train) -> float:
+        """Only the part of the control's phase that radio frequency gives it, rad."""
+        return float(self.system.net_drift(train))
+
+    def loss(self, wait: Action, extra: float, gate: Action | None = None) -> float:
+        """About the signal that a wait loses, with `extra`, alone or between repeats of a gate."""
+        around = self._around
+        losses = 1 - around.coherences(wait.pairs, wait.train.sequence)
+        losses += flip_probability(wait.pairs).sum(axis=-1)
+        own = around.decay(wait.train) + extra + losses.sum()
+        if gate is None:
+            return float(own + _control_loss(wait.control, wait.control_phase))
+
+        # A target must turn by the gate's own angle each time. What the wait adds to that would
+        # pass for an error of the gate.
+        turned = [self.register.index(r.target) for r in gate.rotations if r.conditional]
+        angle = np.arccos(np.clip(overlap(*gate.pairs[turned].swapaxes(0, 1)), -1, 1))
+        pairs, control, worst = gate.pairs, gate.control, 0.0
+        for count in range(2, HORIZON + 1):
+            pairs = multiply(gate.pairs, multiply(wait.pairs, pairs))
+            control = multiply(gate.control, multiply(wait.control, control))
+            errors = 1 - abs(around.coherences(pairs))
+            errors[turned] = abs(overlap(*pairs[turned].swapaxes(0, 1)) - np.cos(count * angle))
+            phase = count * mean_turn(gate.control) + (count - 1) * mean_turn(wait.control)
+            worst = max(worst, errors.sum() + _control_loss(control, phase))
+        return float(HORIZON * own + worst)
+
+    def _control(self, train: Train) -> FloatArray:
         """The rotation of the control without its nuclei in each shot, shaped (shot, 4)."""
         # With the phases turned into z rotations between them, all pulses are alike.
-        kicks = np.diff(sequence.pulse_phases, prepend=0.0, append=0.0)
+        sequence = train.sequence
+        kicks = np.diff(sequence.pulse_phases, prepend=0.0, append=0.0) - self.system.drifts(train)
         angles = 2 * np.pi * np.outer(sequence.waits, self._detunings) - kicks[:, None]
         # What an imbalance makes of the outer spins' detuning is in their own coherences.
         angles[0] -= 2 * np.pi * sequence.imbalance * self._averaged
@@ -87,3 +129,8 @@ class Calibrator:
 def mean_turn(control: FloatArray) -> float:
     """The rotation about z that is nearest to the control's in all shots, rad."""
     return float(z_turns(control))
+
+
+def _control_loss(control: FloatArray, phase: float) -> float:
+    """The coherence that pulse errors cost a control whose tracked phase is `phase`."""
+    return float(1 - (complex_parts(control)[0] ** 2 * np.exp(-1j * phase)).real.mean())

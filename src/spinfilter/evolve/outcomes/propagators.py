@@ -11,13 +11,16 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from spinfilter.evolve.engines.driven import evolve_driven
-from spinfilter.evolve.engines.exact import spin_matrices
-from spinfilter.evolve.engines.joint import JointSystem, Samples, Timeline
+from spinfilter.evolve.engines.joint import JointSystem, Samples
 from spinfilter.evolve.outcomes.actions import Calibrator
 from spinfilter.evolve.outcomes.surroundings import Surroundings
+from spinfilter.evolve.resonances import shifted_vectors
 from spinfilter.model.arrays import ComplexArray, FloatArray
-from spinfilter.model.grid import Grid, Train
-from spinfilter.model.program import Microwave, Program, RfSegment, Wait
+from spinfilter.model.devices import resolve_device
+from spinfilter.model.grid import Grid
+from spinfilter.model.program import Microwave, Program, Wait
+from spinfilter.model.train import Flat, Train
+from spinfilter.reduce.operators import spin_matrices
 
 Unitary = Wait | Microwave | Program
 
@@ -71,43 +74,35 @@ class Propagators(ABC):
 class JointPropagators(Propagators):
     """A few coupled nuclei under real pulses, in sampled surroundings."""
 
-    def __init__(self, surroundings: Surroundings, grid: Grid, inner: list[int]) -> None:
-        register, self._grid = surroundings.register, grid
-        self._system = JointSystem(register.only(register.names[index] for index in inner))
+    def __init__(self, surroundings: Surroundings, inner: list[int]) -> None:
+        self._whole = system = surroundings.system
+        self._grid = Grid(system.setup.device or resolve_device("ideal"), system.pulse)
+        self._system = JointSystem(system.only(inner))
         count = _FEWEST_SHOTS * (16 / self._system.states) ** 2
         shots = surroundings.shots(inner, int(np.clip(count, _FEWEST_SHOTS, _MOST_SHOTS)))
-        vectors = register.vectors[inner, None] + shots.shifts[..., None, None] * [0, 1]
+        vectors = system.nuclei.vectors[inner, None] + shots.shifts[..., None, None] * [0, 1]
         coils = surroundings.coils[inner, None].repeat(len(shots.detunings), axis=1)
         self._samples = Samples(vectors, coils, shots.detunings, shots.amplitudes, np.empty(0))
         self._fastest = float(np.linalg.norm(vectors, axis=-1).max(initial=0))
         super().__init__(inner, self._system.states, shots.averaged)
 
     def _pulse(self, step: Microwave) -> ComplexArray:
-        return self._evolve(np.zeros(1), np.array([step.phase]), step.angle, 0.0)
+        return self._evolve(Flat(np.zeros(1), np.array([step.angle]), np.array([step.phase]), 0.0))
 
     def _train(self, train: Train) -> ComplexArray:
-        sequence, rf = train
-        times, phases = sequence.pulse_times, sequence.pulse_phases
-        return self._evolve(times, phases, math.pi, sequence.duration, rf)
+        return self._evolve(train.flat, self._whole.drifts(train)[:, None])
 
-    def _evolve(
-        self,
-        times: FloatArray,
-        phases: FloatArray,
-        angle: float,
-        duration: float,
-        rf: tuple[RfSegment, ...] = (),
-    ) -> ComplexArray:
+    def _evolve(self, flat: Flat, drifts: FloatArray | float = 0.0) -> ComplexArray:
         grid, samples, size = self._grid, self._samples, 2 * self.states
+        angle = float(flat.angles.max(initial=0))
         width, (before, after) = grid.seconds(grid.width(angle)), grid.reach(angle)
-        times = times + grid.seconds((after - before) / 2)
-        pulse = replace(grid.pulse, width=width) if grid.pulse else None
-        timeline = Timeline(times, phases, np.full(len(times), angle), duration, rf, pulse)
-        waits = np.diff(times, prepend=0.0, append=duration)
-        samples = samples._replace(drifts=math.tau * np.outer(waits, samples.detunings))
+        flat = flat._replace(times=flat.times + grid.seconds((after - before) / 2))
+        pulse = replace(grid.pulse, width=width) if grid.pulse and width else None
+        waits = np.diff(flat.times, prepend=0.0, append=flat.duration)
+        samples = samples._replace(drifts=math.tau * np.outer(waits, samples.detunings) + drifts)
         starts = np.eye(size, dtype=complex).reshape(2, -1, size, 1).repeat(len(self.averaged), -1)
         parts = 1 + int(math.tau * self._fastest * width / _PART_ANGLE)
-        ends = self._system.evolve(starts, samples, timeline, parts=parts)
+        ends = self._system.evolve(starts, samples, flat, pulse, parts=parts)
         return np.ascontiguousarray(ends.reshape(size, size, -1).transpose(2, 0, 1))
 
 
@@ -115,13 +110,21 @@ class TargetPropagators(Propagators):
     """One spin 1/2 under pulses that never fail, with other couplings in each shot.
 
     It is the quick model with which a fit tries thousands of registers at once.
+
+    Args:
+        trials: Rows of the shifts of the field, a_par and a_perp, and a factor on the RF.
     """
 
-    def __init__(
-        self, calibrator: Calibrator, index: int, vectors: FloatArray, coils: FloatArray
-    ) -> None:
-        self._calibrator, self._vectors, self._coils = calibrator, vectors, coils
-        super().__init__([index], 2, np.zeros(len(vectors)))
+    def __init__(self, calibrator: Calibrator, index: int, trials: FloatArray) -> None:
+        self._calibrator, self._system, self._amplitudes = (
+            calibrator,
+            calibrator.system,
+            trials[:, 3],
+        )
+        self._vectors = shifted_vectors(self._system, index, trials[:, :3])
+        azimuth = self._system.register.spins[index].rf_azimuth or 0.0
+        self._coils = np.outer(self._amplitudes, self._system.coils(index, azimuth))
+        super().__init__([index], 2, np.zeros(len(trials)))
 
     def _pulse(self, step: Microwave) -> ComplexArray:
         cosine, sine = math.cos(step.angle / 2), math.sin(step.angle / 2)
@@ -129,9 +132,10 @@ class TargetPropagators(Propagators):
         return np.asarray(np.kron(np.tensordot(turn, _UNITS, 1), np.eye(2))[None], dtype=complex)
 
     def _train(self, train: Train) -> ComplexArray:
-        pairs = evolve_driven(self._vectors, self._coils, *train, self._calibrator.grid.pulse)
+        pairs = evolve_driven(self._vectors, self._coils, train, self._system.pulse)
         blocks = np.tensordot(pairs, _UNITS, 1)
         phase = self._calibrator.control_turn(train.sequence)
+        turn = np.exp(1j * (phase + self._system.net_drift(train, self._amplitudes)))
         out = np.zeros((len(blocks), 4, 4), dtype=complex)
-        out[:, :2, :2], out[:, 2:, 2:] = blocks[:, 0], np.exp(1j * phase) * blocks[:, 1]
+        out[:, :2, :2], out[:, 2:, 2:] = blocks[:, 0], turn[:, None, None] * blocks[:, 1]
         return out

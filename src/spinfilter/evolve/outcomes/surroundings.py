@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.driven import coil_vectors, evolve_driven
+from spinfilter.evolve.engines.decay import classical_decay
+from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.exact import overlap
+from spinfilter.evolve.engines.groups import levels_coherence
 from spinfilter.evolve.engines.sampling import latin_hypercube, spin_states, standard_normal
-from spinfilter.filters.noise import noise_decay
+from spinfilter.evolve.terms.bath import BathProbes
+from spinfilter.evolve.terms.term import ONCE, Scene
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.grid import Train
-from spinfilter.model.pulse import Pulse
-from spinfilter.model.register import Register
-from spinfilter.reduce.bath import bath_detuning, bath_probes, driven_bath, probe_loss
+from spinfilter.model.register import NO_COUPLING
+from spinfilter.model.sequence import Sequence
+from spinfilter.model.train import Train
+from spinfilter.reduce import System
 
 # The states of spins such as the nitrogen are all gone through, up to this many together.
 _MOST_STATIC_STATES = 12
@@ -48,62 +51,62 @@ class Surroundings:
         coils: The radio frequency's field on each spin. An unknown azimuth is taken as zero.
     """
 
-    def __init__(
-        self, register: Register, pulse: Pulse | None, targets: tuple[str, ...], rf: str | None
-    ) -> None:
-        self.register, self.pulse, spins = register, pulse, register.spins
-        self._gamma = spins[register.index(rf)].gyromagnetic_ratio if rf else 1.0
-        self.coils = np.zeros((len(spins), 3))
-        for index, spin in enumerate(spins if rf else ()):
-            self.coils[index] = coil_vectors(register, index, spin.rf_azimuth or 0.0, self._gamma)
-        self._hyperfine = np.linalg.norm(register.vectors[:, 0] - register.vectors[:, 1], axis=-1)
-        self._spread = math.hypot(bath_detuning(register), pulse.detuning_spread if pulse else 0.0)
-        turned = {spins[register.index(name)].gyromagnetic_ratio for name in targets}
+    def __init__(self, system: System, targets: list[int]) -> None:
+        self.system, self.targets, self.nuclei = system, targets, system.nuclei
+        spins, vectors = system.register.spins, self.nuclei.vectors
+        coils = [system.coils(at, spin.rf_azimuth or 0.0) for at, spin in enumerate(spins)]
+        self.coils = np.reshape(coils, (-1, 3))
+        self._hyperfine = np.linalg.norm(vectors[:, 0] - vectors[:, 1], axis=-1)
+        self._bath = system.keeping("bath")
+        turned = {spins[index].gyromagnetic_ratio for index in targets}
         self.static: list[int] = []
         for index in np.argsort(-self._hyperfine, kind="stable").tolist():
-            spin, states = spins[index], register.dimensions[[*self.static, index]].prod()
-            still = not (spin.a_perp or spin.rabi or spin.gyromagnetic_ratio in turned)
-            self.static += [index] * bool(still and states <= _MOST_STATIC_STATES)
+            spin, states = spins[index], self.nuclei.dimensions[[*self.static, index]].prod()
+            turns = vectors[index, 0, 0] > NO_COUPLING or index in self.nuclei.matrices
+            if not (turns or spin.gyromagnetic_ratio in turned) and states <= _MOST_STATIC_STATES:
+                self.static.append(index)
 
     def pairs(self, train: Train) -> FloatArray:
         """U± of every spin, shaped (spin, starting level, 4)."""
-        return evolve_driven(self.register.vectors, self.coils, *train, self.pulse)
+        return evolve_driven(self.nuclei.vectors, self.coils, train, self.system.pulse)
 
-    def coherences(self, pairs: FloatArray) -> FloatArray:
-        """The L that each spin leaves the control."""
-        return overlap(pairs[..., 0, :], pairs[..., 1, :], self.register.dimensions)
+    def coherences(self, pairs: FloatArray, sequence: Sequence | None = None) -> FloatArray:
+        """The L that each spin leaves the control. Those with matrices need `sequence`."""
+        found = overlap(pairs[..., 0, :], pairs[..., 1, :], self.nuclei.dimensions)
+        for index, levels in self.nuclei.matrices.items():
+            if sequence:
+                found[index] = levels_coherence(levels, sequence, ONCE)[0]
+        return found
 
     def decay(self, train: Train) -> float:
         """−ln L from the bath, the control's noise and the spread of its detuning."""
-        register, sequence = self.register, train.sequence
-        total = float(noise_decay(sequence, register.noise.control))
-        total += 2 * (math.pi * self._spread * sequence.imbalance) ** 2
-        if register.bath:
-            probes = bath_probes(register, sequence.duration)
-            pairs = evolve_driven(probes.vectors, probes.coils, sequence)
-            total += float(probes.weights @ probe_loss(pairs))
-        if register.bath and train.rf:
-            nuclei = driven_bath(register, sequence.duration, self._gamma)
-            pairs = evolve_driven(nuclei.vectors, nuclei.coils, *train)
-            total += float(nuclei.weights @ (1 - abs(overlap(pairs[:, 0], pairs[:, 1]))))
+        total = classical_decay(self.system, train.sequence).item()
+        if self._bath.bath:
+            scene = Scene(self._bath, (), train.sequence.duration, driven=bool(train.rf))
+            total += BathProbes(scene).decay(train).item()
         return total
 
     def outer(self, inner: list[int]) -> list[int]:
         """The spins that are neither `inner` nor static."""
-        return sorted(set(range(len(self.register.spins))) - {*inner, *self.static})
+        return sorted(set(range(len(self.coils))) - {*inner, *self.static})
 
     def shots(self, inner: list[int], count: int) -> Shots:
         """About `count` shots for these nuclei, or as few as cover all that can differ."""
-        register, pulse, outer = self.register, self.pulse, self.outer(inner)
-        sizes = register.dimensions
+        system, outer, sizes = self.system, self.outer(inner), self.nuclei.dimensions
+        pulse = system.pulse
         ladders = (np.arange(size) - (size - 1) / 2 for size in sizes[self.static])
         states = np.array(list(itertools.product(*ladders)))
-        zz = np.reshape([couplings_to(register, i) for i in inner], (len(inner), len(sizes)))
+        zz = np.reshape(
+            [system.pairs.felt_by(i, len(sizes)) for i in inner], (len(inner), len(sizes))
+        )
         # Each variable is a Gaussian of some σ, plus each outer spin's m times a step.
         variables = [
-            (self._spread, self._hyperfine[outer]),
+            (
+                math.hypot(system.bath_detuning, pulse.detuning_spread if pulse else 0.0),
+                self._hyperfine[outer],
+            ),
             (pulse.amplitude_spread if pulse else 0.0, np.zeros(len(outer))),
-            *zip(register.nuclear_shifts[inner], zz[:, outer], strict=True),
+            *zip(np.sqrt(system.shifts[inner]), zz[:, outer], strict=True),
         ]
         varies = any(sigma or steps.any() for sigma, steps in variables)
         rows, rng = -(-count // len(states)) if varies else 1, np.random.default_rng(0)
@@ -122,14 +125,6 @@ class Surroundings:
             averaged=averaged,
             amplitudes=amplitudes + 1 + (pulse.amplitude_error if pulse else 0.0),
         )
-
-
-def couplings_to(register: Register, index: int) -> FloatArray:
-    """zz between one spin and each spin of the register, Hz."""
-    zz, pairs = np.zeros(len(register.spins)), register.pairs
-    for own, other in ((pairs.first, pairs.second), (pairs.second, pairs.first)):
-        zz[other[own == index]] = pairs.zz[own == index]
-    return zz
 
 
 def _quantiles(sigma: float, steps: FloatArray, sizes: IntArray, count: int) -> FloatArray:

@@ -1,1 +1,1 @@
-"""The effects that a gate is scored on, one file each. `scorer.TERMS` lists them."""
+"""The quick model of a gate, one file for each term of its score. `scorer.TERMS` lists them."""

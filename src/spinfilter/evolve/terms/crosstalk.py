@@ -4,12 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from spinfilter.evolve.engines.ensemble import Nodes, join, spin_weight
 from spinfilter.evolve.engines.exact import overlap, sweep_vectors
+from spinfilter.evolve.engines.groups import levels_effects
 from spinfilter.evolve.engines.quaternions import flip_probability, z_turns
 from spinfilter.evolve.terms.fidelity import Overlaps
-from spinfilter.evolve.terms.term import Playback, Term
+from spinfilter.evolve.terms.term import ONCE, Term
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.train import Train
+from spinfilter.reduce.nodes import Nodes, join, spin_weight
 
 # Screening looks at the most strongly coupled spins only.
 _MOST_ROUGH_SPINS = 120
@@ -20,52 +22,72 @@ class Crosstalk(Term):
 
     line = "crosstalk"
     advice = "Crosstalk costs the most; more time would help."
+    simulated = True
 
     @cached_property
     def _copies(self) -> tuple[Nodes, IntArray, IntArray]:
         """All spins' nodes in a row, where each spin starts, and each node's 2I + 1."""
         each = [self.scene.nodes[index] for index in self.scene.others]
         sizes = np.array([len(nodes.weights) for nodes in each], dtype=np.int64)
-        dimensions = np.repeat(self.scene.register.dimensions[self.scene.others], sizes)
+        dimensions = np.repeat(self.scene.nuclei.dimensions[self.scene.others], sizes)
         return join(each), np.cumsum(sizes) - sizes, dimensions
 
-    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
+    @cached_property
+    def _levels(self) -> dict[int, FloatArray]:
+        """The Hamiltonians of those spins that do more than rotate."""
+        matrices = self.scene.nuclei.matrices
+        return {at: own for at, own in matrices.items() if at not in self.scene.targets}
+
+    def apply(self, overlaps: Overlaps, train: Train, scales: FloatArray) -> Overlaps:
         (nodes, starts, sizes), kept = self._copies, self.scene.kept[self.scene.others]
-        if len(starts) == len(sizes) and len(play.scales) > 1 and not kept.any():
-            return overlaps.dephased(
-                sweep_vectors(nodes.vectors, sizes, play.sequence, play.scales)
-            )
-        coherences, flips = self.effects(play)
+        if len(starts) == len(sizes) and len(scales) > 1 and not (kept.any() or self._levels):
+            return overlaps.dephased(sweep_vectors(nodes.vectors, sizes, train.sequence, scales))
+        coherences, flips = self.effects(train, scales)
         flipped = overlaps._replace(flips=overlaps.flips + flips @ kept)
         return flipped.dephased(coherences.prod(axis=-1))
 
-    def effects(self, play: Playback) -> tuple[FloatArray, FloatArray]:
+    def effects(self, train: Train, scales: FloatArray = ONCE) -> tuple[FloatArray, FloatArray]:
         """L of each of the other spins, and its flip probability, shaped (scale, spin)."""
         nodes, starts, dimensions = self._copies
-        pairs = self.scene.evolve(nodes, play)
+        pairs = self.scene.evolve(nodes, train, scales)
         coherences = overlap(pairs[..., 0, :], pairs[..., 1, :], dimensions)
         flips = (flip_probability(pairs[..., 0, :]) + flip_probability(pairs[..., 1, :])) / 2
         means = np.add.reduceat(np.array([coherences, flips]) * nodes.weights, starts, axis=-1)
+        for index, levels in self._levels.items():
+            means[..., self.scene.others.index(index)] = levels_effects(
+                levels, train.sequence, scales
+            )
         return means[0], means[1]
 
-    def phase_shifts(self, play: Playback) -> FloatArray:
+    def phase_shifts(self, train: Train) -> FloatArray:
         """The z rotation that each of the other spins gains, in rad, whichever the level."""
         nodes = join(map(self.scene.nominal, self.scene.others))
-        return z_turns(self.scene.evolve(nodes, play)[0])
+        return z_turns(self.scene.evolve(nodes, train)[0])
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
-        sizes = self.scene.register.dimensions
+        sizes = self.scene.nuclei.dimensions
         return [
             self.scene.few_nodes(index, rough=rough).weighted(spin_weight(sizes[index]))
             for index in self._turning(rough)
-        ]
+        ] + [self._transitions(index) for index in self._levels]
 
     def flip_residuals(self, *, rough: bool) -> list[Nodes]:
         kept = (index for index in self._turning(rough) if self.scene.kept[index])
-        return [self.scene.few_nodes(index, rough=rough) for index in kept]
+        sizes, others = (
+            self.scene.nuclei.dimensions,
+            (i for i in self._levels if self.scene.kept[i]),
+        )
+        return [self.scene.few_nodes(index, rough=rough) for index in kept] + [
+            self._transitions(index).weighted(1 / spin_weight(sizes[index])) for index in others
+        ]
+
+    def _transitions(self, index: int) -> Nodes:
+        """Such a spin as one spin 1/2 for each two of its states, as often as it is in those."""
+        nuclei = self.scene.nuclei
+        return Nodes.undriven(nuclei.lines(index), 2 / nuclei.dimensions[index])
 
     def _turning(self, rough: bool) -> list[int]:
         """The spins that the gate can turn at all, the most strongly coupled first."""
-        coupling = self.scene.register.vectors[:, 0, 0]
+        coupling = self.scene.nuclei.vectors[:, 0, 0]
         turning = [i for i in self.scene.others if coupling[i] > 0 or self.scene.driven]
         return sorted(turning, key=lambda i: -coupling[i])[: _MOST_ROUGH_SPINS if rough else None]

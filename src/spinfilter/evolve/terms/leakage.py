@@ -26,19 +26,20 @@ import numpy as np
 
 from spinfilter.evolve.engines.control import pulse_parts
 from spinfilter.evolve.engines.driven import evolution_at_pulses
-from spinfilter.evolve.engines.ensemble import NO_NODES, Nodes, join, normal_nodes, spin_weight
 from spinfilter.evolve.engines.quaternions import adjoint, complex_parts, multiply, relative
 from spinfilter.evolve.engines.sampling import latin_hypercube, spin_states, standard_normal
 from spinfilter.evolve.resonances import line_splittings
-from spinfilter.evolve.terms.term import Playback, Scene
+from spinfilter.evolve.terms.term import Scene
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.leakage import double_failures, higher_orders, path_overlaps
 from spinfilter.kernels.su2 import TILE
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.goal import Goal
+from spinfilter.model.phases import toggled_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import half_spacings
-from spinfilter.reduce.bath import bath_detuning, bath_probes, driven_bath
+from spinfilter.model.train import Train
+from spinfilter.reduce.nodes import join, normal_nodes, spin_weight
 
 # A spin whose parallel coupling is this many times its other one only detunes the control.
 _STATIC = 20
@@ -79,14 +80,17 @@ class Leakage:
     """
 
     def __init__(self, scene: Scene, pulse: Pulse, *, batches: int, seed: int) -> None:
-        register = scene.register
-        splittings, sizes = line_splittings(register.vectors), register.dimensions
+        system = self._system = scene.system
+        splittings, sizes = line_splittings(system.nuclei.vectors), system.nuclei.dimensions
         variances = splittings**2 * spin_weight(sizes) / 4
         static, turning = _sort_spins(scene, variances)
         lines = (splittings[i] * (np.arange(sizes[i]) - (sizes[i] - 1) / 2) for i in static)
         self._lines = pulse.detuning + np.array([sum(each) for each in product(*lines)])
-        self.nuclei = join([*map(scene.nominal, turning), _bath_nuclei(scene)])
-        unresolved = pulse.detuning_spread**2 + bath_detuning(register) ** 2
+        self.nuclei = join(map(scene.nominal, turning))
+        if bath := system.bath:
+            coil = system.coil(bath.gamma) if scene.driven else 0.0
+            self.nuclei = join([self.nuclei, bath.few(_BATH_NUCLEI, scene.duration, coil)])
+        unresolved = pulse.detuning_spread**2 + system.bath_detuning**2
         self._width = math.sqrt(unresolved + np.delete(variances, static + turning).sum())
         self._variance = self._width**2 + variances[turning].sum()
 
@@ -131,8 +135,14 @@ class Leakage:
         self._exposures = np.outer(scales, [1, 1, 0])
         self._exposures[: self._targets, 2] = scales[: self._targets]
 
-    def linearised(self, records: FloatArray, x: FloatArray, phases: FloatArray) -> Linearised:
-        """The error for these W_j shaped (nucleus, 4, pulse), half spacings in s, and Θ_j."""
+    def linearised(
+        self, records: FloatArray, x: FloatArray, phases: FloatArray, *, adrift: bool = False
+    ) -> Linearised:
+        """The error for these W_j shaped (nucleus, 4, pulse), half spacings in s, and Θ_j.
+
+        Args:
+            adrift: The phase between the odd and the even pulses is unknown, and averaged over.
+        """
         count, signs = len(x), np.resize(np.array([1.0, -1.0]), len(x))
         lags, rates = signs * x, -2 * np.pi * self._lines
         turned = np.exp(1j * (phases[:, None] + lags[:, None] * rates))
@@ -147,6 +157,8 @@ class Leakage:
         precessing, across = _moments(slopes, rates), _moments(fields, self._precession)
         apart = 2 * np.pi * self._width * (lags[:, None] - lags)
         blur = np.exp(-0.5 * apart**2)
+        if adrift:
+            blur[::2, 1::2] = blur[1::2, ::2] = 0
         plain, weighted, squared = (static + precessing * across[0].real) * blur
 
         overlaps, pulls = np.empty((count, count)), np.empty((count, 6, len(records)))
@@ -170,11 +182,13 @@ class Leakage:
         error = float(terms.sum() + normal[-1, -1])
         return Linearised(error, gradient + normal[-1, :-1], curvature + normal[:-1, :-1], pulls)
 
-    def inputs(self, play: Playback) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The arguments of `linearised` and `mean_turns` for a playback."""
-        (vectors, _, coils), sequence = self.nuclei, play.sequence
-        records = relative(evolution_at_pulses(vectors, coils, sequence, play.rf)[:-1])
-        phases = toggled_phases(sequence.pulse_phases)
+    def inputs(self, train: Train) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The arguments of `linearised` and `mean_turns` for a train."""
+        (vectors, _, coils), sequence = self.nuclei, train.sequence
+        records = relative(evolution_at_pulses(vectors, coils, train)[:-1])
+        # A turn of the control between two pulses acts as the opposite one of all later pulses.
+        drifted = np.cumsum(self._system.drifts(train))[:-1]
+        phases = toggled_phases(sequence.pulse_phases - drifted)
         return as_input(records.transpose(1, 2, 0)), half_spacings(sequence)[:-1], phases
 
     def mean_turns(self, records: FloatArray, x: FloatArray, phases: FloatArray) -> FloatArray:
@@ -267,24 +281,16 @@ def _moments(amplitudes: ComplexArray, rates: FloatArray) -> ComplexArray:
 
 def leakage_of(scene: Scene) -> Leakage | None:
     """The model by which a scene's real pulses are scored, on samples that no descent uses."""
+    if scene.pulse is None:
+        return None
     goals = tuple(Goal(goal.target, 0.0) for goal in scene.goals)
-    return _cached(scene.register, goals, scene.duration, scene.pulse, scene.keep, scene.driven)
+    return _cached(scene.whole or scene.system, goals, scene.duration, scene.keep, scene.driven)
 
 
 @lru_cache(maxsize=16)
 def _cached(*fields: Any) -> Leakage | None:
     scene = Scene(*fields)
     return Leakage(scene, scene.pulse, batches=_SCORING_BATCHES, seed=1000) if scene.pulse else None
-
-
-def toggled_phases(phases: FloatArray) -> FloatArray:
-    """Θ of pulses with these phases."""
-    return np.cumsum((-1.0) ** np.arange(len(phases)) * np.diff(phases, prepend=0.0))
-
-
-def played_phases(toggled: FloatArray) -> FloatArray:
-    """The inverse of `toggled_phases`, with the first pulse's phase taken as zero."""
-    return np.asarray(toggled_phases(toggled - toggled[0]) % (2 * np.pi))
 
 
 def _errors(pulse: Pulse, detunings: FloatArray, deviations: FloatArray) -> FloatArray:
@@ -295,30 +301,16 @@ def _errors(pulse: Pulse, detunings: FloatArray, deviations: FloatArray) -> Floa
 
 def _sort_spins(scene: Scene, variances: FloatArray) -> tuple[list[int], list[int]]:
     """The few spins that split the control's line the most and never turn, and those that turn."""
-    register, lines = scene.register, 1
+    nuclei, lines = scene.nuclei, 1
     static: list[int] = []
-    coupling, splittings = register.vectors[:, 0, 0], line_splittings(register.vectors)
+    coupling, splittings = nuclei.vectors[:, 0, 0], line_splittings(nuclei.vectors)
     for index in sorted(scene.others, key=lambda i: -variances[i]):
         still = abs(splittings[index]) > 2 * _STATIC * coupling[index]
         large = variances[index] > np.delete(variances, static).sum() / 10
-        if still and large and lines * register.dimensions[index] <= _MOST_DETUNINGS:
+        if still and large and lines * nuclei.dimensions[index] <= _MOST_DETUNINGS:
             static.append(index)
-            lines *= int(register.dimensions[index])
-    rest = (i for i in scene.others if i not in static and register.dimensions[i] == 2)
+            lines *= int(nuclei.dimensions[index])
+    rest = (i for i in scene.others if i not in static and nuclei.dimensions[i] == 2)
     strongest = sorted(rest, key=lambda i: -coupling[i] - abs(splittings[i]) / _STATIC)
-    room = _MOST_NUCLEI - _BATH_NUCLEI * bool(register.bath) - len(scene.targets)
+    room = _MOST_NUCLEI - _BATH_NUCLEI * bool(scene.system.bath) - len(scene.targets)
     return static, scene.targets + strongest[:room]
-
-
-def _bath_nuclei(scene: Scene) -> Nodes:
-    """A few whole nuclei that share the bath's coupling, at even quantiles of its a_par."""
-    vectors, weights, _ = bath_probes(scene.register, scene.duration)
-    if not (scene.register.bath and len(weights)):
-        return NO_NODES
-    quantiles = (np.arange(_BATH_NUCLEI) + 0.5) / _BATH_NUCLEI
-    chosen = np.searchsorted(np.cumsum(weights) / weights.sum(), quantiles)
-    vectors = vectors[chosen] * [math.sqrt(weights.sum() / _BATH_NUCLEI), 1]
-    # They share the drive on all the bath's nuclei too.
-    driven = driven_bath(scene.register, scene.duration, scene.gamma)
-    coil = scene.driven * driven.coils[0] * math.sqrt(driven.weights.sum() / _BATH_NUCLEI)
-    return Nodes(vectors, np.ones(_BATH_NUCLEI), np.outer((-1.0) ** np.arange(_BATH_NUCLEI), coil))

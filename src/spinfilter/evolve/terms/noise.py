@@ -4,33 +4,31 @@ from typing import TypeGuard
 
 import numpy as np
 
-from spinfilter.evolve.engines.ensemble import Nodes, normal_comb
+from spinfilter.evolve.engines.decay import classical_decay
 from spinfilter.evolve.terms.fidelity import Overlaps
-from spinfilter.evolve.terms.term import Playback, Term
+from spinfilter.evolve.terms.term import MOST_SEARCH_PROBES, Term
 from spinfilter.filters.noise import noise_decay
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
 from spinfilter.model.sequence import cpmg
-from spinfilter.reduce.bath import MOST_SEARCH_PROBES, PROBE
+from spinfilter.model.train import Train
+from spinfilter.reduce.bath import PROBE
+from spinfilter.reduce.nodes import Nodes, normal_comb
 
 # A wider line, in units of 1/duration, would need more probes than the search can afford.
 _WIDEST_LINE = 12
 
 
-class ControlNoise(Term):
-    """The register's spectra, through the filter. To the search, narrow lines are probe nuclei."""
+class ClassicalNoise(Term):
+    """The system's spectra, through the filter. To the search, narrow lines are probe nuclei."""
 
-    line = "control_noise"
-    advice = "The control decoheres; a larger a_perp gives a shorter gate."
-
-    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
-        if not (spectra := self.scene.register.noise.control):
-            return overlaps
-        return overlaps.dephased(np.exp(-noise_decay(play.sequence, spectra, scale=play.scales)))
+    def apply(self, overlaps: Overlaps, train: Train, scales: FloatArray) -> Overlaps:
+        decay = classical_decay(self.scene.system, train.sequence, scales)
+        return overlaps.dephased(np.exp(-decay))
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
         lines = []
-        for line in filter(self._is_narrow, self.scene.register.noise.control):
+        for line in filter(self._is_narrow, self.scene.system.spectra):
             points, weights = normal_comb(line.width * self.scene.duration, MOST_SEARCH_PROBES)
             x, z = PROBE * line.rms * np.array([1, -1]), line.centre + line.width * points[:, None]
             lines.append(
@@ -43,7 +41,7 @@ class ControlNoise(Term):
 
         It holds in any slice for white and for slow noise, which each slice refocuses by itself.
         """
-        broad = [each for each in self.scene.register.noise.control if not self._is_narrow(each)]
+        broad = [each for each in self.scene.system.spectra if not self._is_narrow(each)]
         return noise_decay(cpmg(16, 1.0), broad, scale=half_spacings) / 16 if broad else np.empty(0)
 
     def _is_narrow(self, spectrum: NoiseSpectrum) -> TypeGuard[GaussianLineNoise]:

@@ -4,17 +4,20 @@ import math
 
 from spinfilter.evolve.terms.fidelity import Overlaps
 from spinfilter.evolve.terms.leakage import leakage_of
-from spinfilter.evolve.terms.term import Playback, Term
+from spinfilter.evolve.terms.term import Term
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.train import Train
 
 
 class PulseErrors(Term):
-    """The estimate of `gates.leakage`, which `gates.simulation` replaces in a gate's figures."""
+    """The estimate of `leakage`, which the simulation replaces in a gate's figures."""
 
     line = "pulses"
     advice = "The pulses cost the most; shorter or better calibrated ones would help."
+    simulated = True
 
-    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
-        if not (self.scene.pulse and play.sequence.pulses and (leakage := leakage_of(self.scene))):
+    def apply(self, overlaps: Overlaps, train: Train, scales: FloatArray) -> Overlaps:
+        if not (self.scene.pulse and train.sequence.pulses and (leakage := leakage_of(self.scene))):
             return overlaps
         # The model holds for small errors. This keeps a large one a probability.
-        return overlaps.depleted(-math.expm1(-leakage.linearised(*leakage.inputs(play)).error))
+        return overlaps.depleted(-math.expm1(-leakage.linearised(*leakage.inputs(train)).error))

@@ -1,21 +1,21 @@
 """What every term of the score has in common."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
-from spinfilter.evolve.engines.driven import coil_vectors, evolve_driven
-from spinfilter.evolve.engines.ensemble import Nodes, independent_shifts, shifted, spin_nodes
+from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.exact import evolve_vectors
 from spinfilter.evolve.terms.fidelity import Overlaps
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.goal import Goal
-from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.register import Register
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.train import Train
+from spinfilter.reduce import System
+from spinfilter.reduce.nodes import Nodes, independent_shifts, spin_nodes, spin_weight
+from spinfilter.reduce.nuclei import Nuclei
 
 # Directions of the coil that average a spin's response to it: up to its third harmonic for a
 # score, and its first for the search.
@@ -25,12 +25,9 @@ _AZIMUTHS, _SEARCH_AZIMUTHS = 4, 2
 _ROUGH_PHASE = 0.6
 
 
-class Playback(NamedTuple):
-    """A sequence, its radio frequency, and factors by which to stretch it if it has none."""
-
-    sequence: Sequence
-    rf: tuple[RfSegment, ...] = ()
-    scales: FloatArray = np.ones(1)
+# A search evolves its probes at every step, so it gets no more than this for one line.
+MOST_SEARCH_PROBES = 128
+ONCE = np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,66 +39,81 @@ class Scene:
         driven: Whether there is radio frequency.
         azimuth: The coil's direction at a target for which the register states none, rad.
         drift: A shift of the field that the listed spins feel, T.
-        covariances: Of each spin's static shifts, as `ensemble.shifted` orders them. The scorer
-            adds them up from its terms.
+        whole: All of the system, where `system` has only some lines of the budget.
     """
 
-    register: Register
+    system: System
     goals: tuple[Goal, ...]
     duration: float
-    pulse: Pulse | None = None
     keep: tuple[str, ...] | None = ()
     driven: bool = False
     azimuth: float = 0.0
     drift: float = 0.0
-    covariances: FloatArray = field(default_factory=lambda: np.empty((0, 4, 4)))
+    whole: System | None = None
+
+    @property
+    def nuclei(self) -> Nuclei:
+        """The listed spins."""
+        return self.system.nuclei
+
+    @property
+    def pulse(self) -> Pulse | None:
+        """The real pulse, if there is one."""
+        return self.system.pulse
 
     @cached_property
     def targets(self) -> list[int]:
         """Where the goals' spins stand in the register."""
-        return [self.register.index(goal.target) for goal in self.goals]
+        return [self.system.register.index(goal.target) for goal in self.goals]
 
     @cached_property
     def others(self) -> list[int]:
         """Where all the others stand."""
-        return [i for i in range(len(self.register.spins)) if i not in self.targets]
+        return [i for i in range(len(self.system.register.spins)) if i not in self.targets]
+
+    @property
+    def other_names(self) -> list[str]:
+        """What those are called."""
+        names = self.system.register.names
+        return [names[index] for index in self.others]
 
     @cached_property
     def kept(self) -> FloatArray:
         """1 for each spin that must not flip, and 0 for the rest."""
-        kept = np.zeros(len(self.register.spins))
-        kept[self.others if self.keep is None else list(map(self.register.index, self.keep))] = 1
+        kept = np.zeros(len(self.system.register.spins))
+        kept[
+            self.others if self.keep is None else list(map(self.system.register.index, self.keep))
+        ] = 1
         return kept
 
     @cached_property
-    def gamma(self) -> float:
-        """That of the isotope for which Rabi frequencies are stated: the first target's."""
-        return self.register.spins[self.targets[0]].gyromagnetic_ratio
-
-    @cached_property
     def shifts(self) -> FloatArray:
-        """Each spin's `independent_shifts`."""
-        return np.array([independent_shifts(each) for each in self.covariances])
+        """Each spin's `independent_shifts`. Its neighbours shift it as a Gaussian would."""
+        (first, second, zz, _), sizes = self.system.pairs, self.nuclei.dimensions
+        neighbours, covariances = np.zeros(len(sizes)), np.zeros((len(sizes), 4, 4))
+        for own, other in ((first, second), (second, first)):
+            np.add.at(neighbours, own, zz**2 * (spin_weight(sizes[other]) / 4))
+        covariances[:, 0, 0] = self.system.shifts + neighbours
+        covariances[:, 1:, 1:] = self.system.errors
+        return np.array([independent_shifts(each) for each in covariances])
 
     @cached_property
     def nodes(self) -> list[Nodes]:
         """Each spin as weighted copies, to average over its shifts and the coil's direction."""
         return [
-            self.in_coil(
-                i, spin_nodes(self.register, i, axes, self.duration, self.drift), _AZIMUTHS
-            )
+            self.in_coil(i, spin_nodes(self.nuclei, i, axes, self.duration, self.drift), _AZIMUTHS)
             for i, axes in enumerate(self.shifts)
         ]
 
     def nominal(self, index: int) -> Nodes:
         """One spin as it is listed."""
-        return self.in_coil(index, Nodes.undriven(self.register.vectors[[index]], 1.0), 1)
+        return self.in_coil(index, Nodes.undriven(self.nuclei.vectors[[index]], 1.0), 1)
 
     def few_nodes(self, index: int, *, rough: bool) -> Nodes:
         """The fewest copies of a spin other than a target that the search can do with."""
-        vectors = self.register.vectors[[index]]
+        vectors = self.nuclei.vectors[[index]]
         # What matters of the shifts is their sum along z, so two copies do.
-        moves = (shifted(self.register, index, self.shifts[index]) - vectors)[..., 1]
+        moves = (self.nuclei.shifted(index, self.shifts[index]) - vectors)[..., 1]
         spread = float(np.linalg.norm(moves.mean(axis=-1)))
         if 2 * np.pi * spread * self.duration > _ROUGH_PHASE * rough:
             vectors = vectors + spread * np.array([[[0, 1]], [[0, -1]]])
@@ -109,7 +121,7 @@ class Scene:
 
     def azimuth_at(self, index: int) -> float | None:
         """The coil's direction at a spin, or None if it is to be averaged over."""
-        stated = self.register.spins[index].rf_azimuth
+        stated = self.system.register.spins[index].rf_azimuth
         return self.azimuth if stated is None and index in self.targets else stated
 
     def in_coil(self, index: int, nodes: Nodes, directions: int) -> Nodes:
@@ -118,49 +130,50 @@ class Scene:
             return nodes
         azimuth = self.azimuth_at(index)
         # With no a_perp, all directions are alike.
-        count = directions if azimuth is None and self.register.vectors[index, 0, 0] else 1
+        count = directions if azimuth is None and self.nuclei.vectors[index, 0, 0] else 1
         turns = np.add.outer(np.arange(len(nodes.weights)) % 2 / 2, np.arange(count)) / count
         azimuths = 2 * np.pi * turns.ravel() if azimuth is None else np.full(turns.size, azimuth)
-        coils = coil_vectors(self.register, index, azimuths, self.gamma)
+        coils = self.system.coils(index, azimuths)
         return Nodes(
             nodes.vectors.repeat(count, axis=0), nodes.weights.repeat(count) / count, coils
         )
 
-    def evolve(self, nodes: Nodes, play: Playback) -> FloatArray:
-        """U± of each nucleus if no pulse fails, shaped (scale, nucleus, 2, 4)."""
-        rf = play.rf if nodes.coils.any() else ()
-        if self.pulse is None and not rf:
+    def evolve(self, nodes: Nodes, train: Train, scales: FloatArray = ONCE) -> FloatArray:
+        """U± of each nucleus if no pulse fails, shaped (scale, nucleus, 2, 4).
+
+        Only instantaneous pulses without radio frequency can be stretched by `scales`.
+        """
+        train = train if nodes.coils.any() else Train(train.sequence)
+        if self.pulse is None and not train.rf:
             # Stretching the sequence is the same as strengthening every field.
-            return evolve_vectors(np.multiply.outer(play.scales, nodes.vectors), play.sequence)
-        return evolve_driven(nodes.vectors, nodes.coils, play.sequence, rf, self.pulse)[None]
+            return evolve_vectors(np.multiply.outer(scales, nodes.vectors), train.sequence)
+        return evolve_driven(nodes.vectors, nodes.coils, train, self.pulse)[None]
 
 
 class Term:
-    """One effect on a gate. A term overrides only the parts that it has.
+    """What one thing costs a gate. A term overrides only the parts that it has.
 
     Attributes:
-        line: Its name in the error budget, if it lowers the fidelity.
-        advice: What to tell the user when it spoils a gate.
+        line: Its name in the error budget. A term that plays a part of the system has none, since
+            the effects that have this part bring their own.
+        advice: What to tell the user when that line spoils a gate.
+        simulated: Whether the final method has its own way to count it.
     """
 
-    line: str
-    advice: str
+    line: ClassVar[str] = ""
+    advice: ClassVar[str] = ""
+    simulated: ClassVar[bool] = False
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
-
-    @staticmethod
-    def covariances(register: Register) -> FloatArray | float:
-        """The static shifts that it gives the nuclei, shaped like `Scene.covariances`."""
-        return 0.0
 
     @property
     def lanes(self) -> int:
         """How many nuclei of its own `apply` evolves."""
         return 0
 
-    def apply(self, overlaps: Overlaps, play: Playback) -> Overlaps:
-        """Its effect, at each of the playback's scales."""
+    def apply(self, overlaps: Overlaps, train: Train, scales: FloatArray) -> Overlaps:
+        """Its effect, for the train stretched by each of `scales`."""
         return overlaps
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
@@ -174,8 +187,3 @@ class Term:
     def flip_residuals(self, *, rough: bool) -> list[Nodes]:
         """For the search, nuclei whose weighted flip probabilities are the score that it costs."""
         return []
-
-
-def along_z(variances: FloatArray) -> FloatArray:
-    """The covariances of shifts along each spin's z alone, with these variances in Hz²."""
-    return np.multiply.outer(variances, np.diag([1.0, 0, 0, 0]))

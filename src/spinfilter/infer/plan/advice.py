@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import sweep_vectors
 from spinfilter.evolve.resonances import find_resonances, resonance_step
-from spinfilter.filters.noise import noise_decay
+from spinfilter.evolve.signal import signal
 from spinfilter.infer.dips import own_depths
-from spinfilter.infer.plan.search import Measurement, contrast
-from spinfilter.model.register import Register
+from spinfilter.infer.plan.search import Contrast, Measurement
 from spinfilter.model.units import format_quantity
+from spinfilter.reduce import reduce
 
 POOR_CONTRAST = 0.3
 # The least 1 − L that earns a warning: for a side peak, and for the flank of a main dip.
@@ -17,9 +16,9 @@ _RESOLVED = 1.5  # Turns that two spins must drift apart in one sequence to make
 _MOST_NAMES = 4
 
 
-def overlap_warnings(register: Register, targets: list[int], best: Measurement) -> list[str]:
+def overlap_warnings(contrast: Contrast, targets: list[int], best: Measurement) -> list[str]:
     """Side peaks that land on another spin's dip, and dips that overlap a target's."""
-    names, sequence = register.names, best.sequence
+    register, names, sequence = contrast.register, contrast.register.names, best.sequence
     coupled = [i for i, name in enumerate(names) if register.dressed(name).regime != "uncoupled"]
     frequencies = 1 / (4 * resonance_step(register.vectors))
     dips = np.zeros(len(names))
@@ -45,19 +44,18 @@ def overlap_warnings(register: Register, targets: list[int], best: Measurement) 
         if register.bath and depths[-1, column] >= _OVERLAP:
             found.append(f"The dip of {name} overlaps the signal of the bath.")
 
-        alone = register.vectors[[target]], register.dimensions[[target]]
-        reach = 1 - sweep_vectors(*alone, sequence, best.scales(dips))
+        reach = 1 - signal(contrast.alone[column], sequence)(best.scales(dips)).value
         hit = [i for i in others if i not in targets and reach[i] >= _NOTICEABLE]
         if side := [names[i] for i in hit if is_side_peak(target, i)]:
             found.append(f"A side peak of {name} lands on the dip of {_listed(side)}.")
     return found
 
 
-def advice(register: Register, targets: list[int], best: Measurement, reached: float) -> list[str]:
+def advice(contrast: Contrast, targets: list[int], best: Measurement, reached: float) -> list[str]:
     """Why the contrast is poor, if it is."""
     if reached >= POOR_CONTRAST:
         return []
-    sequence, names = best.sequence, register.names
+    register, names, sequence = contrast.register, contrast.register.names, best.sequence
     frequencies = 1 / (4 * resonance_step(register.vectors))
     depths = own_depths(register, sequence, best.scales(np.array(best.centres)))
     reasons = []
@@ -91,9 +89,9 @@ def advice(register: Register, targets: list[int], best: Measurement, reached: f
                 f"{names[target]} alone lowers L by only {depths[target, column]:.2g}; allow more"
                 " time and pulses" + ", or plan for it alone" * (len(targets) > 1) + "."
             )
-    if (left := float(np.exp(-noise_decay(sequence, register.control_spectra)))) < 0.7:
+    if (left := float(np.exp(-signal(reduce(register), sequence).decay()))) < 0.7:
         reasons.append(f"Noise and the bath leave the control a coherence of {left:.2f}.")
-    if (ideal := contrast(register, targets, best)) > reached + 0.05:
+    if (ideal := contrast(best)) > reached + 0.05:
         reasons.append(f"With instantaneous pulses it would be {ideal:.2f}.")
     return [" ".join([f"The contrast is only {reached:.2f}.", *dict.fromkeys(reasons)])]
 

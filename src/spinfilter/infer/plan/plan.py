@@ -13,12 +13,12 @@ from spinfilter.infer.plan.advice import advice, overlap_warnings
 from spinfilter.infer.plan.search import (
     MARGIN,
     SLICE_PULSES,
+    Contrast,
     Measurement,
     candidates,
-    contrast,
     sweep_duration,
 )
-from spinfilter.infer.spectrum import exact_signal
+from spinfilter.infer.signal import exact_signal
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count, require_positive
@@ -137,8 +137,9 @@ def plan(
     slice_pulses = SLICE_PULSES if pulses_per_slice is None else (pulses_per_slice,)
     found = _search(register, spins, budget, max_pulses, order, slice_pulses, pulse)
     groups = [c for c in found if c.c is None], [c for c in found if c.c and family != "cpmg"]
+    contrast = Contrast(register, spins)
     (periodic, periodic_contrast), (uneven, uneven_contrast) = (
-        _best(register, spins, group, pulse) for group in groups
+        _best(contrast, group, pulse) for group in groups
     )
     better = family == "alternating" or periodic_contrast < _TIE * uneven_contrast
     best, reached = (uneven, uneven_contrast) if better else (periodic, periodic_contrast)
@@ -151,7 +152,7 @@ def plan(
     times = _sweep(best, budget)
     sequence, scales = best.played, best.scales(times)
     signal, caveats = exact_signal(register, sequence, scales, pulse)
-    notes = [*advice(register, spins, best, reached), *overlap_warnings(register, spins, best)]
+    notes = [*advice(contrast, spins, best, reached), *overlap_warnings(contrast, spins, best)]
     if len(times) > _MANY_POINTS:
         notes.append("The two dips lie far apart, and a plan for each would need fewer points.")
     return Plan(
@@ -165,7 +166,7 @@ def plan(
         half_spacing=times,
         sequence=sequence.scaled(float(scales[-1])),
         coherence=signal,
-        dips=find_dips(register, sequence, times, signal, pulse=pulse),
+        dips=find_dips(register, sequence, times, signal, pulse=pulse)[0],
         contrast=reached,
         cpmg_contrast=periodic_contrast,
         plain_coherence=_plain_signal(register, best, scales),
@@ -219,15 +220,15 @@ def _orders(highest: float, count: int) -> list[int]:
 
 
 def _best(
-    register: Register, spins: list[int], found: list[Measurement], pulse: Pulse | None
+    contrast: Contrast, found: list[Measurement], pulse: Pulse | None
 ) -> tuple[Measurement | None, float]:
     """The shortest of the candidates that come near the best contrast, and its contrast."""
-    scored = [(c, contrast(register, spins, c, noisy=False)) for c in found]
-    if register.control_spectra:
-        scored = _rescored(scored, partial(contrast, register, spins), len(scored))
+    scored = [(c, contrast(c, noisy=False)) for c in found]
+    if contrast.is_noisy:
+        scored = _rescored(scored, contrast, len(scored))
     if pulse is not None:
-        most = min(max(1000 // len(register.spins), 3), 30)
-        scored = _rescored(scored, partial(contrast, register, spins, pulse=pulse), most)
+        most = min(max(1000 // len(contrast.register.spins), 3), 30)
+        scored = _rescored(scored, partial(contrast, pulse=pulse), most)
     top = max((value for _, value in scored), default=0.0)
     near = [pair for pair in scored if pair[1] >= _TIE * top]
     return min(near, key=lambda pair: pair[0].sequence.duration, default=(None, 0.0))

@@ -7,15 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import sweep_vectors
+from spinfilter.evolve.method import Accuracy
 from spinfilter.evolve.resonances import find_resonances
-from spinfilter.filters.noise import noise_decay
-from spinfilter.infer.spectrum import exact_signal
+from spinfilter.evolve.signal import signal
+from spinfilter.infer.signal import exact_signal
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.phases import suitable_pattern, with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence, alternating, cpmg
+from spinfilter.reduce import reduce
 
 # The sweep runs this many dip widths past the outermost dip.
 MARGIN = 3
@@ -62,7 +63,7 @@ class Measurement:
         """The change of half spacing that takes each target's filter from its peak to zero, s."""
         return np.divide(self.centres, (self.order + 0.5) * self.pulses, dtype=np.float64)
 
-    @property
+    @cached_property
     def probes(self) -> FloatArray:
         """Half spacings around each target's dip, shaped (target, probe)."""
         around = np.array(self.centres)[:, None] + self.widths[:, None] * _PROBES
@@ -112,40 +113,47 @@ def candidates(
                     yield Measurement(order, pulses, centres, n, round(c, 2))
 
 
-def contrast(
-    register: Register,
-    targets: list[int],
-    candidate: Measurement,
-    *,
-    noisy: bool = True,
-    pulse: Pulse | None = None,
+class Contrast:
+    """How well measurements on one centre show its targets."""
+
+    def __init__(self, register: Register, targets: list[int]) -> None:
+        self.register, system = register, reduce(register)
+        self.alone = [system.keeping("levels").only([index]) for index in targets]
+        self._rest = system.only(sorted(set(range(len(register.spins))) - set(targets)))
+        self._quiet = self._rest.keeping("levels")
+        self.is_noisy = self._rest.without("bath", "spectra") != self._rest
+
+    def __call__(
+        self, candidate: Measurement, *, noisy: bool = True, pulse: Pulse | None = None
+    ) -> float:
+        """The contrast in P = (1 + L)/2, from 0 to 1, of the target that stands out least.
+
+        A target's contrast is the lesser of two: how far the signal rises on both sides of its
+        dip, before it reaches the other target's; and how far it would rise without the target.
+
+        Args:
+            noisy: Whether to include the control's noise and the bath.
+        """
+        scales = candidate.scales(candidate.probes)
+        rest, *own = (
+            signal(system, candidate.sequence, accuracy=Accuracy.QUICK)(scales).value
+            for system in (self._rest if noisy else self._quiet, *self.alone)
+        )
+        total = rest * np.prod(own, axis=0)
+        if pulse is not None:
+            total, _ = exact_signal(self.register, candidate.played, scales, pulse)
+        return _least_contrast(candidate, total, rest, own)
+
+
+def _least_contrast(
+    candidate: Measurement, total: FloatArray, rest: FloatArray, own: list[FloatArray]
 ) -> float:
-    """The contrast in P = (1 + L)/2, from 0 to 1, of the target that stands out least.
-
-    A target's contrast is the lesser of two: how far the signal rises on both sides of its dip,
-    before it reaches the other target's; and how far it would rise if the target were removed.
-
-    Args:
-        noisy: Whether to include the control's noise and the bath.
-    """
-    probes, sequence = candidate.probes, candidate.sequence
-    scales = candidate.scales(probes)
-    vectors, sizes = register.vectors, register.dimensions
-    rest = sweep_vectors(
-        np.delete(vectors, targets, 0), np.delete(sizes, targets), sequence, scales
-    )
-    if noisy and register.control_spectra:
-        rest *= np.exp(-noise_decay(sequence, register.control_spectra, scale=scales))
-    own = [sweep_vectors(vectors[[i]], sizes[[i]], sequence, scales) for i in targets]
-    total = rest * np.prod(own, axis=0)
-    if pulse is not None:
-        total, _ = exact_signal(register, candidate.played, scales, pulse)
-
-    worst = 2.0
+    """From L of everything, of all but the targets, and of each target, at the probes."""
+    worst, probes = 2.0, candidate.probes
     for i, centre in enumerate(candidate.centres):
         at = int(np.argmin(np.where(abs(_PROBES) <= 1, own[i][i], np.inf)))
         without, within = rest[i], np.ones(len(_PROBES), dtype=bool)
-        if len(targets) == 2:
+        if len(own) == 2:
             other = candidate.centres[1 - i]
             without, within = without * own[1 - i][i], (probes[i] - other) * (centre - other) > 0
         sides = (np.where(within, total[i], -1)[side].max() for side in np.s_[:at, at + 1 :])

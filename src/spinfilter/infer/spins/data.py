@@ -7,84 +7,21 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from spinfilter.kernels.fitting import Packed
+from spinfilter.evolve.signal import Pattern, Points
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.sequence import Sequence, cpmg, pack
+from spinfilter.model.sequence import Sequence, cpmg
 
 Mask = NDArray[np.bool_]
 
 # Fewer points than this do not settle a trace's offset and contrast.
 _LEAST_SHARE = 40
-_ECHO_PULSES = 4  # Up to here, sweeps reach spacings at which the bath's a_par matters.
 _RUN = 20  # Neighbouring points that are judged together to be quiet or not.
 _MEDIAN_STEP, _QUARTILE_RUN = 0.91, 1.45  # Of squared steps and of their runs, for noise of σ = 1.
-
-
-@dataclass(frozen=True, eq=False)
-class Pattern:
-    """A trace's sequence at a half spacing of 1, in the forms that the kernels take.
-
-    Attributes:
-        swept: Whether the pulse count differs from point to point. `sequence` is then the longest.
-    """
-
-    sequence: Sequence
-    swept: bool = False
-
-    @cached_property
-    def pulses(self) -> int:
-        """The number of π pulses."""
-        return int(self.sequence.pulses)
-
-    @cached_property
-    def packed(self) -> Packed:
-        """None for CPMG, which has a closed form."""
-        first, *rest = self.sequence.blocks
-        return None if first.waits == (1.0, 1.0) and not rest else pack(self.sequence)
-
-    @cached_property
-    def is_echo(self) -> bool:
-        """Whether it is CPMG of so few pulses that the bath collapses and revives."""
-        return self.packed is None and self.pulses <= _ECHO_PULSES
-
-    @cached_property
-    def comb(self) -> tuple[float, float]:
-        """(period, phase): f resonates where period·f·half_spacing − phase is a whole number."""
-        first = self.sequence.blocks[0]
-        return first.period, first.pulses % 2 / 2
-
-    @cached_property
-    def cost(self) -> float:
-        """Time for one spin at one point, relative to CPMG."""
-        if self.swept:
-            return 100.0
-        return 1.0 if self.packed is None else 4.0 + 1.5 * len(self.packed[0])
-
-    @cached_property
-    def autocorrelation(self) -> tuple[FloatArray, FloatArray]:
-        """Lags and weights with (2πf·|χ(f)|)² = Σ weight·cos(2πf·lag)."""
-        if self.packed is None:
-            # On a grid of half spacings, which spares a loop over the pulses.
-            jumps = np.diff((-1.0) ** (np.arange(1, 2 * self.pulses + 1) // 2), prepend=0, append=0)
-            weights = np.correlate(jumps, jumps, "full")[len(jumps) - 1 :]
-            lags = np.flatnonzero(weights)
-            return lags.astype(float), weights[lags] * np.where(lags, 2, 1)
-        edges = np.concatenate([[0.0], self.sequence.pulse_times, [self.sequence.duration]])
-        jumps = np.diff((-1.0) ** np.arange(len(edges) - 1), prepend=0, append=0)
-        found = [(np.zeros(1), np.array([jumps @ jumps]))]
-        for k in range(1, len(edges)):
-            found.append(_tally(edges[k:] - edges[:-k], 2 * jumps[k:] * jumps[:-k]))
-        return _tally(*map(np.concatenate, zip(*found, strict=True)))
 
 
 @lru_cache(maxsize=1024)
 def _cpmg_pattern(pulses: int) -> Pattern:
     return Pattern(cpmg(pulses, 1.0))
-
-
-def _tally(lags: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-    distinct, place = np.unique(lags.round(8), return_inverse=True)
-    return distinct, np.bincount(place, weights).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,10 +77,18 @@ class Data:
                 found.append((_cpmg_pattern(count), points))
         return tuple(found)
 
-    def played(self, trace: int, part: slice) -> tuple[int, Packed, IntArray]:
-        """What the kernels need to know of the sequence at some points of one trace."""
-        pattern = self.patterns[trace]
-        return pattern.pulses, pattern.packed, self.pulses[part if pattern.swept else slice(0)]
+    def played(self, trace: int, part: slice, times: FloatArray) -> Points:
+        """Some points of one trace, at these half spacings."""
+        return self.patterns[trace].at(times, self.pulses[part])
+
+    def line_decay(
+        self, centre: float, width: float, times: FloatArray, *, revivals: bool = False
+    ) -> FloatArray:
+        """The three rows of `Pattern.line_decay` at every point."""
+        rows = np.empty((3, len(times)))
+        for pattern, points in self.groups:
+            rows[:, points] = pattern.line_decay(centre, width, times[points], revivals=revivals)
+        return rows
 
     def replayed(self, sequences: list[Sequence]) -> "Data":
         """As if these sequences had been played. Sweeps of the pulse count stay as they are."""

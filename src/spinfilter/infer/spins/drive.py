@@ -10,9 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import sweep_vectors
-from spinfilter.evolve.engines.finite import detuned_coherence, pulsed_coherence
-from spinfilter.infer.spins.data import Pattern
+from spinfilter.evolve.signal import Pattern
 from spinfilter.infer.spins.moves import NO_SPINS, price
 from spinfilter.infer.spins.refine import descend, normal_equations, refine, stepped
 from spinfilter.infer.spins.rounds import prune
@@ -21,11 +19,10 @@ from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import room
-from spinfilter.model.register import dress, lab_vectors
 from spinfilter.model.sequence import Sequence
+from spinfilter.model.setup import Setup
+from spinfilter.reduce import reduce
 
-# Four nuclei of spin 1/2 are evolved together. A fifth would take ten times as long.
-_EXACT_STATES = 16
 _NUDGE, _SPIN_UNIT = 1e-6, 1e6  # A forward difference, in MHz and in ln(width).
 _WIDTHS = 6e-9, 50e-9, 560e-9  # s: the shortest pulse, a usual one, and the longest.
 
@@ -151,21 +148,14 @@ def added_by(
 
     With further `detunings`, which suit a few nuclei only, the result has a row for each.
     """
-    ours = dress(lab_vectors(state.larmor, *spins.T, levels=state.setup.levels))
-    vectors = np.concatenate([ours, drive.others.vectors])
-    sizes = np.append(np.full(len(spins), state.setup.dimension), drive.others.dimensions)
+    others = reduce(drive.others, Setup(drive.pulse))
     found = np.zeros(len(state.times) if detunings is None else (len(detunings), len(state.times)))
     for pattern, points in state.data.groups:
         sequence, places = _phased(pattern, drive.phases), np.arange(len(state.times))[points]
         places = places[state.times[places] * room(sequence) >= drive.pulse.width]
-        if not len(times := state.times[places]):
-            continue
-        played = vectors, sizes, sequence, drive.pulse
-        if detunings is None:
-            real = pulsed_coherence(*played, scale=times, most_states=_EXACT_STATES)
-        else:
-            real = detuned_coherence(*played, times, detunings)
-        found[..., places] = real - sweep_vectors(vectors, sizes, sequence, times)
+        if len(times := state.times[places]):
+            change = state.species.pulse_change(spins, others, sequence, times, detunings)
+            found[..., places] = change
     return found
 
 

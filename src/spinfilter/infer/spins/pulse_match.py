@@ -20,9 +20,9 @@ from spinfilter.infer.spins.search import score
 from spinfilter.infer.spins.setup import STRENGTH, Drive
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.isotopes import NITROGEN
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
-from spinfilter.reduce.nitrogen import NITROGEN
 
 _WIDTHS = 1e-9 * np.array([25, 45, 70, 100, 140, 200, 280])
 _MOST_DETUNING = 3.3e6  # Hz, past the splitting of ¹⁵N.

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.evolve.signal import Pattern, gain_of
 from spinfilter.infer.peaks import maxima
 from spinfilter.infer.spins.chart import Box, Chart
-from spinfilter.infer.spins.data import Data, Mask, Pattern
+from spinfilter.infer.spins.data import Data, Mask
 from spinfilter.infer.spins.setup import OFFSET
 from spinfilter.infer.spins.state import State
-from spinfilter.kernels.candidates import gain_of, scan_gains
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.threads import parallel_ranges
 
@@ -128,9 +128,9 @@ def _peaks(
         rows = slice(start, stop)
         for trace, pattern, part in data.traces():
             period, phase = pattern.comb
-            grid = spins[rows], period * frequencies[rows], _windows(pattern, tilts[rows]), phase
-            played = (*grid, state.frame, times[part], *data.played(trace, part))
-            scan_gains(*played, *models[trace], gains[rows])
+            resonances = period * frequencies[rows], _windows(pattern, tilts[rows]), phase
+            played = data.played(trace, part, times[part])
+            state.species.gains(spins[rows], resonances, played, models[trace], gains[rows])
 
     parallel_ranges(run, len(frequencies), cost=0.1 * len(angles) * len(times))
     best = gains.max(axis=1)

@@ -1,7 +1,10 @@
 """The slopes of the weighted model by its parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from spinfilter.evolve.signal import STEP
 from spinfilter.infer.spins.setup import (
     COMMON,
     CONTRAST,
@@ -15,7 +18,6 @@ from spinfilter.infer.spins.setup import (
     STRENGTH,
 )
 from spinfilter.infer.spins.state import State
-from spinfilter.kernels.fitting import STEP, spin_product, spin_slopes
 from spinfilter.model.arrays import FloatArray, IntArray
 
 # Forward differences. The nitrogen's come from energies of GHz, so they need longer steps.
@@ -79,15 +81,17 @@ def model_slopes(
             rows[place] = rows.get(place, 0.0) + signal * slope[part]
     slopes = np.empty((len(rows) + spins.size, len(times)))
     slopes[: len(rows)] = list(rows.values())
-    played = state.data.played(trace, part)
-    spin_slopes(spins, state.frame, times, *played, modulation, slopes[len(rows) :])
+    played = state.data.played(trace, part, times)
+    state.species.slopes(spins, played, modulation, slopes[len(rows) :])
     return np.concatenate([list(rows), len(state.shared) + np.arange(spins.size)]), slopes
 
 
 def _growth(state: State, chunk: Chunk, higher: float, later: float) -> FloatArray:
     """The relative change in the spins' product at a higher Larmor frequency or a later time."""
     trace, part = chunk
-    moved, frame = state.data.background[part].copy(), (state.larmor + higher, *state.frame[1:])
-    times = state.times[part] + later
-    spin_product(state.spins, frame, times, *state.data.played(trace, part), moved)
+    moved, species = (
+        state.data.background[part].copy(),
+        replace(state.species, larmor=state.larmor + higher),
+    )
+    species.multiply(state.spins, state.data.played(trace, part, state.times[part] + later), moved)
     return moved / (state.product[part] + 1e-300) - 1

@@ -21,8 +21,8 @@ from spinfilter.infer.spins.sources import possible_sources
 from spinfilter.infer.spins.start import Problem, prepare
 from spinfilter.infer.spins.summary import fitted_traces, named_rivals, named_spins
 from spinfilter.infer.spins.verdict import judge
+from spinfilter.model.isotopes import NITROGEN
 from spinfilter.model.register import CONTROLS, Register
-from spinfilter.reduce.nitrogen import NITROGEN
 
 # A register whose residual is this many times the full model's is not what the data show.
 _FAR_WORSE = 2.5

@@ -6,24 +6,21 @@ with the rest. Its frequencies follow from the field, so it cannot fit just any 
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.evolve.signal import OwnNitrogen
 from spinfilter.infer.spins.data import Data
-from spinfilter.infer.spins.line import line_decay
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
-from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.isotopes import ISOTOPES, NITROGEN
 from spinfilter.model.noise import GaussianLineNoise
-from spinfilter.reduce.nitrogen import NITROGEN, TiltedNitrogen
 
 # Prices in χ², like a spin's. Protons cover every surface; the others are in some samples only.
 _NITROGEN_PRICE = 12.0
 _LINE_PRICES = {"1H": 12.0, "19F": 18.0, **dict.fromkeys(("2H", "11B", "13C", "29Si", "31P"), 24.0)}
 _TILTS = math.radians(0.2), math.radians(30)  # From no visible dip to a very dim centre.
-_recent_nitrogen = lru_cache(maxsize=512)(TiltedNitrogen)  # Each keeps its diagonalisation.
 _LINE_DEPTHS = 0.08, 0.16, 0.32, 0.64, 1.5  # rms·duration, from a faint dip to a full one.
 _LINE_WIDTH = 5e3  # Hz. Solids reach five times this, and thin films of liquid a fifth.
 
@@ -87,9 +84,9 @@ class NitrogenSource:
             pass
         return found
 
-    def _nitrogen(self, values: FloatArray, larmor: float) -> TiltedNitrogen:
+    def _nitrogen(self, values: FloatArray, larmor: float) -> OwnNitrogen:
         tilt, *constants = values.tolist()
-        return _recent_nitrogen(self.isotope, self.tesla * larmor, tilt, self.levels, *constants)
+        return OwnNitrogen(self.isotope, self.tesla * larmor, tilt, self.levels, *constants)
 
 
 @dataclass(frozen=True)
@@ -147,7 +144,7 @@ class LineSource:
         self, values: FloatArray, larmor: float, data: Data, times: FloatArray
     ) -> FloatArray:
         """L at each point."""
-        decay = line_decay(values[1] * larmor, np.exp(values[2]), data, times)[0]
+        decay = data.line_decay(values[1] * larmor, np.exp(values[2]), times)[0]
         return np.asarray(np.exp(-np.minimum(values[0] ** 2 * decay, 50.0)))
 
 

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import coherence
-from spinfilter.infer.spins.data import Data, Pattern, point_noise
+from spinfilter.evolve.method import Accuracy
+from spinfilter.evolve.signal import Pattern, signal
+from spinfilter.infer.spins.data import Data, point_noise
 from spinfilter.infer.spins.scale import Scale, guess_scale
 from spinfilter.infer.spins.setup import Drive, Setup
 from spinfilter.infer.spins.sources import Prior
@@ -17,6 +18,7 @@ from spinfilter.model.measurement import Trace
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import CONTROLS, Register, Spin
 from spinfilter.model.sequence import Sequence
+from spinfilter.reduce import reduce
 
 _BATH_WIDTH, _BATH_RMS = 1.5e3, 4e4  # Hz: a typical line of natural diamond, and a strong one.
 _DELAY_PRIOR = 50e-9  # s, about half of a long pulse.
@@ -118,9 +120,8 @@ def _data(problem: Problem) -> Data:
         correction=np.zeros(len(owner)),
     )
     for pattern, points in data.groups if problem.foreign else ():
-        data.background[points] = coherence(
-            problem.others, pattern.sequence, scale=data.times[points]
-        )
+        foreign = signal(reduce(problem.others), pattern.sequence, accuracy=Accuracy.QUICK)
+        data.background[points] = foreign(data.times[points]).value
     return data
 
 

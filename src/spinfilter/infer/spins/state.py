@@ -12,9 +12,9 @@ from typing import cast
 
 import numpy as np
 
+from spinfilter.evolve.signal import Species
 from spinfilter.infer.spins.chart import Chart
 from spinfilter.infer.spins.data import Data, point_noise
-from spinfilter.infer.spins.line import line_decay
 from spinfilter.infer.spins.setup import (
     COMMON,
     CONTRAST,
@@ -29,7 +29,6 @@ from spinfilter.infer.spins.setup import (
     Setup,
 )
 from spinfilter.infer.spins.sources import Source
-from spinfilter.kernels.fitting import Frame, spin_product
 from spinfilter.model.arrays import FloatArray
 
 # Even noiseless data is not trusted beyond this fraction of the contrast.
@@ -83,9 +82,9 @@ class State:
         return float(self.shared[STRENGTH] ** 0.5 / self.setup.line_scales[0])
 
     @property
-    def frame(self) -> Frame:
-        """What the kernels need to know of the nuclei."""
-        return _frame(self.setup, self.larmor)
+    def species(self) -> Species:
+        """The nuclei that are looked for, at this Larmor frequency."""
+        return Species(self.larmor, self.setup.levels, self.setup.dimension)
 
     @property
     def real_pulses(self) -> Drive:
@@ -160,7 +159,7 @@ class State:
 
     def factor(self, spins: FloatArray) -> FloatArray:
         """The coherence that `spins` alone would give at each point."""
-        return _product(self.data, self.times, self.frame, spins)
+        return _product(self.data, self.times, self.species, spins)
 
     def source_factor(self, source: Source, values: FloatArray) -> FloatArray:
         """The coherence that a source with these values would give at each point."""
@@ -210,7 +209,7 @@ def evaluate(
     """The state with these parameters, computed afresh."""
     centre, width = shared[LARMOR] + shared[SHIFT], np.exp(shared[LOG_WIDTH])
     times = np.maximum(data.times + shared[DELAY], 0.0)
-    line = line_decay(centre, width, data, times, revivals=setup.revivals)
+    line = data.line_decay(centre, width, times, revivals=setup.revivals)
     envelope = np.empty(len(times))
     for trace, _, part in data.traces():
         decay, exponent = shared[COMMON + 4 * trace + DECAY :][:2]
@@ -219,17 +218,14 @@ def evaluate(
     for source, places in zip(setup.sources, setup.source_places, strict=True):
         # Kept off zero, so that it divides out.
         envelope *= source.coherence(shared[places], shared[LARMOR], data, times) + 1e-30
-    product = data.background * _product(data, times, _frame(setup, shared[LARMOR]), spins)
+    species = Species(float(shared[LARMOR]), setup.levels, setup.dimension)
+    product = data.background * _product(data, times, species, spins)
     weight = 1 / data.error if weight is None else weight
     return State(setup, data, shared, spins, times, weight, product, line, envelope)
 
 
-def _frame(setup: Setup, larmor: float) -> Frame:
-    return float(larmor), *setup.levels, float(setup.dimension)
-
-
-def _product(data: Data, times: FloatArray, frame: Frame, spins: FloatArray) -> FloatArray:
+def _product(data: Data, times: FloatArray, species: Species, spins: FloatArray) -> FloatArray:
     out = np.ones(len(data.times))
     for trace, _, part in data.traces():
-        spin_product(spins, frame, times[part], *data.played(trace, part), out[part])
+        species.multiply(spins, data.played(trace, part, times[part]), out[part])
     return out

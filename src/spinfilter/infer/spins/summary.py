@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from spinfilter.infer.dips import Dip, find_dips
-from spinfilter.infer.spectrum import exact_signal
+from spinfilter.infer.signal import exact_signal
 from spinfilter.infer.spins.data import point_noise
 from spinfilter.infer.spins.result import FittedSpin, FittedTrace, Rival
 from spinfilter.infer.spins.rivals import Contender
@@ -115,7 +115,7 @@ def fitted_traces(
         written = offset + contrast * fading * alone[part]
         dips: tuple[Dip, ...] = ()
         if not pattern.swept:
-            dips = find_dips(every, pattern.sequence, times, state.coherence[part], unit=1.0)
+            dips = find_dips(every, pattern.sequence, times, state.coherence[part], unit=1.0)[0]
             dips = tuple(sorted((*dips, *_source_dips(state, part)), key=lambda d: d.half_spacing))
         yield FittedTrace(
             trace=trace,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.terms.shifts import Uncertainty
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.register import Register, Spin
+from spinfilter.reduce import reduce
 
 # The parameters are shifts from the register, and the RF amplitude's relative error.
 FIELD, A_PAR, A_PERP, RF = range(4)
@@ -89,7 +89,7 @@ def updated(register: Register, name: str, before: Belief, after: Belief) -> Reg
 
 def _covariances(register: Register) -> FloatArray:
     """That of the field, a_par and a_perp for each spin."""
-    return Uncertainty.covariances(register)[:, 1:, 1:]
+    return reduce(register).errors.copy()
 
 
 def _with(spin: Spin, shifts: FloatArray, covariance: FloatArray) -> Spin:

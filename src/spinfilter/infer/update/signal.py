@@ -8,16 +8,17 @@ import math
 
 import numpy as np
 
-from spinfilter.control.experiments.simulate import Simulation
-from spinfilter.evolve.outcomes.actions import Calibrator
-from spinfilter.evolve.outcomes.propagators import TargetPropagators
+from spinfilter.control.experiments.simulate import play
+from spinfilter.evolve.resonances import shifted_vectors
 from spinfilter.infer.update.belief import RF, moved
 from spinfilter.infer.update.measured import Data
 from spinfilter.infer.update.posterior import Problem, Solution
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.experiment import Experiment
-from spinfilter.model.register import Register, shifted_vectors
+from spinfilter.model.register import Register
+from spinfilter.model.train import Train
+from spinfilter.reduce import reduce
 
 # On the scale of the coherence: the noise that a first fit assumes, and the model's own error.
 _FIRST_NOISE, _MODEL_ERROR = 0.05, 0.005
@@ -49,11 +50,10 @@ class Signal:
     def __init__(self, experiment: Experiment, data: Data) -> None:
         self.experiment, self.data = experiment, data
         self._index = experiment.register.index(experiment.gate.target)
-        self._simulation = Simulation(experiment, experiment.programs)
-        self._calibrator = Calibrator(self._simulation.surroundings, self._simulation.grid)
+        self._outcomes = play(experiment, experiment.programs)
         along = experiment.values / max(experiment.values.max(), 1e-300)
         self._envelopes = np.array([along**k for k in range(1 + len(_FADING[experiment.kind]))])
-        lost = self._simulation.crosstalk()
+        lost = self._outcomes.crosstalk()
         self._floor = np.hypot(_MODEL_ERROR, _CROSSTALK_ERROR * (lost - lost.min()))[data.points]
         given = _FIRST_NOISE if data.error is None else data.error
         self.error, self.excess = np.hypot(given, self._floor), 1.0
@@ -78,8 +78,8 @@ class Signal:
         """Make the model exact at these parameters."""
         experiment = self.experiment
         register = moved(experiment.register, experiment.gate.target, parameters)
-        simulation = Simulation(experiment, experiment.programs, register, 1 + parameters[RF])
-        self._anchor(parameters, 2 * simulation.probabilities() - 1)
+        played = play(experiment, experiment.programs, register, 1 + parameters[RF])
+        self._anchor(parameters, 2 * played.probabilities().value - 1)
 
     def learn_noise(self, solution: Solution) -> bool:
         """Take the noise from a fit's scatter or the error bars, and say whether it has changed."""
@@ -112,10 +112,7 @@ class Signal:
         self._rest = coherence - self._gain * quick
 
     def _quick(self, trials: FloatArray) -> FloatArray:
-        coils = np.outer(1 + trials[:, RF], self._simulation.surroundings.coils[self._index])
-        vectors = spin_vectors(self.experiment.register, self._index, trials)
-        alone = TargetPropagators(self._calibrator, self._index, vectors, coils)
-        return 2 * self._simulation.run(alone) - 1
+        return 2 * self._outcomes.varied(trials + np.eye(4)[RF]) - 1
 
     def _phases(self) -> FloatArray:
         """The gradients of the nucleus's free precession, its phase in gates, and its angle."""
@@ -130,11 +127,12 @@ class Signal:
         in_gates = math.tau * gates * gate.duration * vectors[:, :, 1].mean(axis=1)
         coupling = vectors[:, 0, 0] - vectors[:, 1, 0]
         strength = trials[:, RF] if gate.rf else coupling / max(coupling[0], 1e-300)
-        angles = np.array([free, in_gates, gates * gate.angle * strength])
+        # The coil's phase on the control grows with the square of that strength.
+        drift = self._outcomes.drift(Train(gate.sequence, gate.rf))
+        angles = np.array([free, in_gates, gates * (abs(gate.angle) + 2 * abs(drift)) * strength])
         return np.asarray((angles[:, 1:] - angles[:, :1]) / NUDGES)
 
 
 def spin_vectors(register: Register, index: int, trials: FloatArray) -> FloatArray:
     """A spin's precession vectors for each row of parameters."""
-    field, a_par, a_perp, _ = trials.T
-    return shifted_vectors(register, index, field=field, a_par=a_par, a_perp=a_perp)
+    return shifted_vectors(reduce(register), index, trials[:, :RF])

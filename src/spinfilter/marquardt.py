@@ -20,11 +20,16 @@ HELD = 1e12
 
 
 class Quadratic(NamedTuple):
-    """An error, half its gradient, and the Gauss-Newton matrix."""
+    """An error, half its gradient, and the Gauss-Newton matrix.
+
+    Attributes:
+        diagonal: That matrix's without any stiff constraints, which must not set the damping.
+    """
 
     error: float
     gradient: FloatArray
     curvature: FloatArray
+    diagonal: FloatArray
 
 
 def descend(
@@ -53,7 +58,7 @@ def descend(
     errors, damping, growth = [here.error], _FIRST_DAMPING, 2.0
     counts = np.maximum(np.bincount(kinds), 1)
     for _ in range(steps):
-        diagonal, slope = here.curvature.diagonal(), here.gradient[:size]
+        diagonal, slope = here.diagonal, here.gradient[:size]
         scales = np.bincount(kinds, diagonal[:size]) / counts + 1e-12
         pinned = ((point <= lowest) & (slope >= 0)) | ((point >= highest) & (slope <= 0))
         weights = np.append(damping * scales[kinds] + HELD * pinned, 1e-8 * diagonal[size:] + 1e-12)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import ArrayLike
 
-from spinfilter.model.arrays import FloatArray
-from spinfilter.model.register import Register, shifted_vectors
+from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.reduce.nuclei import Nuclei
 
 
 class Nodes(NamedTuple):
@@ -18,7 +18,7 @@ class Nodes(NamedTuple):
 
     Attributes:
         vectors: Precession vectors, shaped (node, control level, x or z).
-        coils: The radio frequency's field on each, shaped (node, 3), as in `dynamics.driven`.
+        coils: The radio frequency's field on each, shaped (node, 3), as `System.coils` gives it.
     """
 
     vectors: FloatArray
@@ -33,6 +33,10 @@ class Nodes(NamedTuple):
     def weighted(self, factor: FloatArray | float) -> "Nodes":
         """The same nuclei, with their weights multiplied."""
         return self._replace(weights=self.weights * factor)
+
+    def take(self, chosen: IntArray | slice) -> "Nodes":
+        """Some of the nuclei."""
+        return Nodes(*(part[chosen] for part in self))
 
 
 NO_NODES = Nodes.undriven(np.empty((0, 2, 2)), 0.0)
@@ -53,19 +57,8 @@ def independent_shifts(covariance: FloatArray) -> FloatArray:
     return np.asarray(np.sqrt(variances * (variances > 1e-14))[:, None] * axes.T * sigmas)
 
 
-def shifted(register: Register, index: int, shifts: FloatArray) -> FloatArray:
-    """A spin's vectors for each row of shifts: along z (Hz), field (T), a_par and a_perp (Hz)."""
-    dephasing, field, a_par, a_perp = shifts.T
-    if shifts[:, 1:].any():
-        vectors = shifted_vectors(register, index, field=field, a_par=a_par, a_perp=a_perp)
-    else:
-        vectors = register.vectors[[index] * len(shifts)]
-    vectors[..., 1] += dephasing[:, None]
-    return vectors
-
-
 def spin_nodes(
-    register: Register, index: int, axes: FloatArray, duration: float, drift: float
+    nuclei: Nuclei, index: int, axes: FloatArray, duration: float, drift: float
 ) -> Nodes:
     """Gauss-Hermite nodes for one spin, as many as sequences up to `duration` need.
 
@@ -74,7 +67,8 @@ def spin_nodes(
         drift: A shift of the field that all nodes have, T.
     """
     if not (axes.any() or drift):
-        return Nodes.undriven(register.vectors[index][None], 1.0)
+        return Nodes.undriven(nuclei.vectors[index][None], 1.0)
+    register = nuclei.register
     spin, level = register.spins[index], np.array(register.levels)[:, None]
     along, field, a_par, a_perp = axes.T
     hertz = abs(along) + np.hypot(level * a_par - spin.gyromagnetic_ratio * field, level * a_perp)
@@ -91,7 +85,7 @@ def spin_nodes(
     else:
         points, weights = _gauss_hermite(tuple(counts))
     shifts = points @ axes + [0, drift, 0, 0]
-    return Nodes.undriven(shifted(register, index, shifts), weights / weights.sum())
+    return Nodes.undriven(nuclei.shifted(index, shifts), weights / weights.sum())
 
 
 def normal_comb(cycles: float, most: int) -> tuple[FloatArray, FloatArray]:

@@ -1,0 +1,149 @@
+"""The signal of a program, from the density matrix of the control and the nuclei that matter.
+
+Every other spin dephases the control as it would alone, in each stretch between two rotations of
+the control. It also detunes the pulses, and shifts the inner nuclei through its couplings.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.evolve.engines.joint import fill_core
+from spinfilter.evolve.outcomes.propagators import Propagators, Unitary
+from spinfilter.evolve.outcomes.surroundings import Surroundings
+from spinfilter.model.arrays import ComplexArray, FloatArray
+from spinfilter.model.errors import InputError
+from spinfilter.model.program import Laser, Microwave, Program, Wait
+from spinfilter.model.train import Train
+
+# Other spins join the targets up to this many nuclear states, and the targets may have that many.
+INNER_STATES, MOST_STATES = 16, 64
+
+
+class Stretch(NamedTuple):
+    """Steps between two rotations of the control or laser pulses, and what else they do to it.
+
+    Attributes:
+        coherences: The L of each spin alone, or None if the control starts in one level.
+        decay: −ln L from the bath and noise.
+        imbalance: ∫s(t)dt, s.
+    """
+
+    steps: tuple[Unitary, ...]
+    coherences: FloatArray | None = None
+    decay: float = 0.0
+    imbalance: float = 0.0
+
+    def coherence(self, spins: list[int]) -> float:
+        """The L that these spins, the bath and the noise leave the control."""
+        own = 1.0 if self.coherences is None else float(self.coherences[spins].prod())
+        return own * math.exp(-self.decay)
+
+
+class Stages:
+    """Programs, each cut where the control is rotated or reset."""
+
+    def __init__(self, surroundings: Surroundings, programs: Iterable[Program]) -> None:
+        self.surroundings = surroundings
+        self._stretch = lru_cache(maxsize=None)(self._new_stretch)
+        self._points = [list(self._stages(program)) for program in programs]
+
+    def crosstalk(self) -> FloatArray:
+        """The share of each program's signal that is lost to all but the targets."""
+        others = self.surroundings.outer(self.surroundings.targets)
+        stretches = ([s for s in stages if isinstance(s, Stretch)] for stages in self._points)
+        return np.array([1 - math.prod(s.coherence(others) for s in each) for each in stretches])
+
+    def inner(self) -> list[int]:
+        """The targets, and then the spins that disturb the control or the targets most."""
+        around, targets = self.surroundings, self.surroundings.targets
+        nuclei, sizes = around.nuclei, around.nuclei.dimensions
+        if (states := math.prod(sizes[targets].tolist())) > MOST_STATES:
+            raise InputError(
+                f"the gates' targets have {states} states, past the limit of {MOST_STATES} that"
+                " can be simulated"
+            )
+        harm = np.zeros(len(sizes))
+        for stage in itertools.chain(*self._points):
+            if isinstance(stage, Stretch) and stage.coherences is not None:
+                harm = np.maximum(harm, 1 - stage.coherences)
+        frequencies = nuclei.vectors[:, :, 1].mean(axis=1)
+        for target in targets:
+            # The probability of a flip-flop, which the sampled shifts leave out.
+            rate = around.system.pairs.felt_by(target, len(sizes)) ** 2 / 4
+            harm += rate / np.maximum(rate + (frequencies - frequencies[target]) ** 2, 1e-300)
+        ranked = sorted(around.outer(targets), key=lambda i: -harm[i])
+        wanted = ([index] for index in ranked if index not in nuclei.matrices)
+        return targets + [index for (index,) in fill_core(sizes, states, wanted, INNER_STATES)]
+
+    def run(self, propagators: Propagators) -> FloatArray:
+        """P in each shot at each readout, shaped (shot, readout)."""
+        size, outer = propagators.states, self.surroundings.outer(propagators.inner)
+        start = np.zeros((len(propagators.averaged), 2 * size, 2 * size), dtype=np.complex128)
+        start[:, :size, :size] = np.eye(size) / size
+        found: list[FloatArray] = []
+        # Points often begin alike, so the states along the last one are kept.
+        last: list[Stretch | Microwave | Laser] = []
+        states: list[ComplexArray] = [start]
+        for stages in self._points:
+            alike = itertools.takewhile(lambda pair: _same(*pair), zip(stages, last, strict=False))
+            del states[len(list(alike)) + 1 :]
+            for stage in stages[len(states) - 1 :]:
+                states.append(_advance(states[-1], stage, propagators, outer))
+            read = [isinstance(stage, Laser) and stage.readout for stage in stages]
+            read.append(not any(read[-1:]))
+            for state in itertools.compress(states, read):
+                found.append(np.trace(state[:, :size, :size], axis1=1, axis2=2).real)
+            last = stages
+        return np.transpose(found)
+
+    def _stages(self, program: Program) -> Iterator[Stretch | Microwave | Laser]:
+        steps: list[Unitary] = []
+        coherent = False
+        for step in program.steps:
+            is_turn = isinstance(step, Microwave) and not math.isclose(step.angle, math.pi)
+            if isinstance(step, Laser) or (isinstance(step, Microwave) and is_turn):
+                yield from [self._stretch(tuple(steps), coherent)] if steps else []
+                yield step
+                steps, coherent = [Wait(step.duration)] if isinstance(step, Laser) else [], is_turn
+            elif isinstance(step, Unitary):
+                steps.append(step)
+        if steps and not isinstance(program.steps[-1], Laser):
+            yield Stretch(tuple(steps))
+
+    def _new_stretch(self, steps: tuple[Unitary, ...], coherent: bool) -> Stretch:
+        if not (coherent and Program(steps).duration):
+            return Stretch(steps)
+        around, train = self.surroundings, Train.of(Program(steps))
+        coherences = around.coherences(around.pairs(train), train.sequence)
+        return Stretch(steps, coherences, around.decay(train), train.sequence.imbalance)
+
+
+def _same(stage: object, other: object) -> bool:
+    return stage is other if isinstance(stage, Stretch) else stage == other
+
+
+def _advance(
+    state: ComplexArray,
+    stage: Stretch | Microwave | Laser,
+    propagators: Propagators,
+    outer: list[int],
+) -> ComplexArray:
+    first, second = slice(propagators.states), slice(propagators.states, None)
+    if isinstance(stage, Laser):
+        reset = np.zeros_like(state)
+        reset[:, first, first] = state[:, first, first] + state[:, second, second]
+        return reset
+    if isinstance(stage, Stretch) and stage.coherences is not None:
+        # The outer spins' detuning acts again in the shots, and its phase must count only once.
+        undone = np.exp(2j * np.pi * propagators.averaged * stage.imbalance)[:, None, None]
+        factor = stage.coherence(outer) * undone
+        state = state.copy()
+        state[:, first, second] *= factor
+        state[:, second, first] *= factor.conj()
+    u = propagators.of(stage.steps if isinstance(stage, Stretch) else (stage,))
+    return np.asarray(u @ state @ u.conj().swapaxes(1, 2))

@@ -1,0 +1,53 @@
+"""What shifts the listed nuclei, or couples them to one another."""
+
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.couplings import Pairs
+from spinfilter.reduce.effect import Effect
+
+
+class NuclearDephasing(Effect):
+    """The nuclei's T₂*, as static shifts."""
+
+    name, line = "the nuclear T2*", "nuclear_dephasing"
+    advice = "The nucleus dephases; one with a larger a_perp is quicker."
+
+    def is_stated(self) -> bool:
+        return bool(self.register.nuclear_shifts.any())
+
+    def shifts(self) -> FloatArray:
+        return self.register.nuclear_shifts**2
+
+
+class Uncertainty(Effect):
+    """The stated errors of the field and the hyperfine couplings, with their correlations."""
+
+    name, line = "the errors of the field and the couplings", "uncertainty"
+    advice = "The field or couplings are too uncertain; measure them better."
+
+    def is_stated(self) -> bool:
+        errors = (spin.a_par_error or spin.a_perp_error for spin in self.register.spins)
+        return bool(self.register.field_error) or any(errors)
+
+    def errors(self) -> FloatArray:
+        covariances = np.zeros((len(self.register.spins), 3, 3))
+        for spin, block in zip(self.register.spins, covariances, strict=True):
+            sigmas = self.register.field_error, spin.a_par_error, spin.a_perp_error
+            a, b, c = spin.error_correlations
+            block[:] = np.outer(sigmas, sigmas) * [[1, a, b], [a, 1, c], [b, c, 1]]
+        return covariances
+
+
+class Couplings(Effect):
+    """Couplings between nuclei, listed or from their positions."""
+
+    name, line = "the couplings between nuclei", "couplings"
+    advice = "Couplings between nuclei cost the most; a shorter gate or another target would help."
+
+    def is_stated(self) -> bool:
+        placed = sum(spin.position is not None for spin in self.register.spins)
+        return placed > 1 or any(coupling.zz for coupling in self.register.couplings)
+
+    def pairs(self) -> Pairs:
+        return self.register.pairs
