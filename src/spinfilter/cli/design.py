@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option
 
 from spinfilter.cli import options as shared
+from spinfilter.cli.options import output_file, takes
 from spinfilter.cli.search_options import SearchOptions
 from spinfilter.cli.terminal import progress_bar, say, warn, wrote
 from spinfilter.model.errors import InputError, located
@@ -22,8 +23,7 @@ def command(
     context: Context,
     register_file: shared.RegisterFile,
     target: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="The spin to rotate; several, as in C18,C19; or all."),
+        list[str] | None, takes("NAME", "The spin to rotate; several, as in C18,C19; or all.")
     ] = None,
     start: Annotated[
         Path | None,
@@ -32,8 +32,7 @@ def command(
     angle: shared.Angle = "90deg",
     search: SearchOptions,
     output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="Write the gate (JSON), or the table (CSV)."),
+        Path | None, output_file("Write the gate (JSON), or the table (CSV).")
     ] = None,
     plot: shared.Plot = None,
     as_json: shared.Json = False,

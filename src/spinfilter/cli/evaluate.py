@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from spinfilter.cli import options as shared
+from spinfilter.cli.options import output_file, takes
 from spinfilter.model.errors import InputError, located
 
 
@@ -20,16 +21,12 @@ def command(
             "--retune", help="Choose the gate file's nuclear phase anew, and an RF gate's axis."
         ),
     ] = False,
-    target: Annotated[
-        str | None, Option(metavar="NAME", help="The spin that CPMG rotates.")
-    ] = None,
-    pulses: Annotated[int | None, Option(metavar="N", help="CPMG's π pulses.")] = None,
+    target: Annotated[str | None, takes("NAME", "The spin that CPMG rotates.")] = None,
+    pulses: Annotated[int | None, takes("N", "CPMG's π pulses.")] = None,
     half_spacing: Annotated[
-        str | None, Option(metavar="TIME", help="Half the time between pulse centres.")
+        str | None, takes("TIME", "Half the time between pulse centres.")
     ] = None,
-    spacing: Annotated[
-        str | None, Option(metavar="TIME", help="The whole time between pulse centres.")
-    ] = None,
+    spacing: Annotated[str | None, takes("TIME", "The whole time between pulse centres.")] = None,
     angle: Annotated[
         str | None, Option("--angle", metavar="ANGLE", help="The rotation: 90deg unless given.")
     ] = None,
@@ -38,9 +35,7 @@ def command(
     keep: shared.Keep = None,
     real: shared.GatePulseOptions,
     phases: shared.Phases = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write the scored gate (JSON).")
-    ] = None,
+    output: Annotated[Path | None, output_file("Write the scored gate (JSON).")] = None,
     plot: shared.Plot = None,
     as_json: shared.Json = False,
 ) -> None:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from spinfilter.cli.export_options import ExportOptions
-from spinfilter.cli.options import counts, sweep
+from spinfilter.cli.options import counts, sweep, takes
 from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,15 +22,13 @@ class SweepOptions:
     """The points of each kind of experiment."""
 
     repeats: Annotated[
-        str | None, Option(metavar="FIRST:LAST", help="repeat: the numbers of gates (default 0:8).")
+        str | None, takes("FIRST:LAST", "repeat: the numbers of gates (default 0:8).")
     ] = None
     factors: Annotated[
-        str | None,
-        Option(metavar="FIRST:LAST:POINTS", help="stretch: the factors, such as 0.99:1.01:41."),
+        str | None, takes("FIRST:LAST:POINTS", "stretch: the factors, such as 0.99:1.01:41.")
     ] = None
     times: Annotated[
-        str | None,
-        Option(metavar="FIRST:LAST:POINTS", help="ramsey: the free precession, such as 0:1ms:41."),
+        str | None, takes("FIRST:LAST:POINTS", "ramsey: the free precession, such as 0:1ms:41.")
     ] = None
 
     def keywords(self) -> dict[str, Any]:

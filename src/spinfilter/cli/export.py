@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from spinfilter.cli import options as shared
 from spinfilter.cli.export_options import ExportOptions, export_summary
-from spinfilter.cli.options import Json, Phases, counts, half_spacings, prepare_outputs
+from spinfilter.cli.options import counts, half_spacings, prepare_outputs, takes
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 from spinfilter.model.errors import InputError
 
@@ -19,28 +20,25 @@ def command(
     ] = None,
     *,
     options: ExportOptions,
-    phases: Phases = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", help="random-xy8: fixes its phases (default 0).")
-    ] = None,
+    phases: shared.Phases = None,
+    seed: Annotated[int | None, takes("N", "random-xy8: fixes its phases (default 0).")] = None,
     register_file: Annotated[
         Path | None,
         Option("--register", metavar="FILE", help="Score the gate on this register, not its own."),
     ] = None,
     pulses: Annotated[
-        str | None,
-        Option(metavar="N", help="A sweep's π pulses, or FIRST:LAST:STEP at one spacing."),
+        str | None, takes("N", "A sweep's π pulses, or FIRST:LAST:STEP at one spacing.")
     ] = None,
     half_spacing: Annotated[
-        str | None, Option(metavar=_SWEEP, help="A sweep's half spacings, such as 1us:2us:101.")
+        str | None, takes(_SWEEP, "A sweep's half spacings, such as 1us:2us:101.")
     ] = None,
     spacing: Annotated[
-        str | None, Option(metavar=_SWEEP, help="Its whole spacings, in place of --half-spacing.")
+        str | None, takes(_SWEEP, "Its whole spacings, in place of --half-spacing.")
     ] = None,
     pi_half: Annotated[
         bool, Option("--pi-half", help="Put π/2 pulses around each point of a sweep.")
     ] = False,
-    as_json: Json = False,
+    as_json: shared.Json = False,
 ) -> None:
     """Write a gate, or a sweep of the spacing or of the pulse count, for a pulse generator.
 
@@ -65,15 +63,15 @@ def command(
         raise InputError("--register needs a gate file")
     if seed is not None and (phases or "").casefold() != "random-xy8":
         raise InputError("--seed goes only with --phases random-xy8")
-    shared: dict[str, Any] = {"to": options.to, "device": options.device, "grid": options.tick()}
-    shared["seed"] = seed or 0
+    common: dict[str, Any] = {"to": options.to, "device": options.device, "grid": options.tick()}
+    common["seed"] = seed or 0
     prepare_outputs([gate_file, register_file], output)
 
     if gate_file is not None:
         gate = load_gate(gate_file)
         pulse = options.pulse(gate.pulse)
         register = None if register_file is None else load_register(register_file)
-        report = export(gate, output, pulse=pulse, phases=phases, register=register, **shared)
+        report = export(gate, output, pulse=pulse, phases=phases, register=register, **common)
     elif pulses is not None:
         report = export_sweep(
             output,
@@ -83,7 +81,7 @@ def command(
             phases=phases or "cpmg",
             pi_half=pi_half,
             readout=readout,
-            **shared,
+            **common,
         )
     else:
         raise InputError("give a gate file, or --pulses with --half-spacing or --spacing")

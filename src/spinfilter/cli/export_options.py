@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from spinfilter.cli.options import PulseOptions, quantity
+from spinfilter.cli.options import PulseOptions, output_file, quantity, takes
 from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,41 +27,33 @@ FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua or openqasm."
 class ExportOptions:
     """The file, the pulses, the device and the readout."""
 
-    to: Annotated[str, Option(metavar="FORMAT", help=FORMATS)]
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+    to: Annotated[str, takes("FORMAT", FORMATS)]
+    output: Annotated[Path, output_file("The file to write.")]
     pulse_width: Annotated[
-        str | None, Option(metavar="TIME", help="Length of a π pulse. The gate's own unless given.")
+        str | None, takes("TIME", "Length of a π pulse. The gate's own unless given.")
     ] = None
     pulse_shape: Annotated[
-        str | None,
-        Option(
-            metavar="NAME", help="rectangular, gaussian or hermite. The gate's own unless given."
-        ),
+        str | None, takes("NAME", "rectangular, gaussian or hermite. The gate's own unless given.")
     ] = None
-    device: Annotated[
-        str | None,
-        Option(metavar="NAME", help=f"{PRESETS}. Each format has a default."),
-    ] = None
-    grid: Annotated[
-        str | None, Option(metavar="TIME", help="One tick, in place of the device's.")
-    ] = None
+    device: Annotated[str | None, takes("NAME", f"{PRESETS}. Each format has a default.")] = None
+    grid: Annotated[str | None, takes("TIME", "One tick, in place of the device's.")] = None
     sample_rate: Annotated[
-        str | None, Option(metavar="FREQUENCY", help="The same as a rate, such as 1.25GHz.")
+        str | None, takes("FREQUENCY", "The same as a rate, such as 1.25GHz.")
     ] = None
     laser: Annotated[
-        str | None, Option(metavar="TIME", help="The laser pulse of a measurement (default 3us).")
+        str | None, takes("TIME", "The laser pulse of a measurement (default 3us).")
     ] = None
     dark: Annotated[
         str | None, Option(metavar="TIME", help="The wait after the laser pulse (default 1us).")
     ] = None
     window: Annotated[
-        str | None, Option(metavar="TIME", help="How long photons are counted (default 300ns).")
+        str | None, takes("TIME", "How long photons are counted (default 300ns).")
     ] = None
     laser_delay: Annotated[
         str | None, Option(metavar="TIME", help="How late the light arrives (default 0).")
     ] = None
     averages: Annotated[
-        int | None, Option(metavar="N", help="How often each point is played (default 100000).")
+        int | None, takes("N", "How often each point is played (default 100000).")
     ] = None
 
     def pulse(self, own: "Pulse | None" = None) -> "Pulse":

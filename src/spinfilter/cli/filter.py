@@ -4,9 +4,9 @@ from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from spinfilter.cli.options import CsvOutput, Json, Plot, prepare_outputs
+from spinfilter.cli.options import CsvOutput, Json, Plot, prepare_outputs, takes
 from spinfilter.cli.sequences import SequenceOptions
 from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
@@ -15,31 +15,22 @@ from spinfilter.model.units import format_quantity
 if TYPE_CHECKING:
     from spinfilter.cli.filter_reports.report import Report
 
-Kind = Annotated[str, Argument(metavar="KIND", help="What to compute; see above.")]
-Frequency = Annotated[
-    str | None,
-    Option(metavar="SWEEP", help="ω/2π, the nucleus's frequency: 1MHz, or 0:2MHz:1000 to sweep."),
-]
-Coupling = Annotated[
-    str | None,
-    Option(metavar="SWEEP", help="A/2π: the dressed coupling if weak, and a_perp if strong."),
-]
-Control = Annotated[
-    str | None, Option(metavar="LEVELS", help="For strong: 0,-1 (the default), 0,+1, -1,+1 or 1/2.")
-]
-RegisterOption = Annotated[Path | None, Option(metavar="FILE", help="A register file (TOML).")]
-Target = Annotated[str | None, Option(metavar="NAME", help="One of the register's spins.")]
-
 
 def command(
-    kind: Kind = "weak",
+    kind: Annotated[str, Argument(metavar="KIND", help="What to compute; see above.")] = "weak",
     *,
     options: SequenceOptions,
-    frequency: Frequency = None,
-    coupling: Coupling = None,
-    control: Control = None,
-    register: RegisterOption = None,
-    target: Target = None,
+    frequency: Annotated[
+        str | None, takes("SWEEP", "ω/2π, the nucleus's frequency: 1MHz, or 0:2MHz:1000 to sweep.")
+    ] = None,
+    coupling: Annotated[
+        str | None, takes("SWEEP", "A/2π: the dressed coupling if weak, and a_perp if strong.")
+    ] = None,
+    control: Annotated[
+        str | None, takes("LEVELS", "For strong: 0,-1 (the default), 0,+1, -1,+1 or 1/2.")
+    ] = None,
+    register: Annotated[Path | None, takes("FILE", "A register file (TOML).")] = None,
+    target: Annotated[str | None, takes("NAME", "One of the register's spins.")] = None,
     output: CsvOutput = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -82,12 +73,12 @@ def command(
 def _checked(kind: str, values: dict[str, object]) -> dict[str, object]:
     from spinfilter.cli.filter_reports import KINDS
 
-    takes = {name: signature(report).parameters for name, report in KINDS.items()}
+    accepted = {name: signature(report).parameters for name, report in KINDS.items()}
     for key, value in values.items():
-        if value is not None and key not in takes[kind]:
-            users = ", ".join(other for other in takes if key in takes[other])
+        if value is not None and key not in accepted[kind]:
+            users = ", ".join(other for other in accepted if key in accepted[other])
             raise InputError(f"--{key} does not go with {kind}; it is for {users}")
-    for key, parameter in takes[kind].items():
+    for key, parameter in accepted[kind].items():
         if values.get(key, "") is None and parameter.default is parameter.empty:
             raise InputError(f"{kind} needs --{key}")
     return {key: value for key, value in values.items() if value is not None}

@@ -2,12 +2,12 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from spinfilter.cli import measured, sequences
-from spinfilter.cli.options import Json, Phases, Plot, PulseOptions, prepare_outputs, quantity
+from spinfilter.cli import measured, options, sequences
+from spinfilter.cli.options import output_file, prepare_outputs, quantity, takes
 from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
@@ -31,43 +31,37 @@ _VERDICTS = {
 }
 
 
-def _text(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help)
-
-
 def command(
     files: measured.MeasuredFiles,
     field: Annotated[str, Option("--field", metavar="FIELD", help="The field, which is refined.")],
     reading: measured.ReadingOptions,
-    real: PulseOptions,
-    phases: Phases = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write the register (TOML).")
-    ] = None,
-    control: Annotated[str, _text("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
-    isotope: Annotated[str, _text("NAME", "The nuclei to look for.")] = "13C",
+    real: options.PulseOptions,
+    phases: options.Phases = None,
+    output: Annotated[Path | None, output_file("Write the register (TOML).")] = None,
+    control: Annotated[str, takes("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
+    isotope: Annotated[str, takes("NAME", "The nuclei to look for.")] = "13C",
     sequence: Annotated[
-        str, _text("NAME,...", "cpmg or alternating: one a trace, in order, or one for all.")
+        str, takes("NAME,...", "cpmg or alternating: one a trace, in order, or one for all.")
     ] = "cpmg",
     pulses_per_slice: sequences.PulsesPerSlice = None,
     c: sequences.Offset = None,
     order: Annotated[
-        int | None, _text("K", "alternating: the resonance order (default 0).")
+        int | None, takes("K", "alternating: the resonance order (default 0).")
     ] = None,
-    known: Annotated[Path | None, _text("REGISTER", "Spins to start from.")] = None,
+    known: Annotated[Path | None, takes("REGISTER", "Spins to start from.")] = None,
     hold: Annotated[
-        str | None, _text("NAME,...", "Known spins that keep their couplings, or all.")
+        str | None, takes("NAME,...", "Known spins that keep their couplings, or all.")
     ] = None,
     field_error: Annotated[
-        str | None, _text("FIELD", "How well the field is known: 1 % by default; 0 holds it.")
+        str | None, takes("FIELD", "How well the field is known: 1 % by default; 0 holds it.")
     ] = None,
     delay: Annotated[
         str | None,
-        _text("TIME", "Added to every half spacing. By default 0, unless the dips call for one."),
+        takes("TIME", "Added to every half spacing. By default 0, unless the dips call for one."),
     ] = None,
-    max_coupling: Annotated[str, _text("FREQUENCY", "The largest coupling to look for.")] = "15MHz",
-    plot: Plot = None,
-    as_json: Json = False,
+    max_coupling: Annotated[str, takes("FREQUENCY", "The largest coupling to look for.")] = "15MHz",
+    plot: options.Plot = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find the nuclear spins in measured decoupling traces, and write a register.
 

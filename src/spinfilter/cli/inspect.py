@@ -12,10 +12,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    files: MeasuredFiles,
-    options: ReadingOptions,
-    plot: Plot = None,
-    as_json: Json = False,
+    files: MeasuredFiles, options: ReadingOptions, plot: Plot = None, as_json: Json = False
 ) -> None:
     """Show what is read from measured files.
 

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-from typer import Argument, Option
+from typer import Argument
 
+from spinfilter.cli.options import takes
 from spinfilter.cli.terminal import warn
 from spinfilter.model.errors import InputError, choose
 
@@ -24,35 +25,26 @@ class FileOptions:
     """What a measured file holds, and where. All but `signal` are keywords of `load_traces`."""
 
     signal: Annotated[
-        str | None,
-        Option(metavar="NAME", help="coherence, probability, or raw to fit offset and contrast."),
+        str | None, takes("NAME", "coherence, probability, or raw to fit offset and contrast.")
     ] = None
     pick: Annotated[
-        str | None,
-        Option(metavar="ROLE=NAME,...", help="Arrays or columns by name: time=taus,signal=counts."),
+        str | None, takes("ROLE=NAME,...", "Arrays or columns by name: time=taus,signal=counts.")
     ] = None
     columns: Annotated[
         str | None,
-        Option(
-            metavar="ROLE,...",
-            help="One for each column: time, signal, error, reference, opposite, pulses or skip.",
+        takes(
+            "ROLE,...",
+            "One for each column: time, signal, error, reference, opposite, pulses or skip.",
         ),
     ] = None
     layout: Annotated[
-        str | None,
-        Option(
-            metavar="columns|rows", help="Which way the traces run, if the file leaves it open."
-        ),
+        str | None, takes("columns|rows", "Which way the traces run, if the file leaves it open.")
     ] = None
     sheet: Annotated[
-        str | None,
-        Option(
-            metavar="NAME,...", help="The sheets of a workbook, or arrays that are whole tables."
-        ),
+        str | None, takes("NAME,...", "The sheets of a workbook, or arrays that are whole tables.")
     ] = None
     decimal: Annotated[
-        str | None,
-        Option(metavar="point|comma", help="The decimal mark, if 1,234 could be read either way."),
+        str | None, takes("point|comma", "The decimal mark, if 1,234 could be read either way.")
     ] = None
 
     def read_plain(self, files: list[Path]) -> "Reading":
@@ -80,27 +72,22 @@ class ReadingOptions(FileOptions):
     """Those options, and the ones that say what was swept."""
 
     pulses: Annotated[
-        str | None,
-        Option(metavar="N[,N...]", help="π pulses: one count a trace, in order, or one for all."),
+        str | None, takes("N[,N...]", "π pulses: one count a trace, in order, or one for all.")
     ] = None
     half_spacing_in: Annotated[
-        str | None,
-        Option(
-            metavar="UNIT", help="The times are half the time between pulses, in s, ms, us or ns."
-        ),
+        str | None, takes("UNIT", "The times are half the time between pulses, in s, ms, us or ns.")
     ] = None
     spacing_in: Annotated[
-        str | None,
-        Option(metavar="UNIT", help="The times are the whole time between pulses, in this unit."),
+        str | None, takes("UNIT", "The times are the whole time between pulses, in this unit.")
     ] = None
     duration_in: Annotated[
-        str | None, Option(metavar="UNIT", help="The times are the length of the whole sequence.")
+        str | None, takes("UNIT", "The times are the length of the whole sequence.")
     ] = None
     half_spacing: Annotated[
-        str | None, Option(metavar="TIME", help="For a sweep of the pulse count that has no times.")
+        str | None, takes("TIME", "For a sweep of the pulse count that has no times.")
     ] = None
     range: Annotated[
-        str | None, Option(metavar="FIRST:LAST", help="Keep this part of the file's axis: 1us:8us.")
+        str | None, takes("FIRST:LAST", "Keep this part of the file's axis: 1us:8us.")
     ] = None
 
     def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":

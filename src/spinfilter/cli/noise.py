@@ -5,10 +5,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
-from spinfilter.cli.options import Json, Plot, prepare_outputs
+from spinfilter.cli.options import Json, Plot, output_file, prepare_outputs, takes
 from spinfilter.cli.terminal import as_flags, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.isotopes import ISOTOPES
@@ -23,22 +21,19 @@ def command(
     reading: ReadingOptions,
     kinds: Annotated[
         str | None,
-        Option(
-            metavar="KIND,...",
-            help="The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
+        takes(
+            "KIND,...",
+            "The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
             " By default, the simplest sum that the traces call for.",
         ),
     ] = None,
     isotope: Annotated[
-        str, Option(metavar="NAME", help="The nucleus for which a line is turned into a field.")
+        str, takes("NAME", "The nucleus for which a line is turned into a field.")
     ] = "13C",
     register: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Make -o a copy of this register, with the fitted noise."),
+        Path | None, takes("FILE", "Make -o a copy of this register, with the fitted noise.")
     ] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write a [noise] table (TOML).")
-    ] = None,
+    output: Annotated[Path | None, output_file("Write a [noise] table (TOML).")] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, overload
+from typing import TYPE_CHECKING, Annotated, Any, overload
 
 from typer import Argument, Option
 
@@ -15,34 +15,43 @@ if TYPE_CHECKING:
     from spinfilter.model.pulse import Pulse
     from spinfilter.model.register import Register
 
+
+def takes(metavar: str, help: str) -> Any:
+    """An option that is named after its parameter, and takes a value."""
+    return Option(metavar=metavar, help=help)
+
+
+def output_file(help: str) -> Any:
+    """The option -o, which names the file to write."""
+    return Option("--output", "-o", metavar="FILE", help=help)
+
+
 RegisterFile = Annotated[Path, Argument(metavar="REGISTER", help="A register file (TOML).")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON in SI, and nothing else.")]
 Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Draw a plot: .png, .pdf or .svg.")
 ]
-CsvOutput = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="Write a table (CSV).")
-]
+CsvOutput = Annotated[Path | None, output_file("Write a table (CSV).")]
 Angle = Annotated[str, Option("--angle", metavar="ANGLE", help="The rotation: 90deg, pi/2.")]
-MaxDuration = Annotated[str, Option(metavar="TIME", help="The longest gate allowed.")]
+MaxDuration = Annotated[str, takes("TIME", "The longest gate allowed.")]
 Axis = Annotated[
     str | None, Option("--axis", metavar="ANGLE", help="The rotation's axis. Free unless given.")
 ]
 Unconditional = Annotated[
     bool, Option("--unconditional", help="Rotate alike for both levels of the control.")
 ]
-Target = Annotated[str, Option(metavar="NAME", help="The spin to rotate.")]
-MaxPulses = Annotated[int, Option(metavar="N", help="The most π pulses allowed.")]
+Target = Annotated[str, takes("NAME", "The spin to rotate.")]
+MaxPulses = Annotated[int, takes("N", "The most π pulses allowed.")]
+MinSpacing = Annotated[str, takes("TIME", "The least time between pulse centres.")]
+Effort = Annotated[float, takes("FACTOR", "Scales the work of the search.")]
 PulseWidth = Annotated[
-    str | None, Option(metavar="TIME", help="Length of a π pulse. Instantaneous unless given.")
+    str | None, takes("TIME", "Length of a π pulse. Instantaneous unless given.")
 ]
 Keep = Annotated[
-    str | None,
-    Option(metavar="NAMES", help="The spins that must not flip: C5,C6 or none. All unless given."),
+    str | None, takes("NAMES", "The spins that must not flip: C5,C6 or none. All unless given.")
 ]
 Phases = Annotated[
-    str | None,
-    Option(metavar="NAME", help="Phase pattern: cpmg, xy4, xy8, xy16, random-xy8, xy8-ur6."),
+    str | None, takes("NAME", "Phase pattern: cpmg, xy4, xy8, xy16, random-xy8, xy8-ur6.")
 ]
 
 
@@ -95,14 +104,13 @@ class PulseOptions:
 
     pulse_width: PulseWidth = None
     pulse_shape: Annotated[
-        str | None, Option(metavar="NAME", help="rectangular (the default), gaussian or hermite.")
+        str | None, takes("NAME", "rectangular (the default), gaussian or hermite.")
     ] = None
     detuning: Annotated[
-        str | None,
-        Option(metavar="FREQUENCY", help="The control's transition less the drive's frequency."),
+        str | None, takes("FREQUENCY", "The control's transition less the drive's frequency.")
     ] = None
     amplitude_error: Annotated[
-        str | None, Option(metavar="FRACTION", help="Error in the pulses' amplitude: 1% or 0.01.")
+        str | None, takes("FRACTION", "Error in the pulses' amplitude: 1% or 0.01.")
     ] = None
 
     def pulse(self, stored: "Pulse | None" = None) -> "Pulse | None":
@@ -129,10 +137,10 @@ class GatePulseOptions(PulseOptions):
     """The same, with the errors that differ from shot to shot."""
 
     amplitude_spread: Annotated[
-        str | None, Option(metavar="FRACTION", help="σ of the amplitude from shot to shot: 1%.")
+        str | None, takes("FRACTION", "σ of the amplitude from shot to shot: 1%.")
     ] = None
     detuning_spread: Annotated[
-        str | None, Option(metavar="FREQUENCY", help="σ of the detuning from shot to shot.")
+        str | None, takes("FREQUENCY", "σ of the detuning from shot to shot.")
     ] = None
 
     def _given(self) -> dict[str, object]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from spinfilter.cli import options
+from spinfilter.cli.options import takes
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 from spinfilter.model.units import format_quantity
 
@@ -18,15 +19,11 @@ _FIGURES = ("step", "duration", "contrast", "cpmg_contrast", "warnings")
 Targets = Annotated[
     list[str], Option("--target", metavar="NAME", help="A spin to resolve. Give one or two.")
 ]
-Budget = Annotated[
-    str, Option(metavar="TIME", help="The longest that one sequence of the sweep may last.")
-]
-Family = Annotated[
-    str | None, Option(metavar="NAME", help="cpmg or alternating. The better one unless given.")
-]
-Order = Annotated[int | None, Option(metavar="K", help="Fix the resonance order.")]
+Budget = Annotated[str, takes("TIME", "The longest that one sequence of the sweep may last.")]
+Family = Annotated[str | None, takes("NAME", "cpmg or alternating. The better one unless given.")]
+Order = Annotated[int | None, takes("K", "Fix the resonance order.")]
 PulsesPerSlice = Annotated[
-    int | None, Option(metavar="N", help="Fix an alternating sequence's pulses in a slice.")
+    int | None, takes("N", "Fix an alternating sequence's pulses in a slice.")
 ]
 
 

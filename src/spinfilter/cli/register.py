@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from spinfilter.cli.options import Json, prepare_outputs
+from spinfilter.cli.options import Json, output_file, prepare_outputs, takes
 from spinfilter.cli.show import print_spins
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 
@@ -19,15 +19,13 @@ def command(
     flip_a_par: Annotated[
         bool, Option("--flip-a-par", help="Reverse the sign of a_par, as Delft's tables need.")
     ] = False,
-    control: Annotated[str, Option(metavar="LEVELS", help="0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
-    isotope: Annotated[str, Option(metavar="NAME", help="Unless a column says it.")] = "13C",
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    control: Annotated[str, takes("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
+    isotope: Annotated[str, takes("NAME", "Unless a column says it.")] = "13C",
+    sheet: Annotated[str | None, takes("NAME", "The sheet of a workbook.")] = None,
     decimal: Annotated[
-        str | None, Option(metavar="point|comma", help="The decimal mark, if it is in doubt.")
+        str | None, takes("point|comma", "The decimal mark, if it is in doubt.")
     ] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write the register (TOML).")
-    ] = None,
+    output: Annotated[Path | None, output_file("Write the register (TOML).")] = None,
     as_json: Json = False,
 ) -> None:
     """Turn a table of spins, from a paper or a workbook, into a register.

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from spinfilter.cli.options import prepare_outputs, quantity
+from spinfilter.cli.options import output_file, prepare_outputs, quantity, takes
 from spinfilter.cli.terminal import say, wrote
 from spinfilter.model.units import format_quantity
 
@@ -15,15 +15,11 @@ from spinfilter.model.units import format_quantity
 class CrystalOptions:
     """The options that `sample` and `survey` share."""
 
-    seed: Annotated[int, Option(metavar="N", help="Fixes the random crystals.")] = 0
-    control: Annotated[
-        str, Option(metavar="LEVELS", help="The levels pulsed: 0,-1, 0,+1 or -1,+1.")
-    ] = "0,-1"
-    nuclear_t2_star: Annotated[
-        str, Option(metavar="TIME", help="The nuclei's dephasing time, or none.")
-    ] = "10ms"
+    seed: Annotated[int, takes("N", "Fixes the random crystals.")] = 0
+    control: Annotated[str, takes("LEVELS", "The levels pulsed: 0,-1, 0,+1 or -1,+1.")] = "0,-1"
+    nuclear_t2_star: Annotated[str, takes("TIME", "The nuclei's dephasing time, or none.")] = "10ms"
     hyperfine_table: Annotated[
-        Path | None, Option(metavar="FILE", help="Computed tensors for the near sites.")
+        Path | None, takes("FILE", "Computed tensors for the near sites.")
     ] = None
 
     def keywords(self) -> dict[str, Any]:
@@ -40,16 +36,11 @@ class CrystalOptions:
 def command(
     *,
     field: Annotated[str, Option("--field", metavar="FIELD", help="Along the NV axis: 403G.")],
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="The register to write (TOML).")
-    ],
-    concentration: Annotated[str, Option(metavar="FRACTION", help="Of ¹³C: 1.1%, 50ppm.")] = "1.1%",
-    centre: Annotated[
-        int, Option(metavar="N", help="Which centre of that seed, as a survey numbers them.")
-    ] = 0,
+    output: Annotated[Path, output_file("The register to write (TOML).")],
+    concentration: Annotated[str, takes("FRACTION", "Of ¹³C: 1.1%, 50ppm.")] = "1.1%",
+    centre: Annotated[int, takes("N", "Which centre of that seed, as a survey numbers them.")] = 0,
     radius: Annotated[
-        str | None,
-        Option(metavar="LENGTH", help="List the spins out to here: 3nm. About 60 unless given."),
+        str | None, takes("LENGTH", "List the spins out to here: 3nm. About 60 unless given.")
     ] = None,
     crystal: CrystalOptions,
 ) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import quantity
+from spinfilter.cli.options import quantity, takes
 
 if TYPE_CHECKING:
     from spinfilter.control.design import DesignOptions
@@ -21,20 +21,16 @@ class SearchOptions:
     unconditional: shared.Unconditional = False
     family: Annotated[
         str | None,
-        Option(
-            metavar="NAME",
-            help="cpmg, alternating, axy, sliced, plain-ddrf or ddrf. By default the best wins.",
+        takes(
+            "NAME", "cpmg, alternating, axy, sliced, plain-ddrf or ddrf. By default the best wins."
         ),
     ] = None
     keep: shared.Keep = None
     max_duration: shared.MaxDuration = "1ms"
     max_pulses: shared.MaxPulses = 128
-    min_spacing: Annotated[
-        str, Option(metavar="TIME", help="The least time between pulse centres.")
-    ] = "100ns"
+    min_spacing: shared.MinSpacing = "100ns"
     max_rabi: Annotated[
-        str | None,
-        Option(metavar="FREQUENCY", help="You have an RF coil, which drives the target this fast."),
+        str | None, takes("FREQUENCY", "You have an RF coil, which drives the target this fast.")
     ] = None
     grid: Annotated[
         str | None, Option(metavar="TIME", help="The timing grid: 1ns unless a device sets it.")
@@ -45,7 +41,7 @@ class SearchOptions:
     ] = None
     real: shared.GatePulseOptions
     phases: shared.Phases = None
-    effort: Annotated[float, Option(metavar="FACTOR", help="Scales the work of the search.")] = 1.0
+    effort: shared.Effort = 1.0
 
     def keywords(self, stored: "Pulse | None" = None) -> "DesignOptions":
         """The library's keywords, but for the family. `stored` completes the pulse."""

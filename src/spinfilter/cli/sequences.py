@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from spinfilter.cli.options import counts, quantity, sweep
+from spinfilter.cli.options import counts, quantity, sweep, takes
 from spinfilter.model.errors import InputError, choose, located, require_count
 
 if TYPE_CHECKING:
@@ -35,8 +35,7 @@ PulsesPerSlice = Annotated[
     Option("--pulses-per-slice", metavar="N", help="alternating: pulses in a slice (default 2)."),
 ]
 Offset = Annotated[
-    float | None,
-    Option("--c", metavar="C", help="alternating: the slices' offset ±c (default 1)."),
+    float | None, Option("--c", metavar="C", help="alternating: the slices' offset ±c (default 1).")
 ]
 
 
@@ -70,29 +69,25 @@ class PatternOptions:
             help="cpmg (the default), alternating, udd, ramsey, hahn, kdd, cdd or axy.",
         ),
     ] = None
-    pulses: Annotated[int | None, Option(metavar="N", help="The number of π pulses.")] = None
+    pulses: Annotated[int | None, takes("N", "The number of π pulses.")] = None
     half_spacing: Annotated[
         str | None,
-        Option(
-            metavar="TIME",
-            help="Half the time between pulses: its mean if they are uneven, and between groups for"
+        takes(
+            "TIME",
+            "Half the time between pulses: its mean if they are uneven, and between groups for"
             " axy. A sweep is written FIRST:LAST:POINTS.",
         ),
     ] = None
-    spacing: Annotated[
-        str | None, Option(metavar="TIME", help="Or the whole time between pulses.")
-    ] = None
-    duration: Annotated[
-        str | None, Option(metavar="TIME", help="Or the length of the sequence.")
-    ] = None
+    spacing: Annotated[str | None, takes("TIME", "Or the whole time between pulses.")] = None
+    duration: Annotated[str | None, takes("TIME", "Or the length of the sequence.")] = None
     pulses_per_slice: PulsesPerSlice = None
     c: Offset = None
     order: Annotated[
-        int | None, Option(metavar="K", help="alternating, axy: the resonance order (default 0).")
+        int | None, takes("K", "alternating, axy: the resonance order (default 0).")
     ] = None
-    level: Annotated[int | None, Option(metavar="N", help="cdd: the concatenation level.")] = None
+    level: Annotated[int | None, takes("N", "cdd: the concatenation level.")] = None
     coefficient: Annotated[
-        float | None, Option(metavar="F", help="axy: the Fourier coefficient at that order.")
+        float | None, takes("F", "axy: the Fourier coefficient at that order.")
     ] = None
 
     @property
@@ -183,13 +178,12 @@ class SequenceOptions(PatternOptions):
     """Those options, and the ones that list a sequence's times."""
 
     slices: Annotated[
-        str | None,
-        Option(metavar="LIST", help="Any slices, as PULSESxHALF_SPACING: 2x1us,4x1.2us."),
+        str | None, takes("LIST", "Any slices, as PULSESxHALF_SPACING: 2x1us,4x1.2us.")
     ] = None
     pulse_times: Annotated[
-        str | None, Option(metavar="LIST", help="Any pulses, within --duration: 1us,3us,4us.")
+        str | None, takes("LIST", "Any pulses, within --duration: 1us,3us,4us.")
     ] = None
-    gate: Annotated[Path | None, Option(metavar="FILE", help="A gate file's sequence.")] = None
+    gate: Annotated[Path | None, takes("FILE", "A gate file's sequence.")] = None
 
     def pattern(self) -> "Sequence":
         """The sequence, at an arbitrary length unless its times were listed."""
@@ -218,7 +212,7 @@ class CountOptions(PatternOptions):
     """A named sequence whose pulse count may be swept."""
 
     pulses: Annotated[
-        str | None, Option(metavar="N", help="The number of π pulses, or a sweep: FIRST:LAST:STEP.")
+        str | None, takes("N", "The number of π pulses, or a sweep: FIRST:LAST:STEP.")
     ] = None  # type: ignore[assignment]
 
     def counts(self) -> "range | list[None]":
@@ -227,9 +221,8 @@ class CountOptions(PatternOptions):
 
     def with_count(self, pulses: int | None) -> PatternOptions:
         """The options at one of the counts."""
-        return PatternOptions(
-            pulses=pulses, **{k: v for k, v in vars(self).items() if k != "pulses"}
-        )
+        values: dict[str, Any] = vars(self) | {"pulses": pulses}
+        return PatternOptions(**values)
 
 
 def _groups(pulses: int, each: int, what: str) -> int:

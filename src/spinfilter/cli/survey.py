@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from spinfilter.cli import options as shared
+from spinfilter.cli.options import output_file, takes
 from spinfilter.cli.sample import CrystalOptions
 from spinfilter.cli.terminal import note, print_json, print_table, progress_bar, say, warn, wrote
 from spinfilter.model.units import Kind, format_quantity
@@ -24,33 +25,26 @@ def command(
         list[str],
         Option("--field", metavar="FIELDS", help="403G, or a sweep: 200G,403G or 200G:800G:4."),
     ],
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="The table to write or resume (CSV).")
-    ],
-    centres: Annotated[int, Option(metavar="N", help="For each field and concentration.")] = 100,
+    output: Annotated[Path, output_file("The table to write or resume (CSV).")],
+    centres: Annotated[int, takes("N", "For each field and concentration.")] = 100,
     concentration: Annotated[
-        list[str], Option(metavar="FRACTIONS", help="Of ¹³C: 1.1%, or a sweep: 0.1%,1.1%.")
+        list[str], takes("FRACTIONS", "Of ¹³C: 1.1%, or a sweep: 0.1%,1.1%.")
     ] = ["1.1%"],  # noqa: B006 (never changed, and Typer shows it in the help)
     crystal: CrystalOptions,
     angle: shared.Angle = "90deg",
     max_duration: shared.MaxDuration = "1ms",
     max_pulses: shared.MaxPulses = 128,
-    min_spacing: Annotated[
-        str, Option(metavar="TIME", help="The least time between pulse centres.")
-    ] = "100ns",
-    grid: Annotated[str, Option(metavar="TIME", help="The timing grid.")] = "1ns",
-    effort: Annotated[
-        float, Option(metavar="FACTOR", help="Scales the work of the search.")
-    ] = 0.02,
+    min_spacing: shared.MinSpacing = "100ns",
+    grid: Annotated[str, takes("TIME", "The timing grid.")] = "1ns",
+    effort: shared.Effort = 0.02,
     keep: Annotated[
-        str,
-        Option(metavar="all|none", help="Whether flips of the other spins count against a gate."),
+        str, takes("all|none", "Whether flips of the other spins count against a gate.")
     ] = "all",
     workers: Annotated[
-        int | None, Option(metavar="N", help="Local processes. One for each core unless given.")
+        int | None, takes("N", "Local processes. One for each core unless given.")
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster: tcp://HOST:8786.")
+        str | None, takes("ADDRESS", "Run on this Dask cluster: tcp://HOST:8786.")
     ] = None,
     plot: shared.Plot = None,
     as_json: shared.Json = False,

@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-from typer import Option
-
 from spinfilter.cli import options as shared
+from spinfilter.cli.options import takes
 from spinfilter.cli.search_options import SearchOptions
 from spinfilter.cli.terminal import progress_bar, warn, wrote
 from spinfilter.model.units import format_quantity
@@ -17,10 +16,7 @@ def command(
     angle: shared.Angle = "90deg",
     durations: Annotated[
         str | None,
-        Option(
-            metavar="FIRST:LAST:POINTS",
-            help="The limits to try, in place of six up to --max-duration.",
-        ),
+        takes("FIRST:LAST:POINTS", "The limits to try, in place of six up to --max-duration."),
     ] = None,
     search: SearchOptions,
     output: shared.CsvOutput = None,

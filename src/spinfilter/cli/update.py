@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
 from spinfilter.cli.export_options import ExportOptions
 from spinfilter.cli.measured import FileOptions
-from spinfilter.cli.options import Json, Plot, RegisterFile, prepare_outputs
+from spinfilter.cli.options import Json, Plot, RegisterFile, output_file, prepare_outputs, takes
 from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
 
@@ -23,21 +21,21 @@ if TYPE_CHECKING:
 class PlayedOptions(ExportOptions):
     """The options with which the experiments were written, and where the register goes."""
 
-    to: Annotated[str, Option(metavar="FORMAT", help="The format that the experiments had.")]
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The new register.")]
+    to: Annotated[str, takes("FORMAT", "The format that the experiments had.")]
+    output: Annotated[Path, output_file("The new register.")]
 
 
 def command(
     register_file: RegisterFile,
     gate_file: GateFile,
     *,
-    stretch: Annotated[Path | None, Option(metavar="FILE", help="What stretch measured.")] = None,
-    repeat: Annotated[Path | None, Option(metavar="FILE", help="What repeat measured.")] = None,
+    stretch: Annotated[Path | None, takes("FILE", "What stretch measured.")] = None,
+    repeat: Annotated[Path | None, takes("FILE", "What repeat measured.")] = None,
     ramsey: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="What ramsey measured. Once for each level.")
+        list[Path] | None, takes("FILE", "What ramsey measured. Once for each level.")
     ] = None,
     level: Annotated[
-        list[str] | None, Option(metavar="M", help="The level of each --ramsey file, in order.")
+        list[str] | None, takes("M", "The level of each --ramsey file, in order.")
     ] = None,
     points: SweepOptions,
     options: PlayedOptions,
