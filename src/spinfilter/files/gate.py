@@ -6,7 +6,7 @@ from typing import Any
 
 from spinfilter.files.output import write_text
 from spinfilter.files.register import register_from_table, register_to_table
-from spinfilter.files.schema import Table, require_format, validate, without_empty
+from spinfilter.files.schema import Table, require_format, schema_of, validate, without_empty
 from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model.errors import InputError, located, require_positive
 from spinfilter.model.gate import Budget, Gate, Prediction, Rotation
@@ -25,45 +25,15 @@ class _Rotation(Table):
     conditional: bool = True
 
 
-class _Pulse(Table):
-    width: float
-    shape: str = "rectangular"
-    detuning: float = 0.0
-    amplitude_error: float = 0.0
-    amplitude_spread: float = 0.0
-    detuning_spread: float = 0.0
-
-
-class _Segment(Table):
-    start: float
-    duration: float
-    frequency: float
-    rabi: float
-    phase: float
-    rise: float = 0.0
-
-
 class _Block(Table):
     waits: list[float]
     repeats: int
 
 
-class _Budget(Table):
-    target_rotation: float
-    grid: float
-    crosstalk: dict[str, float]
-    nuclear_dephasing: float
-    uncertainty: float
-    bath: float
-    control_noise: float
-    pulses: float
-    further: dict[str, float] = {}
-
-
-class _Prediction(Table):
-    regime: str
-    angle: float
-    validity: str
+_Pulse: Any = schema_of(Pulse)
+_Segment: Any = schema_of(RfSegment)
+_Budget: Any = schema_of(Budget, crosstalk=dict[str, float], further=dict[str, float])
+_Prediction: Any = schema_of(Prediction)
 
 
 class _Gate(_Rotation):
@@ -183,8 +153,9 @@ def _gate(table: _Gate) -> Gate:
     budget = None
     if table.budget:
         lines = dict(table.budget)
-        crosstalk, further = (tuple(lines.pop(key).items()) for key in ("crosstalk", "further"))
-        budget = Budget(crosstalk=crosstalk, further=further, **lines)
+        for key in ("crosstalk", "further"):
+            lines[key] = tuple(dict(lines[key]).items())
+        budget = Budget(**lines)
     rf = []
     for number, entry in enumerate(table.rf, 1):
         with located(f"rf: item {number}"):

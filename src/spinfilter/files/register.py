@@ -3,17 +3,16 @@
 import math
 import re
 import tomllib
-from dataclasses import MISSING, asdict, fields
+from dataclasses import asdict, fields
 from functools import cache
 from typing import Any
 
 import tomli_w
-from pydantic import create_model
 
 from spinfilter.files.output import write_text
-from spinfilter.files.quantities import Density, Field, Frequency, Time
-from spinfilter.files.register_spin import Angle, spin_from_table, spin_to_table
-from spinfilter.files.schema import Table, dump, error_in, require_format, validate, without_empty
+from spinfilter.files.quantities import Angle, Density, Field, Frequency, Time, error_in
+from spinfilter.files.register_spin import spin_from_table, spin_to_table
+from spinfilter.files.schema import Table, dump, require_format, schema_of, validate, without_empty
 from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model import noise
 from spinfilter.model.couplings import Coupling
@@ -39,7 +38,7 @@ _TYPING_FAULTS = {
 }
 
 
-_SPECTRA: dict[str, type] = {
+SPECTRA: dict[str, type] = {
     "white": noise.WhiteNoise,
     "ornstein-uhlenbeck": noise.OrnsteinUhlenbeckNoise,
     "1/f": noise.OneOverFNoise,
@@ -59,14 +58,8 @@ _KEY_TYPES = {
 
 @cache
 def _schema(model: Any) -> type[Table]:
-    keys: dict[str, Any] = {
-        key.name: (
-            _KEY_TYPES.get(key.name, Frequency),
-            ... if key.default is MISSING else key.default,
-        )
-        for key in fields(model)
-    }
-    return create_model(model.__name__, __base__=Table, **keys)
+    types = {key.name: _KEY_TYPES.get(key.name, Frequency) for key in fields(model)}
+    return schema_of(model, **types)
 
 
 class _Noise(Table):
@@ -189,7 +182,7 @@ def noise_to_table(stated: Noise) -> dict[str, Any]:
     control = [
         {"kind": kind} | dump(_schema(model), asdict(spectrum))
         for spectrum in stated.control
-        for kind, model in _SPECTRA.items()
+        for kind, model in SPECTRA.items()
         if isinstance(spectrum, model)
     ]
     return dump(_Noise, {"nuclear_t2_star": stated.nuclear_t2_star, "control": control})
@@ -207,8 +200,8 @@ def _noise(table: _Noise) -> Noise:
     for number, entry in enumerate(table.control, 1):
         with located(f"control: item {number}"):
             values = dict(entry)
-            kind = choose("kind", str(values.pop("kind", "")), _SPECTRA)
-            spectra.append(_SPECTRA[kind](**dict(validate(_schema(_SPECTRA[kind]), values))))
+            kind = choose("kind", str(values.pop("kind", "")), SPECTRA)
+            spectra.append(SPECTRA[kind](**dict(validate(_schema(SPECTRA[kind]), values))))
     return Noise(nuclear_t2_star=table.nuclear_t2_star, control=tuple(spectra))
 
 

@@ -1,39 +1,16 @@
 """The `[[spin]]` tables of a register file."""
 
 import math
-from decimal import Decimal
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, PlainSerializer
 
-from spinfilter.files.quantities import Frequency, Gamma, Time
-from spinfilter.files.schema import Table, dump, error_in, validate
+from spinfilter.files.quantities import Angle, Frequency, Gamma, Length, Time, error_in
+from spinfilter.files.schema import Table, dump, validate
 from spinfilter.model.errors import InputError
 from spinfilter.model.hyperfine import field_axes, reduce_hyperfine, with_frequencies
 from spinfilter.model.register import CONTROLS
 from spinfilter.model.spin import Spin
-from spinfilter.model.units import exact_quantity, parse_quantity
-
-
-def _degrees(angle: float) -> str:
-    """In degrees, with as few digits as read back closest to `angle`."""
-    degrees = math.degrees(angle)
-    near = [round(degrees, 9), *(degrees + step * math.ulp(degrees) for step in (0, 1, -1))]
-    best = min(near, key=lambda value: abs(math.radians(value) - angle))
-    return f"{Decimal(repr(best)).normalize():f} deg"
-
-
-Angle = Annotated[
-    float,
-    BeforeValidator(lambda value: parse_quantity(str(value), "angle")),
-    PlainSerializer(_degrees, return_type=str),
-]
-Length = Annotated[
-    float,
-    BeforeValidator(lambda value: parse_quantity(str(value), "length")),
-    PlainSerializer(lambda value: exact_quantity(value, "length"), return_type=str),
-]
 
 
 class _Spin(Table):

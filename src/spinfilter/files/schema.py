@@ -1,12 +1,12 @@
 """What the register and gate schemas share: strictness, versions, and one-line errors."""
 
 from collections.abc import Mapping
+from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
 
 from spinfilter.model.errors import InputError, unknown
-from spinfilter.model.units import Kind, parse_measured
 
 
 class Table(BaseModel):
@@ -26,6 +26,15 @@ class Table(BaseModel):
 
 
 Schema = TypeVar("Schema", bound=Table)
+
+
+def schema_of(model: Any, /, **types: Any) -> type[Table]:
+    """The keys and defaults of a dataclass. `types` replace its own, where a file's differ."""
+    keys: dict[str, Any] = {
+        key.name: (types.get(key.name, key.type), ... if key.default is MISSING else key.default)
+        for key in fields(model)
+    }
+    return create_model(model.__name__, __base__=Table, **keys)
 
 
 def validate(schema: type[Schema], data: object) -> Schema:
@@ -57,8 +66,3 @@ def dump(schema: type[Table], values: Mapping[str, Any]) -> dict[str, Any]:
     """`values` as a file holds them, without those that have their default."""
     listed = {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
     return schema.model_construct(None, **listed).model_dump(exclude_defaults=True)
-
-
-def error_in(text: object, kind: Kind) -> float:
-    """The error that a valid quantity carries, as "36.308(1) kHz" does. Zero if there is none."""
-    return 0.0 if text is None else parse_measured(str(text), kind).error
