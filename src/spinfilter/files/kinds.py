@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from spinfilter.files.text import decode
+from spinfilter.model.calls.wording import with_article
 from spinfilter.model.errors import InputError
 
 # The endings that each kind may have. The first is the usual one.
@@ -63,10 +64,5 @@ def require_fitting_name(path: Path, kind: str) -> None:
     ending = path.suffix.lower()
     if kind in _ENDINGS and ending in _PROMISING and ending not in _ENDINGS[kind]:
         raise InputError(
-            f"{path}: {a_kind(kind)} is not written as {ending}; name it *{_ENDINGS[kind][0]}"
+            f"{path}: {with_article(kind)} is not written as {ending}; name it *{_ENDINGS[kind][0]}"
         )
-
-
-def a_kind(kind: str) -> str:
-    """The kind with its article."""
-    return f"{'an' if kind[0] in 'AEIOU' else 'a'} {kind}"

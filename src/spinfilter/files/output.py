@@ -8,8 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from spinfilter.files.kinds import a_kind, kind_of, require_fitting_name
+from spinfilter.files.kinds import kind_of, require_fitting_name
 from spinfilter.files.text import PathLike
+from spinfilter.model.calls.wording import with_article
 from spinfilter.model.errors import InputError
 
 
@@ -29,14 +30,14 @@ def check_outputs(
         (Path(path), None if i else kind) for i, path in enumerate(outputs) if path is not None
     ]
     for path, _ in named:
-        with _writing(path):
+        with writing(path):
             for other, role in taken:
                 if _same_file(path, other):
                     raise InputError(f"{path}: is also {role}; choose another name")
             _require_replaceable(path)
         taken.append((path, "another output"))
     for path, own in named:
-        with _writing(path):
+        with writing(path):
             _require_kind(path, own)
 
 
@@ -51,7 +52,7 @@ def atomic(path: PathLike, *, kind: str | None = None) -> Iterator[BinaryIO]:
     final = Path(path).resolve()
     draft = final.with_name(f".spinfilter-{secrets.token_hex(6)}.tmp")
     try:
-        with _writing(path):
+        with writing(path):
             with draft.open("xb") as file:
                 yield file
                 file.flush()
@@ -74,7 +75,8 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 @contextmanager
-def _writing(path: PathLike) -> Iterator[None]:
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn a failure to write `path` into an InputError."""
     try:
         yield
     except OSError as error:
@@ -105,7 +107,7 @@ def _require_kind(path: Path, kind: str | None) -> None:
         return
     if path.exists() and (held := kind_of(path)) not in (None, kind):
         raise InputError(
-            f"{path}: is {a_kind(str(held))}, which {a_kind(kind)} must not replace;"
+            f"{path}: is {with_article(str(held))}, which {with_article(kind)} must not replace;"
             " choose another name, or delete it first"
         )
     require_fitting_name(path, kind)

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
-from spinfilter.files.output import atomic
+from spinfilter.files.output import atomic, writing
 from spinfilter.files.survey.layout import FORMAT, block_text, check_head, head_text, read_blocks
 from spinfilter.files.text import PathLike
 from spinfilter.model.errors import InputError, located
@@ -70,7 +70,7 @@ class Journal:
                 self._file.close()  # An open file cannot be replaced there.
 
     def _append(self, text: bytes) -> None:
-        with _writing(self._path):
+        with writing(self._path):
             self._file.write(text)
             self._file.flush()
             os.fsync(self._file.fileno())
@@ -87,7 +87,7 @@ def open_journal(path: PathLike, jobs: Jobs, stated: dict[str, str]) -> Iterator
     """The survey at `path`, new or resumed. A new one that gains no row is removed again."""
     with _locked(path):
         is_new = not Path(path).exists()
-        with _writing(path):
+        with writing(path):
             file = Path(path).open("a+b")  # noqa: SIM115 (closing may fail on a full disk)
         try:
             yield Journal(path, file, jobs, stated)
@@ -96,14 +96,6 @@ def open_journal(path: PathLike, jobs: Jobs, stated: dict[str, str]) -> Iterator
                 file.close()
                 if is_new and Path(path).stat().st_size <= len(head_text(stated)):
                     Path(path).unlink()
-
-
-@contextmanager
-def _writing(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
 
 
 @contextmanager
