@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -78,8 +79,6 @@ def command(
 
 
 def _as_json(fit: "NoiseFit") -> dict[str, object]:
-    from dataclasses import asdict
-
     spectra = []
     for index, spectrum in enumerate(fit.spectra):
         own = [parameter for parameter in fit.parameters if parameter.term == index]
@@ -111,21 +110,17 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
 def _report(fit: "NoiseFit", isotope: str) -> None:
     import numpy as np
 
-    from spinfilter.infer.noise.parameters import describe
+    from spinfilter.infer.noise.parameters import parameter_rows
 
     _report_decays(fit)
     if fit.parameters:
-        rows = [[f"{p.term + 1} {p.kind}", *describe(p, isotope)] for p in fit.parameters]
-        print_table(["term", "parameter", "value", "error"], rows)
+        print_table(*parameter_rows(fit.parameters, isotope))
         say()
-    bars = [np.sqrt(np.mean(np.asarray(trace.error) ** 2)) for trace in fit.traces]
-    print_table(
-        ["trace", "taken as", "points", "rms residual", "error bar"],
-        (
-            [t.label, t.quantity, t.signal.size, f"{rms:.3g}", f"{bar:.3g}"]
-            for t, rms, bar in zip(fit.traces, fit.rms, bars, strict=True)
-        ),
-    )
+    rows = []
+    for trace, rms in zip(fit.traces, fit.rms, strict=True):
+        bar = np.sqrt(np.mean(np.asarray(trace.error) ** 2))
+        rows.append([trace.label, trace.quantity, trace.signal.size, f"{rms:.3g}", f"{bar:.3g}"])
+    print_table(["trace", "taken as", "points", "rms residual", "error bar"], rows)
     low, high = (format_quantity(f, "frequency", 3) for f in fit.band)
     say()
     say(
@@ -135,19 +130,13 @@ def _report(fit: "NoiseFit", isotope: str) -> None:
 
 def _report_decays(fit: "NoiseFit") -> None:
     pairs = list(zip(fit.traces, fit.decays, strict=True))
-    print_table(
-        ["trace", "pulses", "T2", "error", "exponent"],
-        (
-            [
-                trace.label,
-                trace.pulses_text,
-                format_quantity(d.t2, "time", 4) if d.t2 else "not determined",
-                format_quantity(d.t2_error, "time", 2) if d.t2_error else "-",
-                f"{d.exponent:.2f} ± {d.exponent_error:.2f}" if d.exponent else "-",
-            ]
-            for trace, d in pairs
-        ),
-    )
+    rows = []
+    for trace, d in pairs:
+        t2 = format_quantity(d.t2, "time", 4) if d.t2 else "not determined"
+        t2_error = format_quantity(d.t2_error, "time", 2) if d.t2_error else "-"
+        exponent = f"{d.exponent:.2f} ± {d.exponent_error:.2f}" if d.exponent else "-"
+        rows.append([trace.label, trace.pulses_text, t2, t2_error, exponent])
+    print_table(["trace", "pulses", "T2", "error", "exponent"], rows)
     say()
     say("Each trace decays as exp(−(t/T2)^exponent), where t is the length of the whole sequence.")
     for trace, decay in pairs:

@@ -173,9 +173,8 @@ class EnvelopeProblem:
         decay = self.decay(fit.values)
         change = np.exp(-decay) - np.exp(-np.maximum.accumulate(decay))
         _, contrast = self.problem.levels(0, np.exp(-decay))
-        return float(((contrast * change / self.problem.error) ** 2).sum()) / max(
-            self.reduced(fit), 1
-        )
+        weight = float(((contrast * change / self.problem.error) ** 2).sum())
+        return weight / max(self.reduced(fit), 1)
 
     def _scanned_cycles(self) -> FloatArray:
         pulses, points = self.trace.pulses or 1, self.problem.size

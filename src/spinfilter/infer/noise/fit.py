@@ -7,21 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinfilter.files.register import load_register
-from spinfilter.infer.noise.checks import (
-    assumed,
-    levels_in_doubt,
-    misfit,
-    rivals,
-    undetermined,
-    with_errors,
-)
+from spinfilter.infer.noise import checks
 from spinfilter.infer.noise.decays import Decay, decay_doubts, fit_decay, t2_scaling
-from spinfilter.infer.noise.parameters import (
-    NoiseParameter,
-    describe,
-    parameters_of,
-    standard_errors,
-)
+from spinfilter.infer.noise.parameters import NoiseParameter, parameter_rows, parameters_of
 from spinfilter.infer.noise.plain import proven_lines, recognise
 from spinfilter.infer.noise.problem import Problem
 from spinfilter.infer.noise.search import MAX_TERMS, Search
@@ -29,7 +17,7 @@ from spinfilter.infer.noise.terms import KINDS, LINE, SAME_NUCLEI, TABLE, spectr
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.calls.parameter import Loader
 from spinfilter.model.calls.public import public_class
-from spinfilter.model.display import Rows, summarised
+from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count, warn_user
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.measurement import Quantity, Trace
@@ -40,14 +28,9 @@ MAX_POINTS = 50_000
 _PLACES = ("centre", "field")  # Where a line lies does not depend on the scale of the signal.
 
 
-def _parameter_rows(fit: "NoiseFit") -> Rows:
-    rows = [[f"{p.term + 1} {p.kind}", *describe(p)] for p in fit.parameters]
-    return ["term", "parameter", "value", "error"], rows
-
-
 @summarised(
     "traces spectra reduced_chi_squared",
-    parameters=_parameter_rows,
+    parameters=lambda fit: parameter_rows(fit.parameters),
     decays="t2 t2_error exponent exponent_error",
 )
 @public_class(Register=Loader(load_register))
@@ -149,14 +132,14 @@ def fit_noise(
 
     reduced = best.chi_squared / freedom
     stated = all(trace.error is not None for trace in given)
-    errors = standard_errors(problem, terms) * math.sqrt(max(reduced, 1.0 if stated else 1e-12))
-    parameters = parameters_of(problem, terms, errors, gamma)
+    widening = math.sqrt(max(reduced, 1.0 if stated else 1e-12))
+    parameters = parameters_of(problem, terms, widening, gamma)
     residuals = problem.residuals(problem.decay(terms))
     if not terms:
         doubts.append("The traces show no decay that noise would explain.")
-    doubts += misfit(problem, residuals, freedom, stated=stated)
-    doubts += undetermined([(p.kind, p.name) for p in parameters if not p.determined])
-    doubts += rivals(best, search.tried, any_kinds=wanted is None)
+    doubts += checks.misfit(problem, residuals, freedom, stated=stated)
+    doubts += checks.undetermined([(p.kind, p.name) for p in parameters if not p.determined])
+    doubts += checks.rivals(best, search.tried, any_kinds=wanted is None)
     lines = [term for term in terms if term.kind == LINE]
     if len(lines) > 1:
         doubts.append(
@@ -165,7 +148,7 @@ def fit_noise(
         )
     # Levels that were only guessed must decide neither T₂ nor the strength of the noise.
     guessed = [t for g, t in zip(given, problem.traces, strict=True) if g.quantity is None]
-    unsure = guessed if levels_in_doubt(guessed) else []
+    unsure = guessed if checks.levels_in_doubt(guessed) else []
     if len(unsure) == len(given) and unsure[0].quantity == "coherence":
         parameters = tuple(
             p if p.name in _PLACES else p._replace(determined=False) for p in parameters
@@ -190,10 +173,10 @@ def fit_noise(
 
 def _problem(traces: list[Trace]) -> tuple[Problem, list[str]]:
     """The traces with error bars and a quantity, and what had to be assumed for that."""
-    ready, doubts = [with_errors(trace) for trace in traces], []
+    ready, doubts = [checks.with_errors(trace) for trace in traces], []
     if unstated := [trace for trace in ready if trace.quantity is None]:
         quantity = recognise(unstated)
-        doubts += assumed(unstated, quantity)
+        doubts += checks.assumed(unstated, quantity)
         ready = [replace(trace, quantity=trace.quantity or quantity) for trace in ready]
     problem = Problem(ready)
     if np.unique(problem.pulses).size == 1:

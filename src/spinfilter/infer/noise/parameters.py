@@ -1,6 +1,7 @@
 """The fitted values of a noise spectrum, with their errors."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from spinfilter.infer.noise.problem import Problem
 from spinfilter.infer.noise.terms import LINE, TABLE, Term
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.display import Rows
 from spinfilter.model.units import Kind, format_quantity
 
 _LOOSE = 0.4  # Past this relative error in the decay, a value is too skewed for one error bar.
@@ -37,7 +39,7 @@ class NoiseParameter(NamedTuple):
     frequency: float | None = None
 
 
-def standard_errors(problem: Problem, terms: list[Term]) -> FloatArray:
+def _standard_errors(problem: Problem, terms: list[Term]) -> FloatArray:
     """Standard deviations of each term's strength and shape, with all the others free."""
     if not terms:
         return np.empty(0)
@@ -49,9 +51,10 @@ def standard_errors(problem: Problem, terms: list[Term]) -> FloatArray:
 
 
 def parameters_of(
-    problem: Problem, terms: list[Term], errors: FloatArray, gamma: float
+    problem: Problem, terms: list[Term], widening: float, gamma: float
 ) -> tuple[NoiseParameter, ...]:
     """Each term's values in SI. `gamma` turns the centre of a line into a field."""
+    errors = _standard_errors(problem, terms) * widening
     found, spreads = [], iter(errors.tolist())
     others = sum(term.kind != TABLE for term in terms)
     for index, term in enumerate(terms):
@@ -87,12 +90,15 @@ def _saturated(problem: Problem, terms: list[Term], term: Term) -> bool:
     return raised < held + 3**2 * max(held / problem.size, 1)
 
 
-def describe(parameter: NoiseParameter, isotope: str = "the isotope") -> list[str]:
-    """Its name, value and error, as a row of a table."""
-    name = f"field for {isotope}" if parameter.name == "field" else parameter.name
-    if parameter.frequency is not None:
-        name = f"level at {format_quantity(parameter.frequency, 'frequency', 3)}"
-    return [name, *_value_and_error(parameter)]
+def parameter_rows(parameters: Iterable[NoiseParameter], isotope: str = "the isotope") -> Rows:
+    """Each one's term, name, value and error, as a row of a table."""
+    rows = []
+    for parameter in parameters:
+        name = f"field for {isotope}" if parameter.name == "field" else parameter.name
+        if parameter.frequency is not None:
+            name = f"level at {format_quantity(parameter.frequency, 'frequency', 3)}"
+        rows.append([f"{parameter.term + 1} {parameter.kind}", name, *_value_and_error(parameter)])
+    return ["term", "parameter", "value", "error"], rows
 
 
 def _value_and_error(parameter: NoiseParameter) -> list[str]:

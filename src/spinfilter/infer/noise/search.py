@@ -139,9 +139,8 @@ class Search:
             costs = (self.sample.residuals(decays) ** 2).sum(axis=-1)
             share, strength = np.unravel_index(costs.argmin(), costs.shape)
             start = [replace(t, strength=t.strength + math.log(shares[share])) for t in terms]
-            start.append(
-                replace(shape, strength=min(math.log(strengths[strength]), shape.strongest))
-            )
+            own = min(math.log(strengths[strength]), shape.strongest)
+            start.append(replace(shape, strength=own))
             found.append((float(costs.min()), start))
         return [start for _, start in sorted(found, key=lambda pair: pair[0])]
 

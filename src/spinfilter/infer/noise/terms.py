@@ -8,23 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinfilter.model.noise import (
-    MAX_FREQUENCY,
-    GaussianLineNoise,
-    NoiseSpectrum,
-    OneOverFNoise,
-    OrnsteinUhlenbeckNoise,
-    TabulatedNoise,
-    WhiteNoise,
-)
+from spinfilter.files.register import SPECTRA
+from spinfilter.model.noise import MAX_FREQUENCY, NoiseSpectrum, TabulatedNoise
 
-WHITE, LORENTZIAN, POWER_LAW, LINE, TABLE = KINDS = (
-    "white",
-    "ornstein-uhlenbeck",
-    "1/f",
-    "gaussian-line",
-    "table",
-)
+KINDS = "white", "ornstein-uhlenbeck", "1/f", "gaussian-line", "table"
+WHITE, LORENTZIAN, POWER_LAW, LINE, TABLE = KINDS
 NAMES = {
     WHITE: ("level",),
     LORENTZIAN: ("rms", "correlation_time"),
@@ -32,7 +20,6 @@ NAMES = {
     LINE: ("rms", "centre", "width"),
     TABLE: ("level",),
 }
-_SPECTRA = (WhiteNoise, OrnsteinUhlenbeckNoise, OneOverFNoise, GaussianLineNoise)
 SAME_NUCLEI = 0.05  # Lines this close, as a fraction, are taken for one.
 _TABLE_ROWS = 10  # Traces seldom determine more.
 
@@ -152,7 +139,8 @@ def _build(term: Term, values: dict[str, float]) -> NoiseSpectrum:
     if term.kind == TABLE:
         level = values["level"]
         return TabulatedNoise(term.rows, (0.0 if term.rows[0] else level, level, 0.0))
-    return _SPECTRA[KINDS.index(term.kind)](**values)
+    spectrum: NoiseSpectrum = SPECTRA[term.kind](**values)
+    return spectrum
 
 
 def _log_steps(low: float, high: float, *, per_decade: int) -> list[float]:
