@@ -14,9 +14,9 @@ MOST_LABELS = 48
 _LONGEST_NAME = 12
 
 
-def label_dips(axes: Axes, dips: Iterable[Dip], *, unit: float = 1e-6) -> None:
-    """`label_marks` for a sweep of the half spacing, where 1 on the x axis is `unit` in s."""
-    label_marks(axes, as_marks(dips, unit))
+def label_dips(axes: Axes, dips: Iterable[Dip]) -> None:
+    """`label_marks` for a sweep of the half spacing, where the x axis is in µs."""
+    label_marks(axes, as_marks(dips, 1e-6))
 
 
 def as_marks(dips: Iterable[Dip], unit: float) -> list[Mark]:
@@ -33,9 +33,8 @@ def label_marks(axes: Axes, marks: Iterable[Mark]) -> None:
     inside = [mark for mark in marks if left <= mark.place <= right]
     shown = sorted(sorted(inside, key=lambda mark: mark.coherence)[:MOST_LABELS])
     fractions = np.array([(mark.place - left) / (right - left) for mark in shown])
-    for mark, at, moved in zip(
-        shown, fractions, _spread(fractions, 0.85 / MOST_LABELS), strict=True
-    ):
+    spread = _spread(fractions, 0.85 / MOST_LABELS)
+    for mark, at, moved in zip(shown, fractions, spread, strict=True):
         line = {"color": GREY, "linewidth": 0.5}
         axes.annotate(
             "",

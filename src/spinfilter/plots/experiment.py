@@ -10,6 +10,7 @@ from spinfilter.infer.update.result import Update
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.experiment import CORRELATIONS, Experiment, TrackedProgram
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment
+from spinfilter.plots import style
 from spinfilter.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure, plain
 
 # The label of each experiment's axis, and the size of its unit.
@@ -37,16 +38,18 @@ def plot_experiment(experiment: Experiment) -> Figure:
         signal.bar(CORRELATIONS, experiment.coherence, 0.3, color=BLUE, label="expected")
         signal.axhline(0, color="black", linewidth=0.6)
         signal.set(ylabel="correlation")
-        x, style = values, "_"
+        x, line = values, "_"
     else:
-        x, style = _label_axis(signal, experiment, values), ":"
+        x, line = _label_axis(signal, experiment, values), ":"
         title = _POINTS[experiment.kind].format(x[point])
         signal.plot(x, experiment.coherence, "o-", color=BLUE, markersize=4, label="expected")
     if experiment.ideal is not None:
-        signal.plot(x, experiment.ideal, style, color=GREY, markersize=120, label="perfect gates")
+        signal.plot(x, experiment.ideal, line, color=GREY, markersize=120, label="perfect gates")
     timeline.set_title(f"The program for {title}", loc="left", fontsize=10)
     signal.set_ylim(-1.08, 1.08)
-    _legend(signal, markerscale=0.15 if experiment.kind == "bell" else 1)
+    style.legend_above(
+        signal, "right", ncols=3, markerscale=0.15 if experiment.kind == "bell" else 1
+    )
     return figure
 
 
@@ -68,7 +71,7 @@ def plot_update(update: Update) -> Figure:
         axes.plot(x, signal.fitted, color=ORANGE, label="fit")
         in_level = "" if level is None else f" in level {level:g}"
         axes.set_title(signal.experiment.kind + in_level, loc="left", fontsize=10)
-    _legend(panels[0])
+    style.legend_above(panels[0], "right", ncols=3, markerscale=1)
     return figure
 
 
@@ -77,18 +80,6 @@ def _label_axis(axes: Axes, experiment: Experiment, values: FloatArray) -> Float
     axes.set(xlabel=label, ylabel=_SIGNAL)
     axes.ticklabel_format(axis="x", useOffset=False)
     return values / unit
-
-
-def _legend(axes: Axes, markerscale: float = 1) -> None:
-    axes.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-        markerscale=markerscale,
-    )
 
 
 def _draw_program(axes: Axes, program: Program) -> None:

@@ -47,10 +47,8 @@ def _draw(fit: Fit, fitted: FittedTrace, part: slice, upper: Axes, lower: Axes) 
     dots = {"markersize": 1.5 if len(x) > _FEW_POINTS else 4, "rasterized": len(x) > 5000}
     upper.plot(x, signal, ".", color=GREY, label="data", **dots)  # type: ignore[arg-type]
     upper.plot(x, model, color=BLUE, linewidth=0.7, label="model")
-    upper.set(
-        xlim=(x[0], x[-1]),
-        ylabel="signal" if label == "pulses" else f"signal, {fitted.pulses} pulses",
-    )
+    quantity = "signal" if label == "pulses" else f"signal, {fitted.pulses} pulses"
+    upper.set(xlim=(x[0], x[-1]), ylabel=quantity)
     upper.tick_params(labelbottom=False)
     lower.sharex(upper)
     lower.axhspan(-2 * fitted.noise, 2 * fitted.noise, color=GREY, alpha=0.2, linewidth=0)

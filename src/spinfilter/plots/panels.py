@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinfilter.model.panel import Curve, Panel
-from spinfilter.plots.style import GREY, new_figure, plain
+from spinfilter.plots.style import GREY, legend_above, new_figure, plain
 
 _STYLES = {"solid": "-", "dashed": "--", "dotted": ":", "points": "o-"}
 _UNITS = {
@@ -56,16 +56,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
             axes.set_ylim(low - max(0.1 * abs(low), 0.1), high + max(0.1 * abs(low), 0.1))
     axes.set(xlabel=panel.x.label + x_unit, ylabel=panel.quantity + y_unit)
     if len(panel.curves) > 1:
-        axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=len(panel.curves),
-            frameon=False,
-            fontsize="small",
-            borderaxespad=0,
-            columnspacing=1,
-            handlelength=1.6,
-        )
+        legend_above(axes, "left", ncols=len(panel.curves), columnspacing=1, handlelength=1.6)
     pad = 20 if len(panel.curves) > 1 else 6
     axes.set_title(plain(panel.title), loc="left", fontsize="medium", pad=pad)
 

@@ -9,14 +9,8 @@ from matplotlib.figure import Figure
 from spinfilter.model.errors import one_line
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+COLOURS = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+BLUE, ORANGE, GREEN, RED, PURPLE = COLOURS[:5]
 GREY = "#777777"
 
 
@@ -61,6 +55,12 @@ def _style(figure: Figure) -> None:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.2)
         axes.set_axisbelow(True)
+
+
+def legend_above(axes: Axes, side: str, **options: Any) -> None:
+    """A small legend that stands on the top edge of `axes`, at its "left" or "right" end."""
+    options |= {"loc": f"lower {side}", "bbox_to_anchor": (1 if side == "right" else 0, 1)}
+    axes.legend(frameon=False, fontsize="small", borderaxespad=0, **options)
 
 
 def plain(text: str) -> str:

@@ -48,8 +48,6 @@ def _draw(axes: Axes, errors: FloatArray, point: SurveyPoint) -> None:
     axes.set(xscale="log", xlim=(errors[0], errors[-1]))
     axes.set_xticks([1 - tick for tick in _TICKS], map(str, _TICKS))
     axes.xaxis.set_minor_locator(NullLocator())
-    field, share = (
-        format_quantity(point.field, "field"),
-        format_quantity(point.concentration, "fraction"),
-    )
+    field = format_quantity(point.field, "field")
+    share = format_quantity(point.concentration, "fraction")
     axes.set_title(f"{field}, {share} ¹³C", fontsize="medium")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinfilter.model.measurement import Trace
@@ -19,8 +18,10 @@ def plot_traces(traces: Sequence[Trace]) -> Figure:
     figure, panels = new_figure(len(shown), height=1.4 + 1.9 * len(shown), sharex=alike)
     for axes, trace in zip(panels, shown, strict=True):
         times, label = trace.half_spacing * 1e6, "half spacing (µs)"
+        played = f", {trace.pulses} pulse{'s' * (trace.pulses != 1)}" if trace.pulses else ""
         if trace.pulse_counts is not None:
             times, label = trace.pulse_counts.astype(float), "number of pulses"
+            played = f", half spacing {format_quantity(trace.half_spacing.mean(), 'time')}"
         if not alike or axes is panels[-1]:
             axes.set_xlabel(label)
         dots = "o" if times.size <= 300 else ""
@@ -29,15 +30,7 @@ def plot_traces(traces: Sequence[Trace]) -> Figure:
             low, high = trace.signal - trace.error, trace.signal + trace.error
             axes.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0)
         axes.set_ylabel("signal" if trace.quantity in (None, "raw") else trace.quantity)
-        title_trace(axes, trace)
+        axes.set_title(plain(trace.label[:80]) + played, loc="left", fontsize="medium")
     if len(traces) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(traces)} traces")
     return figure
-
-
-def title_trace(axes: Axes, trace: Trace) -> None:
-    """Name the trace above its panel."""
-    pulses = f", {trace.pulses} pulse{'s' * (trace.pulses != 1)}" if trace.pulses else ""
-    if trace.pulse_counts is not None:
-        pulses = f", half spacing {format_quantity(trace.half_spacing.mean(), 'time')}"
-    axes.set_title(plain(trace.label[:80]) + pulses, loc="left", fontsize="medium")
