@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
+from pkgutil import resolve_name
 from typing import Any
 
 from spinfilter.interface.progress import watched
@@ -52,24 +53,8 @@ def _tabulated(function: Callable[..., Any], columns: str) -> Callable[..., Any]
 
 
 # The readers are imported when they are needed, since pydantic and the like are slow to load.
-
-
-def _load_register(path: Any) -> object:
-    from spinfilter.files.register import load_register
-
-    return load_register(path)
-
-
-def _load_gate(path: Any) -> object:
-    from spinfilter.files.gate import load_gate
-
-    return load_gate(path)
-
-
-def _load_hyperfine_table(path: Any) -> object:
-    from spinfilter.survey.hyperfine_table import load_hyperfine_table
-
-    return load_hyperfine_table(path)
+def _reader(name: str) -> Loader:
+    return Loader(lambda path: resolve_name(name)(path))
 
 
 def _pulse(width: Any) -> Pulse:
@@ -77,8 +62,8 @@ def _pulse(width: Any) -> Pulse:
 
 
 _LOADERS = {
-    "Register": Loader(_load_register),
-    "Gate": Loader(_load_gate),
-    "HyperfineTable": Loader(_load_hyperfine_table),
+    "Register": _reader("spinfilter.files.register:load_register"),
+    "Gate": _reader("spinfilter.files.gate:load_gate"),
+    "HyperfineTable": _reader("spinfilter.survey.hyperfine_table:load_hyperfine_table"),
     "Pulse": Loader(_pulse, 'a width such as "40ns"'),
 }
