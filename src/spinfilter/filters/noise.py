@@ -9,16 +9,10 @@ from numpy.typing import ArrayLike
 from spinfilter.filters.broadband import power_law_decay, table_decay
 from spinfilter.filters.integrals import ordered
 from spinfilter.filters.lines import line_decay
+from spinfilter.model import noise
 from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.errors import InputError, require_finite
-from spinfilter.model.noise import (
-    GaussianLineNoise,
-    NoiseSpectrum,
-    OneOverFNoise,
-    OrnsteinUhlenbeckNoise,
-    TabulatedNoise,
-    WhiteNoise,
-)
+from spinfilter.model.noise import NoiseSpectrum
 from spinfilter.model.sequence import MAX_DURATION, Sequence
 
 Spectra = NoiseSpectrum | Iterable[NoiseSpectrum]
@@ -109,28 +103,28 @@ def _listed(spectra: Spectra) -> tuple[NoiseSpectrum, ...]:
 
 def _decay(sequence: Sequence, spectrum: NoiseSpectrum, times: FloatArray) -> FloatArray:
     match spectrum:
-        case WhiteNoise(level):
+        case noise.WhiteNoise(level):
             return np.pi**2 * level * times
-        case OrnsteinUhlenbeckNoise(rms, correlation_time):
+        case noise.OrnsteinUhlenbeckNoise(rms, correlation_time):
             stretch = times / sequence.duration
             rates = -stretch[:, None] / correlation_time
             double = ordered(sequence, rates, conditional=True).double[:, 0].real
             return np.asarray((2 * np.pi * rms * stretch) ** 2 * double)
-        case GaussianLineNoise():
+        case noise.GaussianLineNoise():
             return line_decay(sequence, spectrum, times)
-        case OneOverFNoise():
+        case noise.OneOverFNoise():
             return power_law_decay(sequence, spectrum, times)
-        case TabulatedNoise():
+        case noise.TabulatedNoise():
             return table_decay(sequence, spectrum, times)
 
 
 def _collapses(sequence: Sequence, spectrum: NoiseSpectrum, longest: float) -> FloatArray:
     """Durations, finely spaced, at which the filter's first peaks sweep over a spectrum's."""
     count = sharpness = sequence.pulses + 1.0
-    if isinstance(spectrum, GaussianLineNoise) and spectrum.centre:
+    if isinstance(spectrum, noise.GaussianLineNoise) and spectrum.centre:
         peaks, most = np.array([spectrum.centre]), _MOST_PROBES
         sharpness = min(count, spectrum.centre / max(spectrum.width, 1e-30))
-    elif isinstance(spectrum, TabulatedNoise):
+    elif isinstance(spectrum, noise.TabulatedNoise):
         f, levels = np.array(spectrum.frequencies), np.array(spectrum.levels)
         rising = (np.diff(levels, prepend=0) > 0) & (f > 0)
         peaks = f[rising][np.argsort(-levels[rising] / f[rising])]

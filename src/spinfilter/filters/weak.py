@@ -3,12 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.filters.integrals import (
-    MAX_FOURIER_TERMS,
-    frequency_array,
-    ordered,
-    require_affordable,
-)
+from spinfilter.filters import integrals
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.weak import fourier_integral
 from spinfilter.model.arrays import ComplexArray, FloatArray
@@ -34,9 +29,9 @@ def weak_integral(sequence: Sequence, frequencies: ArrayLike) -> ComplexArray:
         >>> print(f"{abs(chi) / 16e-6:.3f}")
         0.637
     """
-    given = frequency_array("frequencies", frequencies)
+    given = integrals.frequency_array("frequencies", frequencies)
     flat, packed = as_input(given).ravel(), pack(sequence)
-    require_affordable(sequence, flat.size, most=MAX_FOURIER_TERMS)
+    integrals.require_affordable(sequence, flat.size, most=integrals.MAX_FOURIER_TERMS)
     out = np.empty(2 * flat.size)
 
     def run(start: int, stop: int) -> None:
@@ -79,6 +74,6 @@ def second_order_filter(sequence: Sequence, frequencies: ArrayLike) -> FloatArra
         >>> sf.second_order_filter(sf.cpmg(8, "1 us"), ["230 kHz", "270 kHz"]).round(3)
         array([-0.111,  0.11 ])
     """
-    rates = 2j * np.pi * frequency_array("frequencies", frequencies)[..., None]
-    double = ordered(sequence, rates, conditional=True).double[..., 0]
+    rates = 2j * np.pi * integrals.frequency_array("frequencies", frequencies)[..., None]
+    double = integrals.ordered(sequence, rates, conditional=True).double[..., 0]
     return np.asarray(double.imag / sequence.duration**2)

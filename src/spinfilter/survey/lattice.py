@@ -6,23 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.errors import (
-    InputError,
-    require_count,
-    require_positive,
-    warn_user,
-)
+from spinfilter.model.errors import InputError, require_count, require_positive, warn_user
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.register import MAX_SPINS, Register, Spin
 from spinfilter.model.units import format_quantity
-from spinfilter.survey.diamond import (
-    DIPOLE,
-    SITE_DENSITY,
-    dipole_couplings,
-    distances_of,
-    occupied_sites,
-    positions_of,
-)
+from spinfilter.survey import diamond
+from spinfilter.survey.diamond import DIPOLE, SITE_DENSITY
 from spinfilter.survey.near_sites import HyperfineTable
 
 NATURAL_ABUNDANCE = 0.011
@@ -120,8 +109,8 @@ def draw_sample(
     _require_radius(radius, concentration)
     # Past this, the spins are so many and so weak that their mean stands in for them.
     horizon = max(2 * radius, 2 * usual, hyperfine_table.reach if hyperfine_table else 0.0)
-    sites = occupied_sites(concentration, horizon, (int(seed), int(centre)))
-    distances, couplings = distances_of(sites), dipole_couplings(sites)
+    sites = diamond.occupied_sites(concentration, horizon, (int(seed), int(centre)))
+    distances, couplings = diamond.distances_of(sites), diamond.dipole_couplings(sites)
     origins = np.where(distances < DIPOLE_FAILS, "dipole-near", "dipole")
     listed = distances <= radius
     if hyperfine_table:
@@ -151,7 +140,7 @@ def draw_sample(
 
 def _position(site: IntArray) -> tuple[float, float, float]:
     """To five decimals of an ångström, which keeps a saved register readable."""
-    x, y, z = (round(value, 15) + 0.0 for value in positions_of(site).tolist())
+    x, y, z = (round(value, 15) + 0.0 for value in diamond.positions_of(site).tolist())
     return x, y, z
 
 

@@ -11,13 +11,7 @@ import numpy as np
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.noise import MAX_FREQUENCY
-from spinfilter.survey.diamond import (
-    dipole_couplings,
-    distances_of,
-    is_carbon,
-    nearest_sites,
-    positions_of,
-)
+from spinfilter.survey import diamond
 
 MAX_DISTANCE = 5e-9
 # The vacancy's neighbours relax by about 0.01 nm, and a bond is 0.154 nm long.
@@ -55,13 +49,13 @@ class HyperfineTable:
     @cached_property
     def reach(self) -> float:
         """The distance of the farthest site, m."""
-        return float(distances_of(np.array(self.sites)).max())
+        return float(diamond.distances_of(np.array(self.sites)).max())
 
     def look_up(self, sites: IntArray) -> FloatArray:
         """(a_par, a_perp) of each site or of one equivalent to it, or else NaN. Shape (site, 2)."""
         own, families = self._indexed
         found = np.full((len(sites), 2), np.nan)
-        for index in np.flatnonzero(distances_of(sites) <= self.reach):
+        for index in np.flatnonzero(diamond.distances_of(sites) <= self.reach):
             site = sites[index].tolist()
             if pair := own.get(tuple(site)) or families.get(tuple(sorted(site))):
                 found[index] = pair
@@ -71,8 +65,8 @@ class HyperfineTable:
     def caveats(self) -> tuple[str, ...]:
         """A warning if the far sites betray another unit or sign."""
         sites, given = np.array(self.sites), np.array(self.couplings)[:, 0]
-        expected = dipole_couplings(sites)[:, 0]
-        telling = (distances_of(sites) >= _FAR) & (expected != 0)
+        expected = diamond.dipole_couplings(sites)[:, 0]
+        telling = (diamond.distances_of(sites) >= _FAR) & (expected != 0)
         if telling.sum() < 3:
             return ()
         ratio = float(np.median(given[telling] / expected[telling]))
@@ -117,7 +111,7 @@ def place_on_lattice(
         f"no lattice site lies within {_TOLERANCE * 1e9:g} nm. Put the vacancy at the origin,"
         " z towards the nitrogen, and x along a ⟨112⟩ or ⟨110⟩ direction",
     )
-    refuse(~is_carbon(sites), "is the vacancy or the nitrogen; list carbon sites only")
+    refuse(~diamond.is_carbon(sites), "is the vacancy or the nitrogen; list carbon sites only")
     _, first = np.unique(sites, axis=0, return_index=True)
     refuse(~np.isin(np.arange(len(sites)), first), "repeats the site of an earlier row")
     return HyperfineTable(
@@ -130,5 +124,5 @@ def _fit(positions: FloatArray, turn: float) -> tuple[IntArray, FloatArray]:
     """The nearest sites and their misses, after a turn about z, which changes no coupling."""
     cos, sin = math.cos(turn), math.sin(turn)
     turned = positions @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-    sites = nearest_sites(turned)
-    return sites, np.linalg.norm(turned - positions_of(sites), axis=-1)
+    sites = diamond.nearest_sites(turned)
+    return sites, np.linalg.norm(turned - diamond.positions_of(sites), axis=-1)

@@ -2,14 +2,8 @@
 
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    wait,
-)
+from concurrent import futures
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 
 from spinfilter.model.errors import InputError
 from spinfilter.model.survey import Row
@@ -63,7 +57,7 @@ def run_jobs(
                 if not flying:
                     return
                 # Waking now and then notices new workers, and lets Ctrl-C through on Windows.
-                finished, _ = wait(flying, timeout=0.5, return_when=FIRST_COMPLETED)
+                finished, _ = futures.wait(flying, timeout=0.5, return_when=futures.FIRST_COMPLETED)
                 # Results first, so that a failure beside them does not throw them away.
                 for future in sorted(finished, key=_failed):
                     rows, revivals = future.result(), 0

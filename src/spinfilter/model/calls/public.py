@@ -7,15 +7,9 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, Unpack, get_args, get_origin, get_type_hints
 
+from spinfilter.model.calls import wording
 from spinfilter.model.calls.parameter import Loader, Parameter, WrongType
 from spinfilter.model.calls.quantities import quantity_of
-from spinfilter.model.calls.wording import (
-    annotation,
-    expected,
-    text_note,
-    with_article,
-    with_paragraph,
-)
 from spinfilter.model.errors import InputError, is_own_frame, unknown
 
 Class = TypeVar("Class", bound=type)
@@ -76,7 +70,7 @@ def _reading(
             return parameter.read(value)
         except WrongType as wrong:
             raise CallError(
-                f"{name}(): {key} must be {expected(parameter, parameter.hint)}, but"
+                f"{name}(): {key} must be {wording.expected(parameter, parameter.hint)}, but"
                 f" {'is' if wrong.args[0] is value else 'holds'} {_describe(wrong.args[0])}"
             ) from None
         except InputError as error:
@@ -96,7 +90,8 @@ def _reading(
                 keywords[key] = read(key, value)
         return function(*values, **keywords)
 
-    call.__doc__ = with_paragraph(doc or function.__doc__, text_note(parameters.values()))
+    note = wording.text_note(parameters.values())
+    call.__doc__ = wording.with_paragraph(doc or function.__doc__, note)
     call.__signature__ = _widened(signature, parameters)  # type: ignore[attr-defined]
     return call
 
@@ -112,7 +107,7 @@ def _parameter_hints(signature: inspect.Signature, hints: dict[str, Any]) -> dic
 
 def _widened(signature: inspect.Signature, parameters: dict[str, Parameter]) -> inspect.Signature:
     shown = [
-        each.replace(annotation=annotation(parameters[key], parameters[key].hint))
+        each.replace(annotation=wording.annotation(parameters[key], parameters[key].hint))
         if key in parameters and key != "self"
         else each
         for key, each in signature.parameters.items()
@@ -124,4 +119,4 @@ def _describe(value: object) -> str:
     if value is None or isinstance(value, str | int | float):
         return reprlib.repr(float(value) if isinstance(value, float) else value)
     size = f" of {len(value)}" if isinstance(value, tuple | list) else ""
-    return with_article(type(value).__name__) + size
+    return wording.with_article(type(value).__name__) + size
