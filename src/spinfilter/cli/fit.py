@@ -120,15 +120,14 @@ def _played(
     names = [choose("--sequence", name, ("cpmg", "alternating")) for name in text.split(",")]
     if len(names) not in (1, len(traces)):
         raise InputError(f"--sequence: has {len(names)} names for {len(traces)} traces")
-    if any(
-        n != "cpmg" and t.pulses is None for n, t in zip(names * len(traces), traces, strict=False)
-    ):
+    pairs = list(zip(names * len(traces), traces, strict=False))
+    if any(name != "cpmg" and trace.pulses is None for name, trace in pairs):
         raise InputError("--sequence: a sweep of the pulse count must be cpmg")
     # With no alternating trace, its options reach CPMG, which refuses them.
     plain = sequences.SequenceOptions() if "alternating" in names else shape
     return [
         replace(plain if name == "cpmg" else shape, name=name, pulses=trace.pulses or 1).pattern()
-        for name, trace in zip(names * len(traces), traces, strict=False)
+        for name, trace in pairs
     ]
 
 
@@ -165,18 +164,12 @@ def _report(result: "Fit") -> None:
         say(f"The bath stands for all others: coupling {coupling}, width {width}.")
     if result.spins:
         say()
-        print_table(
-            ["spin", "a_par (kHz)", "a_perp (kHz)", "verdict"],
-            (
-                [
-                    spin.name,
-                    _with_error(spin.a_par / 1e3, spin.a_par_error / 1e3),
-                    _with_error(spin.a_perp / 1e3, spin.a_perp_error / 1e3),
-                    _VERDICTS.get(spin.verdict, spin.verdict),
-                ]
-                for spin in result.spins
-            ),
-        )
+        rows = []
+        for spin in result.spins:
+            a_par = _with_error(spin.a_par / 1e3, spin.a_par_error / 1e3)
+            a_perp = _with_error(spin.a_perp / 1e3, spin.a_perp_error / 1e3)
+            rows.append([spin.name, a_par, a_perp, _VERDICTS.get(spin.verdict, spin.verdict)])
+        print_table(["spin", "a_par (kHz)", "a_perp (kHz)", "verdict"], rows)
     say()
     print_table(
         ["trace", "pulses", "rms", "register's rms", "noise", "offset", "contrast", "decay time"],

@@ -11,6 +11,7 @@ from spinfilter.cli import options as shared
 from spinfilter.cli.options import output_file, takes
 from spinfilter.cli.sample import CrystalOptions
 from spinfilter.cli.terminal import note, print_json, print_table, progress_bar, say, warn, wrote
+from spinfilter.model.errors import located, require_count
 from spinfilter.model.units import Kind, format_quantity
 
 if TYPE_CHECKING:
@@ -95,7 +96,6 @@ def command(
 
 
 def _values(option: str, texts: list[str], kind: Kind) -> list[float]:
-    from spinfilter.model.errors import located, require_count
     from spinfilter.survey.settings import MOST_SETTINGS
 
     values: list[float] = []
@@ -113,29 +113,16 @@ def _print_report(survey: "Survey") -> None:
     say(f"Qubits in a centre that reach each {measure}: mean of {centres} ± its standard error.")
     say()
     places = [survey.thresholds.index(threshold) for threshold in _SHOWN]
-    print_table(
-        [
-            "field",
-            "13C",
-            "candidates",
-            "gates",
-            *(f"{symbol} ≥ {threshold}" for threshold in _SHOWN),
-        ],
-        (
-            [
-                format_quantity(point.field, "field"),
-                format_quantity(point.concentration, "fraction"),
-                f"{point.candidates:.1f}",
-                family,
-                *(
-                    f"{counts.mean[i]:.2f} ± {counts.error[i]:.2f}".replace("nan", "?")
-                    for i in places
-                ),
-            ]
-            for point in survey.points
-            for family, counts in (("CPMG", point.cpmg), ("sliced", point.sliced))
-        ),
-    )
+    rows = []
+    for point in survey.points:
+        field = format_quantity(point.field, "field")
+        share = format_quantity(point.concentration, "fraction")
+        for family, counts in (("CPMG", point.cpmg), ("sliced", point.sliced)):
+            means = (f"{counts.mean[i]:.2f} ± {counts.error[i]:.2f}" for i in places)
+            cells = (mean.replace("nan", "?") for mean in means)
+            rows.append([field, share, f"{point.candidates:.1f}", family, *cells])
+    reached = (f"{symbol} ≥ {threshold}" for threshold in _SHOWN)
+    print_table(["field", "13C", "candidates", "gates", *reached], rows)
     say()
     for line in survey.assumptions:
         say(line)

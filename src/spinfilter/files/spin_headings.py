@@ -68,6 +68,7 @@ def columns_of(records: Records, doubts: list[str]) -> dict[str, tuple[int, str]
         raise InputError("the rows have one value more than the heading")
     columns: dict[str, tuple[int, str]] = {}
     before = Heading("", "")
+    has_names = any(heading_of(name).key == "name" for name in records.names)
     for index, name in enumerate(records.names):
         key, unit = heading = heading_of(name)
         filled = any(
@@ -79,12 +80,7 @@ def columns_of(records: Records, doubts: list[str]) -> dict[str, tuple[int, str]
             doubts.append(f"{name[:40]!r} has no signs, so check that of each spin's a_par.")
         if key == "name" and key in columns:
             key = ""
-        if (
-            not key
-            and not index
-            and filled
-            and "name" not in (heading_of(n).key for n in records.names)
-        ):
+        if not key and not index and filled and not has_names:
             key = "name"
         if key in columns:
             raise InputError(

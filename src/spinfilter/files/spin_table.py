@@ -12,13 +12,7 @@ from spinfilter.files.measured.records import read_records
 from spinfilter.files.measured.source import Source
 from spinfilter.files.spin_headings import columns_of, heading_of, names_couplings
 from spinfilter.files.text import PathLike
-from spinfilter.model.errors import (
-    InputError,
-    choose,
-    located,
-    require_count,
-    warn_user,
-)
+from spinfilter.model.errors import InputError, choose, located, require_count, warn_user
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.register import CONTROLS, MAX_SPINS, Register, Spin
 from spinfilter.model.units import Kind, Uncertain, parse_measured
@@ -82,19 +76,7 @@ def _spins(source: Source, isotope: str, sign: int) -> tuple[Spin, ...]:
     with located(records.place):
         columns = columns_of(records, source.doubts)
     numeric = [index for key, (index, _) in columns.items() if key not in ("name", "isotope")]
-    numbers = [
-        Row(
-            number,
-            [
-                n
-                for i in numeric
-                for cell in cells[i : i + 1]
-                if isinstance(cell, str)
-                for n in _NUMBER.findall(cell)
-            ],
-        )
-        for number, cells in grid.rows
-    ]
+    numbers = [Row(number, _numbers_in(cells, numeric)) for number, cells in grid.rows]
     mark, _ = mark_of(grid, numbers, source)
     # Only a T₂* in the last column can be left out without moving the others.
     spins, least = [], len(records.names) - (heading_of(records.names[-1]).key == "t2_star")
@@ -114,6 +96,11 @@ def _spins(source: Source, isotope: str, sign: int) -> tuple[Spin, ...]:
             if re.fullmatch(r"n|n-?1[45]|nitrogen", spin.name, re.I) and "N" not in spin.isotope
         ]
     return tuple(spins)
+
+
+def _numbers_in(cells: list[Cell], places: list[int]) -> list[Cell]:
+    present = (cells[i] for i in places if i < len(cells))
+    return [number for cell in present if isinstance(cell, str) for number in _NUMBER.findall(cell)]
 
 
 def _spin(row: dict[str, tuple[Cell, str]], count: int, isotope: str, sign: int, mark: str) -> Spin:
@@ -158,11 +145,9 @@ def _isotope_in(name: str) -> str:
 
 
 def _text(cell: Cell) -> str:
-    return (
-        f"{cell:g}"
-        if isinstance(cell, float)
-        else re.sub(r"\$|_(?=\{|\d+\$)|[{}^]", "", cell).strip()
-    )
+    if isinstance(cell, float):
+        return f"{cell:g}"
+    return re.sub(r"\$|_(?=\{|\d+\$)|[{}^]", "", cell).strip()
 
 
 def _pointed(cell: Cell, mark: str) -> str:

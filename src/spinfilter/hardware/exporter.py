@@ -89,9 +89,8 @@ def export(
         return _export_gate(target, path, own, sequence, pulse, chosen, register or own.register)
     playlist = compile_programs(target, [Train.of(sequence)], pulse, chosen)
     advice = f"Pulse times that are multiples of {time_text(chosen.grid)} avoid this."
-    return write_playlist(
-        target, path, playlist, report.echo_warnings([sequence], playlist, advice)
-    )
+    warnings = report.echo_warnings([sequence], playlist, advice)
+    return write_playlist(target, path, playlist, warnings)
 
 
 def _export_gate(

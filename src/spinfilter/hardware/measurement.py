@@ -85,9 +85,8 @@ def export_measurement(
 
 def require_resets_only(programs: list[Program]) -> None:
     """Refuse programs that are too long, or that count photons before their end."""
-    require_count(
-        "the number of steps", sum(each.size for each in programs), least=0, most=MAX_STEPS
-    )
+    steps = sum(each.size for each in programs)
+    require_count("the number of steps", steps, least=0, most=MAX_STEPS)
     if any(isinstance(s, Laser) and s.readout for each in programs for _, s in each.timed()):
         raise InputError(
             "an export counts photons once, after each program; make the laser pulses within it"

@@ -107,9 +107,8 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         raise InputError(f"a PulseBlaster's loop takes `averages` up to {MAX_LOOPS:,}")
     programs = [_program(_states(line, playlist.device), averages) for line in playlist.shots]
     used = {name for program in programs for names, *_ in program for name in names}
-    bits = {
-        name: bit for bit, name in enumerate([*PHASE_LINES, "laser", "counter"]) if name in used
-    }
+    lines = [*PHASE_LINES, "laser", "counter"]
+    bits = {name: bit for bit, name in enumerate(lines) if name in used}
     template = _MODULE + _MEASUREMENT * bool(playlist.readout) + _MAIN
     write_module(path, template, playlist, lines=bits, programs=nested(programs), averages=averages)
     wiring = ", ".join(f"{name} on bit {bit}" for name, bit in bits.items())

@@ -139,9 +139,8 @@ def _rf(line: Timeline, tick: int, strongest: float, stretch: bool) -> Iterator[
             yield ("rf", 0.0, start - time) if 0 < time < start else ("wait", start - time)
         # The oscillator takes whole Hz. The frame makes its phase right at the segment's middle.
         wanted = tone.phase / math.tau + tone.frequency * cycles / 2 * CLOCK
-        turn = _whole_steps(
-            wanted - round(tone.frequency) * (start + cycles / 2 - zero) * CLOCK - frame
-        )
+        running = round(tone.frequency) * (start + cycles / 2 - zero) * CLOCK
+        turn = _whole_steps(wanted - running - frame)
         yield "turn", turn
         level, frame, time = float(tone.rabi / strongest), frame + turn, start + cycles
         ramped = (level, rise) if stretch else (level,)

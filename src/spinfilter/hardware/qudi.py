@@ -90,9 +90,8 @@ def _steps(
         if isinstance(event, Burst):
             kind, phase = event.kind, event.phase
         elif isinstance(event, Tone):
-            text = (
-                f"({float(event.frequency)!r}, {listing(_staircase(event, playlist.rf_rabi), 1)})"
-            )
+            staircase = listing(_staircase(event, playlist.rf_rabi), 1)
+            text = f"({float(event.frequency)!r}, {staircase})"
             kind, phase = tones.setdefault(text, f"rf_{len(tones)}"), event.phase
         else:
             kind, phase = f"laser_{event.ticks}", 0.0

@@ -83,16 +83,14 @@ def description(playlist: Playlist) -> Iterator[str]:
             f"RF segments at {_span([tone.frequency for tone in tones], hertz)}. The strongest"
             f" needs a nuclear Rabi frequency of {format_quantity(playlist.rf_rabi, 'frequency')}."
         )
+    detuning = "A detuning is the transition's frequency less the drive's."
     if device.phases is None:
         yield (
             "A phase φ means cos(2π·f·t + φ), as on a mixer's upper sideband; on the lower one,"
-            " invert Q. A detuning is the transition's frequency less the drive's."
+            f" invert Q. {detuning}"
         )
     else:
-        yield (
-            "The switch of phase φ must pass cos(2π·f·t + φ). A detuning is the transition's"
-            " frequency less the drive's."
-        )
+        yield f"The switch of phase φ must pass cos(2π·f·t + φ). {detuning}"
     tick = f", in ticks of {time_text(device.grid)}" * (device.name in DEVICES.keys() - {"ideal"})
     shift = format_quantity(playlist.shift, "time", 3)
     yield f"Device: {device.name}{tick}. Largest timing shift: {shift}."

@@ -58,16 +58,12 @@ def _filters() -> PaperFigure:
         Curve("unconditional", "unconditional", unconditional),
         Curve("universal", "universal form", np.where(y > 0.5, peaks, np.nan), "dashed"),
     )
+    coupling = Curve("a_half_spacing_over_pi", "Aτ/π", y)
     inset = (Curve("axis_rad", "φ", axes),)
     panels = {
         "a_weak": Panel(_phase(x), "filter", weak, title="(a) Weak coupling"),
         "a_axis": Panel(Curve("c", "c", c), "axis φ", inset, title="(a, inset) The axis for k = 0"),
-        "b_strong": Panel(
-            Curve("a_half_spacing_over_pi", "Aτ/π", y),
-            "filter",
-            strong,
-            title="(b) Strong coupling, spin-1 control",
-        ),
+        "b_strong": Panel(coupling, "filter", strong, title="(b) Strong coupling, spin-1 control"),
     }
     return PaperFigure("Figure 1: the filters of six CPMG pulses, 2τ apart", panels)
 

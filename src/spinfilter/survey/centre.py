@@ -23,14 +23,10 @@ def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
             if not is_candidate(register, spin.name, search):
                 continue
             found = compare(search.task(register, spin.name), "sliced")
-            if not (found.cpmg and found.best):
+            cpmg, best = found.cpmg, found.best
+            if not (cpmg and best):
                 raise InputError(f"{register.source} No gate for {spin.name}: {found.reason}")
-            figures = (
-                *_figures(found.cpmg),
-                *_figures(found.best),
-                found.cpmg.score,
-                found.best.score,
-            )
+            figures = (*_figures(cpmg), *_figures(best), cpmg.score, best.score)
             rows.append(Row(spin.name, distance, spin.a_par, spin.a_perp, origin, *figures))
     return tuple(rows)
 

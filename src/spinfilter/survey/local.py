@@ -50,13 +50,13 @@ class LocalWorkers(Workers):
 
     def revive(self) -> bool:
         """One dead process breaks the whole pool, so start another."""
-        self._stop()
+        self._pool.shutdown(kill_workers=True)
         self.executor = self._start()
         return True
 
     def close(self, unfinished: list[Future[Rows]]) -> None:
         """End the processes at once."""
-        self._stop()
+        self._pool.shutdown(kill_workers=True)
         for end in self._lifeline:
             end.close()
 
@@ -66,9 +66,6 @@ class LocalWorkers(Workers):
         )
         executor: Executor = self._pool
         return executor
-
-    def _stop(self) -> None:
-        self._pool.shutdown(kill_workers=True)
 
 
 def _compile(search: Search) -> None:

@@ -71,12 +71,7 @@ def _obvious(contents: Contents, any_names: bool) -> dict[str, list[str]]:
         groups.setdefault(split_path(path)[0], []).append(path)
 
     def usable(paths: list[str]) -> list[str]:
-        sweeps = [
-            p
-            for p in paths
-            if _is_time(names[p]) or role_of(names[p]) == "pulses" or is_plain_axis(names[p])
-        ]
-        sweeps = [p for p in sweeps if arrays[p].ndim == 1]
+        sweeps = [p for p in paths if _is_sweep(names[p]) and arrays[p].ndim == 1]
         fitting = [p for p in paths if {arrays[s].size for s in sweeps} & set(arrays[p].shape)]
         rest = [p for p in fitting if p not in sweeps and role_of(names[p]) != "error"]
         signals = [p for p in rest if role_of(names[p]) == "signal"]
@@ -84,11 +79,8 @@ def _obvious(contents: Contents, any_names: bool) -> dict[str, list[str]]:
             return paths if any_names and (rest or len(paths) == len(arrays)) else []
         # Beside a finished signal, a matrix holds the single runs that it was averaged from.
         finished = any(arrays[p].ndim == 1 for p in signals)
-        return [
-            p
-            for p in paths
-            if p in sweeps or (p in fitting and not (finished and arrays[p].ndim > 1))
-        ]
+        kept = [p for p in fitting if not (finished and arrays[p].ndim > 1)]
+        return [p for p in paths if p in sweeps or p in kept]
 
     found = {title: kept for title, paths in groups.items() if (kept := usable(paths))}
     return found or ({"": kept} if (kept := usable(list(arrays))) else {})
@@ -96,6 +88,10 @@ def _obvious(contents: Contents, any_names: bool) -> dict[str, list[str]]:
 
 def _is_time(name: str) -> bool:
     return time_rank(name) is not None and not is_unit(name) and "range" not in words(name).split()
+
+
+def _is_sweep(name: str) -> bool:
+    return _is_time(name) or role_of(name) == "pulses" or is_plain_axis(name)
 
 
 def _may_be_needed(path: str) -> bool:

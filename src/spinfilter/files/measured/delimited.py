@@ -176,11 +176,8 @@ def _names(line: str, width: int) -> list[Cell]:
     if re.search(r"\b(?:vs|versus|against|of the)\b|[:=]\s", line):
         return []
     wide: list[Cell] = list(re.split(r"\s{2,}", line))
-    cuts = [
-        *(split_line(line, separator) for separator in _SEPARATORS[:-1]),
-        wide,
-        split_line(line, " "),
-    ]
+    marked = (split_line(line, separator) for separator in _SEPARATORS[:-1])
+    cuts = [*marked, wide, split_line(line, " ")]
     return next((cut for cut in cuts if len(cut) == width and not is_number(cut[0])), [])
 
 

@@ -40,12 +40,11 @@ class Records(NamedTuple):
 def read_records(source: Source, is_heading: Test) -> Records | None:
     """The table under the first row that passes `is_heading`; None if none does."""
     if is_workbook(source):
-        grids = list(
-            read_sheets(source, lambda rows: any(_tables(Grid(rows), is_heading))).values()
-        )
-        if len(grids) > 1:
+        sheets = read_sheets(source, lambda rows: any(_tables(Grid(rows), is_heading)))
+        grid, *others = sheets.values()
+        if others:
             raise InputError("`sheet` must name one sheet")
-        return next((_checked(one) for one in _tables(grids[0], is_heading)), None)
+        return next((_checked(one) for one in _tables(grid, is_heading)), None)
     refuse_foreign(source)
     lines, comments = text_lines(source.text)
     lines = [
@@ -73,11 +72,8 @@ def read_records(source: Source, is_heading: Test) -> Records | None:
     for number, comment in comments:
         if number > first and len(_cells(comment, separator)) == len(records.names):
             source.doubts.append(f"line {number} starts like a comment, and was left out.")
-    return records._replace(
-        grid=replace(
-            records.grid, comments=(*(c for _, c in comments[:_HEAD]), *records.grid.comments)
-        )
-    )
+    remarks = (*(comment for _, comment in comments[:_HEAD]), *records.grid.comments)
+    return records._replace(grid=replace(records.grid, comments=remarks))
 
 
 def _cells(line: str, separator: str) -> list[Cell]:
@@ -120,9 +116,8 @@ def _below(grid: Grid, index: int) -> Records:
     if longer and all(str(row.cells[0])[:1].isalpha() for row in rows):
         names = ["", *names]
     remarks = tuple(" ".join(map(str, row.cells)) for row in notes)
-    return Records(
-        names, f"{grid.down} {heading.number}", replace(grid, rows=rows, comments=remarks)
-    )
+    place = f"{grid.down} {heading.number}"
+    return Records(names, place, replace(grid, rows=rows, comments=remarks))
 
 
 def _is_prose(row: Row, width: int) -> bool:

@@ -82,11 +82,8 @@ def half_spacings(table: Table, time: Column, axis: Axis, doubts: list[str]) -> 
         )
     size = _size(axis)
     # Hardly a pulse generator sets picoseconds, so 1.100 ns may well be 1100.
-    if (
-        table.unproven
-        and size <= 1e-9
-        and ((time.numbers % 1).any() or np.nanmax(time.values) < 50)
-    ):
+    unproven = table.unproven and size <= 1e-9
+    if unproven and ((time.numbers % 1).any() or np.nanmax(time.values) < 50):
         raise thousands_or_decimals(table.unproven)
     with np.errstate(over="ignore", divide="ignore"):
         # Dividing by 1e9 gives the float nearest to 15 ns; multiplying by 1e-9 does not.

@@ -130,9 +130,8 @@ def _spacing_groups(times: FloatArray, kept: NDArray[np.bool_]) -> NDArray[np.in
     distinct = np.unique(times[kept])
     starts = distinct[np.append(True, distinct[1:] > distinct[:-1] * (1 + _SAME_SPACING))]
     # A fine sweep has close neighbours too, but drifts further.
-    if (
-        distinct > starts[np.searchsorted(starts, distinct, "right") - 1] * (1 + _SAME_SPACING)
-    ).any():
+    own_starts = starts[np.searchsorted(starts, distinct, "right") - 1]
+    if (distinct > own_starts * (1 + _SAME_SPACING)).any():
         starts = distinct
     return np.where(kept, np.searchsorted(starts, times, "right") - 1, -1)
 

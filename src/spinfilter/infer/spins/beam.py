@@ -6,8 +6,6 @@ spin can then explain more than any true one does alone, and no later step remov
 
 from dataclasses import replace
 
-import numpy as np
-
 from spinfilter.infer.spins.drive import converged, corrected
 from spinfilter.infer.spins.moves import attempt
 from spinfilter.infer.spins.refine import refine
@@ -51,9 +49,8 @@ def _restrained(setup: Setup) -> Setup:
     """Without the freedom by which a decay, a delay or a broad bath stands in for missing spins."""
     lowest, highest, held = setup.lowest.copy(), setup.highest.copy(), [SHIFT, LOG_WIDTH, DELAY]
     lowest[held] = highest[held] = setup.start[held]
-    lowest[LARMOR], highest[LARMOR] = setup.start[LARMOR] + setup.prior_width[LARMOR] * np.array(
-        [-1, 1]
-    )
+    larmor, slack = setup.start[LARMOR], setup.prior_width[LARMOR]
+    lowest[LARMOR], highest[LARMOR] = larmor - slack, larmor + slack
     highest[setup.places(DECAY)] = _MOST_DECAY
     highest[STRENGTH] = min(highest[STRENGTH], _MOST_BATH * setup.prior_width[STRENGTH])
     return replace(setup, lowest=lowest, highest=highest)

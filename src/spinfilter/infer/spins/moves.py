@@ -94,10 +94,8 @@ def swaps(state: State, place: int) -> Iterator[Move]:
     """This spin and its neighbour at each other's frequency."""
     for other in neighbours(state, state.spins[[place]], 1, but=[place]):
         pair = state.spins[[place, other]]
-        yield (
-            [place, other],
-            state.chart.at_frequency(pair[::-1], state.chart.coordinates(pair)[0]),
-        )
+        frequencies = state.chart.coordinates(pair)[0]
+        yield [place, other], state.chart.at_frequency(pair[::-1], frequencies)
 
 
 def mirrors(state: State, place: int) -> Iterator[Move]:

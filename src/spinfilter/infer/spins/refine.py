@@ -37,9 +37,8 @@ def refine(
 def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.inf) -> State:
     """Refit the last `count` spins, the bath's strength, and the offsets and contrasts."""
     first, fixed = len(state.spins) - count, np.ones(len(state.shared), dtype=bool)
-    fixed[state.setup.places(OFFSET)] = fixed[state.setup.places(CONTRAST)] = fixed[STRENGTH] = (
-        False
-    )
+    for free in (state.setup.places(OFFSET), state.setup.places(CONTRAST), STRENGTH):
+        fixed[free] = False
     others = state.product / state.factor(state.spins[first:])
 
     def move(old: State, step: FloatArray) -> State:

@@ -123,6 +123,5 @@ def _bath(problem: Problem, state: State, spins: FloatArray) -> tuple[Bath | Non
     if best.misfit > replace(best, shared=shared).misfit - PRICE:
         return None, residual
     width = np.exp(best.shared[LOG_WIDTH]) / width_scale if width_scale else 0.0
-    return Bath(
-        float(f"{best.bath_coupling:.4g}"), float(f"{width:.4g}"), problem.isotope
-    ), residual
+    bath = Bath(float(f"{best.bath_coupling:.4g}"), float(f"{width:.4g}"), problem.isotope)
+    return bath, residual

@@ -17,13 +17,7 @@ from spinfilter.infer.spins.moves import PRICE, advantage, price
 from spinfilter.infer.spins.refine import excess, refine, refine_last
 from spinfilter.infer.spins.rounds import POOR, improve, prune, try_known
 from spinfilter.infer.spins.scan import nested_subsets
-from spinfilter.infer.spins.setup import (
-    COMMON,
-    CONTRAST,
-    OFFSET,
-    STRENGTH,
-    Setup,
-)
+from spinfilter.infer.spins.setup import COMMON, CONTRAST, OFFSET, STRENGTH, Setup
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray
 
@@ -118,14 +112,10 @@ def _prior_score(state: State) -> float:
 def first_state(setup: Setup, data: Data, known: FloatArray) -> State:
     """The best of a thin bath, a thick one and none, with the field as given."""
     bare = corrected(evaluate(setup, data, setup.start, known)).reweighted()
-    tries = []
+    tries, most = [], min(setup.prior_width[STRENGTH], setup.highest[STRENGTH])
     for depth in (0.3, 3.0):
         shared = bare.shared.copy()
-        shared[STRENGTH] = min(
-            depth / (bare.line[0].max() + 1e-300),
-            setup.prior_width[STRENGTH],
-            setup.highest[STRENGTH],
-        )
+        shared[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), most)
         tries.append(refine_last(replace(bare, shared=shared), 0))
     best = min(tries, key=lambda state: state.misfit)
     # A bath that the data do not show would let the contrast drift to zero, and blind the scan.

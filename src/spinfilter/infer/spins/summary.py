@@ -81,13 +81,8 @@ def named_rivals(problem: Problem, state: State, contenders: list[Contender]) ->
         rival = Rival(kind="line", isotope=source.isotope, won=won)
         if isinstance(source, NitrogenSource):
             tilt, a_par = values[:2].tolist()
-            yield replace(
-                rival,
-                kind="nitrogen",
-                tilt=tilt,
-                tilt_error=math.hypot(errors[0], _TILT_SCALE * tilt),
-                a_par=a_par,
-            )
+            error = math.hypot(errors[0], _TILT_SCALE * tilt)
+            yield replace(rival, kind="nitrogen", tilt=tilt, tilt_error=error, a_par=a_par)
         else:
             yield replace(rival, line=source.line(values, larmor))
     if (drive := state.setup.drive) and problem.pulse is None:
