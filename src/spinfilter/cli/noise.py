@@ -2,13 +2,12 @@
 
 import math
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
-from spinfilter.cli.options import Json, Plot, prepare_outputs
+from spinfilter.cli.options import Json, Plot, output_file, prepare_outputs, takes
 from spinfilter.cli.terminal import as_flags, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.isotopes import ISOTOPES
@@ -23,22 +22,19 @@ def command(
     reading: ReadingOptions,
     kinds: Annotated[
         str | None,
-        Option(
-            metavar="KIND,...",
-            help="The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
+        takes(
+            "KIND,...",
+            "The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
             " By default, the simplest sum that the traces call for.",
         ),
     ] = None,
     isotope: Annotated[
-        str, Option(metavar="NAME", help="The nucleus for which a line is turned into a field.")
+        str, takes("NAME", "The nucleus for which a line is turned into a field.")
     ] = "13C",
     register: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Make -o a copy of this register, with the fitted noise."),
+        Path | None, takes("FILE", "Make -o a copy of this register, with the fitted noise.")
     ] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write a [noise] table (TOML).")
-    ] = None,
+    output: Annotated[Path | None, output_file("Write a [noise] table (TOML).")] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -83,8 +79,6 @@ def command(
 
 
 def _as_json(fit: "NoiseFit") -> dict[str, object]:
-    from dataclasses import asdict
-
     spectra = []
     for index, spectrum in enumerate(fit.spectra):
         own = [parameter for parameter in fit.parameters if parameter.term == index]
@@ -116,21 +110,17 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
 def _report(fit: "NoiseFit", isotope: str) -> None:
     import numpy as np
 
-    from spinfilter.infer.noise.parameters import describe
+    from spinfilter.infer.noise.parameters import parameter_rows
 
     _report_decays(fit)
     if fit.parameters:
-        rows = [[f"{p.term + 1} {p.kind}", *describe(p, isotope)] for p in fit.parameters]
-        print_table(["term", "parameter", "value", "error"], rows)
+        print_table(*parameter_rows(fit.parameters, isotope))
         say()
-    bars = [np.sqrt(np.mean(np.asarray(trace.error) ** 2)) for trace in fit.traces]
-    print_table(
-        ["trace", "taken as", "points", "rms residual", "error bar"],
-        (
-            [t.label, t.quantity, t.signal.size, f"{rms:.3g}", f"{bar:.3g}"]
-            for t, rms, bar in zip(fit.traces, fit.rms, bars, strict=True)
-        ),
-    )
+    rows = []
+    for trace, rms in zip(fit.traces, fit.rms, strict=True):
+        bar = np.sqrt(np.mean(np.asarray(trace.error) ** 2))
+        rows.append([trace.label, trace.quantity, trace.signal.size, f"{rms:.3g}", f"{bar:.3g}"])
+    print_table(["trace", "taken as", "points", "rms residual", "error bar"], rows)
     low, high = (format_quantity(f, "frequency", 3) for f in fit.band)
     say()
     say(
@@ -140,19 +130,13 @@ def _report(fit: "NoiseFit", isotope: str) -> None:
 
 def _report_decays(fit: "NoiseFit") -> None:
     pairs = list(zip(fit.traces, fit.decays, strict=True))
-    print_table(
-        ["trace", "pulses", "T2", "error", "exponent"],
-        (
-            [
-                trace.label,
-                trace.pulses_text,
-                format_quantity(d.t2, "time", 4) if d.t2 else "not determined",
-                format_quantity(d.t2_error, "time", 2) if d.t2_error else "-",
-                f"{d.exponent:.2f} ± {d.exponent_error:.2f}" if d.exponent else "-",
-            ]
-            for trace, d in pairs
-        ),
-    )
+    rows = []
+    for trace, d in pairs:
+        t2 = format_quantity(d.t2, "time", 4) if d.t2 else "not determined"
+        t2_error = format_quantity(d.t2_error, "time", 2) if d.t2_error else "-"
+        exponent = f"{d.exponent:.2f} ± {d.exponent_error:.2f}" if d.exponent else "-"
+        rows.append([trace.label, trace.pulses_text, t2, t2_error, exponent])
+    print_table(["trace", "pulses", "T2", "error", "exponent"], rows)
     say()
     say("Each trace decays as exp(−(t/T2)^exponent), where t is the length of the whole sequence.")
     for trace, decay in pairs:
