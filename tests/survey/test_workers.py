@@ -55,6 +55,18 @@ def start(tmp_path):
         process.wait()
 
 
+@pytest.fixture
+def interruptible():
+    """Lets Ctrl-C reach the processes that a test starts, as it would from a terminal.
+
+    A shell's background job ignores SIGINT, and its children inherit that. They cannot inherit a
+    handler, so with one set here they start with the default.
+    """
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def test_threads_give_the_same_file_and_use_one_core_each(small, tmp_path, monkeypatch):
     seen, compare = set(), centre.compare
 
@@ -121,7 +133,7 @@ def test_the_warm_up_leaves_workers_nothing_to_compile(start):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX process groups")
-def test_ctrl_c_ends_cleanly(small, start, tmp_path):
+def test_ctrl_c_ends_cleanly(small, start, interruptible, tmp_path):
     command = ["-m", "spinfilter", *small.command, "--centres", 1000, "--workers", 1, "-o", "s.csv"]
     client = start(*command, stderr=subprocess.PIPE, start_new_session=True)
     until(lambda: has_rows(tmp_path / "s.csv"))
