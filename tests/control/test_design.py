@@ -70,20 +70,40 @@ def test_alternation_turns_the_axis_better_than_cpmg():
 
 
 def test_sliced_gates_beat_cpmg_tenfold(delft, noisy):
-    assert sf.design(delft, "C1", family="sliced", effort=0.1).fidelity > 0.999
+    # C14 is 0.5 kHz from C1, so it takes 2 ms to tell them apart without luck.
+    assert sf.design(delft, "C1", family="sliced", effort=0.1, max_duration=2e-3).fidelity > 0.999
     best, periodic = (sf.design(noisy, "C10", family=f, effort=0.1) for f in (None, "cpmg"))
     assert 1 - best.fidelity < (1 - periodic.fidelity) / 10
 
 
-def test_designing_for_the_noise_pays(delft, noisy):
-    blind = sf.design(delft, "C19", family="sliced", effort=0.05, keep="none")
-    for register in (
-        noisy,
-        replace(delft, bath=sf.Bath(15e3, 1.5e3)),
-        replace(delft, field_error=5e-6),
-    ):
-        aware = sf.design(register, "C19", family="sliced", effort=0.05, keep="none")
-        assert 1 - aware.fidelity < (1 - sf.evaluate(register, blind).fidelity) / 1.5
+# Five weak spins lie within 6 kHz of A. Only a long gate tells them from it, so a blind search
+# takes most of the millisecond that it may, and A dephases. A short gate pays 0.01 in crosstalk.
+CROWDED = sf.Register(
+    0.04035,
+    spins=[
+        sf.Spin("A", 50e3, 40e3),
+        *(sf.Spin(f"B{a_par}", a_par * 1e3, 3e3) for a_par in (46, 48, 50, 54, 56)),
+    ],
+)
+# A is 12 kHz from the bath, and a filter of 60 µs is 17 kHz wide. It spares the bath only if one
+# of its zeros is put there, which a blind search has no reason to do.
+BESIDE_THE_BATH = sf.Register(0.04035, spins=[sf.Spin("A", -24e3, 25e3)])
+
+
+@pytest.mark.parametrize(
+    ("quiet", "duration", "effect"),
+    [
+        (CROWDED, 1e-3, {"noise": sf.Noise(nuclear_t2_star=1e-3)}),
+        (CROWDED, 1e-3, {"field_error": 2e-5}),
+        (BESIDE_THE_BATH, 60e-6, {"bath": sf.Bath(15e3, 1.5e3)}),
+    ],
+    ids=["dephasing", "field_error", "bath"],
+)
+def test_designing_for_the_noise_pays(quiet, duration, effect):
+    options = {"max_duration": duration, "max_pulses": 64, "effort": 0.02, "keep": "none"}
+    register = replace(quiet, **effect)
+    blind, aware = (sf.design(r, "A", family="sliced", **options) for r in (quiet, register))
+    assert 1 - aware.fidelity < (1 - sf.evaluate(register, blind).fidelity) / 1.5
 
 
 def test_the_result_does_not_depend_on_threads(noisy, monkeypatch):

@@ -87,13 +87,15 @@ class Result(Generic[Value]):
 def choose(table: tuple[Method[Run], ...], system: System, accuracy: Accuracy) -> Method[Run]:
     """The cheapest method that has this accuracy. Only a quick one may drop an effect for speed."""
     system.check()
-    ranked: list[Method[Run]] = _ranked((table, system.effects, accuracy))
+    effects: Any = system.effects  # mypy does not know that classes can be hashed.
+    ranked: list[Method[Run]] = _ranked(table, effects, accuracy)
     return next(each for each in ranked if each.suits(system))
 
 
 @lru_cache(maxsize=256)
-def _ranked(question: Any) -> list[Method[Any]]:
-    table, effects, accuracy = question
+def _ranked(
+    table: tuple[Method[Run], ...], effects: tuple[type[Effect], ...], accuracy: Accuracy
+) -> list[Method[Run]]:
     able = sorted((each for each in table if each.accuracy >= accuracy), key=lambda each: each.cost)
     if accuracy == Accuracy.QUICK:
         return able

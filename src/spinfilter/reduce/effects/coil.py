@@ -79,7 +79,7 @@ class CoilOnControl(Effect):
         size = 2 if self.register.control == "1/2" else 3
         energies = electron_hamiltonian(size, self.register.field).diagonal()
         rows = [round((size - 1) / 2 - m) for m in self.register.levels]
-        pulls: FloatArray = abs(ELECTRON_GAMMA * spin_matrices(size)[0, rows]) ** 2
+        pulls = np.square(ELECTRON_GAMMA * spin_matrices(size)[0, rows].real)
         return pulls, np.where(pulls > 0, energies[rows, None] - energies, np.inf)
 
 
