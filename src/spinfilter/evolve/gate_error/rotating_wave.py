@@ -12,7 +12,7 @@ from spinfilter.model.limits import Limits
 from spinfilter.reduce.envelope import ramp_factor
 
 # A ramp may take this share of the longest gate. Where that is too little, it gets the second.
-_LONGEST_RAMP, _SHORT_RAMP = 1 / 16, 0.005
+_LONGEST_RAMP, _SHORT_RAMP = 1 / 10, 0.005
 # A carrier may move by this many cycles in a half spacing, which is little beside a gap's width.
 _LEEWAY = 0.1
 

@@ -33,7 +33,7 @@ from spinfilter.model.train import Train
 _STIFFNESS, _CLEARANCE = 10.0, 0.004
 # The root of the error that a radian of the control's phase counts as: enough to cancel it in the
 # end, and while screening little enough to let a descent move.
-_PHASE_WEIGHTS = 0.5, 0.02
+_PHASE_WEIGHTS = 2.0, 0.02
 
 
 class Shaper:
