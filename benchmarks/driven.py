@@ -8,16 +8,19 @@ import qutip
 from timing import best_time, report
 
 import spinfilter as sf
-from spinfilter.evolve.engines.driven import coil_vectors, evolve_driven
+from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.exact import rotation_matrix
 from spinfilter.model.ddrf import fill_gaps, gap_phases
+from spinfilter.model.setup import Setup
+from spinfilter.model.train import Train
+from spinfilter.reduce import reduce
 
 REGISTER = sf.Register(0.0403, "0,-1", [sf.Spin("C", 36e3, 27e3, rf_azimuth=1.0)])
 TRAIN, LINES = sf.cpmg(16, 30e-6), REGISTER.dressed("C").precession
 PHASES = gap_phases(TRAIN, LINES, LINES[1], conditional=True)
 RF = fill_gaps(TRAIN, LINES[1], np.full(17, 550.0), PHASES, margin=3e-7, rise=2e-6)
 GATE = sf.as_gate(REGISTER, "C", TRAIN, rf=RF)
-COIL = coil_vectors(REGISTER, 0, 1.0, REGISTER.spins[0].gyromagnetic_ratio)
+COIL = reduce(REGISTER, Setup(rf_gamma=REGISTER.spins[0].gyromagnetic_ratio)).coils(0, 1.0)
 SPIN = [np.pi * pauli for pauli in (qutip.sigmax(), qutip.sigmay(), qutip.sigmaz())]
 TOLERANCES = {"atol": 1e-10, "rtol": 1e-8, "nsteps": 10**6}
 
@@ -48,7 +51,7 @@ def by_qutip():
 
 
 def by_spinfilter():
-    return evolve_driven(REGISTER.vectors[0], COIL, GATE.sequence, GATE.rf)
+    return evolve_driven(REGISTER.vectors[0], COIL, Train(GATE.sequence, GATE.rf))
 
 
 apart = abs(rotation_matrix(by_spinfilter(), 2) - by_qutip()).max()

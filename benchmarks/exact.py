@@ -21,7 +21,7 @@ from lab import LAB, QUBITS
 from timing import report
 
 import spinfilter as sf
-from spinfilter.evolve.gate import core
+from spinfilter.evolve.gate import _figures, core
 
 PULSES = (
     sf.Pulse(220e-9, shape="hermite", amplitude_spread=0.01),
@@ -50,6 +50,7 @@ for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 24):
     part = LAB.only([target, "N", *others])
     register = replace(part, bath=None, spins=[replace(spin, t2_star=None) for spin in part.spins])
     gate = sf.design(register, target, pulse=PULSES[seed % 3], grid=2e-9, effort=0.1)
+    _figures.cache_clear()
     with patch.multiple(core, WHOLE_STATES=8, _CORE_STATES=8):
         cut = sf.evaluate(register, gate)
     exact = exact_error(register, gate)

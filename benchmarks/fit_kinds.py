@@ -16,7 +16,7 @@ import numpy as np
 from timing import report
 
 import spinfilter as sf
-from spinfilter.reduce.nitrogen import TiltedNitrogen
+from spinfilter.evolve.signal import OwnNitrogen
 
 KINDS = (
     *("long", "short", "long", "short", "few pulses", "echo", "revivals"),
@@ -117,11 +117,10 @@ def measure(random, found, pulses, times, raw):
         signal = ideal(register, pulses, times)
     if found.kind == "nitrogen":
         isotope, degrees = ("15N", (1, 5)) if random.random() < 0.7 else ("14N", (2, 8))
-        nitrogen = TiltedNitrogen(
-            isotope, register.field, np.radians(between(random, *degrees)), (0, -1)
-        )
+        tilt = np.radians(between(random, *degrees))
+        nitrogen = OwnNitrogen(isotope, register.field, tilt, (0, -1))
         signal = signal * nitrogen.coherence(sf.cpmg(pulses, 1.0), times)
-        found.note = nitrogen
+        found.note = {"isotope": isotope, "tilt": tilt}
     if found.kind == "isotope":
         larmor = register.field * random.choice([42.577e6, 42.577e6, 40.078e6])
         line = sf.GaussianLineNoise(

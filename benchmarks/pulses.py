@@ -6,9 +6,9 @@ import numpy as np
 import qutip
 from timing import best_time, report
 
-from spinfilter.evolve.engines.exact import coherence
 from spinfilter.evolve.engines.finite import _independent, pulsed_coherence
 from spinfilter.evolve.engines.finite_schedule import _laid_out
+from spinfilter.evolve.exact import coherence
 from spinfilter.files.register import load_register
 from spinfilter.infer.spectrum import spectrum
 from spinfilter.model.phases import with_phases

@@ -52,12 +52,23 @@ def hamiltonian(register, shifts):
     return total, pauli, coil
 
 
+def stark_shifts(register):
+    """Each control level's shift in Hz/T², from diagonalising the electron in a small field."""
+    size, probe = 2 if register.control == "1/2" else 3, 1e-5
+    x, _, z = _operators([size], 0)
+    electron = 2.87e9 * z @ z + 28.025e9 * register.field * z
+    energies, states = np.linalg.eigh(electron + 28.025e9 * probe * x)
+    rows = [round((size - 1) / 2 - m) for m in register.levels]
+    return (energies[abs(states[rows]).argmax(axis=1)] - electron.diagonal()[rows]) / probe**2
+
+
 def replay(path, register, *, shape="rectangular", shifts=None, amplitude=1.0, rf_amplitude=1.0):
     """The probability of the control's first level after each point of the table."""
     h, (x, _, z), coil = hamiltonian(register, shifts or {})
     size = len(h) // 2
     energies, basis = np.linalg.eigh(h)
     drives, coil_basis = np.linalg.eigh(coil)
+    stark = stark_shifts(register).repeat(size)
 
     def free(time):
         return (basis * np.exp(-2j * np.pi * energies * time)) @ basis.conj().T
@@ -84,7 +95,9 @@ def replay(path, register, *, shape="rectangular", shifts=None, amplitude=1.0, r
         while len(pieces) > 1:
             even = len(pieces) // 2 * 2
             pieces = np.concatenate([pieces[1:even:2] @ pieces[:even:2], pieces[even:]])
-        return pieces[0]
+        # The shift commutes with all else that acts between the pulses.
+        squared = np.sum((areas * carrier / 10.7084e6) ** 2) * length / steps
+        return np.exp(-2j * np.pi * stark * squared)[:, None] * pieces[0]
 
     found = []
     for rows in read_points(path):

@@ -13,8 +13,9 @@ from strategies import registers
 import spinfilter as sf
 from spinfilter.control.evaluate import angles_reached, assess
 from spinfilter.evolve.terms.fidelity import coherence_bounds
-from spinfilter.evolve.terms.term import Playback, Scene
 from spinfilter.model.goal import Goal
+from spinfilter.model.train import Train
+from spinfilter.reduce import reduce
 
 LAB_GATE = sf.cpmg(34, 4.994e-6)
 angles = st.floats(-7, 7)
@@ -39,8 +40,8 @@ def test_fidelity_and_phases_match_the_channel(
     register, train, angle, axis, conditional, count, xy
 ):
     goals = [Goal(name, angle, axis, conditional=conditional) for name in register.names[:count]]
-    play = Playback(sf.with_phases(train, "random-xy8" if xy else "cpmg"))
-    gate = assess(Scene(register, tuple(goals), train.duration), play)
+    play = Train(sf.with_phases(train, "random-xy8" if xy else "cpmg"))
+    gate = assess(reduce(register), play, tuple(goals), ())
     assert gate.fidelity == pytest.approx(reference.fidelity(register, gate), abs=1e-9)
     alone = replace(register, spins=register.spins[:count])
     either = (replace(gate, control_phase=gate.control_phase + turn) for turn in (0, math.pi))

@@ -7,7 +7,7 @@ from pulse_reference import qutip
 from scipy.optimize import minimize_scalar
 
 from spinfilter.control.evaluate import evaluate
-from spinfilter.evolve.engines.exact import coherence, propagators
+from spinfilter.evolve.exact import coherence, propagators
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.phases import suitable_pattern, with_phases

@@ -12,9 +12,8 @@ from spinfilter.control.search.driven_shapes import Starts
 from spinfilter.control.search.shapes import shape_of
 from spinfilter.evolve.gate_error.objective import Trial
 from spinfilter.evolve.gate_error.shape import Shape
-from spinfilter.evolve.gate_error.shaping import Shaper
-from spinfilter.evolve.terms.leakage import played_phases, toggled_phases
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.model.phases import played_phases, toggled_phases
+from spinfilter.model.train import Train
 
 NOISE = sf.Noise(control=(sf.OrnsteinUhlenbeckNoise(3e3, 1e-3),))
 
@@ -25,8 +24,8 @@ def test_the_gradient_matches_finite_differences(driven):
     task = make_task(
         register, "C18", np.pi / 2, pulse=LAB_PULSE, max_rabi=5e3, max_pulses=34, effort=0.01
     )
-    shaper, rng = Shaper(task, rough=False, driven=driven), np.random.default_rng(0)
-    starts = [Shape.of_playback(Playback(task.phased(sf.cpmg(34, 4.994e-6))))]
+    shaper, rng = task.error.by_shape(rough=False, driven=driven), np.random.default_rng(0)
+    starts = [Shape.of_train(Train(task.phased(sf.cpmg(34, 4.994e-6))))]
     if driven:
         propose = Starts(task).propose
         starts = [propose(rng) for _ in range(8)]
@@ -63,7 +62,7 @@ def test_composite_pulses_are_proposed_and_cancel_their_own_errors():
         sf.as_gate(
             task.register,
             "C5",
-            Shaper(task, rough=True).playback(shapes[n]).sequence,
+            task.error.by_shape(rough=True).train(shapes[n]).sequence,
             0.0,
             pulse=pulse,
         )

@@ -10,9 +10,9 @@ from outside import outside
 
 import spinfilter as sf
 from spinfilter.control.design import make_task
-from spinfilter.control.evaluate import angles_reached, assess, scene_of
-from spinfilter.evolve.gate import core
-from spinfilter.evolve.terms.term import Playback
+from spinfilter.control.evaluate import angles_reached, question
+from spinfilter.evolve.gate import _figures, core
+from spinfilter.evolve.gate import gate as gate_figures
 
 LAB_GATE = sf.with_phases(sf.cpmg(34, 4.994e-6), "xy8")
 SHAKY = sf.Pulse(50e-9, amplitude_spread=0.02, detuning=2e5)
@@ -58,7 +58,9 @@ def test_a_small_core_stands_for_the_whole(seven, monkeypatch):
     assert whole.score_error == 0
     monkeypatch.setattr(core, "WHOLE_STATES", 8)
     monkeypatch.setattr(core, "_CORE_STATES", 8)
+    _figures.cache_clear()
     cut = sf.evaluate(register, whole)
+    _figures.cache_clear()
     assert 0 < abs(cut.score - whole.score) < min(0.25 * (1 - whole.score), 3 * cut.score_error)
 
 
@@ -71,9 +73,7 @@ def test_the_quick_model_follows_the_simulation(seven):
 def test_the_stated_error_covers_other_samples():
     register = LAB.only(["C18", "C19", "C5", "C9", "N"])
     gate = sf.as_gate(register, "C18", LAB_GATE, pulse=LAB_PULSE)
-    scores = [
-        assess(scene_of(register, gate), Playback(LAB_GATE), seed=k).score for k in range(1, 7)
-    ]
+    scores = [gate_figures(*question(register, gate), seed=k).value.score for k in range(1, 7)]
     assert gate.score_error / 4 < np.std(scores, ddof=1) < 3 * gate.score_error
 
 

@@ -5,17 +5,20 @@ import pytest
 from coupled_reference import exact_coherence
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from spinfilter.evolve.engines.coupled import coherence, nuclear_signal
 from strategies import sequences
 
 from spinfilter.evolve.engines import expansion
 from spinfilter.evolve.engines.exact import sweep_vectors
 from spinfilter.evolve.engines.groups import group_coherence
+from spinfilter.evolve.exact import coherence
+from spinfilter.evolve.signal import signal
 from spinfilter.model.couplings import Coupling
 from spinfilter.model.errors import SpinfilterWarning
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import CONTROLS, Register, Spin
 from spinfilter.model.sequence import cpmg, udd
+from spinfilter.model.setup import Setup
+from spinfilter.reduce import reduce
 from spinfilter.survey.lattice import draw_sample
 
 LARMOR = 10.7084e6 * 0.04
@@ -36,9 +39,13 @@ def independent(register, sequence, scales=1.0):
     return sweep_vectors(register.vectors, register.dimensions, sequence, np.asarray(scales))
 
 
+def with_pulse(register, sequence, pulse):
+    return signal(reduce(register, Setup(pulse)), sequence)(np.ones(1)).value
+
+
 def all_together(register, sequence, scales):
     everyone = np.arange(len(register.spins))[None]
-    return group_coherence(register, everyone, sequence, np.asarray(scales))[0].real
+    return group_coherence(reduce(register), everyone, sequence, np.asarray(scales))[0].real
 
 
 @settings(max_examples=20)
@@ -56,9 +63,9 @@ def test_other_isotopes_and_real_pulses(isotope, width):
     register, sequence = register_of(3, 2e4), udd(5, 3e-4)
     other = replace(register.spins[0], isotope=isotope)
     register = replace(register, spins=[other, *register.spins[1:], Spin("free", 3e5, 2e4)])
-    found = nuclear_signal(register, sequence, np.ones(1), Pulse(width) if width else None)
-    assert found.coherence == pytest.approx(exact_coherence(register, sequence, width), abs=1e-7)
-    assert abs(found.coherence - independent(register, sequence)) > 0.005
+    found = with_pulse(register, sequence, Pulse(width) if width else None)
+    assert found == pytest.approx(exact_coherence(register, sequence, width), abs=1e-7)
+    assert abs(found - independent(register, sequence)) > 0.005
 
 
 def test_pairs_predict_the_decay_of_an_echo():
@@ -85,7 +92,7 @@ def test_the_expansion_stays_finite_on_dips():
 def test_real_pulses_and_pairs_act_together():
     register, sequence = register_of(6, 600, spread=1e5), cpmg(16, 8.2 / LARMOR)
     expected = exact_coherence(register, sequence, 2e-7)
-    found = nuclear_signal(register, sequence, np.ones(1), Pulse(2e-7)).coherence
+    found = with_pulse(register, sequence, Pulse(2e-7))
     assert found == pytest.approx(expected, abs=3e-3)
 
 
@@ -99,9 +106,9 @@ def test_a_warning_says_when_pairs_are_not_enough():
 @pytest.mark.parametrize("pulses", [1, 8])
 def test_sampling_the_weak_pairs_changes_little(monkeypatch, pulses):
     register = draw_sample(0.04, concentration=0.011, seed=3, centre=0, radius=2.6e-9).register
-    case = register, cpmg(pulses, 1 / LARMOR), np.array([80.0, 160, 240]) / pulses
-    sampled = expansion.pair_expansion(*case).coherence
+    system, case = reduce(register), (cpmg(pulses, 1 / LARMOR), np.array([80.0, 160, 240]) / pulses)
+    sampled = expansion.pair_expansion(system, *case).coherence
     monkeypatch.setattr(expansion, "_SURE_PAIRS", 10**6)
     monkeypatch.setattr(expansion, "_NEGLIGIBLE", 1e-300)
-    assert sampled == pytest.approx(expansion.pair_expansion(*case).coherence, abs=1e-3)
-    assert abs(sampled - independent(*case)).max() > 0.01
+    assert sampled == pytest.approx(expansion.pair_expansion(system, *case).coherence, abs=1e-3)
+    assert abs(sampled - independent(register, *case)).max() > 0.01

@@ -8,10 +8,13 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import spinfilter as sf
-from spinfilter.evolve.engines.driven import coil_vectors, evolve_driven
+from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.exact import evolve_vectors, rotation_matrix
 from spinfilter.evolve.engines.quaternions import flip_probability, relative
 from spinfilter.model.ddrf import fill_gaps, gap_phases
+from spinfilter.model.setup import Setup
+from spinfilter.model.train import Train
+from spinfilter.reduce import reduce
 
 TILTED = sf.Register(0.04, "0,-1", [sf.Spin("A", 60e3, 150e3)])
 ECHO = sf.cpmg(2, 9e-6)
@@ -22,7 +25,7 @@ def test_agrees_with_an_ode_solver(rise):
     rf = fill_gaps(
         ECHO, 510e3, np.array([9e3, 5e3, 7e3]), np.array([0.3, 2, 4]), margin=2e-7, rise=rise
     )
-    coil = coil_vectors(TILTED, 0, 1.1, TILTED.spins[0].gyromagnetic_ratio)
+    coil = reduce(TILTED, Setup(rf_gamma=TILTED.spins[0].gyromagnetic_ratio)).coils(0, 1.1)
 
     def slope(t, flat, start):
         x, z = TILTED.vectors[0, (start + np.searchsorted(ECHO.pulse_times, t)) % 2]
@@ -33,7 +36,7 @@ def test_agrees_with_an_ode_solver(rise):
             field += 2 * s.rabi * height * np.cos(2 * np.pi * s.frequency * t + s.phase) * coil
         return (-1j * np.pi * np.tensordot(field, PAULI, 1) @ flat.reshape(2, 2)).ravel()
 
-    found = rotation_matrix(evolve_driven(TILTED.vectors[0], coil, ECHO, rf), 2)
+    found = rotation_matrix(evolve_driven(TILTED.vectors[0], coil, Train(ECHO, rf)), 2)
     for start in (0, 1):
         span, first = (0, ECHO.duration), np.eye(2, dtype=complex).ravel()
         solved = solve_ivp(slope, span, first, "DOP853", args=(start,), rtol=1e-8, atol=1e-9)
@@ -49,7 +52,7 @@ def test_the_plain_gates_angle(a_par, detuning, conditional):
     frequency = lines[1] + detuning
     phases = gap_phases(sequence, lines, frequency, conditional=conditional)
     rf = fill_gaps(sequence, frequency, np.full(pulses + 1, rabi), phases)
-    pair = evolve_driven(register.vectors[0], np.array([1.0, 0, 0]), sequence, rf)
+    pair = evolve_driven(register.vectors[0], np.array([1.0, 0, 0]), Train(sequence, rf))
     first, second = np.sinc(2 * (np.array(lines) - frequency) * tau)
     angle = abs(
         pulses * tau * 2 * np.pi * rabi * (second - first if conditional else second + first)
@@ -64,12 +67,13 @@ def test_a_flat_segment_may_be_cut_anywhere(share, frequency, rabi, phase):
     edges = 1e-5, 1e-5 + share * 1.6e-5, 2.6e-5
     cut = tuple(sf.RfSegment(a, b - a, frequency, rabi, phase) for a, b in pairwise(edges))
     first, second = (
-        evolve_driven(TILTED.vectors, np.array([0.6, 0.8, 0]), ECHO, rf) for rf in (whole, cut)
+        evolve_driven(TILTED.vectors, np.array([0.6, 0.8, 0]), Train(ECHO, rf))
+        for rf in (whole, cut)
     )
     assert first == pytest.approx(second, abs=2e-4)
 
 
 def test_without_a_drive_it_is_the_plain_evolution():
     sequence = sf.udd(7, 30e-6)
-    found = evolve_driven(TILTED.vectors, np.ones(3), sequence)
+    found = evolve_driven(TILTED.vectors, np.ones(3), Train(sequence))
     assert found == pytest.approx(evolve_vectors(TILTED.vectors, sequence), abs=1e-12)

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinfilter.evolve.engines.exact import coherence
 from spinfilter.evolve.engines.finite import detuned_coherence, is_exact, pulsed_coherence
+from spinfilter.evolve.exact import coherence
 from spinfilter.model.decoupling import axy, kdd, ramsey
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import PATTERNS, with_phases

@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from spinfilter.evolve.engines.exact import spin_matrices
+from spinfilter.evolve.exact import coherence
+from spinfilter.evolve.signal import OwnNitrogen
 from spinfilter.model.errors import InputError
+from spinfilter.model.register import CONTROLS, Register, Spin
 from spinfilter.model.sequence import alternating, cpmg
-from spinfilter.reduce.nitrogen import TiltedNitrogen
+from spinfilter.reduce.nitrogen import nitrogen_levels
+from spinfilter.reduce.operators import spin_matrices
 
 CONSTANTS = {
     "14N": (3, 3.0777e6, -2.16e6, -2.7e6, -4.945e6),
@@ -46,23 +49,27 @@ def whole_centre(isotope, field, tilt, levels, sequence):
 )
 def test_coherence_is_that_of_the_whole_centre(isotope, field, degrees, sequence, levels):
     given = isotope, field, np.radians(degrees), levels
-    nitrogen = TiltedNitrogen(*given)
+    nitrogen = OwnNitrogen(*given)
     times = np.outer(1 / (4 * nitrogen.frequencies()), [0.7, 0.98, 1, 1.02, 3]).ravel()
     exact = np.array([whole_centre(*given, sequence.scaled(time)) for time in times])
     assert nitrogen.coherence(sequence, times) == pytest.approx(exact, abs=0.01)
+    control = next(name for name, each in CONTROLS.items() if each == levels)
+    spin = Spin("N", CONSTANTS[isotope][2], 0, isotope=isotope)
+    register = Register(field, control, [spin], field_tilt=np.radians(degrees))
+    assert coherence(register, sequence, scale=times) == pytest.approx(exact, abs=0.01)
     if levels == (0, -1):
         assert exact[2::5].max() < 0.8
 
 
 @pytest.mark.parametrize("isotope", ["14N", "15N"])
 def test_an_aligned_field_makes_no_dips(isotope):
-    signal = TiltedNitrogen(isotope, 0.04, 0.0, (0, -1)).coherence
+    signal = OwnNitrogen(isotope, 0.04, 0.0, (0, -1)).coherence
     assert signal(cpmg(64, 1.0), np.linspace(3e-8, 1e-6, 300)) == pytest.approx(1, abs=1e-9)
 
 
 def test_mixing_enhances_a_weak_field_across_the_axis():
     # In level 0, second order gives the factor 1 − 2·γₑ·a_across/(|γ|·D), which is −15.5.
-    (_, across), _ = TiltedNitrogen("15N", 1e-3, 0.1, (0, -1)).hamiltonians()[0]
+    (_, across), _ = nitrogen_levels("15N", 1e-3, 0.1, (0, -1))[0]
     assert 2 * across / (4.3173e6 * 1e-3 * np.sin(0.1)) == pytest.approx(-15.5, rel=0.01)
 
 
@@ -76,4 +83,4 @@ def test_mixing_enhances_a_weak_field_across_the_axis():
 )
 def test_what_is_not_modelled_is_refused(given, message):
     with pytest.raises(InputError, match=message):
-        TiltedNitrogen(*given).hamiltonians()
+        nitrogen_levels(*given)

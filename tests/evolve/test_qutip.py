@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from coupled_reference import exact_coherence
 
-from spinfilter.evolve.engines.exact import coherence, propagators
+from spinfilter.evolve.exact import coherence, propagators
 from spinfilter.evolve.qutip import to_qutip
 from spinfilter.model.couplings import Coupling
 from spinfilter.model.errors import InputError

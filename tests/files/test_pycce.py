@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from spinfilter.evolve.engines.exact import coherence
+from spinfilter.evolve.exact import coherence
 from spinfilter.files.pycce import from_pycce
 from spinfilter.model.errors import InputError, SpinfilterWarning
 from spinfilter.model.sequence import cpmg

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.signal import lfilter
 
-from spinfilter.evolve.engines.exact import coherence
+from spinfilter.evolve.exact import coherence
 from spinfilter.filters.noise import coherence_time, noise_decay
 from spinfilter.model.errors import InputError, SpinfilterWarning
 from spinfilter.model.noise import (

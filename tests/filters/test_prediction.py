@@ -8,7 +8,7 @@ from filters.direct import X, Y, Z
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from spinfilter.evolve.engines.exact import coherence, propagators
+from spinfilter.evolve.exact import coherence, propagators
 from spinfilter.filters.prediction import best_frame, filter_validity, predict
 from spinfilter.filters.resonance import filter_peak
 from spinfilter.filters.signal import filter_signal

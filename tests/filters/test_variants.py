@@ -8,7 +8,7 @@ from filters import direct
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from spinfilter.evolve.engines.exact import coherence, propagators
+from spinfilter.evolve.exact import coherence, propagators
 from spinfilter.filters.prediction import predict
 from spinfilter.filters.signal import filter_signal
 from spinfilter.filters.slices import sliced_evolution

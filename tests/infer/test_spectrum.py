@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import find_peaks
 
 from spinfilter.evolve.resonances import find_resonances
+from spinfilter.evolve.signal import OwnNitrogen
 from spinfilter.files.register import save_register
 from spinfilter.infer.spectrum import explain_sweep, spectrum
 from spinfilter.model.decoupling import ramsey
@@ -17,7 +18,6 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import alternating, cpmg
 from spinfilter.plots.spectrum import plot_spectrum
-from spinfilter.reduce.nitrogen import TiltedNitrogen
 
 # The paper's model at A/ω = 0.05, whose resonance lies at a half spacing of 250 ns.
 PAPER = Register(0.1, "-1,+1", (Spin("a", 0, 50e3, gamma=1e7),))
@@ -240,7 +240,7 @@ def test_a_tilted_field_gives_the_nitrogens_dips():
     aligned, times = Register(0.03, spins=spins), np.linspace(1e-7, 6e-7, 800)
     tilted, sequence = replace(aligned, field_tilt=0.05), cpmg(16, 1.0)
     sweep = explain_sweep(tilted, sequence, times)
-    own = TiltedNitrogen("15N", 0.03, 0.05, (0, -1)).coherence(sequence, times)
+    own = OwnNitrogen("15N", 0.03, 0.05, (0, -1)).coherence(sequence, times)
     others = spectrum(aligned, sequence, scale=times)
     assert sweep.coherence == pytest.approx(own * others, abs=1e-9) and own.min() < 0
     assert [dip.order for dip in sweep.dips if dip.spins == ("N",)] == [0, 1]

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
-from spinfilter.evolve.engines.exact import coherence
+from spinfilter.evolve.exact import coherence
 from spinfilter.files.register import load_register
 from spinfilter.filters.noise import noise_decay
 from spinfilter.model.errors import InputError, SpinfilterWarning

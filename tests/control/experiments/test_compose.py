@@ -12,8 +12,9 @@ from table_replay import replay
 
 import spinfilter as sf
 from spinfilter.model.devices import DEVICES
-from spinfilter.model.grid import Grid, Train
+from spinfilter.model.grid import Grid
 from spinfilter.model.program import Program
+from spinfilter.model.train import Train
 from spinfilter.plots.experiment import plot_program
 
 QUARTER = math.pi / 2

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from infer.spins.simulated import FIELD, assert_recovered, measure, quick_fit, register, sure
 
+from spinfilter.evolve.signal import OwnNitrogen
 from spinfilter.files.measurement import load_traces
 from spinfilter.files.register import load_register
 from spinfilter.infer.spectrum import spectrum
@@ -15,7 +16,6 @@ from spinfilter.model.measurement import Trace
 from spinfilter.model.noise import Bath, GaussianLineNoise, Noise
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import cpmg
-from spinfilter.reduce.nitrogen import TiltedNitrogen
 
 CASES = Path(__file__).with_name("cases")
 READERS_CASES = Path(__file__).parents[2] / "files" / "cases"
@@ -95,9 +95,7 @@ def test_the_own_nitrogen_goes_into_the_register(cli):
 def test_a_spin_is_found_beside_nitrogen_14():
     centre = register([(60, 35)])
     trace = measure(centre, us=(0.3, 4.2), points=900)
-    nitrogen = TiltedNitrogen("14N", FIELD, 0.07, (0, -1)).coherence(
-        cpmg(32, 1.0), trace.half_spacing
-    )
+    nitrogen = OwnNitrogen("14N", FIELD, 0.07, (0, -1)).coherence(cpmg(32, 1.0), trace.half_spacing)
     result = quick_fit(replace(trace, signal=trace.signal * nitrogen, quantity="coherence"))
     assert_recovered(result, centre)
     assert [(r.isotope, r.tilt) for r in result.rivals] == [("14N", pytest.approx(0.07, rel=0.05))]
@@ -106,7 +104,7 @@ def test_a_spin_is_found_beside_nitrogen_14():
 def test_spins_are_found_under_the_fringes_of_the_nitrogen():
     centre = register([(-75, 61), (42, 16)], field=0.03)
     trace = measure(centre, 128, us=(0.25, 4), points=320, noise=0.02)
-    nitrogen = TiltedNitrogen("15N", 0.03, 0.069, (0, -1), a_par=3.041e6)
+    nitrogen = OwnNitrogen("15N", 0.03, 0.069, (0, -1), 3.041e6)
     signal = trace.signal * nitrogen.coherence(cpmg(128, 1.0), trace.half_spacing)
     result = quick_fit(replace(trace, signal=signal), field=0.03, max_coupling=1.2e5)
     assert_recovered(result, centre)
