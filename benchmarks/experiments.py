@@ -31,7 +31,7 @@ def approximation():
     for kind in KINDS:
         options = {"factors": np.linspace(0.99, 1.01, 5)} if kind == "stretch" else {}
         experiment = sf.experiment(kind, seven, gate, **options)
-        with patch("spinfilter.control.experiments.simulate.INNER_STATES", 128):
+        with patch("spinfilter.evolve.outcomes.stages.INNER_STATES", 128):
             error = abs(sf.simulate(experiment) - experiment.probability).max()
         report(f"{kind} on seven carbons and the nitrogen, error in P", error, at_most=0.01)
 
