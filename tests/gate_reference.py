@@ -73,7 +73,8 @@ def fidelity(register, gate, shifts=None):
     x_pulse, dimension, size = np.eye(2), 2 * len(actual), len(rests[0])
     for phase in gate.sequence.pulse_phases:
         x_pulse = np.array([[0, np.exp(-1j * phase)], [np.exp(1j * phase), 0]]) @ x_pulse
-    gained = x_pulse.sum(axis=0) * [1, np.exp(-1j * gate.control_phase)]
+    # An odd number of pulses leaves the control flipped, with nothing on the diagonal.
+    gained = x_pulse.diagonal() * [1, np.exp(-1j * gate.control_phase)]
     kraus_traces = sum(g * t * np.array(r) for g, t, r in zip(gained, traces, rests, strict=True))
     process = (abs(kraus_traces) ** 2).sum() / size / dimension**2
     return (dimension * process + 1) / (dimension + 1)
