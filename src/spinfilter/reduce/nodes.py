@@ -95,6 +95,11 @@ def normal_comb(cycles: float, most: int) -> tuple[FloatArray, FloatArray]:
     return points, weights / weights.sum()
 
 
+def detuning_comb(spread: float, lag: float, most: int) -> tuple[FloatArray, FloatArray]:
+    """`normal_comb` for a detuning of this σ in Hz, under real pulses whose longest lag is this."""
+    return normal_comb(_LAGS * spread * lag, most) if spread else normal_nodes(1)
+
+
 def normal_nodes(count: int) -> tuple[FloatArray, FloatArray]:
     """Gauss-Hermite nodes and weights for a unit normal."""
     points, weights = hermegauss(count)
@@ -106,6 +111,9 @@ def spin_weight(dimension: ArrayLike) -> FloatArray:
     return np.asarray((np.square(dimension) - 1) / 3)
 
 
+# A pulse's failure oscillates with the detuning through the time by which the echo lags there.
+# This many of the longest lags take in three failed pulses in a row.
+_LAGS = 6
 _MOST_NODES = 100
 _TOLERANCES = (1e-9, 1e-7, 1e-7, 1e-7)
 

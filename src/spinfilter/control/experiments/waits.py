@@ -1,21 +1,25 @@
 """Decoupled waits: short echo trains in which the nuclei precess through a wanted angle.
 
 Each further turn of the nucleus gives another wait with the same angle but another spacing. Of
-these, the one is taken that least disturbs the control and the other spins.
+these, the one is taken that least disturbs the control and the other spins. A strongly coupled
+nucleus is tipped by any even train, so its waits are tuned echo by echo.
 """
 
 import math
 from collections.abc import Iterator
 
-import numpy as np
+from itertools import product
 
-from spinfilter.evolve.outcomes import Action, Calibrator
+import numpy as np
+from scipy.optimize import least_squares
+
+from spinfilter.evolve.outcomes import HORIZON, Action, Calibrator
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import ticks_to_cover
 from spinfilter.model.errors import InputError
 from spinfilter.model.grid import Grid
 from spinfilter.model.phases import XY4, XY8
-from spinfilter.model.sequence import Block, Sequence
+from spinfilter.model.sequence import Block, Sequence, half_spacings
 from spinfilter.model.train import Train
 
 _PATTERNS = (np.zeros(2), XY4, XY8)
@@ -27,6 +31,10 @@ _SHORTEST = 10e-9
 _SLOWEST = 100.0
 # The cost of a second of waiting. It only breaks ties.
 _HASTE = 1.0
+# Waits are tuned if together they would tip a nucleus by more than this, rad.
+_MOST_TIPPED = 0.005
+# So many are then tuned, for so many steps, with this pull back to the even spacing.
+_TUNED, _STEPS, _ANCHOR = 4, 20, 0.002
 
 
 def decoupled_wait(
@@ -37,13 +45,20 @@ def decoupled_wait(
     Args:
         between: A gate that alternates with the wait, so that the errors of both can add up.
     """
-    waits = [calibrator.action(train) for train in _candidates(calibrator, grid, angles)]
-    extras = (
-        _HASTE * w.train.sequence.duration + (misses(w.turns, angles) ** 2).sum() / 2 for w in waits
-    )
-    costs = [calibrator.loss(*each, between) for each in zip(waits, extras, strict=True)]
-    # Rounded, so that machines whose last digits differ choose the same wait.
-    return waits[int(np.argmin(np.round(costs, 9)))]
+
+    def cost(wait: Action) -> float:
+        extra = _HASTE * wait.train.sequence.duration + (misses(wait.turns, angles) ** 2).sum() / 2
+        # Rounded, so that machines whose last digits differ choose the same wait.
+        return round(calibrator.loss(wait, extra, between), 9)
+
+    even = sorted(map(calibrator.action, _candidates(calibrator, grid, angles)), key=cost)
+    tipped = np.linalg.norm(calibrator.misfit(even[0].train, angles)[..., :2], axis=-1)
+    if tipped.max(initial=0) * (HORIZON if between else 1) < _MOST_TIPPED:
+        return even[0]
+    longest = max(wait.train.sequence.pulses for wait in even)
+    starts = [wait.train for wait in even if wait.train.sequence.pulses == longest][:_TUNED]
+    tuned = (calibrator.action(_tuned(calibrator, grid, angles, train)) for train in starts)
+    return min([even[0], *tuned], key=cost)
 
 
 def misses(turns: FloatArray, angles: dict[int, float]) -> FloatArray:
@@ -52,10 +67,7 @@ def misses(turns: FloatArray, angles: dict[int, float]) -> FloatArray:
 
 
 def _candidates(calibrator: Calibrator, grid: Grid, angles: dict[int, float]) -> Iterator[Train]:
-    register = calibrator.register
-    # This leaves room for a pulse of up to 3π/2 at either end.
-    least = math.ceil(1.25 * grid.width()) + grid.gap + 1
-    least = max(least, ticks_to_cover(_SHORTEST, grid.device.grid))
+    register, least = calibrator.register, _least_ticks(grid)
     rates = math.tau * register.vectors[:, :, 1].mean(axis=1) * grid.device.grid
     for phases in (p for p in _PATTERNS if all(map(grid.device.has_phase, p))):
         shortest = 2 * len(phases) * least
@@ -83,5 +95,30 @@ def _candidates(calibrator: Calibrator, grid: Grid, angles: dict[int, float]) ->
 def _echoes(ticks: float, phases: FloatArray, grid: Grid) -> Train:
     """Echoes τ – π – τ that last about this long together, with τ as even as the grid allows."""
     halves = np.diff(np.rint(np.linspace(0, round(ticks / 2), len(phases) + 1)))
+    return _train(halves, phases, grid)
+
+
+def _tuned(calibrator: Calibrator, grid: Grid, angles: dict[int, float], even: Train) -> Train:
+    """`even` with each echo's τ its own, so that the spins of `angles` turn about z alone."""
+    phases, least = even.sequence.pulse_phases, _least_ticks(grid)
+    start = np.maximum(half_spacings(even.sequence)[:-1] / grid.device.grid, least + 2)
+
+    def misfit(halves: FloatArray) -> FloatArray:
+        near = _ANCHOR * (halves - start) / start
+        return np.append(calibrator.misfit(_train(halves, phases, grid), angles), near)
+
+    found = least_squares(misfit, start, bounds=(least + 1, np.inf), max_nfev=_STEPS)
+    steps = np.array(list(product((-1, 0, 1), repeat=len(start)))) + np.rint(found.x) - found.x
+    best = steps[np.argmin(np.linalg.norm(found.fun + steps @ found.jac.T, axis=1))]
+    return _train(np.rint(found.x + best), phases, grid)
+
+
+def _least_ticks(grid: Grid) -> int:
+    """The shortest τ, which leaves room for a pulse of up to 3π/2 at either end."""
+    least = math.ceil(1.25 * grid.width()) + grid.gap + 1
+    return max(least, ticks_to_cover(_SHORTEST, grid.device.grid))
+
+
+def _train(halves: FloatArray, phases: FloatArray, grid: Grid) -> Train:
     waits = np.convolve(halves, [1, 1]) * grid.device.grid
     return Train(Sequence((Block(tuple(waits)),), tuple(phases)))

@@ -30,15 +30,12 @@ from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import Sequence, lags
-from spinfilter.reduce.nodes import normal_comb, normal_nodes
+from spinfilter.reduce.nodes import detuning_comb, normal_nodes
 
 # The most nuclear states that are evolved together: five nuclei of spin 1/2.
 EXACT_STATES = 32
 # A spread of the detuning gets this many nodes over the number of states, but no fewer than that.
 _NODES_TIMES_STATES, _FEWEST_NODES = 2048, 32
-# L oscillates with the detuning through up to this many of the longest lags, which takes in
-# three failed pulses in a row.
-_LAGS = 6
 
 
 def is_exact(dimensions: IntArray, most_states: int = EXACT_STATES) -> bool:
@@ -123,9 +120,9 @@ def _detunings(
     pulse: Pulse, sequence: Sequence, scale: float, states: int
 ) -> tuple[FloatArray, FloatArray]:
     """Nodes in Hz and their weights: even ones if those resolve L, or else quantiles."""
-    cycles = _LAGS * pulse.detuning_spread * scale * float(abs(lags(sequence)).max())
+    lag = scale * float(abs(lags(sequence)).max())
     most = max(_NODES_TIMES_STATES // states, _FEWEST_NODES)
-    points, weights = normal_comb(cycles, most + 1)
+    points, weights = detuning_comb(pulse.detuning_spread, lag, most + 1)
     if len(points) > most:
         points, weights = normal_quantiles(most), np.full(most, 1 / most)
     return pulse.detuning_spread * points, weights

@@ -90,6 +90,12 @@ def _add_nuclei(
         offsets=(nodes[:, None] - own[:, None]).reshape(len(vectors), -1),
         starts=np.tile(starts, (len(nodes), 1, 1)),
     ).reshape(len(vectors), len(nodes), dimension, len(scales), 2 * dimension, 2)
+    # A nucleus that makes up most of δ is not equally likely in each of its states, given δ.
+    rest = np.mean(nodes**2) - np.mean(own**2, axis=1)
+    for spin in np.flatnonzero(rest < np.mean(own**2, axis=1)):
+        misfits = (nodes[:, None] - own[spin]) ** 2 / (2 * max(rest[spin], 1.0))
+        likely = np.exp(misfits.min(axis=1, keepdims=True) - misfits)
+        evolved[spin] *= np.sqrt(likely / likely.mean(axis=1, keepdims=True))[..., None, None, None]
 
     def run(start: int, stop: int) -> None:
         compose(evolved, bare, start, stop, channels)

@@ -11,8 +11,9 @@ from spinfilter.evolve.resonances import line_splittings
 from spinfilter.evolve.terms.term import Scene
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.couplings import Pairs
+from spinfilter.model.sequence import Sequence, lags
 from spinfilter.model.train import Train
-from spinfilter.reduce.nodes import normal_nodes
+from spinfilter.reduce.nodes import detuning_comb, normal_nodes
 
 BATCH = 64
 
@@ -50,7 +51,7 @@ def sampled(scene: Scene, core: int, nuclei: int, seed: tuple[int, int]) -> Draw
     )
 
 
-def enumerated(scene: Scene, core: list[int], most: int) -> list[Draws]:
+def enumerated(scene: Scene, core: list[int], sequence: Sequence, most: int) -> list[Draws]:
     """Every combination in batches, or nothing if there are more than `most` or no end to them."""
     register, pulse = scene.system.register, scene.pulse
     aimless = (register.spins[i].rf_azimuth is None for i in core[len(scene.targets) :])
@@ -59,16 +60,17 @@ def enumerated(scene: Scene, core: list[int], most: int) -> list[Draws]:
     sizes = [
         1 if i in scene.targets else size for i, size in enumerate(register.dimensions.tolist())
     ]
-    spreads = (pulse.amplitude_spread, pulse.detuning_spread) if pulse else (0, 0)
-    # Three nodes are exact to fifth order in a spread, and five to ninth.
-    counts = ([nodes if spread else 1 for spread in spreads] for nodes in (5, 3))
-    shape = next((c + sizes for c in counts if math.prod(c + sizes) <= most), None)
+    amplitude, detuning = (pulse.amplitude_spread, pulse.detuning_spread) if pulse else (0, 0)
+    detunings, second = detuning_comb(detuning, float(abs(lags(sequence)).max()), most + 1)
+    # Three nodes are exact to fifth order in the amplitude's spread, and five to ninth.
+    shapes = ([nodes if amplitude else 1, len(second), *sizes] for nodes in (5, 3))
+    shape = next((each for each in shapes if math.prod(each) <= most), None)
     if shape is None:
         return []
     places, rest = np.zeros((len(shape), math.prod(shape)), dtype=int), np.arange(math.prod(shape))
     for row, size in enumerate(shape):
         rest, places[row] = np.divmod(rest, size)
-    (amplitudes, first), (detunings, second) = map(normal_nodes, shape[:2])
+    amplitudes, first = normal_nodes(shape[0])
     batches = []
     for at in np.array_split(places, math.ceil(len(rest) / BATCH), axis=1):
         none = np.zeros(at.shape[1])

@@ -85,7 +85,7 @@ def simulate(scorer: Scorer, train: Train, seed: int, *, rough: bool = False) ->
     whole = _Simulations(scorer, train, cores, records)
     main, largest = whole.each[0], max(len(each.core) for each in whole.each)
     most = _MOST_EXACT // main.amplitudes
-    batches = enumerated(main.scene, main.core, most) if cores.whole else []
+    batches = enumerated(main.scene, main.core, train.sequence, most) if cores.whole else []
     with threadpool_limits(1):
         if batches:
             work = main.amplitudes * sum(len(batch.weights) for batch in batches)

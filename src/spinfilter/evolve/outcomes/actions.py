@@ -87,6 +87,12 @@ class Calibrator:
         """Only the z rotation of every spin, rad."""
         return z_turns(self._around.pairs(train))
 
+    def misfit(self, train: Train, angles: dict[int, float]) -> FloatArray:
+        """By how much spins miss these turns about z, as vectors in rad, shaped (spin, 2, 3)."""
+        undone = about_z(-np.array([*angles.values()]))[:, None]
+        left = multiply(undone, self._around.pairs(train)[[*angles]])
+        return np.asarray(2 * left[..., 1:] * np.sign(left[..., :1]))
+
     def drift(self, train: Train) -> float:
         """Only the part of the control's phase that radio frequency gives it, rad."""
         return float(self.system.net_drift(train))

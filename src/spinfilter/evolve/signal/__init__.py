@@ -7,6 +7,7 @@ stated ones, and asks `Species` for those.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from spinfilter.evolve.engines.exact import sweep_vectors
 from spinfilter.evolve.engines.finite import pulsed_coherence
 from spinfilter.evolve.engines.groups import levels_coherence
 from spinfilter.evolve.method import Accuracy, Method, Result, choose
-from spinfilter.evolve.signal.methods import METHODS, Run, both_effects
+from spinfilter.evolve.signal.methods import METHODS, Found, Run, both_effects
 from spinfilter.evolve.signal.patterns import Pattern as Pattern
 from spinfilter.evolve.signal.patterns import Points as Points
 from spinfilter.evolve.signal.radio import driven_coherences
@@ -48,14 +49,7 @@ class Signal:
 
     def __call__(self, scales: FloatArray) -> Result[FloatArray]:
         """L in the shape of `scales`."""
-        system, sequence = self.system, self.sequence
-        matrices, listed = system.nuclei.matrices, system
-        # Such a spin stays among the others to detune the pulses, if the echo refocuses that.
-        if matrices and not is_zero_wait(abs(sequence.imbalance), sequence):
-            listed = system.only(sorted(set(range(len(system.nuclei.vectors))) - set(matrices)))
-        found, error, remarks = self.method.run(listed, sequence, scales)
-        for levels in matrices.values():
-            found *= levels_coherence(levels, sequence, scales)
+        system, (found, error, remarks) = self.system, self._listed(scales)
         if system.spectra or system.bath or system.detuning_spread:
             found *= np.exp(-self.decay(scales))
         return self.method.result(system, found, error, (*system.remarks(), *remarks))
@@ -88,16 +82,26 @@ class Signal:
         self, drives: Iterable[tuple[RfSegment, ...]], count: int
     ) -> tuple[Result[FloatArray], FloatArray]:
         """L with each of this many sets of RF segments, and that of each spin alone with each."""
-        system, once = self.system, np.ones(1)
-        trains = (Train(self.sequence, rf) for rf in drives)
-        alone, phases, last = driven_coherences(system, trains, count, self.sequence)
+        system, sequence = self.system, self.sequence
+        trains = chain([Train(sequence)], (Train(sequence, rf) for rf in drives))
+        alone, phases, last = driven_coherences(system, trains, count + 1, sequence)
         # Pulse errors, flip-flops and a tilt are taken to do what they do without the drive.
-        undriven = signal(system.without("bath", "spectra", "detuning_spread"), self.sequence)(once)
-        plain = sweep_vectors(system.nuclei.vectors, system.nuclei.dimensions, self.sequence, once)
-        found = both_effects(plain, undriven.value, alone.prod(axis=1))
-        found *= np.cos(phases) * math.exp(-self.decay())
-        remarks = tuple(dict.fromkeys([*undriven.remarks, *system.remarks(last)]))
-        return replace(undriven, value=found, remarks=remarks), alone
+        undriven, error, remarks = self._listed(np.ones(1))
+        found = both_effects(alone[0].prod(), undriven, alone[1:].prod(axis=1))
+        found *= np.cos(phases[1:]) * math.exp(-self.decay())
+        remarks = (*system.remarks(last), *remarks)
+        return self.method.result(system, found, error, remarks), alone[1:]
+
+    def _listed(self, scales: FloatArray) -> Found:
+        """L without its decay."""
+        system, sequence, matrices = self.system, self.sequence, self.system.nuclei.matrices
+        # Such a spin stays among the others to detune the pulses, if the echo refocuses that.
+        if matrices and not is_zero_wait(abs(sequence.imbalance), sequence):
+            system = system.only(sorted(set(range(len(system.nuclei.vectors))) - set(matrices)))
+        found, error, remarks = self.method.run(system, sequence, scales)
+        for levels in matrices.values():
+            found *= levels_coherence(levels, sequence, scales)
+        return found, error, remarks
 
     def _bath_decay(self, scales: ArrayLike) -> FloatArray:
         if not (bath := self.system.bath):

@@ -1,0 +1,209 @@
+"""Each physical key changes every prediction that it should, or is named as left out.
+
+The keys are those of the files' schemas and of `Pulse`, so a new one fails here until it has a row.
+"""
+
+import warnings
+from copy import deepcopy
+from dataclasses import fields, replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import spinfilter as sf
+from spinfilter.files import register as file
+from spinfilter.files import register_spin
+from spinfilter.model.ddrf import fill_gaps
+from spinfilter.model.setup import Setup
+from spinfilter.reduce import effects, reduce
+
+PLAIN = {
+    "field": "403.4 G",
+    "control": "0,-1",
+    "spin": [
+        {"name": "C", "a_par": "-8.3 kHz", "a_perp": "84.5 kHz"},
+        {"name": "D", "a_par": "60 kHz", "a_perp": "20 kHz"},
+        {"name": "N", "isotope": "15N", "a_par": "3.03 MHz", "a_perp": "0 Hz"},
+    ],
+    "pulse": {"width": 20e-9},
+}
+SEQUENCE = replace(sf.cpmg(8, 579e-9), phases=(0, 0.8, 1.9, 1.1))
+RF = fill_gaps(SEQUENCE, 430e3, np.full(9, 1e3), np.zeros(9), margin=100e-9, rise=50e-9)
+SCALES = np.array([0.97, 1.02])
+
+
+def stated(changes):
+    """The register and the pulse of PLAIN, with values set or removed by their paths."""
+    table = deepcopy(PLAIN)
+    for path, value in changes.items():
+        *parents, key = (int(part) if part.isdigit() else part for part in path.split("."))
+        place = table
+        for parent in parents:
+            place = place[parent] if isinstance(place, list) else place.setdefault(parent, {})
+        place.pop(key) if value is None else place.update({key: deepcopy(value)})
+    pulse = sf.Pulse(**table.pop("pulse"))
+    return file.register_from_table(table), pulse
+
+
+@cache
+def stored(*, driven):
+    register, pulse = stated({})
+    return sf.as_gate(register, "C", SEQUENCE, pulse=pulse, rf=RF if driven else ())
+
+
+def scored(gate):
+    for message in gate.warnings:
+        warnings.warn(message, stacklevel=1)
+    return gate.fidelity, gate.score
+
+
+def planned(plan):
+    for message in plan.warnings:
+        warnings.warn(message, stacklevel=1)
+    return plan.coherence[len(plan.coherence) // 2]
+
+
+def played(register, pulse, *, driven):
+    gate = replace(stored(driven=driven), pulse=pulse)
+    return sf.simulate(sf.experiment("repeat", register, gate, repeats=[1, 2]))
+
+
+PREDICTIONS = {
+    "coherence": lambda r, p: sf.coherence(r, SEQUENCE, scale=SCALES),
+    "spectrum": lambda r, p: sf.spectrum(r, SEQUENCE, scale=SCALES, pulse=p),
+    "spectrum, driven": lambda r, p: sf.spectrum(r, SEQUENCE, pulse=p, rf_frequency=[430e3], rabi=5e3),
+    "plan": lambda r, p: planned(sf.plan(r, "C", max_duration=12e-6, family="cpmg", pulse=p)),
+    "evaluate": lambda r, p: scored(sf.evaluate(r, stored(driven=False), pulse=p)),
+    "evaluate, driven": lambda r, p: scored(sf.evaluate(r, stored(driven=True), pulse=p)),
+    "field_drift": lambda r, p: sf.field_drift(r, replace(stored(driven=False), pulse=p)).fidelities,
+    "design": lambda r, p: scored(sf.design(r, "C", family="cpmg", max_duration=12e-6, pulse=p)),
+    "simulate": lambda r, p: played(r, p, driven=False),
+    "simulate, driven": lambda r, p: played(r, p, driven=True),
+}
+DRIVEN = {"spectrum, driven", "evaluate, driven", "simulate, driven"}
+# By its definition, `coherence` is of the listed nuclei as they are stated, with perfect pulses.
+WHOLE = PREDICTIONS.keys() - {"coherence"}
+
+ONLY_TARGET = {"spin.0.a_par": None, "spin.0.a_perp": None}
+ERRORS = {"field_error": "2 G", "spin.0.a_par_error": "4 kHz"}
+PLACED = {"spin.0.position": ["0 nm", "0 nm", "1 nm"], "spin.1.position": ["0 nm", "0 nm", "1.2 nm"]}
+BATH = {"bath": {"coupling": "12 kHz", "width": "4 kHz"}}
+COUPLED = {"coupling": [{"spins": ["C", "D"], "zz": "7 kHz"}]}
+SPECTRA = {
+    "white": {"level": "1000 Hz^2/Hz"},
+    "ornstein-uhlenbeck": {"rms": "50 kHz", "correlation_time": "1 us"},
+    "1/f": {"level": "1000 kHz^2/Hz", "exponent": 1.0, "cutoff": "1 kHz"},
+    "gaussian-line": {"rms": "6 kHz", "centre": "430 kHz", "width": "20 kHz"},
+    "table": {"frequencies": ["0 Hz", "1 MHz"], "levels": ["1000 Hz^2/Hz", "0 Hz^2/Hz"]},
+}
+OTHER_VALUES = {
+    "level": "2000 Hz^2/Hz",
+    "rms": "20 kHz",
+    "correlation_time": "3 us",
+    "cutoff": "500 kHz",
+    "exponent": 1.5,
+    "centre": "400 kHz",
+    "width": "60 kHz",
+    "frequencies": ["0 Hz", "500 kHz"],
+    "levels": ["1000 Hz^2/Hz", "900 Hz^2/Hz"],
+}
+
+
+def row(path, value, given=None, *, matters=PREDICTIONS, effect=None, also=None):
+    """A key's new value, what is stated with and without it, and the effect that it belongs to."""
+    given = given or {}
+    return path, (given, given | (also or {}) | {path: value}, set(matters), effect)
+
+
+ROWS = dict(
+    [
+        row("field", "410 G"),
+        row("larmor", "440 kHz", also={"field": None}),
+        row("field_error", "2 G", matters=WHOLE, effect=effects.Uncertainty),
+        row("field_direction", [0.6, 0, 0.8], PLACED),
+        row("field_tilt", "1 deg"),
+        row("control", "0,+1"),
+        row("noise.nuclear_t2_star", "60 us", matters=WHOLE, effect=effects.NuclearDephasing),
+        row("bath.coupling", "20 kHz", BATH, matters=WHOLE),
+        row("bath.width", "40 kHz", BATH, matters=WHOLE),
+        row("bath.isotope", "1H", BATH, matters=WHOLE),
+        row("coupling.0.zz", "3 kHz", COUPLED),
+        row("coupling.0.spins", ["C", "N"], COUPLED),
+        row("spin.1.isotope", "29Si"),
+        row("spin.1.gamma", "10 MHz/T", also={"spin.1.nuclear_spin": 0.5}),
+        row("spin.1.nuclear_spin", 1.0, {"spin.1.gamma": "10 MHz/T", "spin.1.nuclear_spin": 0.5}),
+        row("spin.0.a_par", "-2 kHz"),
+        row("spin.0.a_perp", "70 kHz"),
+        row("spin.0.frequencies", ["432 kHz", "440 kHz"], also={"spin.0.a_par": None}),
+        row("spin.0.hyperfine", ["50 kHz", "50 kHz", "-5 kHz"], also=ONLY_TARGET),
+        row(
+            "spin.0.hyperfine_tensor",
+            [["0 Hz", "0 Hz", "70 kHz"], ["0 Hz"] * 3, ["70 kHz", "0 Hz", "-5 kHz"]],
+            also=ONLY_TARGET,
+        ),
+        row("spin.0.larmor_shift", "3 kHz"),
+        row("spin.0.a_par_error", "4 kHz", matters=WHOLE, effect=effects.Uncertainty),
+        row("spin.0.a_perp_error", "4 kHz", matters=WHOLE, effect=effects.Uncertainty),
+        row("spin.0.error_correlations", [0.8, 0, 0], ERRORS, matters=WHOLE, effect=effects.Uncertainty),
+        # Radio frequency is refused beside a drive of the register's own.
+        row("spin.1.rabi", "430 kHz", matters=PREDICTIONS.keys() - DRIVEN),
+        row("spin.0.t2_star", "60 us", matters=WHOLE, effect=effects.NuclearDephasing),
+        row("spin.1.position", ["0.2 nm", "0 nm", "1 nm"], PLACED),
+        row("spin.0.rf_azimuth", "70 deg", {"spin.0.rf_azimuth": "0 deg"}, matters=DRIVEN),
+        *(
+            row(f"noise.control.{number}.{key}", OTHER_VALUES[key], given, matters=WHOLE)
+            for given in [{"noise.control": [{"kind": k} | v for k, v in SPECTRA.items()]}]
+            for number, spectrum in enumerate(SPECTRA.values())
+            for key in spectrum
+        ),
+        row("pulse.width", 30e-9, matters=WHOLE),
+        row("pulse.shape", "gaussian", matters=WHOLE),
+        row("pulse.detuning", 3e5, matters=WHOLE),
+        row("pulse.amplitude_error", 0.02, matters=WHOLE),
+        row("pulse.amplitude_spread", 0.02, matters=WHOLE),
+        row("pulse.detuning_spread", 3e5, matters=WHOLE),
+    ]
+)
+# Labels, and the tables whose own keys have rows.
+NOT_PHYSICAL = {"format", "source", "spin.name", "spin.doubtful"}
+TABLES = {"noise", "noise.control", "bath", "spin", "coupling"}
+
+
+def test_every_key_has_a_row():
+    schemas = {
+        "": file._Register,
+        "noise.": file._Noise,
+        "bath.": file._schema(sf.Bath),
+        "coupling.": file._Coupling,
+        "spin.": register_spin._Spin,
+    }
+    keys = {prefix + key for prefix, schema in schemas.items() for key in schema.model_fields}
+    keys |= {f"pulse.{key.name}" for key in fields(sf.Pulse)}
+    spectra = {kind: set(file._schema(model).model_fields) for kind, model in file.SPECTRA.items()}
+    assert spectra == {kind: set(spectrum) for kind, spectrum in SPECTRA.items()}
+    paths = (path.split(".") for path in ROWS if not path.startswith("noise.control"))
+    rows = {".".join(part for part in path if not part.isdigit()) for path in paths}
+    assert rows == keys - NOT_PHYSICAL - TABLES
+    # No file has these yet. The last two are varied by the tests of `update` and of experiments.
+    assert [key.name for key in fields(Setup)] == ["pulse", "rf_gamma", "rf_amplitude", "device"]
+
+
+@cache
+def predicted(name, register, pulse):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        values = np.array(PREDICTIONS[name](register, pulse))
+    return values, [str(each.message) for each in caught if "leaves out" in str(each.message)]
+
+
+@pytest.mark.parametrize("path", ROWS)
+def test_a_key_is_counted_or_named(path):
+    without, with_it, matters, effect = ROWS[path]
+    before, after = stated(without), stated(with_it)
+    assert effect is None or effect in reduce(after[0], Setup(after[1])).effects
+    for name in sorted(matters):
+        (old, _), (new, left_out) = predicted(name, *before), predicted(name, *after)
+        is_counted = abs(new - old).max() > 1e-6
+        is_named = effect is not None and any(effect.name in each for each in left_out)
+        assert is_counted != is_named, name
