@@ -42,10 +42,9 @@ def as_bath(state: State, place: int) -> State | None:
     larmor = np.clip(joint, setup.expected[LARMOR] - slack, setup.expected[LARMOR] + slack)
     shared[SHIFT], shared[STRENGTH] = 0.0, shared[STRENGTH] + own
     # A bath that may lie anywhere would be no different from the spin.
-    widths = setup.prior_width.copy()
-    widths[SHIFT] = np.exp(shared[LOG_WIDTH]) / 2
+    tied = setup.changed(SHIFT, prior_width=np.exp(shared[LOG_WIDTH]) / 2)
     rest = _at_larmor(replace(state.exchanged([place], NO_SPINS), shared=shared), larmor)
-    return refine(rest.under(replace(setup, prior_width=widths)), goal=state.misfit + 4 * PRICE)
+    return refine(rest.under(tied), goal=state.misfit + 4 * PRICE)
 
 
 def settled(state: State) -> State:
@@ -73,11 +72,10 @@ def _loosened(state: State) -> State:
     # One spin's a_par is seldom over four times its a_perp, and shifts its line by half of that.
     lone = single is not None and single.misfit < state.misfit + _AS_GOOD
     unresolved = coupling if lone else min(coupling / 2, max(resolution, moved))
-    widths, width = setup.prior_width.copy(), np.exp(state.shared[LOG_WIDTH])
-    widths[SHIFT] = max(widths[SHIFT], width / 2, unresolved)
-    if widths[SHIFT] == setup.prior_width[SHIFT]:
+    width = np.exp(state.shared[LOG_WIDTH])
+    if (slack := max(width / 2, unresolved)) <= setup.prior_width[SHIFT]:
         return state
-    state = refine(replace(state, setup=replace(setup, prior_width=widths)))
+    state = refine(replace(state, setup=setup.changed(SHIFT, prior_width=slack)))
     if abs(state.shared[SHIFT]) < max(width, resolution / 4):
         return state
     single = _as_spin(state)
@@ -98,14 +96,13 @@ def at_given_field(state: State) -> State | None:
     firm = shared[STRENGTH] * state.line[0].max() > _SATURATED and state.pulls[LOG_WIDTH] < _FAR
     if firm or abs(state.pulls[LARMOR]) < _FAR:
         return None
-    lowest, highest, widths = np.array([setup.lowest, setup.highest, setup.prior_width])
-    lowest[LARMOR] = highest[LARMOR] = given = setup.expected[LARMOR]
-    shared[SHIFT], widths[SHIFT] = shared[SHIFT] + state.larmor - given, state.larmor
+    given = setup.expected[LARMOR]
+    free = setup.pinned(LARMOR, given).changed(SHIFT, prior_width=state.larmor)
+    shared[SHIFT] = shared[SHIFT] + state.larmor - given
     for source, own in zip(setup.sources, setup.source_places, strict=True):
         if isinstance(source, LineSource) and source.is_rare:
             shared[own.start + 1] *= state.larmor / given
-            widths[own.start + 1] = source.ratio
-    free = replace(setup, lowest=lowest, highest=highest, prior_width=widths)
+            free = free.changed(own.start + 1, prior_width=source.ratio)
     other = refine(_at_larmor(replace(state, shared=shared), given).under(free))
     # The pulses' correction is not renewed in this refit, so it favours the field it was taken at.
     return other if setup.drive or other.misfit < state.misfit + _AS_GOOD else None
@@ -127,9 +124,8 @@ def _as_spin(state: State) -> State | None:
     spin = state.chart.couplings(state.larmor + shared[SHIFT], tilt)
     shared[[SHIFT, STRENGTH]] = 0.0
     trial = replace(state, shared=shared).exchanged([], spin[None])
-    highest = state.setup.highest.copy()
-    highest[STRENGTH] = 0.0
-    bare = refine(trial.under(replace(state.setup, highest=highest)), goal=state.misfit + _AS_GOOD)
+    bathless = state.setup.changed(STRENGTH, highest=0.0)
+    bare = refine(trial.under(bathless), goal=state.misfit + _AS_GOOD)
     return replace(bare, setup=state.setup)
 
 
@@ -138,9 +134,7 @@ def centred(state: State) -> State:
 
     Field, a_par and the bath's shift trade off, but a register has no place for the shift.
     """
-    lowest, highest = state.setup.lowest.copy(), state.setup.highest.copy()
-    lowest[SHIFT] = highest[SHIFT] = 0.0
-    other = state.under(replace(state.setup, lowest=lowest, highest=highest))
+    other = state.under(state.setup.pinned(SHIFT, 0.0))
     if other.misfit < 2 * state.misfit:
         return state
     other = refine(other, steps=30, tolerance=0.02).under(state.setup)

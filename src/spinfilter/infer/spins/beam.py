@@ -47,13 +47,11 @@ def wide_search(starts: list[State]) -> State:
 
 def _restrained(setup: Setup) -> Setup:
     """Without the freedom by which a decay, a delay or a broad bath stands in for missing spins."""
-    lowest, highest, held = setup.lowest.copy(), setup.highest.copy(), [SHIFT, LOG_WIDTH, DELAY]
-    lowest[held] = highest[held] = setup.start[held]
-    larmor, slack = setup.start[LARMOR], setup.prior_width[LARMOR]
-    lowest[LARMOR], highest[LARMOR] = larmor - slack, larmor + slack
-    highest[setup.places(DECAY)] = _MOST_DECAY
-    highest[STRENGTH] = min(highest[STRENGTH], _MOST_BATH * setup.prior_width[STRENGTH])
-    return replace(setup, lowest=lowest, highest=highest)
+    held, larmor, slack = [SHIFT, LOG_WIDTH, DELAY], setup.start[LARMOR], setup.prior_width[LARMOR]
+    strongest = min(setup.highest[STRENGTH], _MOST_BATH * setup.prior_width[STRENGTH])
+    setup = setup.pinned(held, setup.start[held]).changed(STRENGTH, highest=strongest)
+    setup = setup.changed(LARMOR, lowest=larmor - slack, highest=larmor + slack)
+    return setup.changed(setup.places(DECAY), highest=_MOST_DECAY)
 
 
 def _branches(state: State, subsets: list[Subset], count: int) -> list[State]:

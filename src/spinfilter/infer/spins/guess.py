@@ -15,7 +15,7 @@ from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.restarts import in_doubt
 from spinfilter.infer.spins.rounds import POOR, prune
 from spinfilter.infer.spins.search import finish, lead, score
-from spinfilter.infer.spins.setup import LOG_WIDTH, STRENGTH, Drive, Setup
+from spinfilter.infer.spins.setup import LOG_WIDTH, STRENGTH, Setup
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.register import Register
 
@@ -62,14 +62,15 @@ def with_guessed_pulses(
     wanted = 0 if seen else _SHARE * len(plain.times) * (1 - 1 / max(plain.variance_ratio, 1))
     if score(plain) - score(matched) < max(wanted, _PROMISING):
         return Guess(state, seen and phases is None and state.variance_ratio < POOR)
-    drive = _for_all(matched)
+    drive = matched.real_pulses._replace(leading=None)
     trial = _polished(finish(_polished(without_harmonics(matched.driven(drive).on(state.data)))))
     if in_doubt(trial):
         drive = trial.real_pulses
         trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=score)
     if in_doubt(trial) and lead(state, trial) > _PRICE:
         # The first guess rested on spins that instantaneous pulses had distorted.
-        drive = _for_all(with_best_pulses(trial.on(trial.data.take(short)), others, phases))
+        matched = with_best_pulses(trial.on(trial.data.take(short)), others, phases)
+        drive = matched.real_pulses._replace(leading=None)
         trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=score)
     # The new search may have done better by luck, and not need the pulses at all.
     plain = evaluate(replace(trial.setup, drive=None), state.data, trial.shared, trial.spins)
@@ -77,10 +78,6 @@ def with_guessed_pulses(
     state = finish(plain) if lead(state, plain) > 1 else state
     gain = lead(state, trial)
     return Guess(trial) if gain > _PRICE else Guess(state, rival=trial if gain > 0 else None)
-
-
-def _for_all(matched: State) -> Drive:
-    return matched.real_pulses._replace(leading=None)
 
 
 def _shortest(state: State) -> Mask:

@@ -34,7 +34,7 @@ def refine(
     return descend(state, equations, stepped, steps=steps, tolerance=tolerance, goal=goal)
 
 
-def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.inf) -> State:
+def refine_last(state: State, count: int, *, goal: float = np.inf) -> State:
     """Refit the last `count` spins, the bath's strength, and the offsets and contrasts."""
     first, fixed = len(state.spins) - count, np.ones(len(state.shared), dtype=bool)
     for free in (state.setup.places(OFFSET), state.setup.places(CONTRAST), STRENGTH):
@@ -46,7 +46,7 @@ def refine_last(state: State, count: int, *, steps: int = 8, goal: float = np.in
         return replace(old, shared=shared, spins=spins, product=others * old.factor(spins[first:]))
 
     equations = partial(normal_equations, first=first, whole=False)
-    return descend(state, equations, move, steps=steps, goal=goal, fixed=fixed)
+    return descend(state, equations, move, steps=8, goal=goal, fixed=fixed)
 
 
 def covariances(state: State) -> tuple[FloatArray, FloatArray]:

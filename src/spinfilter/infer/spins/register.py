@@ -1,7 +1,6 @@
 """The register that a fit writes: its spins, sure and doubtful, and a bath for all the rest."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +18,17 @@ from spinfilter.model.register import Register, Spin
 _LARGEST_ERROR = 1e9  # Hz, which says "unknown" within what a register takes.
 
 
-class Written(NamedTuple):
-    """A register, and the rms of its residual over that of the full model."""
-
-    register: Register
-    worse: float
-
-
 def build_register(
     problem: Problem,
     state: State,
     judged: Judged,
     spins: tuple[FittedSpin, ...],
     rivals: tuple[Rival, ...],
-) -> Written:
-    """Every spin once, but for those whose dips something else may make."""
+) -> tuple[Register, float]:
+    """A register, and the rms of its residual over that of the full model.
+
+    It has every spin once, but for those whose dips something else may make.
+    """
     given = problem.held + problem.foreign
     found = [_as_spin(problem, s) for s in _distinct(state, spins[len(given) :])]
     # Dips that something else makes are not the bath's either.
@@ -65,7 +60,7 @@ def build_register(
         source=f"spinfilter fit of {', '.join(files)} with {', '.join(pulses)} pulses",
     )
     # Weights are at most those of the least noise, so a perfect model counts as that.
-    return Written(register, residual / max(1.0, float(np.sqrt(np.mean(state.residual**2)))))
+    return register, residual / max(1.0, float(np.sqrt(np.mean(state.residual**2))))
 
 
 def _distinct(state: State, spins: tuple[FittedSpin, ...]) -> list[FittedSpin]:
@@ -109,13 +104,12 @@ def _bath(problem: Problem, state: State, spins: FloatArray) -> tuple[Bath | Non
     setup, shared = state.setup, state.shared.copy()
     width_scale = setup.line_scales[1]
     shared[SHIFT] = 0.0
-    lowest, highest, free = shared.copy(), shared.copy(), [LOG_WIDTH, STRENGTH]
     if not width_scale:
         # With levels ±m, a_par does not spread the line.
-        shared[LOG_WIDTH] = lowest[LOG_WIDTH] = highest[LOG_WIDTH] = 0.0
-        free = [STRENGTH]
-    lowest[free], highest[free] = setup.lowest[free], setup.highest[free]
-    setup = replace(setup, held=len(spins), lowest=lowest, highest=highest)
+        shared[LOG_WIDTH] = 0.0
+    free = (LOG_WIDTH, STRENGTH) if width_scale else (STRENGTH,)
+    fixed = [place for place in range(len(shared)) if place not in free]
+    setup = replace(setup.pinned(fixed, shared[fixed]), held=len(spins))
     best = refine(evaluate(setup, state.data, shared, spins, state.weight), steps=30)
     shared = best.shared.copy()
     shared[STRENGTH] = 0.0

@@ -102,9 +102,8 @@ def with_any_scale(state: State) -> tuple[State, bool]:
     """The fit without its bounds on offsets and contrasts if it needs that, and whether it does."""
     if not _at_bound(state):
         return state, False
-    lowest, highest = state.setup.lowest.copy(), state.setup.highest.copy()
-    lowest[state.setup.places(OFFSET)], highest[state.setup.places(CONTRAST)] = -np.inf, np.inf
-    free = refine(state.under(replace(state.setup, lowest=lowest, highest=highest)), steps=30)
+    setup = state.setup.changed(state.setup.places(OFFSET), lowest=-np.inf)
+    free = refine(state.under(setup.changed(setup.places(CONTRAST), highest=np.inf)), steps=30)
     free = improve(free.reweighted(), rounds=2, effort=0)
     return (free, True) if lead(state, free) > PRICE else (state, False)
 
@@ -174,14 +173,12 @@ def _contrasts(problem: Problem) -> Iterator[FloatArray]:
 
 
 def _held(setup: Setup, contrasts: FloatArray, *, bath: bool = True) -> Setup:
-    start, lowest, highest = np.array([setup.start, setup.lowest, setup.highest])
+    low, high = setup.start[LARMOR] * (1 + _FIELD_SLACK * np.array([-1, 1]))
+    setup = setup.changed(LARMOR, lowest=low, highest=high).pinned(SHIFT, 0.0)
+    setup = setup.changed(setup.places(OFFSET), start=1 - contrasts, lowest=-np.inf)
     places = setup.places(CONTRAST)
-    start[places] = lowest[places] = highest[places] = contrasts
-    start[setup.places(OFFSET)], lowest[setup.places(OFFSET)] = 1 - contrasts, -np.inf
-    lowest[LARMOR], highest[LARMOR] = start[LARMOR] * (1 + _FIELD_SLACK * np.array([-1, 1]))
-    lowest[SHIFT] = highest[SHIFT] = 0.0
-    highest[STRENGTH] = highest[STRENGTH] if bath else 0.0
-    return replace(setup, start=start, lowest=lowest, highest=highest)
+    setup = setup.pinned(places, contrasts).changed(places, start=contrasts)
+    return setup if bath else setup.changed(STRENGTH, highest=0.0)
 
 
 def _flipped(problem: Problem, setup: Setup) -> Setup | None:

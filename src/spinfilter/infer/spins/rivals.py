@@ -1,7 +1,6 @@
 """Testing whether the own nitrogen, or another isotope, explains dips better than spins do."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -131,9 +130,8 @@ def _with_nitrogen_first(
 
 
 def _searched_again(trial: State, search: Callable[[Setup], State]) -> State:
-    start, own = trial.setup.start.copy(), trial.setup.source_places[-1]
-    start[own] = trial.shared[own]
-    fresh = search(replace(trial.setup, start=start))
+    own = trial.setup.source_places[-1]
+    fresh = search(trial.setup.changed(own, start=trial.shared[own]))
     return fresh if lead(trial, fresh) > 0 and substantial(fresh) else trial
 
 

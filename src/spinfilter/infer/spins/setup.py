@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinfilter.infer.spins.sources import Source
 from spinfilter.model.arrays import FloatArray
@@ -16,6 +17,7 @@ from spinfilter.model.register import Register
 LARMOR, SHIFT, LOG_WIDTH, STRENGTH, DELAY, COMMON = range(6)
 OFFSET, CONTRAST, DECAY, EXPONENT = range(4)
 _PER_PARAMETER = "expected", "prior_width", "lowest", "highest", "start"
+Places = int | slice | list[int]
 
 
 class Drive(NamedTuple):
@@ -86,11 +88,20 @@ class Setup:
         bounds = np.cumsum(sizes).tolist()
         return tuple(map(slice, bounds[:-1], bounds[1:]))
 
+    def changed(self, places: Places, **values: ArrayLike) -> "Setup":
+        """With these values at some places of the arrays that they name, such as `highest`."""
+        arrays = {key: getattr(self, key).copy() for key in values}
+        for key, array in arrays.items():
+            array[places] = values[key]
+        return replace(self, **arrays)
+
+    def pinned(self, places: Places, values: ArrayLike) -> "Setup":
+        """With some parameters held at these values."""
+        return self.changed(places, lowest=values, highest=values)
+
     def with_delay(self, longest: float) -> "Setup":
         """With the delay free up to `longest` either way, in s."""
-        lowest, highest = self.lowest.copy(), self.highest.copy()
-        lowest[DELAY], highest[DELAY] = -longest, longest
-        return replace(self, lowest=lowest, highest=highest)
+        return self.changed(DELAY, lowest=-longest, highest=longest)
 
     def with_source(self, source: Source, values: FloatArray) -> "Setup":
         """With one more source, which starts from `values`."""

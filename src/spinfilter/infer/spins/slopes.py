@@ -89,9 +89,7 @@ def model_slopes(
 def _growth(state: State, chunk: Chunk, higher: float, later: float) -> FloatArray:
     """The relative change in the spins' product at a higher Larmor frequency or a later time."""
     trace, part = chunk
-    moved, species = (
-        state.data.background[part].copy(),
-        replace(state.species, larmor=state.larmor + higher),
-    )
+    moved = state.data.background[part].copy()
+    species = replace(state.species, larmor=state.larmor + higher)
     species.multiply(state.spins, state.data.played(trace, part, state.times[part] + later), moved)
     return moved / (state.product[part] + 1e-300) - 1

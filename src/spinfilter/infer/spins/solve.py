@@ -56,7 +56,7 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     failure = IMPOSSIBLE_SCALE if impossible else POOR_REGISTER if worse > _FAR_WORSE else None
     if cause or failure:
         spins = named_spins(problem, state, judged.failed())
-        register = build_register(problem, state, judged, spins, rivals).register
+        register = build_register(problem, state, judged, spins, rivals)[0]
     if cause:
         source = f"{register.source}, which failed: the data fit far better if {cause}"
         register = Register(

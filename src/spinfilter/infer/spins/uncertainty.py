@@ -1,6 +1,5 @@
 """How well a fit's parameters are known, also where the slopes at the minimum understate it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +26,6 @@ class Uncertainty(NamedTuple):
     spins: FloatArray
     covariance: FloatArray
     correlated: FloatArray
-
-    def widened(self, more: FloatArray) -> "Uncertainty":
-        """With further, independent errors of the couplings."""
-        return self._replace(spins=np.hypot(self.spins, more))
 
     @property
     def correlations(self) -> FloatArray:
@@ -70,11 +65,8 @@ def _through_contrast(state: State, shared_errors: FloatArray) -> FloatArray:
     if not errors.size or (shared_errors[places] < _FIRM * abs(state.shared[places])).any():
         return errors
     for factor in (_OTHER_CONTRAST, 1 / _OTHER_CONTRAST):
-        lowest, highest = setup.lowest.copy(), setup.highest.copy()
-        contrasts = np.minimum(factor * state.shared[places], highest[places])
-        lowest[places] = highest[places] = contrasts
-        held = state.under(replace(setup, lowest=lowest, highest=highest))
-        other = refine(held, steps=30, tolerance=0.1)
+        contrasts = np.minimum(factor * state.shared[places], setup.highest[places])
+        other = refine(state.under(setup.pinned(places, contrasts)), steps=30, tolerance=0.1)
         sigmas = max(other.misfit - state.misfit, 1.0) ** 0.5
         errors = np.maximum(errors, abs(abs(other.spins) - abs(state.spins))[setup.held :] / sigmas)
     return errors

@@ -80,7 +80,8 @@ def judge(state: State, contenders: list[Contender], harmonics: list[int]) -> Ju
         return _examine(state, subsets, held + row, errors.spins[row, 1])
 
     tried = list(parallel_map(examined, range(len(free))))
-    errors = errors.widened(np.array([shift for _, shift in tried]).reshape(-1, 2))
+    shifts = np.array([shift for _, shift in tried]).reshape(-1, 2)
+    errors = errors._replace(spins=np.hypot(errors.spins, shifts))
     loose = errors.spins[:, 1] > _MOST_ERROR * np.abs(free[:, 1])
     loose |= errors.spins[:, 0] > _MOST_ERROR * np.hypot(*free.T) + 2 * errors.shared[LARMOR]
     verdicts: list[Verdict] = [
