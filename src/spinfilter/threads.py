@@ -43,7 +43,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
     """`map` on all cores, in order. Kernels inside `function` stay on their thread."""
     if thread_count() == 1:
         return map(function, items)
-    return _pool().map(lambda item: _alone(function, item), items)
+    return _pool().map(single_threaded()(function), items)
 
 
 def parallel_ranges(run: Callable[[int, int], None], size: int, *, cost: float) -> None:
@@ -58,11 +58,6 @@ def parallel_ranges(run: Callable[[int, int], None], size: int, *, cost: float) 
     run(*first)
     for future in futures:
         future.result()
-
-
-def _alone(function: Callable[[Item], Result], item: Item) -> Result:
-    with single_threaded():
-        return function(item)
 
 
 @cache

@@ -67,7 +67,6 @@ def find_dips(
     half_spacing: FloatArray,
     signal: FloatArray,
     *,
-    least_depth: float = _LEAST_DEPTH,
     unit: float | None = None,
     pulse: Pulse | None = None,
 ) -> tuple[tuple[Dip, ...], tuple[Dip, ...]]:
@@ -79,7 +78,6 @@ def find_dips(
         sequence: The pattern that was swept, at any scale, such as `cpmg(32, 1.0)`.
         half_spacing: Rising, s.
         signal: Computed or measured, with its dips pointing down.
-        least_depth: A spin that lowers L by less than this is not named.
         unit: The half spacing of `sequence` itself, s, if that is not its mean one.
         pulse: The real pulses, so that their false harmonics are named too.
     """
@@ -103,8 +101,8 @@ def find_dips(
         # An overdriven resonance has many minima, of which the deepest stands for all.
         key = int(leaders[j]), int(resonances[j])
         place, level = float(half_spacing[at[j]]), float(signal[at[j]])
-        is_named = deepest[j] >= least_depth
-        spins = _sharing(names, depths[:, j], least_depth if is_named else _FAINTEST)
+        is_named = deepest[j] >= _LEAST_DEPTH
+        spins = _sharing(names, depths[:, j], _LEAST_DEPTH if is_named else _FAINTEST)
         dip = Dip(place, level, spins, int(2 * frequencies[j] * place), float(deepest[j]))
         if is_named and key not in found:
             found[key] = dip

@@ -102,6 +102,12 @@ def summarised(headline: str, **tables: str | Callable[[Any], Rows]) -> Callable
     return decorate
 
 
+def first_few(names: Sequence[str], most: int) -> str:
+    """Up to `most` of the names, and how many more there are."""
+    more = len(names) - most
+    return ", ".join(names[:most]) + f" and {more} more" * (more > 0)
+
+
 def note_rows(result: Any) -> Rows:
     """A result's `notes` as a table."""
     return ["notes"], [[note] for note in result.notes]

@@ -7,13 +7,15 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spinfilter.model.arrays import FloatArray, IntArray, finite_array
+from spinfilter.model.arrays import FloatArray, IntArray, finite_array, read_only
 from spinfilter.model.calls.public import public_class
 from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.sequence import MAX_PULSES
 
 Quantity = Literal["coherence", "probability", "raw"]
+# The signal at L = 0, and its rise to L = 1.
+LEVELS = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
 
 
 @summarised("source name pulses quantity half_spacing pulse_counts")
@@ -71,9 +73,7 @@ class Trace:
             object.__setattr__(self, "quantity", quantity)
         order = np.lexsort(list(arrays.values())[::-1])
         for key, array in arrays.items():
-            ordered = array[order]
-            ordered.flags.writeable = False
-            object.__setattr__(self, key, ordered)
+            object.__setattr__(self, key, read_only(array[order]))
 
     @property
     def label(self) -> str:

@@ -11,6 +11,7 @@ from spinfilter.infer.noise.checks import allowed_misfit
 from spinfilter.infer.noise.envelope import EXPONENTS, Envelope, EnvelopeProblem
 from spinfilter.infer.noise.problem import EVIDENCE, Problem
 from spinfilter.infer.noise.terms import Term
+from spinfilter.model.display import first_few
 from spinfilter.model.measurement import Trace
 from spinfilter.model.units import format_quantity
 
@@ -100,7 +101,7 @@ def _t2_spread(problem: EnvelopeProblem, fit: Envelope, widening: float) -> floa
         return (min(other.chi_squared for other in moved) - fit.chi_squared) / widening**2
 
     # Free levels let a steep step fit any one stray point.
-    flat = float((problem.problem.residuals(np.zeros(problem.problem.size)) ** 2).sum())
+    flat = float(problem.problem.chi_squared(np.zeros(problem.problem.size)))
     if (flat - fit.chi_squared) / widening**2 < 4 * EVIDENCE or rise(math.log(2)) < _TWO_SIGMA:
         return None
     spread = widening * fit.error("t2")
@@ -123,7 +124,7 @@ def decay_doubts(traces: Sequence[Trace], decays: Sequence[Decay], *, stated: bo
     pairs = zip(traces, decays, strict=True)
     if short := [t.label for t, d in pairs if d.t2 is None and t.quantity == "raw"]:
         doubts.append(
-            f"T2 is not determined for {short[0]}{f' and {len(short) - 1} more' * bool(short[1:])},"
+            f"T2 is not determined for {first_few(short, 1)},"
             " since no decay to a floor is seen. Measure until the signal is flat, or scale it"
             " between a bright and a dark reference and give `signal=probability`."
         )

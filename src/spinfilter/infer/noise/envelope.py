@@ -77,8 +77,7 @@ class EnvelopeProblem:
         """The best fit without revivals."""
         times = np.log(np.geomspace(self.shortest, _REACH * self.longest, 30))
         starts = [{"t2": t, "exponent": math.log(p)} for t in times for p in (1, 3)]
-        costs = self._costs(np.array([self.decay(start) for start in starts]))
-        return self.refine(starts[costs.argmin()])
+        return self._refine_best(starts)
 
     def flawed(self, plain: Envelope) -> Envelope:
         """The plain fit, with the flaws of real traces where they help.
@@ -88,8 +87,7 @@ class EnvelopeProblem:
         """
         times = np.log(self._settled / np.array([30, 5, 1]))
         starts = [plain.values | {"slip": s, "settling": t} for s in (-0.2, 0.5) for t in times]
-        costs = self._costs(np.array([self.decay(start) for start in starts]))
-        fits = [plain, self.refine(starts[costs.argmin()])]
+        fits = [plain, self._refine_best(starts)]
         for fit in fits[:2]:
             worst = float((self.problem.residuals(self.decay(fit.values)) ** 2).max())
             # The worst of many points is this large by chance.
@@ -199,5 +197,6 @@ class EnvelopeProblem:
                 found.append((costs.min(), start | {"memory": math.log(self.longest / 2)}))
         return [start for _, start in sorted(found, key=lambda pair: pair[0])[:_SCAN_STARTS]]
 
-    def _costs(self, decays: FloatArray) -> FloatArray:
-        return np.asarray((self.problem.residuals(decays) ** 2).sum(axis=-1))
+    def _refine_best(self, starts: list[dict[str, float]]) -> Envelope:
+        costs = self.problem.chi_squared(np.array([self.decay(start) for start in starts]))
+        return self.refine(starts[costs.argmin()])

@@ -12,12 +12,11 @@ import numpy as np
 from spinfilter.filters.noise import noise_decay
 from spinfilter.infer.noise.terms import LINE, Band, Term
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.measurement import Trace
+from spinfilter.model.measurement import LEVELS, Trace
 from spinfilter.model.sequence import Sequence as PulseSequence
 from spinfilter.model.sequence import cpmg
 
 EVIDENCE = 6.0  # The fall in the information criterion that counts as strong evidence.
-_LEVELS = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
 # A refinement ends when a step gains less χ² than the first number, or after the second in steps.
 _ROUGH, _FINE = (0.3, 10), (0.02, 50)
 
@@ -87,8 +86,8 @@ class Problem:
     def levels(self, index: int, coherence: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Offset and contrast of a trace, shaped (..., 1). Raw signals get the best ones."""
         part, quantity = self.parts[index], self.traces[index].quantity
-        if quantity in _LEVELS:
-            offset, contrast = _LEVELS[quantity]
+        if quantity in LEVELS:
+            offset, contrast = LEVELS[quantity]
             return np.array([offset]), np.array([contrast])
         weights = self._weights[index]
         mean, level = (coherence @ weights)[..., None], self.signal[part] @ weights
@@ -104,9 +103,13 @@ class Problem:
             model[..., part] = offset + contrast * model[..., part]
         return np.asarray((self.signal - model) / self.error)
 
+    def chi_squared(self, decay: FloatArray) -> FloatArray:
+        """χ² for decays shaped (..., point)."""
+        return np.asarray((self.residuals(decay) ** 2).sum(axis=-1))
+
     def solution(self, terms: list[Term]) -> Solution:
         """The terms with their score. A χ² too large for the error bars is taken to widen them."""
-        chi_squared = float((self.residuals(self.decay(terms)) ** 2).sum())
+        chi_squared = float(self.chi_squared(self.decay(terms)))
         size = sum(term.size for term in terms)
         # A line can be put in many places, so chance fits it more easily than its count implies.
         count = size + sum(term.kind == LINE for term in terms)

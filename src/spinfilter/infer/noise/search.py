@@ -136,7 +136,7 @@ class Search:
             strengths = np.geomspace(0.01, 3 * spread, 8 + 2 * int(math.log10(spread))) / peak
             shares = np.array([1.0, 0.5] if terms else [1.0])
             decays = shares[:, None, None] * present + strengths[:, None] * unit
-            costs = (self.sample.residuals(decays) ** 2).sum(axis=-1)
+            costs = self.sample.chi_squared(decays)
             share, strength = np.unravel_index(costs.argmin(), costs.shape)
             start = [replace(t, strength=t.strength + math.log(shares[share])) for t in terms]
             own = min(math.log(strengths[strength]), shape.strongest)

@@ -5,6 +5,7 @@ The decay is proportional to the strength, so only a change of shape costs an in
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -62,12 +63,14 @@ class Term:
         """The term as a spectrum."""
         # No fit knows more digits, and files read better without them.
         values = {name: float(f"{value:.9g}") for name, value in self.values.items()}
-        return _build(self, values)
+        return cast(NoiseSpectrum, SPECTRA[self.kind](**values))
 
     @property
     def unit_spectrum(self) -> NoiseSpectrum:
         """The spectrum of this shape with a level or rms of 1."""
-        return _build(self, self.values | {NAMES[self.kind][0]: 1.0})
+        if self.kind == TABLE:
+            return TabulatedNoise(self.rows, (0.0 if self.rows[0] else 1.0, 1.0, 0.0))
+        return cast(NoiseSpectrum, SPECTRA[self.kind](**self.values | {NAMES[self.kind][0]: 1.0}))
 
     @property
     def narrow(self) -> bool:
@@ -133,14 +136,6 @@ def spectra_of(terms: list[Term]) -> tuple[NoiseSpectrum, ...]:
         frequencies = (0.0, *(row.rows[1] for row in rows), rows[-1].rows[2])
         spectra.append(TabulatedNoise(frequencies, (levels[0], *levels, 0.0)))
     return tuple(spectra)
-
-
-def _build(term: Term, values: dict[str, float]) -> NoiseSpectrum:
-    if term.kind == TABLE:
-        level = values["level"]
-        return TabulatedNoise(term.rows, (0.0 if term.rows[0] else level, level, 0.0))
-    spectrum: NoiseSpectrum = SPECTRA[term.kind](**values)
-    return spectrum
 
 
 def _log_steps(low: float, high: float, *, per_decade: int) -> list[float]:

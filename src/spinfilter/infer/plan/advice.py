@@ -1,11 +1,14 @@
 """What can mislead in a planned measurement, and what would help a poor one."""
 
+from functools import partial
+
 import numpy as np
 
 from spinfilter.evolve.resonances import find_resonances, resonance_step
 from spinfilter.evolve.signal import signal
 from spinfilter.infer.dips import own_depths
 from spinfilter.infer.plan.search import Contrast, Measurement
+from spinfilter.model.display import first_few
 from spinfilter.model.units import format_quantity
 from spinfilter.reduce import reduce
 
@@ -13,7 +16,7 @@ POOR_CONTRAST = 0.3
 # The least 1 − L that earns a warning: for a side peak, and for the flank of a main dip.
 _NOTICEABLE, _OVERLAP = 0.1, 0.25
 _RESOLVED = 1.5  # Turns that two spins must drift apart in one sequence to make two dips.
-_MOST_NAMES = 4
+_listed = partial(first_few, most=4)
 
 
 def overlap_warnings(contrast: Contrast, targets: list[int], best: Measurement) -> list[str]:
@@ -94,8 +97,3 @@ def advice(contrast: Contrast, targets: list[int], best: Measurement, reached: f
     if (ideal := contrast(best)) > reached + 0.05:
         reasons.append(f"With instantaneous pulses it would be {ideal:.2f}.")
     return [" ".join([f"The contrast is only {reached:.2f}.", *dict.fromkeys(reasons)])]
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + f" and {more} more" * (more > 0)

@@ -6,10 +6,8 @@ import numpy as np
 
 from spinfilter.infer.spins.data import point_noise
 from spinfilter.infer.spins.sources import Prior
-from spinfilter.model.measurement import Trace
+from spinfilter.model.measurement import LEVELS, Trace
 
-# The signal at L = 0, and its rise to L = 1.
-_STATED = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
 _CALIBRATION = 0.02  # How well labs know a scale that they state.
 _MISCALIBRATION = 0.2  # How far past its limits any signal may seem to go, in contrasts.
 _TYPICAL_SPAN = 0.65  # A scan's dips take L from 1 to about −0.5, so L = 1 is this share of that.
@@ -35,9 +33,9 @@ class Scale(NamedTuple):
 
 def guess_scale(trace: Trace, larmor: float) -> Scale:
     """The scale that the trace states, or else a guess from its values."""
-    if trace.quantity in _STATED:
+    if trace.quantity in LEVELS:
         contrast = Prior(1.0, 1 + _CALIBRATION, highest=1 + _MISCALIBRATION)
-        return Scale(*_STATED[trace.quantity], True, Prior(0.0, _CALIBRATION), contrast)
+        return Scale(*LEVELS[trace.quantity], True, Prior(0.0, _CALIBRATION), contrast)
     sign = _dip_sign(trace, larmor)
     low, top = np.quantile(sign * trace.signal, [0.002, 0.95]).tolist()
     top -= min(point_noise(trace.signal), (top - low) / 4)

@@ -47,7 +47,7 @@ def priors(register: Register, name: str, *, sees_field: bool, has_rf: bool) -> 
     free_field = sees_field or bool(register.field_error)
     wide = np.array([_FIELD * free_field, _A_PAR, _A_PERP * spin.a_perp, _RF * has_rf]) ** 2
     stated = np.zeros((4, 4))
-    stated[:RF, :RF] = _covariances(register)[register.index(name)]
+    stated[:RF, :RF] = reduce(register).errors[register.index(name)]
     known = stated.diagonal() > 0
     widened = [(~known, "")]
     if known[FIELD]:
@@ -73,7 +73,7 @@ def updated(register: Register, name: str, before: Belief, after: Belief) -> Reg
     """The register once the belief about this spin has changed from `before` to `after`."""
     shift, variance = after.mean[FIELD], after.covariance[FIELD, FIELD]
     spins = []
-    for spin, covariance in zip(register.spins, _covariances(register), strict=True):
+    for spin, covariance in zip(register.spins, reduce(register).errors.copy(), strict=True):
         if spin.name == name:
             spin = _with(spin, after.mean[:RF], after.covariance[:RF, :RF])
         elif covariance[FIELD, A_PAR:].any():
@@ -85,11 +85,6 @@ def updated(register: Register, name: str, before: Belief, after: Belief) -> Reg
         spins.append(spin)
     field, error = _rounded(register.field + shift), _rounded(after.errors[FIELD])
     return replace(register, field=field, field_error=error, spins=tuple(spins))
-
-
-def _covariances(register: Register) -> FloatArray:
-    """That of the field, a_par and a_perp for each spin."""
-    return reduce(register).errors.copy()
 
 
 def _with(spin: Spin, shifts: FloatArray, covariance: FloatArray) -> Spin:
