@@ -10,8 +10,7 @@ from spinfilter.model.errors import InputError
 from spinfilter.model.noise import Bath
 from spinfilter.model.register import Register, Spin
 from spinfilter.plots.survey import plot_survey
-from spinfilter.survey.candidates import is_candidate
-from spinfilter.survey.centre import survey_centre
+from spinfilter.survey.centre import is_candidate, survey_centre
 from spinfilter.survey.lattice import draw_sample, random_register
 from spinfilter.survey.settings import Search
 

@@ -11,7 +11,7 @@ from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.display import Rows, abridged, summarised
 from spinfilter.model.survey import Maker, Row, Setting
 from spinfilter.model.units import format_quantity
-from spinfilter.survey.candidates import MAX_COUPLING
+from spinfilter.survey.centre import MAX_COUPLING
 from spinfilter.survey.lattice import DIPOLE_FAILS, NATURAL_ABUNDANCE
 from spinfilter.survey.settings import SurveySetup
 

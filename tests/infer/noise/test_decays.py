@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from spinfilter.files.measurement import load_traces
+from spinfilter.infer.noise.envelope import scan_costs
 from spinfilter.infer.noise.fit import fit_noise
 from spinfilter.infer.noise.problem import Problem
-from spinfilter.infer.noise.tones import scan_costs
 from spinfilter.model.measurement import Trace
 
 CASES = Path(__file__).parents[2] / "files" / "cases"

@@ -1,14 +1,30 @@
-"""`fit`, and the checks on its input."""
+"""`fit`, the checks on its input, and its steps in order."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import count
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from spinfilter.infer.spins.advice import IMPOSSIBLE_SCALE, POOR_REGISTER, advise
+from spinfilter.infer.spins.bath import centred, settled
+from spinfilter.infer.spins.diagnosis import likely_cause
+from spinfilter.infer.spins.drive import as_if_instantaneous
+from spinfilter.infer.spins.guess import with_guessed_pulses
+from spinfilter.infer.spins.harmonics import missing_from, suspected
+from spinfilter.infer.spins.register import build_register
+from spinfilter.infer.spins.restarts import best_search, with_any_scale
 from spinfilter.infer.spins.result import Fit
+from spinfilter.infer.spins.rivals import with_sources
 from spinfilter.infer.spins.rounds import MAX_SPINS
-from spinfilter.infer.spins.solve import solve
-from spinfilter.infer.spins.start import Problem
+from spinfilter.infer.spins.search import stages
+from spinfilter.infer.spins.setup import DELAY
+from spinfilter.infer.spins.sources import possible_sources
+from spinfilter.infer.spins.start import Problem, prepare
+from spinfilter.infer.spins.summary import fitted_traces, named_rivals, named_spins
+from spinfilter.infer.spins.verdict import judge
 from spinfilter.model.errors import (
     InputError,
     choose,
@@ -17,7 +33,7 @@ from spinfilter.model.errors import (
     require_finite,
     require_positive,
 )
-from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.isotopes import ISOTOPES, NITROGEN
 from spinfilter.model.measurement import Trace
 from spinfilter.model.phases import PATTERNS, with_phases
 from spinfilter.model.pulse import Pulse, require_room
@@ -32,6 +48,9 @@ MAX_COUPLING = 5e7
 _LEAST_POINTS, _LEAST_COUNTS = 20, 6  # More than the four values of a trace's own scale and decay.
 # Larmor periods in a half spacing and in a sequence, beyond which a unit is surely wrong.
 _FEWEST_PERIODS, _MOST_PERIODS = 0.02, 1e6
+
+# A register whose residual is this many times the full model's is not what the data show.
+_FAR_WORSE = 2.5
 
 
 def fit(
@@ -199,3 +218,51 @@ def _require_sensible_times(problem: Problem) -> None:
             with located(trace.label):
                 require_room(sequence, problem.pulse.width, scale=typical)
                 with_phases(sequence, problem.phases or "cpmg")
+
+
+def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
+    """Find spins, let their rivals compete, look for a mistake in the input, and judge."""
+    setup, data = prepare(problem)
+    parts, steps = stages(data), count(1)
+
+    def done() -> None:
+        progress(next(steps), len(parts) + 4)
+
+    state = best_search(problem, setup, parts, done)
+    done()
+    nitrogens = {spin.isotope for spin in problem.foreign} & set(NITROGEN)
+    possible = possible_sources(problem.isotope, CONTROLS[problem.control], nitrogens)
+    again = partial(best_search, problem, parts=parts)
+    state, ruled_out, pulsed = with_guessed_pulses(state, problem.others, problem.phases, again)
+    state, contenders = with_sources(state, possible, again)
+    state, impossible = with_any_scale(centred(settled(state)))
+    done()
+    cause = likely_cause(problem, state)
+    done()
+
+    harmonics = suspected(state, ruled_out=ruled_out) + missing_from(pulsed, state)
+    judged = judge(as_if_instantaneous(state), contenders, harmonics)
+    rivals = () if cause else tuple(named_rivals(problem, state, contenders))
+    spins = named_spins(problem, state, judged)
+    register, worse = build_register(problem, state, judged, spins, rivals)
+    failure = IMPOSSIBLE_SCALE if impossible else POOR_REGISTER if worse > _FAR_WORSE else None
+    if cause or failure:
+        spins = named_spins(problem, state, judged.failed())
+        register = build_register(problem, state, judged, spins, rivals)[0]
+    if cause:
+        source = f"{register.source}, which failed: the data fit far better if {cause}"
+        register = Register(
+            problem.field, problem.control, problem.held + problem.foreign, source=source
+        )
+    result = Fit(
+        register=register,
+        spins=spins,
+        traces=tuple(fitted_traces(problem, state, spins, register)),
+        delay=float(state.shared[DELAY]),
+        delay_error=float(judged.errors.shared[DELAY]) if state.setup.has_delay else 0.0,
+        cause=cause,
+        warnings=(),
+        rivals=rivals,
+    )
+    done()
+    return replace(result, warnings=tuple(advise(problem, state, result, failure)))

@@ -10,9 +10,20 @@ from functools import partial
 
 import numpy as np
 
+from spinfilter.evolve.signal import STEP
 from spinfilter.infer.spins.data import Mask
-from spinfilter.infer.spins.setup import CONTRAST, OFFSET, STRENGTH
-from spinfilter.infer.spins.slopes import Chunk, model_slopes, source_slopes
+from spinfilter.infer.spins.setup import (
+    COMMON,
+    CONTRAST,
+    DECAY,
+    DELAY,
+    EXPONENT,
+    LARMOR,
+    LOG_WIDTH,
+    OFFSET,
+    SHIFT,
+    STRENGTH,
+)
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.threads import parallel_map
@@ -21,6 +32,14 @@ _CHUNK = 2048  # Points whose slopes stay in the cache together.
 _COUPLING_PRIOR = 1e6  # Hz. It keeps a spin that the data say nothing about from running away.
 _NEGLIGIBLE = 0.5  # A gain in χ² that is under one standard deviation of any parameter.
 _WORTH_THREADS = 100_000  # Slopes, below which handing out the work costs more than it saves.
+
+# Forward differences. The nitrogen's come from energies of GHz, so they need longer steps.
+_TIME_STEP = 1e-14  # s
+_LARMOR_STEP = 0.05  # Hz
+_VALUE_STEP = 1e-5  # Of the prior's width.
+
+# A trace, and some of its points.
+Chunk = tuple[int, slice]
 
 
 def refine(
@@ -55,11 +74,10 @@ def covariances(state: State) -> tuple[FloatArray, FloatArray]:
     The first takes the residual for white noise. The second, a sandwich estimate, takes its size
     and correlation as they are found at the points that settle each parameter.
     """
-    first = state.setup.held
-    inverse = _inverse(normal_equations(state, first, whole=True)[0])
-    scatter, outside = np.zeros_like(inverse), source_slopes(state)
+    first, inverse = state.setup.held, _white_covariance(state)
+    scatter, outside = np.zeros_like(inverse), _source_slopes(state)
     for trace, part in _chunks(state):
-        places, slopes = model_slopes(state, first, (trace, part), outside)
+        places, slopes = _model_slopes(state, first, (trace, part), outside)
         scores = slopes * state.residual[part]
         blocks = np.add.reduceat(scores, np.arange(0, scores.shape[1], _block(state, trace)), 1)
         scatter[np.ix_(places, places)] += blocks @ blocks.T
@@ -68,8 +86,7 @@ def covariances(state: State) -> tuple[FloatArray, FloatArray]:
 
 def standard_errors(state: State) -> FloatArray:
     """The free spins' uncertainties for white noise, shaped (spin, 2)."""
-    inverse = _inverse(normal_equations(state, state.setup.held, whole=True)[0])
-    return np.sqrt(np.abs(np.diag(inverse)[len(state.shared) :])).reshape(-1, 2)
+    return np.sqrt(np.abs(np.diag(_white_covariance(state))[len(state.shared) :])).reshape(-1, 2)
 
 
 def excess(state: State, change: FloatArray) -> float:
@@ -169,10 +186,10 @@ def normal_equations(
         widths = np.append(widths, np.ones(len(added) - len(widths)))
     matrix, downhill = np.diag(widths**-2), np.zeros(len(widths))
     downhill[: len(state.shared)] = -state.pulls / setup.prior_width
-    outside = source_slopes(state) if whole else None
+    outside = _source_slopes(state) if whole else None
 
     def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:
-        places, slopes = model_slopes(state, first, chunk, outside)
+        places, slopes = _model_slopes(state, first, chunk, outside)
         if added is not None:
             every = added[:, chunk[1]].copy()
             every[places] += slopes
@@ -190,7 +207,74 @@ def normal_equations(
     return matrix, downhill
 
 
-def _inverse(matrix: FloatArray) -> FloatArray:
+def _white_covariance(state: State) -> FloatArray:
+    matrix = normal_equations(state, state.setup.held, whole=True)[0]
     scale = 1 / np.sqrt(matrix.diagonal())
     outer = scale * scale[:, None]
     return np.asarray(np.linalg.inv(matrix * outer + 1e-12 * np.eye(len(scale))) * outer)
+
+
+def _source_slopes(state: State) -> dict[int, FloatArray]:
+    """The slope of ln(the sources' coherence) by each place in `shared` that it depends on."""
+    setup, found = state.setup, dict[int, FloatArray]()
+    for source, own in zip(setup.sources, setup.source_places, strict=True):
+        steps = {LARMOR: _LARMOR_STEP} | ({DELAY: _TIME_STEP} if setup.has_delay else {})
+        steps |= {j: _VALUE_STEP * setup.prior_width[j] for j in range(own.start, own.stop)}
+        base = state.source_factor(source, state.shared[own])
+        for place, step in steps.items():
+            shared = state.shared.copy()
+            shared[place] += step
+            times = state.times + step * (place == DELAY)
+            moved = source.coherence(shared[own], shared[LARMOR], state.data, times)
+            found[place] = found.get(place, 0.0) + (moved - base) / (step * (base + 1e-30))
+    return found
+
+
+def _model_slopes(
+    state: State, first: int, chunk: Chunk, outside: dict[int, FloatArray] | None
+) -> tuple[IntArray, FloatArray]:
+    """The parameters that act on one chunk, and the slope by each, as rows.
+
+    Args:
+        first: The first spin that is free.
+        outside: `_source_slopes`. With None, of `shared` only the cheap parameters are free.
+    """
+    trace, part = chunk
+    times, weight, spins = state.times[part], state.weight[part], state.spins[first:]
+    modulation, own = state.modulation[part], COMMON + 4 * trace
+    by_contrast = weight * state.coherence[part]
+    signal = by_contrast * state.scales[trace, CONTRAST]
+    rows = {
+        own + OFFSET: weight,
+        own + CONTRAST: by_contrast,
+        STRENGTH: -signal * state.line[0, part],
+    }
+    if outside is not None:
+        line, by_centre, by_width = -state.shared[STRENGTH] * signal * state.line[:, part]
+        decay, exponent = state.scales[trace, DECAY:]
+        fraction = np.maximum(times * state.data.lengths[part] / state.setup.spans[trace], 1e-12)
+        by_decay = -signal * fraction**exponent
+        rows[LARMOR] = by_centre + modulation * _growth(state, chunk, STEP, 0.0) / STEP
+        rows[SHIFT], rows[LOG_WIDTH] = by_centre, by_width
+        rows[own + DECAY], rows[own + EXPONENT] = by_decay, by_decay * decay * np.log(fraction)
+        if state.setup.has_delay:
+            # The line depends on time only through its products with the centre and the width.
+            by_stretch = (state.larmor + state.shared[SHIFT]) * by_centre + 2 * line + by_width
+            by_time = (by_stretch + by_decay * decay * exponent) / np.maximum(times, _TIME_STEP)
+            rows[DELAY] = by_time + modulation * _growth(state, chunk, 0.0, _TIME_STEP) / _TIME_STEP
+        for place, slope in outside.items():
+            rows[place] = rows.get(place, 0.0) + signal * slope[part]
+    slopes = np.empty((len(rows) + spins.size, len(times)))
+    slopes[: len(rows)] = list(rows.values())
+    played = state.data.played(trace, part, times)
+    state.species.slopes(spins, played, modulation, slopes[len(rows) :])
+    return np.concatenate([list(rows), len(state.shared) + np.arange(spins.size)]), slopes
+
+
+def _growth(state: State, chunk: Chunk, higher: float, later: float) -> FloatArray:
+    """The relative change in the spins' product at a higher Larmor frequency or a later time."""
+    trace, part = chunk
+    moved = state.data.background[part].copy()
+    species = replace(state.species, larmor=state.larmor + higher)
+    species.multiply(state.spins, state.data.played(trace, part, state.times[part] + later), moved)
+    return moved / (state.product[part] + 1e-300) - 1

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.infer.spins.opening import matching_values
 from spinfilter.infer.spins.refine import covariances, refine
 from spinfilter.infer.spins.restarts import in_doubt
 from spinfilter.infer.spins.rounds import POOR
-from spinfilter.infer.spins.screen import HOPELESS, ranked_trials, substantial
+from spinfilter.infer.spins.screen import HOPELESS, matching_values, ranked_trials, substantial
 from spinfilter.infer.spins.search import lead
 from spinfilter.infer.spins.setup import LARMOR, STRENGTH, Setup
 from spinfilter.infer.spins.sources import NitrogenSource, Source

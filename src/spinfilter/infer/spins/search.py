@@ -4,26 +4,31 @@ Short sequences have broad dips, which a coarse grid finds. Each stage leaves th
 well enough for the next to start within its own narrower dips.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from spinfilter.infer.peaks import maxima
 from spinfilter.infer.spins.bath import settled
-from spinfilter.infer.spins.counts import count_trials
 from spinfilter.infer.spins.data import Data
 from spinfilter.infer.spins.drive import converged, corrected, without_harmonics
 from spinfilter.infer.spins.moves import PRICE, advantage, price
 from spinfilter.infer.spins.refine import excess, refine, refine_last
 from spinfilter.infer.spins.rounds import POOR, improve, prune, try_known
 from spinfilter.infer.spins.scan import nested_subsets
-from spinfilter.infer.spins.setup import COMMON, CONTRAST, OFFSET, STRENGTH, Setup
+from spinfilter.infer.spins.setup import COMMON, CONTRAST, DECAY, OFFSET, STRENGTH, Setup
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray
 
 _RESTARTS = 3  # Each costs a whole stage, and later ones seldom help.
 _QUICK_COUPLING = 6e5  # Hz. Stronger spins are too rare to decide between readings of the data.
 _LONGEST_DELAY = 0.15  # In Larmor periods. More would move a dip to the next order's place.
+
+# The grid on which a sweep of the pulse count is met.
+_FACTORS = np.geomspace(1 / 4, 4, 57)  # Of every a_perp.
+_SHIFTS = np.arange(-6, 7) / 4  # Of the resonant spin's frequency, over the longest duration.
+_REFITTED = 3
 
 
 def stages(data: Data) -> list[Data]:
@@ -165,3 +170,59 @@ def _with_best_delay(state: State) -> State:
         # The gain may be that of the refit, and none of it the delay's.
         held = min(refine(held), refine(moved.under(held.setup)), key=lambda one: one.misfit)
     return moved if advantage(held, moved) > PRICE else held
+
+
+def count_trials(state: State) -> Iterator[State]:
+    """Refits from the best points of a grid, if a sweep of the count is fitted poorly.
+
+    Shallow dips fix only contrast·a_perp². The count's oscillation settles a_perp, but a refit that
+    starts half a period away flattens it instead. So other values of a_perp are tried on a grid.
+    """
+    swept = np.array([pattern.swept for pattern in state.data.patterns])
+    if len(state.spins) == state.setup.held or not (state.unexplained[swept] > POOR).any():
+        return
+    part = state.on(state.data.take(state.data.swept))
+    grid = _count_grid(part)
+    misfits = np.array([_count_misfits(part, *row) for row in zip(_FACTORS, grid, strict=True)])
+    best = misfits.min(axis=1)
+    for row in sorted(maxima(-best, ends=True), key=best.__getitem__)[:_REFITTED]:
+        shared = state.shared.copy()
+        shared[STRENGTH] *= _FACTORS[row] ** 2
+        shared[state.setup.places(DECAY)] = 0.0
+        trial = evaluate(state.setup, state.data, shared, grid[row, misfits[row].argmin()])
+        yield refine(_rescaled(trial).reweighted()).reweighted()
+
+
+def _count_grid(part: State) -> FloatArray:
+    """Couplings shaped (factor, shift, spin, 2). Only the spin nearest to resonance is shifted."""
+    held, (frequencies, angles) = part.setup.held, part.chart.coordinates(part.spins)
+    turns = 2 * np.outer(part.frequencies, part.times)
+    nearness = part.chart.tilt(part.spins) / (1 + np.cos(2 * np.pi * turns).min(axis=1) + 1e-3)
+    resonant = np.arange(len(part.spins)) == held + nearness[held:].argmax()
+    frequencies = frequencies + np.outer(_SHIFTS / part.data.longest, resonant)
+    scaled = np.minimum(_FACTORS[:, None, None] * angles, np.pi / 2)
+    grid = part.chart.couplings(*np.broadcast_arrays(frequencies, scaled))
+    grid[:, :, :held] = part.spins[:held]
+    return grid
+
+
+def _count_misfits(part: State, factor: float, lists: FloatArray) -> FloatArray:
+    """For each list of spins, the share of the sweeps' variance that it leaves, at any scale."""
+    bath = np.exp(-(factor**2) * part.shared[STRENGTH] * part.line[0])
+    models = part.data.background * bath * np.array([part.factor(spins) for spins in lists])
+    left = np.zeros(len(lists))
+    for _, _, points in part.data.traces():
+        model = models[:, points] - models[:, points].mean(axis=1, keepdims=True)
+        signal = part.data.signal[points] - part.data.signal[points].mean()
+        left += 1 - (model @ signal) ** 2 / (np.sum(model**2, axis=1) * (signal @ signal) + 1e-30)
+    return left
+
+
+def _rescaled(state: State) -> State:
+    """With each trace's offset and contrast from a straight line."""
+    shared, setup = state.shared.copy(), state.setup
+    for trace, _, points in state.data.traces():
+        columns = np.column_stack([np.ones(state.data.counts[trace]), state.coherence[points]])
+        line = np.linalg.lstsq(columns, state.data.signal[points], rcond=None)[0]
+        shared[setup.places(OFFSET)][trace], shared[setup.places(CONTRAST)][trace] = line
+    return replace(state, shared=shared).under(setup)
