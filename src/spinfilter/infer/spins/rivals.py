@@ -1,16 +1,14 @@
 """Testing whether the own nitrogen, or another isotope, explains dips better than spins do."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.infer.spins.opening import matching_values
 from spinfilter.infer.spins.refine import covariances, refine
 from spinfilter.infer.spins.restarts import in_doubt
 from spinfilter.infer.spins.rounds import POOR
-from spinfilter.infer.spins.screen import HOPELESS, ranked_trials, substantial
+from spinfilter.infer.spins.screen import HOPELESS, matching_values, ranked_trials, substantial
 from spinfilter.infer.spins.search import lead
 from spinfilter.infer.spins.setup import LARMOR, STRENGTH, Setup
 from spinfilter.infer.spins.sources import NitrogenSource, Source
@@ -131,9 +129,8 @@ def _with_nitrogen_first(
 
 
 def _searched_again(trial: State, search: Callable[[Setup], State]) -> State:
-    start, own = trial.setup.start.copy(), trial.setup.source_places[-1]
-    start[own] = trial.shared[own]
-    fresh = search(replace(trial.setup, start=start))
+    own = trial.setup.source_places[-1]
+    fresh = search(trial.setup.changed(own, start=trial.shared[own]))
     return fresh if lead(trial, fresh) > 0 and substantial(fresh) else trial
 
 
