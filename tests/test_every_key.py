@@ -72,11 +72,15 @@ def played(register, pulse, *, driven):
 PREDICTIONS = {
     "coherence": lambda r, p: sf.coherence(r, SEQUENCE, scale=SCALES),
     "spectrum": lambda r, p: sf.spectrum(r, SEQUENCE, scale=SCALES, pulse=p),
-    "spectrum, driven": lambda r, p: sf.spectrum(r, SEQUENCE, pulse=p, rf_frequency=[430e3], rabi=5e3),
+    "spectrum, driven": lambda r, p: sf.spectrum(
+        r, SEQUENCE, pulse=p, rf_frequency=[430e3], rabi=5e3
+    ),
     "plan": lambda r, p: planned(sf.plan(r, "C", max_duration=12e-6, family="cpmg", pulse=p)),
     "evaluate": lambda r, p: scored(sf.evaluate(r, stored(driven=False), pulse=p)),
     "evaluate, driven": lambda r, p: scored(sf.evaluate(r, stored(driven=True), pulse=p)),
-    "field_drift": lambda r, p: sf.field_drift(r, replace(stored(driven=False), pulse=p)).fidelities,
+    "field_drift": lambda r, p: (
+        sf.field_drift(r, replace(stored(driven=False), pulse=p)).fidelities
+    ),
     "design": lambda r, p: scored(sf.design(r, "C", family="cpmg", max_duration=12e-6, pulse=p)),
     "simulate": lambda r, p: played(r, p, driven=False),
     "simulate, driven": lambda r, p: played(r, p, driven=True),
@@ -87,7 +91,10 @@ WHOLE = PREDICTIONS.keys() - {"coherence"}
 
 ONLY_TARGET = {"spin.0.a_par": None, "spin.0.a_perp": None}
 ERRORS = {"field_error": "2 G", "spin.0.a_par_error": "4 kHz"}
-PLACED = {"spin.0.position": ["0 nm", "0 nm", "1 nm"], "spin.1.position": ["0 nm", "0 nm", "1.2 nm"]}
+PLACED = {
+    "spin.0.position": ["0 nm", "0 nm", "1 nm"],
+    "spin.1.position": ["0 nm", "0 nm", "1.2 nm"],
+}
 BATH = {"bath": {"coupling": "12 kHz", "width": "4 kHz"}}
 COUPLED = {"coupling": [{"spins": ["C", "D"], "zz": "7 kHz"}]}
 SPECTRA = {
@@ -145,7 +152,13 @@ ROWS = dict(
         row("spin.0.larmor_shift", "3 kHz"),
         row("spin.0.a_par_error", "4 kHz", matters=WHOLE, effect=effects.Uncertainty),
         row("spin.0.a_perp_error", "4 kHz", matters=WHOLE, effect=effects.Uncertainty),
-        row("spin.0.error_correlations", [0.8, 0, 0], ERRORS, matters=WHOLE, effect=effects.Uncertainty),
+        row(
+            "spin.0.error_correlations",
+            [0.8, 0, 0],
+            ERRORS,
+            matters=WHOLE,
+            effect=effects.Uncertainty,
+        ),
         # Radio frequency is refused beside a drive of the register's own.
         row("spin.1.rabi", "430 kHz", matters=PREDICTIONS.keys() - DRIVEN),
         row("spin.0.t2_star", "60 us", matters=WHOLE, effect=effects.NuclearDephasing),

@@ -6,7 +6,7 @@ factor of every state, and the target the second.
 
 import math
 from functools import reduce
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 from gate_reference import operators
@@ -86,7 +86,10 @@ class Centre:
         lines = self._lines
         # Any other noise here is far slower than a shot.
         slow = (each.rms for each in self.register.noise.control if each not in lines)
-        static = [(math.hypot(pulse.detuning_spread, *slow), z), (target.a_par_error, self._by_a_par)]
+        static = [
+            (math.hypot(pulse.detuning_spread, *slow), z),
+            (target.a_par_error, self._by_a_par),
+        ]
         if target.t2_star:
             static.append((1 / (2**0.5 * np.pi * target.t2_star), self.dressed[2]))
         sigmas = [pulse.amplitude_spread, *(s for s, _ in static), *[n.rms for n in lines] * 2]
@@ -135,7 +138,9 @@ class Centre:
         return zip(weights, total, strict=True)
 
     def _played(self, sequence, rf, before=(), after=()):
-        pulses = [(t, np.pi, p) for t, p in zip(sequence.pulse_times, sequence.pulse_phases, strict=True)]
+        pulses = [
+            (t, np.pi, p) for t, p in zip(sequence.pulse_times, sequence.pulse_phases, strict=True)
+        ]
         return self.propagators([*before, *pulses, *after], sequence.duration, rf)
 
     def coherence(self, sequence, rf=()):
@@ -149,7 +154,10 @@ class Centre:
         first = (np.eye(len(self.still)) + self.control[2]) / 2
         ends = [(0, np.pi / 2, 0)], [(sequence.duration, np.pi / 2, np.pi)]
         played = self._played(sequence, rf, *ends)
-        return sum(w * np.trace(first @ u @ first @ u.conj().T).real for w, u in played) / np.trace(first).real
+        return (
+            sum(w * np.trace(first @ u @ first @ u.conj().T).real for w, u in played)
+            / np.trace(first).real
+        )
 
     def fidelity(self, sequence, rf, rotation, control_phase):
         """The average fidelity on the control and the target."""

@@ -47,7 +47,7 @@ def test_the_limits_are_kept(family):
     assert abs(np.subtract.outer(edges[:, :2], found.pulse_times)).min() >= 36e-9
     assert found.duration <= 400e-6 and found.sequence.pulses <= 12
     assert max(s.rabi for s in found.rf) <= 1500 * (1 + 1e-12)
-    assert (len({round(s.rabi, 6) for s in found.rf}) == 1) == (family == "plain-ddrf")
+    assert (len({round(s.rabi, 6) for s in found.rf[1:-1]}) == 1) == (family == "plain-ddrf")
 
 
 def test_an_unconditional_rotation_about_a_given_axis():

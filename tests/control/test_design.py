@@ -41,8 +41,8 @@ def test_the_best_cpmg_gates(delft, target):
 def test_pruning_loses_no_cpmg_gate(few, axis):
     limits = {"max_duration": 60e-6, "max_pulses": 12, "grid": 20e-9}
     gate = sf.design(few, "C5", 1.0, axis=axis, family="cpmg", **limits)
-    scorer = make_task(few, "C5", 1.0, axis=axis).scorer
-    scans = (scorer.scores(sf.cpmg(n, 20e-9), np.arange(3, 1500 // n + 1)) for n in range(2, 13, 2))
+    error = make_task(few, "C5", 1.0, axis=axis).error
+    scans = (error.scores(sf.cpmg(n, 20e-9), np.arange(3, 1500 // n + 1)) for n in range(2, 13, 2))
     assert gate.score == pytest.approx(max(scan.max() for scan in scans), abs=1e-12)
 
 
@@ -165,9 +165,18 @@ def test_timings_are_corrected_for_the_width():
     assert 0 <= min(gate.budget.lines.values()) <= gate.budget.target_rotation <= 1 - gate.fidelity
 
 
-def test_a_pattern_that_does_not_fit_the_count_is_reported(few):
-    gate = sf.design(few, "C19", family="cpmg", phases="xy8-ur6", max_pulses=28)
-    assert gate.sequence.pulses == 28 and "so it plays xy8 instead" in gate.warnings[-1]
+@pytest.mark.parametrize("family", ["cpmg", "axy", "sliced"])
+def test_the_pattern_that_is_asked_for_is_played(few, family):
+    gate = sf.design(few, "C19", family=family, phases="xy8-ur6", max_pulses=28, effort=0.01)
+    assert gate.sequence.pulses % 4 == 2
+    assert gate.sequence.pulse_phases == pytest.approx(
+        sf.with_phases(gate.sequence, "xy8-ur6").pulse_phases
+    )
+
+
+def test_a_pattern_that_does_not_fit_the_count_is_refused(cli, delft_file):
+    train = "--target", "C19", "--pulses", 28, "--half-spacing", "6.544us", "--phases", "xy8-ur6"
+    assert "xy8-ur6 is for 6, 10, 14" in cli("evaluate", delft_file, *train).error
 
 
 def test_a_device_sets_the_grid_and_the_least_spacing(few):

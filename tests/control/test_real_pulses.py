@@ -77,8 +77,7 @@ def test_agrees_with_qutips_average_gate_fidelity(rotations, pulses):
 
     def infidelity(phase):
         gate = np.kron(np.diag([1, 0]), plus) + np.kron(np.diag([0, np.exp(1j * phase)]), minus)
-        flipped = np.roll(gate, pulses % 2 * size // 2, axis=0)
-        return 1 - qutip.average_gate_fidelity(kraus, qutip.Qobj(flipped))
+        return 1 - qutip.average_gate_fidelity(kraus, qutip.Qobj(gate))
 
     best = minimize_scalar(infidelity, bracket=(0, 1), tol=1e-6).fun
     assert pulsed_gate(register, sequence, rotations, FAULTY).fidelity == pytest.approx(
@@ -93,7 +92,9 @@ def test_agrees_with_qutips_average_gate_fidelity(rotations, pulses):
 def test_short_pulses_give_the_ideal_formula(delft, sequence, spins):
     register, rotation = replace(delft, spins=delft.spins[spins]), Rotation("C18", 1.5, 0.2, 0.4)
     found = pulsed_gate(register, with_phases(sequence, "xy8"), [rotation], Pulse(1e-15)).fidelity
-    assert found == pytest.approx(formula(register, sequence, rotation), abs=1e-8)
+    # An odd number of pulses leaves the control flipped, which no ideal gate does.
+    expected = 1 / 5 if sequence.pulses % 2 else formula(register, sequence, rotation)
+    assert found == pytest.approx(expected, abs=1e-8)
 
 
 def test_the_published_gate_needs_its_phases(delft):

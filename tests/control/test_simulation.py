@@ -145,8 +145,19 @@ def test_an_outside_checker_agrees_on_radio_frequency(pulse, tmp_path):
         register, "C5", family="ddrf", max_rabi=1e4, pulse=pulse, effort=0.01, **options
     )
     fidelity, flips = checked(register, gate, tmp_path)
-    assert gate.fidelity == pytest.approx(fidelity, abs=2e-5)
-    assert gate.flips == pytest.approx(flips, rel=0.006, abs=2e-5)
+    # The checker's coil does not move the control, which changes how the pulses' errors add up.
+    system, *asked = question(register, gate)
+    found = gate_figures(system.without("phases"), *asked).value
+    assert found.fidelity == pytest.approx(fidelity, abs=2e-5)
+    assert found.flips == pytest.approx(flips, rel=0.006, abs=2e-5)
+
+
+@pytest.mark.parametrize("pulse", [None, SHAKY])
+def test_an_outside_checker_agrees_on_an_odd_number_of_pulses(pulse, tmp_path):
+    register = part_of_lab("C18", "C19")
+    gate = sf.as_gate(register, "C18", sf.with_phases(sf.cpmg(33, 4.994e-6), "xy8"), pulse=pulse)
+    assert gate.fidelity == pytest.approx(checked(register, gate, tmp_path)[0], abs=1e-4)
+    assert gate.fidelity < 0.25 and "odd" in " ".join(gate.warnings)
 
 
 def test_a_carrier_that_would_take_hours_is_refused():

@@ -11,15 +11,14 @@ import pytest
 from whole_reference import Centre
 
 import spinfilter as sf
-from spinfilter.evolve.outcomes import outcomes
 from spinfilter.evolve.gate import gate
 from spinfilter.evolve.gate_error import Carrier, Shape, Shaper, Trial, gate_error, shaping
 from spinfilter.evolve.method import Accuracy
+from spinfilter.evolve.outcomes import outcomes
 from spinfilter.evolve.signal import signal
 from spinfilter.model.ddrf import fill_gaps
 from spinfilter.model.goal import Goal
 from spinfilter.model.limits import Limits
-from spinfilter.model.phases import toggled_phases
 from spinfilter.model.setup import Setup
 from spinfilter.model.train import Train
 from spinfilter.reduce import effects, reduce
@@ -129,7 +128,11 @@ def ask_gate_error(case, method):
             trains.append(shaper.train(shape._replace(toggled=shape.toggled + [0, np.pi] * 4)))
     else:
         found = error.by_spacings(rough=False).refine(Trial.of_slices(shape.x, 1), 0)
-    return found.error, np.mean([_gate_errors(case, each, Accuracy.QUICK)[1] for each in trains]), 0.0
+    return (
+        found.error,
+        np.mean([_gate_errors(case, each, Accuracy.QUICK)[1] for each in trains]),
+        0.0,
+    )
 
 
 QUESTIONS = {

@@ -66,7 +66,7 @@ class Goal:
     def matched(self, pair: FloatArray) -> Rotation:
         """The rotation that best matches one U±."""
         axis, phase = self.closest(pair)
-        return Rotation(self.target, self.angle, float(axis), float(phase), self.conditional)
+        return Rotation(self.target, self.angle, float(axis), float(phase), bool(self.conditional))
 
     def reached(self, pair: FloatArray) -> float:
         """The angle, from 0 to π, of the rotation of this kind that is nearest to one U±."""

@@ -7,7 +7,6 @@ nucleus is tipped by any even train, so its waits are tuned echo by echo.
 
 import math
 from collections.abc import Iterator
-
 from itertools import product
 
 import numpy as np
