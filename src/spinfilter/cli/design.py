@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Context, Option
+from typer import Context
 
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import output_file, takes
+from spinfilter.cli.options import option, output_file
 from spinfilter.cli.search_options import SearchOptions
-from spinfilter.cli.terminal import progress_bar, say, warn, wrote
+from spinfilter.cli.terminal import draw, progress_bar, say, warn, wrote
 from spinfilter.model.errors import InputError, located
 from spinfilter.model.units import format_quantity
 
@@ -22,13 +22,12 @@ def command(
     *,
     context: Context,
     register_file: shared.RegisterFile,
-    target: Annotated[
-        list[str] | None, takes("NAME", "The spin to rotate; several, as in C18,C19; or all.")
-    ] = None,
-    start: Annotated[
-        Path | None,
-        Option("--from", metavar="GATE", help="Retune this gate file for the register instead."),
-    ] = None,
+    target: list[str] | None = option(
+        "NAME", "The spin to rotate; several, as in C18,C19; or all."
+    ),
+    start: Path | None = option(
+        "GATE", "Retune this gate file for the register instead.", flag="--from"
+    ),
     angle: shared.Angle = "90deg",
     search: SearchOptions,
     output: Annotated[
@@ -124,14 +123,10 @@ def _deliver_table(
 ) -> None:
     from spinfilter.cli.comparison_report import print_comparisons, save_comparisons
     from spinfilter.control.compare import count_qubits
-    from spinfilter.files.figure import save_figure
 
     if output:
         save_comparisons(rows, output)
-    if plot:
-        from spinfilter.plots.comparison import plot_all_targets
-
-        save_figure(plot_all_targets(rows), plot)
+    draw(plot, "comparison:plot_all_targets", rows)
     if not as_json:
         for threshold in (0.99, 0.995, 0.999):
             best = count_qubits((row.best for row in rows), threshold)

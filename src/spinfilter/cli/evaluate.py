@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import output_file, takes
+from spinfilter.cli.options import option, output_file
 from spinfilter.model.errors import InputError, located
 
 
@@ -21,15 +21,11 @@ def command(
             "--retune", help="Choose the gate file's nuclear phase anew, and an RF gate's axis."
         ),
     ] = False,
-    target: Annotated[str | None, takes("NAME", "The spin that CPMG rotates.")] = None,
-    pulses: Annotated[int | None, takes("N", "CPMG's π pulses.")] = None,
-    half_spacing: Annotated[
-        str | None, takes("TIME", "Half the time between pulse centres.")
-    ] = None,
-    spacing: Annotated[str | None, takes("TIME", "The whole time between pulse centres.")] = None,
-    angle: Annotated[
-        str | None, Option("--angle", metavar="ANGLE", help="The rotation: 90deg unless given.")
-    ] = None,
+    target: str | None = option("NAME", "The spin that CPMG rotates."),
+    pulses: int | None = option("N", "CPMG's π pulses."),
+    half_spacing: str | None = option("TIME", "Half the time between pulse centres."),
+    spacing: str | None = option("TIME", "The whole time between pulse centres."),
+    angle: str | None = option("ANGLE", "The rotation: 90deg unless given.", flag="--angle"),
     axis: shared.Axis = None,
     unconditional: shared.Unconditional = False,
     keep: shared.Keep = None,

@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
 from spinfilter.cli.export_options import FORMATS, ExportOptions, export_summary
-from spinfilter.cli.options import Json, Plot, RegisterFile, prepare_outputs
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.cli.options import Json, Plot, RegisterFile, option, prepare_outputs
+from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ _OUTSIDE = ("output", "window", "laser_delay", "averages")
 class PreviewOptions(ExportOptions):
     """Those of an export, but the signal to expect can be had without writing a file."""
 
-    to: Annotated[str | None, Option(metavar="FORMAT", help=FORMATS)] = None  # type: ignore[assignment]
+    to: str | None = option("FORMAT", FORMATS)  # type: ignore[assignment]
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="FILE", help="The file to write. Else only the signal."),
@@ -38,18 +38,14 @@ def command(
     gate_file: GateFile,
     *,
     points: SweepOptions,
-    level: Annotated[
-        str | None,
-        Option(metavar="M", help="ramsey: the control's level, such as 0 or -1. Else its first."),
-    ] = None,
+    level: str | None = option(
+        "M", "ramsey: the control's level, such as 0 or -1. Else its first."
+    ),
     options: PreviewOptions,
-    expected: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the signal to expect (CSV).")
-    ] = None,
-    on: Annotated[
-        Path | None,
-        Option(metavar="REGISTER", help="Give the signal if the centre were really this register."),
-    ] = None,
+    expected: Path | None = option("FILE", "Write the signal to expect (CSV)."),
+    on: Path | None = option(
+        "REGISTER", "Give the signal if the centre were really this register."
+    ),
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -93,11 +89,7 @@ def command(
     report = export_tracked(built, options.output, to) if options.output else None
     if expected:
         write_csv(expected, built.columns, comments=["Simulated, not measured.", *built.notes])
-    if plot:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.experiment import plot_experiment
-
-        save_figure(plot_experiment(built), plot)
+    draw(plot, "experiment:plot_experiment", built)
     if as_json:
         record = {"experiment": built.kind, "to": options.to, "expected": built.columns}
         print_json(record | (export_summary(report) if report else {"warnings": built.warnings}))

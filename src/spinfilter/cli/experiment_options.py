@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from spinfilter.cli.export_options import ExportOptions
-from spinfilter.cli.options import counts, sweep, takes
+from spinfilter.cli.options import counts, option, sweep
 from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,15 +21,11 @@ _LEVELS = {"0": 0.0, "1": 1.0, "-1": -1.0, "1/2": 0.5, "-1/2": -0.5, "0.5": 0.5,
 class SweepOptions:
     """The points of each kind of experiment."""
 
-    repeats: Annotated[
-        str | None, takes("FIRST:LAST", "repeat: the numbers of gates (default 0:8).")
-    ] = None
-    factors: Annotated[
-        str | None, takes("FIRST:LAST:POINTS", "stretch: the factors, such as 0.99:1.01:41.")
-    ] = None
-    times: Annotated[
-        str | None, takes("FIRST:LAST:POINTS", "ramsey: the free precession, such as 0:1ms:41.")
-    ] = None
+    repeats: str | None = option("FIRST:LAST", "repeat: the numbers of gates (default 0:8).")
+    factors: str | None = option("FIRST:LAST:POINTS", "stretch: the factors, such as 0.99:1.01:41.")
+    times: str | None = option(
+        "FIRST:LAST:POINTS", "ramsey: the free precession, such as 0:1ms:41."
+    )
 
     def keywords(self) -> dict[str, Any]:
         """Those that were given, as keywords of `experiment`."""

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from spinfilter.cli import options as shared
 from spinfilter.cli.export_options import ExportOptions, export_summary
-from spinfilter.cli.options import counts, half_spacings, prepare_outputs, takes
+from spinfilter.cli.options import counts, half_spacings, option, prepare_outputs
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 from spinfilter.model.errors import InputError
 
@@ -21,20 +21,13 @@ def command(
     *,
     options: ExportOptions,
     phases: shared.Phases = None,
-    seed: Annotated[int | None, takes("N", "random-xy8: fixes its phases (default 0).")] = None,
-    register_file: Annotated[
-        Path | None,
-        Option("--register", metavar="FILE", help="Score the gate on this register, not its own."),
-    ] = None,
-    pulses: Annotated[
-        str | None, takes("N", "A sweep's π pulses, or FIRST:LAST:STEP at one spacing.")
-    ] = None,
-    half_spacing: Annotated[
-        str | None, takes(_SWEEP, "A sweep's half spacings, such as 1us:2us:101.")
-    ] = None,
-    spacing: Annotated[
-        str | None, takes(_SWEEP, "Its whole spacings, in place of --half-spacing.")
-    ] = None,
+    seed: int | None = option("N", "random-xy8: fixes its phases (default 0)."),
+    register_file: Path | None = option(
+        "FILE", "Score the gate on this register, not its own.", flag="--register"
+    ),
+    pulses: str | None = option("N", "A sweep's π pulses, or FIRST:LAST:STEP at one spacing."),
+    half_spacing: str | None = option(_SWEEP, "A sweep's half spacings, such as 1us:2us:101."),
+    spacing: str | None = option(_SWEEP, "Its whole spacings, in place of --half-spacing."),
     pi_half: Annotated[
         bool, Option("--pi-half", help="Put π/2 pulses around each point of a sweep.")
     ] = False,

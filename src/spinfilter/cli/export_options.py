@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
-
-from spinfilter.cli.options import PulseOptions, output_file, quantity, takes
+from spinfilter.cli.options import PulseOptions, option, output_file, quantity, takes
 from spinfilter.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,32 +27,18 @@ class ExportOptions:
 
     to: Annotated[str, takes("FORMAT", FORMATS)]
     output: Annotated[Path, output_file("The file to write.")]
-    pulse_width: Annotated[
-        str | None, takes("TIME", "Length of a π pulse. The gate's own unless given.")
-    ] = None
-    pulse_shape: Annotated[
-        str | None, takes("NAME", "rectangular, gaussian or hermite. The gate's own unless given.")
-    ] = None
-    device: Annotated[str | None, takes("NAME", f"{PRESETS}. Each format has a default.")] = None
-    grid: Annotated[str | None, takes("TIME", "One tick, in place of the device's.")] = None
-    sample_rate: Annotated[
-        str | None, takes("FREQUENCY", "The same as a rate, such as 1.25GHz.")
-    ] = None
-    laser: Annotated[
-        str | None, takes("TIME", "The laser pulse of a measurement (default 3us).")
-    ] = None
-    dark: Annotated[
-        str | None, Option(metavar="TIME", help="The wait after the laser pulse (default 1us).")
-    ] = None
-    window: Annotated[
-        str | None, takes("TIME", "How long photons are counted (default 300ns).")
-    ] = None
-    laser_delay: Annotated[
-        str | None, Option(metavar="TIME", help="How late the light arrives (default 0).")
-    ] = None
-    averages: Annotated[
-        int | None, takes("N", "How often each point is played (default 100000).")
-    ] = None
+    pulse_width: str | None = option("TIME", "Length of a π pulse. The gate's own unless given.")
+    pulse_shape: str | None = option(
+        "NAME", "rectangular, gaussian or hermite. The gate's own unless given."
+    )
+    device: str | None = option("NAME", f"{PRESETS}. Each format has a default.")
+    grid: str | None = option("TIME", "One tick, in place of the device's.")
+    sample_rate: str | None = option("FREQUENCY", "The same as a rate, such as 1.25GHz.")
+    laser: str | None = option("TIME", "The laser pulse of a measurement (default 3us).")
+    dark: str | None = option("TIME", "The wait after the laser pulse (default 1us).")
+    window: str | None = option("TIME", "How long photons are counted (default 300ns).")
+    laser_delay: str | None = option("TIME", "How late the light arrives (default 0).")
+    averages: int | None = option("N", "How often each point is played (default 100000).")
 
     def pulse(self, own: "Pulse | None" = None) -> "Pulse":
         """The π pulse. A gate's `own` supplies what is not given."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from spinfilter.cli.options import CsvOutput, Json, Plot, prepare_outputs, takes
+from spinfilter.cli.options import CsvOutput, Json, Plot, option, prepare_outputs
 from spinfilter.cli.sequences import SequenceOptions
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
 
@@ -20,17 +20,15 @@ def command(
     kind: Annotated[str, Argument(metavar="KIND", help="What to compute; see above.")] = "weak",
     *,
     options: SequenceOptions,
-    frequency: Annotated[
-        str | None, takes("SWEEP", "ω/2π, the nucleus's frequency: 1MHz, or 0:2MHz:1000 to sweep.")
-    ] = None,
-    coupling: Annotated[
-        str | None, takes("SWEEP", "A/2π: the dressed coupling if weak, and a_perp if strong.")
-    ] = None,
-    control: Annotated[
-        str | None, takes("LEVELS", "For strong: 0,-1 (the default), 0,+1, -1,+1 or 1/2.")
-    ] = None,
-    register: Annotated[Path | None, takes("FILE", "A register file (TOML).")] = None,
-    target: Annotated[str | None, takes("NAME", "One of the register's spins.")] = None,
+    frequency: str | None = option(
+        "SWEEP", "ω/2π, the nucleus's frequency: 1MHz, or 0:2MHz:1000 to sweep."
+    ),
+    coupling: str | None = option(
+        "SWEEP", "A/2π: the dressed coupling if weak, and a_perp if strong."
+    ),
+    control: str | None = option("LEVELS", "For strong: 0,-1 (the default), 0,+1, -1,+1 or 1/2."),
+    register: Path | None = option("FILE", "A register file (TOML)."),
+    target: str | None = option("NAME", "One of the register's spins."),
     output: CsvOutput = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -52,6 +50,7 @@ def command(
     its peaks; --output and --json hold all of it.
     """
     from spinfilter.cli.filter_reports import KINDS
+    from spinfilter.files.csv_table import write_csv
     from spinfilter.model.register import CONTROLS
 
     kind = choose("kind", kind, KINDS)
@@ -67,7 +66,10 @@ def command(
         print_json(columns | report.facts | {"warnings": report.warnings})
     else:
         _print(report)
-    _save(report, output, plot)
+    if output:
+        write_csv(output, report.columns, comments=[report.title, *report.lines, *report.warnings])
+    draw(plot, "panels:plot_panels", report.panels, title=report.title.removesuffix("."))
+    wrote(output, plot)
 
 
 def _checked(kind: str, values: dict[str, object]) -> dict[str, object]:
@@ -109,16 +111,3 @@ def _cell(key: str, value: float) -> str:
     if key in ("pulses", "order", "slice"):
         return f"{value:.0f}"
     return f"{round(value, 6) + 0.0:.6f}"
-
-
-def _save(report: "Report", output: Path | None, plot: Path | None) -> None:
-    if output:
-        from spinfilter.files.csv_table import write_csv
-
-        write_csv(output, report.columns, comments=[report.title, *report.lines, *report.warnings])
-    if plot:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.panels import plot_panels
-
-        save_figure(plot_panels(report.panels, title=report.title.removesuffix(".")), plot)
-    wrote(output, plot)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from spinfilter.cli import measured, options, sequences
-from spinfilter.cli.options import output_file, prepare_outputs, quantity, takes
-from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn, wrote
+from spinfilter.cli.options import option, output_file, prepare_outputs, quantity
+from spinfilter.cli.terminal import draw, print_json, print_table, progress_bar, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
 
@@ -38,28 +38,23 @@ def command(
     real: options.PulseOptions,
     phases: options.Phases = None,
     output: Annotated[Path | None, output_file("Write the register (TOML).")] = None,
-    control: Annotated[str, takes("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
-    isotope: Annotated[str, takes("NAME", "The nuclei to look for.")] = "13C",
-    sequence: Annotated[
-        str, takes("NAME,...", "cpmg or alternating: one a trace, in order, or one for all.")
-    ] = "cpmg",
+    control: str = option("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.", default="0,-1"),
+    isotope: str = option("NAME", "The nuclei to look for.", default="13C"),
+    sequence: str = option(
+        "NAME,...", "cpmg or alternating: one a trace, in order, or one for all.", default="cpmg"
+    ),
     pulses_per_slice: sequences.PulsesPerSlice = None,
     c: sequences.Offset = None,
-    order: Annotated[
-        int | None, takes("K", "alternating: the resonance order (default 0).")
-    ] = None,
-    known: Annotated[Path | None, takes("REGISTER", "Spins to start from.")] = None,
-    hold: Annotated[
-        str | None, takes("NAME,...", "Known spins that keep their couplings, or all.")
-    ] = None,
-    field_error: Annotated[
-        str | None, takes("FIELD", "How well the field is known: 1 % by default; 0 holds it.")
-    ] = None,
-    delay: Annotated[
-        str | None,
-        takes("TIME", "Added to every half spacing. By default 0, unless the dips call for one."),
-    ] = None,
-    max_coupling: Annotated[str, takes("FREQUENCY", "The largest coupling to look for.")] = "15MHz",
+    order: int | None = option("K", "alternating: the resonance order (default 0)."),
+    known: Path | None = option("REGISTER", "Spins to start from."),
+    hold: str | None = option("NAME,...", "Known spins that keep their couplings, or all."),
+    field_error: str | None = option(
+        "FIELD", "How well the field is known: 1 % by default; 0 holds it."
+    ),
+    delay: str | None = option(
+        "TIME", "Added to every half spacing. By default 0, unless the dips call for one."
+    ),
+    max_coupling: str = option("FREQUENCY", "The largest coupling to look for.", default="15MHz"),
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -69,7 +64,6 @@ def command(
     contrast and decay. The centre's own nitrogen, other isotopes and false harmonics are tested
     as rivals. The register marks the doubtful spins, and has a bath for all others.
     """
-    from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register, save_register
     from spinfilter.infer.spins.fit import fit
 
@@ -102,10 +96,7 @@ def command(
         )
     if output is not None:
         save_register(result.register, output)
-    if plot is not None:
-        from spinfilter.plots.fit import plot_fit
-
-        save_figure(plot_fit(result), plot)
+    draw(plot, "fit:plot_fit", result)
     if as_json:
         print_json(_as_json(result))
     else:

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.control.drift import TOLERATED_LOSS, Drift, field_drift
 from spinfilter.control.evaluate import angles_reached
-from spinfilter.files.figure import save_figure
 from spinfilter.files.gate import gate_to_table, save_gate
 from spinfilter.model.ddrf import rf_energy
 from spinfilter.model.gate import Budget, Gate
@@ -28,10 +27,7 @@ def deliver(
     if output:
         save_gate(gate, output)
     drift = field_drift(register, gate)
-    if plot:
-        from spinfilter.plots.gate import plot_gate
-
-        save_figure(plot_gate(register, gate, drift), plot)
+    draw(plot, "gate:plot_gate", register, gate, drift)
     if as_json:
         print_json(gate_to_table(gate) | {"field_tolerance": drift.tolerance})
     else:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
-from spinfilter.cli.terminal import print_json, print_table, say, wrote
+from spinfilter.cli.terminal import draw, print_json, print_table, say, wrote
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
@@ -38,12 +38,8 @@ def command(
             ["trace", "pulses", "points", "repeats", "half spacing", "step", "signal", "error"],
             ([t.label if len(files) > 1 else t.name, *_summary(t)] for t in reading.traces),
         )
-    if plot is not None:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.traces import plot_traces
-
-        save_figure(plot_traces(reading.traces), plot)
-        wrote(plot)
+    draw(plot, "traces:plot_traces", reading.traces)
+    wrote(plot)
 
 
 def _summary(trace: "Trace") -> list[object]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Argument
 
-from spinfilter.cli.options import takes
+from spinfilter.cli.options import option
 from spinfilter.cli.terminal import warn
 from spinfilter.model.errors import InputError, choose
 
@@ -24,28 +24,24 @@ MeasuredFiles = Annotated[
 class FileOptions:
     """What a measured file holds, and where. All but `signal` are keywords of `load_traces`."""
 
-    signal: Annotated[
-        str | None, takes("NAME", "coherence, probability, or raw to fit offset and contrast.")
-    ] = None
-    pick: Annotated[
-        str | None, takes("ROLE=NAME,...", "Arrays or columns by name: time=taus,signal=counts.")
-    ] = None
-    columns: Annotated[
-        str | None,
-        takes(
-            "ROLE,...",
-            "One for each column: time, signal, error, reference, opposite, pulses or skip.",
-        ),
-    ] = None
-    layout: Annotated[
-        str | None, takes("columns|rows", "Which way the traces run, if the file leaves it open.")
-    ] = None
-    sheet: Annotated[
-        str | None, takes("NAME,...", "The sheets of a workbook, or arrays that are whole tables.")
-    ] = None
-    decimal: Annotated[
-        str | None, takes("point|comma", "The decimal mark, if 1,234 could be read either way.")
-    ] = None
+    signal: str | None = option(
+        "NAME", "coherence, probability, or raw to fit offset and contrast."
+    )
+    pick: str | None = option(
+        "ROLE=NAME,...", "Arrays or columns by name: time=taus,signal=counts."
+    )
+    columns: str | None = option(
+        "ROLE,...", "One for each column: time, signal, error, reference, opposite, pulses or skip."
+    )
+    layout: str | None = option(
+        "columns|rows", "Which way the traces run, if the file leaves it open."
+    )
+    sheet: str | None = option(
+        "NAME,...", "The sheets of a workbook, or arrays that are whole tables."
+    )
+    decimal: str | None = option(
+        "point|comma", "The decimal mark, if 1,234 could be read either way."
+    )
 
     def read_plain(self, files: list[Path]) -> "Reading":
         """The traces of all files. Their `half_spacing` is the axis as it stands, in any unit."""
@@ -71,24 +67,18 @@ class FileOptions:
 class ReadingOptions(FileOptions):
     """Those options, and the ones that say what was swept."""
 
-    pulses: Annotated[
-        str | None, takes("N[,N...]", "π pulses: one count a trace, in order, or one for all.")
-    ] = None
-    half_spacing_in: Annotated[
-        str | None, takes("UNIT", "The times are half the time between pulses, in s, ms, us or ns.")
-    ] = None
-    spacing_in: Annotated[
-        str | None, takes("UNIT", "The times are the whole time between pulses, in this unit.")
-    ] = None
-    duration_in: Annotated[
-        str | None, takes("UNIT", "The times are the length of the whole sequence.")
-    ] = None
-    half_spacing: Annotated[
-        str | None, takes("TIME", "For a sweep of the pulse count that has no times.")
-    ] = None
-    range: Annotated[
-        str | None, takes("FIRST:LAST", "Keep this part of the file's axis: 1us:8us.")
-    ] = None
+    pulses: str | None = option(
+        "N[,N...]", "π pulses: one count a trace, in order, or one for all."
+    )
+    half_spacing_in: str | None = option(
+        "UNIT", "The times are half the time between pulses, in s, ms, us or ns."
+    )
+    spacing_in: str | None = option(
+        "UNIT", "The times are the whole time between pulses, in this unit."
+    )
+    duration_in: str | None = option("UNIT", "The times are the length of the whole sequence.")
+    half_spacing: str | None = option("TIME", "For a sweep of the pulse count that has no times.")
+    range: str | None = option("FIRST:LAST", "Keep this part of the file's axis: 1us:8us.")
 
     def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":
         """The traces of all files in order. What was assumed is printed as warnings."""

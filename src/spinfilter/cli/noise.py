@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
-from spinfilter.cli.options import Json, Plot, output_file, prepare_outputs, takes
-from spinfilter.cli.terminal import as_flags, print_json, print_table, say, warn, wrote
+from spinfilter.cli.options import Json, Plot, option, output_file, prepare_outputs
+from spinfilter.cli.terminal import as_flags, draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
@@ -20,20 +20,17 @@ if TYPE_CHECKING:
 def command(
     files: MeasuredFiles,
     reading: ReadingOptions,
-    kinds: Annotated[
-        str | None,
-        takes(
-            "KIND,...",
-            "The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
-            " By default, the simplest sum that the traces call for.",
-        ),
-    ] = None,
-    isotope: Annotated[
-        str, takes("NAME", "The nucleus for which a line is turned into a field.")
-    ] = "13C",
-    register: Annotated[
-        Path | None, takes("FILE", "Make -o a copy of this register, with the fitted noise.")
-    ] = None,
+    kinds: str | None = option(
+        "KIND,...",
+        "The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
+        " By default, the simplest sum that the traces call for.",
+    ),
+    isotope: str = option(
+        "NAME", "The nucleus for which a line is turned into a field.", default="13C"
+    ),
+    register: Path | None = option(
+        "FILE", "Make -o a copy of this register, with the fitted noise."
+    ),
     output: Annotated[Path | None, output_file("Write a [noise] table (TOML).")] = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -70,11 +67,7 @@ def command(
         origin = f"Fitted to {', '.join(file.name for file in files)}."
         comments = [origin, *map(as_flags, fit.warnings)]
         write_text(output, noise_text(Noise(control=fit.spectra), comments=comments))
-    if plot is not None:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.noise import plot_noise
-
-        save_figure(plot_noise(fit), plot)
+    draw(plot, "noise:plot_noise", fit)
     wrote(output, plot)
 
 

@@ -1,7 +1,7 @@
 """Options that several commands share, so that they read and behave alike."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, overload
 
@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 def takes(metavar: str, help: str) -> Any:
     """An option that is named after its parameter, and takes a value."""
     return Option(metavar=metavar, help=help)
+
+
+def option(metavar: str, help: str, *, default: object = None, flag: str = "") -> Any:
+    """One that may be left out, declared as the default of a parameter or of a group's field."""
+    declared = Option(flag, metavar=metavar, help=help) if flag else takes(metavar, help)
+    return field(default=default, metadata={"option": declared})
 
 
 def output_file(help: str) -> Any:
@@ -44,9 +50,6 @@ Target = Annotated[str, takes("NAME", "The spin to rotate.")]
 MaxPulses = Annotated[int, takes("N", "The most π pulses allowed.")]
 MinSpacing = Annotated[str, takes("TIME", "The least time between pulse centres.")]
 Effort = Annotated[float, takes("FACTOR", "Scales the work of the search.")]
-PulseWidth = Annotated[
-    str | None, takes("TIME", "Length of a π pulse. Instantaneous unless given.")
-]
 Keep = Annotated[
     str | None, takes("NAMES", "The spins that must not flip: C5,C6 or none. All unless given.")
 ]
@@ -102,16 +105,12 @@ def half_spacings(half_spacing: str | None, spacing: str | None) -> "FloatArray"
 class PulseOptions:
     """The options that describe a real π pulse."""
 
-    pulse_width: PulseWidth = None
-    pulse_shape: Annotated[
-        str | None, takes("NAME", "rectangular (the default), gaussian or hermite.")
-    ] = None
-    detuning: Annotated[
-        str | None, takes("FREQUENCY", "The control's transition less the drive's frequency.")
-    ] = None
-    amplitude_error: Annotated[
-        str | None, takes("FRACTION", "Error in the pulses' amplitude: 1% or 0.01.")
-    ] = None
+    pulse_width: str | None = option("TIME", "Length of a π pulse. Instantaneous unless given.")
+    pulse_shape: str | None = option("NAME", "rectangular (the default), gaussian or hermite.")
+    detuning: str | None = option(
+        "FREQUENCY", "The control's transition less the drive's frequency."
+    )
+    amplitude_error: str | None = option("FRACTION", "Error in the pulses' amplitude: 1% or 0.01.")
 
     def pulse(self, stored: "Pulse | None" = None) -> "Pulse | None":
         """The pulse, or None for instantaneous ones. `stored` supplies what is not given."""
@@ -136,12 +135,8 @@ class PulseOptions:
 class GatePulseOptions(PulseOptions):
     """The same, with the errors that differ from shot to shot."""
 
-    amplitude_spread: Annotated[
-        str | None, takes("FRACTION", "σ of the amplitude from shot to shot: 1%.")
-    ] = None
-    detuning_spread: Annotated[
-        str | None, takes("FREQUENCY", "σ of the detuning from shot to shot.")
-    ] = None
+    amplitude_spread: str | None = option("FRACTION", "σ of the amplitude from shot to shot: 1%.")
+    detuning_spread: str | None = option("FREQUENCY", "σ of the detuning from shot to shot.")
 
     def _given(self) -> dict[str, object]:
         return super()._given() | {

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from spinfilter.cli import options
-from spinfilter.cli.options import takes
-from spinfilter.cli.terminal import print_json, say, warn, wrote
+from spinfilter.cli.options import option
+from spinfilter.cli.terminal import draw, print_json, say, warn, wrote
 from spinfilter.model.units import format_quantity
 
 if TYPE_CHECKING:
@@ -19,23 +19,19 @@ _FIGURES = ("step", "duration", "contrast", "cpmg_contrast", "warnings")
 Targets = Annotated[
     list[str], Option("--target", metavar="NAME", help="A spin to resolve. Give one or two.")
 ]
-Budget = Annotated[str, takes("TIME", "The longest that one sequence of the sweep may last.")]
-Family = Annotated[str | None, takes("NAME", "cpmg or alternating. The better one unless given.")]
-Order = Annotated[int | None, takes("K", "Fix the resonance order.")]
-PulsesPerSlice = Annotated[
-    int | None, takes("N", "Fix an alternating sequence's pulses in a slice.")
-]
 
 
 def command(
     *,
     register_file: options.RegisterFile,
     targets: Targets,
-    max_duration: Budget = "1ms",
+    max_duration: str = option(
+        "TIME", "The longest that one sequence of the sweep may last.", default="1ms"
+    ),
     max_pulses: options.MaxPulses = 256,
-    family: Family = None,
-    order: Order = None,
-    pulses_per_slice: PulsesPerSlice = None,
+    family: str | None = option("NAME", "cpmg or alternating. The better one unless given."),
+    order: int | None = option("K", "Fix the resonance order."),
+    pulses_per_slice: int | None = option("N", "Fix an alternating sequence's pulses in a slice."),
     real: options.PulseOptions,
     output: options.CsvOutput = None,
     plot: options.Plot = None,
@@ -47,7 +43,6 @@ def command(
     table and the plot hold the signal to expect, from exact evolution.
     """
     from spinfilter.files.csv_table import write_csv
-    from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
     from spinfilter.infer.plan.plan import plan
 
@@ -66,10 +61,7 @@ def command(
     if output:
         table = {"half_spacing_s": found.half_spacing, "coherence": found.coherence}
         write_csv(output, table, comments=[_sweep_options(found), *found.warnings])
-    if plot:
-        from spinfilter.plots.plan import plot_plan
-
-        save_figure(plot_plan(found), plot)
+    draw(plot, "plan:plot_plan", found)
     if as_json:
         print_json(
             {key: getattr(found, key) for key in _SETTINGS + _FIGURES}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from spinfilter.cli.options import Json, output_file, prepare_outputs, takes
+from spinfilter.cli.options import Json, option, output_file, prepare_outputs
 from spinfilter.cli.show import print_spins
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 
@@ -19,12 +19,10 @@ def command(
     flip_a_par: Annotated[
         bool, Option("--flip-a-par", help="Reverse the sign of a_par, as Delft's tables need.")
     ] = False,
-    control: Annotated[str, takes("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
-    isotope: Annotated[str, takes("NAME", "Unless a column says it.")] = "13C",
-    sheet: Annotated[str | None, takes("NAME", "The sheet of a workbook.")] = None,
-    decimal: Annotated[
-        str | None, takes("point|comma", "The decimal mark, if it is in doubt.")
-    ] = None,
+    control: str = option("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.", default="0,-1"),
+    isotope: str = option("NAME", "Unless a column says it.", default="13C"),
+    sheet: str | None = option("NAME", "The sheet of a workbook."),
+    decimal: str | None = option("point|comma", "The decimal mark, if it is in doubt."),
     output: Annotated[Path | None, output_file("Write the register (TOML).")] = None,
     as_json: Json = False,
 ) -> None:

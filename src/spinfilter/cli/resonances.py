@@ -1,11 +1,9 @@
 """`spinfilter resonances`."""
 
 from dataclasses import asdict
-from typing import Annotated
-
-from typer import Option
 
 from spinfilter.cli import options as shared
+from spinfilter.cli.options import option
 from spinfilter.cli.terminal import print_json, print_table, warn
 
 
@@ -14,7 +12,7 @@ def command(
     target: shared.Target,
     angle: shared.Angle = "90deg",
     max_duration: shared.MaxDuration = "1ms",
-    grid: Annotated[str, Option(metavar="TIME", help="The timing grid.")] = "1ns",
+    grid: str = option("TIME", "The timing grid.", default="1ns"),
     as_json: shared.Json = False,
 ) -> None:
     """List a spin's CPMG resonances, with the gate that each one gives."""
@@ -33,19 +31,11 @@ def command(
     if as_json:
         print_json([asdict(resonance) for resonance in found])
     elif found:
-        print_table(
-            ["order", "half spacing (µs)", "pulses", "duration (µs)", "fidelity"],
-            (
-                (
-                    r.order,
-                    f"{r.half_spacing * 1e6:.4f}",
-                    r.pulses,
-                    f"{r.duration * 1e6:.1f}",
-                    f"{r.fidelity:.6f}",
-                )
-                for r in found
-            ),
-        )
+        rows = []
+        for r in found:
+            half, length = f"{r.half_spacing * 1e6:.4f}", f"{r.duration * 1e6:.1f}"
+            rows.append([r.order, half, r.pulses, length, f"{r.fidelity:.6f}"])
+        print_table(["order", "half spacing (µs)", "pulses", "duration (µs)", "fidelity"], rows)
     if found:
         if max(resonance.fidelity for resonance in found) < 0.99:
             warn("None of these reaches 0.99. design also searches between the resonances.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from spinfilter.cli.options import output_file, prepare_outputs, quantity, takes
+from spinfilter.cli.options import option, output_file, prepare_outputs, quantity
 from spinfilter.cli.terminal import say, wrote
 from spinfilter.model.units import format_quantity
 
@@ -15,12 +15,10 @@ from spinfilter.model.units import format_quantity
 class CrystalOptions:
     """The options that `sample` and `survey` share."""
 
-    seed: Annotated[int, takes("N", "Fixes the random crystals.")] = 0
-    control: Annotated[str, takes("LEVELS", "The levels pulsed: 0,-1, 0,+1 or -1,+1.")] = "0,-1"
-    nuclear_t2_star: Annotated[str, takes("TIME", "The nuclei's dephasing time, or none.")] = "10ms"
-    hyperfine_table: Annotated[
-        Path | None, takes("FILE", "Computed tensors for the near sites.")
-    ] = None
+    seed: int = option("N", "Fixes the random crystals.", default=0)
+    control: str = option("LEVELS", "The levels pulsed: 0,-1, 0,+1 or -1,+1.", default="0,-1")
+    nuclear_t2_star: str = option("TIME", "The nuclei's dephasing time, or none.", default="10ms")
+    hyperfine_table: Path | None = option("FILE", "Computed tensors for the near sites.")
 
     def keywords(self) -> dict[str, Any]:
         """The library's keywords for these options."""
@@ -37,11 +35,11 @@ def command(
     *,
     field: Annotated[str, Option("--field", metavar="FIELD", help="Along the NV axis: 403G.")],
     output: Annotated[Path, output_file("The register to write (TOML).")],
-    concentration: Annotated[str, takes("FRACTION", "Of ¹³C: 1.1%, 50ppm.")] = "1.1%",
-    centre: Annotated[int, takes("N", "Which centre of that seed, as a survey numbers them.")] = 0,
-    radius: Annotated[
-        str | None, takes("LENGTH", "List the spins out to here: 3nm. About 60 unless given.")
-    ] = None,
+    concentration: str = option("FRACTION", "Of ¹³C: 1.1%, 50ppm.", default="1.1%"),
+    centre: int = option("N", "Which centre of that seed, as a survey numbers them.", default=0),
+    radius: str | None = option(
+        "LENGTH", "List the spins out to here: 3nm. About 60 unless given."
+    ),
     crystal: CrystalOptions,
 ) -> None:
     """Write the register of one random NV centre in diamond.

@@ -1,12 +1,10 @@
 """The options that steer a search for gates, shared by `design` and `tradeoff`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING
 
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import quantity, takes
+from spinfilter.cli.options import option, quantity
 
 if TYPE_CHECKING:
     from spinfilter.control.design import DesignOptions
@@ -19,26 +17,20 @@ class SearchOptions:
 
     axis: shared.Axis = None
     unconditional: shared.Unconditional = False
-    family: Annotated[
-        str | None,
-        takes(
-            "NAME", "cpmg, alternating, axy, sliced, plain-ddrf or ddrf. By default the best wins."
-        ),
-    ] = None
+    family: str | None = option(
+        "NAME", "cpmg, alternating, axy, sliced, plain-ddrf or ddrf. By default the best wins."
+    )
     keep: shared.Keep = None
     max_duration: shared.MaxDuration = "1ms"
     max_pulses: shared.MaxPulses = 128
     min_spacing: shared.MinSpacing = "100ns"
-    max_rabi: Annotated[
-        str | None, takes("FREQUENCY", "You have an RF coil, which drives the target this fast.")
-    ] = None
-    grid: Annotated[
-        str | None, Option(metavar="TIME", help="The timing grid: 1ns unless a device sets it.")
-    ] = None
-    device: Annotated[
-        str | None,
-        Option("--device", metavar="NAME", help="Use this pulse generator's grid and limits."),
-    ] = None
+    max_rabi: str | None = option(
+        "FREQUENCY", "You have an RF coil, which drives the target this fast."
+    )
+    grid: str | None = option("TIME", "The timing grid: 1ns unless a device sets it.")
+    device: str | None = option(
+        "NAME", "Use this pulse generator's grid and limits.", flag="--device"
+    )
     real: shared.GatePulseOptions
     phases: shared.Phases = None
     effort: shared.Effort = 1.0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from spinfilter.cli.options import counts, quantity, sweep, takes
+from spinfilter.cli.options import counts, option, quantity, sweep
 from spinfilter.model.errors import InputError, choose, located, require_count
 
 if TYPE_CHECKING:
@@ -61,34 +61,24 @@ class Chosen:
 class PatternOptions:
     """The options that name a sequence and time it, as they were typed."""
 
-    name: Annotated[
-        str | None,
-        Option(
-            "--sequence",
-            metavar="NAME",
-            help="cpmg (the default), alternating, udd, ramsey, hahn, kdd, cdd or axy.",
-        ),
-    ] = None
-    pulses: Annotated[int | None, takes("N", "The number of π pulses.")] = None
-    half_spacing: Annotated[
-        str | None,
-        takes(
-            "TIME",
-            "Half the time between pulses: its mean if they are uneven, and between groups for"
-            " axy. A sweep is written FIRST:LAST:POINTS.",
-        ),
-    ] = None
-    spacing: Annotated[str | None, takes("TIME", "Or the whole time between pulses.")] = None
-    duration: Annotated[str | None, takes("TIME", "Or the length of the sequence.")] = None
+    name: str | None = option(
+        "NAME",
+        "cpmg (the default), alternating, udd, ramsey, hahn, kdd, cdd or axy.",
+        flag="--sequence",
+    )
+    pulses: int | None = option("N", "The number of π pulses.")
+    half_spacing: str | None = option(
+        "TIME",
+        "Half the time between pulses: its mean if they are uneven, and between groups for"
+        " axy. A sweep is written FIRST:LAST:POINTS.",
+    )
+    spacing: str | None = option("TIME", "Or the whole time between pulses.")
+    duration: str | None = option("TIME", "Or the length of the sequence.")
     pulses_per_slice: PulsesPerSlice = None
     c: Offset = None
-    order: Annotated[
-        int | None, takes("K", "alternating, axy: the resonance order (default 0).")
-    ] = None
-    level: Annotated[int | None, takes("N", "cdd: the concatenation level.")] = None
-    coefficient: Annotated[
-        float | None, takes("F", "axy: the Fourier coefficient at that order.")
-    ] = None
+    order: int | None = option("K", "alternating, axy: the resonance order (default 0).")
+    level: int | None = option("N", "cdd: the concatenation level.")
+    coefficient: float | None = option("F", "axy: the Fourier coefficient at that order.")
 
     @property
     def timed(self) -> bool:
@@ -177,13 +167,9 @@ class PatternOptions:
 class SequenceOptions(PatternOptions):
     """Those options, and the ones that list a sequence's times."""
 
-    slices: Annotated[
-        str | None, takes("LIST", "Any slices, as PULSESxHALF_SPACING: 2x1us,4x1.2us.")
-    ] = None
-    pulse_times: Annotated[
-        str | None, takes("LIST", "Any pulses, within --duration: 1us,3us,4us.")
-    ] = None
-    gate: Annotated[Path | None, takes("FILE", "A gate file's sequence.")] = None
+    slices: str | None = option("LIST", "Any slices, as PULSESxHALF_SPACING: 2x1us,4x1.2us.")
+    pulse_times: str | None = option("LIST", "Any pulses, within --duration: 1us,3us,4us.")
+    gate: Path | None = option("FILE", "A gate file's sequence.")
 
     def pattern(self) -> "Sequence":
         """The sequence, at an arbitrary length unless its times were listed."""
@@ -211,9 +197,9 @@ class SequenceOptions(PatternOptions):
 class CountOptions(PatternOptions):
     """A named sequence whose pulse count may be swept."""
 
-    pulses: Annotated[
-        str | None, takes("N", "The number of π pulses, or a sweep: FIRST:LAST:STEP.")
-    ] = None  # type: ignore[assignment]
+    pulses: str | None = option(  # type: ignore[assignment]
+        "N", "The number of π pulses, or a sweep: FIRST:LAST:STEP."
+    )
 
     def counts(self) -> "range | list[None]":
         """The pulse counts, or one None."""

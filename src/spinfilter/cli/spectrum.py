@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from spinfilter.cli import options
+from spinfilter.cli.options import option
 from spinfilter.cli.sequences import CountOptions
 from spinfilter.cli.spectrum_report import dip_records, print_report
-from spinfilter.cli.terminal import print_json, warn, wrote
+from spinfilter.cli.terminal import draw, print_json, warn, wrote
 from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.units import format_quantity
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 _UNITS = {"half_spacing": "_s", "duration": "_s", "pulses": "", "rf_frequency": "_hz"}
 
-Seed = Annotated[int | None, Option(metavar="N", help="random-xy8: fixes its phases (default 0).")]
 Predict = Annotated[
     bool,
     Option(
@@ -33,13 +33,10 @@ Predict = Annotated[
 class RadioOptions:
     """The options of a DDRF sweep."""
 
-    rf_frequency: Annotated[
-        str | None,
-        Option(metavar="SWEEP", help="Drive the nuclei between the pulses: 440kHz:480kHz:200."),
-    ] = None
-    rabi: Annotated[
-        str | None, Option(metavar="FREQUENCY", help="The Rabi frequency of that drive: 1kHz.")
-    ] = None
+    rf_frequency: str | None = option(
+        "SWEEP", "Drive the nuclei between the pulses: 440kHz:480kHz:200."
+    )
+    rabi: str | None = option("FREQUENCY", "The Rabi frequency of that drive: 1kHz.")
 
 
 def command(
@@ -47,7 +44,7 @@ def command(
     register_file: options.RegisterFile,
     pattern: CountOptions,
     phases: options.Phases = None,
-    seed: Seed = None,
+    seed: int | None = option("N", "random-xy8: fixes its phases (default 0)."),
     real: options.PulseOptions,
     radio: RadioOptions,
     predict: Predict = False,
@@ -62,7 +59,6 @@ def command(
     probability is (1 + L)/2. The table has a column for what is swept, and then coherence.
     """
     from spinfilter.files.csv_table import write_csv
-    from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
     from spinfilter.infer.scans import MOST_COUNTS, Scan, scan_pulses, scan_rf
     from spinfilter.infer.spectrum import explain_sweep
@@ -110,10 +106,7 @@ def command(
     if output:
         table = {key + _UNITS[key]: values, **columns}
         write_csv(output, table, comments=[f"{register_file.name}: {title}", *result.warnings])
-    if plot:
-        from spinfilter.plots.spectrum import plot_spectrum
-
-        save_figure(plot_spectrum(result, title=title, by_duration=key == "duration"), plot)
+    draw(plot, "spectrum:plot_spectrum", result, title=title, by_duration=key == "duration")
     if as_json:
         arrays = {name: array.tolist() for name, array in {key: values, **columns}.items()}
         print_json(arrays | {"dips": dip_records(result), "warnings": result.warnings})
@@ -135,8 +128,7 @@ def _title(name: str, phases: str | None, pulse: "Pulse | None") -> str:
     parts = [name]
     if pulse:
         parts.append(f"{format_quantity(pulse.width, 'time')} {pulse.shape}")
-        parts += [f"detuned by {format_quantity(pulse.detuning, 'frequency')}"] * bool(
-            pulse.detuning
-        )
+        if pulse.detuning:
+            parts.append(f"detuned by {format_quantity(pulse.detuning, 'frequency')}")
         parts += [f"amplitude {pulse.amplitude_error:+.2%}"] * bool(pulse.amplitude_error)
     return ", ".join(parts + [f"{phases} phases"] * bool(phases))

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import output_file, takes
+from spinfilter.cli.options import option, output_file, takes
 from spinfilter.cli.sample import CrystalOptions
-from spinfilter.cli.terminal import note, print_json, print_table, progress_bar, say, warn, wrote
+from spinfilter.cli.terminal import (
+    draw,
+    note,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+    warn,
+    wrote,
+)
 from spinfilter.model.errors import located, require_count
 from spinfilter.model.units import Kind, format_quantity
 
@@ -27,7 +36,7 @@ def command(
         Option("--field", metavar="FIELDS", help="403G, or a sweep: 200G,403G or 200G:800G:4."),
     ],
     output: Annotated[Path, output_file("The table to write or resume (CSV).")],
-    centres: Annotated[int, takes("N", "For each field and concentration.")] = 100,
+    centres: int = option("N", "For each field and concentration.", default=100),
     concentration: Annotated[
         list[str], takes("FRACTIONS", "Of ¹³C: 1.1%, or a sweep: 0.1%,1.1%.")
     ] = ["1.1%"],  # noqa: B006 (never changed, and Typer shows it in the help)
@@ -36,17 +45,13 @@ def command(
     max_duration: shared.MaxDuration = "1ms",
     max_pulses: shared.MaxPulses = 128,
     min_spacing: shared.MinSpacing = "100ns",
-    grid: Annotated[str, takes("TIME", "The timing grid.")] = "1ns",
+    grid: str = option("TIME", "The timing grid.", default="1ns"),
     effort: shared.Effort = 0.02,
-    keep: Annotated[
-        str, takes("all|none", "Whether flips of the other spins count against a gate.")
-    ] = "all",
-    workers: Annotated[
-        int | None, takes("N", "Local processes. One for each core unless given.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, takes("ADDRESS", "Run on this Dask cluster: tcp://HOST:8786.")
-    ] = None,
+    keep: str = option(
+        "all|none", "Whether flips of the other spins count against a gate.", default="all"
+    ),
+    workers: int | None = option("N", "Local processes. One for each core unless given."),
+    scheduler: str | None = option("ADDRESS", "Run on this Dask cluster: tcp://HOST:8786."),
     plot: shared.Plot = None,
     as_json: shared.Json = False,
 ) -> None:
@@ -55,7 +60,6 @@ def command(
     Each candidate spin gets its best CPMG gate and a sliced gate. Centres are saved as they finish:
     run the same command again to resume, to add centres, or to draw the plot.
     """
-    from spinfilter.files.figure import save_figure
     from spinfilter.survey.run import run_survey
     from spinfilter.survey.workers import RESUME
 
@@ -86,10 +90,7 @@ def command(
         raise Exit(130) from None
     finally:
         logging.disable(logging.NOTSET)
-    if plot:
-        from spinfilter.plots.survey import plot_survey
-
-        save_figure(plot_survey(survey), plot)
+    draw(plot, "survey:plot_survey", survey)
     (_print_json if as_json else _print_report)(survey)
     warn(*survey.warnings)
     wrote(output, plot)

@@ -7,6 +7,8 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from pkgutil import resolve_name
 
 from spinfilter.cli import COMMANDS
 from spinfilter.cli.code_page import in_plain_letters
@@ -39,6 +41,14 @@ def warn(*messages: str) -> None:
     """Print each message as a warning."""
     for message in messages:
         note(f"warning: {message}")
+
+
+def draw(path: Path | None, plotter: str, *args: object, **options: object) -> None:
+    """Save a plot if a path was given. `plotter` is named, since Matplotlib is slow to import."""
+    if path is not None:
+        from spinfilter.files.figure import save_figure
+
+        save_figure(resolve_name(f"spinfilter.plots.{plotter}")(*args, **options), path)
 
 
 def wrote(*paths: object) -> None:

@@ -1,11 +1,9 @@
 """`spinfilter tradeoff`."""
 
-from typing import Annotated
-
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import takes
+from spinfilter.cli.options import option
 from spinfilter.cli.search_options import SearchOptions
-from spinfilter.cli.terminal import progress_bar, warn, wrote
+from spinfilter.cli.terminal import draw, progress_bar, warn, wrote
 from spinfilter.model.units import format_quantity
 
 
@@ -14,10 +12,9 @@ def command(
     register_file: shared.RegisterFile,
     target: shared.Target,
     angle: shared.Angle = "90deg",
-    durations: Annotated[
-        str | None,
-        takes("FIRST:LAST:POINTS", "The limits to try, in place of six up to --max-duration."),
-    ] = None,
+    durations: str | None = option(
+        "FIRST:LAST:POINTS", "The limits to try, in place of six up to --max-duration."
+    ),
     search: SearchOptions,
     output: shared.CsvOutput = None,
     plot: shared.Plot = None,
@@ -27,7 +24,6 @@ def command(
     from spinfilter.cli.comparison_report import print_comparisons, save_comparisons, table_kind
     from spinfilter.control.advice import is_poor
     from spinfilter.control.compare import tradeoff
-    from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
 
     options, family = search.keywords(), search.family
@@ -45,10 +41,7 @@ def command(
         )
     if output:
         save_comparisons(rows, output)
-    if plot:
-        from spinfilter.plots.comparison import plot_tradeoff
-
-        save_figure(plot_tradeoff(rows), plot)
+    draw(plot, "comparison:plot_tradeoff", rows)
     limits = (format_quantity(row.max_duration, "time", 4) for row in rows)
     print_comparisons(register, rows, "limit", limits, as_json=as_json)
     if (last := rows[-1].best) and is_poor(last):

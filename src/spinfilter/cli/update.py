@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from spinfilter.cli import options as shared
 from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
 from spinfilter.cli.export_options import ExportOptions
 from spinfilter.cli.measured import FileOptions
-from spinfilter.cli.options import Json, Plot, RegisterFile, output_file, prepare_outputs, takes
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.cli.options import option, output_file, prepare_outputs, takes
+from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
 
 if TYPE_CHECKING:
@@ -26,22 +27,18 @@ class PlayedOptions(ExportOptions):
 
 
 def command(
-    register_file: RegisterFile,
+    register_file: shared.RegisterFile,
     gate_file: GateFile,
     *,
-    stretch: Annotated[Path | None, takes("FILE", "What stretch measured.")] = None,
-    repeat: Annotated[Path | None, takes("FILE", "What repeat measured.")] = None,
-    ramsey: Annotated[
-        list[Path] | None, takes("FILE", "What ramsey measured. Once for each level.")
-    ] = None,
-    level: Annotated[
-        list[str] | None, takes("M", "The level of each --ramsey file, in order.")
-    ] = None,
+    stretch: Path | None = option("FILE", "What stretch measured."),
+    repeat: Path | None = option("FILE", "What repeat measured."),
+    ramsey: list[Path] | None = option("FILE", "What ramsey measured. Once for each level."),
+    level: list[str] | None = option("M", "The level of each --ramsey file, in order."),
     points: SweepOptions,
     options: PlayedOptions,
     reading: FileOptions,
-    plot: Plot = None,
-    as_json: Json = False,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
 ) -> None:
     """Bring a register up to date with what an experiment measured.
 
@@ -80,11 +77,7 @@ def command(
     result = update(measurements)
 
     save_register(result.register, options.output)
-    if plot:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.experiment import plot_update
-
-        save_figure(plot_update(result), plot)
+    draw(plot, "experiment:plot_update", result)
     if as_json:
         estimates = {name: estimate._asdict() for name, estimate in result.estimates.items()}
         texts = {"notes": result.notes, "warnings": result.warnings}
