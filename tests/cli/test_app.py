@@ -8,8 +8,8 @@ import pytest
 
 import spinfilter as sf
 from spinfilter.cli.app import COMMANDS
-from spinfilter.cli.code_page import in_plain_letters
 from spinfilter.cli.export_options import PRESETS
+from spinfilter.cli.terminal import in_plain_letters
 from spinfilter.model.devices import DEVICES
 
 

@@ -15,9 +15,8 @@ from collections.abc import Iterable
 import typer
 
 from spinfilter.cli import COMMANDS
-from spinfilter.cli.code_page import use_plain_letters
-from spinfilter.cli.groups import with_groups
-from spinfilter.cli.terminal import note, warn
+from spinfilter.cli.options import with_groups
+from spinfilter.cli.terminal import note, use_plain_letters, warn
 from spinfilter.model.errors import InputError
 from spinfilter.model.version import VERSION
 

@@ -4,20 +4,15 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from spinfilter.cli.terminal import print_json, print_table, say, warn
-from spinfilter.control.advice import (
-    ideal_figure,
-    ideal_pulses,
-    main_error,
-    missing_nitrogen,
-    near_larmor,
-    unknown_coil,
-)
-from spinfilter.control.compare import Comparison
+from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
+from spinfilter.control import advice
+from spinfilter.control.compare import Comparison, count_qubits
 from spinfilter.files.csv_table import write_csv
 from spinfilter.files.output import write_text
 from spinfilter.model.register import Register
 from spinfilter.reduce import reduce
+
+Rows = tuple[Comparison, ...]
 
 _GATE_KEYS = ("fidelity", "pulses", "duration")
 # A larger ratio says only that the register leaves out what would limit the gate.
@@ -29,7 +24,24 @@ def table_kind(path: Path | None) -> str:
     return "JSON report" if path and path.suffix.lower() == ".json" else "table"
 
 
-def save_comparisons(rows: tuple[Comparison, ...], path: Path) -> None:
+def deliver_targets(
+    register: Register, rows: Rows, *, output: Path | None, plot: Path | None, as_json: bool
+) -> None:
+    """Write the files of every spin's best gate, then print how many qubits they make."""
+    if output:
+        save_comparisons(rows, output)
+    draw(plot, "comparison:plot_all_targets", rows)
+    if not as_json:
+        for threshold in (0.99, 0.995, 0.999):
+            best = count_qubits((row.best for row in rows), threshold)
+            cpmg = count_qubits((row.cpmg for row in rows), threshold)
+            say(f"Qubits at {threshold} or better: {best} of {len(rows)} spins ({cpmg} with CPMG).")
+        say()
+    print_comparisons(register, rows, "target", [row.target for row in rows], as_json=as_json)
+    wrote(output, plot)
+
+
+def save_comparisons(rows: Rows, path: Path) -> None:
     """Write the table as CSV, or as JSON if the name asks for that."""
     records = [_record(row) for row in rows]
     if table_kind(path) != "table":
@@ -40,12 +52,7 @@ def save_comparisons(rows: tuple[Comparison, ...], path: Path) -> None:
 
 
 def print_comparisons(
-    register: Register,
-    rows: tuple[Comparison, ...],
-    title: str,
-    labels: Iterable[str],
-    *,
-    as_json: bool,
+    register: Register, rows: Rows, title: str, labels: Iterable[str], *, as_json: bool
 ) -> None:
     """Print the table, with `labels` under `title` as its first column."""
     if as_json:
@@ -60,19 +67,19 @@ def print_comparisons(
         say("Each figure is a score: the fidelity less the flips of the kept spins.")
         for reason in dict.fromkeys(row.reason for row in rows if row.reason):
             say(f"No gate: {reason}.")
-    near = [row.target for row in rows if row.best and near_larmor(register, row.target, row.best)]
-    if near:
+    found = [(row.target, row.best) for row in rows if row.best]
+    if near := [target for target, gate in found if advice.near_larmor(register, target, gate)]:
         warn(
             f"Near the Larmor frequency, where unlisted nuclei can ruin a gate:"
             f" {', '.join(dict.fromkeys(near))}. State a [bath] to count them."
         )
-    gates = [row.best for row in rows if row.best]
+    gates = [gate for _, gate in found]
     warn(
-        *unknown_coil(register, gates),
-        *ideal_figure(register),
-        *ideal_pulses(gates),
+        *advice.unknown_coil(register, gates),
+        *advice.ideal_figure(register),
+        *advice.ideal_pulses(gates),
         *reduce(register).remarks(),
-        *missing_nitrogen(register, gates[0].pulse if gates else None),
+        *advice.missing_nitrogen(register, gates[0].pulse if gates else None),
     )
 
 
@@ -88,7 +95,7 @@ def _cells(row: Comparison, coil: bool) -> list[object]:
         row.best.family,
         row.best.sequence.pulses,
         f"{row.best.duration * 1e6:.1f}",
-        main_error(row.best).replace("_", " "),
+        advice.main_error(row.best).replace("_", " "),
     ]
 
 

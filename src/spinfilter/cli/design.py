@@ -1,21 +1,16 @@
 """`spinfilter design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Context
 
+import spinfilter as sf
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import option, output_file
-from spinfilter.cli.search_options import SearchOptions
-from spinfilter.cli.terminal import draw, progress_bar, say, warn, wrote
+from spinfilter.cli.options import SearchOptions, option, output_file
+from spinfilter.cli.terminal import progress_bar, warn
 from spinfilter.model.errors import InputError, located
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.control.compare import Comparison
-    from spinfilter.model.gate import Gate
-    from spinfilter.model.register import Register
 
 
 def command(
@@ -42,7 +37,7 @@ def command(
     for each with commas between. --target all makes a table of every spin's own best gate.
     --from keeps a gate's target, pulse count and settings, and is much quicker.
     """
-    from spinfilter.cli.comparison_report import table_kind
+    from spinfilter.cli.comparison_report import deliver_targets, table_kind
     from spinfilter.cli.gate_report import deliver
     from spinfilter.control.compare import design_all
     from spinfilter.control.design import design
@@ -67,7 +62,7 @@ def command(
             raise InputError("--target all needs one angle, and a register with spins")
         with progress_bar("Designing") as progress:
             rows = design_all(register, angles[0], family=family, progress=progress, **options)
-        _deliver_table(register, rows, output, plot, as_json)
+        deliver_targets(register, rows, output=output, plot=plot, as_json=as_json)
         return
 
     names = shared.spin_names(register_file, register, target)
@@ -78,12 +73,12 @@ def command(
 
 def _retuned(
     context: Context,
-    register: "Register",
+    register: "sf.Register",
     path: Path,
     names: list[str],
     angles: list[float],
     search: SearchOptions,
-) -> "Gate":
+) -> "sf.Gate":
     from spinfilter.control.retune import retune
     from spinfilter.files.gate import load_gate
 
@@ -112,26 +107,3 @@ def _retuned(
             " give it again if you have such a limit."
         )
     return new
-
-
-def _deliver_table(
-    register: "Register",
-    rows: "tuple[Comparison, ...]",
-    output: Path | None,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
-    from spinfilter.cli.comparison_report import print_comparisons, save_comparisons
-    from spinfilter.control.compare import count_qubits
-
-    if output:
-        save_comparisons(rows, output)
-    draw(plot, "comparison:plot_all_targets", rows)
-    if not as_json:
-        for threshold in (0.99, 0.995, 0.999):
-            best = count_qubits((row.best for row in rows), threshold)
-            cpmg = count_qubits((row.cpmg for row in rows), threshold)
-            say(f"Qubits at {threshold} or better: {best} of {len(rows)} spins ({cpmg} with CPMG).")
-        say()
-    print_comparisons(register, rows, "target", [row.target for row in rows], as_json=as_json)
-    wrote(output, plot)

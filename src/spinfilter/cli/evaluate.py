@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import option, output_file
+from spinfilter.cli.options import option, output_file, switch
 from spinfilter.model.errors import InputError, located
 
 
@@ -15,12 +15,9 @@ def command(
     *,
     register_file: shared.RegisterFile,
     gate_file: Annotated[Path | None, Argument(metavar="[GATE]", help="A gate file.")] = None,
-    retune: Annotated[
-        bool,
-        Option(
-            "--retune", help="Choose the gate file's nuclear phase anew, and an RF gate's axis."
-        ),
-    ] = False,
+    retune: bool = switch(
+        "--retune", "Choose the gate file's nuclear phase anew, and an RF gate's axis."
+    ),
     target: str | None = option("NAME", "The spin that CPMG rotates."),
     pulses: int | None = option("N", "CPMG's π pulses."),
     half_spacing: str | None = option("TIME", "Half the time between pulse centres."),

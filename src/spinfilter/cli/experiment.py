@@ -3,18 +3,23 @@
 import shlex
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
-from spinfilter.cli.export_options import FORMATS, ExportOptions, export_summary
-from spinfilter.cli.options import Json, Plot, RegisterFile, option, prepare_outputs
+import spinfilter as sf
+from spinfilter.cli.export_options import (
+    FORMATS,
+    ExportOptions,
+    GateFile,
+    SweepOptions,
+    control_level,
+    export_summary,
+    instrument,
+)
+from spinfilter.cli.options import Json, Plot, RegisterFile, option, output_file, prepare_outputs
 from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
-
-if TYPE_CHECKING:
-    from spinfilter.model.experiment import Experiment
 
 _MOST_ROWS = 101
 # The options that change nothing in the programs.
@@ -26,10 +31,7 @@ class PreviewOptions(ExportOptions):
     """Those of an export, but the signal to expect can be had without writing a file."""
 
     to: str | None = option("FORMAT", FORMATS)  # type: ignore[assignment]
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="The file to write. Else only the signal."),
-    ] = None  # type: ignore[assignment]
+    output: Annotated[Path | None, output_file("The file to write. Else only the signal.")] = None  # type: ignore[assignment]
 
 
 def command(
@@ -104,7 +106,7 @@ def command(
     wrote(options.output, expected, plot)
 
 
-def _print_signal(built: "Experiment") -> None:
+def _print_signal(built: "sf.Experiment") -> None:
     from spinfilter.model.experiment import CORRELATIONS
 
     places = max(len(f"{value:.8f}".rstrip("0").partition(".")[2]) for value in built.values)

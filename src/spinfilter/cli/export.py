@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from spinfilter.cli import options as shared
 from spinfilter.cli.export_options import ExportOptions, export_summary
-from spinfilter.cli.options import counts, half_spacings, option, prepare_outputs
+from spinfilter.cli.options import counts, half_spacings, option, prepare_outputs, switch
 from spinfilter.cli.terminal import print_json, say, warn, wrote
 from spinfilter.model.errors import InputError
 
@@ -28,9 +28,7 @@ def command(
     pulses: str | None = option("N", "A sweep's π pulses, or FIRST:LAST:STEP at one spacing."),
     half_spacing: str | None = option(_SWEEP, "A sweep's half spacings, such as 1us:2us:101."),
     spacing: str | None = option(_SWEEP, "Its whole spacings, in place of --half-spacing."),
-    pi_half: Annotated[
-        bool, Option("--pi-half", help="Put π/2 pulses around each point of a sweep.")
-    ] = False,
+    pi_half: bool = switch("--pi-half", "Put π/2 pulses around each point of a sweep."),
     as_json: shared.Json = False,
 ) -> None:
     """Write a gate, or a sweep of the spacing or of the pulse count, for a pulse generator.

@@ -1,19 +1,14 @@
 """`spinfilter filter`."""
 
-from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
 from spinfilter.cli.options import CsvOutput, Json, Plot, option, prepare_outputs
 from spinfilter.cli.sequences import SequenceOptions
-from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
-from spinfilter.model.errors import InputError, choose
-from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.cli.filter_reports.report import Report
+from spinfilter.cli.terminal import draw, print_json, warn, wrote
+from spinfilter.model.errors import choose
 
 
 def command(
@@ -49,14 +44,14 @@ def command(
     Every rotation and signal comes with an estimate of its error. A long table is printed only at
     its peaks; --output and --json hold all of it.
     """
-    from spinfilter.cli.filter_reports import KINDS
+    from spinfilter.cli.filter_reports import KINDS, checked_options
     from spinfilter.files.csv_table import write_csv
     from spinfilter.model.register import CONTROLS
 
     kind = choose("kind", kind, KINDS)
     control = control and choose("--control", control, CONTROLS)
     nucleus = {"frequency": frequency, "coupling": coupling, "control": control}
-    given = _checked(kind, nucleus | {"register": register, "target": target})
+    given = checked_options(kind, nucleus | {"register": register, "target": target})
     prepare_outputs([register, options.gate], output, plot=plot, kind="table")
     report = KINDS[kind](options, **given)
 
@@ -65,49 +60,8 @@ def command(
         columns = {key: values.tolist() for key, values in report.columns.items()}
         print_json(columns | report.facts | {"warnings": report.warnings})
     else:
-        _print(report)
+        report.print()
     if output:
         write_csv(output, report.columns, comments=[report.title, *report.lines, *report.warnings])
     draw(plot, "panels:plot_panels", report.panels, title=report.title.removesuffix("."))
     wrote(output, plot)
-
-
-def _checked(kind: str, values: dict[str, object]) -> dict[str, object]:
-    from spinfilter.cli.filter_reports import KINDS
-
-    accepted = {name: signature(report).parameters for name, report in KINDS.items()}
-    for key, value in values.items():
-        if value is not None and key not in accepted[kind]:
-            users = ", ".join(other for other in accepted if key in accepted[other])
-            raise InputError(f"--{key} does not go with {kind}; it is for {users}")
-    for key, parameter in accepted[kind].items():
-        if values.get(key, "") is None and parameter.default is parameter.empty:
-            raise InputError(f"{kind} needs --{key}")
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _print(report: "Report") -> None:
-    say(report.title)
-    for line in report.lines:
-        say(line)
-    caption, shown = report.excerpt()
-    if len(next(iter(shown.values()))):
-        say()
-        if caption:
-            say(caption)
-        cells = ([_cell(key, value) for value in values] for key, values in shown.items())
-        print_table((_heading(key) for key in shown), zip(*cells, strict=True))
-
-
-def _heading(key: str) -> str:
-    return key.removesuffix("_hz").removesuffix("_s").removesuffix("_rad").replace("_", " ")
-
-
-def _cell(key: str, value: float) -> str:
-    if key.endswith("_rad"):
-        return format_quantity(round(value, 6) + 0.0, "angle", 4)
-    if key.endswith(("_hz", "_s")):
-        return format_quantity(value, "frequency" if key.endswith("_hz") else "time")
-    if key in ("pulses", "order", "slice"):
-        return f"{value:.0f}"
-    return f"{round(value, 6) + 0.0:.6f}"

@@ -2,20 +2,16 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+import spinfilter as sf
 from spinfilter.cli import measured, options, sequences
 from spinfilter.cli.options import option, output_file, prepare_outputs, quantity
 from spinfilter.cli.terminal import draw, print_json, print_table, progress_bar, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.infer.spins.result import Fit
-    from spinfilter.model.measurement import Trace
-    from spinfilter.model.sequence import Sequence
 
 _VERDICTS = {
     "faint": "could be noise",
@@ -106,8 +102,8 @@ def command(
 
 
 def _played(
-    traces: "tuple[Trace, ...]", text: str, shape: sequences.SequenceOptions
-) -> "list[Sequence]":
+    traces: "tuple[sf.Trace, ...]", text: str, shape: sequences.SequenceOptions
+) -> "list[sf.Sequence]":
     names = [choose("--sequence", name, ("cpmg", "alternating")) for name in text.split(",")]
     if len(names) not in (1, len(traces)):
         raise InputError(f"--sequence: has {len(names)} names for {len(traces)} traces")
@@ -122,7 +118,7 @@ def _played(
     ]
 
 
-def _as_json(result: "Fit") -> dict[str, object]:
+def _as_json(result: "sf.Fit") -> dict[str, object]:
     register = result.register
     keys = "pulses rms register_rms noise offset contrast decay_time decay_exponent"
     return {
@@ -146,7 +142,7 @@ def _as_json(result: "Fit") -> dict[str, object]:
     }
 
 
-def _report(result: "Fit") -> None:
+def _report(result: "sf.Fit") -> None:
     register, sure = result.register, sum(spin.confident for spin in result.spins)
     field = _with_error(1e4 * register.field, 1e4 * register.field_error)
     say(f"{sure} confident spin{'s' * (sure != 1)} of {len(result.spins)} fitted, at {field} G.")

@@ -1,14 +1,10 @@
 """`spinfilter inspect`."""
 
-from typing import TYPE_CHECKING
-
+import spinfilter as sf
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
 from spinfilter.cli.terminal import draw, print_json, print_table, say, wrote
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.model.measurement import Trace
 
 
 def command(
@@ -42,7 +38,7 @@ def command(
     wrote(plot)
 
 
-def _summary(trace: "Trace") -> list[object]:
+def _summary(trace: "sf.Trace") -> list[object]:
     import numpy as np
 
     times = np.unique(trace.half_spacing)

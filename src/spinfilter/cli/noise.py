@@ -4,17 +4,15 @@ import math
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import spinfilter as sf
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, option, output_file, prepare_outputs
 from spinfilter.cli.terminal import as_flags, draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.infer.noise.fit import NoiseFit
 
 
 def command(
@@ -43,7 +41,6 @@ def command(
     from spinfilter.files.output import write_text
     from spinfilter.files.register import load_register, save_register
     from spinfilter.infer.noise.fit import fit_noise
-    from spinfilter.model.noise import Noise
 
     if register is not None and output is None:
         raise InputError("--register needs -o, the name of the copy to write")
@@ -66,12 +63,12 @@ def command(
     elif output is not None:
         origin = f"Fitted to {', '.join(file.name for file in files)}."
         comments = [origin, *map(as_flags, fit.warnings)]
-        write_text(output, noise_text(Noise(control=fit.spectra), comments=comments))
+        write_text(output, noise_text(sf.Noise(control=fit.spectra), comments=comments))
     draw(plot, "noise:plot_noise", fit)
     wrote(output, plot)
 
 
-def _as_json(fit: "NoiseFit") -> dict[str, object]:
+def _as_json(fit: "sf.NoiseFit") -> dict[str, object]:
     spectra = []
     for index, spectrum in enumerate(fit.spectra):
         own = [parameter for parameter in fit.parameters if parameter.term == index]
@@ -100,7 +97,7 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
     }
 
 
-def _report(fit: "NoiseFit", isotope: str) -> None:
+def _report(fit: "sf.NoiseFit", isotope: str) -> None:
     import numpy as np
 
     from spinfilter.infer.noise.parameters import parameter_rows
@@ -121,7 +118,7 @@ def _report(fit: "NoiseFit", isotope: str) -> None:
     )
 
 
-def _report_decays(fit: "NoiseFit") -> None:
+def _report_decays(fit: "sf.NoiseFit") -> None:
     pairs = list(zip(fit.traces, fit.decays, strict=True))
     rows = []
     for trace, d in pairs:

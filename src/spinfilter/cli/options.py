@@ -1,19 +1,24 @@
-"""Options that several commands share, so that they read and behave alike."""
+"""Options that several commands share, so that they read and behave alike.
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+Those that travel together are declared once as a dataclass, and spread out for Typer.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import Field, asdict, dataclass, field, is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, overload
 
 from typer import Argument, Option
 
+import spinfilter as sf
 from spinfilter.model.errors import InputError, located, require_positive
 from spinfilter.model.units import Kind, parse_counts, parse_quantity, parse_sweep
 
 if TYPE_CHECKING:
+    from spinfilter.control.design import DesignOptions
     from spinfilter.model.arrays import FloatArray
-    from spinfilter.model.pulse import Pulse
-    from spinfilter.model.register import Register
 
 
 def takes(metavar: str, help: str) -> Any:
@@ -25,6 +30,11 @@ def option(metavar: str, help: str, *, default: object = None, flag: str = "") -
     """One that may be left out, declared as the default of a parameter or of a group's field."""
     declared = Option(flag, metavar=metavar, help=help) if flag else takes(metavar, help)
     return field(default=default, metadata={"option": declared})
+
+
+def switch(flag: str, help: str) -> Any:
+    """An option that takes no value, declared like `option`."""
+    return field(default=False, metadata={"option": Option(flag, help=help)})
 
 
 def output_file(help: str) -> Any:
@@ -112,15 +122,13 @@ class PulseOptions:
     )
     amplitude_error: str | None = option("FRACTION", "Error in the pulses' amplitude: 1% or 0.01.")
 
-    def pulse(self, stored: "Pulse | None" = None) -> "Pulse | None":
+    def pulse(self, stored: "sf.Pulse | None" = None) -> "sf.Pulse | None":
         """The pulse, or None for instantaneous ones. `stored` supplies what is not given."""
-        from spinfilter.model.pulse import Pulse
-
         values = asdict(stored) if stored else {}
         values |= {key: value for key, value in self._given().items() if value is not None}
         if values and "width" not in values:
             raise InputError("a pulse's shape, detuning and errors need --pulse-width")
-        return Pulse(**values) if values else None
+        return sf.Pulse(**values) if values else None
 
     def _given(self) -> dict[str, object]:
         return {
@@ -145,7 +153,7 @@ class GatePulseOptions(PulseOptions):
         }
 
 
-def spin_names(path: Path, register: "Register", targets: Iterable[str]) -> list[str]:
+def spin_names(path: Path, register: "sf.Register", targets: Iterable[str]) -> list[str]:
     """The spins that --target names, given once or more, with commas or without."""
     parts = ([text] if text in register.names else text.split(",") for text in targets)
     names = [name if name in register.names else name.strip() for part in parts for name in part]
@@ -170,3 +178,73 @@ def prepare_outputs(
     if plot is not None:
         figure_format(plot)
     check_outputs([*outputs, plot], inputs, kind=kind if outputs else None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchOptions:
+    """What `design` and `tradeoff` search for, and within which limits."""
+
+    axis: Axis = None
+    unconditional: Unconditional = False
+    family: str | None = option(
+        "NAME", "cpmg, alternating, axy, sliced, plain-ddrf or ddrf. By default the best wins."
+    )
+    keep: Keep = None
+    max_duration: MaxDuration = "1ms"
+    max_pulses: MaxPulses = 128
+    min_spacing: MinSpacing = "100ns"
+    max_rabi: str | None = option(
+        "FREQUENCY", "You have an RF coil, which drives the target this fast."
+    )
+    grid: str | None = option("TIME", "The timing grid: 1ns unless a device sets it.")
+    device: str | None = option(
+        "NAME", "Use this pulse generator's grid and limits.", flag="--device"
+    )
+    real: GatePulseOptions
+    phases: Phases = None
+    effort: Effort = 1.0
+
+    def keywords(self, stored: "sf.Pulse | None" = None) -> "DesignOptions":
+        """The library's keywords, but for the family. `stored` completes the pulse."""
+        axes = self.axis.split(",") if self.axis else []
+        return {
+            "axis": [quantity("--axis", text, "angle") for text in axes] or None,
+            "conditional": not self.unconditional,
+            "max_duration": quantity("--max-duration", self.max_duration, "time", positive=True),
+            "max_pulses": self.max_pulses,
+            "min_spacing": quantity("--min-spacing", self.min_spacing, "time"),
+            "keep": "all" if self.keep is None else self.keep,
+            "max_rabi": quantity("--max-rabi", self.max_rabi, "frequency", positive=True),
+            "grid": quantity("--grid", self.grid, "time", positive=True),
+            "device": self.device,
+            "pulse": self.real.pulse(stored),
+            "phases": self.phases,
+            "effort": self.effort,
+        }
+
+
+def with_groups(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` with each parameter that is a dataclass replaced by that class's own fields."""
+    parameters: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        if is_dataclass(parameter.annotation) and isinstance(parameter.annotation, type):
+            groups[name] = with_groups(parameter.annotation)
+            parameters += inspect.signature(groups[name]).parameters.values()
+            continue
+        own = getattr(function, "__dataclass_fields__", {}).get(name, parameter.default)
+        if isinstance(own, Field) and own.metadata:  # It was made by `option`.
+            hint: Any = Annotated[parameter.annotation, own.metadata["option"]]
+            parameter = parameter.replace(annotation=hint, default=own.default)
+        parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+
+    @wraps(function, assigned=("__doc__", "__name__"), updated=())
+    def flat(**values: Any) -> Any:
+        for name, group in groups.items():
+            given = {key: values.pop(key) for key in inspect.signature(group).parameters}
+            values[name] = group(**given)
+        return function(**values)
+
+    vars(flat)["__signature__"] = inspect.Signature(parameters)
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return flat

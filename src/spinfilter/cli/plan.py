@@ -1,30 +1,22 @@
 """`spinfilter plan`."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Option
-
+import spinfilter as sf
 from spinfilter.cli import options
-from spinfilter.cli.options import option
+from spinfilter.cli.options import option, takes
 from spinfilter.cli.terminal import draw, print_json, say, warn, wrote
 from spinfilter.model.units import format_quantity
 
-if TYPE_CHECKING:
-    from spinfilter.infer.plan.plan import Plan
-
 _SETTINGS = ("targets", "family", "order", "pulses", "pulses_per_slice", "c", "phases")
 _FIGURES = ("step", "duration", "contrast", "cpmg_contrast", "warnings")
-
-Targets = Annotated[
-    list[str], Option("--target", metavar="NAME", help="A spin to resolve. Give one or two.")
-]
 
 
 def command(
     *,
     register_file: options.RegisterFile,
-    targets: Targets,
+    target: Annotated[list[str], takes("NAME", "A spin to resolve. Give one or two.")],
     max_duration: str = option(
         "TIME", "The longest that one sequence of the sweep may last.", default="1ms"
     ),
@@ -50,7 +42,7 @@ def command(
     register = load_register(register_file)
     found = plan(
         register,
-        options.spin_names(register_file, register, targets),
+        options.spin_names(register_file, register, target),
         max_duration=options.quantity("--max-duration", max_duration, "time", positive=True),
         max_pulses=max_pulses,
         family=family,
@@ -74,7 +66,7 @@ def command(
     wrote(output, plot)
 
 
-def _report(plan: "Plan") -> None:
+def _report(plan: "sf.Plan") -> None:
     first, last = (format_quantity(time, "time", 10) for time in plan.half_spacing[[0, -1]])
     kind, harmonic = "CPMG" if plan.c is None else "an alternating sequence", 2 * plan.order + 1
     say(f"To resolve {' and '.join(plan.targets)}, play {kind} at order {plan.order}.")
@@ -98,7 +90,7 @@ def _report(plan: "Plan") -> None:
     print(f"  {_sweep_options(plan)}")
 
 
-def _sweep_options(plan: "Plan") -> str:
+def _sweep_options(plan: "sf.Plan") -> str:
     first, last = (f"{time * 1e6:.12g}us" for time in plan.half_spacing[[0, -1]])
     slices = f"--pulses-per-slice {plan.pulses_per_slice} --c {plan.c} --order {plan.order}"
     return (

@@ -1,24 +1,20 @@
 """`spinfilter register`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from spinfilter.cli.options import Json, option, output_file, prepare_outputs
+import spinfilter as sf
+from spinfilter.cli.options import Json, option, output_file, prepare_outputs, switch
 from spinfilter.cli.show import print_spins
 from spinfilter.cli.terminal import print_json, say, warn, wrote
-
-if TYPE_CHECKING:
-    from spinfilter.model.register import Register
 
 
 def command(
     table: Annotated[Path, Argument(metavar="TABLE", help="One row a spin, as text or xlsx.")],
     field: Annotated[str, Option("--field", metavar="FIELD", help="Such as 403G or '403.5(2) G'.")],
-    flip_a_par: Annotated[
-        bool, Option("--flip-a-par", help="Reverse the sign of a_par, as Delft's tables need.")
-    ] = False,
+    flip_a_par: bool = switch("--flip-a-par", "Reverse the sign of a_par, as Delft's tables need."),
     control: str = option("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.", default="0,-1"),
     isotope: str = option("NAME", "Unless a column says it.", default="13C"),
     sheet: str | None = option("NAME", "The sheet of a workbook."),
@@ -60,7 +56,7 @@ def command(
     wrote(output)
 
 
-def _report(register: "Register", flipped: bool) -> None:
+def _report(register: "sf.Register", flipped: bool) -> None:
     print_spins(register)
     say()
     errors = sum(bool(spin.a_par_error or spin.a_perp_error) for spin in register.spins)

@@ -1,19 +1,16 @@
 """`spinfilter show`."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
+import spinfilter as sf
 from spinfilter.cli.options import Json, RegisterFile
 from spinfilter.cli.terminal import print_json, print_table, say, warn
 from spinfilter.model.units import format_quantity
 
-if TYPE_CHECKING:
-    from spinfilter.model.register import Register, Spin
-
 _MOST_PAIRS, _MOST_JSON_PAIRS = 10, 100_000
 _SPIN_KEYS = "name", "isotope", "a_par", "a_perp"
 # Each has a column only if some spin states it.
-_DETAILS: dict[str, Callable[["Spin"], str]] = {
+_DETAILS: dict[str, Callable[["sf.Spin"], str]] = {
     "t2_star": lambda spin: format_quantity(spin.t2_star or 0, "time", 3),
     "larmor_shift": lambda spin: format_quantity(spin.larmor_shift, "frequency", 3),
     "position": lambda spin: " ".join(f"{x * 1e10:.2f}" for x in spin.position or ()) + " Å",
@@ -43,7 +40,7 @@ def command(register_file: RegisterFile, as_json: Json = False) -> None:
         _print_couplings(register)
 
 
-def print_spins(register: "Register") -> None:
+def print_spins(register: "sf.Register") -> None:
     """The Larmor frequencies, and a table of each spin's own."""
     from spinfilter.evolve.resonances import tilted_spins
     from spinfilter.reduce import reduce
@@ -74,7 +71,7 @@ def print_spins(register: "Register") -> None:
         say(f"The tilt couples {', '.join(tilted)}, so it has dips in a spectrum.")
 
 
-def _print_details(register: "Register") -> None:
+def _print_details(register: "sf.Register") -> None:
     stated = {spin: keys for spin in register.spins if (keys := _stated(spin))}
     if columns := [key for key in _DETAILS if any(key in keys for keys in stated.values())]:
         say()
@@ -87,7 +84,7 @@ def _print_details(register: "Register") -> None:
         )
 
 
-def _print_couplings(register: "Register") -> None:
+def _print_couplings(register: "sf.Register") -> None:
     if not (count := len(register.pairs.zz)):
         return
     listed = sum(coupling.zz != 0 for coupling in register.couplings)
@@ -100,7 +97,7 @@ def _print_couplings(register: "Register") -> None:
     print_table(["spins", "zz (Hz)"], ([", ".join(pair), f"{zz:.1f}"] for pair, zz in rows))
 
 
-def _record(register: "Register") -> dict[str, object]:
+def _record(register: "sf.Register") -> dict[str, object]:
     spins = [
         {key: getattr(spin, key) for key in (*_SPIN_KEYS, *_stated(spin))}
         | register.dressed(spin.name)._asdict()
@@ -112,12 +109,12 @@ def _record(register: "Register") -> dict[str, object]:
     return record | {key: value for key, value in stated.items() if value}
 
 
-def _stated(spin: "Spin") -> list[str]:
+def _stated(spin: "sf.Spin") -> list[str]:
     """The details in which a spin departs from the defaults."""
     return [key for key in _DETAILS if getattr(spin, key) != getattr(type(spin), key)]
 
 
-def _strongest(register: "Register", most: int) -> list[tuple[list[str], float]]:
+def _strongest(register: "sf.Register", most: int) -> list[tuple[list[str], float]]:
     first, second, zz, _ = register.pairs
     names, order = register.names, (-abs(zz)).argsort(kind="stable")[:most]
     return [([names[first[at]], names[second[at]]], float(zz[at])) for at in order]

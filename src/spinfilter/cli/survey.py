@@ -3,10 +3,11 @@
 import logging
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Exit, Option
 
+import spinfilter as sf
 from spinfilter.cli import options as shared
 from spinfilter.cli.options import option, output_file, takes
 from spinfilter.cli.sample import CrystalOptions
@@ -22,9 +23,6 @@ from spinfilter.cli.terminal import (
 )
 from spinfilter.model.errors import located, require_count
 from spinfilter.model.units import Kind, format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.survey.summary import QubitCounts, Survey
 
 _SHOWN = (0.9, 0.99, 0.999)
 
@@ -108,7 +106,7 @@ def _values(option: str, texts: list[str], kind: Kind) -> list[float]:
     return values
 
 
-def _print_report(survey: "Survey") -> None:
+def _print_report(survey: "sf.Survey") -> None:
     centres = f"{survey.centres:,} centre{'s' * (survey.centres != 1)}"
     measure, symbol = survey.measure, "F" if survey.measure == "fidelity" else "score"
     say(f"Qubits in a centre that reach each {measure}: mean of {centres} ± its standard error.")
@@ -129,8 +127,8 @@ def _print_report(survey: "Survey") -> None:
         say(line)
 
 
-def _print_json(survey: "Survey") -> None:
-    def record(counts: "QubitCounts") -> dict[str, object]:
+def _print_json(survey: "sf.Survey") -> None:
+    def record(counts: "sf.QubitCounts") -> dict[str, object]:
         errors = [None if math.isnan(error) else error for error in counts.error.tolist()]
         return {"mean": counts.mean.tolist(), "error": errors}
 

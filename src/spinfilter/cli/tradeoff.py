@@ -1,8 +1,7 @@
 """`spinfilter tradeoff`."""
 
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import option
-from spinfilter.cli.search_options import SearchOptions
+from spinfilter.cli.options import SearchOptions, option
 from spinfilter.cli.terminal import draw, progress_bar, warn, wrote
 from spinfilter.model.units import format_quantity
 

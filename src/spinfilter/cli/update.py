@@ -4,18 +4,21 @@ import math
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import spinfilter as sf
 from spinfilter.cli import options as shared
-from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
-from spinfilter.cli.export_options import ExportOptions
+from spinfilter.cli.export_options import (
+    ExportOptions,
+    GateFile,
+    SweepOptions,
+    control_level,
+    instrument,
+)
 from spinfilter.cli.measured import FileOptions
 from spinfilter.cli.options import option, output_file, prepare_outputs, takes
 from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
-
-if TYPE_CHECKING:
-    from spinfilter.infer.update.result import Update
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +101,7 @@ def _ramseys(files: list[Path], levels: list[str]) -> list[tuple[str, Path, floa
     return [("ramsey", file, control_level(m)) for file, m in zip(files, levels, strict=True)]
 
 
-def _report(result: "Update") -> None:
+def _report(result: "sf.Update") -> None:
     first, second = (f"f({m:+g}) (kHz)" if m else "f(0) (kHz)" for m in result.register.levels)
     units = {
         "field": ("field (G)", 1e-4),

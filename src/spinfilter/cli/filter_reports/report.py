@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from spinfilter.cli.sequences import Chosen
+from spinfilter.cli.terminal import print_table, say
 from spinfilter.infer.peaks import maxima
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.panel import Curve, Panel
@@ -40,7 +41,19 @@ class Report:
         """The whole table."""
         return merged(self.panels)
 
-    def excerpt(self) -> tuple[str, Columns]:
+    def print(self) -> None:
+        """Print the title, the lines and an excerpt of the table."""
+        for line in (self.title, *self.lines):
+            say(line)
+        caption, shown = self._excerpt()
+        if len(next(iter(shown.values()))):
+            say()
+            if caption:
+                say(caption)
+            cells = ([_cell(key, value) for value in values] for key, values in shown.items())
+            print_table(map(_heading, shown), zip(*cells, strict=True))
+
+    def _excerpt(self) -> tuple[str, Columns]:
         """As much of the table as suits a terminal, and a caption if that is not all of it."""
         size = len(self.panels[0].x.values)
         if size <= _ALL_ROWS:
@@ -78,3 +91,17 @@ def count(sequence: Sequence) -> str:
 def time_axis(chosen: Chosen) -> Curve:
     """The swept time."""
     return Curve(f"{chosen.swept}_s", chosen.swept.replace("_", " "), chosen.values)
+
+
+def _heading(key: str) -> str:
+    return key.removesuffix("_hz").removesuffix("_s").removesuffix("_rad").replace("_", " ")
+
+
+def _cell(key: str, value: float) -> str:
+    if key.endswith("_rad"):
+        return format_quantity(round(value, 6) + 0.0, "angle", 4)
+    if key.endswith(("_hz", "_s")):
+        return format_quantity(value, "frequency" if key.endswith("_hz") else "time")
+    if key in ("pulses", "order", "slice"):
+        return f"{value:.0f}"
+    return f"{round(value, 6) + 0.0:.6f}"

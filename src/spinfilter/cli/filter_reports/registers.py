@@ -1,20 +1,33 @@
-"""The filter picture of a register beside its exact evolution: sliced and signal."""
+"""A register under a sequence.
 
+sliced and signal put the filter picture beside exact evolution. noise and t2 give the effect of
+its classical noise.
+"""
+
+import math
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
 from spinfilter.cli.filter_reports.report import Report, count, describe, time_axis
-from spinfilter.cli.sequences import SequenceOptions
+from spinfilter.cli.sequences import Chosen, SequenceOptions
 from spinfilter.evolve.exact import coherence
 from spinfilter.files.register import load_register
+from spinfilter.filters.noise import coherence_time, noise_decay, pulse_exponent
 from spinfilter.filters.prediction import filter_validity, predict
 from spinfilter.filters.signal import filter_signal
 from spinfilter.filters.slices import sliced_evolution
 from spinfilter.filters.validity import Validity
+from spinfilter.model.errors import InputError
+from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
 from spinfilter.model.panel import Curve, Panel
+from spinfilter.model.sequence import MAX_DURATION, Sequence
 from spinfilter.model.units import format_quantity
+
+_NEVER = f"L stays above 1/e up to {MAX_DURATION:g} s"
+_COLLAPSE = "A line or the bath can bring L to 1/e in a brief collapse; T2 is the first such time."
 
 
 def sliced(options: SequenceOptions, register: Path, target: str) -> Report:
@@ -97,3 +110,77 @@ def _magnus(validity: Validity) -> str:
 
 def _degrees(angle: float) -> str:
     return format_quantity(round(angle, 6), "angle", 4 if angle < 100 else 6)
+
+
+def noise(options: SequenceOptions, register: Path) -> Report:
+    """Coherence over the given times, or else up to twice T2."""
+    spectra, pattern = _spectra(register), options.pattern()
+    time = coherence_time(pattern, spectra)
+    if options.timed:
+        chosen = options.choose()
+    elif math.isfinite(time):
+        durations = np.linspace(0, 2 * time, 1001)
+        chosen = Chosen("", pattern, durations / pattern.duration, "duration", durations)
+    else:
+        raise InputError(f"{_NEVER}, so give a sweep with --duration or --half-spacing")
+    decay, x = noise_decay(chosen.sequence, spectra, scale=chosen.scales), time_axis(chosen)
+    found = f"T2 = {format_quantity(time, 'time', 4)}, when L first falls to 1/e"
+    return Report(
+        f"Coherence under {count(pattern)}, from noise and bath alone.",
+        [
+            Panel(x, "coherence L", (Curve("coherence", "L", np.exp(-decay)),)),
+            Panel(x, "−ln L", (Curve("decay", "−ln L", decay),)),
+        ],
+        lines=(f"{found if math.isfinite(time) else _NEVER}.", *_collapses(spectra)),
+        facts={"t2": time if math.isfinite(time) else None},
+    )
+
+
+def t2(options: SequenceOptions, register: Path) -> Report:
+    """T2 of the sequence, and of each shorter one of its kind."""
+    if options.timed:
+        raise InputError("t2 finds the duration itself; choose a --sequence and give no times")
+    spectra = _spectra(register)
+    times = {s.pulses: coherence_time(s, spectra) for s in _shorter(options)}
+    finite = sorted((pulses, time) for pulses, time in times.items() if math.isfinite(time))
+    if not finite:
+        raise InputError(f"{register}: there is no T2, because {_NEVER}")
+    pulses, values = np.array(finite).T
+    endless = ", ".join(str(n) for n in sorted(times) if math.isinf(times[n]))
+    lines = [f"For N = {endless}, {_NEVER}."] if endless else []
+    power = None
+    if len(finite) > 1:
+        power, _ = pulse_exponent(pulses, values)
+        lines.append(f"The best power law is T2 ∝ N^{power:.3f}; slow noise gives 2/3 for CPMG.")
+    x, curve = Curve("pulses", "pulses N", pulses), Curve("t2_s", "T2", values, "points")
+    return Report(
+        f"T2 under {options.name or 'cpmg'}, from noise and bath alone.",
+        [Panel(x, "T2", (curve,), logarithmic=bool(pulses.all()))],
+        lines=(*lines, *_collapses(spectra)),
+        facts={"power": power},
+    )
+
+
+def _shorter(options: SequenceOptions) -> list[Sequence]:
+    """The sequence, then those with half the pulses, or one level less, as far as they exist."""
+    sequences = [options.pattern()]
+    smaller = [replace(options, level=level) for level in range(1, options.level or 0)]
+    pulses = options.pulses or 0
+    smaller += [replace(options, pulses=pulses >> k) for k in range(1, pulses.bit_length())]
+    for choice in smaller:
+        # Sequences made of groups of pulses do not exist for every count.
+        with suppress(InputError):
+            sequences.append(choice.pattern())
+    return sequences
+
+
+def _collapses(spectra: tuple[NoiseSpectrum, ...]) -> tuple[str, ...]:
+    return (_COLLAPSE,) * any(isinstance(spectrum, GaussianLineNoise) for spectrum in spectra)
+
+
+def _spectra(register: Path) -> tuple[NoiseSpectrum, ...]:
+    if not (spectra := load_register(register).control_spectra):
+        raise InputError(
+            f"{register}: has no noise on the control; add [[noise.control]] or [bath]"
+        )
+    return spectra
