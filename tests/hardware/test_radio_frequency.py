@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 from spinfilter.control.evaluate import as_gate, evaluate
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.measurement import export_measurement
-from spinfilter.hardware.rounding import schedule
-from spinfilter.hardware.tones import played_segments
+from spinfilter.hardware.rounding import played_segments, schedule
 from spinfilter.model.ddrf import fill_gaps, gap_phases, require_clear
 from spinfilter.model.devices import DEVICES, nearest_ticks
 from spinfilter.model.errors import InputError

@@ -65,7 +65,7 @@ def command(
     from spinfilter.files.output import check_outputs
     from spinfilter.files.register import load_register
     from spinfilter.hardware.formats import find_format
-    from spinfilter.hardware.tracked import export_tracked
+    from spinfilter.hardware.measurement import export_tracked
 
     if options.output and not options.to:
         raise InputError(f"give --to, the format of {options.output}: {FORMATS}")

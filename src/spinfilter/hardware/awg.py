@@ -1,6 +1,11 @@
-"""Baseband I and Q samples for an arbitrary waveform generator, in a NumPy archive."""
+"""Baseband I and Q samples for an arbitrary waveform generator, in a NumPy archive.
+
+A timeline is made into samples one channel and one stretch at a time.
+"""
 
 import math
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -8,8 +13,8 @@ import numpy as np
 
 from spinfilter.files.output import atomic
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.samples import channels, render
-from spinfilter.hardware.timeline import Timeline, time_text
+from spinfilter.hardware.timeline import Flash, Timeline, Tone, time_text
+from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.units import format_quantity
 
@@ -19,6 +24,10 @@ MAX_STEPS = 500_000
 
 # For each point, the (start, stop) of each part of it that is stored as a segment.
 Stretches = list[list[tuple[int, int]]]
+
+# Samples made at once. A whole sweep's would take gigabytes of memory.
+_CHUNK = 2**18
+_MARKERS = ("laser", "counter")
 
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
@@ -56,12 +65,12 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         "notes": [*playlist.header, *notes],
     }
     with atomic(path) as file, ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, kind in channels(playlist).items():
+        for name, kind in _channels(playlist).items():
             with archive.open(f"{name}.npy", "w") as member:
                 header = {"descr": kind, "fortran_order": False, "shape": (total,)}
                 np.lib.format.write_array_header_1_0(member, header)
                 for line, point in zip(lines, stretches, strict=True):
-                    member.writelines(render(playlist, line, name, point))
+                    member.writelines(_render(playlist, line, name, point))
         for name, value in small.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, np.asarray(value), allow_pickle=False)
@@ -124,3 +133,59 @@ def _padding_note(samples: int, playlist: Playlist) -> list[str]:
     if not (playlist.echo or playlist.readout):
         note += " The spins evolve meanwhile: start the next pulse where 'lengths' says."
     return [note]
+
+
+def _channels(playlist: Playlist) -> dict[str, str]:
+    """The NumPy type of each channel that is in use."""
+    used = {"i": True, "q": True, "rf": playlist.rf_rabi}
+    used |= dict.fromkeys(_MARKERS, any(shot.lasers for shot in playlist.shots))
+    return {name: "|u1" if name in _MARKERS else "<f4" for name in used if used[name]}
+
+
+def _render(
+    playlist: Playlist, line: Timeline, channel: str, stretches: list[tuple[int, int]]
+) -> Iterator[bytes]:
+    """The channel's samples in each stretch (start, stop) in turn. No event crosses their ends."""
+    kind = np.dtype(_channels(playlist)[channel])
+    events = _events(playlist, line, channel)
+    event = next(events, None)
+    for time, stop in stretches:
+        while event is not None and time <= event[0] < stop:
+            start, ticks, values = event
+            yield from _zeros((start - time) * kind.itemsize)
+            for first in range(0, ticks, _CHUNK):
+                places = np.arange(first, min(first + _CHUNK, ticks))
+                yield values(places).astype(kind).tobytes()
+            time, event = start + ticks, next(events, None)
+        yield from _zeros((stop - time) * kind.itemsize)
+
+
+def _events(
+    playlist: Playlist, line: Timeline, channel: str
+) -> Iterator[tuple[int, int, Callable[[IntArray], FloatArray]]]:
+    """Start, length, and a function from the samples' numbers to their values."""
+    if channel in _MARKERS:
+        flashes: tuple[Flash, ...] = line.lasers if channel == "laser" else line.counting
+        yield from ((*flash, partial(_stored, np.ones(1))) for flash in flashes)
+    elif channel == "rf":
+        yield from ((t.start, t.ticks, partial(_carrier, playlist, t)) for t in line.tones)
+    else:
+        for burst, level in zip(line.bursts, line.quadratures[:, "iq".index(channel)], strict=True):
+            samples = level * playlist.waveforms[burst.kind].samples
+            yield burst.start, burst.ticks, partial(_stored, samples)
+
+
+def _stored(samples: FloatArray, places: IntArray) -> FloatArray:
+    return samples.take(places, mode="clip")
+
+
+def _carrier(playlist: Playlist, tone: Tone, places: IntArray) -> FloatArray:
+    inside = np.minimum(places + 0.5, tone.ticks - places - 0.5)
+    height = np.sin(np.pi / 2 * np.minimum(inside / tone.rise, 1)) ** 2 if tone.rise else 1.0
+    angle = math.tau * tone.frequency * playlist.device.grid * places + tone.phase
+    return np.asarray(tone.rabi / playlist.rf_rabi * height * np.cos(angle))
+
+
+def _zeros(size: int) -> Iterator[bytes]:
+    for start in range(0, size, 4 * _CHUNK):
+        yield bytes(min(4 * _CHUNK, size - start))

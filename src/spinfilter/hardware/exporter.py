@@ -5,12 +5,16 @@ from dataclasses import replace
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
 from spinfilter.hardware import report
-from spinfilter.hardware.formats import Format, choose_device, find_format
-from spinfilter.hardware.measurement import require_resets_only
-from spinfilter.hardware.output import compile_programs, write_playlist
+from spinfilter.hardware.formats import (
+    Format,
+    choose_device,
+    compile_programs,
+    find_format,
+    write_playlist,
+)
+from spinfilter.hardware.measurement import export_tracked, require_resets_only
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.timeline import time_text
-from spinfilter.hardware.tracked import export_tracked
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.experiment import Experiment, TrackedProgram

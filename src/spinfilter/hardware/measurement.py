@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
-from spinfilter.hardware.formats import choose_device, find_format
-from spinfilter.hardware.output import compile_programs, write_playlist
+from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
 from spinfilter.hardware.playlist import Axis
 from spinfilter.hardware.report import ExportReport, readout_warnings
 from spinfilter.model.arrays import finite_array
@@ -16,6 +16,7 @@ from spinfilter.model.calls.parameter import read_numbers
 from spinfilter.model.calls.quantities import SI_UNITS
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, require_count
+from spinfilter.model.experiment import SWEEPS, Experiment, TrackedProgram
 from spinfilter.model.program import Laser, Program, Readout
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import MAX_PULSES
@@ -92,3 +93,42 @@ def require_resets_only(programs: list[Program]) -> None:
             "an export counts photons once, after each program; make the laser pulses within it"
             " resets"
         )
+
+
+def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str) -> ExportReport:
+    """Write an experiment or a composed program, whose waits hold for one device and pulse.
+
+    It becomes a whole measurement, of one point if it is a program.
+    """
+    device, pulse, target = played.device, played.pulse, find_format(to)
+    if pulse is None:
+        raise InputError("instantaneous pulses cannot be played; build it with a `pulse`")
+    if device.name not in target.devices and (target.exclusive or device.name == "ideal"):
+        raise InputError(
+            f"its waits were computed for {device.name}, which {to} cannot address; build it with"
+            f" `device={target.devices[0]}`"
+        )
+    if choose_device(to, pulse, device).phases != device.phases:
+        raise InputError(f"{to} has only a few phases on {device.name}; build it for a digital one")
+    if isinstance(played, Experiment):
+        programs, values, (name, unit) = played.programs, played.values, SWEEPS[played.kind]
+        about = played.notes[:1]
+    else:
+        # The export's own readout takes the place of a closing one.
+        *steps, last = played.program.steps
+        closed = isinstance(last, Laser) and last.readout
+        programs, about = (Program(tuple(steps)) if closed else played.program,), ()
+        values, name, unit = np.zeros(1), "shot", ""
+    return export_measurement(
+        programs,
+        path,
+        to=to,
+        pulse=pulse,
+        values=values,
+        name=name,
+        unit=unit,
+        readout=played.readout,
+        device=device,
+        about=about,
+        warnings=played.warnings,
+    )

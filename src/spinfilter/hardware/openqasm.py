@@ -8,8 +8,7 @@ import numpy as np
 from spinfilter.files.output import write_text
 from spinfilter.hardware.playlist import MOST_SAMPLES, Playlist
 from spinfilter.hardware.source import comments
-from spinfilter.hardware.timeline import Timeline, time_text
-from spinfilter.hardware.tones import ramp
+from spinfilter.hardware.timeline import Timeline, ramp, time_text
 from spinfilter.model.devices import DEVICES, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Readout
@@ -65,7 +64,7 @@ def _block(head: str, statements: list[str]) -> list[str]:
 
 
 def _calibration(playlist: Playlist, frames: list[str]) -> Iterator[str]:
-    tones = [tone for line in playlist.timelines for tone in line.tones]
+    tones = playlist.tones
     frequencies = {"drive": "drive_frequency", "rf": tones[0].frequency if tones else 0.0}
     yield from (f"port {frame}_port" for frame in frames)
     yield "extern constant(complex[float[64]], duration) -> waveform"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.hardware.timeline import Flash, Timeline, seconds, time_text
+from spinfilter.hardware.timeline import Flash, Timeline, Tone, seconds, time_text
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import Device, nearest_ticks
 from spinfilter.model.errors import InputError
@@ -87,9 +87,14 @@ class Playlist:
         return waveforms
 
     @cached_property
+    def tones(self) -> list[Tone]:
+        """The RF segments of all points."""
+        return [tone for line in self.timelines for tone in line.tones]
+
+    @cached_property
     def rf_rabi(self) -> float:
         """The highest Rabi frequency of any RF segment in Hz, or 0 if there is none."""
-        return max((tone.rabi for line in self.timelines for tone in line.tones), default=0.0)
+        return max((tone.rabi for tone in self.tones), default=0.0)
 
     @cached_property
     def shots(self) -> tuple[Timeline, ...]:

@@ -11,8 +11,7 @@ from spinfilter.hardware import qua_module
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.qua_patterns import Channels, Step, share, statements
 from spinfilter.hardware.source import listing, mapping, write_module
-from spinfilter.hardware.timeline import Timeline, time_text
-from spinfilter.hardware.tones import ramp
+from spinfilter.hardware.timeline import Timeline, ramp, time_text
 from spinfilter.model.devices import nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Readout
@@ -35,7 +34,8 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         length = 4 * tick * ticks
         operation = f"spinfilter_{kind}_{playlist.pulse.shape}_{length}ns"
         pulses[kind] = f"({operation!r}, {length}, {listing(samples.tolist(), 1)})"
-    stretch = len(_rises(playlist)) > 1
+    rises = {tone.rise for tone in playlist.tones} - {0}
+    stretch = len(rises) > 1
     points = [_channels(line, tick, playlist, stretch) for line in playlist.timelines]
     patterns, columns = share(points)
     texts = (mapping({name: listing(steps, 1) for name, steps in p.items()}) for p in patterns)
@@ -46,7 +46,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         qua_module.MODULE + (qua_module.MEASUREMENT if playlist.readout else qua_module.BLOCK),
         playlist,
         pulses=mapping(pulses),
-        rf_pulses=mapping(_rf_pulses(playlist, tick)),
+        rf_pulses=mapping(_rf_pulses(rises, tick) if playlist.rf_rabi else {}),
         patterns=f"[{', '.join(texts)}]",
         points=mapping({name: listing(column, 1) for name, column in columns.items()}),
         cycles=", ".join(str(nearest_ticks(time, CLOCK)) for time in times),
@@ -70,11 +70,9 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _rf_pulses(playlist: Playlist, tick: int) -> dict[str, str]:
-    if not playlist.rf_rabi:
-        return {}
+def _rf_pulses(rises: set[int], tick: int) -> dict[str, str]:
     pulses = {"rf": "('spinfilter_rf', 16, [1.0])"}
-    if rises := _rises(playlist):
+    if rises:
         # One pair of ramps serves all, since the controller can stretch a waveform.
         length = 4 * tick * min(rises)
         if 2 * length > MAX_RAMP_SAMPLES:
@@ -86,10 +84,6 @@ def _rf_pulses(playlist: Playlist, tick: int) -> dict[str, str]:
         for name, samples in {"rise": levels, "fall": levels[::-1]}.items():
             pulses[name] = f"('spinfilter_rf_{name}_{length}ns', {length}, {listing(samples, 1)})"
     return pulses
-
-
-def _rises(playlist: Playlist) -> set[int]:
-    return {tone.rise for line in playlist.timelines for tone in line.tones} - {0}
 
 
 def _channels(line: Timeline, tick: int, playlist: Playlist, stretch: bool) -> Channels:

@@ -11,11 +11,10 @@ from string import Template
 import numpy as np
 
 from spinfilter.hardware import qudi_module
-from spinfilter.hardware.limits import digital_fault
 from spinfilter.hardware.playlist import Playlist
+from spinfilter.hardware.rounding import digital_fault
 from spinfilter.hardware.source import listing, mapping, nested, write_module
-from spinfilter.hardware.timeline import Burst, Timeline, Tone
-from spinfilter.hardware.tones import ramp
+from spinfilter.hardware.timeline import Burst, Timeline, Tone, ramp
 from spinfilter.model.devices import DEVICES, QUADRANTS, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.pulse import Pulse
@@ -121,10 +120,10 @@ def _channels(playlist: Playlist) -> str:
     width = playlist.ticks(playlist.pulse.width)
     phases = {phase for line in playlist.timelines for phase in line.phases.tolist()}
     faults = [digital_fault(line, width) for line in playlist.timelines]
-    faults += ["the pulses are shaped"] * (playlist.pulse.shape != "rectangular")
-    faults += ["the phases are not multiples of 90°"] * (
-        not all(map(DEVICES["digital"].has_phase, phases))
-    )
+    if playlist.pulse.shape != "rectangular":
+        faults.append("the pulses are shaped")
+    if not all(map(DEVICES["digital"].has_phase, phases)):
+        faults.append("the phases are not multiples of 90°")
     rf = " Set rf_channel and rf_amplitude in the method." * bool(playlist.rf_rabi)
     if fault := next(filter(None, faults), None):
         return f"It needs an analog microwave channel, and refuses a digital one: {fault}.{rf}"

@@ -77,7 +77,7 @@ def description(playlist: Playlist) -> Iterator[str]:
             values = _span(axis.values, lambda value: f"{value:g} {axis.unit}".strip())
             yield f"The {len(counts)} points sweep {axis.name}: {values}."
     yield f"They need a peak Rabi frequency of {format_quantity(playlist.rabi, 'frequency')}."
-    if tones := [tone for line in playlist.timelines for tone in line.tones]:
+    if tones := playlist.tones:
         hertz = partial(format_quantity, kind="frequency", digits=7)
         yield (
             f"RF segments at {_span([tone.frequency for tone in tones], hertz)}. The strongest"

@@ -1,6 +1,7 @@
 """Putting a program on a device's grid.
 
-Each pulse is rounded from its own time in the program, so rounding errors never add up.
+Each pulse is rounded from its own time in the program, so rounding errors never add up. RF segments
+keep clear of every other pulse. What a device cannot play is refused with the cause and the cure.
 """
 
 import math
@@ -10,9 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from spinfilter.hardware.limits import require_playable
-from spinfilter.hardware.timeline import Flash, Timeline, time_text
-from spinfilter.hardware.tones import with_tones
+from spinfilter.hardware.timeline import Flash, Timeline, Tone, seconds, time_text
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
@@ -35,19 +34,19 @@ def schedule(program: Program | Flat, width: int, device: Device) -> Timeline:
         if isinstance(step, Laser)
     )
     line = replace(line, lasers=tuple(lasers))
-    require_playable(line, device, width)
+    _require_gaps(line, device, width)
+    _require_darkness(line, device)
+    if device.phases is not None:
+        _require_switches(line, device, width)
     segments = [(time, step) for time, step in steps if isinstance(step, RfSegment) and step.rabi]
-    return with_tones(line, segments, device) if segments else line
+    return _with_tones(line, segments, device) if segments else line
 
 
 def _microwaves(pulses: Flat, width: int, device: Device) -> Timeline:
     times, signed, phases, total, _ = pulses
     angles, phases = np.abs(signed), _wrapped(phases + math.pi * (signed < 0))
-    centres, end, duration = (
-        times / device.grid,
-        total / device.grid,
-        nearest_ticks(total, device.grid),
-    )
+    centres, end = times / device.grid, total / device.grid
+    duration = nearest_ticks(total, device.grid)
     if duration < 1 and not (total == 0 and times.size):
         raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
 
@@ -65,12 +64,8 @@ def _microwaves(pulses: Flat, width: int, device: Device) -> Timeline:
         first = rounded[0]
     if centres.size and centres[-1] > end - SLACK:
         opposite = (phases[-1] + math.pi) % math.tau
-        if (
-            angles[-1] < math.pi
-            and not whole[-1]
-            and not device.has_phase(phases[-1])
-            and device.has_phase(opposite)
-        ):
+        is_partial = angles[-1] < math.pi and not whole[-1]
+        if is_partial and not device.has_phase(phases[-1]) and device.has_phase(opposite):
             # The long way round makes the same rotation. It keeps its start, where the echo ends.
             angles[-1], phases[-1] = math.tau - angles[-1], opposite
             widths[-1] = ticks(angles[-1])
@@ -111,3 +106,141 @@ def _kind(angle: float) -> str:
 def _wrapped(phases: FloatArray) -> FloatArray:
     turns = phases / math.tau
     return np.where(np.abs(turns - np.rint(turns)) < 1e-12, 0.0, np.mod(phases, math.tau))
+
+
+def _with_tones(
+    line: Timeline, segments: list[tuple[float, RfSegment]], device: Device
+) -> Timeline:
+    """`line` with the segments, each given with the time from which its clock counts.
+
+    An edge goes to its nearest tick, or back to the edge of the pulse that it would overlap. The
+    carrier does not move with it.
+    """
+    if not device.rf:
+        raise InputError(
+            f"{device.name} has no free analog output for the radio frequency; use an AWG or an"
+            " OPX, or a gate that was designed without `max_rabi`"
+        )
+    grid, tones, trimmed, free = device.grid, [], 0, 0
+    rest = max(ticks_to_cover(device.least_wait, grid), device.least_ticks)
+    others = sorted([*zip(line.starts.tolist(), line.widths.tolist(), strict=True), *line.lasers])
+    opens = np.array([start for start, _ in others] + [line.length])
+    closes = np.array([0] + [start + ticks for start, ticks in others])
+    for clock, segment in sorted(segments, key=lambda pair: pair[0] + pair[1].start):
+        begin = clock + segment.start
+        first = line.origin + nearest_ticks(begin, grid)
+        last = line.origin + nearest_ticks(begin + segment.duration, grid)
+        gap = int(np.searchsorted(opens[:-1], (first + last) / 2))
+        start, end = max(first, int(closes[gap])), min(last, int(opens[gap]))
+        cut, when = max(start - first, last - end), f"the RF segment at {time_text(begin)}"
+        # Giving way to half a pulse suits a gate that was designed for instantaneous ones.
+        if cut > line.widths.max(initial=0) / 2 + 1:
+            raise InputError(f"{when} runs across a pulse, or past the end; it must fit in one gap")
+        if start < free - 1:
+            raise InputError(f"{when} overlaps the one before it, and there is one RF channel")
+        if start < free + rest:
+            start = free if start <= free else free + rest
+        if end - start < device.least_ticks:
+            raise InputError(f"{when} is too short for {device.name}, once clear of the pulses")
+        turns = segment.frequency * ((start - line.origin) * grid - clock)
+        phase = (segment.phase + math.tau * turns) % math.tau
+        rise = _rise(nearest_ticks(segment.rise, grid), end - start, device.least_ticks)
+        tones.append(Tone(start, end - start, rise, segment.frequency, segment.rabi, phase))
+        trimmed, free = max(trimmed, start - first, last - end), end
+    return replace(line, tones=tuple(tones), trimmed=trimmed * grid * (trimmed > 1))
+
+
+def played_segments(line: Timeline, grid: float) -> tuple[RfSegment, ...]:
+    """The tones as segments again, timed from the program's start."""
+    segments = []
+    for tone in line.tones:
+        start, duration = max(tone.start - line.origin, 0) * grid, seconds(tone.ticks, grid)
+        phase = (tone.phase - math.tau * tone.frequency * start) % math.tau
+        rise = min(seconds(tone.rise, grid), duration / 2)
+        segments.append(RfSegment(start, duration, tone.frequency, tone.rabi, phase, rise))
+    return tuple(segments)
+
+
+def _rise(asked: int, ticks: int, least: int) -> int:
+    """A ramp's ticks. The ramps and the flat top are each absent, or long enough to be played."""
+    rise = min(max(asked, least), ticks // 2) if 2 * asked >= least else 0
+    if 0 < ticks - 2 * rise < least:
+        rise = (ticks - least) // 2
+    return rise if rise >= least else 0
+
+
+def digital_fault(timeline: Timeline, width: int) -> str | None:
+    """Why switches alone cannot make these pulses' angles, if they cannot."""
+    weak = np.abs(timeline.angles / math.pi * width - timeline.widths) > SLACK
+    if not weak.any():
+        return None
+    return f"a {math.degrees(timeline.angles[weak][0]):.6g}° pulse needs another amplitude"
+
+
+def _require_switches(timeline: Timeline, device: Device, width: int) -> None:
+    lacking = [phase for phase in np.unique(timeline.phases) if not device.has_phase(phase)]
+    if lacking:
+        place = int(np.flatnonzero(np.isin(timeline.phases, lacking))[0])
+        own = ", ".join(f"{math.degrees(phase):g}°" for phase in device.phases or ())
+        raise InputError(
+            f"pulse {place + 1} has a phase of {math.degrees(timeline.phases[place]):.6g}°, but"
+            f" {device.name} has switches only for {own}; keep to those phases, or use a generator"
+            " with I and Q outputs"
+        )
+    if fault := digital_fault(timeline, width):
+        least = 2 * device.least_ticks * device.grid
+        raise InputError(
+            f"{fault}, which {device.name} does not have; π/2 pulses take a `pulse_width` of at"
+            f" least {time_text(least)} that is a multiple of {time_text(2 * device.grid)}"
+        )
+
+
+def _require_darkness(timeline: Timeline, device: Device) -> None:
+    least = ticks_to_cover(device.least_wait, device.grid)
+    for start, ticks in timeline.lasers:
+        when = time_text((start - timeline.origin) * device.grid)
+        if ticks < device.least_ticks:
+            raise InputError(f"the laser pulse at {when} is too short for {device.name}")
+        gaps = np.maximum(timeline.starts - start - ticks, start - timeline.ends)
+        if ((gaps != 0) & (gaps < least)).any():
+            raise InputError(
+                f"the laser pulse at {when} runs into a microwave pulse; put a wait between them"
+            )
+
+
+def _require_gaps(timeline: Timeline, device: Device, width: int) -> None:
+    if not timeline.starts.size:
+        if timeline.length < ticks_to_cover(device.least_wait, device.grid):
+            raise InputError(f"{device.name} cannot wait less than {time_text(device.least_wait)}")
+        return
+    gaps = timeline.gaps
+    levels = timeline.angles / timeline.widths * np.exp(1j * timeline.phases)
+    turned = np.abs(np.diff(levels)) > 1e-9 * np.abs(levels[1:])
+    # Before the first pulse there is no earlier one to keep clear of, so half the time will do.
+    settling = ticks_to_cover(device.settling, device.grid) * np.concatenate([[0.5], turned, [0]])
+    too_brief = (gaps != 0) & (gaps < ticks_to_cover(device.least_wait, device.grid))
+    faults = np.flatnonzero((gaps < settling) | too_brief)
+    if not faults.size:
+        return
+
+    place = int(faults[np.argmin(gaps[faults])])
+    gap, least = gaps[place] * device.grid, device.least_spacing(width * device.grid)
+    pulses = f"pulses of {time_text(width * device.grid)}"
+    if gap < 0:
+        cause = "so they overlap" if 0 < place < len(gaps) - 1 else "so it does not fit"
+    elif gaps[place] < settling[place]:
+        cause = f"which leaves {time_text(gap)} for the phase to settle"
+    else:
+        cause = f"which leaves a wait of only {time_text(gap)}"
+    apart = gap + timeline.widths[max(place - 1, 0) : place + 1].sum() / 2 * device.grid
+    if 0 < place < len(gaps) - 1:
+        raise InputError(
+            f"pulses {place} and {place + 1} are {time_text(apart)} apart,"
+            f" {cause}; the least spacing for {pulses} on {device.name} is {time_text(least)}"
+        )
+    which, edge = ("last", "before the end") if place else ("first", "after the start")
+    raise InputError(
+        f"the {which} pulse is centred {time_text(apart)} {edge}, {cause};"
+        f" {pulses} on {device.name} need {time_text(least / 2)}, half their least spacing of"
+        f" {time_text(least)}"
+    )

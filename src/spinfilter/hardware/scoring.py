@@ -9,7 +9,7 @@ from spinfilter.control.advice import one_phase
 from spinfilter.control.evaluate import evaluate
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import NO_SHIFT
-from spinfilter.hardware.tones import played_segments
+from spinfilter.hardware.rounding import played_segments
 from spinfilter.model.devices import DEVICES, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
 from spinfilter.hardware import report
-from spinfilter.hardware.formats import choose_device, find_format
+from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
 from spinfilter.hardware.measurement import MAX_POINTS
-from spinfilter.hardware.output import compile_programs, write_playlist
 from spinfilter.hardware.playlist import Axis
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.timeline import time_text

@@ -106,6 +106,11 @@ class Timeline:
         )
 
 
+def ramp(samples: int) -> FloatArray:
+    """The rising sin² ramp, at the middle of each of so many equal steps."""
+    return np.asarray(np.sin(np.pi / 2 * (np.arange(samples) + 0.5) / max(samples, 1)) ** 2)
+
+
 def seconds(ticks: float, grid: float) -> float:
     """`ticks` in s, without the noise of the product, so that 15 ns reads 1.5e-08."""
     return float(f"{ticks * grid:.15g}")
