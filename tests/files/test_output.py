@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 
 from spinfilter.files.csv_table import write_csv
-from spinfilter.files.noise_table import noise_text
 from spinfilter.files.output import atomic, check_outputs, write_text
-from spinfilter.files.register import save_register
+from spinfilter.files.register import noise_text, save_register
 from spinfilter.model.errors import InputError
 from spinfilter.model.noise import Noise, WhiteNoise
 from spinfilter.model.register import Register

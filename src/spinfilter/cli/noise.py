@@ -37,9 +37,8 @@ def command(
 
     Give echoes, CPMG or XY traces, best at several pulse counts. No starting values are needed.
     """
-    from spinfilter.files.noise_table import noise_text
     from spinfilter.files.output import write_text
-    from spinfilter.files.register import load_register, save_register
+    from spinfilter.files.register import load_register, noise_text, save_register
     from spinfilter.infer.noise.fit import fit_noise
 
     if register is not None and output is None:

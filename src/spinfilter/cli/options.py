@@ -172,8 +172,7 @@ def prepare_outputs(
     Args:
         kind: That of the first output, as `files.kinds` names it.
     """
-    from spinfilter.files.figure import figure_format
-    from spinfilter.files.output import check_outputs
+    from spinfilter.files.output import check_outputs, figure_format
 
     if plot is not None:
         figure_format(plot)

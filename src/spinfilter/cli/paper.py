@@ -41,7 +41,7 @@ def command(folder: Folder = None, as_json: Json = False) -> None:
 def _write(folder: Path, numbers: dict[str, tuple[object, ...]]) -> int:
     """Write the figures and tables, and return the number of tables."""
     from spinfilter.files.csv_table import write_csv
-    from spinfilter.files.figure import save_figure
+    from spinfilter.files.output import save_figure
     from spinfilter.paper.figures import paper_figures
     from spinfilter.plots.panels import plot_panels
 

@@ -51,7 +51,7 @@ def warn(*messages: str) -> None:
 def draw(path: Path | None, plotter: str, *args: object, **options: object) -> None:
     """Save a plot if a path was given. `plotter` is named, since Matplotlib is slow to import."""
     if path is not None:
-        from spinfilter.files.figure import save_figure
+        from spinfilter.files.output import save_figure
 
         save_figure(resolve_name(f"spinfilter.plots.{plotter}")(*args, **options), path)
 

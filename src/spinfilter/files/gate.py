@@ -17,26 +17,19 @@ from spinfilter.model.sequence import Block, Sequence, from_times, with_repeats
 FORMAT = 2
 
 
-class _Rotation(Table):
-    target: str
-    angle: float
-    axis: float
-    nuclear_phase: float
-    conditional: bool = True
-
-
 class _Block(Table):
     waits: list[float]
     repeats: int
 
 
+_Rotation: Any = schema_of(Rotation)
 _Pulse: Any = schema_of(Pulse)
 _Segment: Any = schema_of(RfSegment)
 _Budget: Any = schema_of(Budget, crosstalk=dict[str, float], further=dict[str, float])
 _Prediction: Any = schema_of(Prediction)
 
 
-class _Gate(_Rotation):
+class _Gate(_Rotation):  # type: ignore[misc]
     format: int
     further_targets: list[_Rotation] = []
     control_phase: float = 0.0

@@ -1,17 +1,21 @@
 """Writing results: whole or not at all, and never over a file that should stay."""
 
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from spinfilter.files.kinds import kind_of, require_fitting_name
 from spinfilter.files.text import PathLike
 from spinfilter.model.calls.wording import with_article
 from spinfilter.model.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def check_outputs(
@@ -111,3 +115,19 @@ def _require_kind(path: Path, kind: str | None) -> None:
             " choose another name, or delete it first"
         )
     require_fitting_name(path, kind)
+
+
+def figure_format(path: PathLike) -> str:
+    """The picture format that the name asks for."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg")
+    return suffix[1:]
+
+
+def save_figure(figure: "Figure", path: PathLike) -> None:
+    """Write a PNG, PDF or SVG file atomically."""
+    picture = io.BytesIO()  # Matplotlib's writers do not all survive a full disk.
+    figure.savefig(picture, format=figure_format(path), dpi=150)
+    with atomic(path, kind="picture") as file:
+        file.write(picture.getbuffer())

@@ -3,15 +3,25 @@
 import math
 import re
 import tomllib
+from collections.abc import Iterable
 from dataclasses import asdict, fields
 from functools import cache
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from spinfilter.files.output import write_text
-from spinfilter.files.quantities import Angle, Density, Field, Frequency, Time, error_in
-from spinfilter.files.register_spin import spin_from_table, spin_to_table
+from spinfilter.files.quantities import (
+    Angle,
+    Density,
+    Field,
+    Frequency,
+    Gamma,
+    Length,
+    Time,
+    error_in,
+)
 from spinfilter.files.schema import Table, dump, require_format, schema_of, validate, without_empty
 from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model import noise
@@ -20,13 +30,15 @@ from spinfilter.model.errors import (
     InputError,
     choose,
     located,
+    one_line,
     require_count,
     require_positive,
     warn_user,
 )
+from spinfilter.model.hyperfine import field_axes, reduce_hyperfine, with_frequencies
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import Bath, Noise
-from spinfilter.model.register import CONTROLS, MAX_SPINS, Register
+from spinfilter.model.register import CONTROLS, MAX_SPINS, Register, Spin
 
 FORMAT = 2
 _CARBON = ISOTOPES["13C"].gamma
@@ -65,6 +77,27 @@ def _schema(model: Any) -> type[Table]:
 class _Noise(Table):
     nuclear_t2_star: Time | None = None
     control: list[dict[str, Any]] = []
+
+
+class _Spin(Table):
+    name: str
+    isotope: str = "13C"
+    gamma: Gamma | None = None
+    nuclear_spin: float | None = None
+    a_par: Frequency | None = None
+    a_perp: Frequency | None = None
+    frequencies: list[Frequency] | None = None
+    hyperfine: list[Frequency] | None = None
+    hyperfine_tensor: list[list[Frequency]] | None = None
+    larmor_shift: Frequency = 0.0
+    a_par_error: Frequency = 0.0
+    a_perp_error: Frequency = 0.0
+    error_correlations: list[float] = [0.0, 0.0, 0.0]
+    rabi: Frequency = 0.0
+    t2_star: Time | None = None
+    position: list[Length] | None = None
+    rf_azimuth: Angle | None = None
+    doubtful: bool = False
 
 
 class _Coupling(Table):
@@ -144,7 +177,7 @@ def register_from_table(data: dict[str, Any]) -> Register:
     field, spins, couplings = _field(table), [], []
     for number, entry in enumerate(table.spin, 1):
         with located(f"spin {number}" + (f" ({entry['name']!r:.40})" if "name" in entry else "")):
-            spins.append(spin_from_table(entry, field, table.field_direction, table.control))
+            spins.append(_spin_from_table(entry, field, table.field_direction, table.control))
     for number, entry in enumerate(table.coupling, 1):
         with located(f"coupling {number}"):
             couplings.append(Coupling(**dict(validate(_Coupling, entry))))
@@ -169,15 +202,15 @@ def register_to_table(register: Register) -> dict[str, Any]:
         {
             "format": FORMAT,
             **dump(_Register, head),
-            "noise": noise_to_table(register.noise),
+            "noise": _noise_to_table(register.noise),
             "bath": register.bath and dump(_schema(Bath), asdict(register.bath)),
-            "spin": [spin_to_table(spin) for spin in register.spins],
+            "spin": [_spin_to_table(spin) for spin in register.spins],
             "coupling": [dump(_Coupling, vars(coupling)) for coupling in register.couplings],
         }
     )
 
 
-def noise_to_table(stated: Noise) -> dict[str, Any]:
+def _noise_to_table(stated: Noise) -> dict[str, Any]:
     """The keys and values of a `[noise]` table."""
     control = [
         {"kind": kind} | dump(_schema(model), asdict(spectrum))
@@ -186,6 +219,12 @@ def noise_to_table(stated: Noise) -> dict[str, Any]:
         if isinstance(spectrum, model)
     ]
     return dump(_Noise, {"nuclear_t2_star": stated.nuclear_t2_star, "control": control})
+
+
+def noise_text(noise: Noise, *, comments: Iterable[str] = ()) -> str:
+    """A `[noise]` table on its own, under the comments, to paste into a register file."""
+    head = "".join(f"# {one_line(comment)}\n" for comment in comments)
+    return head + tomli_w.dumps({"noise": _noise_to_table(noise)})
 
 
 def _hint(text: str) -> str:
@@ -214,3 +253,45 @@ def _field(table: _Register) -> float:
         raise InputError("give either field or larmor, not both")
     require_positive("larmor", table.larmor, unit="Hz")
     return table.larmor / _CARBON
+
+
+def _spin_from_table(
+    data: dict[str, Any], field: float, field_direction: list[float], control: str
+) -> Spin:
+    """The spin that one table describes, in a register with these values."""
+    table = validate(_Spin, data)
+    values = dict(table)
+    ways = "a_par", "a_perp", "frequencies", "hyperfine", "hyperfine_tensor"
+    match {key: value for key in ways if (value := values.pop(key)) is not None}:
+        case {"hyperfine": given, **rest} | {"hyperfine_tensor": given, **rest} if not rest:
+            pair = reduce_hyperfine(given, field_direction=field_direction, control=control)
+        case {"a_par": a_par, "a_perp": a_perp, **rest} if not rest:
+            pair = a_par, a_perp
+        case {"frequencies": _, "a_perp": a_perp, **rest} if not rest:
+            pair = 0.0, a_perp
+        case _:
+            raise InputError(
+                "give both a_par and a_perp, or both frequencies and a_perp, or hyperfine, or"
+                " hyperfine_tensor"
+            )
+    if table.gamma is not None and "isotope" not in data:
+        values["isotope"] = "custom"
+    for key in ("a_par", "a_perp"):
+        if f"{key}_error" not in data:
+            values[f"{key}_error"] = error_in(data.get(key), "frequency")
+    if table.frequencies and "a_par_error" not in data:
+        errors = (error_in(text, "frequency") for text in data["frequencies"])
+        values["a_par_error"] = math.hypot(*errors) / float(np.ptp(CONTROLS[control]))
+    if table.position and len(table.position) == 3 and field_direction != [0, 0, 1]:
+        values["position"] = field_axes(field_direction) @ np.array(table.position)
+    spin = Spin(a_par=pair[0], a_perp=pair[1], **values)
+    if table.frequencies is None:
+        return spin
+    if table.larmor_shift:
+        raise InputError("give either frequencies or larmor_shift, which follows from them")
+    return with_frequencies(spin, tuple(table.frequencies), field=field, control=control)
+
+
+def _spin_to_table(spin: Spin) -> dict[str, Any]:
+    """The keys and values of one spin's table."""
+    return {"name": spin.name, "isotope": spin.isotope} | dump(_Spin, vars(spin))

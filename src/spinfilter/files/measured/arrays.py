@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.files.measured.choices import PICK, chosen, picks, require_one
-from spinfilter.files.measured.contents import Contents
+from spinfilter.files.measured.contents import Contents, split_path
 from spinfilter.files.measured.names import is_plain_axis, is_unit, role_of, time_rank, words
-from spinfilter.files.measured.settings import heading_of, pulses_of, split_path
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Column, Table, Tables, require_size, runs_in_rows
 from spinfilter.model.arrays import FloatArray
@@ -56,8 +55,8 @@ def tables_of(contents: Contents, source: Source, *, any_names: bool = False) ->
         for path, cause in contents.unread.items():
             if _may_be_needed(path):
                 raise InputError(f"array {path[:60]!r} {cause}")
-        roles = {p: role_of(heading_of(contents, p)) or "" for p in arrays}
-        if "signal" in roles.values() and any(_is_time(heading_of(contents, p)) for p in arrays):
+        roles = {p: role_of(contents.heading_of(p)) or "" for p in arrays}
+        if "signal" in roles.values() and any(_is_time(contents.heading_of(p)) for p in arrays):
             raise InputError(f"no signal has the length of the times; {ask}")
         raise InputError(f"no names tell the time and the signal; {ask}")
     return {t: replace(table, ask="" if t in arrays else ask) for t, table in tables.items()}
@@ -66,7 +65,7 @@ def tables_of(contents: Contents, source: Source, *, any_names: bool = False) ->
 def _obvious(contents: Contents, any_names: bool) -> dict[str, list[str]]:
     """The arrays of each group that has a time and a signal, or else those of the whole file."""
     arrays, groups = contents.arrays, dict[str, list[str]]()
-    names = {path: heading_of(contents, path) for path in arrays}
+    names = {path: contents.heading_of(path) for path in arrays}
     for path in arrays:
         groups.setdefault(split_path(path)[0], []).append(path)
 
@@ -110,7 +109,7 @@ def _whole(contents: Contents, path: str, layout: str | None) -> Table:
     in_rows = layout == "rows" or (layout is None and runs_in_rows(values[0], values[:, 0]))
     series, across, down = (values, "row", "column") if in_rows else (values.T, "column", "row")
     require_size(values.size, len(series))
-    pulses = pulses_of(contents, path)
+    pulses = contents.pulses_of(path)
     columns = [Column("", f"{across} {i}", one, pulses=pulses) for i, one in enumerate(series, 1)]
     return Table(columns, down, range(1, series.shape[1] + 1))
 
@@ -119,7 +118,7 @@ def _joined(contents: Contents, paths: list[str], source: Source, roles: dict[st
     """Arrays as columns. One of two dimensions is several traces, if it fits a sweep."""
     require_size(0, len(paths))
     arrays = {path: contents.arrays[path] for path in paths}
-    names = {path: heading_of(contents, path) for path in paths}
+    names = {path: contents.heading_of(path) for path in paths}
     roles_found = roles or {
         p: "time" if _is_time(n) else role_of(n) or "" for p, n in names.items()
     }
@@ -132,7 +131,7 @@ def _joined(contents: Contents, paths: list[str], source: Source, roles: dict[st
     columns = []
     for path, array in arrays.items():
         column = Column(names[path], f"array {path[:60]!r}", array, key=path)
-        column = column._replace(pulses=pulses_of(contents, path))
+        column = column._replace(pulses=contents.pulses_of(path))
         if array.ndim <= 2 and set(array.shape) & set(sweeps):
             columns += _series(column, sweeps, arrays[counts] if counts else None, source.layout)
             require_size(0, len(columns))

@@ -1,5 +1,9 @@
-"""Nested data, as JSON, HDF5, MATLAB and npz files hold it, laid out flat by path."""
+"""Nested data, as JSON, HDF5, MATLAB and npz files hold it, laid out flat by path.
 
+The settings beside an array may say what its unit is, and the number of pulses.
+"""
+
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +18,9 @@ from spinfilter.model.errors import InputError
 
 MAX_DEPTH = 32
 MAX_ENTRIES = 20_000
+
+# Where an array's unit may stand, from its group.
+_UNIT_PATHS = ("{}/units", "{}/unit", "{}-units", "{}_units", "{}_unit", "units/{}")
 
 
 @dataclass
@@ -44,6 +51,25 @@ class Contents:
             for path, (group, _, name) in parts.items()
         }
         return {path: counts for path, text in texts.items() if (counts := pulses_in([text]))}
+
+    def heading_of(self, path: str) -> str:
+        """The array's name with any unit, as a column's heading would have it."""
+        group, name = split_path(path)
+        if re.fullmatch(r"arr_\d+|\d*", name):
+            return ""
+        places = (join(group, form.format(name)) for form in _UNIT_PATHS)
+        unit = next((self.settings[place] for place in places if place in self.settings), "")
+        return f"{name} ({unit})" if unit else name
+
+    def pulses_of(self, path: str) -> int | None:
+        """The one count in the settings or the name of the nearest group that states any."""
+        while True:
+            near = (n for key, n in self.pulses.items() if not path or key.startswith(f"{path}/"))
+            counts = set[int]().union(*near)
+            counts = counts or pulses_in([split_path(path)[1]], headings=True)
+            if counts or not path:
+                return counts.pop() if len(counts) == 1 else None
+            path = path.rpartition("/")[0]
 
     def count(self, path: str) -> None:
         """Count one more entry against the limits."""
@@ -110,6 +136,12 @@ class Contents:
                 self.unread[path] = f"has {cells[index][:40]!r} among its numbers, at index {index}"
                 return None
         return values
+
+
+def split_path(path: str) -> tuple[str, str]:
+    """The group and the name. "tau/values" is the array tau, with its settings beside it."""
+    group, _, name = re.sub(r"/values?$", "", path).rpartition("/")
+    return group, name
 
 
 def join(path: str, name: str) -> str:

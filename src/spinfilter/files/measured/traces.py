@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinfilter.files.measured.choices import given_roles, picked
-from spinfilter.files.measured.groups import Group, group
 from spinfilter.files.measured.names import quantity_of, role_of, time_rank
 from spinfilter.files.measured.pulse_counts import block_of, may_count_blocks, pulses_in
 from spinfilter.files.measured.roles import ASK, find_roles, with_plain_axis
-from spinfilter.files.measured.signals import combine
+from spinfilter.files.measured.signals import Group, combine, group
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.sweep import given_axis, half_spacings, settle_axis
 from spinfilter.files.measured.table import Axis, Column, Table, require_size
