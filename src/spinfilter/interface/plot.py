@@ -8,28 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from spinfilter.control.compare import Comparison
-from spinfilter.control.drift import Drift, field_drift
+import spinfilter as sf
+from spinfilter.control.drift import field_drift
 from spinfilter.control.evaluate import evaluate
-from spinfilter.control.resonances import Resonance
 from spinfilter.files.gate import load_gate
 from spinfilter.files.kinds import kind_of
 from spinfilter.files.measurement import load_traces
 from spinfilter.files.register import load_register
-from spinfilter.filters.slices import SlicedEvolution
-from spinfilter.infer.noise.fit import NoiseFit
-from spinfilter.infer.plan.plan import Plan
-from spinfilter.infer.spins.result import Fit
 from spinfilter.infer.swept import SweptSignal
-from spinfilter.infer.update.result import Update
 from spinfilter.model.calls.public import CallError
 from spinfilter.model.errors import InputError, warn_user
-from spinfilter.model.experiment import Experiment, TrackedProgram
-from spinfilter.model.gate import Gate
-from spinfilter.model.measurement import Trace
-from spinfilter.model.program import Program
-from spinfilter.model.register import Register
-from spinfilter.model.sequence import Sequence
 from spinfilter.plots import values
 from spinfilter.plots.comparison import plot_all_targets, plot_tradeoff
 from spinfilter.plots.experiment import plot_experiment, plot_program, plot_update
@@ -40,10 +28,9 @@ from spinfilter.plots.plan import plot_plan
 from spinfilter.plots.spectrum import plot_spectrum
 from spinfilter.plots.survey import plot_survey
 from spinfilter.plots.traces import plot_traces
-from spinfilter.survey.summary import Survey
 
 
-def plot(result: Any, register: Register | None = None) -> Figure:
+def plot(result: Any, register: sf.Register | None = None) -> Figure:
     """Draw a result, or a file that holds a register, a gate or traces.
 
     Args:
@@ -66,7 +53,7 @@ def plot(result: Any, register: Register | None = None) -> Figure:
     """
     if isinstance(result, str | os.PathLike):
         result = _load(Path(result))
-    if isinstance(result, Gate):
+    if isinstance(result, sf.Gate):
         return _plot_gate(result, register)
     if register is not None:
         raise CallError("plot(): a register goes only with a gate")
@@ -98,7 +85,7 @@ def _load(path: Path) -> object:
     return load_gate(path) if kind == "gate" else load_traces(path)
 
 
-def _plot_gate(gate: Gate, register: Register | None) -> Figure:
+def _plot_gate(gate: sf.Gate, register: sf.Register | None) -> Figure:
     if register is not None:
         gate = evaluate(register, gate)
     if gate.register is None:
@@ -106,7 +93,7 @@ def _plot_gate(gate: Gate, register: Register | None) -> Figure:
     return plot_gate(gate.register, gate, field_drift(gate.register, gate))
 
 
-def _plot_comparisons(rows: tuple[Comparison, ...]) -> Figure:
+def _plot_comparisons(rows: tuple[sf.Comparison, ...]) -> Figure:
     if not any(row.best for row in rows):
         raise InputError(f"plot(): no gate was found, so there is none to draw: {rows[0].reason}")
     is_tradeoff = len(rows) > 1 and len({row.target for row in rows}) == 1
@@ -114,21 +101,21 @@ def _plot_comparisons(rows: tuple[Comparison, ...]) -> Figure:
 
 
 _SINGLE: dict[type, Callable[[Any], Figure]] = {
-    Register: values.plot_register,
-    Sequence: values.plot_sequence,
-    Drift: values.plot_drift,
-    SlicedEvolution: values.plot_slices,
-    Fit: plot_fit,
-    NoiseFit: plot_noise,
-    Plan: plot_plan,
-    Survey: plot_survey,
-    Program: plot_program,
-    TrackedProgram: plot_program,
-    Experiment: plot_experiment,
-    Update: plot_update,
+    sf.Register: values.plot_register,
+    sf.Sequence: values.plot_sequence,
+    sf.Drift: values.plot_drift,
+    sf.SlicedEvolution: values.plot_slices,
+    sf.Fit: plot_fit,
+    sf.NoiseFit: plot_noise,
+    sf.Plan: plot_plan,
+    sf.Survey: plot_survey,
+    sf.Program: plot_program,
+    sf.TrackedProgram: plot_program,
+    sf.Experiment: plot_experiment,
+    sf.Update: plot_update,
 }
 _TABLES: dict[type, Callable[[Any], Figure]] = {
-    Trace: plot_traces,
-    Comparison: _plot_comparisons,
-    Resonance: values.plot_resonances,
+    sf.Trace: plot_traces,
+    sf.Comparison: _plot_comparisons,
+    sf.Resonance: values.plot_resonances,
 }

@@ -72,10 +72,8 @@ def _draw_rf(axes: Axes, gate: Gate) -> None:
 
 def _draw_rotation(axes: Axes, register: Register, gate: Gate) -> None:
     for k, rotation in enumerate(gate.rotations):
-        path, colour = (
-            trajectory(register, rotation.target, gate),
-            COLOURS[k % len(COLOURS)],
-        )
+        path = trajectory(register, rotation.target, gate)
+        colour = COLOURS[k % len(COLOURS)]
         angles = path.conditional if rotation.conditional else path.tilt
         axes.plot(
             path.times * 1e6, np.degrees(angles), ".-", color=colour, label=plain(rotation.target)
