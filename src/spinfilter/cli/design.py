@@ -90,9 +90,8 @@ def _retuned(
     if reordered and typed & {"angle", "axis"}:
         raise InputError(f"{path}: name the targets in the gate's order, {','.join(own_names)}")
     each = angles * len(own_angles) if len(angles) == 1 else angles
-    other_angle = "angle" in typed and [round(a, 6) for a in each] != [
-        round(a, 6) for a in own_angles
-    ]
+    asked, own = ([round(a, 6) for a in listed] for listed in (each, own_angles))
+    other_angle = "angle" in typed and asked != own
     if (names and set(names) != set(own_names)) or other_angle or search.family:
         raise InputError(f"{path}: --from keeps the gate's own target, angle and family")
     typed |= {"pulse", *["conditional"] * search.unconditional}

@@ -8,15 +8,8 @@ from typing import Annotated
 from typer import Argument
 
 import spinfilter as sf
-from spinfilter.cli.export_options import (
-    FORMATS,
-    ExportOptions,
-    GateFile,
-    SweepOptions,
-    control_level,
-    export_summary,
-    instrument,
-)
+from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level
+from spinfilter.cli.export_options import FORMATS, ExportOptions, export_summary
 from spinfilter.cli.options import Json, Plot, RegisterFile, option, output_file, prepare_outputs
 from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
@@ -81,7 +74,7 @@ def command(
             register.index(rotation.target)
     m = None if level is None else control_level(level)
     built = experiment(
-        kind, register, gate, level=m, **points.keywords(), **instrument(options, gate)
+        kind, register, gate, level=m, **points.keywords(), **options.instrument(gate)
     )
     if truth is not None:
         with located(on):

@@ -1,16 +1,11 @@
-"""The options of the commands that write a file for an instrument.
-
-`experiment` and `update` share them, so that the second rebuilds what the first wrote.
-"""
+"""The options of the commands that write a file for an instrument."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument
-
 import spinfilter as sf
-from spinfilter.cli.options import PulseOptions, counts, option, output_file, quantity, sweep, takes
+from spinfilter.cli.options import PulseOptions, option, output_file, quantity, takes
 from spinfilter.model.errors import InputError
 
 # The names in `DEVICES`, whose module would make --help wait for NumPy.
@@ -20,9 +15,6 @@ PRESETS = (
 )
 
 FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua or openqasm."
-
-GateFile = Annotated[Path, Argument(metavar="GATE", help="A gate file.")]
-_LEVELS = {"0": 0.0, "1": 1.0, "-1": -1.0, "1/2": 0.5, "-1/2": -0.5, "0.5": 0.5, "-0.5": -0.5}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +64,14 @@ class ExportOptions:
         given = {key: value for key, value in values.items() if value is not None}
         return sf.Readout(**given) if given else None
 
+    def instrument(self, gate: "sf.Gate") -> dict[str, Any]:
+        """The device, the pulse and the readout, as keywords of `experiment`."""
+        from spinfilter.hardware.formats import choose_device
+
+        pulse = self.pulse(gate.pulse)
+        device = choose_device(self.to, pulse, self.device, self.tick(), own=gate.device)
+        return {"device": device, "pulse": pulse, "readout": self.readout()}
+
 
 def export_summary(report: "sf.ExportReport") -> dict[str, object]:
     """The report for --json."""
@@ -86,42 +86,3 @@ def export_summary(report: "sf.ExportReport") -> dict[str, object]:
         "pulses": counts if len(set(counts)) > 1 else counts[0],
         "duration": [float(f"{each.duration:.14g}") for each in report.sequences],
     } | {key: value for key, value in vars(report).items() if key not in nested}
-
-
-@dataclass(frozen=True)
-class SweepOptions:
-    """The points of each kind of experiment."""
-
-    repeats: str | None = option("FIRST:LAST", "repeat: the numbers of gates (default 0:8).")
-    factors: str | None = option("FIRST:LAST:POINTS", "stretch: the factors, such as 0.99:1.01:41.")
-    times: str | None = option(
-        "FIRST:LAST:POINTS", "ramsey: the free precession, such as 0:1ms:41."
-    )
-
-    def keywords(self) -> dict[str, Any]:
-        """Those that were given, as keywords of `experiment`."""
-        given: dict[str, Any] = {}
-        if self.repeats is not None:
-            given["repeats"] = counts("--repeats", self.repeats)
-        if self.factors is not None:
-            given["factors"] = sweep("--factors", self.factors, "fraction")
-        if self.times is not None:
-            given["times"] = sweep("--times", self.times, "time")
-        return given
-
-
-def control_level(text: str) -> float:
-    """m of the control, from --level."""
-    plain = text.strip().replace("−", "-").removeprefix("+")
-    if plain not in _LEVELS:
-        raise InputError(f"--level: {text[:40]!r} is no value of m, such as 0, -1 or 1/2")
-    return _LEVELS[plain]
-
-
-def instrument(options: ExportOptions, gate: "sf.Gate") -> dict[str, Any]:
-    """The device, the pulse and the readout, as keywords of `experiment`."""
-    from spinfilter.hardware.formats import choose_device
-
-    pulse = options.pulse(gate.pulse)
-    device = choose_device(options.to, pulse, options.device, options.tick(), own=gate.device)
-    return {"device": device, "pulse": pulse, "readout": options.readout()}

@@ -49,12 +49,9 @@ def _report(gate: Gate, reached: list[float], drift: Drift) -> None:
     say(f"Fidelity {gate.fidelity:.6f} (error {1 - gate.fidelity:.2e}){family}.")
     if gate.kept_flips or gate.score_error:
         error = f" ± {gate.score_error:.6f}" if gate.score_error >= 5e-7 else ""
-        count = len(gate.kept_flips)
-        less = (
-            f"less the flips of {count} kept spin{'s' * (count != 1)}"
-            if count
-            else "as no spin is kept"
-        )
+        less = "as no spin is kept"
+        if count := len(gate.kept_flips):
+            less = f"less the flips of {count} kept spin{'s' * (count != 1)}"
         say(f"Score {gate.score:.6f}{error}: the fidelity, {less}.")
     say()
     _what_to_play(gate)
@@ -133,15 +130,14 @@ def _print_budget(budget: Budget, flips: float) -> None:
         if name == "crosstalk":
             worst = budget.crosstalk[:_SPINS_SHOWN]
             rows += [(f"  {spin}", f"{share:.1e}") for spin, share in worst if share > 1e-13]
-    print_table(
-        ["source", "error"], [*rows, *[("flips of kept spins", _error(flips))] * (flips > 0)]
-    )
+    if flips > 0:
+        rows.append(("flips of kept spins", _error(flips)))
+    print_table(["source", "error"], rows)
 
 
 def _print_rf(gate: Gate) -> None:
-    frequencies = ", ".join(
-        dict.fromkeys(format_quantity(s.frequency, "frequency", 9) for s in gate.rf)
-    )
+    carriers = (format_quantity(s.frequency, "frequency", 9) for s in gate.rf)
+    frequencies = ", ".join(dict.fromkeys(carriers))
     rms = format_quantity(math.sqrt(rf_energy(gate.rf) / gate.duration), "frequency", 3)
     rise = _time(gate.rf[0].rise)
     say(

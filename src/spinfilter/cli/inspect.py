@@ -48,7 +48,7 @@ def _summary(trace: "sf.Trace") -> list[object]:
     step = "-"
     if steps.size:
         step = format_quantity(float(np.median(steps)), "time", 3)
-        step += " (uneven)" * bool(steps.min() < 0.99 * steps.max())
+        step += " (uneven)" if steps.min() < 0.99 * steps.max() else ""
     return [
         trace.pulses_text,
         trace.signal.size,

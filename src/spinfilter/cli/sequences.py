@@ -100,9 +100,8 @@ class PatternOptions:
         values = sweep(_flag(key), getattr(self, key), "time") / (2 if key == "spacing" else 1)
         if not values[-1]:
             raise InputError(f"{_flag(key)}: the time must be positive")
-        swept, unit = (
-            ("duration", pattern.duration) if key == "duration" else ("half_spacing", _UNIT)
-        )
+        swept = "duration" if key == "duration" else "half_spacing"
+        unit = pattern.duration if key == "duration" else _UNIT
         with located(_flag(key)):
             sequence = pattern.scaled(values[-1] / unit)
         return Chosen(name, sequence, values / values[-1], swept, values)

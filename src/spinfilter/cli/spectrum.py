@@ -127,8 +127,9 @@ def _title(name: str, phases: str | None, pulse: "Pulse | None") -> str:
         parts.append(f"{format_quantity(pulse.width, 'time')} {pulse.shape}")
         if pulse.detuning:
             parts.append(f"detuned by {format_quantity(pulse.detuning, 'frequency')}")
-        parts += [f"amplitude {pulse.amplitude_error:+.2%}"] * bool(pulse.amplitude_error)
-    return ", ".join(parts + [f"{phases} phases"] * bool(phases))
+        if pulse.amplitude_error:
+            parts.append(f"amplitude {pulse.amplitude_error:+.2%}")
+    return ", ".join([*parts, f"{phases} phases"] if phases else parts)
 
 
 def _dip_records(result: "Sweep | Scan") -> list[dict[str, object]]:

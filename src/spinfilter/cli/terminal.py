@@ -94,26 +94,21 @@ def progress_bar(label: str, *, quiet_for: float = 0.0) -> Iterator[Callable[[in
     Args:
         quiet_for: A log gets no lines for this many seconds, so that quick work leaves none.
     """
-    if not sys.stderr.isatty():
-        yield _progress_lines(label, time.monotonic() + quiet_for)
-        return
+    start, shown = time.monotonic() + quiet_for, 0
 
-    from spinfilter.interface.progress import terminal_bar
-
-    with terminal_bar(label) as advance:
-        yield advance
-
-
-def _progress_lines(label: str, start: float) -> Callable[[int, int], None]:
-    shown = 0
-
-    def advance(done: int, total: int) -> None:
+    def log(done: int, total: int) -> None:
         nonlocal shown
         if (tenths := 10 * done // max(total, 1)) > shown and time.monotonic() >= start:
             shown = tenths
             note(f"{label}: {done}/{total}")
 
-    return advance
+    if sys.stderr.isatty():
+        from spinfilter.interface.progress import terminal_bar
+
+        with terminal_bar(label) as advance:
+            yield advance
+    else:
+        yield log
 
 
 def in_plain_letters(text: str, encoding: str | None) -> str:

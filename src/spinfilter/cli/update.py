@@ -8,13 +8,8 @@ from typing import Annotated
 
 import spinfilter as sf
 from spinfilter.cli import options as shared
-from spinfilter.cli.export_options import (
-    ExportOptions,
-    GateFile,
-    SweepOptions,
-    control_level,
-    instrument,
-)
+from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level
+from spinfilter.cli.export_options import ExportOptions
 from spinfilter.cli.measured import FileOptions
 from spinfilter.cli.options import option, output_file, prepare_outputs, takes
 from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
@@ -55,9 +50,8 @@ def command(
     from spinfilter.infer.update.measured import one_trace
     from spinfilter.infer.update.update import update
 
-    files = [
-        (kind, file, None) for kind, file in (("stretch", stretch), ("repeat", repeat)) if file
-    ]
+    single = {"stretch": stretch, "repeat": repeat}
+    files = [(kind, file, None) for kind, file in single.items() if file]
     listed = [*files, *_ramseys(ramsey or [], level or [])]
     if not listed:
         raise InputError("give a measured file, with --stretch, --repeat or --ramsey")
@@ -75,7 +69,7 @@ def command(
     measurements = {}
     for (kind, _, m), trace in zip(listed, traces, strict=True):
         own = {name: values for name, values in sweeps.items() if OWNERS[name] == kind}
-        built = experiment(kind, register, gate, level=m, **own, **instrument(options, gate))
+        built = experiment(kind, register, gate, level=m, **own, **options.instrument(gate))
         measurements[built] = trace
     result = update(measurements)
 

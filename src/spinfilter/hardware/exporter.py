@@ -5,13 +5,7 @@ from dataclasses import replace
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
 from spinfilter.hardware import report
-from spinfilter.hardware.formats import (
-    Format,
-    choose_device,
-    compile_programs,
-    find_format,
-    write_playlist,
-)
+from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
 from spinfilter.hardware.measurement import export_tracked, require_resets_only
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.timeline import time_text
@@ -90,7 +84,7 @@ def export(
     if phases is not None:
         sequence = with_phases(sequence, phases, seed=seed)
     if own:
-        return _export_gate(target, path, own, sequence, pulse, chosen, register or own.register)
+        return _export_gate(to, path, own, sequence, pulse, chosen, register or own.register)
     playlist = compile_programs(target, [Flat.of(sequence)], pulse, chosen)
     advice = f"Pulse times that are multiples of {time_text(chosen.grid)} avoid this."
     warnings = report.echo_warnings([sequence], playlist, advice)
@@ -98,7 +92,7 @@ def export(
 
 
 def _export_gate(
-    target: Format,
+    to: str,
     path: PathLike,
     gate: Gate,
     sequence: Sequence,
@@ -108,7 +102,7 @@ def _export_gate(
 ) -> ExportReport:
     from spinfilter.hardware.scoring import redesign, score  # Only gates need the kernels.
 
-    program = Program.from_sequence(sequence, gate.rf)
+    target, program = find_format(to), Program.from_sequence(sequence, gate.rf)
     playlist = compile_programs(target, [program], pulse, device, cure=redesign(device, pulse))
     scores, advice = score(gate, register, sequence, playlist), redesign(device, playlist.pulse)
     warnings = [*scores.warnings, *report.echo_warnings([sequence], playlist, advice)]

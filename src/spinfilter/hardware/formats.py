@@ -169,7 +169,7 @@ def write_playlist(
 ) -> ExportReport:
     """Write the file, headed by the lines `about` it and the warnings `found` so far."""
     file = Path(path)
-    warnings = [*report.width_warnings(playlist), *report.rf_warnings(playlist), *found]
+    warnings = [*report.grid_warnings(playlist), *found]
     notes = (*about, *report.description(playlist), *report.contents(playlist, target.own_readout))
     header = (
         "Written by spinfilter. Its exports have not been tried on hardware: check on a scope.",

@@ -149,14 +149,8 @@ def readout_warnings(given: Readout | None, own_readout: str) -> Iterator[str]:
         yield f"The laser times and averages that were given are not used: {own_readout}"
 
 
-def rf_warnings(playlist: Playlist) -> Iterator[str]:
-    """Where RF segments had to give way to pulses, or to the device's least wait."""
-    if trimmed := max(line.trimmed for line in playlist.timelines):
-        yield f"To clear the pulses, RF segments lose up to {time_text(trimmed)} at an end."
-
-
-def width_warnings(playlist: Playlist) -> Iterator[str]:
-    """Where the pulse's width does not suit the grid."""
+def grid_warnings(playlist: Playlist) -> Iterator[str]:
+    """Where the pulse's width does not suit the grid, and where RF segments were cut short."""
     asked, width, grid = playlist.asked, playlist.pulse.width, playlist.device.grid
     if abs(width - asked.width) > max(NO_SHIFT, SLACK * grid):
         yield (
@@ -169,6 +163,9 @@ def width_warnings(playlist: Playlist) -> Iterator[str]:
             f"A pulse of {ticks} ticks has its centre between two ticks. One of"
             f" {time_text(seconds(ticks + 1, grid))} can be centred on the grid."
         )
+    # RF segments give way to pulses, and to the device's least wait.
+    if trimmed := max(line.trimmed for line in playlist.timelines):
+        yield f"To clear the pulses, RF segments lose up to {time_text(trimmed)} at an end."
 
 
 def echo_warnings(asked: list[Sequence], playlist: Playlist, advice: str) -> Iterator[str]:
