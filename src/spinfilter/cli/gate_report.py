@@ -51,7 +51,7 @@ def _report(gate: Gate, reached: list[float], drift: Drift) -> None:
         error = f" ± {gate.score_error:.6f}" if gate.score_error >= 5e-7 else ""
         less = "as no spin is kept"
         if count := len(gate.kept_flips):
-            less = f"less the flips of {count} kept spin{'s' * (count != 1)}"
+            less = f"less the flips of {count} kept spin{'s' if count != 1 else ''}"
         say(f"Score {gate.score:.6f}{error}: the fidelity, {less}.")
     say()
     _what_to_play(gate)

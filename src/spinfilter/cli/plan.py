@@ -80,7 +80,7 @@ def _report(plan: "sf.Plan") -> None:
     step = format_quantity(plan.step, "time")
     say(f"  Half spacing  {first} to {last} in steps of {step} ({len(plan.half_spacing)} points)")
     say(f"  Duration      up to {format_quantity(plan.duration, 'time', 4)}")
-    rival = f"; the best CPMG of any order reaches {plan.cpmg_contrast:.2f}" * bool(plan.c)
+    rival = f"; the best CPMG of any order reaches {plan.cpmg_contrast:.2f}" if plan.c else ""
     say(f"  Contrast      {plan.contrast:.2f} in probability{rival}")
     for dip in (dip for dip in plan.dips if dip.spins[0] in plan.targets):
         place = format_quantity(dip.half_spacing, "time", 10)
@@ -94,7 +94,7 @@ def _sweep_options(plan: "sf.Plan") -> str:
     first, last = (f"{time * 1e6:.12g}us" for time in plan.half_spacing[[0, -1]])
     slices = f"--pulses-per-slice {plan.pulses_per_slice} --c {plan.c} --order {plan.order}"
     return (
-        f"--sequence alternating {slices} " * bool(plan.c)
+        (f"--sequence alternating {slices} " if plan.c else "")
         + f"--pulses {plan.pulses} --phases {plan.phases}"
         + f" --half-spacing {first}:{last}:{len(plan.half_spacing)}"
     )

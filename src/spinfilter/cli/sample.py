@@ -60,7 +60,7 @@ def command(
     save_register(register, output)
     say(register.source)
     count = len(register.spins)
-    say(f"{count} spin{'s' * (count != 1)} at {format_quantity(register.field, 'field')}.")
+    say(f"{count} spin{'s' if count != 1 else ''} at {format_quantity(register.field, 'field')}.")
     if bath := register.bath:
         coupling, width = (format_quantity(f, "frequency", 3) for f in (bath.coupling, bath.width))
         say(f"The rest make a bath with coupling {coupling} and width {width}.")

@@ -91,7 +91,7 @@ def _print_couplings(register: "sf.Register") -> None:
     say()
     say(
         f"Couplings between nuclei: {listed:,} listed and {count - listed:,} from positions."
-        + f" The {_MOST_PAIRS} strongest follow." * (count > _MOST_PAIRS)
+        + (f" The {_MOST_PAIRS} strongest follow." if count > _MOST_PAIRS else "")
     )
     rows = _strongest(register, _MOST_PAIRS)
     print_table(["spins", "zz (Hz)"], ([", ".join(pair), f"{zz:.1f}"] for pair, zz in rows))

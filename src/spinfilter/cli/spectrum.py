@@ -79,7 +79,7 @@ def command(
         return sequence if phases is None else with_phases(sequence, phases, seed=seed or 0)
 
     result: Sweep | Scan
-    length = f"{chosen.sequence.pulses} pulse{'s' * (chosen.sequence.pulses != 1)}"
+    length = f"{chosen.sequence.pulses} pulse{'s' if chosen.sequence.pulses != 1 else ''}"
     timing = f"{chosen.swept.replace('_', ' ')} {format_quantity(chosen.values[-1], 'time')}"
     if radio.rf_frequency is not None and radio.rabi is not None:
         frequencies = options.sweep("--rf-frequency", radio.rf_frequency, "frequency")
@@ -185,5 +185,5 @@ def _clearest(dips: tuple[AnyDip, ...]) -> list[AnyDip]:
 
 
 def _row(dip: "Dip | Mark", *place: object) -> list[object]:
-    names = " + ".join(dip.spins[:3]) + " + ..." * (len(dip.spins) > 3)
+    names = " + ".join(dip.spins[:3]) + (" + ..." if len(dip.spins) > 3 else "")
     return [names, *place, f"{dip.coherence:.3f}"]

@@ -107,7 +107,7 @@ def _values(option: str, texts: list[str], kind: Kind) -> list[float]:
 
 
 def _print_report(survey: "sf.Survey") -> None:
-    centres = f"{survey.centres:,} centre{'s' * (survey.centres != 1)}"
+    centres = f"{survey.centres:,} centre{'s' if survey.centres != 1 else ''}"
     measure, symbol = survey.measure, "F" if survey.measure == "fidelity" else "score"
     say(f"Qubits in a centre that reach each {measure}: mean of {centres} ± its standard error.")
     say()

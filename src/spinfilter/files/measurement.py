@@ -107,7 +107,7 @@ def read_measured(
         with located(source.path):
             traces, columns = _read(source)
         found += traces
-        prefix = f"{Path(source.path).name}: " * (len(sources) > 1)
+        prefix = f"{Path(source.path).name}: " if len(sources) > 1 else ""
         taken += [(prefix + column, role) for column, role in columns]
         doubts += [f"{source.path}: {doubt}" for doubt in dict.fromkeys(source.doubts)]
     if any(s.half_spacing for s in sources) and not any(GIVEN_SPACING in c for c, _ in taken):

@@ -73,7 +73,7 @@ def load_spin_table(
     source = Source(path, sheet=sheet, decimal=decimal)
     with located(path):
         spins = _spins(source, isotope, -1 if flip_a_par else 1)
-        origin = Path(path).name + ", with the sign of a_par reversed" * flip_a_par
+        origin = Path(path).name + (", with the sign of a_par reversed" if flip_a_par else "")
         register = Register(tesla.value, control, spins, field_error=tesla.error, source=origin)
     for doubt in source.doubts:
         warn_user(f"{path}: {doubt}")

@@ -124,7 +124,7 @@ def _padding_note(samples: int, playlist: Playlist) -> list[str]:
     if not samples:
         return []
     device = playlist.device
-    amount = f"{samples} sample{'s' * (samples > 1)} ({time_text(samples * device.grid)})"
+    amount = f"{samples} sample{'s' if samples > 1 else ''} ({time_text(samples * device.grid)})"
     what = "Each point is padded with up to" if playlist.axis else "It is padded with"
     note = (
         f"{what} {amount} of zeros at the end, to end low with at least {device.least_samples}"

@@ -109,7 +109,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     used = {name for program in programs for names, *_ in program for name in names}
     lines = [*PHASE_LINES, "laser", "counter"]
     bits = {name: bit for bit, name in enumerate(lines) if name in used}
-    template = _MODULE + _MEASUREMENT * bool(playlist.readout) + _MAIN
+    template = _MODULE + (_MEASUREMENT if playlist.readout else "") + _MAIN
     write_module(path, template, playlist, lines=bits, programs=nested(programs), averages=averages)
     wiring = ", ".join(f"{name} on bit {bit}" for name, bit in bits.items())
     return (f"Set LINES in the file to your wiring. It has {wiring or 'no lines'}.",)

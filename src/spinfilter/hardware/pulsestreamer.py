@@ -89,10 +89,10 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     tick, lines = round(playlist.device.grid / 1e-9), playlist.shots
     timed = [(line, _end(line, tick, whole_steps=bool(playlist.readout))) for line in lines]
     lit = timed if any(line.lasers for line in lines) else []
-    template = _MODULE + _MEASUREMENT * bool(playlist.readout)
+    template = _MODULE + (_MEASUREMENT if playlist.readout else "")
     write_module(
         path,
-        template + "\n\nsequence = build_sequence()\n" * (not playlist.axis),
+        template + ("" if playlist.axis else "\n\nsequence = build_sequence()\n"),
         playlist,
         switch=nested(_digital((b[:2] for b in line.bursts), tick, end) for line, end in timed),
         mixer=nested(_mixer(line, tick, end, playlist) for line, end in timed),

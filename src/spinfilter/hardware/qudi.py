@@ -63,7 +63,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
 def _method(playlist: Playlist, name: str) -> str:
     rf, echo, block = bool(playlist.rf_rabi), playlist.echo, playlist.readout is None
     template = qudi_module.GATE if block else qudi_module.MEASUREMENT + qudi_module.ECHOES * echo
-    options = ',\n        rf_channel="a_ch2", rf_amplitude=0.0' + ", start=0.0" * block
+    options = ',\n        rf_channel="a_ch2", rf_amplitude=0.0' + (", start=0.0" if block else "")
     start_help = (
         "\n\n        `start` is when it plays in your ensemble, in s, which sets the RF phase."
     )
@@ -72,8 +72,8 @@ def _method(playlist: Playlist, name: str) -> str:
         rf_options=options * rf,
         rf="(rf_channel, rf_amplitude)" if rf else "None",
         start="start" if rf else "0.0",
-        start_help=f"{start_help}\n        " * rf,
-        alternating=" alternating=True," * echo,
+        start_help=f"{start_help}\n        " if rf else "",
+        alternating=" alternating=True," if echo else "",
         alternates="alternating" if echo else "False",
         played="self._echoes(alternating, switches)" if echo else "SEQUENCES",
     )
@@ -124,7 +124,7 @@ def _channels(playlist: Playlist) -> str:
         faults.append("the pulses are shaped")
     if not all(map(DEVICES["digital"].has_phase, phases)):
         faults.append("the phases are not multiples of 90°")
-    rf = " Set rf_channel and rf_amplitude in the method." * bool(playlist.rf_rabi)
+    rf = " Set rf_channel and rf_amplitude in the method." if playlist.rf_rabi else ""
     if fault := next(filter(None, faults), None):
         return f"It needs an analog microwave channel, and refuses a digital one: {fault}.{rf}"
     if playlist.echo:

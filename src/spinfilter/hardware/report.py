@@ -63,11 +63,11 @@ def description(playlist: Playlist) -> Iterator[str]:
     """The pulses, the grid and the rounding, in words."""
     pulse, device, axis = playlist.pulse, playlist.device, playlist.axis
     counts = [line.played.pulses for line in playlist.timelines]
-    pulses = f"{_span(counts)} {pulse.shape} π pulse{'s' * (max(counts) != 1)}"
+    pulses = f"{_span(counts)} {pulse.shape} π pulse{'s' if max(counts) != 1 else ''}"
     pulses += f" of {time_text(pulse.width)}"
     halves = _span(playlist.half_spacings, time_text) if axis else ""
     if axis and axis.name == "spacing":
-        yield f"{pulses} at {len(counts)} half spacing{'s' * (len(counts) > 1)}, {halves}."
+        yield f"{pulses} at {len(counts)} half spacing{'s' if len(counts) > 1 else ''}, {halves}."
     elif axis and axis.name == "pulses":
         yield f"{pulses}, in {len(counts)} points at a half spacing of {halves}."
     else:
@@ -126,13 +126,13 @@ def contents(playlist: Playlist, own_readout: str) -> Iterator[str]:
         if any(each.angles[-1] > math.pi for each in playlist.timelines):
             yield "Where the closing phase has no switch, 3π/2 of the opposite one is played."
     elif len(kinds) == 1 and not (readout or line.lasers):
-        hint = " `pi_half` adds the π/2 pulses." * bool(playlist.axis)
+        hint = " `pi_half` adds the π/2 pulses." if playlist.axis else ""
         held = "π pulses and RF segments" if playlist.rf_rabi else "π pulses"
         yield f"The file holds the {held} only: no π/2 pulses, laser or readout.{hint}"
     elif len(kinds) == 1 and playlist.axis and playlist.axis.name in ("spacing", "pulses"):
         yield "There are no π/2 pulses, so it will show no spectrum. `pi_half` adds them."
     if readout:
-        late = f", {time_text(readout.delay)} late" * bool(readout.delay)
+        late = f", {time_text(readout.delay)} late" if readout.delay else ""
         yield own_readout or (
             f"Before each point: a laser pulse of {time_text(readout.laser)}, and"
             f" {time_text(readout.dark)} of darkness. After it: the same laser pulse, with photons"

@@ -125,6 +125,6 @@ def _require_spacing(spacing: float, pulse: Pulse, device: Device, pi_half: bool
     if spacing < least - SLACK * device.grid:
         raise InputError(
             f"a spacing of {time_text(spacing)} is too short for pulses of {time_text(pulse.width)}"
-            f"{' with π/2 pulses' * pi_half} on {device.name}; the least spacing is"
+            f"{' with π/2 pulses' if pi_half else ''} on {device.name}; the least spacing is"
             f" {time_text(least)} (a half spacing of {time_text(least / 2)})"
         )

@@ -59,7 +59,7 @@ def label_marks(axes: Axes, marks: Iterable[Mark]) -> None:
 
 def _label(spins: tuple[str, ...]) -> str:
     names = [n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…" for n in spins[:2]]
-    return plain("+".join(names) + "+…" * (len(spins) > 2))
+    return plain("+".join(names) + ("+…" if len(spins) > 2 else ""))
 
 
 def _spread(places: FloatArray, gap: float) -> FloatArray:

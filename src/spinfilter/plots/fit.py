@@ -55,7 +55,7 @@ def _draw(fit: Fit, fitted: FittedTrace, part: slice, upper: Axes, lower: Axes) 
     lower.plot(x, signal - model, color=RED, linewidth=0.5)
     lower.set(xlabel=label, ylabel="residual")
 
-    marks = {spin.name: "?" * (not spin.confident) for spin in fit.spins}
+    marks = {spin.name: "" if spin.confident else "?" for spin in fit.spins}
     dips = [
         replace(
             dip,

@@ -33,7 +33,7 @@ def plot_survey(survey: Survey) -> Figure:
     for axes in panels[count:]:
         axes.remove()
     panels[0].legend(frameon=False, loc="upper right")
-    centres = f"{survey.centres:,} centre{'s' * (survey.centres != 1)}"
+    centres = f"{survey.centres:,} centre{'s' if survey.centres != 1 else ''}"
     figure.suptitle(f"Mean of {centres}, with its standard error", fontsize="medium")
     figure.supxlabel(f"{survey.measure} threshold", fontsize="medium")
     figure.supylabel("usable qubits in a centre", fontsize="medium")

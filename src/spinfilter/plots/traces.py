@@ -18,7 +18,7 @@ def plot_traces(traces: Sequence[Trace]) -> Figure:
     figure, panels = new_figure(len(shown), height=1.4 + 1.9 * len(shown), sharex=alike)
     for axes, trace in zip(panels, shown, strict=True):
         times, label = trace.half_spacing * 1e6, "half spacing (µs)"
-        played = f", {trace.pulses} pulse{'s' * (trace.pulses != 1)}" if trace.pulses else ""
+        played = f", {trace.pulses} pulse{'s' if trace.pulses != 1 else ''}" if trace.pulses else ""
         if trace.pulse_counts is not None:
             times, label = trace.pulse_counts.astype(float), "number of pulses"
             played = f", half spacing {format_quantity(trace.half_spacing.mean(), 'time')}"

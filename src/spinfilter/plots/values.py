@@ -44,10 +44,10 @@ def plot_register(register: Register) -> Figure:
             axis.set_major_formatter("{x:g}")
     axes.margins(0.06, 0.1)
     axes.set(xlabel="a_par (kHz)", ylabel="|a_perp| (kHz)", ylim=(0, None))
-    count = f"{len(spins):,} spin{'s' * (len(spins) != 1)}"
+    count = f"{len(spins):,} spin{'s' if len(spins) != 1 else ''}"
     figure.suptitle(f"{count} at {format_quantity(register.field, 'field')}")
     named = np.argsort(-sizes, kind="stable")[:_MOST_NAMES]
-    names = [spins[at].name[:12] + "?" * spins[at].doubtful for at in named]
+    names = [spins[at].name[:12] + ("?" if spins[at].doubtful else "") for at in named]
     _name_points(axes, names, np.column_stack([along, across])[named])
     return figure
 
@@ -83,9 +83,9 @@ def plot_sequence(sequence: Sequence) -> Figure:
     phases.plot(times, degrees, "o", color=ORANGE, markersize=3, clip_on=False)
     phases.set(xlabel="time (µs)", ylabel="phase of the π pulse (°)", xlim=(0, edges[-1]))
     phases.set(ylim=(-30, 360), yticks=[0, 90, 180, 270])
-    title = f"{sequence.pulses:,} π pulse{'s' * (sequence.pulses != 1)}"
+    title = f"{sequence.pulses:,} π pulse{'s' if sequence.pulses != 1 else ''}"
     title += f" in {format_quantity(sequence.duration, 'time')}"
-    figure.suptitle(title + f", of which the first {_MOST_PULSES:,} are drawn" * is_cut)
+    figure.suptitle(title + (f", of which the first {_MOST_PULSES:,} are drawn" if is_cut else ""))
     return figure
 
 

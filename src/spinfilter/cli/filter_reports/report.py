@@ -85,7 +85,7 @@ def describe(sequence: Sequence) -> str:
 
 def count(sequence: Sequence) -> str:
     """Such as "6 pulses"."""
-    return f"{sequence.pulses} pulse{'s' * (sequence.pulses != 1)}"
+    return f"{sequence.pulses} pulse{'s' if sequence.pulses != 1 else ''}"
 
 
 def time_axis(chosen: Chosen) -> Curve:

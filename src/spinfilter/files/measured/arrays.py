@@ -48,7 +48,7 @@ def tables_of(contents: Contents, source: Source, *, any_names: bool = False) ->
     source.unused += [f"array {p[:60]!r} ({_shape(arrays[p])})" for p in arrays if p not in used]
     source.unused += [f"array {p[:60]!r}, which {cause}" for p, cause in contents.unread.items()]
     listing = ", ".join(f"{p[:60]!r} ({_shape(a)})" for p, a in list(arrays.items())[:_LISTED])
-    listing += ", ..." * (len(arrays) > _LISTED)
+    listing += ", ..." if len(arrays) > _LISTED else ""
     ask = f"choose with {PICK} among the arrays {listing}"
     if not tables:
         # What could not be read may well be what is lacking.

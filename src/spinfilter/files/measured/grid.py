@@ -260,7 +260,7 @@ def _column(
     cell = str(cells[bad[0]])
     fault = (
         f"{down} {rows[bad[0]].number}, {place}: {cell[:40]!r} is not a number"
-        + f" with a decimal {decimal}" * is_number(cell)
+        + (f" with a decimal {decimal}" if is_number(cell) else "")
         + "; correct it, or write nan to leave the point out"
     )
     wordy = len(bad) > np.isfinite(values).sum()

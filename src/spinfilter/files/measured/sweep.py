@@ -43,10 +43,10 @@ def settle_axis(table: Table, time: Column, given: Axis | None, doubts: list[str
         unit = stated.unit or "UNIT"
         lacking = "its unit" if stated.meaning else "whether it is half the time between pulses"
         raise InputError(
-            f"{time} does not state {lacking}{' or all of it' * (not stated.meaning)};"
+            f"{time} does not state {lacking}{'' if stated.meaning else ' or all of it'};"
             f" give `half_spacing_in={unit}` or `spacing_in={unit}`"
-            + " (qudi's XY8 sweeps the whole spacing, its Hahn echo half)" * bool(table.axis)
-            + f", or `duration_in={unit}` for the whole sequence" * (not table.axis)
+            + (" (qudi's XY8 sweeps the whole spacing, its Hahn echo half)" if table.axis else "")
+            + ("" if table.axis else f", or `duration_in={unit}` for the whole sequence")
         )
     other_unit = stated.unit is not None and _size(stated) != _size(given)
     if other_unit or stated.meaning not in (None, "duration", given.meaning):

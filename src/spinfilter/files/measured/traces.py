@@ -89,7 +89,7 @@ def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str])
         raise InputError(f"{column} has no point with both a time and a value")
     if (lost := ~kept & ~(np.isnan(times) & np.isnan(column.values))).any():
         doubts.append(
-            f"{column}: left out {lost.sum()} point{'s' * int(lost.sum() > 1)} with a value"
+            f"{column}: left out {lost.sum()} point{'s' if lost.sum() > 1 else ''} with a value"
             f" missing, first at {table.where(lost.argmax())}."
         )
 
@@ -115,12 +115,12 @@ def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str])
     elif (sweeps := spacings.max() + 1) < distinct.size:
         require_size(0, sweeps)
         for index in range(sweeps):
-            part, label = spacings == index, f" {index + 1}" * int(sweeps > 1)
+            part, label = spacings == index, f" {index + 1}" if sweeps > 1 else ""
             yield trace(part, name=name + label, pulse_counts=counts[part])
     else:
         require_size(0, distinct.size)
         for count in map(int, distinct):
-            label = f" N={count}" * (distinct.size > 1)
+            label = f" N={count}" if distinct.size > 1 else ""
             yield trace(kept & (counts == count), name=name + label, pulses=count)
 
 
