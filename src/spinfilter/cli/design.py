@@ -1,34 +1,28 @@
 """`spinfilter design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Context
 
+import spinfilter as sf
 from spinfilter.cli import options as shared
-from spinfilter.cli.options import output_file, takes
-from spinfilter.cli.search_options import SearchOptions
-from spinfilter.cli.terminal import progress_bar, say, warn, wrote
+from spinfilter.cli.options import SearchOptions, option, output_file
+from spinfilter.cli.terminal import progress_bar, warn
 from spinfilter.model.errors import InputError, located
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.control.compare import Comparison
-    from spinfilter.model.gate import Gate
-    from spinfilter.model.register import Register
 
 
 def command(
     *,
     context: Context,
     register_file: shared.RegisterFile,
-    target: Annotated[
-        list[str] | None, takes("NAME", "The spin to rotate; several, as in C18,C19; or all.")
-    ] = None,
-    start: Annotated[
-        Path | None,
-        Option("--from", metavar="GATE", help="Retune this gate file for the register instead."),
-    ] = None,
+    target: list[str] | None = option(
+        "NAME", "The spin to rotate; several, as in C18,C19; or all."
+    ),
+    start: Path | None = option(
+        "GATE", "Retune this gate file for the register instead.", flag="--from"
+    ),
     angle: shared.Angle = "90deg",
     search: SearchOptions,
     output: Annotated[
@@ -43,7 +37,7 @@ def command(
     for each with commas between. --target all makes a table of every spin's own best gate.
     --from keeps a gate's target, pulse count and settings, and is much quicker.
     """
-    from spinfilter.cli.comparison_report import table_kind
+    from spinfilter.cli.comparison_report import deliver_targets, table_kind
     from spinfilter.cli.gate_report import deliver
     from spinfilter.control.compare import design_all
     from spinfilter.control.design import design
@@ -68,7 +62,7 @@ def command(
             raise InputError("--target all needs one angle, and a register with spins")
         with progress_bar("Designing") as progress:
             rows = design_all(register, angles[0], family=family, progress=progress, **options)
-        _deliver_table(register, rows, output, plot, as_json)
+        deliver_targets(register, rows, output=output, plot=plot, as_json=as_json)
         return
 
     names = shared.spin_names(register_file, register, target)
@@ -79,12 +73,12 @@ def command(
 
 def _retuned(
     context: Context,
-    register: "Register",
+    register: "sf.Register",
     path: Path,
     names: list[str],
     angles: list[float],
     search: SearchOptions,
-) -> "Gate":
+) -> "sf.Gate":
     from spinfilter.control.retune import retune
     from spinfilter.files.gate import load_gate
 
@@ -96,9 +90,8 @@ def _retuned(
     if reordered and typed & {"angle", "axis"}:
         raise InputError(f"{path}: name the targets in the gate's order, {','.join(own_names)}")
     each = angles * len(own_angles) if len(angles) == 1 else angles
-    other_angle = "angle" in typed and [round(a, 6) for a in each] != [
-        round(a, 6) for a in own_angles
-    ]
+    asked, own = ([round(a, 6) for a in listed] for listed in (each, own_angles))
+    other_angle = "angle" in typed and asked != own
     if (names and set(names) != set(own_names)) or other_angle or search.family:
         raise InputError(f"{path}: --from keeps the gate's own target, angle and family")
     typed |= {"pulse", *["conditional"] * search.unconditional}
@@ -113,30 +106,3 @@ def _retuned(
             " give it again if you have such a limit."
         )
     return new
-
-
-def _deliver_table(
-    register: "Register",
-    rows: "tuple[Comparison, ...]",
-    output: Path | None,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
-    from spinfilter.cli.comparison_report import print_comparisons, save_comparisons
-    from spinfilter.control.compare import count_qubits
-    from spinfilter.files.figure import save_figure
-
-    if output:
-        save_comparisons(rows, output)
-    if plot:
-        from spinfilter.plots.comparison import plot_all_targets
-
-        save_figure(plot_all_targets(rows), plot)
-    if not as_json:
-        for threshold in (0.99, 0.995, 0.999):
-            best = count_qubits((row.best for row in rows), threshold)
-            cpmg = count_qubits((row.cpmg for row in rows), threshold)
-            say(f"Qubits at {threshold} or better: {best} of {len(rows)} spins ({cpmg} with CPMG).")
-        say()
-    print_comparisons(register, rows, "target", [row.target for row in rows], as_json=as_json)
-    wrote(output, plot)

@@ -3,18 +3,16 @@
 import shlex
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
+import spinfilter as sf
+from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level
 from spinfilter.cli.export_options import FORMATS, ExportOptions, export_summary
-from spinfilter.cli.options import Json, Plot, RegisterFile, prepare_outputs
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.cli.options import Json, Plot, RegisterFile, option, output_file, prepare_outputs
+from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
-
-if TYPE_CHECKING:
-    from spinfilter.model.experiment import Experiment
 
 _MOST_ROWS = 101
 # The options that change nothing in the programs.
@@ -25,11 +23,8 @@ _OUTSIDE = ("output", "window", "laser_delay", "averages")
 class PreviewOptions(ExportOptions):
     """Those of an export, but the signal to expect can be had without writing a file."""
 
-    to: Annotated[str | None, Option(metavar="FORMAT", help=FORMATS)] = None  # type: ignore[assignment]
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="The file to write. Else only the signal."),
-    ] = None  # type: ignore[assignment]
+    to: str | None = option("FORMAT", FORMATS)  # type: ignore[assignment]
+    output: Annotated[Path | None, output_file("The file to write. Else only the signal.")] = None  # type: ignore[assignment]
 
 
 def command(
@@ -38,18 +33,14 @@ def command(
     gate_file: GateFile,
     *,
     points: SweepOptions,
-    level: Annotated[
-        str | None,
-        Option(metavar="M", help="ramsey: the control's level, such as 0 or -1. Else its first."),
-    ] = None,
+    level: str | None = option(
+        "M", "ramsey: the control's level, such as 0 or -1. Else its first."
+    ),
     options: PreviewOptions,
-    expected: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the signal to expect (CSV).")
-    ] = None,
-    on: Annotated[
-        Path | None,
-        Option(metavar="REGISTER", help="Give the signal if the centre were really this register."),
-    ] = None,
+    expected: Path | None = option("FILE", "Write the signal to expect (CSV)."),
+    on: Path | None = option(
+        "REGISTER", "Give the signal if the centre were really this register."
+    ),
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -67,7 +58,7 @@ def command(
     from spinfilter.files.output import check_outputs
     from spinfilter.files.register import load_register
     from spinfilter.hardware.formats import find_format
-    from spinfilter.hardware.tracked import export_tracked
+    from spinfilter.hardware.measurement import export_tracked
 
     if options.output and not options.to:
         raise InputError(f"give --to, the format of {options.output}: {FORMATS}")
@@ -83,7 +74,7 @@ def command(
             register.index(rotation.target)
     m = None if level is None else control_level(level)
     built = experiment(
-        kind, register, gate, level=m, **points.keywords(), **instrument(options, gate)
+        kind, register, gate, level=m, **points.keywords(), **options.instrument(gate)
     )
     if truth is not None:
         with located(on):
@@ -93,11 +84,7 @@ def command(
     report = export_tracked(built, options.output, to) if options.output else None
     if expected:
         write_csv(expected, built.columns, comments=["Simulated, not measured.", *built.notes])
-    if plot:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.experiment import plot_experiment
-
-        save_figure(plot_experiment(built), plot)
+    draw(plot, "experiment:plot_experiment", built)
     if as_json:
         record = {"experiment": built.kind, "to": options.to, "expected": built.columns}
         print_json(record | (export_summary(report) if report else {"warnings": built.warnings}))
@@ -112,7 +99,7 @@ def command(
     wrote(options.output, expected, plot)
 
 
-def _print_signal(built: "Experiment") -> None:
+def _print_signal(built: "sf.Experiment") -> None:
     from spinfilter.model.experiment import CORRELATIONS
 
     places = max(len(f"{value:.8f}".rstrip("0").partition(".")[2]) for value in built.values)

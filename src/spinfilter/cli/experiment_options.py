@@ -2,16 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument
 
-from spinfilter.cli.export_options import ExportOptions
-from spinfilter.cli.options import counts, sweep, takes
+from spinfilter.cli.options import counts, option, sweep
 from spinfilter.model.errors import InputError
-
-if TYPE_CHECKING:
-    from spinfilter.model.gate import Gate
 
 GateFile = Annotated[Path, Argument(metavar="GATE", help="A gate file.")]
 _LEVELS = {"0": 0.0, "1": 1.0, "-1": -1.0, "1/2": 0.5, "-1/2": -0.5, "0.5": 0.5, "-0.5": -0.5}
@@ -21,15 +17,11 @@ _LEVELS = {"0": 0.0, "1": 1.0, "-1": -1.0, "1/2": 0.5, "-1/2": -0.5, "0.5": 0.5,
 class SweepOptions:
     """The points of each kind of experiment."""
 
-    repeats: Annotated[
-        str | None, takes("FIRST:LAST", "repeat: the numbers of gates (default 0:8).")
-    ] = None
-    factors: Annotated[
-        str | None, takes("FIRST:LAST:POINTS", "stretch: the factors, such as 0.99:1.01:41.")
-    ] = None
-    times: Annotated[
-        str | None, takes("FIRST:LAST:POINTS", "ramsey: the free precession, such as 0:1ms:41.")
-    ] = None
+    repeats: str | None = option("FIRST:LAST", "repeat: the numbers of gates (default 0:8).")
+    factors: str | None = option("FIRST:LAST:POINTS", "stretch: the factors, such as 0.99:1.01:41.")
+    times: str | None = option(
+        "FIRST:LAST:POINTS", "ramsey: the free precession, such as 0:1ms:41."
+    )
 
     def keywords(self) -> dict[str, Any]:
         """Those that were given, as keywords of `experiment`."""
@@ -49,12 +41,3 @@ def control_level(text: str) -> float:
     if plain not in _LEVELS:
         raise InputError(f"--level: {text[:40]!r} is no value of m, such as 0, -1 or 1/2")
     return _LEVELS[plain]
-
-
-def instrument(options: ExportOptions, gate: "Gate") -> dict[str, Any]:
-    """The device, the pulse and the readout, as keywords of `experiment`."""
-    from spinfilter.hardware.formats import choose_device
-
-    pulse = options.pulse(gate.pulse)
-    device = choose_device(options.to, pulse, options.device, options.tick(), own=gate.device)
-    return {"device": device, "pulse": pulse, "readout": options.readout()}

@@ -2,17 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from typer import Option
-
-from spinfilter.cli.options import PulseOptions, output_file, quantity, takes
+import spinfilter as sf
+from spinfilter.cli.options import PulseOptions, option, output_file, quantity, takes
 from spinfilter.model.errors import InputError
-
-if TYPE_CHECKING:
-    from spinfilter.hardware.report import ExportReport
-    from spinfilter.model.program import Readout
-    from spinfilter.model.pulse import Pulse
 
 # The names in `DEVICES`, whose module would make --help wait for NumPy.
 PRESETS = (
@@ -29,34 +23,20 @@ class ExportOptions:
 
     to: Annotated[str, takes("FORMAT", FORMATS)]
     output: Annotated[Path, output_file("The file to write.")]
-    pulse_width: Annotated[
-        str | None, takes("TIME", "Length of a π pulse. The gate's own unless given.")
-    ] = None
-    pulse_shape: Annotated[
-        str | None, takes("NAME", "rectangular, gaussian or hermite. The gate's own unless given.")
-    ] = None
-    device: Annotated[str | None, takes("NAME", f"{PRESETS}. Each format has a default.")] = None
-    grid: Annotated[str | None, takes("TIME", "One tick, in place of the device's.")] = None
-    sample_rate: Annotated[
-        str | None, takes("FREQUENCY", "The same as a rate, such as 1.25GHz.")
-    ] = None
-    laser: Annotated[
-        str | None, takes("TIME", "The laser pulse of a measurement (default 3us).")
-    ] = None
-    dark: Annotated[
-        str | None, Option(metavar="TIME", help="The wait after the laser pulse (default 1us).")
-    ] = None
-    window: Annotated[
-        str | None, takes("TIME", "How long photons are counted (default 300ns).")
-    ] = None
-    laser_delay: Annotated[
-        str | None, Option(metavar="TIME", help="How late the light arrives (default 0).")
-    ] = None
-    averages: Annotated[
-        int | None, takes("N", "How often each point is played (default 100000).")
-    ] = None
+    pulse_width: str | None = option("TIME", "Length of a π pulse. The gate's own unless given.")
+    pulse_shape: str | None = option(
+        "NAME", "rectangular, gaussian or hermite. The gate's own unless given."
+    )
+    device: str | None = option("NAME", f"{PRESETS}. Each format has a default.")
+    grid: str | None = option("TIME", "One tick, in place of the device's.")
+    sample_rate: str | None = option("FREQUENCY", "The same as a rate, such as 1.25GHz.")
+    laser: str | None = option("TIME", "The laser pulse of a measurement (default 3us).")
+    dark: str | None = option("TIME", "The wait after the laser pulse (default 1us).")
+    window: str | None = option("TIME", "How long photons are counted (default 300ns).")
+    laser_delay: str | None = option("TIME", "How late the light arrives (default 0).")
+    averages: int | None = option("N", "How often each point is played (default 100000).")
 
-    def pulse(self, own: "Pulse | None" = None) -> "Pulse":
+    def pulse(self, own: "sf.Pulse | None" = None) -> "sf.Pulse":
         """The π pulse. A gate's `own` supplies what is not given."""
         given = PulseOptions(self.pulse_width, self.pulse_shape)
         pulse = given.pulse(own) if own or self.pulse_width is not None else None
@@ -72,10 +52,8 @@ class ExportOptions:
             raise InputError("give either --grid or --sample-rate")
         return 1 / quantity("--sample-rate", self.sample_rate, "frequency", positive=True)
 
-    def readout(self) -> "Readout | None":
+    def readout(self) -> "sf.Readout | None":
         """The readout, or None if none of its options was given."""
-        from spinfilter.model.program import Readout
-
         values: dict[str, Any] = {
             "laser": quantity("--laser", self.laser, "time", positive=True),
             "dark": quantity("--dark", self.dark, "time", positive=True),
@@ -84,10 +62,18 @@ class ExportOptions:
             "averages": self.averages,
         }
         given = {key: value for key, value in values.items() if value is not None}
-        return Readout(**given) if given else None
+        return sf.Readout(**given) if given else None
+
+    def instrument(self, gate: "sf.Gate") -> dict[str, Any]:
+        """The device, the pulse and the readout, as keywords of `experiment`."""
+        from spinfilter.hardware.formats import choose_device
+
+        pulse = self.pulse(gate.pulse)
+        device = choose_device(self.to, pulse, self.device, self.tick(), own=gate.device)
+        return {"device": device, "pulse": pulse, "readout": self.readout()}
 
 
-def export_summary(report: "ExportReport") -> dict[str, object]:
+def export_summary(report: "sf.ExportReport") -> dict[str, object]:
     """The report for --json."""
     counts = [sequence.pulses for sequence in report.sequences]
     nested = ("device", "pulse", "sequences")

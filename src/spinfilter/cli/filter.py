@@ -1,36 +1,29 @@
 """`spinfilter filter`."""
 
-from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
-from spinfilter.cli.options import CsvOutput, Json, Plot, prepare_outputs, takes
+from spinfilter.cli.options import CsvOutput, Json, Plot, option, prepare_outputs
 from spinfilter.cli.sequences import SequenceOptions
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
-from spinfilter.model.errors import InputError, choose
-from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.cli.filter_reports.report import Report
+from spinfilter.cli.terminal import draw, print_json, warn, wrote
+from spinfilter.model.errors import choose
 
 
 def command(
     kind: Annotated[str, Argument(metavar="KIND", help="What to compute; see above.")] = "weak",
     *,
     options: SequenceOptions,
-    frequency: Annotated[
-        str | None, takes("SWEEP", "ω/2π, the nucleus's frequency: 1MHz, or 0:2MHz:1000 to sweep.")
-    ] = None,
-    coupling: Annotated[
-        str | None, takes("SWEEP", "A/2π: the dressed coupling if weak, and a_perp if strong.")
-    ] = None,
-    control: Annotated[
-        str | None, takes("LEVELS", "For strong: 0,-1 (the default), 0,+1, -1,+1 or 1/2.")
-    ] = None,
-    register: Annotated[Path | None, takes("FILE", "A register file (TOML).")] = None,
-    target: Annotated[str | None, takes("NAME", "One of the register's spins.")] = None,
+    frequency: str | None = option(
+        "SWEEP", "ω/2π, the nucleus's frequency: 1MHz, or 0:2MHz:1000 to sweep."
+    ),
+    coupling: str | None = option(
+        "SWEEP", "A/2π: the dressed coupling if weak, and a_perp if strong."
+    ),
+    control: str | None = option("LEVELS", "For strong: 0,-1 (the default), 0,+1, -1,+1 or 1/2."),
+    register: Path | None = option("FILE", "A register file (TOML)."),
+    target: str | None = option("NAME", "One of the register's spins."),
     output: CsvOutput = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -51,13 +44,14 @@ def command(
     Every rotation and signal comes with an estimate of its error. A long table is printed only at
     its peaks; --output and --json hold all of it.
     """
-    from spinfilter.cli.filter_reports import KINDS
+    from spinfilter.cli.filter_reports import KINDS, checked_options
+    from spinfilter.files.csv_table import write_csv
     from spinfilter.model.register import CONTROLS
 
     kind = choose("kind", kind, KINDS)
     control = control and choose("--control", control, CONTROLS)
     nucleus = {"frequency": frequency, "coupling": coupling, "control": control}
-    given = _checked(kind, nucleus | {"register": register, "target": target})
+    given = checked_options(kind, nucleus | {"register": register, "target": target})
     prepare_outputs([register, options.gate], output, plot=plot, kind="table")
     report = KINDS[kind](options, **given)
 
@@ -66,59 +60,8 @@ def command(
         columns = {key: values.tolist() for key, values in report.columns.items()}
         print_json(columns | report.facts | {"warnings": report.warnings})
     else:
-        _print(report)
-    _save(report, output, plot)
-
-
-def _checked(kind: str, values: dict[str, object]) -> dict[str, object]:
-    from spinfilter.cli.filter_reports import KINDS
-
-    accepted = {name: signature(report).parameters for name, report in KINDS.items()}
-    for key, value in values.items():
-        if value is not None and key not in accepted[kind]:
-            users = ", ".join(other for other in accepted if key in accepted[other])
-            raise InputError(f"--{key} does not go with {kind}; it is for {users}")
-    for key, parameter in accepted[kind].items():
-        if values.get(key, "") is None and parameter.default is parameter.empty:
-            raise InputError(f"{kind} needs --{key}")
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _print(report: "Report") -> None:
-    say(report.title)
-    for line in report.lines:
-        say(line)
-    caption, shown = report.excerpt()
-    if len(next(iter(shown.values()))):
-        say()
-        if caption:
-            say(caption)
-        cells = ([_cell(key, value) for value in values] for key, values in shown.items())
-        print_table((_heading(key) for key in shown), zip(*cells, strict=True))
-
-
-def _heading(key: str) -> str:
-    return key.removesuffix("_hz").removesuffix("_s").removesuffix("_rad").replace("_", " ")
-
-
-def _cell(key: str, value: float) -> str:
-    if key.endswith("_rad"):
-        return format_quantity(round(value, 6) + 0.0, "angle", 4)
-    if key.endswith(("_hz", "_s")):
-        return format_quantity(value, "frequency" if key.endswith("_hz") else "time")
-    if key in ("pulses", "order", "slice"):
-        return f"{value:.0f}"
-    return f"{round(value, 6) + 0.0:.6f}"
-
-
-def _save(report: "Report", output: Path | None, plot: Path | None) -> None:
+        report.print()
     if output:
-        from spinfilter.files.csv_table import write_csv
-
         write_csv(output, report.columns, comments=[report.title, *report.lines, *report.warnings])
-    if plot:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.panels import plot_panels
-
-        save_figure(plot_panels(report.panels, title=report.title.removesuffix(".")), plot)
+    draw(plot, "panels:plot_panels", report.panels, title=report.title.removesuffix("."))
     wrote(output, plot)

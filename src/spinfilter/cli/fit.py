@@ -2,20 +2,16 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+import spinfilter as sf
 from spinfilter.cli import measured, options, sequences
-from spinfilter.cli.options import output_file, prepare_outputs, quantity, takes
-from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn, wrote
+from spinfilter.cli.options import option, output_file, prepare_outputs, quantity
+from spinfilter.cli.terminal import draw, print_json, print_table, progress_bar, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.infer.spins.result import Fit
-    from spinfilter.model.measurement import Trace
-    from spinfilter.model.sequence import Sequence
 
 _VERDICTS = {
     "faint": "could be noise",
@@ -38,28 +34,23 @@ def command(
     real: options.PulseOptions,
     phases: options.Phases = None,
     output: Annotated[Path | None, output_file("Write the register (TOML).")] = None,
-    control: Annotated[str, takes("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.")] = "0,-1",
-    isotope: Annotated[str, takes("NAME", "The nuclei to look for.")] = "13C",
-    sequence: Annotated[
-        str, takes("NAME,...", "cpmg or alternating: one a trace, in order, or one for all.")
-    ] = "cpmg",
+    control: str = option("LEVELS", "0,-1, 0,+1, -1,+1 or 1/2.", default="0,-1"),
+    isotope: str = option("NAME", "The nuclei to look for.", default="13C"),
+    sequence: str = option(
+        "NAME,...", "cpmg or alternating: one a trace, in order, or one for all.", default="cpmg"
+    ),
     pulses_per_slice: sequences.PulsesPerSlice = None,
     c: sequences.Offset = None,
-    order: Annotated[
-        int | None, takes("K", "alternating: the resonance order (default 0).")
-    ] = None,
-    known: Annotated[Path | None, takes("REGISTER", "Spins to start from.")] = None,
-    hold: Annotated[
-        str | None, takes("NAME,...", "Known spins that keep their couplings, or all.")
-    ] = None,
-    field_error: Annotated[
-        str | None, takes("FIELD", "How well the field is known: 1 % by default; 0 holds it.")
-    ] = None,
-    delay: Annotated[
-        str | None,
-        takes("TIME", "Added to every half spacing. By default 0, unless the dips call for one."),
-    ] = None,
-    max_coupling: Annotated[str, takes("FREQUENCY", "The largest coupling to look for.")] = "15MHz",
+    order: int | None = option("K", "alternating: the resonance order (default 0)."),
+    known: Path | None = option("REGISTER", "Spins to start from."),
+    hold: str | None = option("NAME,...", "Known spins that keep their couplings, or all."),
+    field_error: str | None = option(
+        "FIELD", "How well the field is known: 1 % by default; 0 holds it."
+    ),
+    delay: str | None = option(
+        "TIME", "Added to every half spacing. By default 0, unless the dips call for one."
+    ),
+    max_coupling: str = option("FREQUENCY", "The largest coupling to look for.", default="15MHz"),
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -69,7 +60,6 @@ def command(
     contrast and decay. The centre's own nitrogen, other isotopes and false harmonics are tested
     as rivals. The register marks the doubtful spins, and has a bath for all others.
     """
-    from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register, save_register
     from spinfilter.infer.spins.fit import fit
 
@@ -102,10 +92,7 @@ def command(
         )
     if output is not None:
         save_register(result.register, output)
-    if plot is not None:
-        from spinfilter.plots.fit import plot_fit
-
-        save_figure(plot_fit(result), plot)
+    draw(plot, "fit:plot_fit", result)
     if as_json:
         print_json(_as_json(result))
     else:
@@ -115,8 +102,8 @@ def command(
 
 
 def _played(
-    traces: "tuple[Trace, ...]", text: str, shape: sequences.SequenceOptions
-) -> "list[Sequence]":
+    traces: "tuple[sf.Trace, ...]", text: str, shape: sequences.SequenceOptions
+) -> "list[sf.Sequence]":
     names = [choose("--sequence", name, ("cpmg", "alternating")) for name in text.split(",")]
     if len(names) not in (1, len(traces)):
         raise InputError(f"--sequence: has {len(names)} names for {len(traces)} traces")
@@ -131,7 +118,7 @@ def _played(
     ]
 
 
-def _as_json(result: "Fit") -> dict[str, object]:
+def _as_json(result: "sf.Fit") -> dict[str, object]:
     register = result.register
     keys = "pulses rms register_rms noise offset contrast decay_time decay_exponent"
     return {
@@ -155,7 +142,7 @@ def _as_json(result: "Fit") -> dict[str, object]:
     }
 
 
-def _report(result: "Fit") -> None:
+def _report(result: "sf.Fit") -> None:
     register, sure = result.register, sum(spin.confident for spin in result.spins)
     field = _with_error(1e4 * register.field, 1e4 * register.field_error)
     say(f"{sure} confident spin{'s' * (sure != 1)} of {len(result.spins)} fitted, at {field} G.")

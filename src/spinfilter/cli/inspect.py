@@ -1,14 +1,10 @@
 """`spinfilter inspect`."""
 
-from typing import TYPE_CHECKING
-
+import spinfilter as sf
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
-from spinfilter.cli.terminal import print_json, print_table, say, wrote
+from spinfilter.cli.terminal import draw, print_json, print_table, say, wrote
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.model.measurement import Trace
 
 
 def command(
@@ -38,15 +34,11 @@ def command(
             ["trace", "pulses", "points", "repeats", "half spacing", "step", "signal", "error"],
             ([t.label if len(files) > 1 else t.name, *_summary(t)] for t in reading.traces),
         )
-    if plot is not None:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.traces import plot_traces
-
-        save_figure(plot_traces(reading.traces), plot)
-        wrote(plot)
+    draw(plot, "traces:plot_traces", reading.traces)
+    wrote(plot)
 
 
-def _summary(trace: "Trace") -> list[object]:
+def _summary(trace: "sf.Trace") -> list[object]:
     import numpy as np
 
     times = np.unique(trace.half_spacing)
@@ -56,7 +48,7 @@ def _summary(trace: "Trace") -> list[object]:
     step = "-"
     if steps.size:
         step = format_quantity(float(np.median(steps)), "time", 3)
-        step += " (uneven)" * bool(steps.min() < 0.99 * steps.max())
+        step += " (uneven)" if steps.min() < 0.99 * steps.max() else ""
     return [
         trace.pulses_text,
         trace.signal.size,

@@ -4,36 +4,31 @@ import math
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import spinfilter as sf
 from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
-from spinfilter.cli.options import Json, Plot, output_file, prepare_outputs, takes
-from spinfilter.cli.terminal import as_flags, print_json, print_table, say, warn, wrote
+from spinfilter.cli.options import Json, Plot, option, output_file, prepare_outputs
+from spinfilter.cli.terminal import as_flags, draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.infer.noise.fit import NoiseFit
 
 
 def command(
     files: MeasuredFiles,
     reading: ReadingOptions,
-    kinds: Annotated[
-        str | None,
-        takes(
-            "KIND,...",
-            "The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
-            " By default, the simplest sum that the traces call for.",
-        ),
-    ] = None,
-    isotope: Annotated[
-        str, takes("NAME", "The nucleus for which a line is turned into a field.")
-    ] = "13C",
-    register: Annotated[
-        Path | None, takes("FILE", "Make -o a copy of this register, with the fitted noise.")
-    ] = None,
+    kinds: str | None = option(
+        "KIND,...",
+        "The terms to fit: white, ornstein-uhlenbeck, 1/f, gaussian-line or table."
+        " By default, the simplest sum that the traces call for.",
+    ),
+    isotope: str = option(
+        "NAME", "The nucleus for which a line is turned into a field.", default="13C"
+    ),
+    register: Path | None = option(
+        "FILE", "Make -o a copy of this register, with the fitted noise."
+    ),
     output: Annotated[Path | None, output_file("Write a [noise] table (TOML).")] = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -42,11 +37,9 @@ def command(
 
     Give echoes, CPMG or XY traces, best at several pulse counts. No starting values are needed.
     """
-    from spinfilter.files.noise_table import noise_text
     from spinfilter.files.output import write_text
-    from spinfilter.files.register import load_register, save_register
+    from spinfilter.files.register import load_register, noise_text, save_register
     from spinfilter.infer.noise.fit import fit_noise
-    from spinfilter.model.noise import Noise
 
     if register is not None and output is None:
         raise InputError("--register needs -o, the name of the copy to write")
@@ -69,16 +62,12 @@ def command(
     elif output is not None:
         origin = f"Fitted to {', '.join(file.name for file in files)}."
         comments = [origin, *map(as_flags, fit.warnings)]
-        write_text(output, noise_text(Noise(control=fit.spectra), comments=comments))
-    if plot is not None:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.noise import plot_noise
-
-        save_figure(plot_noise(fit), plot)
+        write_text(output, noise_text(sf.Noise(control=fit.spectra), comments=comments))
+    draw(plot, "noise:plot_noise", fit)
     wrote(output, plot)
 
 
-def _as_json(fit: "NoiseFit") -> dict[str, object]:
+def _as_json(fit: "sf.NoiseFit") -> dict[str, object]:
     spectra = []
     for index, spectrum in enumerate(fit.spectra):
         own = [parameter for parameter in fit.parameters if parameter.term == index]
@@ -107,7 +96,7 @@ def _as_json(fit: "NoiseFit") -> dict[str, object]:
     }
 
 
-def _report(fit: "NoiseFit", isotope: str) -> None:
+def _report(fit: "sf.NoiseFit", isotope: str) -> None:
     import numpy as np
 
     from spinfilter.infer.noise.parameters import parameter_rows
@@ -128,7 +117,7 @@ def _report(fit: "NoiseFit", isotope: str) -> None:
     )
 
 
-def _report_decays(fit: "NoiseFit") -> None:
+def _report_decays(fit: "sf.NoiseFit") -> None:
     pairs = list(zip(fit.traces, fit.decays, strict=True))
     rows = []
     for trace, d in pairs:

@@ -1,41 +1,29 @@
 """`spinfilter plan`."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Option
-
+import spinfilter as sf
 from spinfilter.cli import options
-from spinfilter.cli.options import takes
-from spinfilter.cli.terminal import print_json, say, warn, wrote
+from spinfilter.cli.options import option, takes
+from spinfilter.cli.terminal import draw, print_json, say, warn, wrote
 from spinfilter.model.units import format_quantity
-
-if TYPE_CHECKING:
-    from spinfilter.infer.plan.plan import Plan
 
 _SETTINGS = ("targets", "family", "order", "pulses", "pulses_per_slice", "c", "phases")
 _FIGURES = ("step", "duration", "contrast", "cpmg_contrast", "warnings")
-
-Targets = Annotated[
-    list[str], Option("--target", metavar="NAME", help="A spin to resolve. Give one or two.")
-]
-Budget = Annotated[str, takes("TIME", "The longest that one sequence of the sweep may last.")]
-Family = Annotated[str | None, takes("NAME", "cpmg or alternating. The better one unless given.")]
-Order = Annotated[int | None, takes("K", "Fix the resonance order.")]
-PulsesPerSlice = Annotated[
-    int | None, takes("N", "Fix an alternating sequence's pulses in a slice.")
-]
 
 
 def command(
     *,
     register_file: options.RegisterFile,
-    targets: Targets,
-    max_duration: Budget = "1ms",
+    target: Annotated[list[str], takes("NAME", "A spin to resolve. Give one or two.")],
+    max_duration: str = option(
+        "TIME", "The longest that one sequence of the sweep may last.", default="1ms"
+    ),
     max_pulses: options.MaxPulses = 256,
-    family: Family = None,
-    order: Order = None,
-    pulses_per_slice: PulsesPerSlice = None,
+    family: str | None = option("NAME", "cpmg or alternating. The better one unless given."),
+    order: int | None = option("K", "Fix the resonance order."),
+    pulses_per_slice: int | None = option("N", "Fix an alternating sequence's pulses in a slice."),
     real: options.PulseOptions,
     output: options.CsvOutput = None,
     plot: options.Plot = None,
@@ -47,7 +35,6 @@ def command(
     table and the plot hold the signal to expect, from exact evolution.
     """
     from spinfilter.files.csv_table import write_csv
-    from spinfilter.files.figure import save_figure
     from spinfilter.files.register import load_register
     from spinfilter.infer.plan.plan import plan
 
@@ -55,7 +42,7 @@ def command(
     register = load_register(register_file)
     found = plan(
         register,
-        options.spin_names(register_file, register, targets),
+        options.spin_names(register_file, register, target),
         max_duration=options.quantity("--max-duration", max_duration, "time", positive=True),
         max_pulses=max_pulses,
         family=family,
@@ -66,10 +53,7 @@ def command(
     if output:
         table = {"half_spacing_s": found.half_spacing, "coherence": found.coherence}
         write_csv(output, table, comments=[_sweep_options(found), *found.warnings])
-    if plot:
-        from spinfilter.plots.plan import plot_plan
-
-        save_figure(plot_plan(found), plot)
+    draw(plot, "plan:plot_plan", found)
     if as_json:
         print_json(
             {key: getattr(found, key) for key in _SETTINGS + _FIGURES}
@@ -82,7 +66,7 @@ def command(
     wrote(output, plot)
 
 
-def _report(plan: "Plan") -> None:
+def _report(plan: "sf.Plan") -> None:
     first, last = (format_quantity(time, "time", 10) for time in plan.half_spacing[[0, -1]])
     kind, harmonic = "CPMG" if plan.c is None else "an alternating sequence", 2 * plan.order + 1
     say(f"To resolve {' and '.join(plan.targets)}, play {kind} at order {plan.order}.")
@@ -96,7 +80,7 @@ def _report(plan: "Plan") -> None:
     step = format_quantity(plan.step, "time")
     say(f"  Half spacing  {first} to {last} in steps of {step} ({len(plan.half_spacing)} points)")
     say(f"  Duration      up to {format_quantity(plan.duration, 'time', 4)}")
-    rival = f"; the best CPMG of any order reaches {plan.cpmg_contrast:.2f}" * bool(plan.c)
+    rival = f"; the best CPMG of any order reaches {plan.cpmg_contrast:.2f}" if plan.c else ""
     say(f"  Contrast      {plan.contrast:.2f} in probability{rival}")
     for dip in (dip for dip in plan.dips if dip.spins[0] in plan.targets):
         place = format_quantity(dip.half_spacing, "time", 10)
@@ -106,11 +90,11 @@ def _report(plan: "Plan") -> None:
     print(f"  {_sweep_options(plan)}")
 
 
-def _sweep_options(plan: "Plan") -> str:
+def _sweep_options(plan: "sf.Plan") -> str:
     first, last = (f"{time * 1e6:.12g}us" for time in plan.half_spacing[[0, -1]])
     slices = f"--pulses-per-slice {plan.pulses_per_slice} --c {plan.c} --order {plan.order}"
     return (
-        f"--sequence alternating {slices} " * bool(plan.c)
+        (f"--sequence alternating {slices} " if plan.c else "")
         + f"--pulses {plan.pulses} --phases {plan.phases}"
         + f" --half-spacing {first}:{last}:{len(plan.half_spacing)}"
     )

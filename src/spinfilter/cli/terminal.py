@@ -1,5 +1,10 @@
-"""Printing. Results go to standard output; warnings, progress and errors to standard error."""
+"""Printing. Results go to standard output; warnings, progress and errors to standard error.
 
+Symbols are spelt out for output that has no Greek letters, as when it is piped on Windows.
+"""
+
+import codecs
+import io
 import json
 import shutil
 import sys
@@ -7,11 +12,13 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from pkgutil import resolve_name
 
 from spinfilter.cli import COMMANDS
-from spinfilter.cli.code_page import in_plain_letters
 from spinfilter.model import keywords
 from spinfilter.model.errors import one_line
+from spinfilter.model.spelling import spelt_out
 
 
 def as_flags(text: str) -> str:
@@ -39,6 +46,14 @@ def warn(*messages: str) -> None:
     """Print each message as a warning."""
     for message in messages:
         note(f"warning: {message}")
+
+
+def draw(path: Path | None, plotter: str, *args: object, **options: object) -> None:
+    """Save a plot if a path was given. `plotter` is named, since Matplotlib is slow to import."""
+    if path is not None:
+        from spinfilter.files.output import save_figure
+
+        save_figure(resolve_name(f"spinfilter.plots.{plotter}")(*args, **options), path)
 
 
 def wrote(*paths: object) -> None:
@@ -79,23 +94,45 @@ def progress_bar(label: str, *, quiet_for: float = 0.0) -> Iterator[Callable[[in
     Args:
         quiet_for: A log gets no lines for this many seconds, so that quick work leaves none.
     """
-    if not sys.stderr.isatty():
-        yield _progress_lines(label, time.monotonic() + quiet_for)
-        return
+    start, shown = time.monotonic() + quiet_for, 0
 
-    from spinfilter.interface.progress import terminal_bar
-
-    with terminal_bar(label) as advance:
-        yield advance
-
-
-def _progress_lines(label: str, start: float) -> Callable[[int, int], None]:
-    shown = 0
-
-    def advance(done: int, total: int) -> None:
+    def log(done: int, total: int) -> None:
         nonlocal shown
         if (tenths := 10 * done // max(total, 1)) > shown and time.monotonic() >= start:
             shown = tenths
             note(f"{label}: {done}/{total}")
 
-    return advance
+    if sys.stderr.isatty():
+        from spinfilter.interface.progress import terminal_bar
+
+        with terminal_bar(label) as advance:
+            yield advance
+    else:
+        yield log
+
+
+def in_plain_letters(text: str, encoding: str | None) -> str:
+    """`text` for a stream with this encoding. Unicode has it all, and the rest get ASCII.
+
+    A code page has a few of the symbols, but whatever reads the pipe may assume another page.
+    """
+    return text if _is_unicode(encoding) else spelt_out(text)
+
+
+def use_plain_letters(stream: object) -> None:
+    """Make a stream spell out what its encoding may lack, whoever writes to it."""
+    if not isinstance(stream, io.TextIOWrapper):
+        return
+    # This is for the rest, such as a file's name that is not text in any encoding.
+    stream.reconfigure(errors="backslashreplace")
+
+    def write(text: str) -> int:
+        plain = in_plain_letters(text, stream.encoding) if isinstance(text, str) else text
+        return io.TextIOWrapper.write(stream, plain)
+
+    if not _is_unicode(stream.encoding):
+        stream.write = write  # type: ignore[method-assign]
+
+
+def _is_unicode(encoding: str | None) -> bool:
+    return codecs.lookup(encoding or "utf-8").name.startswith("utf")

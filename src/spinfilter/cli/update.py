@@ -4,17 +4,16 @@ import math
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level, instrument
+import spinfilter as sf
+from spinfilter.cli import options as shared
+from spinfilter.cli.experiment_options import GateFile, SweepOptions, control_level
 from spinfilter.cli.export_options import ExportOptions
 from spinfilter.cli.measured import FileOptions
-from spinfilter.cli.options import Json, Plot, RegisterFile, output_file, prepare_outputs, takes
-from spinfilter.cli.terminal import print_json, print_table, say, warn, wrote
+from spinfilter.cli.options import option, output_file, prepare_outputs, takes
+from spinfilter.cli.terminal import draw, print_json, print_table, say, warn, wrote
 from spinfilter.model.errors import InputError, located
-
-if TYPE_CHECKING:
-    from spinfilter.infer.update.result import Update
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,22 +25,18 @@ class PlayedOptions(ExportOptions):
 
 
 def command(
-    register_file: RegisterFile,
+    register_file: shared.RegisterFile,
     gate_file: GateFile,
     *,
-    stretch: Annotated[Path | None, takes("FILE", "What stretch measured.")] = None,
-    repeat: Annotated[Path | None, takes("FILE", "What repeat measured.")] = None,
-    ramsey: Annotated[
-        list[Path] | None, takes("FILE", "What ramsey measured. Once for each level.")
-    ] = None,
-    level: Annotated[
-        list[str] | None, takes("M", "The level of each --ramsey file, in order.")
-    ] = None,
+    stretch: Path | None = option("FILE", "What stretch measured."),
+    repeat: Path | None = option("FILE", "What repeat measured."),
+    ramsey: list[Path] | None = option("FILE", "What ramsey measured. Once for each level."),
+    level: list[str] | None = option("M", "The level of each --ramsey file, in order."),
     points: SweepOptions,
     options: PlayedOptions,
     reading: FileOptions,
-    plot: Plot = None,
-    as_json: Json = False,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
 ) -> None:
     """Bring a register up to date with what an experiment measured.
 
@@ -55,9 +50,8 @@ def command(
     from spinfilter.infer.update.measured import one_trace
     from spinfilter.infer.update.update import update
 
-    files = [
-        (kind, file, None) for kind, file in (("stretch", stretch), ("repeat", repeat)) if file
-    ]
+    single = {"stretch": stretch, "repeat": repeat}
+    files = [(kind, file, None) for kind, file in single.items() if file]
     listed = [*files, *_ramseys(ramsey or [], level or [])]
     if not listed:
         raise InputError("give a measured file, with --stretch, --repeat or --ramsey")
@@ -75,16 +69,12 @@ def command(
     measurements = {}
     for (kind, _, m), trace in zip(listed, traces, strict=True):
         own = {name: values for name, values in sweeps.items() if OWNERS[name] == kind}
-        built = experiment(kind, register, gate, level=m, **own, **instrument(options, gate))
+        built = experiment(kind, register, gate, level=m, **own, **options.instrument(gate))
         measurements[built] = trace
     result = update(measurements)
 
     save_register(result.register, options.output)
-    if plot:
-        from spinfilter.files.figure import save_figure
-        from spinfilter.plots.experiment import plot_update
-
-        save_figure(plot_update(result), plot)
+    draw(plot, "experiment:plot_update", result)
     if as_json:
         estimates = {name: estimate._asdict() for name, estimate in result.estimates.items()}
         texts = {"notes": result.notes, "warnings": result.warnings}
@@ -105,7 +95,7 @@ def _ramseys(files: list[Path], levels: list[str]) -> list[tuple[str, Path, floa
     return [("ramsey", file, control_level(m)) for file, m in zip(files, levels, strict=True)]
 
 
-def _report(result: "Update") -> None:
+def _report(result: "sf.Update") -> None:
     first, second = (f"f({m:+g}) (kHz)" if m else "f(0) (kHz)" for m in result.register.levels)
     units = {
         "field": ("field (G)", 1e-4),

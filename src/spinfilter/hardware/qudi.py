@@ -11,11 +11,10 @@ from string import Template
 import numpy as np
 
 from spinfilter.hardware import qudi_module
-from spinfilter.hardware.limits import digital_fault
 from spinfilter.hardware.playlist import Playlist
+from spinfilter.hardware.rounding import digital_fault
 from spinfilter.hardware.source import listing, mapping, nested, write_module
-from spinfilter.hardware.timeline import Burst, Timeline, Tone
-from spinfilter.hardware.tones import ramp
+from spinfilter.hardware.timeline import Burst, Timeline, Tone, ramp
 from spinfilter.model.devices import DEVICES, QUADRANTS, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.pulse import Pulse
@@ -64,7 +63,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
 def _method(playlist: Playlist, name: str) -> str:
     rf, echo, block = bool(playlist.rf_rabi), playlist.echo, playlist.readout is None
     template = qudi_module.GATE if block else qudi_module.MEASUREMENT + qudi_module.ECHOES * echo
-    options = ',\n        rf_channel="a_ch2", rf_amplitude=0.0' + ", start=0.0" * block
+    options = ',\n        rf_channel="a_ch2", rf_amplitude=0.0' + (", start=0.0" if block else "")
     start_help = (
         "\n\n        `start` is when it plays in your ensemble, in s, which sets the RF phase."
     )
@@ -73,8 +72,8 @@ def _method(playlist: Playlist, name: str) -> str:
         rf_options=options * rf,
         rf="(rf_channel, rf_amplitude)" if rf else "None",
         start="start" if rf else "0.0",
-        start_help=f"{start_help}\n        " * rf,
-        alternating=" alternating=True," * echo,
+        start_help=f"{start_help}\n        " if rf else "",
+        alternating=" alternating=True," if echo else "",
         alternates="alternating" if echo else "False",
         played="self._echoes(alternating, switches)" if echo else "SEQUENCES",
     )
@@ -121,11 +120,11 @@ def _channels(playlist: Playlist) -> str:
     width = playlist.ticks(playlist.pulse.width)
     phases = {phase for line in playlist.timelines for phase in line.phases.tolist()}
     faults = [digital_fault(line, width) for line in playlist.timelines]
-    faults += ["the pulses are shaped"] * (playlist.pulse.shape != "rectangular")
-    faults += ["the phases are not multiples of 90°"] * (
-        not all(map(DEVICES["digital"].has_phase, phases))
-    )
-    rf = " Set rf_channel and rf_amplitude in the method." * bool(playlist.rf_rabi)
+    if playlist.pulse.shape != "rectangular":
+        faults.append("the pulses are shaped")
+    if not all(map(DEVICES["digital"].has_phase, phases)):
+        faults.append("the phases are not multiples of 90°")
+    rf = " Set rf_channel and rf_amplitude in the method." if playlist.rf_rabi else ""
     if fault := next(filter(None, faults), None):
         return f"It needs an analog microwave channel, and refuses a digital one: {fault}.{rf}"
     if playlist.echo:

@@ -63,11 +63,11 @@ def description(playlist: Playlist) -> Iterator[str]:
     """The pulses, the grid and the rounding, in words."""
     pulse, device, axis = playlist.pulse, playlist.device, playlist.axis
     counts = [line.played.pulses for line in playlist.timelines]
-    pulses = f"{_span(counts)} {pulse.shape} π pulse{'s' * (max(counts) != 1)}"
+    pulses = f"{_span(counts)} {pulse.shape} π pulse{'s' if max(counts) != 1 else ''}"
     pulses += f" of {time_text(pulse.width)}"
     halves = _span(playlist.half_spacings, time_text) if axis else ""
     if axis and axis.name == "spacing":
-        yield f"{pulses} at {len(counts)} half spacing{'s' * (len(counts) > 1)}, {halves}."
+        yield f"{pulses} at {len(counts)} half spacing{'s' if len(counts) > 1 else ''}, {halves}."
     elif axis and axis.name == "pulses":
         yield f"{pulses}, in {len(counts)} points at a half spacing of {halves}."
     else:
@@ -77,7 +77,7 @@ def description(playlist: Playlist) -> Iterator[str]:
             values = _span(axis.values, lambda value: f"{value:g} {axis.unit}".strip())
             yield f"The {len(counts)} points sweep {axis.name}: {values}."
     yield f"They need a peak Rabi frequency of {format_quantity(playlist.rabi, 'frequency')}."
-    if tones := [tone for line in playlist.timelines for tone in line.tones]:
+    if tones := playlist.tones:
         hertz = partial(format_quantity, kind="frequency", digits=7)
         yield (
             f"RF segments at {_span([tone.frequency for tone in tones], hertz)}. The strongest"
@@ -126,13 +126,13 @@ def contents(playlist: Playlist, own_readout: str) -> Iterator[str]:
         if any(each.angles[-1] > math.pi for each in playlist.timelines):
             yield "Where the closing phase has no switch, 3π/2 of the opposite one is played."
     elif len(kinds) == 1 and not (readout or line.lasers):
-        hint = " `pi_half` adds the π/2 pulses." * bool(playlist.axis)
+        hint = " `pi_half` adds the π/2 pulses." if playlist.axis else ""
         held = "π pulses and RF segments" if playlist.rf_rabi else "π pulses"
         yield f"The file holds the {held} only: no π/2 pulses, laser or readout.{hint}"
     elif len(kinds) == 1 and playlist.axis and playlist.axis.name in ("spacing", "pulses"):
         yield "There are no π/2 pulses, so it will show no spectrum. `pi_half` adds them."
     if readout:
-        late = f", {time_text(readout.delay)} late" * bool(readout.delay)
+        late = f", {time_text(readout.delay)} late" if readout.delay else ""
         yield own_readout or (
             f"Before each point: a laser pulse of {time_text(readout.laser)}, and"
             f" {time_text(readout.dark)} of darkness. After it: the same laser pulse, with photons"
@@ -149,14 +149,8 @@ def readout_warnings(given: Readout | None, own_readout: str) -> Iterator[str]:
         yield f"The laser times and averages that were given are not used: {own_readout}"
 
 
-def rf_warnings(playlist: Playlist) -> Iterator[str]:
-    """Where RF segments had to give way to pulses, or to the device's least wait."""
-    if trimmed := max(line.trimmed for line in playlist.timelines):
-        yield f"To clear the pulses, RF segments lose up to {time_text(trimmed)} at an end."
-
-
-def width_warnings(playlist: Playlist) -> Iterator[str]:
-    """Where the pulse's width does not suit the grid."""
+def grid_warnings(playlist: Playlist) -> Iterator[str]:
+    """Where the pulse's width does not suit the grid, and where RF segments were cut short."""
     asked, width, grid = playlist.asked, playlist.pulse.width, playlist.device.grid
     if abs(width - asked.width) > max(NO_SHIFT, SLACK * grid):
         yield (
@@ -169,6 +163,9 @@ def width_warnings(playlist: Playlist) -> Iterator[str]:
             f"A pulse of {ticks} ticks has its centre between two ticks. One of"
             f" {time_text(seconds(ticks + 1, grid))} can be centred on the grid."
         )
+    # RF segments give way to pulses, and to the device's least wait.
+    if trimmed := max(line.trimmed for line in playlist.timelines):
+        yield f"To clear the pulses, RF segments lose up to {time_text(trimmed)} at an end."
 
 
 def echo_warnings(asked: list[Sequence], playlist: Playlist, advice: str) -> Iterator[str]:

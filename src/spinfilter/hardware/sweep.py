@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
 from spinfilter.hardware import report
-from spinfilter.hardware.formats import choose_device, find_format
+from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
 from spinfilter.hardware.measurement import MAX_POINTS
-from spinfilter.hardware.output import compile_programs, write_playlist
 from spinfilter.hardware.playlist import Axis
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.timeline import time_text
@@ -126,6 +125,6 @@ def _require_spacing(spacing: float, pulse: Pulse, device: Device, pi_half: bool
     if spacing < least - SLACK * device.grid:
         raise InputError(
             f"a spacing of {time_text(spacing)} is too short for pulses of {time_text(pulse.width)}"
-            f"{' with π/2 pulses' * pi_half} on {device.name}; the least spacing is"
+            f"{' with π/2 pulses' if pi_half else ''} on {device.name}; the least spacing is"
             f" {time_text(least)} (a half spacing of {time_text(least / 2)})"
         )

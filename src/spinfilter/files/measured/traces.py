@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinfilter.files.measured.choices import given_roles, picked
-from spinfilter.files.measured.groups import Group, group
 from spinfilter.files.measured.names import quantity_of, role_of, time_rank
 from spinfilter.files.measured.pulse_counts import block_of, may_count_blocks, pulses_in
 from spinfilter.files.measured.roles import ASK, find_roles, with_plain_axis
-from spinfilter.files.measured.signals import combine
+from spinfilter.files.measured.signals import Group, combine, group
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.sweep import given_axis, half_spacings, settle_axis
 from spinfilter.files.measured.table import Axis, Column, Table, require_size
@@ -90,7 +89,7 @@ def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str])
         raise InputError(f"{column} has no point with both a time and a value")
     if (lost := ~kept & ~(np.isnan(times) & np.isnan(column.values))).any():
         doubts.append(
-            f"{column}: left out {lost.sum()} point{'s' * int(lost.sum() > 1)} with a value"
+            f"{column}: left out {lost.sum()} point{'s' if lost.sum() > 1 else ''} with a value"
             f" missing, first at {table.where(lost.argmax())}."
         )
 
@@ -116,12 +115,12 @@ def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str])
     elif (sweeps := spacings.max() + 1) < distinct.size:
         require_size(0, sweeps)
         for index in range(sweeps):
-            part, label = spacings == index, f" {index + 1}" * int(sweeps > 1)
+            part, label = spacings == index, f" {index + 1}" if sweeps > 1 else ""
             yield trace(part, name=name + label, pulse_counts=counts[part])
     else:
         require_size(0, distinct.size)
         for count in map(int, distinct):
-            label = f" N={count}" * (distinct.size > 1)
+            label = f" N={count}" if distinct.size > 1 else ""
             yield trace(kept & (counts == count), name=name + label, pulses=count)
 
 
