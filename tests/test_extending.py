@@ -13,10 +13,15 @@ import pytest
 
 import spinfilter as sf
 from spinfilter.control.families import FAMILIES, Family
+from spinfilter.evolve.gate import budget
+from spinfilter.evolve.terms import scorer
+from spinfilter.evolve.terms.term import Term
 from spinfilter.files.measured import formats as readers
 from spinfilter.files.measured.table import Column, Table
 from spinfilter.files.output import atomic
 from spinfilter.hardware.formats import FORMATS, Format
+from spinfilter.reduce import Effect
+from spinfilter.reduce.effects import EFFECTS
 
 REGISTER = sf.Register(0.0403, spins=[sf.Spin("C", 36e3, 27e3), sf.Spin("D", -24e3, 25e3)])
 
@@ -55,6 +60,67 @@ def test_a_gate_family_is_tried_unasked(monkeypatch):
     monkeypatch.setitem(FAMILIES, "brief", family)
     sf.design(REGISTER, "C", max_duration=1e-4, max_pulses=8, effort=0.001)
     assert len(tasks) == 1
+
+
+class Heating(Term):
+    """Each pulse ionises the centre with a small probability."""
+
+    line, advice = "heating", "Play fewer pulses."
+
+    def apply(self, overlaps, train, scales):
+        return overlaps.depleted(2e-3 * train.sequence.pulses)
+
+
+@pytest.mark.parametrize("pulse", [None, sf.Pulse(20e-9)])
+def test_a_score_term(pulse, monkeypatch, tmp_path):
+    options = {"family": "cpmg", "max_duration": 3e-4, "pulse": pulse}
+    before = sf.design(REGISTER, "C", **options)
+    monkeypatch.setattr(scorer, "TERMS", [*scorer.TERMS, Heating])
+    monkeypatch.setattr(budget, "TERMS", scorer.TERMS)
+
+    register = replace(REGISTER, source="heated")
+    scored = sf.evaluate(register, before)
+    lost = 2e-3 * before.sequence.pulses * (before.fidelity - 1 / 5)
+    assert before.fidelity - scored.fidelity == pytest.approx(lost, rel=1e-3)
+    assert scored.budget.lines["heating"] == pytest.approx(lost, rel=0.01)
+
+    after = sf.design(register, "C", **options)
+    assert after.sequence.pulses < before.sequence.pulses and after.score > scored.score
+    assert "Play fewer pulses." in " ".join(after.warnings)
+    sf.save_gate(after, tmp_path / "g.json")
+    assert sf.load_gate(tmp_path / "g.json").budget == after.budget
+
+
+class Hum(Effect):
+    """A magnet's ripple, which shifts every nucleus from shot to shot."""
+
+    name, line = "the magnet's ripple", "ripple"
+
+    def is_stated(self):
+        return self.register.source == "humming"
+
+    def shifts(self):
+        return np.full(len(self.register.spins), 300.0**2)
+
+
+def test_a_physical_effect(monkeypatch):
+    monkeypatch.setattr("spinfilter.reduce.EFFECTS", [*EFFECTS, Hum])
+    humming = replace(REGISTER, source="humming")
+    same = replace(REGISTER, noise=sf.Noise(nuclear_t2_star=1 / (2**0.5 * np.pi * 300)))
+
+    # The search, the score and the experiments all count it.
+    gate, twin, blind = (sf.design(r, "C", family="cpmg") for r in (humming, same, REGISTER))
+    assert gate.sequence == twin.sequence != blind.sequence
+    assert gate.score == pytest.approx(twin.score, abs=1e-9)
+    assert gate.budget.lines["ripple"] == pytest.approx(twin.budget.nuclear_dephasing, abs=1e-9)
+    counted, expected, plain = (
+        sf.experiment("repeat", r, gate, repeats=[4]).probability for r in (humming, same, REGISTER)
+    )
+    assert counted == pytest.approx(expected, abs=1e-9) and abs(counted - plain) > 1e-4
+
+    # No method for spectra plays such shifts, so the user is told.
+    with pytest.warns(UserWarning, match="leaves out the magnet's ripple"):
+        sf.spectrum(humming, gate.sequence)
 
 
 def read_counter(source):

@@ -31,8 +31,8 @@ def test_a_tilted_nitrogen_is_the_same_in_every_prediction():
     nitrogen = sf.Spin("N", 3.03e6, 0, isotope="15N")
     register = sf.Register(0.03, spins=[nitrogen], field_tilt=math.radians(3))
     half_spacings = np.linspace(150e-9, 200e-9, 101)
-    spectrum = sf.spectrum(register, pulses=32, half_spacing=half_spacings)
-    train = sf.cpmg(32, half_spacings[spectrum.argmin()])
+    spectrum = sf.spectrum(register, pulses=24, half_spacing=half_spacings)
+    train = sf.cpmg(24, half_spacings[spectrum.argmin()])
     exact = Centre(replace(register, spins=[sf.Spin("C", 0, 1.0), nitrogen]), None).coherence(train)
     assert exact < -0.9
 
@@ -41,7 +41,7 @@ def test_a_tilted_nitrogen_is_the_same_in_every_prediction():
         sf.Program.from_sequence(train),
         sf.Microwave(math.pi / 2, math.pi),
     ]
-    program = replace(sf.compose(register, []), program=sf.Program(tuple(steps)))
+    program = replace(sf.compose(register, steps[:1]), program=sf.Program(tuple(steps)))
     found = spectrum.min(), sf.coherence(register, train), 2 * sf.simulate(program).item() - 1
     assert found == pytest.approx([exact] * 3, abs=1e-3)
 

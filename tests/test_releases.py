@@ -1,10 +1,12 @@
-"""Whatever a release made public is still there, and takes what it took."""
+"""Whatever a release made public is still there, takes what it took, and gives the same numbers."""
 
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from public_surface import surface
+from recorded_outputs import outputs
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
@@ -46,3 +48,29 @@ def test_a_break_is_noticed():
     for changed in ({"place": 1, "default": 1}, {"place": 0, "default": 2}):
         new = {"f": "callable", "f(a)": changed, "f(b)": {"place": None, "default": "required"}}
         assert len(list(breaks(old, new))) == 3
+
+
+# Results that were wrong in 0.2.0: the places that may differ, and by how much.
+CORRECTED = {
+    "spectrum, slow noise": ("/coherence", 1e-4),  # The noise detunes the pulses.
+    "spectrum, radio frequency": ("/coherence", 1e-3),  # Couplings were counted twice.
+    "evaluate, odd": (("/fidelity", "/score", "/budget", "/field_tol"), np.inf),  # The final flip.
+    "evaluate, coil": ("/control_phase", np.inf),  # The coil turns the control.
+    "repeat": (("/probability", "/coherence"), 0.01),  # The waits tipped the nucleus.
+}
+
+
+def test_the_recorded_outputs_are_unchanged_but_for_corrections(tmp_path):
+    recorded = Path(__file__).parent / "released" / "outputs" / "0.2.0.json"
+    now = outputs(tmp_path)
+    for command, numbers in json.loads(recorded.read_text(encoding="utf-8")).items():
+        corrected, most = CORRECTED.get(command, ((), 0))
+        # Between the pulses of these, the coil's phase changes how their errors add up.
+        least = 3e-5 if command.endswith("coil") else 1e-7
+        # A descent stops where rounding lets it, far within its result's own error.
+        share = 1e-3 if command in ("fit", "update") else 1e-6
+        for place, values in numbers.items():
+            allowed = most if place.startswith(corrected) else least
+            if allowed < np.inf:
+                expected = pytest.approx(values, rel=share, abs=allowed)
+                assert now[command][place] == expected, (command, place)

@@ -150,7 +150,7 @@ class Centre:
         return sum(each) / len(x)
 
     def population(self, sequence, rf=()):
-        """That of the first level, with a π/2 pulse about x at the start and one back at the end."""
+        """That of the first level, between a π/2 pulse about x and one back."""
         first = (np.eye(len(self.still)) + self.control[2]) / 2
         ends = [(0, np.pi / 2, 0)], [(sequence.duration, np.pi / 2, np.pi)]
         played = self._played(sequence, rf, *ends)

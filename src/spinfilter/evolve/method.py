@@ -16,7 +16,7 @@ _MOST_SECONDS = 1800
 
 
 class Accuracy(IntEnum):
-    """Enough to guide a search, to choose among its best results, or to be reported."""
+    """A first estimate, enough to guide a search, or enough to be reported."""
 
     QUICK = 0
     ROUGH = 1

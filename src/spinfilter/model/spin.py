@@ -3,7 +3,9 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 
-from spinfilter.model.arrays import finite_array
+import numpy as np
+
+from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.calls.public import public_class
 from spinfilter.model.display import abridged
 from spinfilter.model.errors import InputError, choose, require_finite, require_positive
@@ -108,3 +110,9 @@ def _require_possible(correlations: tuple[float, float, float]) -> None:
     determinant = 1 + 2 * math.prod(correlations) - sum(c * c for c in correlations)
     if max(map(abs, correlations)) > 1 or determinant < -1e-9:
         raise InputError(f"no three errors can have the error_correlations {list(correlations)}")
+
+
+def error_covariance(spin: Spin, field_error: float) -> FloatArray:
+    """That of the field and of the spin's a_par and a_perp, as they are stated."""
+    sigmas, (a, b, c) = (field_error, spin.a_par_error, spin.a_perp_error), spin.error_correlations
+    return np.outer(sigmas, sigmas) * [[1, a, b], [a, 1, c], [b, c, 1]]

@@ -41,8 +41,7 @@ def search_plain_ddrf(task: Task) -> Candidate:
         screening_steps=_SCREENING_STEPS,
         first_share=0.8,
     )
-    rng, budget = np.random.default_rng(0), _PLAIN_BUDGET * task.effort
-    pool = breeder.breed(breeder.first_generation([], budget, rng), budget, rng, generations=2)
+    pool = breeder.search([], _PLAIN_BUDGET * task.effort, generations=2)
     return _best(
         task, [each for shape in leaders(task, pool, 4) for each in round_plain(task, fine, shape)]
     )

@@ -52,7 +52,6 @@ def _breed(
     per_pulse: float = 0.0,
 ) -> list[Trial]:
     """A population of sequences with `size` pulses a slice."""
-    rng = np.random.default_rng(0)
     breeder = Breeder(
         task=task,
         propose=partial(propose, task, size),
@@ -60,8 +59,7 @@ def _breed(
         refine=objective.refine,
         step_cost=objective.step_cost,
     )
-    pool = breeder.first_generation(seeds, budget, rng)
-    return breeder.breed(pool, budget, rng, generations=generations(task), per_pulse=per_pulse)
+    return breeder.search(seeds, budget, generations=generations(task), per_pulse=per_pulse)
 
 
 def _shape(task: Task, rough: Objective, seeds: list[Trial], per_pulse: float) -> list[Candidate]:

@@ -18,7 +18,6 @@ from spinfilter.threads import parallel_map
 NEGLIGIBLE = 1e-6
 
 _GENERATIONS, _PARENTS = 20, 24
-_BORDERLINE = 0.007, 0.016
 # After screening, one member in this many is refined, for this many times as long.
 _PROMOTED, _LONGER = 5, 4
 
@@ -55,44 +54,17 @@ class Breeder(Generic[Kind]):
     screening_steps: int = 10
     first_share: float = 0.3
 
-    def search(self, seeds: Iterable[Kind], budget: float, *, generations: int) -> list[Kind]:
+    def search(
+        self, seeds: Iterable[Kind], budget: float, *, generations: int, per_pulse: float = 0.0
+    ) -> list[Kind]:
         """A population bred from the seeds and from proposals, for `budget` in ns.
-
-        If its best is near the line between a good gate and a poor one, a second is bred afresh.
-        """
-        rng = np.random.default_rng(0)
-        with self.task.meter.part(0.0, 0.6):
-            pool = self.breed(
-                self.first_generation(seeds, budget, rng), budget, rng, generations=generations
-            )
-        if _BORDERLINE[0] < min(member.error for member in pool) < _BORDERLINE[1]:
-            with self.task.meter.part(0.6, 1.0):
-                pool += self.breed(
-                    self.first_generation([], budget, rng), budget, rng, generations=generations
-                )
-        return pool
-
-    def first_generation(
-        self, seeds: Iterable[Kind], budget: float, rng: np.random.Generator
-    ) -> list[Kind]:
-        """The seeds and as many proposals as their share of `budget`, in ns, pays for."""
-        pool = self.refined(list(seeds), _LONGER * self.screening_steps)
-        return pool + self._generation(lambda: self.propose(rng), budget * self.first_share)
-
-    def breed(
-        self,
-        pool: list[Kind],
-        budget: float,
-        rng: np.random.Generator,
-        *,
-        generations: int,
-        per_pulse: float = 0.0,
-    ) -> list[Kind]:
-        """`pool` with the generations that the rest of `budget` pays for.
 
         Args:
             per_pulse: An error that each pulse adds, and that `refine` does not know of.
         """
+        rng = np.random.default_rng(0)
+        pool = self.refined(list(seeds), _LONGER * self.screening_steps)
+        pool += self._generation(lambda: self.propose(rng), budget * self.first_share)
         parents: list[Kind] = []
 
         def offspring() -> Kind:
@@ -103,9 +75,7 @@ class Breeder(Generic[Kind]):
                 break
             self.task.meter.report(1 - (1 - self.first_share) * left / generations)
             parents = leaders(self.task, pool, 3 + _PARENTS * left // generations, per_pulse)
-            pool = pool + self._generation(
-                offspring, budget * ((1 - self.first_share) / generations)
-            )
+            pool += self._generation(offspring, budget * ((1 - self.first_share) / generations))
         return pool
 
     def refined(self, members: list[Kind], steps: int) -> list[Kind]:

@@ -1,26 +1,19 @@
 """Starting shapes for real pulses, the changes that a search makes to them, and its last step."""
 
-from functools import partial
-
 import numpy as np
 
 from spinfilter.control.search.breeding import leaders
 from spinfilter.control.search.rounding import round_shape
 from spinfilter.control.task import Candidate, Task
-from spinfilter.evolve.gate import gate
 from spinfilter.evolve.gate_error import Shape, Shaper, Trial
-from spinfilter.evolve.method import Accuracy
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.phases import toggled_phases, with_phases
 from spinfilter.model.sequence import cpmg
-from spinfilter.model.train import Train
 from spinfilter.threads import parallel_map
 
 Generator = np.random.Generator
 
 _FINALISTS, _POLISHING_STEPS = 6, 150
-# With errors in this range, near the line between good and poor, so many finalists are simulated.
-_CLOSE, _SIMULATED = (0.005, 0.012), 4
 # Three pulses with these phases make one that is right to first order in both the amplitude and
 # the detuning (Tycko and Pines, Chem. Phys. Lett. 111, 462).
 _COMPOSITE = np.radians([0, 120, 0])
@@ -64,21 +57,7 @@ def finish_shapes(task: Task, shaper: Shaper, pool: list[Shape]) -> list[Candida
     effort = min(task.effort, 1) ** 0.5
     finalists = leaders(task, pool, max(2, round(_FINALISTS * effort)))
     steps = max(20, round(_POLISHING_STEPS * effort))
-    found = [c for c in parallel_map(lambda s: round_shape(task, shaper, s, steps), finalists) if c]
-    found.sort(key=lambda candidate: -task.merit(candidate))
-    if task.pulse is None or len(found) < 2 or not _CLOSE[0] < 1 - found[0].score < _CLOSE[1]:
-        return found
-    # The quick model's own error would decide here, so the simulation does.
-    rivals = [
-        c for c in found[: round(_SIMULATED * effort)] if 1 - c.score < 2 * (1 - found[0].score)
-    ]
-    return [max(rivals, key=partial(_simulated_score, task))] if len(rivals) > 1 else found
-
-
-def _simulated_score(task: Task, candidate: Candidate) -> float:
-    """A rough simulation, on other samples than those of the reported figure."""
-    system, train = task.system(driven=bool(candidate.rf)), Train(candidate.sequence, candidate.rf)
-    return gate(system, train, task.goals, task.keep, accuracy=Accuracy.ROUGH, seed=1).value.score
+    return [c for c in parallel_map(lambda s: round_shape(task, shaper, s, steps), finalists) if c]
 
 
 def _reordered(shape: Shape, order: FloatArray) -> Shape:

@@ -131,6 +131,5 @@ _INDEPENDENT = frozenset({"levels", "shifts", "errors", "bath", "spectra", "phas
 METHODS: tuple[Method[Run], ...] = (
     Method("quick model", Accuracy.QUICK, PARTS, 1, _quick),
     Method("independent nuclei", Accuracy.FINAL, _INDEPENDENT, 1, _quick),
-    Method("few state vectors", Accuracy.ROUGH, PARTS, 100, partial(simulate, rough=True)),
     Method("state vectors", Accuracy.FINAL, PARTS, 400, simulate),
 )

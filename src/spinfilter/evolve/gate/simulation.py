@@ -70,12 +70,8 @@ class Simulated(NamedTuple):
     error: float
 
 
-def simulate(scorer: Scorer, train: Train, seed: int, *, rough: bool = False) -> Simulated:
-    """The figures of a train for the scorer's goals, which must leave nothing free.
-
-    Args:
-        rough: Take one round of samples, and leave the size of the core unchecked.
-    """
+def simulate(scorer: Scorer, train: Train, seed: int) -> Simulated:
+    """The figures of a train for the scorer's goals, which must leave nothing free."""
     scene, bath = scorer.scene, scorer[BathProbes]
     listed = join(map(scene.nominal, range(len(scene.kept))))
     nuclei = join([listed.weighted(spin_weight(scene.nuclei.dimensions)), bath.probes, bath.driven])
@@ -92,7 +88,7 @@ def simulate(scorer: Scorer, train: Train, seed: int, *, rough: bool = False) ->
             further = min(_MOST_FURTHER_PARTS, _MOST_EXTRAPOLATED // work)
             return main.figures(main.run(batches, further).sum(axis=0))
         changes: list[FloatArray] = []
-        for _ in range(1 if rough else _MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             seeds = ((seed, len(batches) + k) for k in range(_ROUND))
             batches += [sampled(scene, largest, len(nuclei.weights), each) for each in seeds]
             changes += list(whole.run(batches[-_ROUND:]))
@@ -101,7 +97,7 @@ def simulate(scorer: Scorer, train: Train, seed: int, *, rough: bool = False) ->
             error = float(np.std(scores, ddof=1)) / math.sqrt(len(scores))
             if error < _PRECISION * (1 - found.overlaps.score) + _NEGLIGIBLE:
                 break
-        if cores.groups and not (cores.whole or rough):
+        if cores.groups and not cores.whole:
             cut = _Simulations(scorer, train, cores.cut(_CUT), records)
             other = cut.figures(cut.run(batches).mean(axis=0))
             error = math.hypot(error, float(found.overlaps.score - other.overlaps.score))

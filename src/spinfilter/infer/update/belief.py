@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.register import Register, Spin
-from spinfilter.reduce import reduce
+from spinfilter.model.spin import error_covariance
 
 # The parameters are shifts from the register, and the RF amplitude's relative error.
 FIELD, A_PAR, A_PERP, RF = range(4)
@@ -47,7 +47,7 @@ def priors(register: Register, name: str, *, sees_field: bool, has_rf: bool) -> 
     free_field = sees_field or bool(register.field_error)
     wide = np.array([_FIELD * free_field, _A_PAR, _A_PERP * spin.a_perp, _RF * has_rf]) ** 2
     stated = np.zeros((4, 4))
-    stated[:RF, :RF] = reduce(register).errors[register.index(name)]
+    stated[:RF, :RF] = error_covariance(register.spins[register.index(name)], register.field_error)
     known = stated.diagonal() > 0
     widened = [(~known, "")]
     if known[FIELD]:
@@ -73,7 +73,8 @@ def updated(register: Register, name: str, before: Belief, after: Belief) -> Reg
     """The register once the belief about this spin has changed from `before` to `after`."""
     shift, variance = after.mean[FIELD], after.covariance[FIELD, FIELD]
     spins = []
-    for spin, covariance in zip(register.spins, reduce(register).errors.copy(), strict=True):
+    for spin in register.spins:
+        covariance = error_covariance(spin, register.field_error)
         if spin.name == name:
             spin = _with(spin, after.mean[:RF], after.covariance[:RF, :RF])
         elif covariance[FIELD, A_PAR:].any():

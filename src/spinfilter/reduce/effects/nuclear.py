@@ -4,6 +4,7 @@ import numpy as np
 
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.couplings import Pairs
+from spinfilter.model.spin import error_covariance
 from spinfilter.reduce.effect import Effect
 
 
@@ -31,12 +32,8 @@ class Uncertainty(Effect):
         return bool(self.register.field_error) or any(errors)
 
     def errors(self) -> FloatArray:
-        covariances = np.zeros((len(self.register.spins), 3, 3))
-        for spin, block in zip(self.register.spins, covariances, strict=True):
-            sigmas = self.register.field_error, spin.a_par_error, spin.a_perp_error
-            a, b, c = spin.error_correlations
-            block[:] = np.outer(sigmas, sigmas) * [[1, a, b], [a, 1, c], [b, c, 1]]
-        return covariances
+        each = [error_covariance(spin, self.register.field_error) for spin in self.register.spins]
+        return np.reshape(each, (-1, 3, 3))
 
 
 class Couplings(Effect):
