@@ -115,4 +115,4 @@ def _require_possible(correlations: tuple[float, float, float]) -> None:
 def error_covariance(spin: Spin, field_error: float) -> FloatArray:
     """That of the field and of the spin's a_par and a_perp, as they are stated."""
     sigmas, (a, b, c) = (field_error, spin.a_par_error, spin.a_perp_error), spin.error_correlations
-    return np.outer(sigmas, sigmas) * [[1, a, b], [a, 1, c], [b, c, 1]]
+    return np.asarray(np.outer(sigmas, sigmas) * [[1, a, b], [a, 1, c], [b, c, 1]])
