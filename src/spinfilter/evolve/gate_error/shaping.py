@@ -69,6 +69,7 @@ class Shaper:
         lanes, unknowns = len(self.problem.nodes.weights), pulses * (3 if driven else 1)
         nuclei = len(self.leakage.nuclei.weights) if self.leakage else 0
         own = lanes * unknowns * (25 + unknowns / 12) + (unknowns + pulses) ** 3 / 40
+        own += bool(driven) * (150_000 + 20 * pulses**2)  # The control's phases.
         return 150_000 + own + bool(nuclei) * (150_000 + pulses * (5000 + pulses * (130 + nuclei)))
 
     def train(self, shape: Shape) -> Train:

@@ -6,6 +6,7 @@ seldom knows how much of its coil's field lies that way, so that phase is not co
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -32,12 +33,12 @@ class CoilOnControl(Effect):
         return bool(self.setup.rf_gamma)
 
     def check(self) -> None:
-        if not self._neighbours()[1].all():
+        if not self._neighbours[1].all():
             raise InputError("the control's levels cross at this field, where a coil mixes them")
 
     def phases(self, tones: Tones) -> list[tuple[ComplexArray, float]]:
         """The shift's mean, its ripple at twice the carrier, and that of an equal axial field."""
-        (pulls, distances), field = self._neighbours(), self._field(tones)
+        (pulls, distances), field = self._neighbours, self._field(tones)
         across = math.pi * np.subtract(*(pulls / distances).sum(axis=1)) * field**2
         along = math.tau * ELECTRON_GAMMA * np.subtract(*self.register.levels) * field
         carrier = np.exp(1j * tones.phase)
@@ -65,7 +66,7 @@ class CoilOnControl(Effect):
                 f" the control a phase of up to {axial:.3g} rad, which is not counted. `design`"
                 " cancels both of the coil's phases, on the grid that it is given."
             )
-        pulls, distances = self._neighbours()
+        pulls, distances = self._neighbours
         if self._field(tones).max() * np.sqrt(pulls / distances**2).max() > _WEAK:
             found.append("The coil mixes the control's levels here, which the model does not hold.")
         return found
@@ -74,6 +75,7 @@ class CoilOnControl(Effect):
         """The peak of the coil's field, T."""
         return 2 * self.setup.rf_amplitude * tones.rabi / abs(self.setup.rf_gamma or 1.0)
 
+    @cached_property
     def _neighbours(self) -> tuple[FloatArray, FloatArray]:
         """|γₑ·⟨k|Sx|l⟩|² and E_l − E_k, shaped (control level l, level k)."""
         size = 2 if self.register.control == "1/2" else 3
