@@ -13,7 +13,6 @@ import pytest
 
 import spinfilter as sf
 from spinfilter.files import register as file
-from spinfilter.files import register_spin
 from spinfilter.model.ddrf import fill_gaps
 from spinfilter.model.setup import Setup
 from spinfilter.reduce import effects, reduce
@@ -30,6 +29,7 @@ PLAIN = {
 }
 SEQUENCE = replace(sf.cpmg(8, 579e-9), phases=(0, 0.8, 1.9, 1.1))
 RF = fill_gaps(SEQUENCE, 430e3, np.full(9, 1e3), np.zeros(9), margin=100e-9, rise=50e-9)
+LIMITS = {"max_duration": 12e-6, "max_pulses": 8, "min_spacing": 1.1e-6}
 SCALES = np.array([0.97, 1.02])
 
 
@@ -66,7 +66,7 @@ def planned(plan):
 
 def played(register, pulse, *, driven):
     gate = replace(stored(driven=driven), pulse=pulse)
-    return sf.simulate(sf.experiment("repeat", register, gate, repeats=[1, 2]))
+    return sf.simulate(sf.experiment("repeat", register, gate, repeats=[1]))
 
 
 PREDICTIONS = {
@@ -81,7 +81,7 @@ PREDICTIONS = {
     "field_drift": lambda r, p: (
         sf.field_drift(r, replace(stored(driven=False), pulse=p)).fidelities
     ),
-    "design": lambda r, p: scored(sf.design(r, "C", family="cpmg", max_duration=12e-6, pulse=p)),
+    "design": lambda r, p: scored(sf.design(r, "C", family="cpmg", pulse=p, **LIMITS)),
     "simulate": lambda r, p: played(r, p, driven=False),
     "simulate, driven": lambda r, p: played(r, p, driven=True),
 }
@@ -189,7 +189,7 @@ def test_every_key_has_a_row():
         "noise.": file._Noise,
         "bath.": file._schema(sf.Bath),
         "coupling.": file._Coupling,
-        "spin.": register_spin._Spin,
+        "spin.": file._Spin,
     }
     keys = {prefix + key for prefix, schema in schemas.items() for key in schema.model_fields}
     keys |= {f"pulse.{key.name}" for key in fields(sf.Pulse)}

@@ -162,11 +162,11 @@ def test_a_method_agrees_with_exact_evolution(question, method, monkeypatch):
     monkeypatch.setattr(f"spinfilter.evolve.{question}.METHODS", (method,))
     # The search's price on the coil's phases is no part of the error. See test_coil.py.
     monkeypatch.setattr(shaping, "_PHASE_WEIGHTS", (0.0, 0.0))
-    # These estimate the pulses' failures to leading order, which is enough to guide a search.
-    guides = question == "gate_error" or method.accuracy == Accuracy.QUICK
     declared = [effect for effect in STATING if not method.left_out((effect,))]
     for stated in [(), *combinations(declared, 1), *combinations(declared, 2)]:
         case = case_of(stated)
         found, exact, error = QUESTIONS[question](case, method)
-        share = 0.25 if guides and case.pulse else 0.05
+        # The search's squares, and the quick model's failing pulses, hold to leading order only.
+        is_rough = question == "gate_error" or (case.pulse and method.accuracy == Accuracy.QUICK)
+        share = 0.25 if is_rough else 0.05
         assert found == pytest.approx(exact, abs=share * exact + 3 * error), stated

@@ -22,6 +22,8 @@ from spinfilter.threads import parallel_ranges
 NODES = 16
 # Complex numbers in one working array.
 BATCH = 2**19
+# With this share of the variance of δ, a nucleus splits it into lines that tell its state.
+_DOMINANT = 0.8
 _QUANTILES = normal_quantiles(8 * NODES)
 
 
@@ -90,12 +92,12 @@ def _add_nuclei(
         offsets=(nodes[:, None] - own[:, None]).reshape(len(vectors), -1),
         starts=np.tile(starts, (len(nodes), 1, 1)),
     ).reshape(len(vectors), len(nodes), dimension, len(scales), 2 * dimension, 2)
-    # A nucleus that makes up most of δ is not equally likely in each of its states, given δ.
-    rest = np.mean(nodes**2) - np.mean(own**2, axis=1)
-    for spin in np.flatnonzero(rest < np.mean(own**2, axis=1)):
-        misfits = (nodes[:, None] - own[spin]) ** 2 / (2 * max(rest[spin], 1.0))
-        likely = np.exp(misfits.min(axis=1, keepdims=True) - misfits)
-        evolved[spin] *= np.sqrt(likely / likely.mean(axis=1, keepdims=True))[..., None, None, None]
+    variances = np.mean(own**2, axis=1)
+    for spin in np.flatnonzero(variances > _DOMINANT * np.mean(nodes**2)):
+        # The rising nodes pass through its states in turn, and each state keeps its share of them.
+        rising = np.eye(dimension)[np.argsort(own[spin])].repeat(len(nodes), axis=0)
+        shares = rising.reshape(len(nodes), dimension, dimension).sum(axis=1)
+        evolved[spin] *= np.sqrt(shares)[..., None, None, None]
 
     def run(start: int, stop: int) -> None:
         compose(evolved, bare, start, stop, channels)
