@@ -56,7 +56,6 @@ CORRECTED = {
     "spectrum, radio frequency": ("/coherence", 1e-3),  # Couplings were counted twice.
     "evaluate, odd": (("/fidelity", "/score", "/budget", "/field_tol"), np.inf),  # The final flip.
     "evaluate, coil": ("/control_phase", np.inf),  # The coil turns the control.
-    "repeat": (("/probability", "/coherence"), 0.01),  # The waits tipped the nucleus.
 }
 
 

@@ -2,7 +2,7 @@
 
 Each further turn of the nucleus gives another wait with the same angle but another spacing. Of
 these, the one is taken that least disturbs the control and the other spins. A strongly coupled
-nucleus is tipped by any even train, so its waits are tuned echo by echo.
+nucleus is tipped by any even train, so between repeated gates each echo is tuned.
 """
 
 import math
@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from spinfilter.evolve.outcomes import HORIZON, Action, Calibrator
+from spinfilter.evolve.outcomes import Action, Calibrator
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import ticks_to_cover
 from spinfilter.model.errors import InputError
@@ -30,9 +29,10 @@ _SHORTEST = 10e-9
 _SLOWEST = 100.0
 # The cost of a second of waiting. It only breaks ties.
 _HASTE = 1.0
-# Waits are tuned if together they would tip a nucleus by more than this, rad.
-_MOST_TIPPED = 0.005
-# So many are then tuned, for so many steps, with this pull back to the even spacing.
+# Waits between repeats are tuned if they would move the targets' signal by more than this, and
+# that is most of what they cost.
+_MOST_SLIP = 0.005
+# Up to so many are then tuned, for so many steps, with this pull back to the even spacing.
 _TUNED, _STEPS, _ANCHOR = 4, 20, 0.002
 
 
@@ -50,14 +50,13 @@ def decoupled_wait(
         # Rounded, so that machines whose last digits differ choose the same wait.
         return round(calibrator.loss(wait, extra, between), 9)
 
-    even = sorted(map(calibrator.action, _candidates(calibrator, grid, angles)), key=cost)
-    tipped = np.linalg.norm(calibrator.misfit(even[0].train, angles)[..., :2], axis=-1)
-    if tipped.max(initial=0) * (HORIZON if between else 1) < _MOST_TIPPED:
-        return even[0]
-    longest = max(wait.train.sequence.pulses for wait in even)
-    starts = [wait.train for wait in even if wait.train.sequence.pulses == longest][:_TUNED]
-    tuned = (calibrator.action(_tuned(calibrator, grid, angles, train)) for train in starts)
-    return min([even[0], *tuned], key=cost)
+    best, *others = sorted(map(calibrator.action, _candidates(calibrator, grid, angles)), key=cost)
+    longest = max(wait.train.sequence.pulses for wait in (best, *others))
+    starts = [wait.train for wait in (best, *others) if wait.train.sequence.pulses == longest]
+    for start in starts[:_TUNED]:
+        if between and calibrator.slips(best, between).max() > max(_MOST_SLIP, cost(best) / 2):
+            best = min(best, calibrator.action(_tuned(calibrator, grid, angles, start)), key=cost)
+    return best
 
 
 def misses(turns: FloatArray, angles: dict[int, float]) -> FloatArray:
@@ -99,6 +98,8 @@ def _echoes(ticks: float, phases: FloatArray, grid: Grid) -> Train:
 
 def _tuned(calibrator: Calibrator, grid: Grid, angles: dict[int, float], even: Train) -> Train:
     """`even` with each echo's τ its own, so that the spins of `angles` turn about z alone."""
+    from scipy.optimize import least_squares  # Slow to import, and seldom needed.
+
     phases, least = even.sequence.pulse_phases, _least_ticks(grid)
     start = np.maximum(half_spacings(even.sequence)[:-1] / grid.device.grid, least + 2)
 

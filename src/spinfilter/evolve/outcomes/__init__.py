@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from spinfilter.evolve.method import Accuracy, Method, Result, choose
-from spinfilter.evolve.outcomes.actions import HORIZON as HORIZON
 from spinfilter.evolve.outcomes.actions import Action as Action
 from spinfilter.evolve.outcomes.actions import Calibrator as Calibrator
 from spinfilter.evolve.outcomes.propagators import JointPropagators, Propagators, TargetPropagators

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache, reduce
+from itertools import accumulate
 
 import numpy as np
 
@@ -106,19 +107,27 @@ class Calibrator:
         if gate is None:
             return float(own + _control_loss(wait.control, wait.control_phase))
 
-        # A target must turn by the gate's own angle each time. What the wait adds to that would
-        # pass for an error of the gate.
-        turned = [self.register.index(r.target) for r in gate.rotations if r.conditional]
-        angle = np.arccos(np.clip(overlap(*gate.pairs[turned].swapaxes(0, 1)), -1, 1))
-        pairs, control, worst = gate.pairs, gate.control, 0.0
-        for count in range(2, HORIZON + 1):
-            pairs = multiply(gate.pairs, multiply(wait.pairs, pairs))
-            control = multiply(gate.control, multiply(wait.control, control))
-            errors = 1 - abs(around.coherences(pairs))
-            errors[turned] = abs(overlap(*pairs[turned].swapaxes(0, 1)) - np.cos(count * angle))
+        turned, slips, worst = self._turned(gate), self.slips(wait, gate), 0.0
+        repeated = _repeated(gate.pairs, wait.pairs), _repeated(gate.control, wait.control)
+        for count, (pairs, control, slip) in enumerate(zip(*repeated, slips, strict=True), 2):
+            errors = np.delete(1 - abs(around.coherences(pairs)), turned)
             phase = count * mean_turn(gate.control) + (count - 1) * mean_turn(wait.control)
-            worst = max(worst, errors.sum() + _control_loss(control, phase))
+            worst = max(worst, errors.sum() + slip + _control_loss(control, phase))
         return float(HORIZON * own + worst)
+
+    def slips(self, wait: Action, gate: Action) -> FloatArray:
+        """How far the targets' signal lies from the gate's own cos(n·angle), from two gates on.
+
+        What the wait adds to that would pass for an error of the gate.
+        """
+        turned = self._turned(gate)
+        angle = np.arccos(np.clip(overlap(*gate.pairs[turned].swapaxes(0, 1)), -1, 1))
+        pairs = _repeated(gate.pairs[turned], wait.pairs[turned])
+        wanted = np.cos(np.outer(np.arange(2, HORIZON + 1), angle))
+        return np.asarray(abs(overlap(*np.moveaxis(pairs, 2, 0)) - wanted).sum(axis=1))
+
+    def _turned(self, gate: Action) -> list[int]:
+        return [self.register.index(r.target) for r in gate.rotations if r.conditional]
 
     def _control(self, train: Train) -> FloatArray:
         """The rotation of the control without its nuclei in each shot, shaped (shot, 4)."""
@@ -135,6 +144,12 @@ class Calibrator:
 def mean_turn(control: FloatArray) -> float:
     """The rotation about z that is nearest to the control's in all shots, rad."""
     return float(z_turns(control))
+
+
+def _repeated(gate: FloatArray, wait: FloatArray) -> FloatArray:
+    """The rotations after each gate from the second on, with the wait between them."""
+    units = [multiply(gate, wait)] * (HORIZON - 1)
+    return np.array([*accumulate(units, lambda done, unit: multiply(unit, done), initial=gate)][1:])
 
 
 def _control_loss(control: FloatArray, phase: float) -> float:
