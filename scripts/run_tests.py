@@ -1,5 +1,6 @@
 """Install into .venv-test and run the tests. Arguments are passed on to pytest."""
 
+import os
 import sys
 
 from environment import prepare, run
@@ -8,4 +9,6 @@ from environment import prepare, run
 QUDI = ["--no-deps", "qudi-core==1.7.0", "qudi-iqo-modules==1.0.0"]
 
 python = prepare(".venv-test", ["-e", ".[test,lint]"], QUDI)
+# The two workers fill the cores, and BLAS threads would only spin beside them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 run(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *sys.argv[1:])
