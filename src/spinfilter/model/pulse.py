@@ -34,7 +34,7 @@ class Pulse:
         detuning: Hz. It adds detuning·s_z/2 to H/h, between the pulses too.
         amplitude_error: Relative, so that 0.01 turns the control by 1.01·π.
         amplitude_spread, detuning_spread: The σ of further Gaussian errors of those two kinds,
-            which last for a whole gate and differ from shot to shot. Only gates count them.
+            which last for a whole shot and differ from one to the next.
     """
 
     width: float
