@@ -112,6 +112,8 @@ SPECTRA = {
     "ornstein-uhlenbeck": {"rms": "50 kHz", "correlation_time": "1 us"},
     "1/f": {"level": "1000 kHz^2/Hz", "exponent": 1.0, "cutoff": "1 kHz"},
     "gaussian-line": {"rms": "6 kHz", "centre": "430 kHz", "width": "20 kHz"},
+    "lorentzian-line": {"rms": "6 kHz", "centre": "430 kHz", "width": "20 kHz"},
+    "tone": {"rms": "6 kHz", "centre": "430 kHz"},
     "table": {"frequencies": ["0 Hz", "1 MHz"], "levels": ["1000 Hz^2/Hz", "0 Hz^2/Hz"]},
 }
 OTHER_VALUES = {

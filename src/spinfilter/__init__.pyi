@@ -91,10 +91,12 @@ from .model.line import Line as Line
 from .model.measurement import Trace as Trace
 from .model.noise import Bath as Bath
 from .model.noise import GaussianLineNoise as GaussianLineNoise
+from .model.noise import LorentzianLineNoise as LorentzianLineNoise
 from .model.noise import Noise as Noise
 from .model.noise import OneOverFNoise as OneOverFNoise
 from .model.noise import OrnsteinUhlenbeckNoise as OrnsteinUhlenbeckNoise
 from .model.noise import TabulatedNoise as TabulatedNoise
+from .model.noise import ToneNoise as ToneNoise
 from .model.noise import WhiteNoise as WhiteNoise
 from .model.phases import with_phases as with_phases
 from .model.program import Laser as Laser

@@ -11,13 +11,17 @@ from scipy.signal import lfilter
 
 from spinfilter.evolve.exact import coherence
 from spinfilter.filters.noise import coherence_time, noise_decay
+from spinfilter.infer.spectrum import spectrum as signal_of
 from spinfilter.model.errors import InputError, SpinfilterWarning
 from spinfilter.model.noise import (
     Bath,
     GaussianLineNoise,
+    LorentzianLineNoise,
+    Noise,
     OneOverFNoise,
     OrnsteinUhlenbeckNoise,
     TabulatedNoise,
+    ToneNoise,
     WhiteNoise,
 )
 from spinfilter.model.register import Register, Spin
@@ -38,6 +42,7 @@ SPECTRA = {
     "line": GaussianLineNoise(1.0, 4.2, 0.7),
     "line at zero": GaussianLineNoise(1.0, 0.0, 2.0),
     "wide line": GaussianLineNoise(1.0, 60.0, 40.0),
+    "lorentzian": LorentzianLineNoise(1.0, 4.2, 0.3),
     "1/f": OneOverFNoise(1.0, 1.0, 1e-3),
     "1/f^3": OneOverFNoise(1.0, 3.0, 0.3),
     "high corner": OneOverFNoise(1e6, 2.0, 400.0),
@@ -90,6 +95,18 @@ def test_a_tone_on_a_narrow_peak(width):
     sequence = cpmg(100_000, 0.25e-6)
     expected = 2 * np.pi**2 * 9 * (2 / np.pi * sequence.duration) ** 2
     assert noise_decay(sequence, GaussianLineNoise(3, 1e6, width)) == pytest.approx(expected, 1e-6)
+
+
+def test_a_tone_of_fixed_amplitude_is_the_mean_over_its_phase():
+    sequence, tone, scales = cpmg(8, 0.25e-6), ToneNoise(2e5, 1e6), np.array([0.9, 0.97, 1, 1.2])
+    edges = np.outer(scales, np.cumsum([0, *sequence.waits]))
+    phases = np.linspace(0, 2 * np.pi, 64, endpoint=False)[:, None, None]
+    turned = np.diff(np.sin(2 * np.pi * 1e6 * edges + phases)) @ (-1.0) ** np.arange(9)
+    expected = np.cos(2**0.5 * 2e5 / 1e6 * turned).mean(axis=0)
+    register = Register(0.04, noise=Noise(control=[tone]))
+    assert expected.min() < -0.3
+    assert signal_of(register, sequence, scale=scales) == pytest.approx(expected, abs=1e-9)
+    assert np.exp(-noise_decay(sequence, tone, scale=scales)) == pytest.approx(abs(expected))
 
 
 def test_narrow_peaks_of_many_pulses_are_found():

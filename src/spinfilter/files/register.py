@@ -50,6 +50,8 @@ SPECTRA: dict[str, type] = {
     "ornstein-uhlenbeck": noise.OrnsteinUhlenbeckNoise,
     "1/f": noise.OneOverFNoise,
     "gaussian-line": noise.GaussianLineNoise,
+    "lorentzian-line": noise.LorentzianLineNoise,
+    "tone": noise.ToneNoise,
     "table": noise.TabulatedNoise,
 }
 # A spectrum or a bath has the keys of its class. They are frequencies, apart from these.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinfilter.filters.broadband import power_law_decay, table_decay
 from spinfilter.filters.integrals import ordered
@@ -24,7 +25,8 @@ _MOST_PROBES = 100_000
 def noise_decay(sequence: Sequence, spectra: Spectra, *, scale: Values = 1.0) -> FloatArray:
     """−ln L = 2π²·∫₀^∞S(f)·|χ(f)|²df, for Gaussian noise and instantaneous pulses.
 
-    The integration finds the filter's peaks by itself, however narrow they are.
+    The integration finds the filter's peaks by itself, however narrow they are. A `ToneNoise` is
+    not Gaussian, and gives −ln|L| of its own L.
 
     Args:
         spectra: One spectrum or several, which add, such as `register.control_spectra`.
@@ -46,6 +48,25 @@ def noise_decay(sequence: Sequence, spectra: Spectra, *, scale: Values = 1.0) ->
     for spectrum in _listed(spectra) if running.any() else ():
         total[running] += np.maximum(_decay(sequence, spectrum, times[running]), 0)
     return total
+
+
+def noise_sign(
+    sequence: Sequence, spectra: Iterable[NoiseSpectrum], scale: ArrayLike
+) -> FloatArray:
+    """The sign of L, which only a tone can turn."""
+    sign = np.ones(np.shape(scale))
+    for tone in (each for each in spectra if isinstance(each, noise.ToneNoise)):
+        sign *= np.sign(
+            tone_coherence(noise_decay(sequence, tone.gaussian, scale=np.asarray(scale)))
+        )
+    return sign
+
+
+def tone_coherence(decay: FloatArray) -> FloatArray:
+    """L under a tone of random phase, from −ln L under Gaussian noise of the same spectrum."""
+    from scipy.special import j0
+
+    return np.asarray(j0(2 * np.sqrt(np.maximum(decay, 0))))
 
 
 def coherence_time(sequence: Sequence, spectra: Spectra) -> float:
@@ -107,10 +128,12 @@ def _decay(sequence: Sequence, spectrum: NoiseSpectrum, times: FloatArray) -> Fl
         case noise.WhiteNoise(level):
             return np.pi**2 * level * times
         case noise.OrnsteinUhlenbeckNoise(rms, correlation_time):
-            stretch = times / sequence.duration
-            rates = -stretch[:, None] / correlation_time
-            double = ordered(sequence, rates, conditional=True).double[:, 0].real
-            return np.asarray((2 * np.pi * rms * stretch) ** 2 * double)
+            return _exponential_decay(sequence, rms, -1 / correlation_time, times)
+        case noise.LorentzianLineNoise(rms, centre, width):
+            return _exponential_decay(sequence, rms, math.tau * (1j * centre - width), times)
+        case noise.ToneNoise():
+            coherence = tone_coherence(line_decay(sequence, spectrum.gaussian, times))
+            return np.asarray(-np.log(np.maximum(abs(coherence), 1e-300)))
         case noise.GaussianLineNoise():
             return line_decay(sequence, spectrum, times)
         case noise.OneOverFNoise():
@@ -119,12 +142,21 @@ def _decay(sequence: Sequence, spectrum: NoiseSpectrum, times: FloatArray) -> Fl
             return table_decay(sequence, spectrum, times)
 
 
+def _exponential_decay(
+    sequence: Sequence, rms: float, rate: complex, times: FloatArray
+) -> FloatArray:
+    """For ⟨δ(t)δ(0)⟩ = rms²·Re exp(rate·|t|)."""
+    stretch = times / sequence.duration
+    double = ordered(sequence, rate * stretch[:, None], conditional=True).double[:, 0].real
+    return np.asarray((2 * np.pi * rms * stretch) ** 2 * double)
+
+
 def _collapses(sequence: Sequence, spectrum: NoiseSpectrum, longest: float) -> FloatArray:
     """Durations, finely spaced, at which the filter's first peaks sweep over a spectrum's."""
     count = sharpness = sequence.pulses + 1.0
-    if isinstance(spectrum, noise.GaussianLineNoise) and spectrum.centre:
+    if isinstance(spectrum, noise.LineNoise) and spectrum.centre:
         peaks, most = np.array([spectrum.centre]), _MOST_PROBES
-        sharpness = min(count, spectrum.centre / max(spectrum.width, 1e-30))
+        sharpness = min(count, spectrum.centre / max(getattr(spectrum, "width", 0), 1e-30))
     elif isinstance(spectrum, noise.TabulatedNoise):
         f, levels = np.array(spectrum.frequencies), np.array(spectrum.levels)
         rising = (np.diff(levels, prepend=0) > 0) & (f > 0)

@@ -174,8 +174,8 @@ def explain_sweep(
     if not predict:
         return sweep
     alone = filter_signal(register, sequence, scale=scales)
-    decay = np.exp(-signal_of(reduce(register), sequence).decay(scales))
-    parts = (decay * part for part in (alone.coherence, alone.gaussian, alone.error))
+    decay = signal_of(reduce(register), sequence).fading(scales)
+    parts = iter((decay * alone.coherence, decay * alone.gaussian, abs(decay) * alone.error))
     prediction = FilterSignal(next(parts), next(parts), next(parts), alone.warnings)
     warnings = sweep.warnings + alone.warnings + filter_caveats(register)
     return replace(sweep, prediction=prediction, warnings=warnings)

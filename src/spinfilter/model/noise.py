@@ -118,6 +118,54 @@ class GaussianLineNoise:
         return np.asarray(self.rms**2 * line / (np.sqrt(2 * np.pi) * self.width))
 
 
+@public_value()
+class LorentzianLineNoise:
+    """⟨δ(t)δ(0)⟩ = rms²·cos(2π·centre·t)·exp(−2π·width·|t|), as nuclei outside the crystal give.
+
+    All are in Hz. `width` is half the line's at half its height, or 1/(2π·T₂*) of the nuclei.
+    """
+
+    rms: Hertz
+    centre: Hertz
+    width: Hertz
+
+    def __post_init__(self) -> None:
+        hold(self, rms=hertz, centre=hertz, width=hertz)
+        for name in ("rms", "centre", "width"):
+            _require_frequency(name, getattr(self, name), or_zero=name != "width")
+
+    def density(self, frequency: Values) -> FloatArray:
+        """S at each frequency, with the part of the line below zero folded back."""
+        f = _frequencies(frequency)
+        line = sum(1 / (1 + ((x - self.centre) / self.width) ** 2) for x in (f, -f))
+        return np.asarray(self.rms**2 * line / (np.pi * self.width))
+
+
+@public_value()
+class ToneNoise:
+    """δ(t) = √2·rms·cos(2π·centre·t + φ), in Hz, with a new φ in each shot.
+
+    Its amplitude is fixed, so it is not Gaussian: L is a Bessel function, and can be negative.
+    """
+
+    rms: Hertz
+    centre: Hertz
+
+    def __post_init__(self) -> None:
+        hold(self, rms=hertz, centre=hertz)
+        _require_frequency("rms", self.rms)
+        _require_frequency("centre", self.centre)
+
+    @property
+    def gaussian(self) -> GaussianLineNoise:
+        """The Gaussian noise that has the same spectrum."""
+        return GaussianLineNoise(self.rms, self.centre, 0.0)
+
+    def density(self, frequency: Values) -> FloatArray:
+        """S at each frequency."""
+        return self.gaussian.density(frequency)
+
+
 @abridged
 @public_value()
 class TabulatedNoise:
@@ -143,9 +191,8 @@ class TabulatedNoise:
         return np.asarray(np.interp(f, self.frequencies, self.levels, left=0, right=0))
 
 
-NoiseSpectrum = (
-    WhiteNoise | OrnsteinUhlenbeckNoise | OneOverFNoise | GaussianLineNoise | TabulatedNoise
-)
+LineNoise = GaussianLineNoise | LorentzianLineNoise | ToneNoise
+NoiseSpectrum = WhiteNoise | OrnsteinUhlenbeckNoise | OneOverFNoise | LineNoise | TabulatedNoise
 
 
 @public_value(kw_only=True)

@@ -96,6 +96,12 @@ def normal_comb(cycles: float, most: int) -> tuple[FloatArray, FloatArray]:
     return points, weights / weights.sum()
 
 
+def cauchy_comb(cycles: float, most: int) -> tuple[FloatArray, FloatArray]:
+    """The same for a Lorentzian of unit half width. Its far wings are sampled, and not resolved."""
+    count = min(most, math.ceil(24 * (cycles + 1)))
+    return np.tan(np.pi * ((np.arange(count) + 0.5) / count - 0.5)), np.full(count, 1 / count)
+
+
 def detuning_comb(spread: float, lag: float, most: int) -> tuple[FloatArray, FloatArray]:
     """`normal_comb` for a detuning of this σ in Hz, under real pulses whose longest lag is this."""
     return normal_comb(_LAGS * spread * lag, most) if spread else normal_nodes(1)

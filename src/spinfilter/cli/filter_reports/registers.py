@@ -22,7 +22,7 @@ from spinfilter.filters.slices import sliced_evolution
 from spinfilter.filters.validity import Validity
 from spinfilter.infer.signal import filter_caveats
 from spinfilter.model.errors import InputError
-from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
+from spinfilter.model.noise import LineNoise, NoiseSpectrum
 from spinfilter.model.panel import Curve, Panel
 from spinfilter.model.sequence import MAX_DURATION, Sequence
 from spinfilter.model.units import format_quantity
@@ -179,7 +179,7 @@ def _shorter(options: SequenceOptions) -> list[Sequence]:
 
 
 def _collapses(spectra: tuple[NoiseSpectrum, ...]) -> tuple[str, ...]:
-    return (_COLLAPSE,) if any(isinstance(each, GaussianLineNoise) for each in spectra) else ()
+    return (_COLLAPSE,) if any(isinstance(each, LineNoise) for each in spectra) else ()
 
 
 def _spectra(path: Path) -> tuple[tuple[NoiseSpectrum, ...], tuple[str, ...]]:

@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.evolve.engines.quaternions import flip_probability, relative
-from spinfilter.filters.noise import noise_decay
+from spinfilter.filters.noise import noise_decay, noise_sign
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.sequence import Sequence
 from spinfilter.reduce import System
+
+
+def classical_sign(system: System, sequence: Sequence, scales: ArrayLike = 1.0) -> FloatArray:
+    """The sign of the L of which `classical_decay` gives the size."""
+    return noise_sign(sequence, system.spectra, scales)
 
 
 def classical_decay(system: System, sequence: Sequence, scales: ArrayLike = 1.0) -> FloatArray:

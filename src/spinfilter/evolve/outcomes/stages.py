@@ -37,13 +37,13 @@ class Stretch(NamedTuple):
     steps: tuple[Unitary, ...]
     duration: float
     coherences: FloatArray | None = None
-    decay: float = 0.0
+    fading: float = 1.0
     imbalance: float = 0.0
 
     def coherence(self, spins: list[int]) -> float:
         """The L that these spins, the bath and the noise leave the control."""
         own = 1.0 if self.coherences is None else float(self.coherences[spins].prod())
-        return own * math.exp(-self.decay)
+        return own * self.fading
 
 
 class Stages:
@@ -134,7 +134,7 @@ class Stages:
             return Stretch(steps, duration)
         around, train = self.surroundings, Train.of(Program(steps))
         coherences = around.coherences(around.pairs(train), train)
-        return Stretch(steps, duration, coherences, around.decay(train), train.sequence.imbalance)
+        return Stretch(steps, duration, coherences, around.fading(train), train.sequence.imbalance)
 
 
 def _same(stage: object, other: object) -> bool:

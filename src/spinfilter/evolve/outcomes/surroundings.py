@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.decay import classical_decay
+from spinfilter.evolve.engines.decay import classical_decay, classical_sign
 from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.exact import overlap
 from spinfilter.evolve.engines.groups import levels_effects
@@ -91,6 +91,10 @@ class Surroundings:
             scene = Scene(self._bath, (), train.sequence.duration, driven=bool(train.rf))
             total += BathProbes(scene).decay(train).item()
         return total
+
+    def fading(self, train: Train) -> float:
+        """That L itself, with its sign."""
+        return classical_sign(self.system, train.sequence).item() * math.exp(-self.decay(train))
 
     def outer(self, inner: list[int]) -> list[int]:
         """The spins that are neither `inner` nor static."""

@@ -4,7 +4,6 @@
 stated ones, and asks `Species` for those.
 """
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -12,7 +11,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinfilter.evolve.engines.decay import classical_decay
+from spinfilter.evolve.engines.decay import classical_decay, classical_sign
 from spinfilter.evolve.engines.exact import sweep_vectors
 from spinfilter.evolve.engines.finite import pulsed_coherence
 from spinfilter.evolve.engines.groups import levels_coherence
@@ -51,17 +50,17 @@ class Signal:
         system, shortest = self.system, None
         found, error, remarks = self.method.run(system, self.sequence, scales)
         if system.decays:
-            found *= np.exp(-self.decay(scales))
+            found *= self.fading(scales)
         if system.pulse and system.pulse.line and scales.any():
             shortest = Train(self.sequence.scaled(scales[scales > 0].min()))
         remarks = (*system.remarks(shortest, pulses=self.sequence.pulses), *remarks)
         return self.method.result(system, found, error, remarks)
 
-    def decay(self, scales: ArrayLike = 1.0) -> FloatArray:
-        """−ln L from the noise, T₁ and the bath, which is a line of noise here."""
+    def fading(self, scales: ArrayLike = 1.0) -> FloatArray:
+        """L from the noise, T₁ and the bath, which is a line of noise here."""
         relaxed = np.multiply(self.system.exchange.leaving * self.sequence.duration, scales)
         decay = classical_decay(self.system, self.sequence, scales) + self._bath_decay(scales)
-        return np.asarray(decay + relaxed)
+        return classical_sign(self.system, self.sequence, scales) * np.exp(-decay - relaxed)
 
     def depths(self, scales: FloatArray) -> FloatArray:
         """How far each spin alone lowers L, shaped (spin, scale). A stated bath comes last."""
@@ -93,7 +92,7 @@ class Signal:
         # Pulse errors and flip-flops are taken to do what they do without the drive.
         undriven, error, remarks = self.method.run(system, sequence, np.ones(1))
         found = both_effects(alone[0].prod(), undriven, alone[1:].prod(axis=1))
-        found *= np.cos(phases[1:]) * math.exp(-self.decay())
+        found *= np.cos(phases[1:]) * self.fading()
         remarks = (*system.remarks(last), *remarks)
         return self.method.result(system, found, error, remarks), alone[1:]
 

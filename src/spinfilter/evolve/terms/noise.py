@@ -4,16 +4,16 @@ from typing import TypeGuard
 
 import numpy as np
 
-from spinfilter.evolve.engines.decay import classical_decay
+from spinfilter.evolve.engines.decay import classical_decay, classical_sign
 from spinfilter.evolve.terms.fidelity import Overlaps
 from spinfilter.evolve.terms.term import MOST_SEARCH_PROBES, Term
 from spinfilter.filters.noise import noise_decay
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
+from spinfilter.model.noise import GaussianLineNoise, LorentzianLineNoise, NoiseSpectrum, ToneNoise
 from spinfilter.model.sequence import cpmg
 from spinfilter.model.train import Train
 from spinfilter.reduce.bath import PROBE
-from spinfilter.reduce.nodes import Nodes, normal_comb
+from spinfilter.reduce.nodes import Nodes, cauchy_comb, normal_comb
 
 # A wider line, in units of 1/duration, would need more probes than the search can afford.
 _WIDEST_LINE = 12
@@ -24,7 +24,8 @@ class ClassicalNoise(Term):
 
     def apply(self, overlaps: Overlaps, train: Train, scales: FloatArray) -> Overlaps:
         decay = classical_decay(self.scene.system, train.sequence, scales)
-        overlaps, exchange = overlaps.dephased(np.exp(-decay)), self.scene.system.exchange
+        sign = classical_sign(self.scene.system, train.sequence, scales)
+        overlaps, exchange = overlaps.dephased(sign * np.exp(-decay)), self.scene.system.exchange
         if not exchange.rate:
             return overlaps
         # One jump spoils the gate. That a second may mend it is of second order, and left out.
@@ -35,8 +36,10 @@ class ClassicalNoise(Term):
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
         lines = []
-        for line in filter(self._is_narrow, self.scene.system.spectra):
+        for line in filter(self._is_narrow, self._spectra):
             points, weights = normal_comb(line.width * self.scene.duration, MOST_SEARCH_PROBES)
+            if isinstance(line, LorentzianLineNoise):
+                points, weights = cauchy_comb(line.width * self.scene.duration, MOST_SEARCH_PROBES)
             x, z = PROBE * line.rms * np.array([1, -1]), line.centre + line.width * points[:, None]
             lines.append(
                 Nodes.undriven(np.stack(np.broadcast_arrays(x, z), axis=-1), weights / PROBE**2)
@@ -52,10 +55,17 @@ class ClassicalNoise(Term):
         system, train = self.scene.system, cpmg(16, 1.0)
         decay = 2 * system.exchange.leaving * train.duration * half_spacings
         decay += system.dephasing(train, half_spacings)
-        if broad := [each for each in system.spectra if not self._is_narrow(each)]:
+        if broad := [each for each in self._spectra if not self._is_narrow(each)]:
             decay += noise_decay(train, broad, scale=half_spacings)
         return decay / train.pulses if decay.any() else np.empty(0)
 
-    def _is_narrow(self, spectrum: NoiseSpectrum) -> TypeGuard[GaussianLineNoise]:
-        is_line = isinstance(spectrum, GaussianLineNoise)
+    @property
+    def _spectra(self) -> list[NoiseSpectrum]:
+        """To the search, which keeps every loss small, a tone is as Gaussian noise."""
+        return [s.gaussian if isinstance(s, ToneNoise) else s for s in self.scene.system.spectra]
+
+    def _is_narrow(
+        self, spectrum: NoiseSpectrum
+    ) -> TypeGuard[GaussianLineNoise | LorentzianLineNoise]:
+        is_line = isinstance(spectrum, GaussianLineNoise | LorentzianLineNoise)
         return is_line and getattr(spectrum, "width", 0) * self.scene.duration < _WIDEST_LINE

@@ -93,7 +93,7 @@ def advice(contrast: Contrast, targets: list[int], best: Measurement, reached: f
                 f"{names[target]} alone lowers L by only {depths[target, column]:.2g}; allow more"
                 f" time and pulses{alone}."
             )
-    if (left := float(np.exp(-signal(reduce(register), sequence).decay()))) < 0.7:
+    if (left := float(signal(reduce(register), sequence).fading())) < 0.7:
         reasons.append(
             f"Noise, relaxation and the bath leave the control a coherence of {left:.2f}."
         )

@@ -8,7 +8,13 @@ import math
 
 import numpy as np
 
-from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum, TabulatedNoise
+from spinfilter.model.noise import (
+    GaussianLineNoise,
+    LorentzianLineNoise,
+    NoiseSpectrum,
+    TabulatedNoise,
+    ToneNoise,
+)
 from spinfilter.reduce.effect import Effect
 
 # The spectra are smooth on a logarithmic grid from this frequency up, Hz. It lies below the
@@ -33,6 +39,11 @@ class SlowNoise(Effect):
 
 def _variance_below(spectrum: NoiseSpectrum, highest: float) -> float:
     """∫S df up to a frequency, without the white floor that goes on past it and has no memory."""
+    if isinstance(spectrum, ToneNoise):
+        spectrum = spectrum.gaussian
+    if isinstance(spectrum, LorentzianLineNoise):
+        angles = np.arctan((highest + np.array([1, -1]) * spectrum.centre) / spectrum.width)
+        return float(spectrum.rms**2 * angles.sum() / np.pi)
     if isinstance(spectrum, GaussianLineNoise):
         scale = math.sqrt(2) * max(spectrum.width, _LOWEST)
         edges = (math.erf((highest + sign * spectrum.centre) / scale) for sign in (1, -1))
