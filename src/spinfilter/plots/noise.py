@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from spinfilter.infer.noise.fit import NoiseFit
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.noise import GaussianLineNoise
+from spinfilter.model.noise import GaussianLineNoise, LorentzianLineNoise, ToneNoise
+from spinfilter.model.units import format_quantity
 from spinfilter.plots.style import BLUE, COLOURS, GREY, new_mosaic
 
 
@@ -62,15 +63,21 @@ def _broken(times: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArr
 
 def _spectrum(axes: Axes, fit: NoiseFit) -> None:
     low, high = fit.band
-    lines = [spectrum for spectrum in fit.spectra if isinstance(spectrum, GaussianLineNoise)]
-    ends = [low / 2, 5 * high, *(line.centre * factor for line in lines for factor in (0.5, 2))]
+    lines = [s for s in fit.spectra if isinstance(s, GaussianLineNoise | LorentzianLineNoise)]
+    tones = [s for s in fit.spectra if isinstance(s, ToneNoise)]
+    centres = [line.centre for line in lines] + [tone.centre for tone in tones]
+    ends = [low / 2, 5 * high, *(centre * factor for centre in centres for factor in (0.5, 2))]
     near = [line.centre + line.width * np.linspace(-8, 8, 161) for line in lines]
     frequencies = np.unique(np.concatenate([np.geomspace(min(ends), max(ends), 600), *near]))
     frequencies = frequencies[frequencies >= min(ends)]
     axes.axvspan(low, high, color=GREY, alpha=0.15, linewidth=0, label="first peak of the filter")
     axes.set(xscale="log", xlabel="frequency (Hz)", ylabel="S (Hz²/Hz)")
-    if fit.spectra:
-        parts = [spectrum.density(frequencies) for spectrum in fit.spectra]
+    axes.set_xlim(min(ends), max(ends))
+    # A tone has no width, and so no density to draw.
+    for tone in tones:
+        label = f"tone of {format_quantity(tone.rms, 'frequency', 3)} rms"
+        axes.axvline(tone.centre, color=COLOURS[1], label=label)
+    if parts := [s.density(frequencies) for s in fit.spectra if not isinstance(s, ToneNoise)]:
         total = np.sum(parts, axis=0)
         for part in parts if len(parts) > 1 else ():
             axes.plot(frequencies, part, color=GREY, linewidth=0.8, linestyle="--")

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 from spinfilter.files.measurement import load_traces
-from spinfilter.infer.noise.envelope import scan_costs
 from spinfilter.infer.noise.fit import fit_noise
-from spinfilter.infer.noise.problem import Problem
 from spinfilter.model.measurement import Trace
 
 CASES = Path(__file__).parents[2] / "files" / "cases"
@@ -143,17 +141,6 @@ def test_fluorescence_that_stops_short_determines_nothing_and_says_what_to_give(
     assert fit.parameters and not any(parameter.determined for parameter in fit.parameters)
     assert fit.decays[0].t2 is None
     assert "cannot tell what the signal is" in fit.warnings[0] and "dark" in fit.warnings[-1]
-
-
-@pytest.mark.parametrize("quantity", ["probability", "raw"])
-def test_the_quick_scan_has_the_costs_of_the_full_model(quantity):
-    problem = Problem(
-        [echo(levels=(0.5, 0.5), error=np.linspace(0.01, 0.03, 60), quantity=quantity)]
-    )
-    decays = np.random.default_rng(0).random((4, 60))
-    dips = np.exp(-decays[1:])
-    full = (problem.residuals(decays[0] + decays[1:]) ** 2).sum(axis=1)
-    assert scan_costs(problem, np.exp(-decays[0]), dips, dips**2) == pytest.approx(full)
 
 
 def test_a_raw_trace_that_barely_shows_its_floor_is_pointed_out():

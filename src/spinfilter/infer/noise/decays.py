@@ -1,25 +1,20 @@
-"""T₂ and its exponent for each trace, and how T₂ grows with the number of pulses."""
+"""T₂ and its exponent for each trace."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from spinfilter.filters.noise import pulse_exponent
-from spinfilter.infer.noise.checks import allowed_misfit
-from spinfilter.infer.noise.envelope import EXPONENTS, Envelope, EnvelopeProblem
-from spinfilter.infer.noise.problem import EVIDENCE, Problem
-from spinfilter.infer.noise.terms import Term
-from spinfilter.model.errors import first_few
+from spinfilter.infer.noise import starts
+from spinfilter.infer.noise.problem import FINAL, Hypothesis, Problem
+from spinfilter.infer.noise.rivals import allowed_misfit, percent, spread_about
+from spinfilter.infer.noise.search import Population
+from spinfilter.infer.noise.terms import DECAYS, FLAWS, LOSS, PLAIN, SLIP, TONE, Terms
 from spinfilter.model.measurement import Trace
 from spinfilter.model.units import format_quantity
 
-_THREE_SIGMA = 9.0  # In χ².
-_TWO_SIGMA = 4.0
+_SMALL_DROP = 0.05  # A loss at the start that moves the 1/e time by no more than usual errors.
 _EXTRAPOLATION = 3  # No T₂ is given beyond so many times the longest duration.
 _FALLEN = 1.5  # Beyond so many, it comes with a warning. So does a raw trace of fewer T₂.
-_LOOSE_EXPONENT = 0.7  # An error in its logarithm that leaves it open by a factor of two.
+_LOOSE_EXPONENT = 0.35  # An error in its logarithm that is mostly the prior's.
 
 
 @dataclass(frozen=True)
@@ -30,7 +25,7 @@ class Decay:
     standard deviation. What the trace does not determine is None.
 
     Attributes:
-        t2, t2_error: s.
+        t2, t2_error: The time at which it falls to 1/e, s. With two rates it has no exponent.
         revival_frequency: The nuclear frequency that times the revivals, Hz; None if it has none.
         reduced_chi_squared: Near 1 if the trace has this form.
     """
@@ -45,102 +40,87 @@ class Decay:
     reduced_chi_squared: float
 
 
-def fit_decay(trace: Trace, lines: Sequence[Term], *, stated: bool) -> Decay:
-    """The decay of a trace, apart from the dips of the spectrum's `lines`.
+def fit_decay(trace: Trace, whole: Problem, lines: Terms) -> tuple[Decay, list[str]]:
+    """The decay of a trace apart from the dips of the `lines` of a whole fit, and its warnings."""
+    population = _envelopes(trace, whole, lines)
+    problem = population.problem
+    fit = problem.refine(population.best().terms, "raw", FINAL)
+    term, revival = fit.terms[0], next((line.centre for line in fit.lines), None)
+    offset, contrast = problem.model(fit)[1][0].tolist()
+    contrast *= math.exp(-sum(each.values[0] for each in fit.terms if each.kind == LOSS))
+    decay = Decay(None, None, None, None, offset, contrast, revival, fit.chi_squared / fit.freedom)
+    t2, power = problem.band.typical * math.exp(-term.values[0]), math.exp(term.values[1])
+    if t2 > _EXTRAPOLATION * problem.band.longest or not (spread := _t2_spread(population, fit)):
+        return replace(decay, offset=None, contrast=None) if trace.quantity == "raw" else decay, []
+    if term.kind == PLAIN and (error := math.sqrt(fit.covariances[term][1, 1])) < _LOOSE_EXPONENT:
+        decay = replace(decay, exponent=power, exponent_error=power * error)
+    doubts = [f"{trace.label} {doubt}" for doubt in _doubts(population, fit, t2)]
+    return replace(decay, t2=t2, t2_error=t2 * spread), doubts
 
-    Args:
-        stated: Whether the error bars are the file's own, which are then never narrowed.
-    """
-    problem = EnvelopeProblem(trace, trace.quantity)
-    fit = problem.best(line.values["centre"] for line in lines)
+
+def _envelopes(trace: Trace, whole: Problem, lines: Terms) -> Population:
+    """The hypotheses on one trace, with the lines' dips or without. Each starts with a decay."""
+    options = [Population(Problem([trace], stated=whole.stated))]
+    for start in starts.revivals(options[0].problem, "raw", [line.centre for line in lines]):
+        options[0].offer(start, "raw")
     # Under one or two pulses a line's width is what makes the revivals fade, so it is part of T₂.
-    if (narrow := [line for line in lines if line.narrow]) and trace.pulses not in (1, 2):
-        dipped = EnvelopeProblem(trace, trace.quantity, Problem([trace]).decay(narrow))
-        other = dipped.plain()
-        if dipped.gain(fit, other) > 2 * EVIDENCE:
-            problem, fit = dipped, other
-    if trace.quantity != "raw":
-        # Imperfect pulses cost some coherence before any time has passed.
-        lossy = problem.refine(fit.values | {"loss": 0.0})
-        fit = lossy if problem.gain(fit, lossy) > _THREE_SIGMA else fit
-
-    values, reduced = fit.values, problem.reduced(fit)
-    widening = math.sqrt(max(reduced, 1.0 if stated else 1e-12))
-    offset, contrast = (
-        float(x[0]) for x in problem.problem.levels(0, np.exp(-problem.decay(values)))
-    )
-    t2, power = math.exp(values["t2"]), math.exp(values["exponent"])
-    spread, power_spread = _t2_spread(problem, fit, widening), widening * fit.error("exponent")
-    inside = 1.01 * EXPONENTS[0] < power < 0.99 * EXPONENTS[1]
-    shaped = spread is not None and inside and power_spread < _LOOSE_EXPONENT
-    levelled = spread is not None or trace.quantity != "raw"
-    return Decay(
-        None if spread is None else t2,
-        None if spread is None else t2 * spread,
-        power if shaped else None,
-        power * power_spread if shaped else None,
-        offset if levelled else None,
-        contrast * math.exp(-values.get("loss", 0.0)) if levelled else None,
-        values["cycles"] / problem.span if "cycles" in values else None,
-        reduced,
-    )
+    if dips := [t for t in lines if t.kind == TONE or (t.narrow and trace.pulses not in (1, 2))]:
+        options.append(dipped := Population(Problem([trace], stated=whole.stated)))
+        dipped.problem.known = Problem([trace], stated=True, band=whole.band).coherence((*dips,))
+    for each in options:
+        each.offer(starts.best(each.problem, "raw", (), starts.shapes(each.band, PLAIN)), "raw")
+    population = min(options, key=lambda option: option.best().cost)
+    first = population.best().terms
+    population.extend(first[1:], "raw", DECAYS)
+    # Imperfect pulses cost some coherence before any time has passed, which free levels absorb.
+    population.extend(first, "raw", [SLIP] if trace.quantity == "raw" else FLAWS)
+    return population
 
 
-def _t2_spread(problem: EnvelopeProblem, fit: Envelope, widening: float) -> float | None:
-    """The error of ln T₂, or None if twice or half of T₂ would do as well.
+def _t2_spread(population: Population, fit: Hypothesis) -> float | None:
+    """The error of ln T₂ over all forms of decay, or None if twice or half would do as well.
 
     The curvature at the minimum misleads where a trace stops short of its floor, so the trace is
     also fitted with T₂ held to either side.
     """
-    best = fit.values["t2"]
-    if math.exp(best) > _EXTRAPOLATION * problem.longest or problem.problem.size <= fit.size:
-        return None
+    problem, (term, *rest), best = population.problem, fit.terms, fit.terms[0].values[0]
+
+    def misfit(move: float) -> float:
+        held = problem.refine((term.at(best + move), *rest), "raw", hold=True) if move else fit
+        residuals = (problem.signal - problem.model(held)[0]) / (fit.widening * problem.error)
+        return float(residuals**2 @ fit.kept)
 
     def rise(step: float) -> float:
-        moved = (problem.refine(fit.values, t2=best + move) for move in (-step, step))
-        return (min(other.chi_squared for other in moved) - fit.chi_squared) / widening**2
+        return min(misfit(-step), misfit(step)) - misfit(0)
 
     # Free levels let a steep step fit any one stray point.
-    flat = float(problem.problem.chi_squared(np.zeros(problem.problem.size)))
-    if (flat - fit.chi_squared) / widening**2 < 4 * EVIDENCE or rise(math.log(2)) < _TWO_SIGMA:
+    if fit.freedom < 2 or problem.refine((), "raw").cost < fit.cost or rise(math.log(2)) < 2**2:
         return None
-    spread = widening * fit.error("t2")
-    step = min(2 * spread, math.log(2))
-    return max(spread, step / math.sqrt(max(rise(step), 1)))
+    step = min(2 * math.sqrt(fit.covariances[term][0, 0]), math.log(2))
+    forms = [(share, rival, rival.terms[0]) for share, rival in population.weighted()]
+    return max(spread_about(best, forms), step / math.sqrt(max(rise(step), 1)))
 
 
-def t2_scaling(traces: Sequence[Trace], decays: Sequence[Decay]) -> tuple[float, float] | None:
-    """γ of T₂ ∝ N^γ and its error, if T₂ is known for two numbers of pulses."""
-    pairs = zip(traces, decays, strict=True)
-    known = [(t.pulses, d.t2, d.t2_error) for t, d in pairs if t.pulses and d.t2]
-    if len({pulses for pulses, _, _ in known}) < 2:
-        return None
-    return pulse_exponent(*np.array(known).T)
-
-
-def decay_doubts(traces: Sequence[Trace], decays: Sequence[Decay], *, stated: bool) -> list[str]:
-    """Warnings for traces whose T₂ is open or extrapolated, or comes from a poor fit."""
-    doubts = []
-    pairs = zip(traces, decays, strict=True)
-    if short := [t.label for t, d in pairs if d.t2 is None and t.quantity == "raw"]:
+def _doubts(population: Population, fit: Hypothesis, t2: float) -> list[str]:
+    """What to say of a trace whose T₂ is not that of a plain decay, seen to its end."""
+    problem, longest, doubts = population.problem, population.band.longest, []
+    if PLAIN not in fit.kinds:
+        chance = percent(population.probability(lambda rival: PLAIN not in rival.kinds))
+        doubts.append(f"decays at two rates (probability {chance}); T2 is the time to fall to 1/e.")
+    drop = 1 - math.exp(-sum(term.values[0] for term in fit.terms if term.kind in FLAWS))
+    if drop > _SMALL_DROP:
         doubts.append(
-            f"T2 is not determined for {first_few(short, 1)},"
-            " since no decay to a floor is seen. Measure until the signal is flat, or scale it"
-            " between a bright and a dark reference and give `signal=probability`."
+            f"loses {percent(drop)} at its very start, which T2 leaves out. If that is decay and"
+            " no fault of the pulses, it falls to 1/e sooner."
         )
-    for trace, decay in zip(traces, decays, strict=True):
-        if decay.t2 is None:
-            continue
-        if decay.reduced_chi_squared > allowed_misfit(trace.signal.size, stated=stated) + 1:
-            doubts.append(
-                f"{trace.label} does not follow a plain decay, so its T2 is only a guide."
-            )
-        elif decay.t2 > _FALLEN * (longest := trace.duration.max()):
-            shown = format_quantity(longest, "time", 3)
-            doubts.append(f"{trace.label} ends at {shown}, well before T2, which is extrapolated.")
-        elif trace.quantity == "raw" and longest < _FALLEN * decay.t2:
-            doubts.append(
-                f"{trace.label} ends before its floor is sure, so T2 may be longer than its error"
-                " suggests. Measure to twice T2."
-            )
+    if fit.chi_squared / fit.freedom > allowed_misfit(problem.size, stated=problem.stated) + 1:
+        doubts.append("does not follow a plain decay, so its T2 is only a guide.")
+    elif t2 > _FALLEN * longest:
+        end = format_quantity(longest, "time", 3)
+        doubts.append(f"ends at {end}, well before T2, which is extrapolated.")
+    elif problem.traces[0].quantity == "raw" and longest < _FALLEN * t2:
+        doubts.append(
+            "ends before its floor is sure, so T2 may be longer than its error suggests. Measure"
+            " to twice T2."
+        )
     return doubts

@@ -3,34 +3,39 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Unpack
 
 import numpy as np
 
 from spinfilter.files.arguments import RegisterLike, register_of
 from spinfilter.files.trace_arguments import ReadingOptions, TracesLike, traces_of
-from spinfilter.infer.noise import checks
-from spinfilter.infer.noise.decays import Decay, decay_doubts, fit_decay, t2_scaling
-from spinfilter.infer.noise.parameters import NoiseParameter, parameter_rows, parameters_of
-from spinfilter.infer.noise.plain import proven_lines, recognise
-from spinfilter.infer.noise.problem import Problem
-from spinfilter.infer.noise.search import MAX_TERMS, Search
-from spinfilter.infer.noise.terms import KINDS, LINE, SAME_NUCLEI, TABLE, spectra_of
+from spinfilter.filters.noise import pulse_exponent
+from spinfilter.infer.noise import rivals
+from spinfilter.infer.noise.decays import Decay, fit_decay
+from spinfilter.infer.noise.depth import Sample
+from spinfilter.infer.noise.levels import has_counts, quantity_of, scales, with_errors
+from spinfilter.infer.noise.parameters import NoiseParameter, parameters_of, undetermined
+from spinfilter.infer.noise.problem import FINAL, Hypothesis, Problem
+from spinfilter.infer.noise.search import MAX_TERMS, Population
+from spinfilter.infer.noise.terms import KINDS, SAME_NUCLEI, TABLE
+from spinfilter.infer.posterior.evidence import counting_error
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.display import summarised
-from spinfilter.model.errors import InputError, choose, require_count, warn_user
+from spinfilter.model.errors import InputError, choose, first_few, require_count, warn_user
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.measurement import Quantity, Trace
-from spinfilter.model.noise import GaussianLineNoise, NoiseSpectrum
+from spinfilter.model.noise import GaussianLineNoise, LorentzianLineNoise, NoiseSpectrum
 from spinfilter.model.register import Register
 
 MAX_POINTS = 50_000
+_SEARCHED, _LEADERS = 1200, 8  # Points enough to rank hypotheses, of which so many then see all.
 _PLACES = ("centre", "field")  # Where a line lies does not depend on the scale of the signal.
 
 
 @summarised(
-    "traces spectra reduced_chi_squared",
-    parameters=lambda fit: parameter_rows(fit.parameters),
+    "traces spectra reduced_chi_squared b_rms depth:length",
+    parameters="kind name frequency:frequency value error determined",
     decays="t2:time t2_error:time exponent exponent_error",
 )
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,10 @@ class NoiseFit:
             and above it only the filter's weaker peaks reach.
         decays: T₂ and its exponent for each trace, from a fit of that trace alone.
         t2_scaling: γ of T₂ ∝ N^γ and its error; None unless T₂ is known for two pulse counts.
+        b_rms, b_rms_error: The rms field of the line or tone along the centre's axis, T. The error
+            covers its rival shapes. None if no line is found, or its strength is not determined.
+        depth, depth_error: Of the centre below the surface, m. None without a `density`, or
+            without a line that nuclei could give.
     """
 
     spectra: tuple[NoiseSpectrum, ...]
@@ -59,6 +68,10 @@ class NoiseFit:
     warnings: tuple[str, ...]
     decays: tuple[Decay, ...] = ()
     t2_scaling: tuple[float, float] | None = None
+    b_rms: float | None = None
+    b_rms_error: float | None = None
+    depth: float | None = None
+    depth_error: float | None = None
 
     def applied_to(self, register: RegisterLike) -> Register:
         """A copy of the register, with these spectra in place of its noise on the control."""
@@ -69,7 +82,7 @@ class NoiseFit:
             math.isclose(spectrum.centre, abs(gamma * register.field), rel_tol=SAME_NUCLEI)
             for spectrum in self.spectra
             for gamma in gammas
-            if isinstance(spectrum, GaussianLineNoise)
+            if isinstance(spectrum, GaussianLineNoise | LorentzianLineNoise)
         ):
             warn_user(
                 "A fitted line lies at the Larmor frequency of the register's own nuclei. If it"
@@ -89,22 +102,27 @@ def fit_noise(
     kinds: Iterable[str] | None = None,
     signal: Quantity | None = None,
     isotope: str = "13C",
+    density: float | str | None = None,
+    register: RegisterLike | None = None,
     pulses: int | Iterable[int] | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> NoiseFit:
     """Fit L = exp(−2π²·∫S(f)·|χ(f)|²df) to CPMG traces, with no starting values.
 
-    The noise is taken to be Gaussian, and the pulses to be instantaneous. If χ² shows that the
-    error bars are too small, the uncertainties are widened to match.
+    Each sum of terms is a hypothesis, weighed by its evidence. The pulses are taken to be
+    instantaneous. If χ² shows that the error bars are too small, they are widened to match.
 
     Args:
         traces: Each with its `pulses`. Several pulse counts are what tells the kinds apart.
             Measured files will do too.
-        kinds: The terms of S, from "white", "ornstein-uhlenbeck", "1/f", "gaussian-line" and
-            "table". By default, the simplest sum of the first four that the traces call for.
+        kinds: The terms of S, from "white", "ornstein-uhlenbeck", "1/f", "gaussian-line",
+            "lorentzian-line", "tone" and "table". By default, the likeliest sum without a table.
         signal: "coherence", "probability" for (1 + L)/2, or "raw" to fit each trace's offset and
             contrast. By default each trace's own `quantity`, or else what its levels show.
         isotope: The nucleus for which the centre of a line is turned into a field.
+        density: Of those nuclei in a half space on a (100) surface, such as "60/nm3", or in m⁻³.
+            It turns their line into the centre's depth.
+        register: Gives the field, and the control's Δm and γ. By default those are an NV's 0,-1.
         pulses, reading: The keywords of `load_traces`, which say how to read the files.
 
     Returns:
@@ -118,80 +136,85 @@ def fit_noise(
         >>> print(f"{decay.t2:.1e} s, exponent {decay.exponent:.1f}")
         3.0e-04 s, exponent 3.0
     """
-    gamma = abs(ISOTOPES[choose("isotope", isotope, ISOTOPES)].gamma)
     wanted = _checked_kinds(kinds)
+    sample = Sample(isotope, density, None if register is None else register_of(register))
     traces = traces_of(traces, reading, pulses)
     given = [replace(trace, quantity=signal or trace.quantity) for trace in traces]
     points = sum(trace.signal.size for trace in given)
     require_count("the number of points", points, least=5, most=MAX_POINTS)
-    problem, doubts = _problem(given)
-    search = Search(problem)
-    best = search.automatic() if wanted is None else search.given(wanted)
-    if (kept := proven_lines(problem, best)) is not None:
-        if wanted is None:
-            search = Search(problem, lines=False)
-            best = search.automatic(kept)
-        elif len(kept) < wanted.count(LINE):
-            doubts.append(
-                "A plain decay fits as well as a line, so the traces do not show that line."
-            )
-    terms = sorted(best.terms, key=lambda term: (KINDS.index(term.kind), term.rows, -term.strength))
-    freedom = points - problem.free_levels - best.size
-    if freedom < 1:
-        raise InputError(f"{points} points are too few for {points - freedom} parameters")
-
-    reduced = best.chi_squared / freedom
-    stated = all(trace.error is not None for trace in given)
-    widening = math.sqrt(max(reduced, 1.0 if stated else 1e-12))
-    parameters = parameters_of(problem, terms, widening, gamma)
-    residuals = problem.residuals(problem.decay(terms))
-    if not terms:
-        doubts.append("The traces show no decay that noise would explain.")
-    doubts += checks.misfit(problem, residuals, freedom, stated=stated)
-    doubts += checks.undetermined([(p.kind, p.name) for p in parameters if not p.determined])
-    doubts += checks.rivals(best, search.tried, any_kinds=wanted is None)
-    lines = [term for term in terms if term.kind == LINE]
-    if len(lines) > 1:
-        doubts.append(
-            f"At most one of the {len(lines)} lines gives the field. The others may stand for"
-            " single nuclei or another isotope, or only mend that line's shape."
-        )
+    population, fit = _infer(given, wanted, differences=signal is None)
+    problem, (is_sure, doubts) = population.problem, rivals.scale_doubts(population, fit)
+    parameters = tuple(parameters_of(population, fit, sample.gamma, sample.response))
+    doubts += [*rivals.misfit(problem, fit), *undetermined(parameters)]
+    doubts += rivals.alternatives(population, fit, given=wanted is not None)
+    taken = [replace(t, quantity=t.quantity or quantity_of(fit.scale)) for t in problem.traces]
     # Levels that were only guessed must decide neither T₂ nor the strength of the noise.
-    guessed = [t for g, t in zip(given, problem.traces, strict=True) if g.quantity is None]
-    unsure = guessed if checks.levels_in_doubt(guessed) else []
-    if len(unsure) == len(given) and unsure[0].quantity == "coherence":
+    levelled = (
+        taken if is_sure else [replace(t, quantity=t.quantity or "raw") for t in problem.traces]
+    )
+    if not is_sure:
         parameters = tuple(
             p if p.name in _PLACES else p._replace(determined=False) for p in parameters
         )
-    levelled = [replace(t, quantity="raw") if t in unsure else t for t in problem.traces]
-    decays = tuple(fit_decay(trace, lines, stated=stated) for trace in levelled)
-    doubts += decay_doubts(levelled, decays, stated=stated)
-    differences = [(residuals * problem.error)[part] for part in problem.parts]
+    sensed, more = sample.sensed(population, fit, parameters)
+    decays, each = zip(*(fit_decay(trace, problem, fit.lines) for trace in levelled), strict=True)
+    doubts += chain(more, *each)
+    short = [t.label for t, d in zip(levelled, decays, strict=True) if d.contrast is None]
+    if short and sensed[0] is None:
+        doubts.append(
+            f"T2 is not determined for {first_few(short, 1)}, since no decay to a floor is seen."
+            " Measure until the signal is flat, or scale it between a bright and a dark reference"
+            " and give `signal=probability`."
+        )
+    known = [(t.pulses, d.t2, d.t2_error) for t, d in zip(taken, decays, strict=True)]
+    table = np.array([row for row in known if all(row)]).reshape(-1, 3).T
+    models = np.split(problem.model(fit)[0], problem.starts[1:])
     return NoiseFit(
-        spectra_of(terms),
+        problem.band.spectra(fit.terms),
         parameters,
-        problem.traces,
-        tuple(t.signal - d for t, d in zip(problem.traces, differences, strict=True)),
-        tuple(float(np.sqrt(np.mean(d**2))) for d in differences),
-        reduced,
-        (float(problem.band.low), float(problem.band.high)),
+        tuple(taken),
+        tuple(models),
+        tuple(math.sqrt(np.mean((t.signal - m) ** 2)) for t, m in zip(taken, models, strict=True)),
+        fit.chi_squared / fit.freedom,
+        (problem.band.low, problem.band.high),
         tuple(doubts),
         decays,
-        t2_scaling(problem.traces, decays),
+        pulse_exponent(*table) if len(set(table[0])) > 1 else None,
+        *sensed,
     )
 
 
-def _problem(traces: list[Trace]) -> tuple[Problem, list[str]]:
-    """The traces with error bars and a quantity, and what had to be assumed for that."""
-    ready, doubts = [checks.with_errors(trace) for trace in traces], []
-    if unstated := [trace for trace in ready if trace.quantity is None]:
-        quantity = recognise(unstated)
-        doubts += checks.assumed(unstated, quantity)
-        ready = [replace(trace, quantity=trace.quantity or quantity) for trace in ready]
-    problem = Problem(ready)
-    if np.unique(problem.pulses).size == 1:
-        doubts.append("With one pulse count, different spectra can give the same trace.")
-    return problem, doubts
+def _infer(
+    given: list[Trace], wanted: list[str] | None, *, differences: bool
+) -> tuple[Population, Hypothesis]:
+    """The hypotheses, and the spectrum to report."""
+    ready, counted = list(map(with_errors, given)), list(map(has_counts, given))
+    stated = all(t.error is not None or own for t, own in zip(given, counted, strict=True))
+    problem, possible = Problem(ready, stated=stated), scales(ready, differences=differences)
+    population = Population(problem.thinned(_SEARCHED))
+    population.seed(possible)
+    if wanted is None or len(possible) > 1:
+        population.search(possible)
+    scale = population.best(lambda fit: fit.scale in possible).scale
+    if wanted is None and (reason := rivals.oscillation(population, 0.5)):
+        raise InputError(f"this is no coherence decay: {reason}; give `kinds` to fit it anyway")
+    fit = population.spectrum(scale) if wanted is None else population.given(wanted, scale)
+    if (size := problem.size - problem.freedom(fit.terms, scale)) >= problem.size:
+        raise InputError(f"{problem.size} points are too few for {size} parameters")
+    expected = problem.levelled(problem.coherence(fit.terms), scale, problem.error**-2)[0]
+    for at in np.flatnonzero(counted):
+        ready[at] = replace(
+            ready[at], error=counting_error(np.split(expected, problem.starts)[at + 1])
+        )
+    # The leaders are weighed again if they have not met all points, with their final error bars.
+    if any(counted) or population.problem is not problem:
+        leaders, population = (
+            population.members[:_LEADERS],
+            Population(Problem(ready, stated=stated)),
+        )
+        for leader in dict.fromkeys([*leaders, fit]):
+            population.offer(leader.terms, leader.scale)
+    return population, population.problem.refine(fit.terms, scale, FINAL)
 
 
 def _checked_kinds(kinds: Iterable[str] | None) -> list[str] | None:

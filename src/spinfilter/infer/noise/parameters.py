@@ -1,21 +1,24 @@
 """The fitted values of a noise spectrum, with their errors."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.infer.noise.problem import Problem
-from spinfilter.infer.noise.terms import LINE, TABLE, Term
-from spinfilter.model.arrays import FloatArray
-from spinfilter.model.display import Rows
-from spinfilter.model.units import Kind, format_quantity
+from spinfilter.infer.noise.problem import Hypothesis
+from spinfilter.infer.noise.rivals import spread_about
+from spinfilter.infer.noise.search import Population
+from spinfilter.infer.noise.terms import KNEE, LINES, POWER_LAW, TABLE, TONE, Term
 
 _LOOSE = 0.4  # Past this relative error in the decay, a value is too skewed for one error bar.
-
-_UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
+_AT_BOUND = 0.05  # A value this near to the end of its range may have been stopped there.
+_HINTS = {
+    (KNEE, "correlation_time"): "they fix only rms²/correlation_time if it is long,"
+    " or rms²·correlation_time if it is short",
+    (POWER_LAW, "level"): "it is the density at 1 Hz, far below what they probe",
+    (TABLE, "level"): "some rows hold less noise than they resolve",
+} | {(k, "width"): "the line may be narrower than the longest sequence resolves" for k in LINES}
 
 
 class NoiseParameter(NamedTuple):
@@ -24,8 +27,7 @@ class NoiseParameter(NamedTuple):
     Attributes:
         term, kind: The place of its spectrum in `NoiseFit.spectra`, and that spectrum's kind.
         name: As in a register file. A line also has a "field", at which its centre is the
-            isotope's Larmor frequency.
-        error: Infinite if the traces say nothing about the value.
+            isotope's Larmor frequency. A tone has the "amplitude" of its field, in T.
         determined: False if the value could be far from this one.
         frequency: For a level of a table, the frequency of its row.
     """
@@ -39,78 +41,51 @@ class NoiseParameter(NamedTuple):
     frequency: float | None = None
 
 
-def _standard_errors(problem: Problem, terms: list[Term]) -> FloatArray:
-    """Standard deviations of each term's strength and shape, with all the others free."""
-    if not terms:
-        return np.empty(0)
-    jacobian = problem.jacobian(terms)
-    norms = np.linalg.norm(jacobian, axis=0) + 1e-100
-    _, singular, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    spread = np.linalg.norm(directions / np.maximum(singular, 1e-12)[:, None], axis=0)
-    return np.asarray(spread / norms)
-
-
 def parameters_of(
-    problem: Problem, terms: list[Term], widening: float, gamma: float
-) -> tuple[NoiseParameter, ...]:
-    """Each term's values in SI. `gamma` turns the centre of a line into a field."""
-    errors = _standard_errors(problem, terms) * widening
-    found, spreads = [], iter(errors.tolist())
-    others = sum(term.kind != TABLE for term in terms)
-    for index, term in enumerate(terms):
-        bounds = problem.band.bounds(term.kind)
-        margins = [
-            min(x - low, high - x) for x, (low, high) in zip(term.shape, bounds, strict=True)
-        ]
-        frequency = term.rows[1] if term.rows else None
-        listed = zip(term.values.items(), term.slopes, [math.inf, *margins], strict=True)
-        for (name, value), slope, margin in listed:
-            spread = next(spreads)
-            error = slope * spread if spread < 1e3 or term.rows else math.inf
+    population: Population, fit: Hypothesis, gamma: float, response: float
+) -> Iterator[NoiseParameter]:
+    """Each term's values in SI. `gamma` and `response` are the isotope's and the control's Hz/T."""
+    problem, band, others = population.problem, population.band, sum(not t.rows for t in fit.terms)
+    for index, term in enumerate(fit.terms):
+        # Where no coherence is left to lose, a term could be a hundred times stronger.
+        factors = problem.factor(term, term.values[0] + np.log([[1], [100]]))
+        squares = problem.squares(factors * problem.coherence(fit.without(term)), fit.scale)
+        is_saturated, own = (squares[1] - squares[0]) @ fit.kept < (3 * fit.widening) ** 2, []
+        errors, priors = _errors(population, fit, term), list(band.priors(term.kind).values())
+        for at, (name, value) in enumerate(band.stated(term).items()):
+            margin = min(term.values[at] - priors[at].lowest, priors[at].highest - term.values[at])
             # The decay goes with the square of an rms or a width.
-            loose = error * (2 if name in ("rms", "width") else 1) > _LOOSE * value
-            determined = not (
-                loose or margin < min(spread, 0.05) or _saturated(problem, terms, term)
-            )
-            place = min(index, others)
-            found.append(
-                NoiseParameter(place, term.kind, name, value, error, determined, frequency)
-            )
-        if term.kind == LINE:
-            centre = found[-2]
-            value, error = centre.value / gamma, centre.error / gamma
-            found.append(centre._replace(name="field", value=value, error=error))
-    return tuple(found)
+            loose = errors[at] * (2 if name in ("rms", "width") else 1) > _LOOSE * value
+            sure = not (loose or is_saturated or margin < min(errors[at] / value, _AT_BOUND))
+            place, row = min(index, others), term.rows[1] if term.rows else None
+            own.append(NoiseParameter(place, term.kind, name, value, errors[at], sure, row))
+        yield from own
+        if term.centre:
+            tone = own[0], "amplitude", math.sqrt(2) / response
+            given, name, size = tone if term.kind == TONE else (own[1], "field", 1 / gamma)
+            yield given._replace(name=name, value=given.value * size, error=given.error * size)
 
 
-def _saturated(problem: Problem, terms: list[Term], term: Term) -> bool:
-    """Whether a term could be a hundred times stronger, as where no coherence is left to lose."""
-    stronger = replace(term, strength=term.strength + math.log(99))
-    held, raised = (problem.solution(t).chi_squared for t in (terms, [*terms, stronger]))
-    return raised < held + 3**2 * max(held / problem.size, 1)
+def _errors(population: Population, fit: Hypothesis, term: Term) -> list[float]:
+    """Of a term's stated values. A line's rms and centre cover all hypotheses with that line."""
+    nudged = term.values + 1e-6 * np.eye(len(term.values) + 1, len(term.values), -1)
+    stated = [list(population.band.stated(term._replace(values=(*x,))).values()) for x in nudged]
+    slopes = np.subtract(stated[1:], stated[0]) / 1e-6
+    errors = np.sqrt((slopes.T @ fit.covariances[term] @ slopes).diagonal())
+    sharing = population.weighted(
+        lambda h: h.scale == fit.scale and population.match(term, h.terms).kind in LINES
+    )
+    lines = [(share, rival, population.match(term, rival.terms)) for share, rival in sharing]
+    for at in (0, 1) if lines else ():
+        errors[at] = max(errors[at], slopes[at, at] * spread_about(term.values[at], lines, at))
+    return [float(error) for error in errors]
 
 
-def parameter_rows(parameters: Iterable[NoiseParameter], isotope: str = "the isotope") -> Rows:
-    """Each one's term, name, value and error, as a row of a table."""
-    rows = []
-    for parameter in parameters:
-        name = f"field for {isotope}" if parameter.name == "field" else parameter.name
-        if parameter.frequency is not None:
-            name = f"level at {format_quantity(parameter.frequency, 'frequency', 3)}"
-        rows.append([f"{parameter.term + 1} {parameter.kind}", name, *_value_and_error(parameter)])
-    return ["term", "parameter", "value", "error"], rows
-
-
-def _value_and_error(parameter: NoiseParameter) -> list[str]:
-    def shown(value: float, digits: int) -> str:
-        if parameter.name == "exponent":
-            return f"{value:.{digits}g}"
-        if parameter.name == "level":
-            return f"{value:.{max(digits, 3)}g} Hz²/Hz"
-        return format_quantity(value, _UNITS.get(parameter.name, "frequency"), digits)
-
-    if not parameter.determined:
-        known = parameter.frequency is not None
-        return [shown(parameter.value, 2), shown(parameter.error, 2) if known else "not determined"]
-    digits = 2 + int(math.log10(parameter.value / max(parameter.error, 1e-7 * parameter.value)))
-    return [shown(parameter.value, max(digits, 3)), shown(parameter.error, 2)]
+def undetermined(parameters: tuple[NoiseParameter, ...]) -> Iterator[str]:
+    """A warning for each kind of term with parameters that the traces leave open."""
+    loose = [p for p in parameters if not p.determined and p.name not in ("field", "amplitude")]
+    for kind in dict.fromkeys(p.kind for p in loose):
+        names = list(dict.fromkeys(p.name for p in loose if p.kind == kind))
+        hint = next((f": {_HINTS[kind, n]}" for n in names if (kind, n) in _HINTS), "")
+        listed = "every level" if kind == TABLE else f"the {' or '.join(names)}"
+        yield f"The traces do not determine {listed} of the {kind} noise{hint}."

@@ -1,178 +1,221 @@
-"""The least-squares problem of a noise fit: L = exp(−Σ strength·decay) against the traces."""
+"""The traces as one list of points, and the fit and the evidence of one hypothesis about them."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, lru_cache
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from spinfilter.filters.noise import noise_decay
-from spinfilter.infer.noise.terms import LINE, Band, Term
-from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.measurement import LEVELS, Trace
-from spinfilter.model.sequence import Sequence as PulseSequence
+from spinfilter.filters.closed_forms import cpmg_weak_integral
+from spinfilter.filters.noise import noise_decay, tone_coherence
+from spinfilter.infer.noise import levels
+from spinfilter.infer.noise.terms import DECAYS, KINDS, ODDS, REVIVALS, TONE, Band, Term, Terms
+from spinfilter.infer.posterior.evidence import Mode, noise_cost
+from spinfilter.infer.posterior.parameters import Mask, Parameters
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.measurement import Trace
 from spinfilter.model.sequence import cpmg
 
-EVIDENCE = 6.0  # The fall in the information criterion that counts as strong evidence.
-# A refinement ends when a step gains less χ² than the first number, or after the second in steps.
-_ROUGH, _FINE = (0.3, 10), (0.02, 50)
+# A descent ends after so many steps, or when one gains less than this in χ².
+ROUGH, FINE, FINAL = (6, 0.5), (30, 0.05), (40, 1e-4)
+_STRAY = 1e-3  # The chance that a point is a glitch, which may lie anywhere in the signal's range.
+_MOST_STRAYS = 2  # More points than this that are far off are a feature.
+_LEAST_SCATTER = 0.2  # A trace's own bends can raise the scatter of neighbours fivefold.
 
 
-class Solution(NamedTuple):
-    """Terms, their χ², and their Bayesian information criterion, which is better when lower.
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """Terms at their best values, on one scale of the signal.
 
-    `size` counts their parameters.
+    Attributes:
+        cost: −2·ln of its prior odds times its evidence.
+        chi_squared, freedom: Of the points that are `kept`, which are all but the strays.
+        widening: The factor on the error bars that suits it.
+        covariances: Of each term's values.
     """
 
-    terms: list[Term]
+    terms: Terms
+    scale: str
+    cost: float
     chi_squared: float
-    score: float
-    size: int
+    freedom: int
+    widening: float
+    kept: Mask
+    covariances: dict[Term, FloatArray]
+
+    @property
+    def lines(self) -> Terms:
+        """The terms that have a centre."""
+        return tuple(term for term in self.terms if term.centre)
+
+    @property
+    def kinds(self) -> list[str]:
+        """Those of its terms."""
+        return [term.kind for term in self.terms]
+
+    def without(self, term: Term) -> Terms:
+        """Its other terms."""
+        return tuple(other for other in self.terms if other is not term)
 
 
 class Problem:
-    """Traces whose `counts`, `error` and `quantity` are all set, as one list of points."""
+    """Traces whose `counts` and `error` are set.
 
-    def __init__(self, traces: Sequence[Trace]) -> None:
-        self.traces = tuple(traces)
-        ends = np.cumsum([0, *(trace.signal.size for trace in traces)])
-        self.parts = [slice(start, stop) for start, stop in pairwise(ends)]
-        self.half_spacing = np.concatenate([trace.half_spacing for trace in traces])
-        self.signal = np.concatenate([trace.signal for trace in traces])
-        self.error = np.concatenate([np.asarray(trace.error) for trace in traces])
-        self.pulses = np.concatenate([np.asarray(trace.counts) for trace in traces])
-        self.size = self.signal.size
-        self.free_levels = 2 * sum(trace.quantity == "raw" for trace in traces)
-        times = self.half_spacing[self.half_spacing > 0]
-        longest = 2 * (self.pulses * self.half_spacing).max()
-        self.band = Band(1 / (4 * times.max()), 1 / (4 * times.min()), 1 / longest)
-        self._remembered = lru_cache(maxsize=64)(self._integrate)
-        self._weights = [self.error[p] ** -2 / (self.error[p] ** -2).sum() for p in self.parts]
+    Args:
+        stated: Whether the error bars are known, and so are never narrowed.
+        band: That of a larger problem, whose terms then hold here too.
+    """
+
+    def __init__(self, traces: Sequence[Trace], *, stated: bool, band: Band | None = None) -> None:
+        self.traces, self.stated, self._least = traces, stated, 1.0 if stated else _LEAST_SCATTER
+        self._sizes = [trace.signal.size for trace in traces]
+        self.starts = np.cumsum([0, *self._sizes[:-1]])
+        self.half_spacing, self.signal, self.error, self.pulses = (
+            np.concatenate([getattr(trace, key) for trace in traces])
+            for key in ("half_spacing", "signal", "error", "counts")
+        )
+        self.size, self.times = self.signal.size, 2 * self.pulses * self.half_spacing
+        self.known: FloatArray = np.ones(self.size)  # L from causes that are not fitted.
+        ranges = 1 / (4 * self.half_spacing[self.times > 0]), self.times[self.times > 0]
+        ends = [(x.min(), np.exp(np.log(x).mean()), x.max()) for x in ranges]
+        fixed = np.log(np.repeat([trace.pulses or 1 for trace in traces], self._sizes))
+        self._more_pulses = np.exp(fixed - fixed.mean())
+        self.band = band or Band._make([*np.ravel(ends).tolist(), bool(np.ptp(fixed))])
+        counts = np.unique(self.pulses).tolist()
+        self._groups = [(cpmg(n, 1e-6), np.flatnonzero(self.pulses == n)) for n in counts]
+        self.level_priors = cache(lambda s: np.array([levels.level_prior(t, s) for t in traces]))
+        self.unit_decay = lru_cache(maxsize=128)(self._integrate)
+        self._factor = lru_cache(maxsize=32)(lambda t: self.factor(t, np.array(t.values[0])))
 
     def thinned(self, points: int) -> "Problem":
         """About `points` of the points, at the same share of each trace."""
-        if self.size <= points:
-            return self
         # Even steps could fall between all the dips of a comb.
         generator, traces = np.random.default_rng(0), []
-        for t in self.traces:
-            count = max(t.signal.size * points // self.size, min(t.signal.size, 20))
-            traces.append(t.subset(generator.choice(t.signal.size, count, replace=False)))
-        return Problem(traces)
-
-    def unit_decay(self, term: Term) -> FloatArray:
-        """−ln L at each point for the term's shape, with a level or rms of 1."""
-        return self._remembered(replace(term, strength=0.0))
+        for trace, size in zip(self.traces, self._sizes, strict=True):
+            count = min(max(size * points // self.size, 20), size)
+            traces.append(trace.subset(generator.choice(size, count, replace=False)))
+        return Problem(traces, stated=self.stated, band=self.band) if self.size > points else self
 
     def _integrate(self, term: Term) -> FloatArray:
-        decay, spectrum = np.empty(self.size), term.unit_spectrum
-        for sequence, chosen, scale in self._sequences:
-            decay[chosen] = noise_decay(sequence, spectrum, scale=scale)
-        return decay
+        """−ln L for a strength of 0. Only a change of shape costs this integral."""
+        if term.kind == REVIVALS:
+            turns, pulses = term.centre * self.half_spacing, int(self.pulses[0])
+            chi = cpmg_weak_integral(turns, pulses=pulses, half_spacing=1.0)
+            tone = np.abs(chi * np.pi * turns / max(pulses, 2))
+            # Once the nuclei of a bath have lost step with one another, an echo's sin⁴ is sin²/2.
+            in_step = np.exp(-((self.times / math.exp(term.values[2])) ** 2))
+            return np.asarray(in_step * tone**2 + (1 - in_step) * tone / 2)
+        decay, (spectrum, power) = np.empty(self.size), self.band.unit(term)
+        gaussian = getattr(spectrum, "gaussian", spectrum)
+        for sequence, at in self._groups:
+            decay[at] = noise_decay(sequence, gaussian, scale=self.half_spacing[at] / 1e-6)
+        return power * decay
 
-    @cached_property
-    def _sequences(self) -> list[tuple[PulseSequence, IntArray, FloatArray]]:
-        """For each pulse count a sequence, the points that have it, and their stretch factors."""
-        groups = {n: np.flatnonzero(self.pulses == n) for n in np.unique(self.pulses).tolist()}
-        return [(cpmg(n, 1e-6), at, self.half_spacing[at] / 1e-6) for n, at in groups.items()]
+    def factor(self, term: Term, strength: FloatArray) -> FloatArray:
+        """L under one term's shape, for strengths shaped (..., 1)."""
+        if term.kind not in (*KINDS, REVIVALS):
+            power = term.values[-1] if self.band.several and term.kind in DECAYS else 0
+            return term.form(strength, self.times / self._more_pulses**power, self.band.typical)
+        decay = np.exp(strength) * self.unit_decay(term.at(0.0))
+        return tone_coherence(decay) if term.kind == TONE else np.exp(-decay)
 
-    def decay(self, terms: list[Term]) -> FloatArray:
-        """−ln L at each point."""
-        return sum((math.exp(t.strength) * self.unit_decay(t) for t in terms), np.zeros(self.size))
+    def coherence(self, terms: Terms) -> FloatArray:
+        """L at each point."""
+        return math.prod(map(self._factor, terms), start=self.known)
 
-    def levels(self, index: int, coherence: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Offset and contrast of a trace, shaped (..., 1). Raw signals get the best ones."""
-        part, quantity = self.parts[index], self.traces[index].quantity
-        if quantity in LEVELS:
-            offset, contrast = LEVELS[quantity]
-            return np.array([offset]), np.array([contrast])
-        weights = self._weights[index]
-        mean, level = (coherence @ weights)[..., None], self.signal[part] @ weights
-        swing = coherence - mean
-        slope = (swing @ (weights * (self.signal[part] - level))) / (swing**2 @ weights + 1e-12)
-        return level - slope[..., None] * mean, slope[..., None]
+    def levelled(self, rows: FloatArray, scale: str, weights: FloatArray) -> tuple[FloatArray, ...]:
+        """The signal for coherences shaped (..., point), at each trace's best offset and contrast.
 
-    def residuals(self, decay: FloatArray) -> FloatArray:
-        """(data − model)/error for decays shaped (..., point)."""
-        model = np.exp(-decay)
-        for index, part in enumerate(self.parts):
-            offset, contrast = self.levels(index, model[..., part])
-            model[..., part] = offset + contrast * model[..., part]
-        return np.asarray((self.signal - model) / self.error)
+        Those follow, and then their pulls and curvature, by which they are integrated out exactly.
+        """
+        prior, weighted = self.level_priors(scale), rows * weights
+        found, root = prior[..., :1], prior[..., 1:]
+        pulls, curvature = np.zeros((*rows.shape[:-1], 1)), np.eye(2)
+        if root.any():
+            sums = np.empty((*rows.shape[:-1], len(prior), 6))
+            first = (weights, weighted, weights * self.signal)
+            for at, each in enumerate((*first, weighted, weighted * rows, weighted * self.signal)):
+                sums[..., at] = np.add.reduceat(each, self.starts, axis=-1)
+            normal = root.swapaxes(1, 2) @ sums.reshape(*sums.shape[:-1], 2, 3)
+            curvature = curvature + normal[..., :2] @ root
+            pulls = np.linalg.solve(curvature, normal[..., 2:] - normal[..., :2] @ found)
+            found, pulls = found + root @ pulls, pulls.reshape(*rows.shape[:-1], -1)
+        offset, contrast = (np.repeat(found[..., at, 0], self._sizes, axis=-1) for at in (0, 1))
+        return offset + contrast * rows, found[..., 0], pulls, curvature
 
-    def chi_squared(self, decay: FloatArray) -> FloatArray:
-        """χ² for decays shaped (..., point)."""
-        return np.asarray((self.residuals(decay) ** 2).sum(axis=-1))
+    def model(self, fit: Hypothesis) -> tuple[FloatArray, ...]:
+        """The same for a hypothesis."""
+        weights = fit.kept / (fit.widening * self.error) ** 2
+        return self.levelled(self.coherence(fit.terms), fit.scale, weights)
 
-    def solution(self, terms: list[Term]) -> Solution:
-        """The terms with their score. A χ² too large for the error bars is taken to widen them."""
-        chi_squared = float(self.chi_squared(self.decay(terms)))
-        size = sum(term.size for term in terms)
-        # A line can be put in many places, so chance fits it more easily than its count implies.
-        count = size + sum(term.kind == LINE for term in terms)
-        ratio = chi_squared / self.size
-        misfit = self.size * (ratio if ratio < 1 else 1 + math.log(ratio))
-        return Solution(terms, chi_squared, misfit + count * math.log(self.size), size)
+    def squares(self, rows: FloatArray, scale: str) -> FloatArray:
+        """Each point's part of χ², for coherences shaped (..., point)."""
+        weights = self.error**-2
+        return np.asarray((self.signal - self.levelled(rows, scale, weights)[0]) ** 2 * weights)
 
-    def jacobian(self, terms: list[Term]) -> FloatArray:
-        """The residuals' derivatives by each term's strength and shape, (point, parameter)."""
-        changes = []
+    def freedom(self, terms: Terms, scale: str) -> int:
+        """The number of points less that of the parameters."""
+        free_levels = int(self.level_priors(scale)[..., 1:].any(axis=1).sum())
+        return int(self.size - free_levels - sum(len(term.values) for term in terms))
+
+    def refine(
+        self, terms: Terms, scale: str, effort: tuple[int, float] = FINE, *, hold: bool = False
+    ) -> Hypothesis:
+        """The nearest best fit, with its evidence. `hold` keeps the first term's strength."""
+        order = (*DECAYS, *KINDS, *ODDS)
+        terms = tuple(sorted(terms, key=lambda t: (order.index(t.kind), t.rows, t.centre)))
+        each = enumerate(self.band.priors(term.kind) for term in terms)
+        priors = {f"{at} {name}": prior for at, own in each for name, prior in own.items()}
+        values = np.array([value for term in terms for value in term.values])
+        parameters = Parameters.of(priors).fixed(0, values[0]) if hold else Parameters.of(priors)
+        # A line of high order turns the filter's phase many thousand times faster.
+        nudges = np.array([1e-8 if name.endswith("centre") else 1e-5 for name in priors])
+        kept, freedom = np.ones(self.size, dtype=bool), max(self.freedom(terms, scale), 1)
+        chi_squared = float(self.squares(self.coherence(terms), scale).sum())
+        # The scale of the noise and the strays depend on the fit, and the fit on them.
+        for _ in range(3):
+            widening, count = max(math.sqrt(chi_squared / freedom), self._least), kept.sum()
+            weights = kept / (widening * self.error) ** 2
+            mode = Mode(partial(self._residuals, terms, scale, weights), parameters, values, nudges)
+            mode = mode.refined(*effort) if terms else mode
+            values, terms = mode.values, _unpacked(terms, mode.values)
+            model, _, pulls, curvature = self.levelled(self.coherence(terms), scale, weights)
+            kept, chi_squared, cost = self._likelihood(((self.signal - model) / self.error) ** 2)
+            change = max(math.sqrt(chi_squared / freedom), self._least) / widening
+            if kept.sum() == count and abs(change - 1) < 0.03 + effort[1]:
+                break
+        cost += pulls @ pulls + np.log(np.linalg.det(curvature)).sum()
+        cost -= 2 * math.log(levels.ODDS[scale] * math.prod(ODDS[term.kind] for term in terms))
+        covariances, at = {}, 0
+        if terms:
+            cost += mode.gaussian.occam + (parameters.pulls(values) ** 2).sum()
         for term in terms:
-            unit, strength = self.unit_decay(term), math.exp(term.strength)
-            changes.append(strength * unit)
-            for index, value in enumerate(term.shape):
-                step = 1e-8 if (term.kind, index) == (LINE, 0) else 1e-5
-                shape = (*term.shape[:index], value + step, *term.shape[index + 1 :])
-                moved = self.unit_decay(replace(term, shape=shape))
-                changes.append(strength * (moved - unit) / step)
-        decay, change = self.decay(terms), np.array(changes)
-        # Each change is scaled so that it moves L by 1e-6 at most, however weak its term is.
-        size = np.abs(change * np.exp(-decay)).max(axis=1, keepdims=True) / 1e-6 + 1e-100
-        nudge = np.clip(change / size, -1, 1)
-        swing = self.residuals(decay + nudge) - self.residuals(decay - nudge)
-        return np.asarray(swing * size / 2).T
+            own = slice(at, at := at + len(term.values))
+            covariances[term] = mode.gaussian.covariance[own, own]
+        freedom = max(freedom - int((~kept).sum()), 1)
+        return Hypothesis(terms, scale, cost, chi_squared, freedom, widening, kept, covariances)
 
-    def refine(self, terms: list[Term], *, rough: bool = False) -> Solution:
-        """The nearest minimum of χ², or a few `rough` steps towards it."""
-        from scipy.optimize import least_squares  # Slow to import.
+    def _residuals(
+        self, terms: Terms, scale: str, weights: FloatArray, trials: FloatArray
+    ) -> FloatArray:
+        rows = np.array([self.coherence(_unpacked(terms, values)) for values in trials])
+        model, _, pulls, _ = self.levelled(rows, scale, weights)
+        return np.concatenate([(self.signal - model) * np.sqrt(weights), pulls], axis=1)
 
-        if not terms:
-            return self.solution(terms)
-        limits = [b for t in terms for b in [(-100.0, t.strongest), *self.band.bounds(t.kind)]]
-        low, high = np.array(limits).T
-        start = np.clip([x for term in terms for x in (term.strength, *term.shape)], low, high)
-        # A step of 1 moves a line by about its own width, and changes the rest e-fold.
-        scale = np.array([size for term in terms for size in self._steps(term)])
+    def _likelihood(self, squares: FloatArray) -> tuple[Mask, float, float]:
+        """The points that are likeliest to be sound, their χ², and −2·ln of the likelihood."""
+        # Among few points, a stray cannot be told from a wrong model.
+        worst = np.argsort(-squares)[: min(_MOST_STRAYS, self.size // 20)]
+        room = 1 + np.ptp(self.signal) / (math.sqrt(math.tau) * self.error[worst])
+        gains, prices = (np.append(0, x).cumsum() for x in (squares[worst], np.log(room / _STRAY)))
+        points = self.size - np.arange(gains.size)
+        costs = noise_cost(squares.sum() - gains, points, self._least) + 2 * prices
+        kept = np.ones(self.size, dtype=bool)
+        kept[worst[: costs.argmin()]] = False
+        return kept, float(squares @ kept), float(costs.min())
 
-        def unpack(moves: FloatArray) -> list[Term]:
-            values = iter((start + scale * moves).tolist())
-            return [
-                replace(t, strength=next(values), shape=tuple(next(values) for _ in t.shape))
-                for t in terms
-            ]
 
-        def residuals(moves: FloatArray) -> FloatArray:
-            return self.residuals(self.decay(unpack(moves)))
-
-        def slopes(moves: FloatArray) -> FloatArray:
-            return np.asarray(self.jacobian(unpack(moves)) * scale)
-
-        gain, steps = _ROUGH if rough else _FINE
-        best = least_squares(
-            residuals,
-            np.zeros(start.size),
-            slopes,
-            bounds=((low - start) / scale - 1e-3, (high - start) / scale + 1e-3),
-            ftol=gain / self.size,
-            max_nfev=steps,
-        )
-        return self.solution(unpack(best.x))
-
-    def _steps(self, term: Term) -> list[float]:
-        if term.kind != LINE:
-            return [1.0] * term.size
-        values = term.values
-        return [1.0, min((values["width"] + self.band.resolution) / values["centre"], 1), 1.0]
+def _unpacked(terms: Terms, values: FloatArray) -> Terms:
+    each = iter(values.tolist())
+    return tuple(Term(t.kind, tuple([next(each) for _ in t.values]), t.rows) for t in terms)

@@ -1,206 +1,201 @@
-"""Finding the terms of a noise spectrum with no starting values.
+"""A weighted population of hypotheses, grown with no starting values.
 
-Terms are added one at a time, each from a scan of its shapes. Then each is taken out and sought
-again, because an early term will have stood in for the later ones.
+The best so far proposes its neighbours: with a term dropped, changed for another kind, moved to an
+alias or added, and on another scale. All that are tried stay, as the rivals of the last best.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
-import numpy as np
-
-from spinfilter.infer.noise.problem import EVIDENCE, Problem, Solution
-from spinfilter.infer.noise.terms import KINDS, LINE, LORENTZIAN, POWER_LAW, TABLE, WHITE, Term
-from spinfilter.infer.peaks import runs
-from spinfilter.model.arrays import FloatArray
+from spinfilter.infer.noise import starts
+from spinfilter.infer.noise import terms as kinds
+from spinfilter.infer.noise.levels import FREE
+from spinfilter.infer.noise.problem import ROUGH, Hypothesis, Problem
+from spinfilter.infer.noise.terms import DECAYS, FLAWS, GAUSSIAN, LINES, SMOOTH, Term, Terms
+from spinfilter.infer.posterior.evidence import weights
 
 MAX_TERMS = 4
+_LINE_STARTS = 3  # So many of the lines that a scan ranks first are refined.
+_IN_REACH = 25.0  # A rough fit that costs this much more than the best seldom catches up.
 
-_SCAN_POINTS = 1000  # Enough to rank starting values; only the best see all points.
-_DIPS = 3  # Lines are sought under this many of the deepest dips,
-_LOW_ORDERS, _HIGH_ORDERS = 16, 6  # at every low order and at the likeliest high ones,
-_ORDERS = 1000  # up to this one.
-_LINE_STARTS = 3  # So many of those lines are refined.
-_SAME_LINE = 0.005  # Centres within this fraction lead to the same fit.
-_TIE = 2.0  # A difference in χ² or in score that chance gives one parameter.
+Filter = Callable[[Hypothesis], bool]
 
 
-class Search:
-    """One search. `tried` holds every fit that it refined on all points.
+class Population:
+    """The hypotheses about a problem that have been tried, each at its best, and the best first."""
 
-    Args:
-        lines: Whether the automatic search may add lines.
-    """
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.band = problem, problem.band
+        self.members: list[Hypothesis] = []
 
-    def __init__(self, problem: Problem, *, lines: bool = True) -> None:
-        self.problem, self.lines = problem, lines
-        self.sample = problem.thinned(_SCAN_POINTS)
-        self.tried: list[Solution] = []
-        self._unit_decay = cache(self.sample.unit_decay)
+    def best(self, among: Filter = bool) -> Hypothesis:
+        """The most probable of some."""
+        return next(filter(among, self.members))
 
-    def given(self, kinds: list[str]) -> Solution:
-        """The best sum of exactly these kinds."""
-        best, left = self.problem.solution([]), list(kinds)
-        while left:
-            options = {kind: self._add(best.terms, kind) for kind in dict.fromkeys(left)}
-            kind = min(options, key=lambda kind: options[kind].chi_squared)
-            best = options[kind]
-            left.remove(kind)
-        for kind in kinds if len(kinds) > 1 else ():
-            if kind not in (TABLE, WHITE):
-                out = next(term for term in best.terms if term.kind == kind)
-                best = _better(best, self._add([t for t in best.terms if t is not out], kind))
-        return best
+    def weighted(self, among: Filter = bool) -> list[tuple[float, Hypothesis]]:
+        """Some hypotheses, each with its probability if one of them is true."""
+        chosen = list(filter(among, self.members))
+        shares = weights([fit.cost for fit in chosen]).tolist() if chosen else []
+        return list(zip(shares, chosen, strict=True))
 
-    def automatic(self, start: Sequence[Term] = ()) -> Solution:
-        """The simplest sum that the traces call for."""
-        best = self.problem.refine(list(start))
-        for _ in range(2 * MAX_TERMS):
-            if len(best.terms) == MAX_TERMS:
-                break
-            grown = self._add_any(best.terms)
-            if grown.score > best.score - EVIDENCE:
-                break
-            best = self._revise(grown)
+    def probability(self, claim: Filter) -> float:
+        """That of all the hypotheses for which the claim holds."""
+        return sum(share for share, fit in self.weighted() if claim(fit))
+
+    def match(self, line: Term, terms: Terms) -> Term:
+        """The term that the widths and the sweep cannot tell from a line; else one of no kind."""
+        for other in sorted(terms, key=lambda other: abs(other.centre - line.centre))[:1]:
+            blur = min(0.5 / self.band.longest + max(line.width, other.width), line.centre / 4)
+            if abs(line.centre - other.centre) < blur:
+                return other
+        return Term("")
+
+    def _twin(self, terms: Terms, scale: str) -> Hypothesis | None:
+        """The member that is the same hypothesis."""
+        outline, lines = sorted(term.kind for term in terms), [t for t in terms if t.centre]
+        alike = (h for h in self.members if h.scale == scale and sorted(h.kinds) == outline)
+        same = (h for h in alike if all(self.match(t, h.terms).kind == t.kind for t in lines))
+        return next(same, None)
+
+    def offer(self, terms: Terms, scale: str) -> Hypothesis:
+        """Refine a start as far as it shows promise. Keep it, or its twin if that is better."""
+        fit = self.problem.refine(terms, scale, ROUGH)
+        if not self.members or fit.cost < self.best().cost + _IN_REACH:
+            fit = self.problem.refine(fit.terms, scale)
+        if (twin := self._twin(fit.terms, scale)) and twin.cost < fit.cost:
+            return twin
+        others = (member for member in self.members if member is not twin)
+        self.members = sorted([*others, fit], key=lambda member: member.cost)
+        return fit
+
+    def _extend(self, terms: Terms, scale: str, shapes: list[Term]) -> None:
+        """Offer `terms` with the best of the shapes, unless that is known or has too few points."""
+        grown = (*terms, shapes[len(shapes) // 2])
+        if self.problem.freedom(grown, scale) > 1 and not self._twin(grown, scale):
+            self.offer(starts.best(self.problem, scale, terms, shapes), scale)
+
+    def extend(self, terms: Terms, scale: str, more: Iterable[str]) -> None:
+        """The same for each of some kinds that `terms` lack. A spectrum may have two knees."""
+        present = {term.kind for term in terms} - {kinds.KNEE}
+        for kind in more:
+            if not present & set(DECAYS if kind in DECAYS else [kind]):
+                self._extend(terms, scale, starts.shapes(self.band, kind))
+
+    def seed(self, scales: list[str]) -> None:
+        """The rivals of any spectrum: nothing, a plain decay, its revivals, and an oscillation."""
+        for scale in scales:
+            self.offer((), scale)
+            self.extend((), scale, [kinds.PLAIN])
+        problem, plain = self.problem, self.best()
+        if plain.chi_squared > problem.size + _IN_REACH:
+            self.extend((), FREE, [kinds.PLAIN])
+            for start in starts.revivals(problem, "raw", starts.periods(problem, plain)):
+                self.offer(start, "raw")
+        frequency, phase = starts.strongest_wave(problem.times, problem.signal)
+        # The contrast may have either sign, which turns the phase by π.
+        wave = {"frequency": math.log(frequency), "phase": math.remainder(phase, math.pi)}
+        self._extend((), FREE, [self.band.usual(kinds.OSCILLATION, **wave)])
+
+    def search(self, scales: list[str]) -> None:
+        """Find the likeliest hypotheses of any kinds, on any of the scales."""
+        self._grow(lambda fit: fit.scale != FREE, (*SMOOTH, *DECAYS, *FLAWS), scales)
+        # A scale can be weighed only if it had the same chance to explain the traces.
+        for own in (partial(lambda scale, fit: fit.scale == scale, scale) for scale in scales):
+            if 0 < self.best(own).cost - self.best().cost < _IN_REACH:
+                self._grow(own, (*SMOOTH, *DECAYS))
+
+    def _grow(self, among: Filter, more: tuple[str, ...], scales: Iterable[str] = ()) -> None:
+        """Try the neighbours of the best of some until it stays. With `scales`, new lines too."""
+        for _ in range(4 * MAX_TERMS):
+            self._vary(fit := self.best(among), more)
+            for scale in scales if fit.terms and self.best(among) is fit else ():
+                self._extend(fit.terms[:-1], scale, [fit.terms[-1]])
+                # Fixed levels may need a decay to reach the baseline.
+                if fit.lines == fit.terms and (twin := self._twin(fit.terms, scale)):
+                    self.extend(twin.terms, scale, [kinds.WHITE])
+            # A new term comes last, so that it is not what mends a wrong one.
+            if self.best(among) is fit and len(fit.terms) < MAX_TERMS:
+                self.extend(fit.terms, fit.scale, more)
+                lines = self._lines(fit, GAUSSIAN) if scales else {}
+                # A start that gains less than two standard deviations is chance.
+                floor = max((2 * fit.widening) ** 2, max(lines.values(), default=0) / 4)
+                for start in (start for start, gain in lines.items() if gain > floor):
+                    self._extend(start[:-1], fit.scale, [start[-1]])
+            if self.best(among) is fit:
+                return
+
+    def _vary(self, fit: Hypothesis, more: tuple[str, ...] = ()) -> None:
+        """Try a hypothesis with each term dropped or changed; a smooth one for any of `more`."""
+        for term in fit.terms:
+            if not self._twin(rest := fit.without(term), fit.scale):
+                self.offer(rest, fit.scale)
+            for kind in LINES if term.centre else ():
+                self._extend(rest, fit.scale, starts.reshaped(self.band, term, kind))
+            for alias in starts.aliases(self.problem, term) if term.narrow else ():
+                self._extend(rest, fit.scale, [alias])
+            if not term.narrow:
+                self.extend(rest, fit.scale, [kind for kind in more if kind not in FLAWS])
+
+    def _lines(self, fit: Hypothesis, kind: str) -> dict[Terms, float]:
+        """Starts with one more line, and what each gains in χ² at once."""
+        problem, rank = self.problem, partial(starts.ranked, self.problem, fit.scale, fit.terms)
+        held = problem.squares(problem.coherence(fit.terms), fit.scale).sum()
+        sharp = [starts.line(self.band, kind, centre) for centre in starts.centres(problem, fit)]
+        found: dict[Terms, float] = {}
+        for shapes, most in ((starts.shapes(self.band, kind), 1), (sharp, 1 + _LINE_STARTS)):
+            for start, cost in rank(shapes).items():
+                earlier = tuple(other[-1] for other in list(found)[1:])
+                if len(found) < most and not self.match(start[-1], earlier).kind:
+                    found[start] = held - cost
+        return found
+
+    def spectrum(self, scale: str) -> Hypothesis:
+        """The best that a register can hold, with just the lines of the best of all."""
+        best = self.best()
+        start = tuple(term for term in best.terms if term.kind in kinds.KINDS)
+        for term in (term for term in best.terms if term.kind in (*DECAYS, kinds.REVIVALS)):
+            lines = starts.reshaped(self.band, term, GAUSSIAN) if term.centre else None
+            shapes = lines or starts.shapes(self.band, kinds.KNEE)
+            start = starts.best(self.problem, scale, start, shapes)
+        first = self._twin(start, scale) or self.offer(start, scale)
+
+        def suits(fit: Hypothesis) -> bool:
+            placed = [self.match(line, fit.terms).kind for line in best.lines]
+            same = all(placed) and len(fit.lines) == len(placed) and fit.scale == scale
+            return same and set(fit.kinds) <= set(kinds.KINDS)
+
+        if not any(map(suits, self.members)):
+            return first
+        self._grow(suits, SMOOTH)
         # One power law can pass for a knee on a white floor, and no single step leads there.
-        rest = [term for term in best.terms if term.kind not in (POWER_LAW, WHITE)]
-        if any(term.kind == POWER_LAW for term in best.terms):
-            best = _better(best, self._add(self._add(rest, LORENTZIAN).terms, WHITE))
-        return best
+        if any(map(other := lambda h: suits(h) and kinds.POWER_LAW not in h.kinds, self.members)):
+            self._grow(other, (kinds.WHITE, kinds.KNEE))
+        return self.best(suits)
 
-    def _revise(self, best: Solution) -> Solution:
-        """Drop each earlier term, or replace a smooth one, if that is better."""
-        for _ in best.terms[1:]:
-            # A term that is kept goes to the end, so the first is always the next in turn.
-            first, *others = best.terms
-            best = best._replace(terms=[*others, first])
-            without = self.problem.refine(others)
-            if without.score < best.score + EVIDENCE:
-                best = without
-            elif not first.narrow and (self.lines or first.kind != LINE):
-                best = _better(best, self._add_any(others))
-        return best
+    def given(self, wanted: list[str], scale: str) -> Hypothesis:
+        """The best sum of exactly these kinds."""
+        best = self.offer((), scale)
+        for kind in sorted(wanted, key=lambda kind: kind in LINES):
+            best = self._with(best, kind)
+        # An early term will have stood in for the later ones, so each is sought again.
+        for term in (term for term in best.terms if len(wanted) > 1 and not term.rows):
+            self._with(replace(best, terms=best.without(term)), term.kind)
+        if best.lines:
+            self._vary(best)
+        return self.best(lambda fit: (fit.scale, fit.kinds) == (scale, best.kinds))
 
-    def _add(self, terms: list[Term], kind: str) -> Solution:
-        """The best fit of `terms` and one more of the kind."""
-        return self._polish([self.sample.refine(s, rough=True) for s in self._starts(terms, kind)])
-
-    def _add_any(self, terms: list[Term]) -> Solution:
-        """The same for any kind. Dropping those that show no promise saves most of the time."""
-        sample, present = self.sample, {term.kind for term in terms} - {LORENTZIAN}
-        smooth = [kind for kind in (WHITE, LORENTZIAN, POWER_LAW) if kind not in present]
-        before = sample.refine(terms, rough=True).chi_squared
-        starts = [s for kind in smooth for s in self._starts(terms, kind)]
-        lines = self._starts(terms, LINE) if self.lines else []
-        held = sample.solution(terms).chi_squared
-        gains = [held - sample.solution(line).chi_squared for line in lines]
-        floor = max(2 * _TIE, max(gains, default=0) / 4)
-        starts += [s for s, gain in zip(lines, gains, strict=True) if gain > floor]
-        rough = [sample.refine(start, rough=True) for start in starts]
-        rough = [fit for fit in rough if fit.chi_squared < before - _TIE * fit.terms[-1].size]
-        return self._polish(rough) if rough else self.problem.solution(terms)
-
-    def _starts(self, terms: list[Term], kind: str) -> list[list[Term]]:
-        if kind == TABLE:
-            flat = self._scan(terms, [Term(WHITE)])[0][-1].strength
-            return [[*terms, *(replace(row, strength=flat) for row in self.problem.band.table())]]
-        smooth = self._scan(terms, self.problem.band.shapes(kind))[:1]
-        if kind != LINE:
-            return smooth
-        return _distinct(self._scan(terms, self._lines_at_dips(terms)))[:_LINE_STARTS] + smooth
-
-    def _polish(self, rough: list[Solution]) -> Solution:
-        """The best of fits to the sample, once those that come close are refined on all points."""
-        least = min(fit.score for fit in rough)
-        close = _distinct([fit.terms for fit in rough if fit.score < least + 3 * EVIDENCE])
-        fits = [self.problem.refine(start) for start in close]
-        self.tried += fits
-        # Among equals the plainer kind wins, and the lower line, of which the others are aliases.
-        least = min(fit.score for fit in fits)
-        equals = (fit for fit in fits if fit.score <= least + _TIE)
-        return min(equals, key=lambda fit: (KINDS.index(fit.terms[-1].kind), fit.terms[-1].shape))
-
-    def _scan(self, terms: list[Term], shapes: list[Term]) -> list[list[Term]]:
-        """`terms` with each shape at its best strength, best first.
-
-        The terms so far are also tried at half strength, since they may stand in for the new one.
-        """
-        present, found = self.sample.decay(terms), []
-        for shape in shapes:
-            unit = self._unit_decay(shape)
-            peak = max(float(unit.max()), 1e-100)
-            spread = peak / max(float(np.quantile(unit, 0.2)), 1e-6 * peak)
-            # From a faint dip at the strongest point to a loss of L nearly everywhere.
-            strengths = np.geomspace(0.01, 3 * spread, 8 + 2 * int(math.log10(spread))) / peak
-            shares = np.array([1.0, 0.5] if terms else [1.0])
-            decays = shares[:, None, None] * present + strengths[:, None] * unit
-            costs = self.sample.chi_squared(decays)
-            share, strength = np.unravel_index(costs.argmin(), costs.shape)
-            start = [replace(t, strength=t.strength + math.log(shares[share])) for t in terms]
-            own = min(math.log(strengths[strength]), shape.strongest)
-            start.append(replace(shape, strength=own))
-            found.append((float(costs.min()), start))
-        return [start for _, start in sorted(found, key=lambda pair: pair[0])]
-
-    def _lines_at_dips(self, terms: list[Term]) -> list[Term]:
-        """Narrow lines that the filter's peak of each order would meet at the deepest dips."""
-        problem, lines = self.problem, []
-        residuals = problem.residuals(problem.decay(terms))
-        dips = [dip for part in problem.parts for dip in _dips(problem, part, residuals)]
-        chosen: list[float] = []
-        for _, time, width in sorted(dips, reverse=True):
-            if len(chosen) < _DIPS and all(abs(time - other) > width / 2 for other in chosen):
-                chosen.append(time)
-                for centre in _centres(self.sample, terms, time):
-                    shape = math.log(centre), math.log(problem.band.resolution / 30)
-                    if shape[0] < problem.band.bounds(LINE)[0][1]:
-                        lines.append(Term(LINE, shape=shape))
-        return lines
-
-
-def _centres(problem: Problem, terms: list[Term], time: float) -> FloatArray:
-    """Lines with a dip at `time`: the first orders, and those whose other dips fit best."""
-    centres = (2 * np.arange(_ORDERS) + 1) / (4 * time)
-    # Past this, the steps of the sweep cannot tell a line from a lower one.
-    finest = 1 / (4 * np.diff(np.unique(np.append(problem.half_spacing, 0))).min())
-    high = centres[_LOW_ORDERS:][centres[_LOW_ORDERS:] < finest]
-    detuning = (2 * high[:, None] * problem.half_spacing) % 1 - 0.5
-    combs = np.exp(-((2 * problem.pulses * detuning) ** 2))
-    residuals = problem.residuals(problem.decay(terms))
-    match = np.abs(combs @ (residuals - np.median(residuals)))
-    match /= np.linalg.norm(combs, axis=1) + 1e-9
-    return np.append(centres[:_LOW_ORDERS], high[np.argsort(-match)[:_HIGH_ORDERS]])
-
-
-def _dips(problem: Problem, part: slice, residuals: FloatArray) -> list[tuple[float, float, float]]:
-    """Weight, centre and width of each run of points that lie well off the model."""
-    times, values = problem.half_spacing[part], residuals[part]
-    found = []
-    # A raw signal may rise where the coherence falls.
-    for sign in (-1, 1) if problem.free_levels else (-1,):
-        depth = sign * (values - np.median(values))
-        excess = np.maximum(depth - depth.max() / 2, 0)
-        for start, stop in ((run.start, run.stop) for run in runs(excess > 0)):
-            centre = float(np.average(times[start:stop], weights=excess[start:stop]))
-            width = float(times[min(stop, times.size - 1)] - times[max(start - 1, 0)])
-            weight = float(depth[start:stop].mean() * math.sqrt(min(stop - start, 5)))
-            if centre > 0:
-                found.append((weight, centre, width))
-    return found
-
-
-def _distinct(starts: list[list[Term]]) -> list[list[Term]]:
-    """`starts` without those whose last term is a line at the place of an earlier one's."""
-    kept: list[list[Term]] = []
-    for start in starts:
-        last = start[-1]
-        lines = [other[-1].shape[0] for other in kept if other[-1].kind == LINE]
-        if last.kind != LINE or all(abs(last.shape[0] - line) > _SAME_LINE for line in lines):
-            kept.append(start)
-    return kept
-
-
-def _better(held: Solution, rival: Solution) -> Solution:
-    return rival if rival.score < held.score - _TIE / 2 else held
+    def _with(self, fit: Hypothesis, kind: str) -> Hypothesis:
+        """The best with one more term of a kind."""
+        band, first = self.band, partial(starts.best, self.problem, fit.scale, fit.terms)
+        found = [first(starts.shapes(band, kinds.WHITE if kind == kinds.TABLE else kind))]
+        if kind == kinds.TABLE:
+            found = [(*fit.terms, *(row.at(found[0][-1].values[0]) for row in band.table()))]
+        elif kind == kinds.TONE:
+            # A tone has many false minima, and a line leads to its centre.
+            lines = self._with(fit, GAUSSIAN).lines
+            found += [first(starts.reshaped(band, line, kind)) for line in lines]
+        elif kind in LINES:
+            found = list(self._lines(fit, kind))
+        return min((self.offer(start, fit.scale) for start in found), key=lambda fit: fit.cost)

@@ -1,143 +1,191 @@
-"""The terms of a noise spectrum as a fit sees them: a strength, and a few shape parameters.
-
-The decay is proportional to the strength, so only a change of shape costs an integral.
-"""
+"""The terms of a hypothesis: their kinds, and the priors on their parameters."""
 
 import math
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from spinfilter.files.register import SPECTRA
+from spinfilter.infer.posterior.parameters import Prior
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import MAX_FREQUENCY, NoiseSpectrum, TabulatedNoise
 
-KINDS = "white", "ornstein-uhlenbeck", "1/f", "gaussian-line", "table"
-WHITE, LORENTZIAN, POWER_LAW, LINE, TABLE = KINDS
-NAMES = {
-    WHITE: ("level",),
-    LORENTZIAN: ("rms", "correlation_time"),
-    POWER_LAW: ("level", "exponent"),
-    LINE: ("rms", "centre", "width"),
-    TABLE: ("level",),
-}
-SAME_NUCLEI = 0.05  # Lines this close, as a fraction, are taken for one.
+KINDS = "white", "ornstein-uhlenbeck", "1/f", "gaussian-line", "lorentzian-line", "tone", "table"
+WHITE, KNEE, POWER_LAW, GAUSSIAN, LORENTZIAN, TONE, TABLE = KINDS
+SMOOTH, LINES = KINDS[:3], KINDS[3:6]
+# Forms that a trace can have, but that are no spectrum. They are the rivals of one.
+DECAYS = PLAIN, TWO_RATES, TWO_PARTS = "plain", "two rates", "two parts"
+FLAWS = LOSS, SLIP = "loss", "slip"
+REVIVALS, OSCILLATION = "revivals", "oscillation"
+
+# The odds on a term before the fit. Most traces have a decay, and few a line. Tones are rarer than
+# nuclei, which decides where a line is too weak and sharp to tell.
+ODDS = dict.fromkeys((*SMOOTH, PLAIN), 0.25) | dict.fromkeys((*FLAWS, TWO_RATES, TWO_PARTS), 0.03)
+ODDS |= {GAUSSIAN: 0.02, LORENTZIAN: 0.02, TONE: 0.005, REVIVALS: 0.02, OSCILLATION: 0.01, TABLE: 1}
+
+SAME_NUCLEI = 0.05  # A line this close to a Larmor frequency, as a fraction, is taken for it.
+_REACH = 30  # T₂ is sought this far beyond the shortest and the longest duration.
 _TABLE_ROWS = 10  # Traces seldom determine more.
 
 
-@dataclass(frozen=True)
-class Term:
-    """One term of a sum. A table is one term for each of its rows.
+class Term(NamedTuple):
+    """One factor of the coherence. A table is one term for each of its rows.
 
     Attributes:
-        strength: ln(level), or ln(rms²).
-        shape: The logarithms of the other parameters in `NAMES`; the exponent as it is.
+        values: Those that `Band.priors` names. The first is always the strength.
         rows: For a table: the frequencies of the row below, its own and the row above, Hz.
     """
 
     kind: str
-    strength: float = 0.0
-    shape: tuple[float, ...] = ()
+    values: tuple[float, ...] = (0.0,)
     rows: tuple[float, ...] = ()
 
     @property
-    def values(self) -> dict[str, float]:
-        """The parameters by name, in SI."""
-        names = NAMES[self.kind]
-        first = math.exp(self.strength / 2 if names[0] == "rms" else self.strength)
-        rest = self.shape if self.kind == POWER_LAW else map(math.exp, self.shape)
-        return dict(zip(names, (first, *rest), strict=True))
+    def centre(self) -> float:
+        """The frequency of a line or of revivals, Hz; zero for any other term."""
+        return math.exp(self.values[1]) if self.kind in (*LINES, REVIVALS) else 0.0
 
     @property
-    def size(self) -> int:
-        """The number of its parameters."""
-        return 1 + len(self.shape)
-
-    @property
-    def slopes(self) -> list[float]:
-        """The derivative of each of `values` by its own strength or shape parameter."""
-        return [{"exponent": 1, "rms": v / 2}.get(name, v) for name, v in self.values.items()]
-
-    @property
-    def spectrum(self) -> NoiseSpectrum:
-        """The term as a spectrum."""
-        # No fit knows more digits, and files read better without them.
-        values = {name: float(f"{value:.9g}") for name, value in self.values.items()}
-        return cast(NoiseSpectrum, SPECTRA[self.kind](**values))
-
-    @property
-    def unit_spectrum(self) -> NoiseSpectrum:
-        """The spectrum of this shape with a level or rms of 1."""
-        if self.kind == TABLE:
-            return TabulatedNoise(self.rows, (0.0 if self.rows[0] else 1.0, 1.0, 0.0))
-        return cast(NoiseSpectrum, SPECTRA[self.kind](**self.values | {NAMES[self.kind][0]: 1.0}))
+    def width(self) -> float:
+        """That of a line, Hz; zero for any other term."""
+        return math.exp(self.values[2]) if self.kind in (GAUSSIAN, LORENTZIAN) else 0.0
 
     @property
     def narrow(self) -> bool:
-        """Whether it is a line that gives separate dips."""
-        return self.kind == LINE and self.values["width"] < self.values["centre"] / 20
+        """Whether it gives separate dips, and is more than a hump in the spectrum."""
+        return self.width < self.centre / 5
 
-    @property
-    def strongest(self) -> float:
-        """The largest strength that the spectra accept."""
-        most = {WHITE: MAX_FREQUENCY, POWER_LAW: 1e40}.get(self.kind, MAX_FREQUENCY**2)
-        return math.log(most / 2)
+    def at(self, strength: float) -> "Term":
+        """The same shape with another strength."""
+        return Term(self.kind, (strength, *self.values[1:]), self.rows)
+
+    def form(self, strength: FloatArray, times: FloatArray, typical: float) -> FloatArray:
+        """L under a decay, a flaw or an oscillation. A decay is 1/e at typical·exp(−strength)."""
+        shape, scaled = self.values[1:], times / typical * np.exp(strength)
+        if self.kind in FLAWS:
+            settling = math.exp(shape[0]) if shape else math.inf
+            return np.exp(-strength * np.exp((times.min() - times) / settling))
+        if self.kind == OSCILLATION:
+            wave = np.cos(math.tau * math.exp(shape[0]) * times + shape[1])
+            return np.asarray(np.exp(-scaled) * wave + shape[2] * times / times.max())
+        stretched = scaled ** math.exp(shape[0])
+        share = 0 if self.kind == PLAIN else shape[1]
+        if self.kind != TWO_PARTS:
+            return np.asarray(np.exp(-share * scaled - (1 - share) * stretched))
+        # Newton's method finds where the sum of the two parts is 1/e.
+        x, step, ratio = 0.0, 1.0, math.exp(shape[2])
+        while step > 1e-12:
+            fast, slow = share * math.exp(-ratio * x), (1 - share) * math.exp(-x)
+            x += (step := (fast + slow - 1 / math.e) / (ratio * fast + slow))
+        falling = np.exp(-x * stretched)
+        return np.asarray(share * falling**ratio + (1 - share) * falling)
 
 
-@dataclass(frozen=True)
-class Band:
-    """The range of 1/(4·half_spacing), where the filter's first peak lies, and its sharpest.
+Terms = tuple[Term, ...]
 
-    Attributes:
-        low, high: Hz.
-        resolution: One over the longest duration, Hz.
-    """
+
+class Band(NamedTuple):
+    """The least, typical and greatest 1/(4·half_spacing) in Hz, and the same of the duration."""
 
     low: float
+    middle: float
     high: float
-    resolution: float
+    shortest: float
+    typical: float
+    longest: float
+    several: bool  # Whether the traces differ in pulses, so that a decay's T₂ has a power of them.
 
-    def bounds(self, kind: str) -> list[tuple[float, float]]:
-        """The range of each shape parameter. Past its ends the traces cannot change."""
-        top = min(1000 * self.high, MAX_FREQUENCY / 2)
-        ranges = {
-            LORENTZIAN: [(1e-3 / self.high, min(1e3 / self.resolution, 1e5))],
-            LINE: [(self.resolution / 100, top), (self.resolution / 1000, min(self.high, top))],
-        }
-        if kind == POWER_LAW:
-            return [(0.1, 3.0)]
-        return [(math.log(low), math.log(high)) for low, high in ranges.get(kind, [])]
+    def priors(self, kind: str) -> dict[str, Prior]:
+        """For each of a term's values. Times, frequencies and ratios are fitted as logarithms.
 
-    def shapes(self, kind: str) -> list[Term]:
-        """Shapes to start from, spread over the band. Narrow lines are sought from the dips."""
-        if kind == LORENTZIAN:
-            times = _log_steps(0.03 / self.high, 3 / self.low, per_decade=2)
-            return [Term(kind, shape=(time,)) for time in times]
-        if kind == POWER_LAW:
-            return [Term(kind, shape=(exponent,)) for exponent in (0.5, 1.0, 1.5, 2.5)]
-        if kind == LINE:
-            centres = _log_steps(self.low, self.high, per_decade=5)
-            return [Term(kind, shape=(centre, centre - math.log(5))) for centre in centres]
-        return [Term(kind)]
+        A spectrum's strength is about ln(−ln L) at a typical point, so it hardly moves with the
+        shape. A lab chooses its sweep to see the decay or the dip, so each prior is centred there.
+        """
+        end, top = self.longest, min(1000 * self.high, MAX_FREQUENCY / 2)
+        strength, spread = Prior(0, 4, -30, 30), 1 + math.log(self.high / self.low) / 2
+        centre = _log(self.middle, spread, 0.01 / end, top)
+        shape = {}
+        if kind in LINES:
+            width = _log(0.3 / end, 2, 1e-3 / end, min(self.high, top))
+            shape = {"centre": centre} if kind == TONE else {"centre": centre, "width": width}
+        elif kind == KNEE:
+            shape = {"time": _log(1 / self.middle, 3, 1e-3 / self.high, min(1e3 * end, 1e5))}
+        elif kind == POWER_LAW:
+            shape = {"exponent": Prior(1.2, 0.7, 0.1, 3)}
+        elif kind == REVIVALS:
+            # A collapse is told from a decay only if the sweep reaches the revival after it.
+            centre = centre._replace(lowest=math.log(1.8 * max(self.low, 1 / end)))
+            shape = {"centre": centre, "memory": _log(end, 2, self.shortest / 3, _REACH * end)}
+        elif kind == LOSS:
+            strength = Prior(0.1, 0.2, -0.5, 2)
+        elif kind == SLIP:
+            # As overlapping pulses cause. Any slower, and it is a part of the decay.
+            strength = Prior(0, 0.5, -1, 5)
+            shape = {"settling": _log(end / 100, 1.5, end / 2000, end / 20)}
+        elif kind not in KINDS:
+            least, most = self.typical / (_REACH * end), _REACH * self.typical / self.shortest
+            strength, shape = _log(1, 2, least, most), _decay_shape(kind, end)
+            shape |= (
+                {"power": Prior(0.5, 0.4, -0.5, 1.5)} if self.several and kind in DECAYS else {}
+            )
+        return {"strength": strength} | shape
 
-    def table(self) -> list[Term]:
+    def usual(self, kind: str, **values: float) -> Term:
+        """A term at the middle of its priors, but for some values."""
+        return Term(kind, tuple(values.get(name, p.mean) for name, p in self.priors(kind).items()))
+
+    def unit(self, term: Term) -> tuple[NoiseSpectrum, float]:
+        """A term's spectrum with a level or rms of 1, and its level or rms² at a strength of 0."""
+        level = 1 / (math.pi**2 * self.typical)
+        if term.kind == TABLE:
+            return TabulatedNoise(term.rows, (0.0 if term.rows[0] else 1.0, 1.0, 0.0)), level
+        spectrum = cast(NoiseSpectrum, SPECTRA[term.kind](1.0, *_shape(term).values()))
+        if term.kind in LINES:
+            return spectrum, 1 / (8 * self.typical**2)
+        return spectrum, level / float(spectrum.density(self.middle))
+
+    def stated(self, term: Term) -> dict[str, float]:
+        """A spectrum's parameters as in a register file, in SI."""
+        power = math.exp(term.values[0]) * self.unit(term)[1]
+        if term.kind in (KNEE, *LINES):
+            return {"rms": min(math.sqrt(power), MAX_FREQUENCY)} | _shape(term)
+        return {"level": min(power, MAX_FREQUENCY if term.kind == WHITE else 1e40)} | _shape(term)
+
+    def table(self) -> Terms:
         """Rows across the band. The table is flat below it, and falls to zero far above."""
         count = int(np.clip(10 * math.log10(self.high / self.low), 1, _TABLE_ROWS - 1)) + 1
         inner = np.geomspace(self.low, max(self.high, 1.5 * self.low), count)
         rows = [0.0, *(float(f"{f:.3g}") for f in (*inner, 10 * inner[-1]))]
-        return [Term(TABLE, rows=tuple(rows[i : i + 3])) for i in range(count)]
+        return tuple(Term(TABLE, rows=tuple(rows[i : i + 3])) for i in range(count))
+
+    def spectra(self, terms: Terms) -> tuple[NoiseSpectrum, ...]:
+        """The spectra of a sum, with the rows of a table joined into one, which comes last."""
+        # No fit knows more digits, and files read better without them.
+        stated = [(t, [float(f"{x:.9g}") for x in self.stated(t).values()]) for t in terms]
+        spectra = [cast(NoiseSpectrum, SPECTRA[t.kind](*x)) for t, x in stated if t.kind != TABLE]
+        if levels := [values[0] for term, values in stated if term.rows]:
+            frequencies = (0.0, *(term.rows[1] for term in terms if term.rows), terms[-1].rows[2])
+            spectra.append(TabulatedNoise(frequencies, (levels[0], *levels, 0.0)))
+        return tuple(spectra)
 
 
-def spectra_of(terms: list[Term]) -> tuple[NoiseSpectrum, ...]:
-    """The spectra of a sum, with the rows of a table joined into one, which comes last."""
-    spectra = [term.spectrum for term in terms if term.kind != TABLE]
-    if rows := sorted((term for term in terms if term.kind == TABLE), key=lambda t: t.rows):
-        levels = [float(f"{row.values['level']:.9g}") for row in rows]
-        frequencies = (0.0, *(row.rows[1] for row in rows), rows[-1].rows[2])
-        spectra.append(TabulatedNoise(frequencies, (levels[0], *levels, 0.0)))
-    return tuple(spectra)
+def _decay_shape(kind: str, longest: float) -> dict[str, Prior]:
+    if kind == OSCILLATION:
+        # Less than a cycle in the sweep may be a decay.
+        frequency = _log(4 / longest, 1.5, 1 / longest, 1e4 / longest)
+        return {"frequency": frequency, "phase": Prior(0, 2), "drift": Prior(0, 0.3)}
+    # The range is wider than any noise gives, so that a fit seldom ends on it.
+    shape = {"exponent": _log(3 if kind == TWO_RATES else 1.7, 0.6, 0.3, 8)}
+    shape |= {} if kind == PLAIN else {"share": Prior(0.5, 0.25, 0.02, 0.98)}
+    return shape | ({"ratio": _log(8, 1, 1.5, 1000)} if kind == TWO_PARTS else {})
 
 
-def _log_steps(low: float, high: float, *, per_decade: int) -> list[float]:
-    count = 2 + int(per_decade * math.log10(high / low))
-    return [float(step) for step in np.linspace(math.log(low), math.log(high), count)]
+def _shape(term: Term) -> dict[str, float]:
+    if term.kind == POWER_LAW:
+        return {"exponent": term.values[1]}
+    names = ("correlation_time",) if term.kind == KNEE else ("centre", "width")
+    return dict(zip(names, map(math.exp, term.values[1:]), strict=False))
+
+
+def _log(usual: float, width: float, lowest: float, highest: float) -> Prior:
+    return Prior(math.log(usual), width, math.log(lowest), math.log(highest))
