@@ -146,3 +146,31 @@ def test_fluorescence_that_stops_short_determines_nothing_and_says_what_to_give(
 def test_a_raw_trace_that_barely_shows_its_floor_is_pointed_out():
     fit = fit_noise([echo(end=1.3, power=3, levels=(900, 200))], kinds=["white"])
     assert fit.decays[0].t2 and "before its floor is sure" in fit.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("coherence", "levels"),
+    [
+        (lambda t: 0.5 * np.exp(-6 * t) + 0.5 * np.exp(-t), (0, 1)),
+        (lambda t: 0.4 * np.exp(-5 * t) + 0.6 * np.exp(-(t**2)), (0.7, 0.3)),
+        (lambda t: np.exp(-t - t**4), (0, 1)),
+    ],
+)
+def test_t2_of_two_rates_is_the_time_to_fall_to_1_over_e(coherence, levels):
+    times, fine = np.linspace(0.02, 3, 100), np.linspace(0, 1, 10_000)
+    signal = coherence(times) + np.random.default_rng(0).normal(0, 0.01, 100)
+    trace = Trace(times * T2 / 2, levels[0] + levels[1] * signal, pulses=1)
+    fit = fit_noise([trace], kinds=["white"], signal="raw" if levels[0] else "coherence")
+    (decay,), truth = fit.decays, T2 * fine[np.argmax(coherence(fine) < 1 / np.e)]
+    assert (
+        decay.t2 == pytest.approx(truth, abs=2.5 * decay.t2_error) and decay.t2_error < 0.1 * truth
+    )
+    assert decay.exponent is None and "two rates (probability" in str(fit.warnings)
+
+
+def test_photon_counts_have_poisson_errors():
+    times = np.linspace(0.02, 3, 100)
+    counts = np.random.default_rng(0).poisson(20 + 400 * np.exp(-times))
+    fit = fit_noise([Trace(times * T2 / 2, counts, pulses=1)], kinds=["white"])
+    assert fit.traces[0].error == pytest.approx(np.sqrt(fit.models[0]), rel=0.03)
+    assert fit.decays[0].t2 == pytest.approx(T2, abs=2 * fit.decays[0].t2_error)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from spinfilter.infer.noise import starts
 from spinfilter.infer.noise.problem import FINAL, Hypothesis, Problem
-from spinfilter.infer.noise.rivals import allowed_misfit, percent, spread_about
+from spinfilter.infer.noise.rivals import NOTABLE, allowed_misfit, percent, spread_about
 from spinfilter.infer.noise.search import Population
 from spinfilter.infer.noise.terms import DECAYS, FLAWS, LOSS, PLAIN, SLIP, TONE, Terms
 from spinfilter.model.measurement import Trace
@@ -43,8 +43,10 @@ class Decay:
 def fit_decay(trace: Trace, whole: Problem, lines: Terms) -> tuple[Decay, list[str]]:
     """The decay of a trace apart from the dips of the `lines` of a whole fit, and its warnings."""
     population = _envelopes(trace, whole, lines)
+    # A plain decay stands while it is a notable rival. The error of its T₂ covers the others.
+    plain = (h for p, h in population.weighted() if p > NOTABLE and PLAIN in h.kinds)
     problem = population.problem
-    fit = problem.refine(population.best().terms, "raw", FINAL)
+    fit = problem.refine(next(plain, population.best()).terms, "raw", FINAL)
     term, revival = fit.terms[0], next((line.centre for line in fit.lines), None)
     offset, contrast = problem.model(fit)[1][0].tolist()
     contrast *= math.exp(-sum(each.values[0] for each in fit.terms if each.kind == LOSS))
@@ -107,11 +109,11 @@ def _doubts(population: Population, fit: Hypothesis, t2: float) -> list[str]:
     if PLAIN not in fit.kinds:
         chance = percent(population.probability(lambda rival: PLAIN not in rival.kinds))
         doubts.append(f"decays at two rates (probability {chance}); T2 is the time to fall to 1/e.")
-    drop = 1 - math.exp(-sum(term.values[0] for term in fit.terms if term.kind in FLAWS))
+    drop = 1 - math.exp(-sum(abs(term.values[0]) for term in fit.terms if term.kind in FLAWS))
     if drop > _SMALL_DROP:
         doubts.append(
-            f"loses {percent(drop)} at its very start, which T2 leaves out. If that is decay and"
-            " no fault of the pulses, it falls to 1/e sooner."
+            f"is off by {percent(drop)} at its very start, which T2 leaves out. If that is a quick"
+            " decay and no fault of the pulses, it falls to 1/e sooner."
         )
     if fit.chi_squared / fit.freedom > allowed_misfit(problem.size, stated=problem.stated) + 1:
         doubts.append("does not follow a plain decay, so its T2 is only a guide.")

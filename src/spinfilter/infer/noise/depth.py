@@ -19,8 +19,6 @@ _DENSITIES = (1e20, 1e30)  # m⁻³: from under a micromole a litre to past any 
 _METRES = {"Å": 1e-10, "nm": 1e-9, "um": 1e-6, "µm": 1e-6, "cm": 1e-2, "m": 1.0}
 _PER_VOLUME = re.compile(rf"(\d+\.?\d*(?:[eE][+-]?\d+)?)(/?)({'|'.join(_METRES)})(-?)3")
 
-Sensed = tuple[float | None, float | None, float | None, float | None]
-
 
 class Sample:
     """Nuclei outside the crystal. `response` is |γ·Δm| of the control that senses them, Hz/T."""
@@ -38,28 +36,26 @@ class Sample:
 
     def sensed(
         self, population: Population, fit: Hypothesis, parameters: tuple[NoiseParameter, ...]
-    ) -> tuple[Sensed, list[str]]:
-        """B_rms and the depth with their errors, and any warnings on the depth."""
+    ) -> tuple[tuple[float, ...], list[str]]:
+        """B_rms and then the depth, each with its error, as far as known; and any warnings."""
         lines = {p: t for p in parameters if p.name == "rms" and (t := fit.terms[p.term]).narrow}
         if not lines:
-            return (None,) * 4, ["There is no depth: no line was found."] if self.density else []
+            return (), ["There is no depth: no line was found."] if self.density else []
         off = {p: abs((self.larmor or t.centre) / t.centre - 1) for p, t in lines.items()}
         rms = max(lines, key=lambda p: (off[p] < SAME_NUCLEI, p.kind != TONE, p.value))
         line, field, error = lines[rms], rms.value / self.response, rms.error / self.response
         name, reason = f"the line at {format_quantity(line.centre, 'frequency', 4)}", ""
         tone = population.probability(lambda h: population.match(line, h.terms).kind == TONE)
         absent = population.probability(lambda h: not population.match(line, h.terms).kind)
-        known = (field, error) if rms.determined and absent < 0.5 else (None, None)
+        known = (field, error) if rms.determined and absent < 0.5 else ()
         if line.kind == TONE or tone > 0.5:
             reason = f"is better explained as a tone (probability {percent(tone)}) than by nuclei"
-        elif None in known:
+        elif not known:
             reason = "has a strength that the traces do not determine"
         elif off[rms] > SAME_NUCLEI:
             reason = f"is not that of {self.isotope} in the register's field"
-        if not self.density:
-            return (*known, None, None), []
-        if reason:
-            return (*known, None, None), [f"There is no depth: {name} {reason}."]
+        if reason or not self.density:
+            return known, [f"There is no depth: {name} {reason}."] if self.density else []
         # B² = ρ·(μ₀ħγ/4π)²·5π/(96·d³) for a spin ½, from Pham et al., PRB 93, 045425.
         moment = (_DIPOLE * self.gamma) ** 2 * self.spin * (self.spin + 1) / 0.75
         depth, doubts = math.cbrt(self.density * moment * 5 * math.pi / (96 * field**2)), []

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Unpack
 
 import numpy as np
@@ -14,12 +13,12 @@ from spinfilter.filters.noise import pulse_exponent
 from spinfilter.infer.noise import rivals
 from spinfilter.infer.noise.decays import Decay, fit_decay
 from spinfilter.infer.noise.depth import Sample
-from spinfilter.infer.noise.levels import has_counts, quantity_of, scales, with_errors
+from spinfilter.infer.noise.levels import quantity_of, scales, with_errors
 from spinfilter.infer.noise.parameters import NoiseParameter, parameters_of, undetermined
 from spinfilter.infer.noise.problem import FINAL, Hypothesis, Problem
 from spinfilter.infer.noise.search import MAX_TERMS, Population
 from spinfilter.infer.noise.terms import KINDS, SAME_NUCLEI, TABLE
-from spinfilter.infer.posterior.evidence import counting_error
+from spinfilter.infer.posterior.evidence import counting_error, is_counted
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, first_few, require_count, warn_user
@@ -29,12 +28,12 @@ from spinfilter.model.noise import GaussianLineNoise, LorentzianLineNoise, Noise
 from spinfilter.model.register import Register
 
 MAX_POINTS = 50_000
-_SEARCHED, _LEADERS = 1200, 8  # Points enough to rank hypotheses, of which so many then see all.
+_SEARCHED, _LEADERS = 1200, 12  # Points enough to rank hypotheses, of which so many then see all.
 _PLACES = ("centre", "field")  # Where a line lies does not depend on the scale of the signal.
 
 
 @summarised(
-    "traces spectra reduced_chi_squared b_rms depth:length",
+    "traces spectra reduced_chi_squared b_rms depth",
     parameters="kind name frequency:frequency value error determined",
     decays="t2:time t2_error:time exponent exponent_error",
 )
@@ -136,31 +135,29 @@ def fit_noise(
         >>> print(f"{decay.t2:.1e} s, exponent {decay.exponent:.1f}")
         3.0e-04 s, exponent 3.0
     """
-    wanted = _checked_kinds(kinds)
+    wanted = None if kinds is None else _checked_kinds(kinds)
     sample = Sample(isotope, density, None if register is None else register_of(register))
-    traces = traces_of(traces, reading, pulses)
-    given = [replace(trace, quantity=signal or trace.quantity) for trace in traces]
+    given = [replace(t, quantity=signal or t.quantity) for t in traces_of(traces, reading, pulses)]
     points = sum(trace.signal.size for trace in given)
     require_count("the number of points", points, least=5, most=MAX_POINTS)
     population, fit = _infer(given, wanted, differences=signal is None)
-    problem, (is_sure, doubts) = population.problem, rivals.scale_doubts(population, fit)
+    problem, ready = population.problem, population.problem.traces
+    is_sure, doubts = rivals.scale_doubts(population, fit)
     parameters = tuple(parameters_of(population, fit, sample.gamma, sample.response))
     doubts += [*rivals.misfit(problem, fit), *undetermined(parameters)]
     doubts += rivals.alternatives(population, fit, given=wanted is not None)
-    taken = [replace(t, quantity=t.quantity or quantity_of(fit.scale)) for t in problem.traces]
+    levelled = taken = [replace(t, quantity=t.quantity or quantity_of(fit.scale)) for t in ready]
     # Levels that were only guessed must decide neither T₂ nor the strength of the noise.
-    levelled = (
-        taken if is_sure else [replace(t, quantity=t.quantity or "raw") for t in problem.traces]
-    )
     if not is_sure:
+        levelled = [replace(trace, quantity=trace.quantity or "raw") for trace in ready]
         parameters = tuple(
             p if p.name in _PLACES else p._replace(determined=False) for p in parameters
         )
     sensed, more = sample.sensed(population, fit, parameters)
     decays, each = zip(*(fit_decay(trace, problem, fit.lines) for trace in levelled), strict=True)
-    doubts += chain(more, *each)
+    doubts += [*more, *(doubt for own in each for doubt in own)]
     short = [t.label for t, d in zip(levelled, decays, strict=True) if d.contrast is None]
-    if short and sensed[0] is None:
+    if short and not sensed:
         doubts.append(
             f"T2 is not determined for {first_few(short, 1)}, since no decay to a floor is seen."
             " Measure until the signal is flat, or scale it between a bright and a dark reference"
@@ -188,7 +185,9 @@ def _infer(
     given: list[Trace], wanted: list[str] | None, *, differences: bool
 ) -> tuple[Population, Hypothesis]:
     """The hypotheses, and the spectrum to report."""
-    ready, counted = list(map(with_errors, given)), list(map(has_counts, given))
+    # Zeros and ones alone may be an ideal coherence.
+    counted = [is_counted(trace) and bool(trace.signal.max() > 1) for trace in given]
+    ready = list(map(with_errors, given, counted))
     stated = all(t.error is not None or own for t, own in zip(given, counted, strict=True))
     problem, possible = Problem(ready, stated=stated), scales(ready, differences=differences)
     population = Population(problem.thinned(_SEARCHED))
@@ -202,24 +201,22 @@ def _infer(
     if (size := problem.size - problem.freedom(fit.terms, scale)) >= problem.size:
         raise InputError(f"{problem.size} points are too few for {size} parameters")
     expected = problem.levelled(problem.coherence(fit.terms), scale, problem.error**-2)[0]
-    for at in np.flatnonzero(counted):
-        ready[at] = replace(
-            ready[at], error=counting_error(np.split(expected, problem.starts)[at + 1])
-        )
-    # The leaders are weighed again if they have not met all points, with their final error bars.
-    if any(counted) or population.problem is not problem:
-        leaders, population = (
-            population.members[:_LEADERS],
-            Population(Problem(ready, stated=stated)),
-        )
-        for leader in dict.fromkeys([*leaders, fit]):
+    # A fit tells each trace's noise better than its neighbouring points or its own counts do.
+    for at, model in enumerate(np.split(expected, problem.starts[1:])):
+        if given[at].error is None:
+            error = np.asarray(ready[at].error)
+            ratio = np.std((ready[at].signal - model) / error) / fit.widening
+            error = error * np.clip(ratio, 0.5, 2) if len(given) > 1 else error
+            ready[at] = replace(ready[at], error=counting_error(model) if counted[at] else error)
+    if any(counted) or (len(given) > 1 and not stated) or population.problem is not problem:
+        leaders = dict.fromkeys([*population.members[:_LEADERS], fit])
+        population = Population(Problem(ready, stated=stated))
+        for leader in leaders:
             population.offer(leader.terms, leader.scale)
     return population, population.problem.refine(fit.terms, scale, FINAL)
 
 
-def _checked_kinds(kinds: Iterable[str] | None) -> list[str] | None:
-    if kinds is None:
-        return None
+def _checked_kinds(kinds: Iterable[str]) -> list[str]:
     given = [kinds] if isinstance(kinds, str) else kinds
     listed = [choose("kind of noise", kind, KINDS) for kind in given]
     require_count("the number of terms", len(listed), most=2 * MAX_TERMS)

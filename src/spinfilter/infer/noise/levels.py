@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.files.measured.names import quantity_of as heading_says
-from spinfilter.infer.posterior.evidence import counting_error, is_counted
+from spinfilter.infer.posterior.evidence import counting_error
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, located, require_count
 from spinfilter.model.measurement import LEVELS, Quantity, Trace
@@ -21,7 +21,7 @@ _CONTRAST = 0.3  # Of an NV centre's fluorescence at best, which bounds a differ
 _MEDIAN_TO_SIGMA = 1.4826  # A Gaussian's standard deviation over its median absolute value.
 
 
-def with_errors(trace: Trace) -> Trace:
+def with_errors(trace: Trace, counted: bool) -> Trace:
     """The trace with error bars, once it is sure that it can be fitted."""
     with located(trace.label):
         if (counts := trace.counts) is None:
@@ -29,7 +29,7 @@ def with_errors(trace: Trace) -> Trace:
         require_count("pulses", int(counts.max()), most=MAX_PULSES)
         if not 1e-9 <= (longest := trace.half_spacing[-1]) <= 10:
             raise InputError(f"the longest half spacing is {longest:g} s; check the unit")
-        if has_counts(trace):
+        if counted:
             return replace(trace, error=counting_error(trace.signal))
         ready = replace(trace, error=_scatter(trace) if trace.error is None else trace.error)
         if trace.quantity in LEVELS and _exceeds_coherence(ready):
@@ -38,11 +38,6 @@ def with_errors(trace: Trace) -> Trace:
                 " give `signal=raw` to fit its offset and contrast"
             )
     return ready
-
-
-def has_counts(trace: Trace) -> bool:
-    """Whether a trace holds photon counts. Zeros and ones alone may be an ideal coherence."""
-    return is_counted(trace) and bool(trace.signal.max() > 1)
 
 
 def _exceeds_coherence(trace: Trace) -> bool:

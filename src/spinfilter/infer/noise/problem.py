@@ -186,10 +186,9 @@ class Problem:
             if kept.sum() == count and abs(change - 1) < 0.03 + effort[1]:
                 break
         cost += pulls @ pulls + np.log(np.linalg.det(curvature)).sum()
-        cost -= 2 * math.log(levels.ODDS[scale] * math.prod(ODDS[term.kind] for term in terms))
+        cost -= 2 * math.log(levels.ODDS[scale] * math.prod(map(self.band.odds, terms)))
+        cost += mode.gaussian.occam + (parameters.pulls(values) ** 2).sum() if terms else 0
         covariances, at = {}, 0
-        if terms:
-            cost += mode.gaussian.occam + (parameters.pulls(values) ** 2).sum()
         for term in terms:
             own = slice(at, at := at + len(term.values))
             covariances[term] = mode.gaussian.covariance[own, own]

@@ -1,8 +1,10 @@
 """Warnings on the reported spectrum: its misfit, and its rivals with their probabilities."""
 
 import math
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from statistics import NormalDist
 
 import numpy as np
 
@@ -10,25 +12,29 @@ from spinfilter.infer.noise.levels import DIFFERENCE, FREE, quantity_of
 from spinfilter.infer.noise.problem import Hypothesis, Problem
 from spinfilter.infer.noise.search import Population
 from spinfilter.infer.noise.terms import KINDS, LINES, OSCILLATION, SMOOTH, TONE, Term
-from spinfilter.infer.posterior.evidence import mixture
 from spinfilter.model.units import format_quantity
 
-_NOTABLE = 0.05  # A rival that is less probable is past two standard deviations.
-_SURE_SCALE = 0.995  # A wrong scale makes every strength wrong, so it must be ten times as sure.
+NOTABLE = 0.05  # A rival that is less probable is past two standard deviations.
+_SURE_SCALE = 0.99  # A wrong scale makes every strength wrong, so it must be surer than that.
+_WIDTHS = np.geomspace(1e-12, 100, 10_000)  # The errors that a logarithm can have.
 _MEANINGS = {"probability": "the probability (1 + L)/2", "raw": "raw fluorescence"}
 _MEANINGS |= {"coherence": "the coherence L"}
 
 
 def percent(chance: float) -> str:
-    """A probability, which no model knows to be 1."""
-    return "over 99 %" if chance > 0.99 else f"{100 * chance:.0f} %"
+    """A probability, which no model knows to be 0 or 1."""
+    return {0: "under 1 %", 100: "over 99 %"}.get(whole := round(100 * chance), f"{whole} %")
 
 
 def spread_about(value: float, rivals: list[tuple[float, Hypothesis, Term]], at: int = 0) -> float:
-    """The rms distance from `value` of a parameter, over weighted hypotheses and their terms."""
-    rows = np.array([(share, t.values[at], fit.covariances[t][at, at]) for share, fit, t in rivals])
-    mean, variance = mixture(rows[:, 0], rows[:, 1:2], rows[:, 2:, None])
-    return math.sqrt(variance[0, 0] + (mean[0] - value) ** 2)
+    """The error of `value`: once and twice it hold 68 and 95 % of a parameter, over the rivals."""
+    each = [(p, NormalDist(t.values[at], h.covariances[t][at, at] ** 0.5)) for p, h, t in rivals]
+
+    def within(width: float) -> float:
+        return sum(p * (law.cdf(value + width) - law.cdf(value - width)) for p, law in each)
+
+    once, twice = (_WIDTHS[bisect(_WIDTHS[:-1], share, key=within)] for share in (0.6827, 0.9545))
+    return float(max(once, twice / 2))
 
 
 def scale_doubts(population: Population, fit: Hypothesis) -> tuple[bool, list[str]]:
@@ -65,21 +71,19 @@ def alternatives(population: Population, fit: Hypothesis, *, given: bool) -> Ite
     """The probable rivals. Kinds that were `given` are doubted only if they lose."""
     if not np.ptp(population.problem.pulses):
         yield "With one pulse count, different spectra can give the same trace."
-    if reason := oscillation(population, _NOTABLE):
+    if reason := oscillation(population, NOTABLE):
         yield f"This may be no coherence decay: {reason}."
     for line in fit.lines:
-        yield from _line_rivals(population, fit, line, 0.5 if given else _NOTABLE)
+        yield from _line_rivals(population, fit, line, 0.5 if given else NOTABLE)
     if (count := sum(line.kind != TONE for line in fit.lines)) > 1:
-        yield (
-            f"At most one of the {count} lines gives the field. The others may stand for single"
-            " nuclei or another isotope, or only mend that line's shape."
-        )
+        others = "The others may be single nuclei or another isotope, or only mend its shape."
+        yield f"At most one of the {count} lines gives the field. {others}"
     spectra = population.weighted(lambda h: h.scale == fit.scale and set(h.kinds) <= set(KINDS))
     for share, rival in [] if given else spectra:
         # More parameters for the same χ² are the same spectrum, as fast noise is white noise.
         gain = (fit.chi_squared - rival.chi_squared) / fit.widening**2
         lacks = set(SMOOTH) & set(Counter(fit.kinds) - Counter(rival.kinds))
-        if share > _NOTABLE and lacks and (rival.freedom >= fit.freedom or gain > 2**2):
+        if share > NOTABLE and lacks and (rival.freedom >= fit.freedom or gain > 2**2):
             yield (
                 f"{' + '.join(rival.kinds) or 'No noise'} (probability {percent(share)}) fits about"
                 " as well, so do not trust the spectrum outside the band that the traces probe."
@@ -98,13 +102,10 @@ def _line_rivals(
         else:
             moved.append((share, format_quantity(others[0].centre, "frequency", 4)))
     name = f"The {line.kind} at {format_quantity(line.centre, 'frequency', 4)}"
-    if (chance := shapes[""]) > _NOTABLE:
+    if (chance := shapes[""]) > NOTABLE:
         yield f"{name} may be absent ({percent(chance)}): the traces do not show that line clearly."
-    if (chance := sum(share for share, _ in moved)) > _NOTABLE:
-        yield (
-            f"{name} may lie elsewhere ({percent(chance)}), most likely at {moved[0][1]}. Check it"
-            " against the field, or measure more of its dips."
-        )
+    if (chance := sum(share for share, _ in moved)) > NOTABLE:
+        yield f"{name} may lie elsewhere ({percent(chance)}), as at {moved[0][1]}. Check its field."
     for kind in (kind for kind in LINES if kind != line.kind and shapes[kind] > least):
         yield f"{name} may be a {kind} ({percent(shapes[kind])}). The error of its rms covers that."
 
@@ -118,8 +119,9 @@ def misfit(problem: Problem, fit: Hypothesis) -> Iterator[str]:
     """Warnings for residuals larger than chance and the error bars allow, or for stray points."""
     if not fit.terms:
         yield "The traces show no decay that noise would explain."
-    reduced = fit.chi_squared / fit.freedom
-    if reduced > allowed_misfit(fit.freedom, stated=problem.stated):
+    if (reduced := fit.chi_squared / fit.freedom) > allowed_misfit(
+        fit.freedom, stated=problem.stated
+    ):
         bars = "the error bars" if problem.stated else "the scatter of the points"
         yield (
             f"The fit is poor: the residuals are {math.sqrt(reduced):.2f} times {bars}. The"
@@ -129,4 +131,4 @@ def misfit(problem: Problem, fit: Hypothesis) -> Iterator[str]:
         )
     if strays := [format_quantity(t, "time", 4) for t in problem.half_spacing[~fit.kept]]:
         places = " and ".join(strays)
-        yield f"The fit leaves out a stray point at {places}. If it is a dip, take finer steps."
+        yield f"Stray points are left out, at half spacings of {places}. A dip needs finer steps."

@@ -19,6 +19,7 @@ from spinfilter.infer.posterior.evidence import weights
 MAX_TERMS = 4
 _LINE_STARTS = 3  # So many of the lines that a scan ranks first are refined.
 _IN_REACH = 25.0  # A rough fit that costs this much more than the best seldom catches up.
+_POOR = 1.5  # A widening of the error bars that chance does not give.
 
 Filter = Callable[[Hypothesis], bool]
 
@@ -128,7 +129,8 @@ class Population:
 
     def _vary(self, fit: Hypothesis, more: tuple[str, ...] = ()) -> None:
         """Try a hypothesis with each term dropped or changed; a smooth one for any of `more`."""
-        for term in fit.terms:
+        # While several lines fit poorly, as for single nuclei, their shapes are not what is wrong.
+        for term in () if len(fit.lines) > 1 and fit.widening > _POOR else fit.terms:
             if not self._twin(rest := fit.without(term), fit.scale):
                 self.offer(rest, fit.scale)
             for kind in LINES if term.centre else ():
@@ -155,10 +157,12 @@ class Population:
         """The best that a register can hold, with just the lines of the best of all."""
         best = self.best()
         start = tuple(term for term in best.terms if term.kind in kinds.KINDS)
-        for term in (term for term in best.terms if term.kind in (*DECAYS, kinds.REVIVALS)):
-            lines = starts.reshaped(self.band, term, GAUSSIAN) if term.centre else None
-            shapes = lines or starts.shapes(self.band, kinds.KNEE)
+        for shapes in [
+            starts.reshaped(self.band, t, GAUSSIAN) for t in best.lines if t not in start
+        ]:
             start = starts.best(self.problem, scale, start, shapes)
+        if set(best.kinds) & set(DECAYS):
+            start = starts.best(self.problem, scale, start, starts.shapes(self.band, kinds.KNEE))
         first = self._twin(start, scale) or self.offer(start, scale)
 
         def suits(fit: Hypothesis) -> bool:

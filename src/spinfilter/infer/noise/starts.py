@@ -45,7 +45,7 @@ def _strengths(problem: Problem, shape: Term) -> FloatArray:
     peak = max(float(unit.max()), 1e-10)
     if shape.kind == TONE:
         # Several steps to each swing of the Bessel function, up to its eighth.
-        return np.log((np.arange(0.3, 25, 0.3) / 2) ** 2 / peak)
+        return np.asarray(np.log((np.arange(0.3, 25, 0.3) / 2) ** 2 / peak))
     # From a faint dip at the strongest point to a loss of L nearly everywhere.
     faint = max(float(np.sort(unit)[unit.size // 5]), 1e-6 * peak)
     return np.arange(math.log(0.01 / peak), math.log(5 / faint), 0.8)
@@ -122,7 +122,7 @@ def strongest_wave(times: FloatArray, values: FloatArray) -> tuple[float, float]
 
 def revivals(problem: Problem, scale: str, frequencies: list[float]) -> list[Terms]:
     """Plain decays with revivals at the best of some frequencies, if the traces can have any."""
-    band, found = problem.band, {}
+    band, found = problem.band, dict[Terms, float]()
     given = [line(band, REVIVALS, frequency) for frequency in frequencies]
     given = [term for term in given if term.values[1] > band.priors(REVIVALS)["centre"].lowest]
     if np.ptp(problem.pulses) or problem.pulses[0] > _REVIVAL_PULSES or problem.size < 12:

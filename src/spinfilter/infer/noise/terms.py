@@ -64,21 +64,21 @@ class Term(NamedTuple):
         shape, scaled = self.values[1:], times / typical * np.exp(strength)
         if self.kind in FLAWS:
             settling = math.exp(shape[0]) if shape else math.inf
-            return np.exp(-strength * np.exp((times.min() - times) / settling))
-        if self.kind == OSCILLATION:
-            wave = np.cos(math.tau * math.exp(shape[0]) * times + shape[1])
-            return np.asarray(np.exp(-scaled) * wave + shape[2] * times / times.max())
+            return np.asarray(np.exp(-strength * np.exp((times.min() - times) / settling)))
         stretched = scaled ** math.exp(shape[0])
+        if self.kind == OSCILLATION:
+            wave = np.cos(math.tau * math.exp(shape[1]) * times + shape[2])
+            return np.asarray(np.exp(-stretched) * wave + shape[3] * times / times.max())
         share = 0 if self.kind == PLAIN else shape[1]
         if self.kind != TWO_PARTS:
             return np.asarray(np.exp(-share * scaled - (1 - share) * stretched))
-        # Newton's method finds where the sum of the two parts is 1/e.
-        x, step, ratio = 0.0, 1.0, math.exp(shape[2])
+        # At T₂ the slow part's exponent is `slow`, and the fast part's is `ratio` times that.
+        slow, step, ratio = 0.0, 1.0, math.exp(shape[2])
         while step > 1e-12:
-            fast, slow = share * math.exp(-ratio * x), (1 - share) * math.exp(-x)
-            x += (step := (fast + slow - 1 / math.e) / (ratio * fast + slow))
-        falling = np.exp(-x * stretched)
-        return np.asarray(share * falling**ratio + (1 - share) * falling)
+            first, second = share * math.exp(-ratio * slow), (1 - share) * math.exp(-slow)
+            slow += (step := (first + second - 1 / math.e) / (ratio * first + second))
+        fast = np.exp(-ratio * slow * scaled ** math.exp(shape[3]))
+        return np.asarray(share * fast + (1 - share) * np.exp(-slow * stretched))
 
 
 Terms = tuple[Term, ...]
@@ -102,7 +102,7 @@ class Band(NamedTuple):
         shape. A lab chooses its sweep to see the decay or the dip, so each prior is centred there.
         """
         end, top = self.longest, min(1000 * self.high, MAX_FREQUENCY / 2)
-        strength, spread = Prior(0, 4, -30, 30), 1 + math.log(self.high / self.low) / 2
+        strength, spread = Prior(0, 4, -30, 30), 1.5 + math.log(self.high / self.low) / 2
         centre = _log(self.middle, spread, 0.01 / end, top)
         shape = {}
         if kind in LINES:
@@ -116,12 +116,10 @@ class Band(NamedTuple):
             # A collapse is told from a decay only if the sweep reaches the revival after it.
             centre = centre._replace(lowest=math.log(1.8 * max(self.low, 1 / end)))
             shape = {"centre": centre, "memory": _log(end, 2, self.shortest / 3, _REACH * end)}
-        elif kind == LOSS:
-            strength = Prior(0.1, 0.2, -0.5, 2)
-        elif kind == SLIP:
-            # As overlapping pulses cause. Any slower, and it is a part of the decay.
+        elif kind in FLAWS:
+            # A slip is what overlapping pulses cause. Any slower, and it is a part of the decay.
             strength = Prior(0, 0.5, -1, 5)
-            shape = {"settling": _log(end / 100, 1.5, end / 2000, end / 20)}
+            shape = {"settling": _log(end / 100, 1.5, end / 2000, end / 20)} if kind == SLIP else {}
         elif kind not in KINDS:
             least, most = self.typical / (_REACH * end), _REACH * self.typical / self.shortest
             strength, shape = _log(1, 2, least, most), _decay_shape(kind, end)
@@ -129,6 +127,10 @@ class Band(NamedTuple):
                 {"power": Prior(0.5, 0.4, -0.5, 1.5)} if self.several and kind in DECAYS else {}
             )
         return {"strength": strength} | shape
+
+    def odds(self, term: Term) -> float:
+        """Before the fit. Labs mostly sweep a line's first order, some 30 times for one third."""
+        return ODDS[term.kind] * (self.middle / term.centre if term.centre > self.high else 1) ** 3
 
     def usual(self, kind: str, **values: float) -> Term:
         """A term at the middle of its priors, but for some values."""
@@ -170,14 +172,15 @@ class Band(NamedTuple):
 
 
 def _decay_shape(kind: str, longest: float) -> dict[str, Prior]:
+    # The range is wider than any noise gives, so that a fit seldom ends on it.
+    shape = {"exponent": _log(3 if kind == TWO_RATES else 1.7, 0.6, 0.3, 8)}
     if kind == OSCILLATION:
         # Less than a cycle in the sweep may be a decay.
         frequency = _log(4 / longest, 1.5, 1 / longest, 1e4 / longest)
-        return {"frequency": frequency, "phase": Prior(0, 2), "drift": Prior(0, 0.3)}
-    # The range is wider than any noise gives, so that a fit seldom ends on it.
-    shape = {"exponent": _log(3 if kind == TWO_RATES else 1.7, 0.6, 0.3, 8)}
+        return shape | {"frequency": frequency, "phase": Prior(0, 2), "drift": Prior(0, 0.3)}
     shape |= {} if kind == PLAIN else {"share": Prior(0.5, 0.25, 0.02, 0.98)}
-    return shape | ({"ratio": _log(8, 1, 1.5, 1000)} if kind == TWO_PARTS else {})
+    fast = {"ratio": _log(10, 1.5, 1.5, 1e4), "fast": _log(1.3, 0.4, 0.3, 8)}
+    return shape | fast if kind == TWO_PARTS else shape
 
 
 def _shape(term: Term) -> dict[str, float]:
