@@ -138,7 +138,12 @@ def lines(seed: int) -> None:
         moment = 1e-7 * 1.054571817e-34 * 2.6752218744e8
         depth = (60e27 * moment**2 * 5 * np.pi / (96 * b_rms**2)) ** (1 / 3)
         score("B_rms of a tone" if kind == 3 else "B_rms", fit.b_rms, fit.b_rms_error, b_rms)
-        score("depth from a tone" if kind == 3 else "depth", fit.depth, fit.depth_error, depth)
+        if kind < 3:
+            score("depth", fit.depth, fit.depth_error, depth)
+        elif fit.depth:
+            COUNTS[
+                "tone with a depth, " + ("warned" if "a tone" in str(fit.warnings) else "not")
+            ] += 1
 
 
 def rabi(seed: int) -> None:

@@ -15,7 +15,7 @@ from spinfilter.model.errors import InputError
 from spinfilter.model.units import Kind, format_quantity
 
 if TYPE_CHECKING:
-    from spinfilter.infer.noise.depth import Sample
+    from spinfilter.infer.noise.parameters import Sample
 
 _UNITS: dict[str, Kind] = {"correlation_time": "time", "field": "field"}
 
@@ -49,8 +49,8 @@ def command(
     """
     from spinfilter.files.output import write_text
     from spinfilter.files.register import load_register, noise_text, save_register
-    from spinfilter.infer.noise.depth import Sample
     from spinfilter.infer.noise.fit import fit_noise
+    from spinfilter.infer.noise.parameters import Sample
 
     if register is not None and output is None and density is None:
         raise InputError("--register needs -o, the name of the copy to write, or --density")

@@ -12,12 +12,11 @@ from spinfilter.files.trace_arguments import ReadingOptions, TracesLike, traces_
 from spinfilter.filters.noise import pulse_exponent
 from spinfilter.infer.noise import rivals
 from spinfilter.infer.noise.decays import Decay, fit_decay
-from spinfilter.infer.noise.depth import Sample
 from spinfilter.infer.noise.levels import quantity_of, scales, with_errors
-from spinfilter.infer.noise.parameters import NoiseParameter, parameters_of, undetermined
+from spinfilter.infer.noise.parameters import NoiseParameter, Sample, parameters_of, undetermined
 from spinfilter.infer.noise.problem import FINAL, Hypothesis, Problem
 from spinfilter.infer.noise.search import MAX_TERMS, Population
-from spinfilter.infer.noise.terms import KINDS, SAME_NUCLEI, TABLE
+from spinfilter.infer.noise.terms import KINDS, LINES, SAME_NUCLEI, TABLE
 from spinfilter.infer.posterior.evidence import counting_error, is_counted
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.display import summarised
@@ -192,7 +191,8 @@ def _infer(
     problem, possible = Problem(ready, stated=stated), scales(ready, differences=differences)
     population = Population(problem.thinned(_SEARCHED))
     population.seed(possible)
-    if wanted is None or len(possible) > 1:
+    # Given kinds still need rivals, to find the scale and the error of a line.
+    if wanted is None or len(possible) > 1 or set(wanted) & set(LINES):
         population.search(possible)
     scale = population.best(lambda fit: fit.scale in possible).scale
     if wanted is None and (reason := rivals.oscillation(population, 0.5)):

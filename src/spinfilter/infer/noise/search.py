@@ -102,23 +102,28 @@ class Population:
     def search(self, scales: list[str]) -> None:
         """Find the likeliest hypotheses of any kinds, on any of the scales."""
         self._grow(lambda fit: fit.scale != FREE, (*SMOOTH, *DECAYS, *FLAWS), scales)
-        # A scale can be weighed only if it had the same chance to explain the traces.
-        for own in (partial(lambda scale, fit: fit.scale == scale, scale) for scale in scales):
+        # Another scale, or the lack of a line, can be weighed only if it had the same chance.
+        rivals: list[Filter] = [partial(lambda s, fit: fit.scale == s, scale) for scale in scales]
+        rivals.append(lambda fit: not fit.lines)
+        for own in rivals:
             if 0 < self.best(own).cost - self.best().cost < _IN_REACH:
                 self._grow(own, (*SMOOTH, *DECAYS))
 
     def _grow(self, among: Filter, more: tuple[str, ...], scales: Iterable[str] = ()) -> None:
         """Try the neighbours of the best of some until it stays. With `scales`, new lines too."""
         for _ in range(4 * MAX_TERMS):
-            self._vary(fit := self.best(among), more)
-            for scale in scales if fit.terms and self.best(among) is fit else ():
+            fit = self.best(among)
+            # While several lines fit poorly, as for single nuclei, finer moves only waste time.
+            if not (is_crowded := len(fit.lines) > 1 and fit.widening > _POOR):
+                self._vary(fit, more)
+            for scale in scales if fit.terms and not is_crowded and self.best(among) is fit else ():
                 self._extend(fit.terms[:-1], scale, [fit.terms[-1]])
                 # Fixed levels may need a decay to reach the baseline.
                 if fit.lines == fit.terms and (twin := self._twin(fit.terms, scale)):
                     self.extend(twin.terms, scale, [kinds.WHITE])
             # A new term comes last, so that it is not what mends a wrong one.
             if self.best(among) is fit and len(fit.terms) < MAX_TERMS:
-                self.extend(fit.terms, fit.scale, more)
+                self.extend(fit.terms, fit.scale, more[:1] if is_crowded else more)
                 lines = self._lines(fit, GAUSSIAN) if scales else {}
                 # A start that gains less than two standard deviations is chance.
                 floor = max((2 * fit.widening) ** 2, max(lines.values(), default=0) / 4)
@@ -129,13 +134,15 @@ class Population:
 
     def _vary(self, fit: Hypothesis, more: tuple[str, ...] = ()) -> None:
         """Try a hypothesis with each term dropped or changed; a smooth one for any of `more`."""
-        # While several lines fit poorly, as for single nuclei, their shapes are not what is wrong.
-        for term in () if len(fit.lines) > 1 and fit.widening > _POOR else fit.terms:
+        for term in fit.terms:
             if not self._twin(rest := fit.without(term), fit.scale):
                 self.offer(rest, fit.scale)
-            for kind in LINES if term.centre else ():
-                self._extend(rest, fit.scale, starts.reshaped(self.band, term, kind))
-            for alias in starts.aliases(self.problem, term) if term.narrow else ():
+            aliases = starts.aliases(self.problem, term) if term.narrow else []
+            # A wrong shape can mimic the right one at a higher order, so both change at once too.
+            lines = [t for t in (term, *aliases[:1]) if 0 < t.centre <= term.centre]
+            for shapes in [starts.reshaped(self.band, t, kind) for t in lines for kind in LINES]:
+                self._extend(rest, fit.scale, shapes)
+            for alias in aliases:
                 self._extend(rest, fit.scale, [alias])
             if not term.narrow:
                 self.extend(rest, fit.scale, [kind for kind in more if kind not in FLAWS])
@@ -165,18 +172,18 @@ class Population:
             start = starts.best(self.problem, scale, start, starts.shapes(self.band, kinds.KNEE))
         first = self._twin(start, scale) or self.offer(start, scale)
 
-        def suits(fit: Hypothesis) -> bool:
+        def suits(fit: Hypothesis, allowed: Iterable[str] = kinds.KINDS) -> bool:
             placed = [self.match(line, fit.terms).kind for line in best.lines]
             same = all(placed) and len(fit.lines) == len(placed) and fit.scale == scale
-            return same and set(fit.kinds) <= set(kinds.KINDS)
+            return same and set(fit.kinds) <= set(allowed)
 
-        if not any(map(suits, self.members)):
-            return first
-        self._grow(suits, SMOOTH)
         # One power law can pass for a knee on a white floor, and no single step leads there.
-        if any(map(other := lambda h: suits(h) and kinds.POWER_LAW not in h.kinds, self.members)):
-            self._grow(other, (kinds.WHITE, kinds.KNEE))
-        return self.best(suits)
+        for more in (SMOOTH, (kinds.WHITE, kinds.KNEE)):
+            if any(map(own := partial(suits, allowed={*more, *LINES}), self.members)):
+                self._grow(own, more)
+        if len(self.best().lines) != len(best.lines):
+            return self.spectrum(scale)
+        return next(filter(suits, self.members), first)
 
     def given(self, wanted: list[str], scale: str) -> Hypothesis:
         """The best sum of exactly these kinds."""
