@@ -56,6 +56,7 @@ CORRECTED = {
     "spectrum, radio frequency": ("/coherence", 1e-3),  # Couplings were counted twice.
     "evaluate, odd": (("/fidelity", "/score", "/budget", "/field_tol"), np.inf),  # The final flip.
     "evaluate, coil": ("/control_phase", np.inf),  # The coil turns the control.
+    "update": (("/field/", "/a_p", "/frequency"), np.inf),  # A drift was taken for a_par.
 }
 
 

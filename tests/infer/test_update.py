@@ -1,4 +1,9 @@
+import json
+import re
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,10 +13,12 @@ from hypothesis import strategies as st
 from table_replay import replay
 
 import spinfilter as sf
-from spinfilter.infer.update.belief import Belief
+from spinfilter.infer.update.belief import hypotheses
 from spinfilter.infer.update.measured import match
-from spinfilter.infer.update.posterior import Problem, solve
+from spinfilter.infer.update.posterior import belief_of, search, weigh
 
+CASES = Path(__file__).parent.parent / "cases"
+simulated = cache(sf.simulate)
 TRUTH = changed(THREE, "C19", a_par=300, a_perp=1.05)
 
 
@@ -32,7 +39,7 @@ def ramsey():
 
 def measure(experiment, truth, seed=0, noise=0.02):
     rng = np.random.default_rng([seed, len(experiment.kind), abs(int(experiment.level or 0))])
-    return sf.simulate(experiment, truth) + noise * rng.standard_normal(len(experiment.values))
+    return simulated(experiment, truth) + noise * rng.standard_normal(len(experiment.values))
 
 
 def pulls(result, truth):
@@ -56,7 +63,10 @@ def test_all_three_together_find_the_field_and_both_couplings(stretch, repeat, r
 
 
 def test_the_errors_are_neither_too_small_nor_much_too_large(stretch):
-    found = [pulls(sf.update({stretch: measure(stretch, TRUTH, seed)}), TRUTH) for seed in range(4)]
+    # Stretch cannot tell a_par from the field, so the truths must differ in that too.
+    truths = [replace(TRUTH, field=TRUTH.field + drift) for drift in (-0.2e-4, 0.1e-4, 0.3e-4)]
+    results = [sf.update({stretch: measure(stretch, t, seed)}) for seed, t in enumerate(truths)]
+    found = list(map(pulls, results, truths))
     assert 0.4 < np.sqrt(np.mean(np.square(found))) < 1.5
 
 
@@ -67,9 +77,11 @@ def test_the_register_holds_the_errors_that_cancel(ramsey):
     # The slopes of the frequency that was measured, times each error.
     terms = np.array([10.7084e6 * register.field_error, spin.a_par_error, spin.a_perp_error])
     terms[2] *= spin.a_perp / register.dressed("C19").precession[1]
-    assert np.sqrt(terms @ [[1, a, b], [a, 1, c], [b, c, 1]] @ terms) < 15 < 100 < spin.a_par_error
+    assert np.sqrt(terms @ [[1, a, b], [a, 1, c], [b, c, 1]] @ terms) < 15
+    # The fringes' phase shows a_par roughly, and a large drift is only one of the hypotheses.
+    assert spin.a_par_error == pytest.approx(88, rel=0.1)
     assert abs(pulls(result, TRUTH)).max() < 3
-    assert any("little on a_perp" in note for note in result.notes)
+    assert spin.a_perp_error > 1e3
 
 
 def test_repeat_does_not_claim_to_know_the_side_of_the_resonance(repeat):
@@ -97,6 +109,7 @@ def test_a_drift_beyond_the_stated_errors_goes_to_the_field():
     result = sf.update({experiment: measure(experiment, truth)})
     assert "drifted" in result.warnings[0] and abs(pulls(result, truth)).max() < 3
     assert result.register.spins[0].a_par == pytest.approx(36308, abs=1)
+    assert result.explanations["field"] > 0.8 and result.explanations["nothing"] < 1e-6
     assert not sf.update({experiment: measure(experiment, register)}).warnings
 
 
@@ -105,9 +118,15 @@ def test_a_better_field_improves_the_spins_that_are_tied_to_it():
     register = replace(THREE, spins=(tied, *THREE.spins[1:]), field_error=100e-7)
     experiment = sf.experiment("ramsey", register, CPMG, device="opx")
     result = sf.update({experiment: measure(experiment, changed(register, "", field=100e-7))})
+    # The field is one σ off. Of a drift, the other spin's couplings know nothing.
+    variances = 1 + np.array([0, 0.3, 5]) ** 2
+    odds = [0.4, 0.3, 0.3] * np.exp(-0.5 / variances) / np.sqrt(variances)
+    old = np.average(1 / variances, weights=odds)
+    spread = np.average(1 - 1 / variances + (1 / variances - old) ** 2, weights=odds)
     spin = result.register.spins[0]
-    assert spin.a_par == pytest.approx(36308 - 198, abs=15)
-    assert spin.a_par_error == pytest.approx(200 * np.sqrt(1 - 0.99**2), rel=0.1)
+    assert result.explanations["nothing"] == pytest.approx(odds[0] / odds.sum(), abs=0.02)
+    assert spin.a_par == pytest.approx(36308 - 198 * old, abs=15)
+    assert spin.a_par_error == pytest.approx(200 * np.sqrt(1 - 0.99**2 * (1 - spread)), rel=0.1)
 
 
 def test_the_amplitude_of_radio_frequency_is_measured(tmp_path):
@@ -115,7 +134,9 @@ def test_the_amplitude_of_radio_frequency_is_measured(tmp_path):
     sf.export(experiment, tmp_path / "table.csv", to="table")
     signal = replay(tmp_path / "table.csv", PAIR, rf_amplitude=0.93)
     trace = sf.Trace(experiment.values, signal, np.full(6, 0.005), quantity="probability")
-    _, amplitude, error = sf.update({experiment: trace}).estimates["rf_amplitude"]
+    result = sf.update({experiment: trace})
+    _, amplitude, error = result.estimates["rf_amplitude"]
+    assert f"Divide the instrument's by {amplitude:.3f}" in result.notes[-1]
     assert abs(amplitude - 0.93) < 2 * error < 0.02
 
 
@@ -154,21 +175,22 @@ def test_the_posterior_equals_a_sum_over_a_grid():
     # A cosine cannot show the sign of its argument, so this posterior has two peaks.
     counts, sigma = np.arange(1.0, 7), 0.05
     signal = np.cos(0.4 * counts) + sigma * np.random.default_rng(0).standard_normal(6)
-    problem = Problem(
-        model=lambda trials: np.cos(np.outer(trials[:, 1], counts)),
-        phases=np.array([[0, 6.0, 0, 0]]),
-        signal=signal,
-        error=np.full(6, sigma),
-        envelopes=np.ones((1, 6)),
-        nuisance=np.array([[0, 1], [1e-9, 1e-9]]),
+    data = SimpleNamespace(
+        residuals=lambda shifts: (
+            (np.cos(np.outer(shifts[:, 0] / 1e-4 + 0.2, counts)) - signal) / sigma
+        ),
+        phases=np.array([[6e4, 0, 0, 0]]),
     )
-    belief = solve(problem, Belief(np.array([0, 0.2, 0, 0]), np.diag([0, 0.25, 0, 0]))).belief
-    x = np.linspace(-3, 3, 6001)
-    misfit = (((np.cos(np.outer(x, counts)) - signal) / sigma) ** 2).sum(axis=1)
-    weights = np.exp(-(misfit + (x - 0.2) ** 2 / 0.25) / 2)
-    mean = np.average(x, weights=weights)
-    assert belief.mean[1] == pytest.approx(mean, abs=0.01)
-    assert belief.errors[1] ** 2 == pytest.approx(np.cov(x, aweights=weights, ddof=0), rel=0.03)
+    rivals = list(hypotheses(replace(THREE, field_error=0.1e-4), "C19", has_rf=False))
+    pieces = weigh([data], search([data], rivals[0]), rivals)
+    belief, x = belief_of(pieces), np.linspace(-3e-4, 3e-4, 6001)
+    widths = np.array([[each.belief.errors[0]] for each in rivals])
+    priors = (
+        np.exp(-np.array([[each.cost] for each in rivals]) / 2 - (x / widths) ** 2 / 2) / widths
+    )
+    weights = priors.sum(axis=0) * np.exp(-(data.residuals(x[:, None]) ** 2).sum(axis=1) / 2)
+    assert belief.mean[0] == pytest.approx(np.average(x, weights=weights), abs=1e-6)
+    assert belief.errors[0] ** 2 == pytest.approx(np.cov(x, aweights=weights, ddof=0), rel=0.03)
 
 
 def test_refusals(stretch, repeat):
@@ -193,3 +215,99 @@ def test_the_axis_and_the_signal_may_lie_in_two_files(stretch, tmp_path):
     np.savetxt(paths[1], signal, header="coherence")
     for given_paths in (paths, f"{paths[0]},{paths[1]}"):
         assert match(stretch, given_paths, None).signal == pytest.approx(signal)
+
+
+def test_counts_have_the_noise_of_photons(repeat):
+    counts = np.random.default_rng(0).poisson(500 + 1500 * simulated(repeat, TRUTH))
+    data = match(repeat, counts, "raw")
+    assert data.error / data.photon == pytest.approx(np.sqrt(counts))
+    assert match(repeat, counts + 0.5, "raw").error is None
+
+
+@pytest.mark.parametrize(("floor", "unfilled"), [(3, [40]), (3, [2, 17, 30]), (0, [38, 39, 40])])
+def test_points_that_were_never_measured_are_left_out(ramsey, floor, unfilled):
+    signal = floor + ramsey.probability
+    signal[unfilled] = 0
+    with pytest.warns(sf.SpinfilterWarning, match="count as not measured"):
+        assert match(ramsey, signal, "raw").points.tolist() == np.flatnonzero(signal).tolist()
+
+
+def test_a_signal_may_reach_zero(repeat):
+    assert len(match(repeat, np.cos(np.arange(9) * np.pi / 4).round(9) ** 2, None).points) == 9
+
+
+def run_case(cli, file, *flags):
+    register, gate, data = (
+        CASES / "ramsey" / name for name in ("register.toml", "gate.json", file)
+    )
+    run = cli("update", register, gate, "--ramsey", data, "--to", "qua", "-o", "n.toml", *flags)
+    assert run.status == 0
+    return run
+
+
+def test_a_drift_is_not_taken_for_the_rf_amplitude(cli):
+    found = json.loads(run_case(cli, "field_drift.csv", "--json").out)
+    for key, change, most in [("field", 15e-6, 1e-6), ("a_par", 0, 145), ("rf_amplitude", 0, 0.03)]:
+        before, value, error = found[key].values()
+        assert abs(value - before - change) < error < most
+    assert found["explanations"]["field"] > 0.7 and "Divide" not in str(found["notes"])
+    assert any("little on a_perp" in note for note in found["notes"])
+    assert len(found["warnings"]) == 1 and "drifted" in found["warnings"][0]
+
+
+def test_stating_the_coils_direction_gives_the_same_drift():
+    old = sf.load_register(CASES / "ramsey" / "register.toml")
+    register = replace(old, spins=[replace(spin, rf_azimuth=1.0) for spin in old.spins])
+    ramsey = sf.experiment("ramsey", register, CASES / "ramsey" / "gate.json")
+    result = sf.update({ramsey: CASES / "ramsey" / "field_drift.csv"})
+    assert abs(pulls(result, replace(old, field=old.field + 15e-6))).max() < 1.5
+    assert result.estimates["field"].error < 1e-6 and "Divide" not in str(result.notes)
+
+
+def test_a_run_that_was_stopped_early_gives_the_same_field(cli):
+    run = run_case(cli, "stopped.csv")
+    assert sf.load_register("n.toml").field == pytest.approx(403.635e-4, abs=0.01e-4)
+    assert re.search(r"the field drifted +\d\d %", run.out) and "not measured" in run.err
+    assert "--" not in run.err
+
+
+def test_two_frequencies_are_warned_of(cli):
+    assert "one frequency does not fit" in run_case(cli, "two_frequencies.csv").err
+
+
+def test_a_drift_on_a_spin_half_centre_leaves_the_couplings_alone():
+    register, gate = (
+        sf.load_register(CASES / "spin_half/register.toml"),
+        CASES / "spin_half/gate.json",
+    )
+    # Every fourth point is enough, and four times as quick.
+    _, factors, signal, _ = np.loadtxt(CASES / "spin_half/stretch.csv", delimiter=",", skiprows=3)[
+        ::4
+    ].T
+    result = sf.update(
+        {sf.experiment("stretch", register, gate, factors=factors, device="awg"): signal}
+    )
+    truth = replace(register, field=1000.4e-4)
+    assert abs(pulls(result, truth)).max() < 2 and result.explanations["field"] > 0.8
+    assert result.estimates["a_perp"].value == pytest.approx(35e3, rel=0.05)
+    retuned = sf.retune(result.register, gate)
+    assert sf.evaluate(truth, retuned).score > max(retuned.score - 0.005, 0.98)
+
+
+def test_the_errors_cover_the_models_own_on_a_tilted_centre_of_spin_three_halves():
+    spin = sf.Spin(
+        "Si",
+        isotope="29Si",
+        hyperfine_tensor=1e3 * np.array([[-20, 0, 30], [0, -30, 0], [30, 0, 50]]),
+    )
+    electron = sf.Electron(spin=1.5, zero_field_splitting=35e6)
+    register = sf.Register(
+        0.05, spins=[spin], electron=electron, control="+1/2,+3/2", field_tilt=0.05
+    )
+    gate = sf.design(register, "Si", family="cpmg", effort=0.02)
+    played = [sf.experiment("ramsey", register, gate, level=m) for m in register.levels]
+    played.append(sf.experiment("repeat", register, gate))
+    truth = replace(register, field=register.field + 1e-4)
+    # Without noise, all that is left is the model's error.
+    result = sf.update({each: sf.simulate(each, truth) for each in played})
+    assert abs(pulls(result, truth)).max() < 0.5 and result.estimates["a_par"].error < 3

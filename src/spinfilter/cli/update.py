@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +15,15 @@ from spinfilter.cli.options import option, output_file, prepare_outputs, takes
 from spinfilter.cli.outputs import draw, save
 from spinfilter.cli.terminal import print_json, print_table, say, warn
 from spinfilter.model.errors import InputError, located
+
+_CAUSES = {
+    "nothing": "nothing beyond the register's errors",
+    "field": "the field drifted",
+    "couplings": "the couplings are off",
+    "rf_amplitude": "the RF amplitude is off",
+}
+# A less likely explanation would be shown as 0 %.
+_LEAST_SHOWN = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +57,6 @@ def command(
     from spinfilter.control.experiments.experiment import OWNERS, experiment
     from spinfilter.files.gate import load_gate
     from spinfilter.files.register import load_register, save_register
-    from spinfilter.infer.update.measured import one_trace
     from spinfilter.infer.update.update import update
 
     single = {"stretch": stretch, "repeat": repeat}
@@ -65,21 +73,22 @@ def command(
     register, gate = load_register(register_file), load_gate(gate_file)
     with located(f"{gate_file} on {register_file}"):
         register.index(gate.target)
-    traces = [one_trace(reading.read_plain([file]).traces) for _, file, _ in listed]
 
     measurements = {}
-    for (kind, _, m), trace in zip(listed, traces, strict=True):
+    for kind, file, m in listed:
         own = {name: values for name, values in sweeps.items() if OWNERS[name] == kind}
         built = experiment(kind, register, gate, level=m, **own, setup=options.instrument(gate))
-        measurements[built] = trace
-    result = update(measurements)
+        measurements[built] = file
+    result = update(measurements, **asdict(reading))
 
     save(options.output, lambda path: save_register(result.register, path))
     draw(plot, "experiment:plot_update", result)
     if as_json:
         estimates = {name: estimate._asdict() for name, estimate in result.estimates.items()}
         texts = {"notes": result.notes, "warnings": result.warnings}
-        print_json({"target": result.target} | estimates | texts)
+        print_json(
+            {"target": result.target} | estimates | {"explanations": result.explanations} | texts
+        )
     else:
         _report(result)
         retune = ["design", str(options.output), "--from", str(gate_file), "-o", "retuned.json"]
@@ -111,10 +120,15 @@ def _report(result: "sf.Update") -> None:
             before, value, error = (number / unit for number in result.estimates[name])
             places = min(max(1 - math.floor(math.log10(error)), 0), 6) if error else 3
             shown = (f"{number:.{places}f}" for number in (before, value))
-            rows.append([label, *shown, f"{error:.{places}f}" if error else "held"])
+            rows.append([label, *shown, f"{error:.{places}f}"])
     print_table([result.target, "before", "after", "±"], rows)
     say()
-    if rf := result.estimates.get("rf_amplitude"):
-        say(f"No register holds the RF amplitude. Divide the instrument's by {rf.value:.3f}.")
+    likely = [
+        [", and ".join(_CAUSES[cause] for cause in name.split(" + ")), f"{100 * share:.0f} %"]
+        for name, share in result.explanations.items()
+        if share >= _LEAST_SHOWN
+    ]
+    print_table(["What has changed", "probability"], likely)
+    say()
     for line in result.notes:
         say(line)

@@ -1,26 +1,39 @@
-"""What is known of the field and one spin's couplings, as a Gaussian, to and from a register."""
+"""What may have changed since a register was written, and the register that follows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.infer.posterior.parameters import Parameters, Prior
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.hyperfine import with_errors
-from spinfilter.model.quantities import tesla
+from spinfilter.model.quantities import radians, tesla
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.spin import error_covariance
 
-# The parameters are shifts from the register, and the RF amplitude's relative error.
-FIELD, A_PAR, A_PERP, RF = range(4)
-NAMES = ("the field", "a_par", "a_perp", "the RF amplitude")
-# How far off each is taken to be where nothing is known: one σ in T, in Hz, and as fractions.
-# Much more than this, and the gate would not have worked at all.
+# The shifts from the register. The RF amplitude's is relative, and the last is without the drift.
+FIELD, A_PAR, A_PERP, RF, OLD_FIELD = range(5)
+CAUSES = DRIFT, COUPLINGS, AMPLITUDE = "field", "couplings", "rf_amplitude"
+# σ of what is off, in T, in Hz and as fractions. Much more, and the gate would not work at all.
 _FIELD, _A_PAR, _A_PERP, _RF = 0.5e-4, 1e3, 0.15, 0.1
+# σ of a field with no stated error, T: about what a nucleus's line shows of it.
+_UNSTATED_FIELD = 1e-6
+# Each cause's states: the name, σ as a share of the above, and the prior probability. Magnets
+# drift, a little even if their temperature is held. A calibrated amplitude is good to about 1 %.
+_DRIFTS = ((DRIFT, 1.0, 0.3), (DRIFT, 0.06, 0.3), ("", 0.0, 0.4))
+_COUPLINGS = ((COUPLINGS, 1.0, 0.1), ("", 0.0, 0.9))
+_AMPLITUDES = ((AMPLITUDE, 1.0, 0.2), ("", 0.1, 0.8))
+_NO_CAUSE = (("", 0.0, 1.0),)
+# The steps in the first four shifts that give slopes, and no step followed by each of them.
+NUDGES = np.array([1e-9, 1e-2, 1e-2, 1e-6])
+NUDGED = np.eye(5, 4, -1) * NUDGES
 
 
 class Belief(NamedTuple):
-    """A Gaussian over the four parameters. One that is held has no variance."""
+    """A Gaussian."""
 
     mean: FloatArray
     covariance: FloatArray
@@ -31,71 +44,79 @@ class Belief(NamedTuple):
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0))
 
 
-class Prior(NamedTuple):
-    """A belief to start from, and what to tell the user if the data need it."""
+class Hypothesis(NamedTuple):
+    """What has changed, and the priors that follow.
 
-    belief: Belief
-    warning: str = ""
-
-
-def priors(register: Register, name: str, *, sees_field: bool, has_rf: bool) -> list[Prior]:
-    """The register's own errors, and then ever wider ones in case it is out of date.
-
-    Args:
-        sees_field: Whether the data can tell the field from a_par. Otherwise a field with no
-            stated error is held.
+    Attributes:
+        cost: −2·ln of its prior probability.
+        effects: The shifts that one unit of each parameter makes, shaped (parameter, shift).
     """
+
+    name: str
+    cost: float
+    parameters: Parameters
+    effects: FloatArray
+
+    @property
+    def belief(self) -> Belief:
+        """About the shifts, before the data."""
+        free = self.parameters.free * self.parameters.width
+        return Belief(np.zeros(5), self.effects.T * free**2 @ self.effects)
+
+
+def hypotheses(register: Register, name: str, *, has_rf: bool) -> Iterator[Hypothesis]:
+    """Every combination of the causes. The first has them all, so it holds the others."""
     spin = register.spins[register.index(name)]
-    free_field = sees_field or bool(register.field_error)
-    wide = np.array([_FIELD * free_field, _A_PAR, _A_PERP * spin.a_perp, _RF * has_rf]) ** 2
-    stated = np.zeros((4, 4))
-    stated[:RF, :RF] = error_covariance(register.spins[register.index(name)], register.field_error)
+    stated, off = error_covariance(spin, register.field_error), _A_PERP * max(spin.a_perp, 1)
     known = stated.diagonal() > 0
-    widened = [(~known, "")]
-    if known[FIELD]:
-        drifted = "The data lie outside the register's errors. The field was taken to have drifted."
-        widened.append((~known | (np.arange(4) == FIELD), drifted))
-    if known[A_PAR] or known[A_PERP]:
-        wrong = f"The data lie outside the register's errors for {name}, so those were set aside."
-        widened.append((np.ones(4, dtype=bool), wrong))
-    return [Prior(Belief(np.zeros(4), stated + np.diag(wide * w)), text) for w, text in widened]
+    stated += np.diag(~known * np.square([_UNSTATED_FIELD, _A_PAR, off]))
+    sigmas = np.sqrt(stated.diagonal())
+    variances, directions = np.linalg.eigh(stated / np.outer(sigmas, sigmas))
+    errors = np.sqrt(np.maximum(variances, 0))[:, None] * directions.T * sigmas
+    changes = np.eye(4, 5) * [_FIELD, _A_PAR, off, _RF, 0]
+    effects = np.vstack([np.c_[errors, np.zeros(3), errors[:, FIELD]], changes])
+    names = "error 1", "error 2", "error 3", "drift", "a_par", "a_perp", "rf"
+    couplings = _COUPLINGS if known[A_PAR:].any() else _NO_CAUSE
+    for drift, coupling, rf in product(_DRIFTS, couplings, _AMPLITUDES if has_rf else _NO_CAUSE):
+        widths = 1, 1, 1, drift[1], *(coupling[1] * known[A_PAR:]), rf[1]
+        priors = (Prior(0, width) if width else Prior(0, 1, 0, 0) for width in widths)
+        label = " + ".join(filter(None, (drift[0], coupling[0], rf[0]))) or "nothing"
+        cost = -2 * np.log(drift[2] * coupling[2] * rf[2])
+        yield Hypothesis(label, cost, Parameters.of(dict(zip(names, priors, strict=True))), effects)
 
 
-def moved(register: Register, name: str, shifts: FloatArray) -> Register:
-    """The register with the field and this spin's couplings shifted."""
-    field, a_par, a_perp, _ = shifts.tolist()
-    spins = (
-        s.with_couplings(s.a_par + a_par, s.a_perp + a_perp) if s.name == name else s
-        for s in register.spins
-    )
+def moved(register: Register, name: str, shifts: FloatArray, turn: float = 0.0) -> Register:
+    """The register with the field and this spin's couplings shifted, and its coil turned."""
+    field, a_par, a_perp = shifts[:RF].tolist()
+    spins, old = list(register.spins), register.spins[index := register.index(name)]
+    old = replace(old, rf_azimuth=radians.stated((old.rf_azimuth or 0) + turn)) if turn else old
+    spins[index] = old.with_couplings(old.a_par + a_par, abs(old.a_perp + a_perp))
     return replace(register, field=tesla.stated(register.field + field), spins=tuple(spins))
 
 
-def updated(register: Register, name: str, before: Belief, after: Belief) -> Register:
-    """The register once the belief about this spin has changed from `before` to `after`."""
-    shift, variance = after.mean[FIELD], after.covariance[FIELD, FIELD]
+def updated(register: Register, name: str, belief: Belief) -> Register:
+    """The register with this belief about the shifts."""
     spins = []
     for spin in register.spins:
-        covariance = error_covariance(spin, register.field_error)
+        stated = error_covariance(spin, register.field_error)
         if spin.name == name:
-            spin = _with(spin, after.mean[:RF], after.covariance[:RF, :RF])
-        elif covariance[FIELD, A_PAR:].any():
-            # Another spin's couplings follow the field as far as their errors were tied to it.
-            covariance[FIELD, FIELD] = before.covariance[FIELD, FIELD]
-            slopes = covariance[FIELD] / covariance[FIELD, FIELD]
-            covariance += np.outer(slopes, slopes) * (variance - covariance[FIELD, FIELD])
-            spin = _with(spin, slopes * shift, covariance)
+            spin = _with(spin, belief.mean[:RF], belief.covariance[:RF, :RF])
+        elif stated[FIELD, A_PAR:].any():
+            # Another spin's errors were tied to the field as it was then, and not to its drift.
+            follow = np.eye(3, 5) * [[1], [0], [0]]
+            follow[A_PAR:, OLD_FIELD] = stated[FIELD, A_PAR:] / stated[FIELD, FIELD]
+            own = stated - np.outer(stated[FIELD], stated[FIELD]) / stated[FIELD, FIELD]
+            spin = _with(spin, follow @ belief.mean, own + follow @ belief.covariance @ follow.T)
         spins.append(spin)
-    field, error = _rounded(register.field + shift), _rounded(after.errors[FIELD])
+    field, error = _rounded(register.field + belief.mean[FIELD]), _rounded(belief.errors[FIELD])
     return replace(register, field=tesla.stated(field), field_error=error, spins=tuple(spins))
 
 
 def _with(spin: Spin, shifts: FloatArray, covariance: FloatArray) -> Spin:
     couplings = _rounded(spin.a_par + shifts[A_PAR]), _rounded(spin.a_perp + shifts[A_PERP])
     spin = with_errors(spin.with_couplings(*couplings), covariance)
-    a, b, c = map(_rounded, spin.error_correlations)
-    along, across = _rounded(spin.a_par_error), _rounded(spin.a_perp_error)
-    return replace(spin, a_par_error=along, a_perp_error=across, error_correlations=(a, b, c))
+    x, y, a, b, c = map(_rounded, (spin.a_par_error, spin.a_perp_error, *spin.error_correlations))
+    return replace(spin, a_par_error=x, a_perp_error=y, error_correlations=(a, b, c))
 
 
 def _rounded(value: float) -> float:

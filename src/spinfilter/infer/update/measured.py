@@ -1,6 +1,5 @@
 """A measured signal, matched to the points of its experiment."""
 
-import math
 import os
 from collections.abc import Sequence
 from decimal import Decimal
@@ -13,6 +12,7 @@ from spinfilter.files.measured.source import Source
 from spinfilter.files.measurement import read_measured
 from spinfilter.files.text import PathLike
 from spinfilter.files.trace_arguments import FileOptions
+from spinfilter.infer.posterior.evidence import counting_error, is_counted
 from spinfilter.model.arrays import FloatArray, IntArray, finite_array
 from spinfilter.model.errors import InputError, located, warn_user
 from spinfilter.model.experiment import SWEEPS, Experiment
@@ -34,6 +34,7 @@ class Data(NamedTuple):
     Attributes:
         points: For each value, the experiment's point at which it was taken.
         raw: Whether its offset and contrast are unknown. It then has the expected signal's spread.
+        photon: What one photon adds to it, if it is made of counts, and otherwise 0.
     """
 
     points: IntArray
@@ -41,19 +42,7 @@ class Data(NamedTuple):
     error: FloatArray | None
     raw: bool
     label: str
-
-
-def one_trace(traces: tuple[Trace, ...]) -> Trace:
-    """A file's only trace. A coherence beside its probability is the same one."""
-    if {trace.quantity for trace in traces} == {"probability", "coherence"}:
-        traces = tuple(trace for trace in traces if trace.quantity == "probability")
-    if len(traces) > 1:
-        names = ", ".join(trace.name for trace in traces[:6])
-        raise InputError(
-            f"{traces[0].source}: holds {len(traces)} traces ({names}); choose one with `pick` or"
-            " `columns`"
-        )
-    return traces[0]
+    photon: float
 
 
 def match(
@@ -63,31 +52,50 @@ def match(
     listed = measured if isinstance(measured, list | tuple) else [measured]
     if (paths := [p for p in listed if isinstance(p, str | os.PathLike)]) and paths == list(listed):
         reading = read_measured(*(Source(path, plain_axis=True, **options) for path in paths))
-        for message in reading.warnings:
+        # Unfilled points are left out below, and the number of pulses is the gate's.
+        for message in (m for m in reading.warnings if "`range`" not in m and "`pulses`" not in m):
             warn_user(message)
-        measured = one_trace(reading.traces)
+        measured, *others = traces = reading.traces
+        # A coherence beside its probability is the same trace.
+        if {trace.quantity for trace in traces} == {"probability", "coherence"}:
+            measured, *others = (trace for trace in traces if trace.quantity == "probability")
+        if others:
+            names = ", ".join(trace.name for trace in traces[:6])
+            found = f"{measured.source}: holds {len(traces)} traces ({names})"
+            raise InputError(f"{found}; choose one with `pick` or `columns`")
     elif not isinstance(measured, Trace):
         values = finite_array("the measured signal", cast(ArrayLike, measured))
         if values.shape != experiment.values.shape:
-            raise InputError(
-                f"the {experiment.kind} experiment has {len(experiment.values)} points, but the"
-                f" signal has {values.size} values"
-            )
+            size = f"the {experiment.kind} experiment has {len(experiment.values)} points"
+            raise InputError(f"{size}, but the signal has {values.size} values")
         measured = Trace(experiment.values, values, name=experiment.kind, quantity="probability")
     label, quantity = measured.source or measured.name, signal or measured.quantity
     with located(label):
-        points, values = _points(experiment, measured.half_spacing), measured.signal
+        trace = _filled(measured, raw := quantity not in ("probability", "coherence"), label)
+        points, values = _points(experiment, trace.half_spacing), trace.signal
         if not np.ptp(values):
             raise InputError("the signal is the same at every point")
-        raw = quantity not in ("probability", "coherence")
         scale, centre = (2.0, 0.5) if quantity == "probability" else (1.0, 0.0)
         if raw:
             expected = experiment.coherence[points]
             scale, centre = max(expected.std(), 0.1) / values.std(), values.mean()
         elif np.quantile(abs(values - centre), 0.8) * scale > _BEYOND:
             raise InputError(f"the signal is too large for a {quantity}; give `signal=raw`")
-    error = None if measured.error is None else scale * measured.error
-    return Data(points, scale * (values - centre), error, raw, label)
+    counted = raw and is_counted(Trace(points, values, trace.error))
+    bars = counting_error(values) if counted else trace.error
+    error = None if bars is None else scale * bars
+    return Data(points, scale * (values - centre), error, raw, label, scale * counted)
+
+
+def _filled(trace: Trace, raw: bool, label: str) -> Trace:
+    """Without the zeros that a run which was stopped early leaves in its array."""
+    kept, rest = trace.signal != 0, abs(trace.signal[trace.signal != 0])
+    if not (raw and len(rest) > 1 and rest.min() > np.ptp(rest) / 2):
+        # This signal may reach zero itself, so only those at its end are unfilled.
+        kept = np.arange(len(kept)) < (len(np.trim_zeros(kept, "b")) or len(kept))
+    if lost := np.count_nonzero(~kept):
+        warn_user(f"{label}: is exactly 0 at {lost} of its points; those count as not measured.")
+    return trace.subset(kept)
 
 
 def _points(experiment: Experiment, axis: FloatArray) -> IntArray:
@@ -95,8 +103,9 @@ def _points(experiment: Experiment, axis: FloatArray) -> IntArray:
     own = experiment.values
     if experiment.kind != "repeat" and np.array_equal(np.unique(axis), np.arange(len(own))):
         return axis.astype(np.int64)
-    digits = np.array([_last_digit(value) for value in axis.tolist()])
-    step = np.diff(np.unique(own)).min(initial=math.inf)
+    written = (Decimal(f"{value:.12g}").normalize() for value in axis.tolist())
+    digits = 10.0 ** np.array([value.as_tuple().exponent for value in written])
+    step = np.diff(np.unique(own)).min(initial=np.inf)
     tick = experiment.device.grid * (experiment.kind == "ramsey")
     tried = []
     for unit in _TIME_UNITS if experiment.kind == "ramsey" else _TIME_UNITS[:1]:
@@ -113,8 +122,3 @@ def _points(experiment: Experiment, axis: FloatArray) -> IntArray:
         f" (its points run from {own.min():.9g} to {last});"
         f" give the register, gate and `{_KEYWORDS[experiment.kind]}` that it was made with"
     )
-
-
-def _last_digit(value: float) -> float:
-    """One unit of the last digit that is not zero."""
-    return 10.0 ** int(Decimal(f"{value:.12g}").normalize().as_tuple().exponent)

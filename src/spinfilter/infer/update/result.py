@@ -57,6 +57,9 @@ class Update:
         estimates: By name, in T and Hz: "field", "a_par" and "a_perp"; "frequency_1" and
             "frequency_2", the spin's precession for the control's two levels; and for a gate with
             radio frequency "rf_amplitude", as a factor on the one that was asked for.
+        explanations: The probability of each account of the data, with the likeliest first. Beyond
+            the register's errors "nothing" has changed, or the "field", the "couplings", the
+            "rf_amplitude", or several, as in "field + couplings". The estimates cover them all.
         notes: What the data do not determine.
         warnings: Reasons for doubt.
     """
@@ -64,6 +67,7 @@ class Update:
     register: Register = field(repr=False)
     target: str
     estimates: dict[str, Estimate]
+    explanations: dict[str, float] = field(default_factory=dict)
     signals: tuple[FittedSignal, ...] = field(repr=False)
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
