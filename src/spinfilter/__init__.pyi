@@ -99,6 +99,8 @@ from .model.noise import TabulatedNoise as TabulatedNoise
 from .model.noise import ToneNoise as ToneNoise
 from .model.noise import WhiteNoise as WhiteNoise
 from .model.phases import with_phases as with_phases
+from .model.population import Alternative as Alternative
+from .model.population import Unseen as Unseen
 from .model.program import Laser as Laser
 from .model.program import Microwave as Microwave
 from .model.program import Program as Program

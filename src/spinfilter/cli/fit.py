@@ -56,6 +56,17 @@ def command(
         "TIME", "Added to every half spacing. By default 0, unless the dips call for one."
     ),
     max_coupling: str = option("FREQUENCY", "The largest coupling to look for.", default="15MHz"),
+    fix: list[str] | None = option(
+        "NAME=VALUE,...",
+        "Fix the offset, contrast, decay_time or decay_exponent: one value for all traces, or one"
+        " each, with - for a free one. Once for each name.",
+    ),
+    share: str | None = option("NAME,...", "Those of the four that are the same in all traces."),
+    host: str | None = option("NAME", "diamond, SiC or silicon. By default the centre's."),
+    abundance: str | None = option("FRACTION", "That of the isotope, by default the natural one."),
+    hyperfine_table: Path | None = option(
+        "FILE", "Computed couplings, near which spins are likelier."
+    ),
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -63,13 +74,13 @@ def command(
 
     No starting values are needed. All traces are fitted together, each with its own offset,
     contrast and decay. The centre's own nitrogen, other isotopes and false harmonics are tested
-    as rivals. The register marks the doubtful spins, and has a bath for all others.
+    as rivals. Each spin gets a probability, and the register keeps what else it may be.
     """
     from spinfilter.files.register import load_register, save_register
     from spinfilter.infer.spins.fit import fit
     from spinfilter.model.electron import control_name
 
-    prepare_outputs([*files, known, lab.setup], output, plot=plot, kind="register")
+    prepare_outputs([*files, known, lab.setup, hyperfine_table], output, plot=plot, kind="register")
     if hold is not None and known is None:
         raise InputError("--hold needs --known, the register that lists those spins")
     tesla = quantity("--field", field, "field", positive=True)
@@ -78,6 +89,7 @@ def command(
     if start is not None and start.control != control_name(control):
         warn(f"{known}: its control is {start.control}, but the fit's --control is {control}.")
     names = [name.strip() for name in hold.split(",")] if hold else []
+    sites = sf.load_hyperfine_table(hyperfine_table).couplings if hyperfine_table else None
     traces = reading.read(files).traces
     shape = sequences.SequenceOptions(pulses_per_slice=pulses_per_slice, c=c, order=order)
     with progress_bar("Fitting") as progress:
@@ -95,6 +107,11 @@ def command(
             hold=start.names if start is not None and names == ["all"] else names,
             pulse=pulse,
             phases=phases,
+            fixed=dict(map(_fixed, fix or [])),
+            shared=[name.strip() for name in share.split(",")] if share else [],
+            host=host,
+            abundance=quantity("--abundance", abundance, "fraction"),
+            sites=sites,
             progress=progress,
         )
     save(output, lambda path: save_register(result.register, path))
@@ -104,6 +121,14 @@ def command(
     else:
         _report(result)
     warn(*result.warnings)
+
+
+def _fixed(text: str) -> tuple[str, str | list[str | None]]:
+    name, _, values = (part.strip() for part in text.partition("="))
+    if not values:
+        raise InputError(f"--fix: {text!r} must be a name and a value, such as contrast=0.5")
+    listed = [None if value.strip() == "-" else value for value in values.split(",")]
+    return name, listed if "," in values else values
 
 
 def _played(
@@ -160,8 +185,10 @@ def _report(result: "sf.Fit") -> None:
         for spin in result.spins:
             a_par = _with_error(spin.a_par / 1e3, spin.a_par_error / 1e3)
             a_perp = _with_error(spin.a_perp / 1e3, spin.a_perp_error / 1e3)
-            rows.append([spin.name, a_par, a_perp, _VERDICTS.get(spin.verdict, spin.verdict)])
-        print_table(["spin", "a_par (kHz)", "a_perp (kHz)", "verdict"], rows)
+            chance = "> 0.99" if spin.probability > 0.99 else f"{spin.probability:.2f}"
+            verdict = _VERDICTS.get(spin.verdict, spin.verdict)
+            rows.append([spin.name, a_par, a_perp, "-" if verdict == "held" else chance, verdict])
+        print_table(["spin", "a_par (kHz)", "a_perp (kHz)", "probability", "verdict"], rows)
         if register.field_tilt:
             say("These are along and across the field. The register has them in the centre's axes.")
     say()

@@ -71,6 +71,12 @@ def _report(register: Register, gate: Gate, drift: Drift, tuning: Tuning | None)
         if count := len(gate.kept_flips):
             less = f"less the flips of {counted(count, 'kept spin')}"
         say(f"Score {gate.score:.6f}{error}: the fidelity, {less}.")
+    if gate.score_interval:
+        low, high = gate.score_interval
+        say(
+            f"That is the mean over what the register leaves open."
+            f" Nine times in ten, the true centre gives {low:.4f} to {high:.4f}."
+        )
     say()
     _what_to_play(gate)
     if line := gate.pulse and gate.pulse.line:
@@ -156,9 +162,10 @@ def _print_budget(budget: Budget, flips: float) -> None:
     rows = []
     for name, error in budget.lines.items():
         rows.append((name.replace("_", " "), _error(error)))
-        if name == "crosstalk":
-            worst = budget.crosstalk[:_SPINS_SHOWN]
-            rows += [(f"  {spin}", f"{share:.1e}") for spin, share in worst if share > 1e-13]
+        parts = {"crosstalk": budget.crosstalk, "uncertainty": budget.unknowns}.get(name, ())
+        rows += [
+            (f"  {part}", f"{share:.1e}") for part, share in parts[:_SPINS_SHOWN] if share > 1e-13
+        ]
     if flips > 0:
         rows.append(("flips of kept spins", _error(flips)))
     print_table(["source", "error"], rows)

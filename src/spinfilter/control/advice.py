@@ -17,6 +17,8 @@ from spinfilter.model.units import format_quantity
 _ROUGH, _NEGLIGIBLE = 0.25, 1e-4
 # A spin that flips this often is lost as a qubit.
 _SPOILT = 0.1
+_RISKY = 2.0  # How many times the tolerable error a good gate may risk without a word.
+POOR = "This is a poor gate."
 
 
 def tolerable_error(angle: float) -> float:
@@ -34,7 +36,12 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
     """Warnings that follow from a gate and its register, the gravest first."""
     found = []
     if is_poor(gate):
-        found.append(f"This is a poor gate. {_main_cause(register, gate)}")
+        found.append(f"{POOR} {_main_cause(register, gate)}")
+    elif gate.score_interval and 1 - gate.score_interval[0] > _RISKY * tolerable_error(gate.angle):
+        found.append(
+            f"On the true centre the score may be as low as {gate.score_interval[0]:.3f}."
+            f" {_most_unknown(gate)}"
+        )
     if gate.score_error > _ROUGH * (1 - gate.score) + _NEGLIGIBLE:
         found.append(
             f"The score is uncertain by {gate.score_error:.1g}, since more spins take part in this"
@@ -146,6 +153,8 @@ def _main_cause(register: Register, gate: Gate) -> str:
     advice = line_advice()
     advice["grid"] = "Rounding costs the most; a finer grid would help."
     largest = main_error(gate)
+    if largest == "uncertainty":
+        return f"{advice[largest]} {_most_unknown(gate)}".strip()
     if largest == "flips":
         name, flip = max(gate.kept_flips.items(), key=lambda pair: pair[1])
         return (
@@ -153,6 +162,11 @@ def _main_cause(register: Register, gate: Gate) -> str:
             " your qubits (`keep`), or allow more time."
         )
     return twin if twin and largest == "crosstalk" else advice[largest]
+
+
+def _most_unknown(gate: Gate) -> str:
+    unknowns = gate.budget.unknowns if gate.budget else ()
+    return f"Of what is not known, most is lost to the {unknowns[0][0]}." if unknowns else ""
 
 
 def twin_of(register: Register, name: str, rotated: Container[str], duration: float) -> str | None:

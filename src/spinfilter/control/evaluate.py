@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from spinfilter.control.advice import caveats, is_poor, missing_nitrogen
+from spinfilter.control.advice import POOR, caveats, is_poor, missing_nitrogen
 from spinfilter.control.goals import PerTarget, goals_of
 from spinfilter.control.keep import Keep, kept_spins, lost_spins
+from spinfilter.control.matching import other_targets, require_targets
 from spinfilter.control.task import gate_system
 from spinfilter.evolve.gate import Targets
 from spinfilter.evolve.gate import gate as gate_figures
@@ -68,6 +69,7 @@ def evaluate(
     """
     register, gate = register_of(register), gate_of(gate)
     lab = setup_of(setup, gate.setup, pulse=pulse)
+    require_targets(register, gate)
     system, train, goals, kept = question(register, gate, lab=lab, keep=keep)
     free = tuple(replace(g, nuclear_phase=None, axis=None if gate.rf else g.axis) for g in goals)
     # Only the search knew the timings before rounding, so its figure for the grid is kept.
@@ -81,7 +83,13 @@ def evaluate(
         scored = replace(scored, warnings=(stale, *scored.warnings))
     warnings = scored.warnings + lost_spins(register, gate.keep if keep is None else None)
     moved = gate.register is not None and gate.register != register
-    if moved and is_poor(scored) and not is_poor(gate):
+    if other := other_targets(register, gate):
+        # The sequence is not to blame, so what was said of it goes.
+        warnings = (
+            *other,
+            *(text for text in warnings if not text.startswith((POOR, "The stored"))),
+        )
+    elif moved and is_poor(scored) and not is_poor(gate):
         warnings += ("It was made for another register. `retune` fits it to this one.",)
     name, grid = gate.device, gate.grid
     if lab.device and lab.device != gate.setup.device:
@@ -170,6 +178,8 @@ def assess(
     require_scorable(system, train)
     found, register = gate_figures(system, train, goals, keep), system.register
     figures, budget = found.value, found.value.budget(rounding)
+    if spread := figures.spread(found.error):
+        budget = replace(budget, unknowns=spread.unknowns)
     gate = Gate(
         train.sequence,
         figures.rotations,
@@ -184,6 +194,7 @@ def assess(
         phase_shifts=figures.phase_shifts,
         keep=keep,
         score_error=found.error,
+        score_interval=spread.interval if spread else None,
     )
     advice = caveats(register, gate, budget, figures.bath_scatter) + found.warnings
     return replace(gate, warnings=(*advice, *missing_nitrogen(register, gate.pulse)))

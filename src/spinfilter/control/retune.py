@@ -12,6 +12,7 @@ from spinfilter.control.families.cpmg import tune_cpmg
 from spinfilter.control.families.ddrf import round_plain
 from spinfilter.control.keep import lost_spins
 from spinfilter.control.limits import require_coil, require_coupled
+from spinfilter.control.matching import other_targets, require_targets
 from spinfilter.control.search.rounding import round_shape
 from spinfilter.control.search.shapes import usual_phases
 from spinfilter.control.task import Candidate, Task
@@ -57,6 +58,7 @@ def retune(register: RegisterLike, gate: GateLike, **options: Unpack[DesignOptio
         raise InputError("only a gate with an even number of pulses can be retuned")
     if len({rotation.conditional for rotation in gate.rotations}) > 1:
         raise InputError("a gate with both conditional and unconditional targets cannot be retuned")
+    require_targets(register, gate)
     names, angles = [r.target for r in gate.rotations], [r.angle for r in gate.rotations]
     setup = _setup(gate, options)
     # A coil that the gate does not use must not rule out a device that has no channel for one.
@@ -89,7 +91,7 @@ def retune(register: RegisterLike, gate: GateLike, **options: Unpack[DesignOptio
     lost = lost_spins(register, None if "keep" in options else gate.keep)
     advice = "Retuning keeps the number of pulses, so a new design may do better."
     held = (advice,) if is_poor(new) else ()
-    binding = _binding_limits(task, gate, options)
+    binding = other_targets(register, gate) + _binding_limits(task, gate, options)
     return replace(
         new, warnings=binding + new.warnings + held + lost + _unknown_limits(gate, new, options)
     )

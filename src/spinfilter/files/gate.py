@@ -3,7 +3,9 @@
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from spinfilter.files.arguments import GateLike, gate_of
 from spinfilter.files.output import write_text
@@ -31,7 +33,10 @@ class _Block(Table):
 _Rotation: Any = schema_of(Rotation)
 _Pulse: Any = schema_of(Pulse, line=None)  # The line is a table of the setup.
 _Segment: Any = schema_of(RfSegment)
-_Budget: Any = schema_of(Budget, crosstalk=dict[str, float], further=dict[str, float])
+_Budget: Any = schema_of(
+    Budget, crosstalk=dict[str, float], further=dict[str, float], unknowns=dict[str, float]
+)
+_NAMED = "crosstalk", "further", "unknowns"
 _Limits: Any = schema_of(SearchLimits)
 _Prediction: Any = schema_of(Prediction)
 
@@ -43,6 +48,7 @@ class _Gate(_Rotation):  # type: ignore[misc]
     fidelity: float
     score: float | None = None
     score_error: float = 0.0
+    score_interval: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     keep: list[str] | None = None
     flips: dict[str, float] = {}
     phase_shifts: dict[str, float] = {}
@@ -105,8 +111,7 @@ def gate_to_table(gate: Gate) -> dict[str, Any]:
     first, *further = map(asdict, gate.rotations)
     budget = None
     if gate.budget:
-        named = {"crosstalk": dict(gate.budget.crosstalk), "further": dict(gate.budget.further)}
-        budget = asdict(gate.budget) | named
+        budget = asdict(gate.budget) | {key: dict(getattr(gate.budget, key)) for key in _NAMED}
     blocks = [{"waits": list(b.waits), "repeats": b.repeats} for b in gate.sequence.blocks]
     optional = {
         "further_targets": further,
@@ -125,6 +130,7 @@ def gate_to_table(gate: Gate) -> dict[str, Any]:
         "fidelity": gate.fidelity,
         "score": gate.score,
         "score_error": gate.score_error,
+        "score_interval": gate.score_interval and list(gate.score_interval),
         "keep": None if gate.keep is None else list(gate.keep),
         "flips": gate.flips,
         "phase_shifts": gate.phase_shifts,
@@ -161,7 +167,7 @@ def _gate(table: _Gate) -> Gate:
     budget = None
     if table.budget:
         lines = dict(table.budget)
-        for key in ("crosstalk", "further"):
+        for key in _NAMED:
             lines[key] = tuple(dict(lines[key]).items())
         budget = Budget(**lines)
     rf = []
@@ -191,6 +197,9 @@ def _gate(table: _Gate) -> Gate:
         phase_shifts=table.phase_shifts,
         keep=None if table.keep is None else tuple(table.keep),
         score_error=table.score_error,
+        score_interval=(table.score_interval[0], table.score_interval[1])
+        if table.score_interval
+        else None,
         setup=setup,
         limits=limits,
     )

@@ -30,6 +30,7 @@ from spinfilter.model.electron import Electron, control_name, usual_electron
 from spinfilter.model.errors import (
     InputError,
     choose,
+    first_few,
     located,
     one_line,
     require_count,
@@ -39,6 +40,7 @@ from spinfilter.model.errors import (
 from spinfilter.model.hyperfine import field_axes
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import Bath, Noise
+from spinfilter.model.population import MAX_ALTERNATIVES, Alternative, Unseen
 from spinfilter.model.quantities import tesla
 from spinfilter.model.register import MAX_SPINS, Register
 
@@ -91,6 +93,13 @@ class _Coupling(Table):
     zz: Frequency
 
 
+class _Alternative(Table):
+    probability: float
+    replaces: list[str] = []
+    reason: str = ""
+    spin: list[dict[str, Any]] = []
+
+
 class _Register(Table):
     format: int = FORMAT
     source: str = ""
@@ -106,6 +115,8 @@ class _Register(Table):
     bath: Any = None
     spin: list[dict[str, Any]] = []
     coupling: list[dict[str, Any]] = []
+    unseen: Any = None
+    alternative: list[dict[str, Any]] = []
 
 
 def load_register(path: PathLike) -> Register:
@@ -139,6 +150,9 @@ def load_register(path: PathLike) -> Register:
                 f"{path}: beside an electron, {spin.name} needs its hyperfine_tensor to feel most"
                 f' of the tilt. Give centre = "NV-{spin.isotope}" in its place.'
             )
+    named = {name for each in register.alternatives for name in each.replaces}
+    if gone := sorted(named - set(register.names)):
+        warn_user(f"{path}: lists no {first_few(gone, 3)}, so the alternatives to it are void.")
     return register
 
 
@@ -183,6 +197,21 @@ def register_from_table(data: dict[str, Any]) -> Register:
     for number, entry in enumerate(table.coupling, 1):
         with located(f"coupling {number}"):
             couplings.append(Coupling(**dict(validate(_Coupling, entry))))
+    with located("unseen"):
+        unseen = (
+            None
+            if table.unseen is None
+            else Unseen(**dict(validate(_schema(Unseen), table.unseen)))
+        )
+    require_count(
+        "the number of alternatives", len(table.alternative), least=0, most=MAX_ALTERNATIVES
+    )
+    alternatives = []
+    for number, entry in enumerate(table.alternative, 1):
+        with located(f"alternative {number}"):
+            own = dict(validate(_Alternative, entry))
+            added = [spin_from_table(each, around) for each in own.pop("spin")]
+            alternatives.append(Alternative(**own, spins=added))
     return Register(
         tesla.stated(field),
         table.control,
@@ -194,6 +223,8 @@ def register_from_table(data: dict[str, Any]) -> Register:
         field_tilt=table.field_tilt,
         source=table.source,
         electron=electron,
+        alternatives=alternatives,
+        unseen=unseen,
     )
 
 
@@ -210,7 +241,16 @@ def register_to_table(register: Register) -> dict[str, Any]:
             "bath": register.bath and dump(_schema(Bath), asdict(register.bath)),
             "spin": [spin_to_table(spin) for spin in register.spins],
             "coupling": [dump(_Coupling, vars(coupling)) for coupling in register.couplings],
+            "unseen": register.unseen and dump(_schema(Unseen), asdict(register.unseen)),
+            "alternative": list(map(_alternative_to_table, register.alternatives)),
         }
+    )
+
+
+def _alternative_to_table(alternative: Alternative) -> dict[str, Any]:
+    spins = list(map(spin_to_table, alternative.spins))
+    return dump(
+        _Alternative, vars(alternative) | {"replaces": list(alternative.replaces), "spin": spins}
     )
 
 

@@ -57,11 +57,12 @@ class Budget:
         grid: Rounding to the timing grid.
         crosstalk: (name, error) for each other spin, the costliest first.
         nuclear_dephasing: The register's nuclear_t2_star.
-        uncertainty: Its uncertainties on the field and the couplings.
+        uncertainty: Its errors, alternatives and unseen nuclei.
         bath: Its unresolved bath.
         control_noise: Its noise on the control.
         pulses: Finite pulses and their errors.
         further: (name, error) for each other effect that is there, such as "couplings".
+        unknowns: (name, error) for what `uncertainty` is mostly made of, the costliest first.
     """
 
     target_rotation: float
@@ -73,11 +74,14 @@ class Budget:
     control_noise: float
     pulses: float
     further: tuple[tuple[str, float], ...] = ()
+    unknowns: tuple[tuple[str, float], ...] = ()
 
     @property
     def lines(self) -> dict[str, float]:
         """Each line by name, with the crosstalk summed."""
-        lines = {name: value for name, value in vars(self).items() if name != "further"}
+        lines = {
+            name: value for name, value in vars(self).items() if name not in ("further", "unknowns")
+        }
         lines["crosstalk"] = sum(error for _, error in self.crosstalk)
         # The effects are listed in the order in which they join, and real pulses come last.
         del lines["pulses"]
@@ -124,7 +128,8 @@ def _budget_rows(gate: "Gate") -> Rows:
 
 
 @summarised(
-    "targets angle:angle family sequence.pulses duration:time fidelity score", budget=_budget_rows
+    "targets angle:angle family sequence.pulses duration:time fidelity score score_interval",
+    budget=_budget_rows,
 )
 @public_value()
 class Gate:
@@ -149,6 +154,8 @@ class Gate:
         setup: The lab that it was made for. Its pulse and device follow `pulse` and `device`,
             so use `evaluate` to give a gate another.
         limits: Those of the search that found it, if one did.
+        score_interval: If `register` states errors or alternatives, `score` is the mean over them,
+            and this holds the score on the true centre nine times in ten.
     """
 
     sequence: Sequence
@@ -171,6 +178,7 @@ class Gate:
     score_error: float = 0.0
     setup: Setup = NO_SETUP
     limits: SearchLimits | None = None
+    score_interval: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         hold(self, control_phase=radians, grid=seconds)

@@ -33,6 +33,7 @@ from spinfilter.model.errors import (
 from spinfilter.model.held import Many, Radians, Tesla, default, hold
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import MAX_FREQUENCY, Bath, Noise, NoiseSpectrum, shift_of
+from spinfilter.model.population import Alternative, Unseen, check_alternatives
 from spinfilter.model.quantities import Values, hertz, radians, tesla
 from spinfilter.model.spin import Spin as Spin
 from spinfilter.model.units import format_quantity
@@ -88,6 +89,8 @@ class Register:
         electron: The whole spin of which the control is two levels. Where an effect needs it and
             it is None, it is taken as an NV centre's, or as a free electron for the control "1/2".
         source: Free text on where the numbers came from.
+        alternatives, unseen: What else a fit found that the centre may be, and the nuclei that it
+            could not have seen. Gates allow for both.
     """
 
     field: Tesla
@@ -101,6 +104,8 @@ class Register:
     field_tilt: Radians = default(0.0)
     source: str = ""
     electron: Electron | None = None
+    alternatives: Many[Alternative] = default(())
+    unseen: Unseen | None = None
 
     def __post_init__(self) -> None:
         hold(self, field=tesla, field_error=tesla, field_tilt=radians)
@@ -114,6 +119,7 @@ class Register:
             if count > 1:
                 raise InputError(f"the name {name!r} is given to {count} spins")
         check_couplings(self.spins, self.couplings)
+        check_alternatives(self.alternatives)
 
     def _check_electron(self) -> None:
         usual = usual_electron(self.control)
@@ -189,11 +195,14 @@ class Register:
         return {name: index for index, name in enumerate(self.names)}
 
     def only(self, names: Iterable[str]) -> "Register":
-        """The register with these spins alone, in this order, and the couplings among them."""
+        """The register with these spins alone, in this order, and the couplings among them.
+
+        It has no `alternatives`, and nothing `unseen`.
+        """
         spins = tuple(self.spins[self.index(name)] for name in names)
         kept = {spin.name for spin in spins}
         couplings = tuple(c for c in self.couplings if kept.issuperset(c.spins))
-        return replace(self, spins=spins, couplings=couplings)
+        return replace(self, spins=spins, couplings=couplings, alternatives=(), unseen=None)
 
     def dressed(self, name: str) -> Dressed:
         """The spin called `name`, in its dressed frame."""

@@ -33,6 +33,10 @@ from spinfilter.model.quantities import (
 # A nucleus farther off than this, in m, was given in the wrong unit.
 _FARTHEST = 1e-4
 
+# Two lists hold the same spin within this many of their joint errors, and beyond them this many Hz
+# and these shares of its a_par and a_perp, since values often come with no error.
+_SIGMAS, _SAME_WITHIN, _SAME_SHARES = 3.0, 3e3, (0.03, 0.4)
+
 Tensor = tuple[tuple[float, ...], ...]
 
 
@@ -179,6 +183,19 @@ def _require_possible(correlations: tuple[float, float, float]) -> None:
     determinant = 1 + 2 * math.prod(correlations) - sum(c * c for c in correlations)
     if max(map(abs, correlations)) > 1 or determinant < -1e-9:
         raise InputError(f"no three errors can have the error_correlations {list(correlations)}")
+
+
+def may_be_same(one: Spin, other: Spin) -> bool:
+    """Whether two measurements may be of one nucleus."""
+    ours, theirs = (np.array([spin.a_par, abs(spin.a_perp)]) for spin in (one, other))
+    joint = np.hypot([one.a_par_error, one.a_perp_error], [other.a_par_error, other.a_perp_error])
+    room = _SIGMAS * joint + _SAME_WITHIN + np.abs(theirs) * _SAME_SHARES
+    return one.isotope == other.isotope and bool((np.abs(ours - theirs) < room).all())
+
+
+def coupling_distance(one: Spin, other: Spin) -> float:
+    """How far apart two spins are, in Hz. a_perp is the less sure, and counts for a third."""
+    return abs(one.a_par - other.a_par) + abs(abs(one.a_perp) - abs(other.a_perp)) / 3
 
 
 def error_covariance(spin: Spin, field_error: float) -> FloatArray:

@@ -13,12 +13,13 @@ from spinfilter.model.setup import SetupInUse
 from spinfilter.model.train import Tones, Train
 from spinfilter.reduce.bath import BathViews
 from spinfilter.reduce.own import Own
+from spinfilter.reduce.population import PopulationViews
 
 # The methods of `Effect` by which it acts. The methods of evolution know these, and no effect.
 PARTS = frozenset(
     {"levels", "pairs", "shifts", "errors", "bath", "spectra", "pulse", "phases"}
     | {"amplitude_spread", "detuning_spread", "pulse_detuning"}
-    | {"mediated", "exchange", "dephasing"}
+    | {"mediated", "exchange", "dephasing", "population"}
 )
 
 
@@ -89,6 +90,10 @@ class Effect:
     def errors(self) -> FloatArray | float:
         """The covariance of the field, a_par and a_perp as far as they are known, for each spin."""
         return 0.0
+
+    def population(self) -> PopulationViews | None:
+        """The other centres that the listed one may be."""
+        return None
 
     def bath(self) -> BathViews | None:
         """The nuclei that are not listed."""

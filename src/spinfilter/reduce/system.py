@@ -20,6 +20,7 @@ from spinfilter.reduce.bath import BathViews
 from spinfilter.reduce.effect import Effect, Exchange
 from spinfilter.reduce.nuclei import Nuclei
 from spinfilter.reduce.operators import embedded, hamiltonians
+from spinfilter.reduce.population import PopulationViews
 
 # An imaginary part below this, in Hz, is a rounding error.
 _REAL = 1e-4
@@ -129,6 +130,11 @@ class System:
         """Their covariances of the field, a_par and a_perp, shaped (spin, 3, 3)."""
         none = np.zeros((len(self.register.spins), 3, 3))
         return np.asarray(sum((effect.errors() for effect in self._stated), none))
+
+    @cached_property
+    def population(self) -> PopulationViews | None:
+        """The other centres that this one may be."""
+        return next(filter(None, (effect.population() for effect in self._stated)), None)
 
     @cached_property
     def bath(self) -> BathViews | None:

@@ -9,17 +9,12 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import h, mu_0, physical_constants
 
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.isotopes import ISOTOPES
+from spinfilter.model.hosts import DIAMOND_CONSTANT, DIPOLE, HOSTS
 
-LATTICE_CONSTANT = 3.567e-10
-SITE_DENSITY = 8 / LATTICE_CONSTANT**3
-
-# μ₀·h·|γₑ|·γ(¹³C)/4π, in Hz·m³.
-_ELECTRON_GAMMA = physical_constants["electron gyromag. ratio in MHz/T"][0] * 1e6
-DIPOLE = float(mu_0 / (4 * math.pi) * h * _ELECTRON_GAMMA * ISOTOPES["13C"].gamma)
+LATTICE_CONSTANT = DIAMOND_CONSTANT
+SITE_DENSITY = HOSTS["diamond"]["C"]
 
 _AXES = np.array([[1, 1, -2], [-1, 1, 0], [1, 1, 1]]) / np.sqrt([[6], [2], [3]])
 _FACES = np.array([[0, 0, 0], [0, 2, 2], [2, 0, 2], [2, 2, 0]])

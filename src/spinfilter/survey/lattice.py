@@ -17,6 +17,7 @@ from spinfilter.model.errors import (
     require_positive,
     warn_user,
 )
+from spinfilter.model.hosts import DIPOLE, NATURAL_ABUNDANCES
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.quantities import (
     FieldStrength,
@@ -31,11 +32,11 @@ from spinfilter.model.quantities import (
 from spinfilter.model.register import MAX_SPINS, Register, Spin
 from spinfilter.model.units import format_quantity
 from spinfilter.survey import diamond
-from spinfilter.survey.diamond import DIPOLE, SITE_DENSITY
+from spinfilter.survey.diamond import SITE_DENSITY
 from spinfilter.survey.hyperfine_table import load_hyperfine_table
 from spinfilter.survey.near_sites import HyperfineTable
 
-NATURAL_ABUNDANCE = 0.011
+NATURAL_ABUNDANCE = NATURAL_ABUNDANCES["13C"]
 LEAST_CONCENTRATION = 1e-9
 MAX_SEED = 2**63 - 1
 # Closer than this, the electron's own extent and the contact term outweigh the point dipole.

@@ -14,6 +14,7 @@ import numpy as np
 from spinfilter.files.hyperfine_table import Tensors
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
+from spinfilter.model.hosts import DIPOLE
 from spinfilter.survey import diamond
 from spinfilter.survey.near_sites import FRAME, sites_near
 
@@ -133,7 +134,7 @@ def _match(table: Tensors, frame: Frame) -> Match | None:
     found = None
     if far.sum() >= 8:
         dipole = 3 * r[far] * r[far, 2:] / size[far] ** 2 - [0, 0, 1]
-        found = _compare(table, values[far] * size[far] ** 3, diamond.DIPOLE * dipole, 0.5)
+        found = _compare(table, values[far] * size[far] ** 3, DIPOLE * dipole, 0.5)
     if not found and near.sum() >= (3 if table.columns else 1):
         found = _compare(table, values[near], r[near] * [1, 1, 0] + [0, 0, _NEIGHBOUR], 0.03)
         found = found if found and _is_beside_strongest(table, frame, found) else None

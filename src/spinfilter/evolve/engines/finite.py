@@ -36,6 +36,7 @@ from spinfilter.reduce.nodes import detuning_comb, normal_nodes
 EXACT_STATES = 32
 # A spread of the detuning gets this many nodes over the number of states, but no fewer than that.
 _NODES_TIMES_STATES, _FEWEST_NODES = 2048, 32
+_AMPLITUDES_AT_ONCE = 200_000  # They stay in the cache.
 
 
 def is_exact(dimensions: IntArray, most_states: int = EXACT_STATES) -> bool:
@@ -111,6 +112,19 @@ def detuned_coherence(
     return np.asarray(2 * (np.exp(1j * train.azimuth) * coherences).real)
 
 
+def each_coherence(
+    vectors: FloatArray, dimensions: IntArray, sequence: Sequence, pulse: Pulse, scales: FloatArray
+) -> FloatArray:
+    """The same for many systems along the first axis of `vectors`, without the pulse's spreads."""
+    train, states = pulse_train(sequence, pulse, least_scale=float(scales.min())), dimensions.prod()
+    pieces = 1 + int(len(vectors) * len(scales) * 2 * states**2 // _AMPLITUDES_AT_ONCE)
+    found = []
+    for piece in np.array_split(vectors, min(pieces, len(vectors))):
+        systems = _along_x(cluster(piece, dimensions), pulse, train.gains)
+        found.append(_exact(systems, train, scales).reshape(len(piece), -1))
+    return np.asarray(2 * (np.exp(1j * train.azimuth) * np.concatenate(found)).real)
+
+
 def _amplitudes(pulse: Pulse) -> list[tuple[Pulse, float]]:
     """The pulse at each node of its amplitude, with the weights."""
     if not pulse.amplitude_spread:
@@ -145,8 +159,8 @@ def _along_x(
     system: Cluster, pulse: Pulse, gains: tuple[float, ...], detunings: FloatArray | None = None
 ) -> Pulsed:
     """The system with its control along x, √2 times too long, beside each nuclear state."""
-    offsets = np.zeros((1, 1)) if detunings is None else detunings[None]
-    starts = np.tile(np.eye(len(system.energies[0]) // 2), (offsets.size, 2, 1))
+    offsets = np.zeros((len(system.energies), 1)) if detunings is None else detunings[None]
+    starts = np.tile(np.eye(len(system.energies[0]) // 2), (offsets.shape[1], 2, 1))
     return under_pulse(system, pulse, gains, offsets=offsets, starts=starts)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from spinfilter.evolve.gate.budget import budget_lines, error_budget
 from spinfilter.evolve.gate.budget import line_advice as line_advice
 from spinfilter.evolve.gate.simulation import Simulated, simulate
+from spinfilter.evolve.gate.spread import Spread, spread
 from spinfilter.evolve.gate.targets import Targets as Targets
 from spinfilter.evolve.gate.targets import at_worst_azimuth
 from spinfilter.evolve.method import Accuracy, Method, Result, choose
@@ -80,6 +81,12 @@ class GateFigures:
         """Where its error comes from, if `rounding` of it is due to the grid."""
         return error_budget(self._scorer.scene, self._train, self.fidelity, rounding)
 
+    def spread(self, error: float) -> Spread | None:
+        """Of the true score, if the register is unsure of anything. `error` is the score's."""
+        scene = self._scorer.scene
+        is_unsure = scene.system.errors.any() or scene.system.population
+        return spread(self._scorer, self._train, self.score, error) if is_unsure else None
+
     def drifted(self, shifts: FloatArray) -> FloatArray:
         """The fidelity after each of these small shifts of the field, in T.
 
@@ -129,6 +136,7 @@ def _quick(scorer: Scorer, train: Train, seed: int) -> Simulated:
 
 _INDEPENDENT = frozenset(
     {"levels", "shifts", "errors", "bath", "spectra", "dephasing", "exchange", "phases"}
+    | {"population"}
 )
 
 METHODS: tuple[Method[Run], ...] = (

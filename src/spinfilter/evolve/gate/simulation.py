@@ -157,7 +157,9 @@ class _Simulation:
         self.flat = train.flat
         self.parts = self.real.parts(scene.pulse, _PART_ANGLE, len(scene.targets))
 
-        alone = Scorer(replace(scene, system=own.keeping("levels", "shifts", "errors"), keep=()))
+        alone = Scorer(
+            replace(scene, system=own.keeping("levels", "shifts", "errors", "population"), keep=())
+        )
         self.exact = Overlaps()
         for kind in (TargetRotation, Crosstalk):
             self.exact = alone[kind].apply(self.exact, train, ONCE)

@@ -29,6 +29,7 @@ from spinfilter.reduce.effect import PARTS
 
 _NUCLEAR = frozenset(
     {"levels", "pairs", "mediated", "shifts", "errors", "bath", "spectra", "dephasing", "exchange"}
+    | {"population"}
 )
 # Of these, a search knows only the share that other parts hold.
 _SUMMARISED = {"mediated"}

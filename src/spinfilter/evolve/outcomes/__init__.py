@@ -82,5 +82,11 @@ _INDEPENDENT = frozenset({"levels", "bath", "spectra", "dephasing", "exchange", 
 
 METHODS: tuple[Method[Callable[[Outcomes], Propagators]], ...] = (
     Method("target alone", Accuracy.QUICK, _INDEPENDENT, 1, Outcomes._alone),
-    Method("density matrices", Accuracy.FINAL, PARTS - {"errors"}, 100, Outcomes._together),
+    Method(
+        "density matrices",
+        Accuracy.FINAL,
+        PARTS - {"errors", "population"},
+        100,
+        Outcomes._together,
+    ),
 )

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import cast
 
 import numpy as np
 
 from spinfilter.evolve.engines.exact import sweep_vectors
-from spinfilter.evolve.engines.finite import detuned_coherence, pulsed_coherence
+from spinfilter.evolve.engines.finite import detuned_coherence, each_coherence, pulsed_coherence
 from spinfilter.evolve.engines.groups import levels_coherence
 from spinfilter.evolve.resonances import resonance_step
 from spinfilter.evolve.signal.patterns import Points
@@ -15,6 +16,7 @@ from spinfilter.kernels.candidates import scan_gains
 from spinfilter.kernels.fitting import STEP as STEP
 from spinfilter.kernels.fitting import spin_product, spin_slopes
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import Sequence
 from spinfilter.reduce import System
 from spinfilter.reduce.nuclei import dress, lab_vectors
@@ -85,6 +87,17 @@ class Species:
         else:
             real = detuned_coherence(*played, scales, detunings)
         return real - sweep_vectors(vectors, sizes, sequence, scales)
+
+    def pulsed(
+        self, lists: FloatArray, others: System, sequence: Sequence, scales: FloatArray
+    ) -> FloatArray:
+        """L under the real pulses of `others`, for its nuclei and each list of a few spins."""
+        count, size = lists.shape[:2]
+        ours = dress(self._vectors(lists).reshape(-1, 2, 2)).reshape(count, size, 2, 2)
+        theirs = np.tile(others.stilled.nuclei.vectors, (count, 1, 1, 1))
+        sizes = np.append(np.full(size, self.dimension), others.nuclei.dimensions)
+        vectors = np.concatenate([ours, theirs], axis=1)
+        return each_coherence(vectors, sizes, sequence, cast(Pulse, others.pulse), scales)
 
     def _vectors(self, spins: FloatArray) -> FloatArray:
         by_larmor, by_couplings = _linear_map(self.levels)

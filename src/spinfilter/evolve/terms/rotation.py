@@ -45,6 +45,14 @@ class TargetRotation(Term):
         # An odd number of pulses leaves the control in the wrong level.
         return found.depleted(train.sequence.pulses % 2)
 
+    def amplitudes(self, which: int, copies: Nodes, train: Train) -> FloatArray:
+        """a± of copies of one target, shaped (copy, 2). The first sets any free axis or phase."""
+        goal, index, turns = self.scene.goals[which], self.scene.targets[which], self._turns(train)
+        pairs = self._evolve(index, copies, train, ONCE)
+        pairs = pairs if turns is None else multiply(pairs, turns[which])
+        ideal = goal.ideal(*goal.closest(pairs[:, :1]))
+        return np.asarray(overlap(ideal, pairs, self.scene.nuclei.qubit_size(index))[0])
+
     def pairs(self, train: Train) -> FloatArray:
         """U± of the targets as they are listed, shaped (target, 2, 4)."""
         each = (self._evolve(at, self.scene.nominal(at), train, ONCE) for at in self.scene.targets)

@@ -12,6 +12,7 @@ from spinfilter.evolve.terms.couplings import FlipFlops
 from spinfilter.evolve.terms.crosstalk import Crosstalk
 from spinfilter.evolve.terms.fidelity import Overlaps
 from spinfilter.evolve.terms.noise import ClassicalNoise
+from spinfilter.evolve.terms.population import OtherCentres
 from spinfilter.evolve.terms.pulses import PulseErrors
 from spinfilter.evolve.terms.rotation import TargetRotation
 from spinfilter.evolve.terms.term import ONCE, Scene, Term
@@ -22,6 +23,7 @@ from spinfilter.model.train import Train
 TERMS: list[type[Term]] = [
     TargetRotation,
     Crosstalk,
+    OtherCentres,
     BathProbes,
     ClassicalNoise,
     FlipFlops,

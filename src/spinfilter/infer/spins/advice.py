@@ -15,17 +15,16 @@ from spinfilter.infer.spins.state import LEAST_NOISE, State
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
 
-IMPOSSIBLE_SCALE = (
+_IMPOSSIBLE_SCALE = (
     "The best fit needs an offset or contrast that no coherence, probability or count could have."
-    " Check `signal`, and whether a baseline was subtracted."
+    " Check `signal`, and whether a baseline was subtracted. No spin counts as confident."
 )
-POOR_REGISTER = "The register fits far worse than the full model, which may have a wrong field."
 _CLEAR_DIP = 7.0  # Standard deviations of the noise, which the luckiest of 10⁶ points stays under.
 _MOST_DIPS = 4
 
 
-def advise(problem: Problem, state: State, fit: Fit, failure: str | None) -> Iterator[str]:
-    """Warnings, the gravest first. `failure` is why no spin is confident, if not `fit.cause`."""
+def advise(problem: Problem, state: State, fit: Fit, *, impossible: bool) -> Iterator[str]:
+    """Warnings, the gravest first. `impossible` says that the fit needs a scale that is."""
     poor = [
         f"{ratio:.1f} times the noise in {trace.label}"
         for ratio, trace in zip(noise_ratios(problem, state), problem.traces, strict=True)
@@ -41,8 +40,8 @@ def advise(problem: Problem, state: State, fit: Fit, failure: str | None) -> Ite
     if fit.cause:
         yield f"The data fit far better if {fit.cause}. No spin counts as confident until then."
         return
-    if failure:
-        yield f"{failure} No spin counts as confident."
+    if impossible:
+        yield _IMPOSSIBLE_SCALE
     yield from map(_rival, fit.rivals)
     yield from _unexplained_dips(state, fit)
     yield from _axes(problem, fit)

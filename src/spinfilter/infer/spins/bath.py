@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinfilter.infer.spins.moves import NO_SPINS, PRICE, advantage, attempt
+from spinfilter.infer.spins.evidence import STRONG, lead
+from spinfilter.infer.spins.moves import NO_SPINS
 from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.setup import LARMOR, LOG_WIDTH, SHIFT, STRENGTH
 from spinfilter.infer.spins.sources import LineSource
@@ -18,18 +19,18 @@ _SHALLOW = 0.15  # Rad. A spin whose axis tilts more is like no bath.
 _UNLIKE = 600.0  # A rise in χ² that no refit makes up for.
 _FAR = 1.5  # Standard deviations.
 _SATURATED = 2.0  # −ln L.
-_AS_GOOD = PRICE / 2  # In χ².
+_AS_GOOD = STRONG / 2  # In χ².
 
 
 def as_bath(state: State, place: int) -> State | None:
     """Refitted with a spin handed to the bath, or None if it lies too far away for that."""
-    setup, spin, shared = state.setup, state.spins[place], state.shared.copy()
+    setup, spin, values = state.setup, state.spins[place], state.values.copy()
     frequency, resolution = state.frequencies[place], 1 / state.data.longest
-    own, slack = (spin[1] * setup.line_scales[0]) ** 2, _SIGMAS * setup.prior_width[LARMOR]
-    if shared[STRENGTH] > own:
-        apart, reach = frequency - state.larmor - shared[SHIFT], 2 * np.exp(shared[LOG_WIDTH])
+    own, slack = (spin[1] * setup.line_scales[0]) ** 2, _SIGMAS * setup.parameters.width[LARMOR]
+    if values[STRENGTH] > own:
+        apart, reach = frequency - state.larmor - values[SHIFT], 2 * np.exp(values[LOG_WIDTH])
     else:
-        apart, reach = frequency - setup.expected[LARMOR], slack
+        apart, reach = frequency - setup.parameters.mean[LARMOR], slack
     if abs(apart) > reach + 2 * resolution or state.chart.tilt(spin) > _SHALLOW:
         return None
     # A line of noise gives exp(L − 1), which only a shallow dip resembles.
@@ -38,94 +39,69 @@ def as_bath(state: State, place: int) -> State | None:
     if change @ change > _UNLIKE:
         return None
     # The field moves to the joint line.
-    joint = state.larmor + (frequency - state.larmor) * own / (own + shared[STRENGTH])
-    larmor = np.clip(joint, setup.expected[LARMOR] - slack, setup.expected[LARMOR] + slack)
-    shared[SHIFT], shared[STRENGTH] = 0.0, shared[STRENGTH] + own
+    joint = state.larmor + (frequency - state.larmor) * own / (own + values[STRENGTH])
+    larmor = np.clip(
+        joint, setup.parameters.mean[LARMOR] - slack, setup.parameters.mean[LARMOR] + slack
+    )
+    values[SHIFT], values[STRENGTH] = 0.0, values[STRENGTH] + own
     # A bath that may lie anywhere would be no different from the spin.
-    tied = setup.changed(SHIFT, prior_width=np.exp(shared[LOG_WIDTH]) / 2)
-    rest = _at_larmor(replace(state.exchanged([place], NO_SPINS), shared=shared), larmor)
-    return refine(rest.under(tied), goal=state.misfit + 4 * PRICE)
+    tied = setup.changed(SHIFT, width=np.exp(values[LOG_WIDTH]) / 2)
+    rest = replace(state.exchanged([place], NO_SPINS), values=values).at_larmor(float(larmor))
+    return refine(rest.under(tied), goal=state.misfit + 4 * STRONG)
 
 
 def settled(state: State) -> State:
-    """With the bath and the spins near it each taken for what they most likely are."""
+    """With the spins handed to the bath that are more likely part of it."""
     for place in reversed(range(state.setup.held, len(state.spins))):
         other = as_bath(state, place)
-        if (
-            other is not None
-            and advantage(state, other) > 0
-            and other.misfit < state.misfit + _AS_GOOD
-        ):
+        if other and lead(state, other) > 0 and other.misfit < state.misfit + _AS_GOOD:
             state = other
-    return _loosened(state) if state.shared[STRENGTH] else state
+    return loosened(state)
 
 
-def _loosened(state: State) -> State:
-    """A bath may be a few unresolved spins, whose mean is not the Larmor frequency.
+def loosened(state: State) -> State:
+    """With the prior on the bath's centre that suits its strength and the data's resolution.
 
-    So it must not set the field more closely than they could lie. If it then is a narrow line
-    beside the Larmor frequency, it is one spin.
+    A bath may be a few unresolved spins, so it must not set the field more closely than they lie.
     """
-    setup, coupling = state.setup, state.bath_coupling
-    resolution, moved = 1 / state.data.longest, abs(state.larmor - setup.expected[LARMOR])
-    single = _as_spin(state)
-    # One spin's a_par is seldom over four times its a_perp, and shifts its line by half of that.
-    lone = single is not None and single.misfit < state.misfit + _AS_GOOD
-    unresolved = coupling if lone else min(coupling / 2, max(resolution, moved))
-    width = np.exp(state.shared[LOG_WIDTH])
-    if (slack := max(width / 2, unresolved)) <= setup.prior_width[SHIFT]:
+    moved = abs(state.larmor - state.parameters.mean[LARMOR])
+    unresolved = min(state.bath_coupling / 2, max(1 / state.data.longest, moved))
+    slack = max(np.exp(state.values[LOG_WIDTH]) / 2, unresolved)
+    if not state.values[STRENGTH] or slack <= state.parameters.width[SHIFT]:
         return state
-    state = refine(replace(state, setup=setup.changed(SHIFT, prior_width=slack)))
-    if abs(state.shared[SHIFT]) < max(width, resolution / 4):
-        return state
-    single = _as_spin(state)
-    if single is None or single.misfit > state.misfit + _AS_GOOD:
-        return state
-    # A bath costs nothing, so it may be too faint to pay for a spin.
-    without = attempt(single, ([len(single.spins) - 1], NO_SPINS))
-    return single if advantage(without, single) > 0 else state
+    return refine(replace(state, setup=state.setup.changed(SHIFT, width=slack)))
 
 
 def at_given_field(state: State) -> State | None:
-    """Refitted at the given field, if only a faint bath, a line or real pulses have moved it far.
+    """The hypothesis that a faint bath or a rare line, which sets the field, is something else.
 
-    The first two may be a spin, and all may be mending something else.
+    A few unresolved spins can lie anywhere near the bath.
     """
-    setup, shared = state.setup, state.shared.copy()
+    setup, values = state.setup, state.values.copy()
     # Dips that level out at L = 0 take many nuclei, whose mean is the Larmor frequency.
-    firm = shared[STRENGTH] * state.line[0].max() > _SATURATED and state.pulls[LOG_WIDTH] < _FAR
-    if firm or abs(state.pulls[LARMOR]) < _FAR:
+    firm = values[STRENGTH] * state.line[0].max() > _SATURATED and state.pulls[LOG_WIDTH] < _FAR
+    if firm or not (values[STRENGTH] or setup.sources):
         return None
-    given = setup.expected[LARMOR]
-    free = setup.pinned(LARMOR, given).changed(SHIFT, prior_width=state.larmor)
-    shared[SHIFT] = shared[SHIFT] + state.larmor - given
+    given, loose = state.parameters.mean[LARMOR], 2 * setup.prior.core
+    free = setup.changed(SHIFT, width=loose)
+    values[SHIFT] = values[SHIFT] + state.larmor - given
     for source, own in zip(setup.sources, setup.source_places, strict=True):
         if isinstance(source, LineSource) and source.is_rare:
-            shared[own.start + 1] *= state.larmor / given
-            free = free.changed(own.start + 1, prior_width=source.ratio)
-    other = refine(_at_larmor(replace(state, shared=shared), given).under(free))
-    # The pulses' correction is not renewed in this refit, so it favours the field it was taken at.
-    return other if setup.drive or other.misfit < state.misfit + _AS_GOOD else None
+            values[own.start + 1] *= state.larmor / given
+            free = free.changed(own.start + 1, width=source.ratio * loose / given)
+    return refine(replace(state, values=values).at_larmor(given).under(free))
 
 
-def _at_larmor(state: State, larmor: float) -> State:
-    """In another field, with the free spins' dips where they were. It is yet to be evaluated."""
-    shared, spins, held = state.shared.copy(), state.spins.copy(), state.setup.held
-    shared[LARMOR], frequencies = larmor, state.chart.coordinates(spins)[0]
-    spins[held:] = replace(state.chart, larmor=larmor).at_frequency(spins, frequencies)[held:]
-    return replace(state, shared=shared, spins=spins)
-
-
-def _as_spin(state: State) -> State | None:
+def as_spin(state: State) -> State | None:
     """Refitted with one spin in place of the bath."""
-    if state.chart.symmetric:
+    if state.chart.symmetric or not 0 < state.bath_coupling < _SHALLOW * state.larmor:
         return None
-    shared, tilt = state.shared.copy(), min(state.bath_coupling / state.larmor, 1.0)
-    spin = state.chart.couplings(state.larmor + shared[SHIFT], tilt)
-    shared[[SHIFT, STRENGTH]] = 0.0
-    trial = replace(state, shared=shared).exchanged([], spin[None])
+    values, tilt = state.values.copy(), state.bath_coupling / state.larmor
+    spin = state.chart.couplings(state.larmor + values[SHIFT], tilt)
+    values[[SHIFT, STRENGTH]] = 0.0
+    trial = replace(state, values=values).exchanged([], spin[None])
     bathless = state.setup.changed(STRENGTH, highest=0.0)
-    bare = refine(trial.under(bathless), goal=state.misfit + _AS_GOOD)
+    bare = refine(trial.under(bathless), goal=state.misfit + STRONG)
     return replace(bare, setup=state.setup)
 
 
@@ -134,7 +110,7 @@ def centred(state: State) -> State:
 
     Field, a_par and the bath's shift trade off, but a register has no place for the shift.
     """
-    other = state.under(state.setup.pinned(SHIFT, 0.0))
+    other = state.under(state.setup.fixed(SHIFT, 0.0))
     if other.misfit < 2 * state.misfit:
         return state
     other = refine(other, steps=30, tolerance=0.02).under(state.setup)

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spinfilter.evolve.signal import Pattern, Points
+from spinfilter.infer.posterior.parameters import Mask
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.sequence import Sequence, cpmg
-
-Mask = NDArray[np.bool_]
 
 # Fewer points than this do not settle a trace's offset and contrast.
 _LEAST_SHARE = 40
@@ -57,6 +55,11 @@ class Data:
     def counts(self) -> IntArray:
         """The number of points in each trace."""
         return np.array([part.stop - part.start for part in self.parts])
+
+    @cached_property
+    def usual_errors(self) -> FloatArray:
+        """The mean of each trace's `error`."""
+        return np.array([self.error[p].mean() if p.stop > p.start else 1.0 for p in self.parts])
 
     def traces(self) -> Iterator[tuple[int, Pattern, slice]]:
         """The number, pattern and points of each trace that has any."""

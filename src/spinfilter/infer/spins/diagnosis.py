@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinfilter.infer.spins.data import Mask, point_noise
-from spinfilter.infer.spins.moves import PRICE
+from spinfilter.infer.posterior.parameters import Mask
+from spinfilter.infer.spins.data import point_noise
+from spinfilter.infer.spins.evidence import SOURCE_VOLUME, STRONG, cost
 from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.rounds import LOST, POOR, prune
-from spinfilter.infer.spins.search import quick_search, score, stages
+from spinfilter.infer.spins.search import quick_search, stages
 from spinfilter.infer.spins.start import Problem, prepare
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray
@@ -79,19 +80,19 @@ def _nearby_counts(problem: Problem, state: State, chosen: Mask, worst: int) -> 
         for advice, _ in _counted(problem, sequences):
             data = ours.data.replayed(sequences)
             spins = ours.spins * [1.0, 1 / factor if len(sequences) == 1 else 1.0]
-            other = refine(evaluate(ours.setup, data, ours.shared, spins))
-            yield _to_beat(ours) - score(other), advice
+            other = refine(evaluate(ours.setup, data, ours.values, spins))
+            yield _to_beat(ours) - cost(other), advice
 
 
 def _to_beat(ours: State) -> float:
     # Another isotope's line is like the bath in another field. Only the spins around it can tell.
-    lines = [source.price for source in ours.setup.sources if source.follows_field]
-    margin = sum(lines) + PRICE / 4 if lines else 4 * PRICE
-    return score(ours) - max(margin, _LUCK * len(ours.times) * (ours.variance_ratio > POOR))
+    lines = [s.rarity + SOURCE_VOLUME for s in ours.setup.sources if s.follows_field]
+    margin = sum(lines) + STRONG / 4 if lines else 4 * STRONG
+    return cost(ours) - max(margin, _LUCK * len(ours.times) * (ours.variance_ratio > POOR))
 
 
 def _quick_findings(state: State, chosen: Mask, suspects: list[Suspect]) -> list[Finding]:
-    bar, given = _to_beat(prune(state.on(state.data.take(chosen)))), state.setup.expected[0]
+    bar, given = _to_beat(prune(state.on(state.data.take(chosen)))), state.parameters.mean[0]
 
     def tested(suspect: Suspect) -> Finding:
         advice, problem = suspect
@@ -107,14 +108,14 @@ def _quick_findings(state: State, chosen: Mask, suspects: list[Suspect]) -> list
         field = format_quantity(problem.field * other.larmor / problem.larmor, "field", 4)
         # One lost search can beat another by much.
         lost = len(other.times) * (other.variance_ratio > LOST)
-        return bar - score(other) - _LOST_LUCK * lost, advice.format(field=field)
+        return bar - cost(other) - _LOST_LUCK * lost, advice.format(field=field)
 
     return list(parallel_map(tested, suspects))
 
 
 def _larmor_factor(state: State) -> tuple[float, bool]:
     """Where the dips crowd, over the given Larmor frequency, and whether that is too far off."""
-    opening, given = stages(state.data)[:2][-1], state.setup.expected[0]
+    opening, given = stages(state.data)[:2][-1], state.parameters.mean[0]
     data = opening.take(np.arange(len(opening.times)) % (1 + len(opening.times) // 1000) == 0)
     factors = np.geomspace(0.2, 5, 1200)
     signal = data.signal - data.spread(

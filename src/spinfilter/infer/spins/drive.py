@@ -5,14 +5,16 @@ So the search goes on with instantaneous pulses, beside a fixed correction: what
 for the spins found so far. It is renewed until it stops changing.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from spinfilter.evolve.signal import Pattern
-from spinfilter.infer.spins.moves import NO_SPINS, price
-from spinfilter.infer.spins.refine import descend, normal_equations, refine, stepped
+from spinfilter.infer.posterior.descent import Equations, descend
+from spinfilter.infer.spins.moves import NO_SPINS
+from spinfilter.infer.spins.refine import normal_equations, refine, stepped
 from spinfilter.infer.spins.rounds import prune
 from spinfilter.infer.spins.setup import LARMOR, LOG_WIDTH, STRENGTH, Drive
 from spinfilter.infer.spins.state import State
@@ -35,7 +37,7 @@ def corrected(state: State, count: int | None = None) -> State:
     spins = state.spins if count is None else state.spins[leading(state)[:count]]
     added = added_by(state, drive, spins) * beside(state, spins)
     state = replace(state, data=replace(state.data, correction=added))
-    if not state.shared[STRENGTH]:
+    if not state.values[STRENGTH]:
         return state
     # A bath of nuclei has false harmonics too, but a line of noise may not. The data decide.
     extra = state.product * bath_harmonics(state, drive)
@@ -59,14 +61,15 @@ def without_harmonics(state: State, trusted: int = 0) -> State:
     return state
 
 
-def converged(state: State, steps: int = 8, *, guessed: bool = False) -> State:
-    """Refitted with the correction following every step, and with the pulses too if `guessed`."""
+def converged(state: State, steps: int = 8) -> State:
+    """Refitted with the correction following every step, and with the pulses too if guessed."""
     if state.setup.drive is None:
         return state
+    guessed = state.setup.drive.guessed
 
-    def equations(old: State) -> tuple[FloatArray, FloatArray]:
+    def equations(old: State) -> Equations:
         added = _correction_slopes(old, guessed=guessed) * old.gain
-        return normal_equations(old, old.setup.held, whole=True, added=added)
+        return normal_equations(old, whole=True, added=added)
 
     def move(old: State, step: FloatArray) -> State:
         if guessed:
@@ -78,12 +81,12 @@ def converged(state: State, steps: int = 8, *, guessed: bool = False) -> State:
 
 
 def _correction_slopes(state: State, *, guessed: bool) -> FloatArray:
-    """By `shared`, the free spins' couplings, and if `guessed` the pulses' width and detuning.
+    """By `values`, the free spins' couplings, and if `guessed` the pulses' width and detuning.
 
     Slopes need not be exact, so each takes only the spins that matter most to it.
     """
     drive, held = state.real_pulses, state.setup.held
-    rows = np.zeros((len(state.shared) + state.spins[held:].size + 2 * guessed, len(state.times)))
+    rows = np.zeros((len(state.values) + state.spins[held:].size + 2 * guessed, len(state.times)))
     # Each nucleus more makes the evolution several times as costly.
     size, order = min(drive.leading or 2, 1 if drive.others.spins else 2), leading(state)
     order = order[: drive.leading]
@@ -96,12 +99,12 @@ def _correction_slopes(state: State, *, guessed: bool) -> FloatArray:
     for place in order[order >= held]:
         spins = state.spins[[place, *detuners[detuners != place]][:size]]
         nudges = _NUDGE * _SPIN_UNIT * np.eye(spins.size)[:2].reshape(2, -1, 2)
-        at = len(state.shared) + 2 * (place - held)
+        at = len(state.values) + 2 * (place - held)
         rows[at : at + 2] = slopes(spins, [(state, drive, spins + x) for x in nudges]) / _SPIN_UNIT
-    spins, shared = state.spins[order[:size]], state.shared.copy()
-    shared[LARMOR] += _NUDGE * _SPIN_UNIT
+    spins, values = state.spins[order[:size]], state.values.copy()
+    values[LARMOR] += _NUDGE * _SPIN_UNIT
     moves = [(state, _changed(state, drive, x), spins) for x in _NUDGE * np.eye(2)[: 2 * guessed]]
-    found = slopes(spins, [(replace(state, shared=shared), drive, spins), *moves])
+    found = slopes(spins, [(replace(state, values=values), drive, spins), *moves])
     rows[LARMOR], rows[len(rows) - len(moves) :] = found[0] / _SPIN_UNIT, found[1:]
     return rows
 
@@ -132,7 +135,9 @@ def as_if_instantaneous(state: State) -> State:
 
 def leading(state: State) -> IntArray:
     """The spins' places, in falling order of their signal's power over their price."""
-    worth = [state.power(spin[None]).sum() / price(spin[None]) for spin in state.spins]
+    worth = [
+        state.power(spin[None]).sum() / state.setup.prior.price(spin[None]) for spin in state.spins
+    ]
     return np.argsort(np.negative(worth), kind="stable")
 
 
@@ -150,13 +155,27 @@ def added_by(
     """
     others = reduce(drive.others, SetupInUse(drive.pulse))
     found = np.zeros(len(state.times) if detunings is None else (len(detunings), len(state.times)))
+    for sequence, places in _with_room(state, drive):
+        times = state.times[places]
+        found[..., places] = state.species.pulse_change(spins, others, sequence, times, detunings)
+    return found
+
+
+def played_by(state: State, lists: FloatArray) -> FloatArray:
+    """L under the real pulses for each of many short lists of spins. Spreads are left out."""
+    drive, found = state.real_pulses, np.ones((len(lists), len(state.times)))
+    others = reduce(drive.others, SetupInUse(drive.pulse))
+    for sequence, places in _with_room(state, drive):
+        found[:, places] = state.species.pulsed(lists, others, sequence, state.times[places])
+    return found
+
+
+def _with_room(state: State, drive: Drive) -> Iterator[tuple[Sequence, IntArray]]:
+    """Each sequence with its phases, and its points at which the pulses do not overlap."""
     for pattern, points in state.data.groups:
         sequence, places = _phased(pattern, drive.phases), np.arange(len(state.times))[points]
-        places = places[state.times[places] * room(sequence) >= drive.pulse.width]
-        if len(times := state.times[places]):
-            change = state.species.pulse_change(spins, others, sequence, times, detunings)
-            found[..., places] = change
-    return found
+        if len(places := places[state.times[places] * room(sequence) >= drive.pulse.width]):
+            yield sequence, places
 
 
 @lru_cache(maxsize=256)
@@ -170,6 +189,6 @@ def bath_harmonics(state: State, drive: Drive, detunings: FloatArray | None = No
     bare = added_by(state, drive, NO_SPINS, detunings)
     total = np.zeros_like(bare)
     for place, weight in zip(places, weights / weights.sum(), strict=True):
-        spin = np.array([[2 * np.exp(state.shared[LOG_WIDTH]) * place, state.bath_coupling]])
+        spin = np.array([[2 * np.exp(state.values[LOG_WIDTH]) * place, state.bath_coupling]])
         total += weight * (added_by(state, drive, spin, detunings) - bare * state.factor(spin))
     return total

@@ -2,31 +2,34 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
 from itertools import count
 from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, setup_of
 from spinfilter.files.trace_arguments import ReadingOptions, TracesLike, traces_of
-from spinfilter.infer.spins.advice import IMPOSSIBLE_SCALE, POOR_REGISTER, advise
+from spinfilter.infer.spins.advice import advise
 from spinfilter.infer.spins.bath import centred, settled
+from spinfilter.infer.spins.choices import Choices, Fixed
 from spinfilter.infer.spins.diagnosis import likely_cause
-from spinfilter.infer.spins.drive import as_if_instantaneous
 from spinfilter.infer.spins.guess import with_guessed_pulses
-from spinfilter.infer.spins.harmonics import missing_from, suspected
+from spinfilter.infer.spins.harmonics import suspected
 from spinfilter.infer.spins.known import known_parts
+from spinfilter.infer.spins.openings import search
+from spinfilter.infer.spins.population import population
+from spinfilter.infer.spins.prior import SpinPrior
 from spinfilter.infer.spins.register import build_register
-from spinfilter.infer.spins.restarts import best_search, with_any_scale
 from spinfilter.infer.spins.result import Fit
 from spinfilter.infer.spins.rivals import with_sources
+from spinfilter.infer.spins.scales import counting_errors, pooled, with_any_scale, with_errors
 from spinfilter.infer.spins.search import stages
-from spinfilter.infer.spins.setup import DELAY
+from spinfilter.infer.spins.setup import DELAY, Setup
 from spinfilter.infer.spins.sources import possible_sources
 from spinfilter.infer.spins.start import Problem, prepare
-from spinfilter.infer.spins.summary import fitted_traces, named_rivals, named_spins
-from spinfilter.infer.spins.verdict import judge
+from spinfilter.infer.spins.state import State
+from spinfilter.infer.spins.summary import fitted_traces, held_spins, named_rivals, named_spins
 from spinfilter.model.electron import control_name
 from spinfilter.model.errors import (
     InputError,
@@ -36,11 +39,21 @@ from spinfilter.model.errors import (
     require_finite,
     require_positive,
 )
+from spinfilter.model.hosts import usual_host
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.measurement import Trace
 from spinfilter.model.phases import PATTERNS, with_phases
 from spinfilter.model.pulse import PulseLike, require_room
-from spinfilter.model.quantities import FieldStrength, Frequency, Time, hertz, seconds, tesla
+from spinfilter.model.quantities import (
+    FieldStrength,
+    Fraction,
+    Frequency,
+    Time,
+    fraction,
+    hertz,
+    seconds,
+    tesla,
+)
 from spinfilter.model.register import MAX_FIELD, Spin
 from spinfilter.model.sequence import Sequence, cpmg
 from spinfilter.model.units import format_quantity
@@ -54,9 +67,6 @@ MAX_COUPLING = 5e7
 _LEAST_POINTS, _LEAST_COUNTS = 20, 6  # More than the four values of a trace's own scale and decay.
 # Larmor periods in a half spacing and in a sequence, beyond which a unit is surely wrong.
 _FEWEST_PERIODS, _MOST_PERIODS = 0.02, 1e6
-
-# A register whose residual is this many times the full model's is not what the data show.
-_FAR_WORSE = 2.5
 
 
 def fit(
@@ -76,6 +86,11 @@ def fit(
     pulse: PulseLike | None = None,
     phases: str | None = None,
     signal: str | None = None,
+    fixed: Fixed | None = None,
+    shared: Iterable[str] = (),
+    host: str | None = None,
+    abundance: Fraction | None = None,
+    sites: ArrayLike | None = None,
     progress: Callable[[int, int], None] | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Fit:
@@ -108,10 +123,18 @@ def fit(
         pulse: The real π pulses. They are instantaneous unless given, or unless the dips show them.
         phases: Their phase pattern, as in `with_phases`. With `pulse` it is "cpmg" unless given.
         signal: "coherence", "probability" or "raw", in place of the traces' own `quantity`.
+        fixed: Values for "offset" and "contrast", in the signal's units, "decay_time" or
+            "decay_exponent". Each is one for all traces, or a list in which None leaves one free.
+        shared: Those of the four that are fitted, but are the same in all traces.
+        host: "diamond", "SiC" or "silicon", which sets how many spins are expected. By default it
+            is that of `centre`, or else SiC for 29Si and diamond for all other isotopes.
+        abundance: The isotope's share of its element, by default the natural one.
+        sites: Computed (a_par, a_perp) of the lattice's sites in Hz, such as a `HyperfineTable`'s
+            `couplings`. Spins near them are the likelier, and they are taken as 5 % off.
         progress: Called with the steps done and their total.
 
     Returns:
-        Every spin with its uncertainties and verdict, a register for `design`, and the curves.
+        Every spin with its errors and probability, a register for `design`, and the curves.
 
     Examples:
         >>> import numpy as np, spinfilter as sf
@@ -146,6 +169,10 @@ def fit(
         delay=delay,
         pulse=pulse,
         phases=None if phases is None else choose("phase pattern", phases, PATTERNS),
+        prior=SpinPrior.of(
+            host or usual_host(centre, isotope), isotope, fraction("abundance", abundance), sites
+        ),
+        choices=Choices.of(fixed or {}, shared, len(listed)),
         **given,
     )
     reduce(problem.written(problem.held + problem.foreign)).check()
@@ -239,33 +266,39 @@ def _require_sensible_times(problem: Problem) -> None:
 
 
 def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
-    """Find spins, let their rivals compete, look for a mistake in the input, and judge."""
+    """Find hypotheses, look for a mistake in the input, and weigh them all."""
     setup, data = prepare(problem)
     parts, steps = stages(data), count(1)
 
     def done() -> None:
         progress(next(steps), len(parts) + 4)
 
-    state = best_search(problem, setup, parts, done)
+    def again(setup: Setup) -> State:
+        return search(problem, setup, parts)[0]
+
+    state, *others = search(problem, setup, parts, done)
     done()
     possible = possible_sources(problem.isotope, problem.others, problem.nitrogen)
-    again = partial(best_search, problem, parts=parts)
-    state, ruled_out, pulsed = with_guessed_pulses(state, problem.others, problem.phases, again)
-    state, contenders = with_sources(state, possible, again)
+    state, ruled_out, rival = with_guessed_pulses(state, problem.others, problem.phases, again)
+    state, *sourced = with_sources(state, possible, again)
+    others += [*sourced, *filter(None, [rival])]
+    if (errors := counting_errors(problem, state)) is not None:
+        state, *others = (with_errors(one, errors) for one in (state, *others))
     state, impossible = with_any_scale(centred(settled(state)))
     done()
     cause = likely_cause(problem, state)
     done()
 
-    harmonics = suspected(state, ruled_out=ruled_out) + missing_from(pulsed, state)
-    judged = judge(as_if_instantaneous(state), contenders, harmonics)
-    rivals = () if cause else tuple(named_rivals(problem, state, contenders))
-    spins = named_spins(problem, state, judged)
-    register, worse = build_register(problem, state, judged, spins, rivals)
-    failure = IMPOSSIBLE_SCALE if impossible else POOR_REGISTER if worse > _FAR_WORSE else None
-    if cause or failure:
-        spins = named_spins(problem, state, judged.failed())
-        register = build_register(problem, state, judged, spins, rivals)[0]
+    found = population(
+        pooled(problem, state), others, state.spins[suspected(state, ruled_out=ruled_out)]
+    )
+    found = found.failed() if cause or impossible else found
+    state, named = found.best, named_spins(problem, found)
+    rivals = () if cause else tuple(named_rivals(problem, found))
+    register, spins = (
+        build_register(problem, found, named, rivals),
+        (*held_spins(problem), *named.values()),
+    )
     if cause:
         source = f"{register.source}, which failed: the data fit far better if {cause}"
         register = replace(problem.written(problem.held + problem.foreign), source=source)
@@ -273,11 +306,11 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
         register=register,
         spins=spins,
         traces=tuple(fitted_traces(problem, state, spins, register)),
-        delay=float(state.shared[DELAY]),
-        delay_error=float(judged.errors.shared[DELAY]) if state.setup.has_delay else 0.0,
+        delay=float(state.values[DELAY]),
+        delay_error=float(found.errors.values[DELAY]),
         cause=cause,
         warnings=(),
         rivals=rivals,
     )
     done()
-    return replace(result, warnings=tuple(advise(problem, state, result, failure)))
+    return replace(result, warnings=tuple(advise(problem, state, result, impossible=impossible)))

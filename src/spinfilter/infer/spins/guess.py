@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.infer.peaks import maxima
-from spinfilter.infer.spins.data import Mask
+from spinfilter.infer.posterior.parameters import Mask
 from spinfilter.infer.spins.drive import (
     added_by,
     bath_harmonics,
@@ -19,12 +19,13 @@ from spinfilter.infer.spins.drive import (
     width_range,
     without_harmonics,
 )
+from spinfilter.infer.spins.evidence import PULSE_PRICE, cost, lead
 from spinfilter.infer.spins.harmonics import left_on_harmonics, minor, suspected
 from spinfilter.infer.spins.moves import NO_SPINS
+from spinfilter.infer.spins.openings import in_doubt
 from spinfilter.infer.spins.refine import refine
-from spinfilter.infer.spins.restarts import in_doubt
 from spinfilter.infer.spins.rounds import POOR, prune
-from spinfilter.infer.spins.search import finish, lead, score
+from spinfilter.infer.spins.search import finish
 from spinfilter.infer.spins.setup import LOG_WIDTH, STRENGTH, Drive, Setup
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray
@@ -32,7 +33,6 @@ from spinfilter.model.centres import NITROGEN
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin, may_be_nv
 
-_PRICE = 30.0  # In χ², for a width, a detuning and a pattern chosen from some hundreds.
 _PROMISING = 8.0  # A gain in χ² that a rough model of the pulses seldom makes by chance.
 _SHARE = 0.4  # Only the leading spins' harmonics are tried at first, so they may do only part.
 _POINTS = 600  # Of the shortest spacings, where the pulses fill most of the time.
@@ -55,7 +55,7 @@ class Guess(NamedTuple):
 
     Attributes:
         ruled_out: Whether no pulses would make the false harmonics that were suspected.
-        rival: A model with real pulses that fits as well, though not by enough to replace `state`.
+        rival: The other of the two hypotheses, with real pulses or without, if both were fitted.
     """
 
     state: State
@@ -78,28 +78,27 @@ def with_guessed_pulses(
     if not (seen or (state.data.most_pulses >= _MANY_PULSES and (in_doubt(state) or minor(state)))):
         return Guess(state)
     openings = _openings(state, sorted({*doubted, *minor(state)}))
-    matched = min((prune(with_best_pulses(one, others, phases)) for one in openings), key=score)
+    matched = min((prune(with_best_pulses(one, others, phases)) for one in openings), key=cost)
     # Of whatever is unexplained, the pulses must take a good share.
     plain = openings[0].reweighted()
     wanted = 0 if seen else _SHARE * len(plain.times) * (1 - 1 / max(plain.variance_ratio, 1))
-    if score(plain) - score(matched) < max(wanted, _PROMISING):
+    if cost(plain) - cost(matched) + PULSE_PRICE < max(wanted, _PROMISING):
         return Guess(state, seen and phases is None and state.variance_ratio < POOR)
     drive = matched.real_pulses._replace(leading=None)
     trial = _polished(finish(_polished(without_harmonics(matched.driven(drive).on(state.data)))))
     if in_doubt(trial):
         drive = trial.real_pulses
-        trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=score)
-    if in_doubt(trial) and lead(state, trial) > _PRICE:
+        trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=cost)
+    if in_doubt(trial) and lead(state, trial) > 0:
         # The first guess rested on spins that instantaneous pulses had distorted.
         matched = with_best_pulses(trial.on(trial.data.take(short)), others, phases)
         drive = matched.real_pulses._replace(leading=None)
-        trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=score)
+        trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=cost)
     # The new search may have done better by luck, and not need the pulses at all.
-    plain = evaluate(replace(trial.setup, drive=None), state.data, trial.shared, trial.spins)
+    plain = evaluate(replace(trial.setup, drive=None), state.data, trial.values, trial.spins)
     plain = refine(plain.reweighted()).reweighted()
     state = finish(plain) if lead(state, plain) > 1 else state
-    gain = lead(state, trial)
-    return Guess(trial) if gain > _PRICE else Guess(state, rival=trial if gain > 0 else None)
+    return Guess(trial, rival=state) if lead(state, trial) > 0 else Guess(state, rival=trial)
 
 
 def _shortest(state: State) -> Mask:
@@ -115,13 +114,13 @@ def _openings(state: State, doubted: list[int]) -> list[State]:
     Those are the `doubted` spins, a broad bath, and strong spins, of which the leading one is tried
     both ways.
     """
-    shared, order = state.shared.copy(), leading(state).tolist()
+    values, order = state.values.copy(), leading(state).tolist()
     if broad := state.pulls[LOG_WIDTH] > _BROAD:
-        shared[[LOG_WIDTH, STRENGTH]] = state.setup.start[[LOG_WIDTH, STRENGTH]]
+        values[[LOG_WIDTH, STRENGTH]] = state.setup.start[[LOG_WIDTH, STRENGTH]]
     free = range(state.setup.held, len(state.spins))
     gone = {*doubted, *(j for j in free if abs(state.spins[j, 0]) > state.larmor / 2)}
     removals = dict.fromkeys(tuple(sorted(places)) for places in (gone - {*order[:1]}, gone))
-    bare = replace(state, shared=shared)
+    bare = replace(state, values=values)
     fewer = [bare.exchanged(list(places), NO_SPINS) for places in removals if places or broad]
     short = state.data.take(_shortest(state))
     return [refine(one.on(short)) for one in (state, *fewer)]
@@ -129,7 +128,7 @@ def _openings(state: State, doubted: list[int]) -> list[State]:
 
 def _polished(state: State) -> State:
     """With pulses and spins refitted together."""
-    return converged(prune(converged(state, guessed=True)), guessed=True)
+    return converged(prune(converged(state)))
 
 
 def with_best_pulses(state: State, others: Register, phases: str | None) -> State:
@@ -138,8 +137,8 @@ def with_best_pulses(state: State, others: Register, phases: str | None) -> Stat
     tries = [state.driven(drive) for _, drive in grid]
     for count, kept in enumerate(_REFITTED, 1):
         tries = [_for_leading(trial, count) for trial in tries[:kept]]
-        tries = sorted((converged(trial, 5, guessed=True) for trial in tries), key=score)
-    return min(tries[0], corrected(_opposite(tries[0])), key=score)
+        tries = sorted((converged(trial, 5) for trial in tries), key=cost)
+    return min(tries[0], corrected(_opposite(tries[0])), key=cost)
 
 
 def _for_leading(state: State, count: int) -> State:
@@ -167,9 +166,9 @@ def _grid_minima(
     spin = state.spins[leading(state)[:1]]
     basis, widths = _refit_basis(state), _WIDTHS[width_range(state)[1] > _WIDTHS].tolist()
     for width, pattern in product(widths, [phases] if phases else ["xy8", "xy16", "xy4"]):
-        drive = Drive(Pulse(width), pattern, others, leading=1)
+        drive = Drive(Pulse(width), pattern, others, guessed=True, leading=1)
         models = state.product + added_by(state, drive, spin, detunings) * beside(state, spin)
-        if state.shared[STRENGTH]:
+        if state.values[STRENGTH]:
             models += state.product * bath_harmonics(state, drive, detunings)
         misfits = _misfits(state, basis, np.vstack([models[:-2], models[[0, -2, -1]].mean(axis=0)]))
         for at in maxima(-misfits[:-1], ends=True):

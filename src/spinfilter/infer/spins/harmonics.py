@@ -6,7 +6,6 @@ then dips wherever f times that period is a whole number, and each such series c
 
 import numpy as np
 
-from spinfilter.infer.spins.moves import linewidths
 from spinfilter.infer.spins.rounds import POOR
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
@@ -57,15 +56,6 @@ def minor(state: State) -> list[int]:
     """The places of the free spins that have few dips, and are faint beside the strongest."""
     tilts, free = _parents(state)[0], range(state.setup.held, len(state.spins))
     return [j for j in free if tilts[j] < _WEAKER * tilts.max() and state.resonances(j) < _SERIES]
-
-
-def missing_from(rival: State | None, state: State) -> list[int]:
-    """The places of the free spins that a model with real pulses does without."""
-    if rival is None:
-        return []
-    apart = np.abs(state.frequencies[:, None] - rival.frequencies).min(axis=1, initial=np.inf)
-    lost = np.flatnonzero(apart > linewidths(state, state.spins))
-    return [int(place) for place in lost if place >= state.setup.held]
 
 
 def _parents(state: State) -> tuple[FloatArray, FloatArray]:

@@ -1,8 +1,4 @@
-"""Changes to the list of spins, and the rule by which one is accepted.
-
-Each change is followed by a refit of the spins near it. It stands if χ² falls by more than the
-price of the spins that it adds, with χ² discounted where the residual is more than white noise.
-"""
+"""Proposals to change the list of spins. Each is followed by a refit of the spins near it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,45 +7,20 @@ from itertools import pairwise
 import numpy as np
 
 from spinfilter.infer.spins.chart import Box
-from spinfilter.infer.spins.refine import excess, refine_last
+from spinfilter.infer.spins.refine import refine_last
 from spinfilter.infer.spins.scan import Subset, gain_from, scan
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
 
 NO_SPINS = np.empty((0, 2))
 
-# In χ². Noise alone gains about 15 at the best of some thousands of candidates.
-PRICE = 16.0
-_RARITY, _TYPICAL_COUPLING = 6, 2e4  # Above this many Hz, the density of dipoles falls as a cube.
-_UNRESOLVED = 0.7  # Over the duration: lines closer than this look like one.
 _RARER = 20  # An alias with this many times the coupling is too rare to raise a doubt.
 _ALIKE = 0.3  # Signals that differ by less than this share of their power may be refitted to agree.
 _FEW_PULSES = 8  # Up to here, a strong spin has no separate dips.
 RIVAL_BUDGET = 2e6  # For a scan around one spin, of which a fit makes hundreds.
-# Ways to split a spin: each part's share of its a_perp, and its shift in linewidths.
-_SPLITS = ((0.72, 0.69), (-0.25, 0.25)), ((0.87, 0.5), (-0.15, 0.45)), ((0.87, 0.5), (0.15, -0.45))
+_SPLITS = (0.76, 1), (0.52, 1), (0.52, -1)  # Angles as for `pairs`, and the second spin's side.
 
 Move = tuple[list[int], FloatArray]
-
-
-def price(spins: FloatArray) -> float:
-    """−2·ln of a prior in which, as for dipoles on a lattice, strong couplings are rare."""
-    return float(np.sum(PRICE + _RARITY * np.log1p(np.hypot(*spins.T) / _TYPICAL_COUPLING)))
-
-
-def advantage(old: State, new: State) -> float:
-    """By how much `new` is the better model, in χ². It is negative if `old` is."""
-    better = new if new.misfit < old.misfit else old
-    discount = max(1.0, excess(better, new.residual - old.residual))
-    # A line that drift or jitter has broadened looks like two close spins. So while more than
-    # noise is left, such a pair costs extra.
-    extra = 2 * PRICE * np.clip(better.variance_ratio - 1.1, 0, 2) * (_twins(new) - _twins(old))
-    return float((old.misfit - new.misfit) / discount - price(new.spins) + price(old.spins) - extra)
-
-
-def _twins(state: State) -> int:
-    """How many spins lie within the line of the one below them."""
-    return int(np.sum(np.diff(np.sort(state.frequencies)) < _UNRESOLVED / state.data.longest))
 
 
 def attempt(state: State, move: Move, *, margin: float = 0.0, company: int = 2) -> State:
@@ -60,7 +31,7 @@ def attempt(state: State, move: Move, *, margin: float = 0.0, company: int = 2) 
     places = [place - sum(gone < place for gone in old) for place in near]
     order = [place for place in range(len(trial.spins)) if place not in places] + places
     trial = replace(trial, spins=trial.spins[order])
-    saved = price(state.spins[old]) - price(new) + margin
+    saved = state.setup.prior.price(state.spins[old]) - state.setup.prior.price(new) + margin
     goal = state.misfit + (3 * saved if saved > 0 else saved)
     return refine_last(trial, len(new) + len(near), goal=goal)
 
@@ -71,13 +42,17 @@ def linewidths(state: State, spins: FloatArray) -> FloatArray:
     return np.asarray(1 / state.data.longest + tilts / (8 * state.data.times.max()))
 
 
-def neighbours(state: State, spins: FloatArray, count: int, *, but: list[int]) -> list[int]:
-    """The places of up to `count` free spins whose dips overlap those of `spins`, nearest first."""
+def neighbours(
+    state: State, spins: FloatArray, count: int, *, but: list[int], within: float = 3.0
+) -> list[int]:
+    """The places of up to `count` free spins `within` so many joint linewidths, nearest first."""
     theirs, ours = state.frequencies, np.abs(state.chart.coordinates(spins)[0])
     widths = linewidths(state, state.spins)[:, None] + linewidths(state, spins)
     apart = (np.abs(theirs[:, None] - ours) / widths).min(axis=1)
     apart[but] = apart[: state.setup.held] = np.inf
-    return [int(place) for place in np.argsort(apart, kind="stable")[:count] if apart[place] < 3]
+    return [
+        int(place) for place in np.argsort(apart, kind="stable")[:count] if apart[place] < within
+    ]
 
 
 def merges(state: State, place: int) -> Iterator[Move]:
@@ -132,15 +107,24 @@ def exact_aliases(state: State, place: int) -> Iterator[Move]:
                 yield [place], found[[index]]
 
 
-def splits(state: State, place: int) -> Iterator[Move]:
-    """Two spins in place of this one, with the same sum of a_perp squared."""
+def pairs(state: State, place: int, angle: float, distances: FloatArray) -> FloatArray:
+    """Two spins with this one's joint a_perp and mean frequency, shaped (distance, spin, 2).
+
+    Their a_perp go as the cosine and sine of `angle`, and `distances` are in linewidths.
+    """
     chart, spin = state.chart, state.spins[place]
-    frequency, width = chart.coordinates(spin)[0], linewidths(state, spin)
-    for shares, shifts in _SPLITS:
-        pair = spin * np.stack([np.ones(2), shares], axis=1)
-        if chart.symmetric:
-            pair[:, 0] += np.array(shifts) / state.data.times.max() / 4
-        yield [place], chart.at_frequency(pair, frequency + width * np.array(shifts))
+    shares = np.array([np.cos(angle), np.sin(angle)])
+    shifts = np.outer(distances, shares[::-1] ** 2 * [-1, 1])
+    found = np.stack(np.broadcast_arrays(spin[0] + 0 * shifts, abs(spin[1]) * shares), axis=-1)
+    if chart.symmetric:
+        found[..., 0] += shifts / state.data.times.max() / 4
+    return chart.at_frequency(found, chart.coordinates(spin)[0] + linewidths(state, spin) * shifts)
+
+
+def splits(state: State, place: int, distance: float = 0.6) -> Iterator[Move]:
+    """Two spins in place of this one, so many linewidths apart."""
+    for angle, side in _SPLITS:
+        yield [place], pairs(state, place, angle, np.array([side * distance]))[0]
 
 
 def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) -> Iterator[Move]:

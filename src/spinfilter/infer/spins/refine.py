@@ -1,17 +1,14 @@
-"""Least squares from a nearby start, and the uncertainties at the minimum.
+"""The slopes of the model, refits from a nearby start, and the covariances at the minimum."""
 
-This is Levenberg and Marquardt's method on the normal equations. SciPy's solvers factorise the
-whole Jacobian, which at these shapes costs many times more than computing it.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from spinfilter.evolve.signal import STEP
-from spinfilter.infer.spins.data import Mask
+from spinfilter.infer.posterior.descent import NEGLIGIBLE, Equations, descend
+from spinfilter.infer.posterior.evidence import laplace
 from spinfilter.infer.spins.setup import (
     COMMON,
     CONTRAST,
@@ -30,7 +27,7 @@ from spinfilter.threads import parallel_map
 
 _CHUNK = 2048  # Points whose slopes stay in the cache together.
 _COUPLING_PRIOR = 1e6  # Hz. It keeps a spin that the data say nothing about from running away.
-_NEGLIGIBLE = 0.5  # A gain in χ² that is under one standard deviation of any parameter.
+_STATED = 0.1  # Of the contrast.
 _WORTH_THREADS = 100_000  # Slopes, below which handing out the work costs more than it saves.
 
 # Forward differences. The nitrogen's come from energies of GHz, so they need longer steps.
@@ -43,33 +40,33 @@ Chunk = tuple[int, slice]
 
 
 def refine(
-    state: State, *, steps: int = 12, tolerance: float = _NEGLIGIBLE, goal: float = np.inf
+    state: State, *, steps: int = 12, tolerance: float = NEGLIGIBLE, goal: float = np.inf
 ) -> State:
     """Refit everything that is free, until a step gains less than `tolerance` in χ².
 
     It gives up early if χ² is falling too slowly to reach `goal`.
     """
-    equations = partial(normal_equations, first=state.setup.held, whole=True)
+    equations = partial(normal_equations, whole=True)
     return descend(state, equations, stepped, steps=steps, tolerance=tolerance, goal=goal)
 
 
 def refine_last(state: State, count: int, *, goal: float = np.inf) -> State:
     """Refit the last `count` spins, the bath's strength, and the offsets and contrasts."""
-    first, fixed = len(state.spins) - count, np.ones(len(state.shared), dtype=bool)
+    first, only = len(state.spins) - count, np.zeros(len(state.values), dtype=bool)
     for free in (state.setup.places(OFFSET), state.setup.places(CONTRAST), STRENGTH):
-        fixed[free] = False
+        only[free] = True
     others = state.product / state.factor(state.spins[first:])
 
     def move(old: State, step: FloatArray) -> State:
-        shared, spins = _parameters(old, step)
-        return replace(old, shared=shared, spins=spins, product=others * old.factor(spins[first:]))
+        values, spins = _parameters(old, step)
+        return replace(old, values=values, spins=spins, product=others * old.factor(spins[first:]))
 
     equations = partial(normal_equations, first=first, whole=False)
-    return descend(state, equations, move, steps=8, goal=goal, fixed=fixed)
+    return descend(state, equations, move, steps=8, goal=goal, only=only)
 
 
 def covariances(state: State) -> tuple[FloatArray, FloatArray]:
-    """Two covariances of `shared` and the free spins' couplings, in that order.
+    """Two covariances of `values` and the free spins' couplings, in that order.
 
     The first takes the residual for white noise. The second, a sandwich estimate, takes its size
     and correlation as they are found at the points that settle each parameter.
@@ -86,7 +83,7 @@ def covariances(state: State) -> tuple[FloatArray, FloatArray]:
 
 def standard_errors(state: State) -> FloatArray:
     """The free spins' uncertainties for white noise, shaped (spin, 2)."""
-    return np.sqrt(np.abs(np.diag(_white_covariance(state))[len(state.shared) :])).reshape(-1, 2)
+    return np.sqrt(np.abs(np.diag(_white_covariance(state))[len(state.values) :])).reshape(-1, 2)
 
 
 def excess(state: State, change: FloatArray) -> float:
@@ -108,59 +105,15 @@ def _block(state: State, trace: int) -> int:
     return int(np.clip(width / state.data.steps[trace], 2, max(2, state.data.counts[trace] / 50)))
 
 
-def descend(
-    state: State,
-    equations: Callable[[State], tuple[FloatArray, FloatArray]],
-    move: Callable[[State, FloatArray], State],
-    *,
-    steps: int,
-    tolerance: float = _NEGLIGIBLE,
-    goal: float = np.inf,
-    fixed: Mask | None = None,
-) -> State:
-    """Damped steps downhill, in parameters that begin with `shared`.
-
-    Args:
-        equations: Gives JᵀJ and Jᵀr.
-        move: Gives the state after a step.
-        fixed: Which of `shared` stay as they are.
-    """
-    setup, size, damping = state.setup, len(state.shared), 1e-4
-    for left in reversed(range(steps)):
-        matrix, downhill = equations(state)
-        free = np.ones(len(matrix), dtype=bool)
-        free[:size] = np.where(
-            downhill[:size] > 0, state.shared < setup.highest, state.shared > setup.lowest
-        )
-        if fixed is not None:
-            free[:size] &= ~fixed
-        scale = 1 / np.sqrt(matrix.diagonal()[free])
-        scaled, step = matrix[free][:, free] * scale * scale[:, None], np.zeros(len(matrix))
-        for _ in range(7):
-            damped = scaled + damping * np.eye(len(scale))
-            step[free] = scale * np.linalg.solve(damped, scale * downhill[free])
-            if step @ downhill < tolerance / 2:
-                return state
-            if (trial := move(state, step)).misfit < state.misfit:
-                break
-            damping = max(10 * damping, 1e-3)
-        else:
-            return state
-        gain, state, damping = state.misfit - trial.misfit, trial, damping / 8
-        if gain < tolerance or state.misfit - 1.5 * left * gain > goal:
-            break
-    return state
-
-
 def stepped(state: State, step: FloatArray) -> State:
-    """After a step in `shared` and the last spins, computed afresh."""
+    """After a step in `values` and the last spins, computed afresh."""
     return evaluate(state.setup, state.data, *_parameters(state, step), state.weight)
 
 
 def _parameters(state: State, step: FloatArray) -> tuple[FloatArray, FloatArray]:
-    size, spins = len(state.shared), state.spins.copy()
+    size, spins = len(state.values), state.spins.copy()
     spins[len(spins) - (len(step) - size) // 2 :] += step[size:].reshape(-1, 2)
-    return np.clip(state.shared + step[:size], state.setup.lowest, state.setup.highest), spins
+    return state.parameters.inside(state.values + step[:size]), spins
 
 
 def _chunks(state: State) -> Iterator[Chunk]:
@@ -171,21 +124,22 @@ def _chunks(state: State) -> Iterator[Chunk]:
 
 
 def normal_equations(
-    state: State, first: int, *, whole: bool, added: FloatArray | None = None
-) -> tuple[FloatArray, FloatArray]:
-    """JᵀJ and Jᵀr with the priors, for `shared` and the spins from `first` on.
+    state: State, *, whole: bool, first: int | None = None, added: FloatArray | None = None
+) -> Equations:
+    """JᵀJ and Jᵀr with the priors, for `values` and the free spins, or those from `first` on.
 
     Args:
         added: More slopes, shaped (parameter, point). Rows past those parameters are new ones,
             in units of their priors' widths.
     """
-    setup, residual = state.setup, state.residual
+    given, residual = state.parameters, state.residual
+    first = state.setup.held if first is None else first
     couplings = state.spins[first:].size
-    widths = np.concatenate([setup.prior_width, np.full(couplings, _COUPLING_PRIOR)])
+    precision = np.append(given.precision, np.full(couplings, _COUPLING_PRIOR**-2))
     if added is not None:
-        widths = np.append(widths, np.ones(len(added) - len(widths)))
-    matrix, downhill = np.diag(widths**-2), np.zeros(len(widths))
-    downhill[: len(state.shared)] = -state.pulls / setup.prior_width
+        precision = np.append(precision, np.ones(len(added) - len(precision)))
+    matrix, downhill = np.diag(precision), np.zeros(len(precision))
+    downhill[: len(state.values)] = -state.pulls / given.width
     outside = _source_slopes(state) if whole else None
 
     def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:
@@ -208,24 +162,39 @@ def normal_equations(
 
 
 def _white_covariance(state: State) -> FloatArray:
-    matrix = normal_equations(state, state.setup.held, whole=True)[0]
-    scale = 1 / np.sqrt(matrix.diagonal())
-    outer = scale * scale[:, None]
-    return np.asarray(np.linalg.inv(matrix * outer + 1e-12 * np.eye(len(scale))) * outer)
+    return laplace(normal_equations(state, whole=True)[0], state.parameters).covariance
+
+
+def local_basis(state: State, places: list[int]) -> FloatArray:
+    """Orthonormal columns for what these spins' couplings and the traces' scales can change."""
+    rows = np.zeros((2 * len(places), len(state.times)))
+    scales = []
+    for trace, _, part in state.data.traces():
+        slopes = np.empty((len(rows), part.stop - part.start))
+        played = state.data.played(trace, part, state.times[part])
+        state.species.slopes(state.spins[places], played, state.modulation[part], slopes)
+        rows[:, part], own = slopes, state.data.owner == trace
+        # An offset that the user has stated is known nearly as well as one that is fixed.
+        given = state.parameters
+        if given.free[at := COMMON + 4 * trace + OFFSET] and given.width[at] > _STATED:
+            scales.append(own * state.weight)
+        if given.free[COMMON + 4 * trace + CONTRAST]:
+            scales.append(own * state.weight * state.coherence)
+    return np.asarray(np.linalg.qr(np.vstack([rows, *scales]).T)[0])
 
 
 def _source_slopes(state: State) -> dict[int, FloatArray]:
-    """The slope of ln(the sources' coherence) by each place in `shared` that it depends on."""
+    """The slope of ln(the sources' coherence) by each place in `values` that it depends on."""
     setup, found = state.setup, dict[int, FloatArray]()
     for source, own in zip(setup.sources, setup.source_places, strict=True):
         steps = {LARMOR: _LARMOR_STEP} | ({DELAY: _TIME_STEP} if setup.has_delay else {})
-        steps |= {j: _VALUE_STEP * setup.prior_width[j] for j in range(own.start, own.stop)}
-        base = state.source_factor(source, state.shared[own])
+        steps |= {j: _VALUE_STEP * setup.parameters.width[j] for j in range(own.start, own.stop)}
+        base = state.source_factor(source, state.values[own])
         for place, step in steps.items():
-            shared = state.shared.copy()
-            shared[place] += step
+            values = state.values.copy()
+            values[place] += step
             times = state.times + step * (place == DELAY)
-            moved = source.coherence(shared[own], shared[LARMOR], state.data, times)
+            moved = source.coherence(values[own], values[LARMOR], state.data, times)
             found[place] = found.get(place, 0.0) + (moved - base) / (step * (base + 1e-30))
     return found
 
@@ -237,7 +206,7 @@ def _model_slopes(
 
     Args:
         first: The first spin that is free.
-        outside: `_source_slopes`. With None, of `shared` only the cheap parameters are free.
+        outside: `_source_slopes`. With None, of `values` only the cheap parameters are free.
     """
     trace, part = chunk
     times, weight, spins = state.times[part], state.weight[part], state.spins[first:]
@@ -250,7 +219,7 @@ def _model_slopes(
         STRENGTH: -signal * state.line[0, part],
     }
     if outside is not None:
-        line, by_centre, by_width = -state.shared[STRENGTH] * signal * state.line[:, part]
+        line, by_centre, by_width = -state.values[STRENGTH] * signal * state.line[:, part]
         decay, exponent = state.scales[trace, DECAY:]
         fraction = np.maximum(times * state.data.lengths[part] / state.setup.spans[trace], 1e-12)
         by_decay = -signal * fraction**exponent
@@ -259,7 +228,7 @@ def _model_slopes(
         rows[own + DECAY], rows[own + EXPONENT] = by_decay, by_decay * decay * np.log(fraction)
         if state.setup.has_delay:
             # The line depends on time only through its products with the centre and the width.
-            by_stretch = (state.larmor + state.shared[SHIFT]) * by_centre + 2 * line + by_width
+            by_stretch = (state.larmor + state.values[SHIFT]) * by_centre + 2 * line + by_width
             by_time = (by_stretch + by_decay * decay * exponent) / np.maximum(times, _TIME_STEP)
             rows[DELAY] = by_time + modulation * _growth(state, chunk, 0.0, _TIME_STEP) / _TIME_STEP
         for place, slope in outside.items():
@@ -268,7 +237,7 @@ def _model_slopes(
     slopes[: len(rows)] = list(rows.values())
     played = state.data.played(trace, part, times)
     state.species.slopes(spins, played, modulation, slopes[len(rows) :])
-    return np.concatenate([list(rows), len(state.shared) + np.arange(spins.size)]), slopes
+    return np.concatenate([list(rows), len(state.values) + np.arange(spins.size)]), slopes
 
 
 def _growth(state: State, chunk: Chunk, higher: float, later: float) -> FloatArray:

@@ -1,63 +1,64 @@
-"""The register that a fit writes: its spins, sure and doubtful, and a bath for all the rest."""
+"""The register that a fit writes: its spins, what else they may be, and a bath for the rest."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from spinfilter.evolve.signal import LoneSpin
-from spinfilter.infer.spins.moves import PRICE
+from spinfilter.infer.spins.evidence import STRONG
+from spinfilter.infer.spins.population import Population
 from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.result import FittedSpin, Rival
 from spinfilter.infer.spins.setup import LARMOR, LOG_WIDTH, SHIFT, STRENGTH
 from spinfilter.infer.spins.sources import NITROGENS, NV, whole, with_values
-from spinfilter.infer.spins.start import Problem, named_apart
+from spinfilter.infer.spins.start import Problem, named_apart, turned
 from spinfilter.infer.spins.state import State, evaluate
-from spinfilter.infer.spins.verdict import EXPLAINED, Judged
-from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import Bath, Noise
+from spinfilter.model.population import Alternative, Unseen
 from spinfilter.model.register import Register, Spin
 from spinfilter.reduce import reduce
 
 _LARGEST_ERROR = 1e9  # Hz, which says "unknown" within what a register takes.
+_LEAST_CHANCE = 1e-3  # A rarer alternative costs no gate as much as its score's own error.
 
 
 def build_register(
-    problem: Problem,
-    state: State,
-    judged: Judged,
-    spins: tuple[FittedSpin, ...],
-    rivals: tuple[Rival, ...],
-) -> tuple[Register, float]:
-    """A register, and the rms of its residual over that of the full model.
+    problem: Problem, fitted: Population, spins: dict[int, FittedSpin], rivals: tuple[Rival, ...]
+) -> Register:
+    """With every spin but those whose dips are more likely false ones.
 
-    It has every spin once, but for those whose dips something else may make.
+    Args:
+        spins: By their places among the free ones.
     """
-    given = problem.held + problem.foreign
-    found = [_as_spin(problem, s) for s in _distinct(state, spins[len(given) :])]
-    # Dips that something else makes are not the bath's either.
-    couplings = [(spin.a_par, spin.a_perp) for spin in (*problem.held, *found)]
-    couplings += [(spin.a_par, spin.a_perp) for spin in spins if spin.verdict in EXPLAINED]
-    bath, residual = _bath(problem, state, np.array(couplings).reshape(-1, 2))
+    state, given = fitted.best, problem.held + problem.foreign
+    kept = {j: s for j, s in spins.items() if s.verdict != "harmonic" or s.probability > 0.5}
+    found = [_as_spin(problem, spin) for spin in kept.values()]
+    bath = _bath(problem, state)
     field, error = problem.field, problem.field_error
     if error and (bath or len(state.spins) or state.setup.sources):
         per_hertz = problem.field / problem.larmor
         field = float(f"{per_hertz * state.larmor:.9g}")
-        error = abs(per_hertz) * judged.errors.shared[LARMOR]
+        error = abs(per_hertz) * fitted.errors.values[LARMOR]
     centre = replace(problem, field=field, tilt=_known_tilt(problem, state))
     for rival in (rival for rival in rivals if rival.won and rival.kind == "nitrogen"):
         centre = _tilted(centre, rival, [spin.name for spin in (*given, *found)])
     files = dict.fromkeys(trace.source or trace.name for trace in problem.traces)
     played = zip(problem.traces, problem.sequences, strict=True)
     pulses = [str(s.pulses) if t.pulse_counts is None else t.pulses_text for t, s in played]
-    register = replace(
+    prior = state.setup.prior
+    unseen = (float(f"{x:.3g}") for x in (fitted.faintest, prior.scale * prior.share))
+    return replace(
         centre.written((*given, *found)),
         noise=Noise(control=tuple(rival.line for rival in rivals if rival.won and rival.line)),
         bath=bath,
+        alternatives=tuple(_alternatives(centre, fitted, kept)),
+        unseen=Unseen(next(unseen), next(unseen), problem.isotope),
         field_error=float(f"{error:.3g}"),
         source=f"spinfilter fit of {', '.join(files)} with {', '.join(pulses)} pulses",
     )
-    # Weights are at most those of the least noise, so a perfect model counts as that.
-    return register, residual / max(1.0, float(np.sqrt(np.mean(state.residual**2))))
 
 
 def _known_tilt(problem: Problem, state: State) -> float:
@@ -69,7 +70,7 @@ def _known_tilt(problem: Problem, state: State) -> float:
     for pattern, points in state.data.groups:
         dips = 1 - LoneSpin(reduce(alone)).coherence(pattern.sequence, state.times[points])
         seen += float(np.sum((dips * state.modulation[points]) ** 2))
-    return problem.tilt if seen < PRICE else 0.0
+    return problem.tilt if seen < STRONG else 0.0
 
 
 def _tilted(problem: Problem, rival: Rival, names: list[str]) -> Problem:
@@ -81,25 +82,28 @@ def _tilted(problem: Problem, rival: Rival, names: list[str]) -> Problem:
     return replace(problem, electron=problem.electron or NV, tilt=tilt, nitrogen=own)
 
 
-def _distinct(state: State, spins: tuple[FittedSpin, ...]) -> list[FittedSpin]:
-    """`spins`, with each duplicate left to its neighbour, or merged with it if that is one too."""
-    kept = [spin for spin in spins if spin.verdict not in EXPLAINED]
-
-    def frequency(spin: FittedSpin) -> float:
-        return abs(float(state.chart.coordinates(np.array([spin.a_par, spin.a_perp]))[0]))
-
-    for spin in [spin for spin in reversed(kept) if spin.verdict == "duplicate"]:
-        others = [other for other in kept if other is not spin]
-        twin = min(others, key=lambda s: abs(frequency(s) - frequency(spin)), default=None)
-        if twin is None or spin not in kept:
-            continue
-        if twin.verdict == "duplicate":
-            power = np.square([twin.a_perp, spin.a_perp]) + 1e-9
-            a_par = float(np.average([twin.a_par, spin.a_par], weights=power))
-            kept[kept.index(twin)] = replace(twin, a_par=a_par, a_perp=float(power.sum() ** 0.5))
-        if twin.verdict in ("duplicate", "confident"):
-            kept.remove(spin)
-    return kept
+def _alternatives(
+    problem: Problem, fitted: Population, spins: dict[int, FittedSpin]
+) -> Iterator[Alternative]:
+    """The hypotheses that have other spins than these, and are likely enough to matter."""
+    numbers = count(1)
+    for change in fitted.changes:
+        replaced = [spins[j].name for j in sorted(change.replaced) if j in spins]
+        # Rounded down, so that those which exclude each other never add up to more than one.
+        probability = math.floor(change.probability / _LEAST_CHANCE) * _LEAST_CHANCE
+        if probability and (replaced or len(change.added)):
+            added = [
+                Spin(f"X{next(numbers)}", round(a, -1), round(abs(b), -1), isotope=problem.isotope)
+                for a, b in change.added.tolist()
+            ]
+            if change.hypothesis.verdict == "pair" and replaced:
+                added[0] = replace(added[0], name=replaced[0])
+            yield Alternative(
+                round(probability, 3),
+                replaces=replaced,
+                spins=[turned(spin, problem.tilt) for spin in added],
+                reason=change.hypothesis.verdict,
+            )
 
 
 def _as_spin(problem: Problem, spin: FittedSpin) -> Spin:
@@ -117,23 +121,21 @@ def _as_spin(problem: Problem, spin: FittedSpin) -> Spin:
     )
 
 
-def _bath(problem: Problem, state: State, spins: FloatArray) -> tuple[Bath | None, float]:
-    """The bath at the Larmor frequency that fits best beside `spins`, and the rms then left."""
-    setup, shared = state.setup, state.shared.copy()
+def _bath(problem: Problem, state: State) -> Bath | None:
+    """The bath at the Larmor frequency that fits best beside the spins."""
+    setup, values = state.setup, state.values.copy()
     width_scale = setup.line_scales[1]
-    shared[SHIFT] = 0.0
+    values[SHIFT] = 0.0
     if not width_scale:
         # With levels ±m, a_par does not spread the line.
-        shared[LOG_WIDTH] = 0.0
+        values[LOG_WIDTH] = 0.0
     free = (LOG_WIDTH, STRENGTH) if width_scale else (STRENGTH,)
-    fixed = [place for place in range(len(shared)) if place not in free]
-    setup = replace(setup.pinned(fixed, shared[fixed]), held=len(spins))
-    best = refine(evaluate(setup, state.data, shared, spins, state.weight), steps=30)
-    shared = best.shared.copy()
-    shared[STRENGTH] = 0.0
-    residual = float(np.sqrt(np.mean(best.residual**2)))
-    if best.misfit > replace(best, shared=shared).misfit - PRICE:
-        return None, residual
-    width = np.exp(best.shared[LOG_WIDTH]) / width_scale if width_scale else 0.0
-    bath = Bath(float(f"{best.bath_coupling:.4g}"), float(f"{width:.4g}"), problem.isotope)
-    return bath, residual
+    fixed = [place for place in range(len(values)) if place not in free]
+    setup = replace(setup.fixed(fixed, values[fixed]), held=len(state.spins), given={})
+    best = refine(evaluate(setup, state.data, values, state.spins, state.weight), steps=30)
+    values = best.values.copy()
+    values[STRENGTH] = 0.0
+    if best.misfit > replace(best, values=values).misfit - STRONG:
+        return None
+    width = np.exp(best.values[LOG_WIDTH]) / width_scale if width_scale else 0.0
+    return Bath(float(f"{best.bath_coupling:.4g}"), float(f"{width:.4g}"), problem.isotope)

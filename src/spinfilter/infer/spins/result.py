@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from spinfilter.infer.dips import Dip
-from spinfilter.infer.spins.verdict import Verdict
+from spinfilter.infer.spins.alternatives import Verdict
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.display import abridged, summarised
 from spinfilter.model.measurement import Trace
@@ -21,11 +21,12 @@ class FittedSpin:
         a_par, a_perp: Hz, along and across the field. If that is tilted, the register has them in
             the centre's axes instead.
         a_par_error, a_perp_error: One standard deviation, Hz, with the field's share included.
-        verdict: "confident"; "held" at the user's values; or the doubt that remains. It could be
-            noise ("faint"), the "bath", an "alias" of other couplings, a "duplicate" of its
-            neighbour or an unresolved "pair". Or the model fails around its dips ("misfit"), or
-            the data leave its a_perp open ("loose"). Or its dips may be those of the centre's own
-            "nitrogen", of another "isotope", or a false "harmonic" of real pulses.
+        probability: That the centre has one spin with this frequency, and this a_perp to 30 %.
+        verdict: "confident" from a probability of 0.9; "held" at the user's values; or else the
+            largest doubt. It could be noise ("faint"), the "bath", an "alias" of other couplings, a
+            "duplicate" of its neighbour or an unresolved "pair". Or the model fails around its dips
+            ("misfit"), or the data leave its a_perp open ("loose"). Or its dips may be those of the
+            centre's own "nitrogen", of another "isotope", or a false "harmonic" of real pulses.
         error_correlations: Of the field with a_par and with a_perp, and of a_par with a_perp.
     """
 
@@ -36,6 +37,7 @@ class FittedSpin:
     a_perp_error: float
     verdict: Verdict
     error_correlations: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    probability: float = 1.0
 
     @property
     def confident(self) -> bool:
@@ -79,7 +81,7 @@ class Rival:
     Attributes:
         kind: The centre's own "nitrogen" in a tilted field, another isotope's "line", or the
             false harmonics of real "pulses".
-        won: Whether it is part of the model. If not, the spins that it disputes are doubtful.
+        won: Whether it is part of the model. If not, it lowers the disputed spins' probability.
         isotope: Of the nitrogen or the line. For pulses it is "14N" if that detunes them.
         tilt, tilt_error, a_par, quadrupole: The field's angle to the centre's axis and its standard
             deviation, rad, and the nitrogen's constants, Hz.
@@ -101,7 +103,7 @@ class Rival:
 
 @summarised(
     "register.field:field register.field_error:field spins traces cause",
-    spins=f"name {COUPLING_COLUMNS} verdict",
+    spins=f"name {COUPLING_COLUMNS} probability verdict",
     traces="trace.label pulses rms noise",
     rivals="kind won isotope",
 )

@@ -1,16 +1,16 @@
-"""Testing whether the own nitrogen, or another isotope, explains dips better than spins do."""
+"""Weighing the own nitrogen, and other isotopes, against the spins that would make their dips."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.infer.spins.evidence import lead, weighed
+from spinfilter.infer.spins.openings import in_doubt
 from spinfilter.infer.spins.refine import covariances, refine
-from spinfilter.infer.spins.restarts import in_doubt
 from spinfilter.infer.spins.rounds import POOR
 from spinfilter.infer.spins.screen import HOPELESS, matching_values, ranked_trials, substantial
-from spinfilter.infer.spins.search import lead
-from spinfilter.infer.spins.setup import LARMOR, STRENGTH, Setup
+from spinfilter.infer.spins.setup import STRENGTH, Setup
 from spinfilter.infer.spins.sources import NitrogenSource, Source
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray
@@ -19,78 +19,76 @@ _MOST_SOURCES = 3
 _MANY_PULSES = 48  # From here on, the nitrogen's fringes can cover the whole sweep.
 _ONE_DIP = 1.5
 _MUCH_LEFT = 0.2  # Of the signal's variance.
-_CLOSE = 8.0  # A source that loses by less than this in χ² still raises a doubt.
-_DRAGGED = 3.5  # Standard deviations of the field.
-_LOOSE_TILT = 0.3  # An uncertainty, over the tilt, which leaves the depth open twofold.
+
+Search = Callable[[Setup], State]
 
 
 class Contender(NamedTuple):
-    """A source that won or nearly did.
-
-    Attributes:
-        values, errors: Its parameters, and their standard deviations.
-        dips: Its 1 − L at each point.
-    """
+    """A source of one hypothesis, with its parameters and their standard deviations."""
 
     source: Source
     values: FloatArray
     errors: FloatArray
     larmor: float
-    dips: FloatArray
-    won: bool
 
 
-def with_sources(
-    state: State, possible: list[Source], search: Callable[[Setup], State]
-) -> tuple[State, list[Contender]]:
-    """The best model with any of the `possible` sources, and those that won or came close.
+def with_sources(state: State, possible: list[Source], search: Search) -> list[State]:
+    """Hypotheses with and without the `possible` sources, the best first.
 
     Args:
         search: Finds spins afresh, which a source that was missing may have led astray.
     """
-    if state.shared[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
+    if state.values[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
         # An echo has no resolution, so any line can mend the shape of the bath's revivals.
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
     first = _with_nitrogen_first(state, possible, search) if _may_hide_nitrogen(state) else state
     found = _one_by_one(first, possible, search)
-    if first is not state and (_has_lone_dip(state) or _has_lone_dip(found[0])):
-        # With the help of a spin or a delay, the nitrogen can take another source's one dip.
-        other = _one_by_one(state, possible, search)
-        return other if lead(found[0], other[0]) > 0 else found
-    return found
+    if first is state:
+        return found
+    if not (_has_lone_dip(state) or _has_lone_dip(found[0])):
+        return [*found, state]
+    # With the help of a spin or a delay, the nitrogen can take another source's one dip.
+    other = _one_by_one(state, possible, search)
+    return other + found if _beats(other[0], found[0]) else found + other
 
 
-def _one_by_one(
-    state: State, possible: list[Source], search: Callable[[Setup], State]
-) -> tuple[State, list[Contender]]:
-    close: list[Contender] = []
+def _is_untested(state: State, trial: State) -> bool:
+    """Whether the last source only takes a spin's one dip, which cannot say how strong it is.
+
+    A register could not hold it then, so the spin is listed and the source stays a rival.
+    """
+    _, values, errors, _ = contenders(trial)[-1]
+    return bool(2 * errors[0] > values[0] and len(trial.spins) < len(state.spins))
+
+
+def _beats(new: State, old: State) -> bool:
+    return weighed(new).lead_over(weighed(old)) > 0
+
+
+def _one_by_one(state: State, possible: list[Source], search: Search) -> list[State]:
+    others: list[State] = []
     for _ in range(_MOST_SOURCES):
         possible = [source for source in possible if not _present(source, state)]
-        ranked = ranked_trials(state, possible)
-        close = [_contenders(trial, won=False)[-1] for gain, trial in ranked if gain > -_CLOSE]
-        if not ranked or ranked[0][0] < -HOPELESS:
+        ranked = [trial for gain, trial in ranked_trials(state, possible) if gain > -HOPELESS]
+        if not ranked:
             break
-        trial = _searched_again(ranked[0][1], search)
+        trial, others = _searched_again(ranked[0], search), others + ranked[1:]
         # The new search may have done better by luck, and not need the source at all.
         plain = refine(trial.under(state.setup)).reweighted()
         state = plain if lead(state, plain) > 1 else state
-        found = _contenders(trial, won=False)[-1]
-        close = [other for other in close if other.source != found.source]
-        if lead(state, trial) <= 0 or _could_fit_anything(state, trial, found):
-            if lead(state, trial) > -_CLOSE:
-                close.insert(0, found)
-            break
-        state = _without_replaced(trial)
-    return state, _contenders(state, won=True) + close
+        if not _beats(trial, state) or _is_untested(state, trial):
+            return [state, trial, *others]
+        state, others = _without_replaced(trial), [state, *others]
+    return [state, *others]
 
 
 def _without_replaced(state: State) -> State:
     """Without the earlier sources that only stood in for the last one."""
     for place in reversed(range(len(state.setup.sources) - 1)):
-        shared = np.delete(state.shared, state.setup.source_places[place])
+        values = np.delete(state.values, state.setup.source_places[place])
         setup = state.setup.without_source(place)
-        trial = refine(evaluate(setup, state.data, shared, state.spins, state.weight)).reweighted()
-        state = trial if lead(state, trial) > 0 else state
+        trial = refine(evaluate(setup, state.data, values, state.spins, state.weight)).reweighted()
+        state = trial if _beats(trial, state) else state
     return state
 
 
@@ -116,9 +114,7 @@ def _present(source: Source, state: State) -> bool:
     return source in state.setup.sources or source in nitrogens[:-1]
 
 
-def _with_nitrogen_first(
-    state: State, possible: list[Source], search: Callable[[Setup], State]
-) -> State:
+def _with_nitrogen_first(state: State, possible: list[Source], search: Search) -> State:
     """The result of a new search beside the nitrogen, if the data show one and that is better."""
     nitrogens = [source for source in possible if isinstance(source, NitrogenSource)]
     matches = [(*match, s) for s in nitrogens if (match := matching_values(state, s))]
@@ -126,37 +122,23 @@ def _with_nitrogen_first(
         return state
     _, values, source = max(matches, key=lambda match: match[0])
     fresh = search(state.setup.with_source(source, values))
-    return fresh if lead(state, fresh) > 0 and substantial(fresh) else state
+    return (
+        fresh
+        if substantial(fresh) and _beats(fresh, state) and not _is_untested(state, fresh)
+        else state
+    )
 
 
-def _searched_again(trial: State, search: Callable[[Setup], State]) -> State:
+def _searched_again(trial: State, search: Search) -> State:
     own = trial.setup.source_places[-1]
-    fresh = search(trial.setup.changed(own, start=trial.shared[own]))
+    fresh = search(trial.setup.starting(own, trial.values[own]))
     return fresh if lead(trial, fresh) > 0 and substantial(fresh) else trial
 
 
-def _could_fit_anything(state: State, trial: State, contender: Contender) -> bool:
-    """Whether a source merely replaces a spin, in data that could hardly have told against it.
-
-    That is so for one dip of a high order, for a tilt that the dip's depth does not test, and for
-    a line that meets the dips only by dragging the field along.
-    """
-    dragged = abs(trial.pulls[LARMOR]) > max(_DRAGGED, abs(state.pulls[LARMOR]) + 1)
-    if dragged and contender.source.follows_field:
-        return True
-    turns = 2 * np.outer(contender.source.frequencies(contender.values, trial.larmor), trial.times)
-    zoomed = np.ptp(turns, axis=1).max(initial=0) < 1 and turns.min(initial=np.inf) > 2
-    loose = contender.errors[0] > _LOOSE_TILT * contender.values[0]
-    untested = zoomed or (loose and isinstance(contender.source, NitrogenSource))
-    return bool(untested and len(trial.spins) < len(state.spins))
-
-
-def _contenders(state: State, *, won: bool) -> list[Contender]:
+def contenders(state: State) -> list[Contender]:
+    """The sources of a hypothesis."""
     if not state.setup.sources:
         return []
     errors = np.sqrt(np.abs([matrix.diagonal() for matrix in covariances(state)]).max(axis=0))
-    found = []
-    for source, own in zip(state.setup.sources, state.setup.source_places, strict=True):
-        dips = 1 - state.source_factor(source, state.shared[own])
-        found.append(Contender(source, state.shared[own], errors[own], state.larmor, dips, won))
-    return found
+    pairs = zip(state.setup.sources, state.setup.source_places, strict=True)
+    return [Contender(one, state.values[own], errors[own], state.larmor) for one, own in pairs]

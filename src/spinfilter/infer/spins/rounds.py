@@ -8,8 +8,9 @@ import numpy as np
 
 from spinfilter.infer.spins import moves
 from spinfilter.infer.spins.chart import OUTER, Box
-from spinfilter.infer.spins.moves import NO_SPINS, PRICE, Move, advantage, attempt, price
-from spinfilter.infer.spins.refine import excess, refine, standard_errors
+from spinfilter.infer.spins.evidence import STRONG, discount, lead
+from spinfilter.infer.spins.moves import NO_SPINS, Move, attempt
+from spinfilter.infer.spins.refine import refine, standard_errors
 from spinfilter.infer.spins.scan import Subset, gain_from, nested_subsets, scan
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
@@ -43,9 +44,9 @@ def improve(state: State, *, rounds: int, effort: float, outer: bool = False) ->
         if state is start:
             return state.reweighted()
         state = refine(state)
-        gain, refit = advantage(start, state), state.misfit
+        gain, refit = lead(start, state), state.misfit
         state = state.reweighted()
-        if gain < PRICE / 4:
+        if gain < STRONG / 4:
             break
         # Far from the Larmor frequency, another look pays only if the residual has changed much.
         effort = min(effort, 1.0) * (start.misfit - refit > 0.1 * start.misfit)
@@ -78,12 +79,19 @@ def try_known(state: State, known: FloatArray) -> State:
 
 
 def candidates(
-    state: State, subsets: list[Subset], effort: float, *, outer: bool = False, more: int = 0
+    state: State,
+    subsets: list[Subset],
+    effort: float,
+    *,
+    outer: bool = False,
+    more: int = 0,
+    picky: bool = True,
 ) -> list[tuple[float, FloatArray]]:
     """The spins worth trying, the likeliest first, each after the gain that the scan gave it.
 
     Args:
         more: Further peaks to take from each region of strong couplings.
+        picky: Whether to leave out those whose gain is small.
     """
     boxes = state.chart.regions(min(state.setup.max_coupling, OUTER))
     peaks = []
@@ -98,7 +106,9 @@ def candidates(
     # While much is unexplained, the lesser peaks are mostly echoes of the best one.
     least = (0.3 if state.variance_ratio > POOR else 0.03) * max((p.gain for p in peaks), default=0)
     found = [(p.gain, state.chart.couplings(p.frequency, p.angle)[None]) for p in peaks]
-    found = [(gain, spin) for gain, spin in found if gain >= max(0.5 * price(spin), least)]
+    price = state.setup.prior.price
+    if picky:
+        found = [(gain, spin) for gain, spin in found if gain >= max(0.5 * price(spin), least)]
     # The factor lets the price decide between near aliases, whatever the luck of the grid.
     return sorted(found, key=lambda pair: -pair[0] / price(pair[1]) ** 0.5)
 
@@ -108,10 +118,10 @@ def _add(state: State, subsets: list[Subset], effort: float, *, outer: bool) -> 
     for gain, spin in candidates(state, subsets, effort, outer=outer):
         if len(state.spins) >= MAX_SPINS:
             break
-        if gain_from(state, state.factor(spin)) < 0.5 * max(price(spin), gain):
+        if gain_from(state, state.factor(spin)) < 0.5 * max(state.setup.prior.price(spin), gain):
             continue
         trial = attempt(state, ([], spin))
-        if advantage(state, trial) > 0:
+        if lead(state, trial) > 0:
             state = trial
     return state
 
@@ -127,8 +137,8 @@ def prune(state: State) -> State:
             continue
         spin = state.spins[[place]]
         change = state.modulation * (1 - 1 / state.factor(spin))
-        doubt = max(1.0, excess(state, change))
-        if min(worth[order], change @ change) < 4 * doubt * price(spin):
+        doubt = discount(state, change)
+        if min(worth[order], change @ change) < 4 * doubt * state.setup.prior.price(spin):
             state = _best(state, chain([([place], NO_SPINS)], moves.merges(state, place)))
     return state
 
@@ -146,7 +156,7 @@ def _try_rivals(state: State, subsets: list[Subset]) -> State:
             if place is not None and moves.has_sidebands(state):
                 state = _best(state, moves.rivals(state, subsets, place, aliases=False))
                 place = _find(state, spin)
-        if place is not None and _misfit_in_dips(state, place) > PRICE:
+        if place is not None and _misfit_in_dips(state, place) > STRONG:
             tries = chain(
                 moves.mirrors(state, place),
                 moves.rivals(state, subsets, place, aliases=False),
@@ -171,11 +181,11 @@ def _misfit_in_dips(state: State, place: int) -> float:
 
 def _best(state: State, tries: Iterable[Move]) -> State:
     """The best outcome of some moves, or `state` if none is clearly better."""
-    best, lead = state, 1.0
+    best, most = state, 1.0
     for move in tries:
         trial = attempt(state, move)
-        if (gain := advantage(state, trial)) > lead:
-            best, lead = trial, gain
+        if (gain := lead(state, trial)) > most:
+            best, most = trial, gain
     return best
 
 

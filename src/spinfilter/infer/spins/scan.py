@@ -10,8 +10,9 @@ import numpy as np
 
 from spinfilter.evolve.signal import Pattern, gain_of
 from spinfilter.infer.peaks import maxima
+from spinfilter.infer.posterior.parameters import Mask
 from spinfilter.infer.spins.chart import Box, Chart
-from spinfilter.infer.spins.data import Data, Mask
+from spinfilter.infer.spins.data import Data
 from spinfilter.infer.spins.setup import OFFSET
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray, IntArray
@@ -83,7 +84,7 @@ def _model(
     state: State, trace: int, points: slice | IntArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, float]:
     """What the kernels compare a candidate with, at some points of one trace."""
-    width = state.setup.prior_width[state.setup.places(OFFSET)][trace]
+    width = state.parameters.width[state.setup.places(OFFSET)][trace]
     return state.modulation[points], state.residual[points], state.weight[points], width
 
 

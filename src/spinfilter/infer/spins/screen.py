@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 
 from spinfilter.infer.spins.chart import Box
-from spinfilter.infer.spins.moves import NO_SPINS, RIVAL_BUDGET, price
+from spinfilter.infer.spins.evidence import SOURCE_VOLUME, STRONG, lead
+from spinfilter.infer.spins.moves import NO_SPINS, RIVAL_BUDGET
 from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.rounds import POOR, prune
 from spinfilter.infer.spins.scan import Subset, gain_from, nested_subsets, scan
-from spinfilter.infer.spins.search import lead
 from spinfilter.infer.spins.setup import LARMOR
 from spinfilter.infer.spins.sources import LineSource, NitrogenSource, Source
 from spinfilter.infer.spins.state import State
@@ -34,7 +34,7 @@ _KEPT, _ZOOMS = 4, 5
 _SIGNIFICANT = 60.0  # Points times the squared correlation. The best of the grid gets 20 by chance.
 
 
-def overlapping(state: State, dips: FloatArray, least: float = _OVERLAP) -> list[int]:
+def _overlapping(state: State, dips: FloatArray) -> list[int]:
     """The places of the free spins that share these dips."""
     # Less their means, or any two broad signals would be alike.
     theirs = (dips - dips.mean()) * state.weight
@@ -42,7 +42,7 @@ def overlapping(state: State, dips: FloatArray, least: float = _OVERLAP) -> list
     for place in range(state.setup.held, len(state.spins)):
         factor = state.factor(state.spins[[place]])
         ours = (factor.mean() - factor) * state.weight
-        if ours @ theirs > least * np.linalg.norm(ours) * np.linalg.norm(theirs):
+        if ours @ theirs > _OVERLAP * np.linalg.norm(ours) * np.linalg.norm(theirs):
             found.append(place)
     return found
 
@@ -65,11 +65,13 @@ def _trials(state: State, subsets: list[Subset], source: Source) -> Iterator[Sta
     """The source in place of the spins that share its dips, at its most promising frequencies."""
     hopes = []
     for frequency, probe in _dips_in_reach(state, subsets, source):
-        shared = overlapping(state, 1 - probe)
+        shared = _overlapping(state, 1 - probe)
         without = state.exchanged(shared, NO_SPINS)
-        needed = _PROMISING * (without.misfit - state.misfit) + source.price
+        needed = _PROMISING * (without.misfit - state.misfit) + source.rarity + SOURCE_VOLUME
         if (spare := gain_from(without, probe) - needed) > 0:
-            hopes.append((spare, frequency, needed, without, price(state.spins[shared])))
+            hopes.append(
+                (spare, frequency, needed, without, state.setup.prior.price(state.spins[shared]))
+            )
     for _, frequency, needed, without, saved in sorted(hopes, key=lambda hope: -hope[0])[:2]:
         starts = list(_tuned(state, source, frequency))
         gains = [gain_from(without, state.source_factor(source, values)) for values in starts]
@@ -84,16 +86,16 @@ def _trials(state: State, subsets: list[Subset], source: Source) -> Iterator[Sta
 def substantial(trial: State) -> bool:
     """Whether the last source matters. In a poor fit, where anything helps, it must do most."""
     setup = trial.setup
-    factor = trial.source_factor(setup.sources[-1], trial.shared[setup.source_places[-1]])
+    factor = trial.source_factor(setup.sources[-1], trial.values[setup.source_places[-1]])
     change = trial.modulation * (1 - 1 / (factor + 1e-30))
-    least = setup.sources[-1].price if trial.variance_ratio < POOR else 2 * trial.misfit
+    least = STRONG if trial.variance_ratio < POOR else 2 * trial.misfit
     return float(change @ change) > least
 
 
 def _tolerance(state: State, source: Source) -> float:
     """The relative change of its frequencies that a source may have."""
     setup = state.setup
-    field = setup.prior_width[LARMOR] * (1 + abs(state.pulls[LARMOR]) / _SIGMAS) / state.larmor
+    field = setup.parameters.width[LARMOR] * (1 + abs(state.pulls[LARMOR]) / _SIGMAS) / state.larmor
     return float(min(_SIGMAS * np.hypot(source.spread, field * source.follows_field), 0.3))
 
 
@@ -115,7 +117,7 @@ def _dips_in_reach(
     if isinstance(source, LineSource):
         # A line fades with the order, unlike a probe. And a spin at a third of it takes some dips.
         factors = [state.source_factor(source, values) for values in starts]
-        without = state.exchanged(overlapping(state, 1 - factors[1]), NO_SPINS)
+        without = state.exchanged(_overlapping(state, 1 - factors[1]), NO_SPINS)
         yield float(rows[0][0]), max(factors, key=lambda factor: gain_from(without, factor))
     for column in np.array([row for row in rows if len(row)]).T:
         box = Box(column.min() * (1 - tolerance), column.max() * (1 + tolerance), 0.0, 0.5)
@@ -124,7 +126,7 @@ def _dips_in_reach(
             probed = _probing(state.exchanged(removed, NO_SPINS), (box.low + box.high) / 2)
             for peak in scan(probed, subsets, box, budget=RIVAL_BUDGET, count=2):
                 new = all(abs(peak.frequency - f) * state.data.longest > 1 for f in seen)
-                if new and peak.gain > source.price / 2:
+                if new and peak.gain > (source.rarity + SOURCE_VOLUME) / 2:
                     seen.append(peak.frequency)
                     spin = probed.chart.couplings(peak.frequency, peak.angle)
                     yield peak.frequency, probed.factor(spin[None])
@@ -132,9 +134,9 @@ def _dips_in_reach(
 
 def _probing(state: State, larmor: float) -> State:
     """The same model and residual, in which new spins would have another Larmor frequency."""
-    shared = state.shared.copy()
-    shared[LARMOR] = larmor
-    return replace(state, shared=shared, setup=replace(state.setup, levels=(0.0, 1.0), dimension=2))
+    values = state.values.copy()
+    values[LARMOR] = larmor
+    return replace(state, values=values, setup=replace(state.setup, levels=(0.0, 1.0), dimension=2))
 
 
 def _tuned(state: State, source: Source, frequency: float) -> Iterator[FloatArray]:
@@ -163,7 +165,7 @@ def matching_values(state: State, source: NitrogenSource) -> tuple[float, FloatA
     own = np.flatnonzero(data.owner == data.counts.argmax())[:_OPENING_POINTS]
     data = data.take(np.isin(np.arange(len(data.times)), own))
     signal, sizes = data.signal - data.signal.mean(), np.ceil(_HEADS * len(own)).astype(int)
-    larmor = float(state.setup.expected[LARMOR])
+    larmor = float(state.parameters.mean[LARMOR])
     starts = np.array(source.starts(1.0, larmor, data))
 
     def values(place: tuple[float, float]) -> FloatArray:

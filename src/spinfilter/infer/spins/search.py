@@ -13,8 +13,9 @@ from spinfilter.infer.peaks import maxima
 from spinfilter.infer.spins.bath import settled
 from spinfilter.infer.spins.data import Data
 from spinfilter.infer.spins.drive import converged, corrected, without_harmonics
-from spinfilter.infer.spins.moves import PRICE, advantage, price
-from spinfilter.infer.spins.refine import excess, refine, refine_last
+from spinfilter.infer.spins.evidence import STRONG, cost, lead
+from spinfilter.infer.spins.moves import splits
+from spinfilter.infer.spins.refine import refine, refine_last
 from spinfilter.infer.spins.rounds import POOR, improve, prune, try_known
 from spinfilter.infer.spins.scan import nested_subsets
 from spinfilter.infer.spins.setup import COMMON, CONTRAST, DECAY, OFFSET, STRENGTH, Setup
@@ -54,7 +55,7 @@ def grow(
         if restarts and len(data.times) > len(first.times) and state.variance_ratio > POOR:
             restarts -= 1
             fresh = improved(first_state(state.setup, data, known), rounds=5, effort=1, outer=True)
-            state = min(state, _with_counts_met(fresh), key=score)
+            state = min(state, _with_counts_met(fresh), key=cost)
         done()
     return state
 
@@ -74,8 +75,8 @@ def improved(state: State, *, rounds: int, effort: float, outer: bool = False) -
         state = improve(state, rounds=1, effort=effort, outer=outer)
         state, effort, outer = without_harmonics(state, len(start.spins)), min(effort, 1), False
         state = converged(state, 3)
-        if score(state) > score(start) - PRICE:
-            return min(state, start, key=score)
+        if cost(state) > cost(start) - STRONG:
+            return min(state, start, key=cost)
     return state
 
 
@@ -89,73 +90,48 @@ def quick_search(setup: Setup, data: Data) -> State:
     return state
 
 
-def score(state: State) -> float:
-    """−2·ln(likelihood·prior) with the noise refitted, which compares unrelated models."""
-    return _fit_score(state) + _prior_score(state)
-
-
-def lead(old: State, new: State) -> float:
-    """The fall in `score`, with the likelihood's part discounted where more than noise is left."""
-    gain = _fit_score(old) - _fit_score(new)
-    better = (new if gain > 0 else old).reweighted()
-    change = (new.residual / new.weight - old.residual / old.weight) * better.weight
-    return gain / max(1.0, excess(better, change)) + _prior_score(old) - _prior_score(new)
-
-
-def _fit_score(state: State) -> float:
-    state = state.reweighted()
-    # The second term counts where the weights are at their limit.
-    return float(-2 * np.log(state.weight).sum() + state.residual @ state.residual)
-
-
-def _prior_score(state: State) -> float:
-    sources = sum(source.price for source in state.setup.sources)
-    delay = PRICE * (state.setup.doubt_delay and state.setup.has_delay)
-    return float(price(state.spins) + sources + delay + state.pulls @ state.pulls)
-
-
 def first_state(setup: Setup, data: Data, known: FloatArray) -> State:
     """The best of a thin bath, a thick one and none, with the field as given."""
     bare = corrected(evaluate(setup, data, setup.start, known)).reweighted()
-    tries, most = [], min(setup.prior_width[STRENGTH], setup.highest[STRENGTH])
+    tries, most = [], min(setup.parameters.width[STRENGTH], setup.parameters.highest[STRENGTH])
     for depth in (0.3, 3.0):
-        shared = bare.shared.copy()
-        shared[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), most)
-        tries.append(refine_last(replace(bare, shared=shared), 0))
+        values = bare.values.copy()
+        values[STRENGTH] = min(depth / (bare.line[0].max() + 1e-300), most)
+        tries.append(refine_last(replace(bare, values=values), 0))
     best = min(tries, key=lambda state: state.misfit)
     # A bath that the data do not show would let the contrast drift to zero, and blind the scan.
     bare = levelled(bare)
-    return (best if best.misfit < bare.misfit - PRICE else bare).reweighted()
+    return (best if best.misfit < bare.misfit - STRONG else bare).reweighted()
 
 
 def levelled(state: State) -> State:
     """With only the offsets refitted."""
-    shared = state.shared.copy()
+    values = state.values.copy()
     for trace, _, part in state.data.traces():
         weight = state.weight[part]
-        shared[COMMON + 4 * trace + OFFSET] += state.residual[part] @ weight / (weight @ weight)
-    return replace(state, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
+        values[COMMON + 4 * trace + OFFSET] += state.residual[part] @ weight / (weight @ weight)
+    return replace(state, values=state.parameters.inside(values))
 
 
 def _extended(state: State, data: Data) -> State:
     """`state` refitted to more points."""
     if len(data.times) == len(state.times):
         return state.reweighted()
-    if not len(state.spins) and not state.shared[STRENGTH]:
+    if not len(state.spins) and not state.values[STRENGTH]:
         return first_state(state.setup, data, state.spins)
     grown = corrected(state.on(data))
-    shared = grown.shared.copy()
+    values = grown.values.copy()
     for trace, _, part in data.traces():
         if not state.data.counts[trace] and np.ptp(grown.coherence[part]) > 0.3:
             # The spins found so far settle a new trace's scale, and its sign.
             slope, offset = np.polyfit(grown.coherence[part], data.signal[part], 1)
-            shared[COMMON + 4 * trace + np.array([OFFSET, CONTRAST])] = offset, slope
-    grown = replace(grown, shared=np.clip(shared, state.setup.lowest, state.setup.highest))
+            values[COMMON + 4 * trace + np.array([OFFSET, CONTRAST])] = offset, slope
+    grown = replace(grown, values=state.parameters.inside(values))
     return refine(grown.reweighted()).reweighted()
 
 
 def _with_counts_met(state: State) -> State:
-    return min([state, *map(corrected, count_trials(state))], key=score)
+    return min([state, *map(corrected, count_trials(state))], key=cost)
 
 
 def _with_best_delay(state: State) -> State:
@@ -166,10 +142,10 @@ def _with_best_delay(state: State) -> State:
     setup = state.setup.with_delay(0.0 if free else _LONGEST_DELAY / state.larmor)
     other = refine(state.under(setup), steps=6)
     held, moved = (other, state) if free else (state, other)
-    if not free and advantage(held, moved) > PRICE:
+    if not free and lead(held, moved) > 0:
         # The gain may be that of the refit, and none of it the delay's.
         held = min(refine(held), refine(moved.under(held.setup)), key=lambda one: one.misfit)
-    return moved if advantage(held, moved) > PRICE else held
+    return moved if lead(held, moved) > 0 else held
 
 
 def count_trials(state: State) -> Iterator[State]:
@@ -186,19 +162,30 @@ def count_trials(state: State) -> Iterator[State]:
     misfits = np.array([_count_misfits(part, *row) for row in zip(_FACTORS, grid, strict=True)])
     best = misfits.min(axis=1)
     for row in sorted(maxima(-best, ends=True), key=best.__getitem__)[:_REFITTED]:
-        shared = state.shared.copy()
-        shared[STRENGTH] *= _FACTORS[row] ** 2
-        shared[state.setup.places(DECAY)] = 0.0
-        trial = evaluate(state.setup, state.data, shared, grid[row, misfits[row].argmin()])
-        yield refine(_rescaled(trial).reweighted()).reweighted()
+        values = state.values.copy()
+        values[STRENGTH] *= _FACTORS[row] ** 2
+        values[state.setup.places(DECAY)] = 0.0
+        trial = evaluate(state.setup, state.data, values, grid[row, misfits[row].argmin()])
+        yield refine(rescaled(trial).reweighted()).reweighted()
+    # Two spins that share a line oscillate as no single one does.
+    values = state.values.copy()
+    values[state.setup.places(DECAY)] = 0.0
+    for move in splits(state, _resonant(part), distance=0.1):
+        trial = replace(state.exchanged(*move), values=values).under(state.setup)
+        yield refine(rescaled(trial).reweighted()).reweighted()
+
+
+def _resonant(part: State) -> int:
+    """The place of the free spin that is nearest to its resonance in sweeps of the count."""
+    turns, held = 2 * np.outer(part.frequencies, part.times), part.setup.held
+    nearness = part.chart.tilt(part.spins) / (1 + np.cos(2 * np.pi * turns).min(axis=1) + 1e-3)
+    return held + int(nearness[held:].argmax())
 
 
 def _count_grid(part: State) -> FloatArray:
     """Couplings shaped (factor, shift, spin, 2). Only the spin nearest to resonance is shifted."""
     held, (frequencies, angles) = part.setup.held, part.chart.coordinates(part.spins)
-    turns = 2 * np.outer(part.frequencies, part.times)
-    nearness = part.chart.tilt(part.spins) / (1 + np.cos(2 * np.pi * turns).min(axis=1) + 1e-3)
-    resonant = np.arange(len(part.spins)) == held + nearness[held:].argmax()
+    resonant = np.arange(len(part.spins)) == _resonant(part)
     frequencies = frequencies + np.outer(_SHIFTS / part.data.longest, resonant)
     scaled = np.minimum(_FACTORS[:, None, None] * angles, np.pi / 2)
     grid = part.chart.couplings(*np.broadcast_arrays(frequencies, scaled))
@@ -208,7 +195,7 @@ def _count_grid(part: State) -> FloatArray:
 
 def _count_misfits(part: State, factor: float, lists: FloatArray) -> FloatArray:
     """For each list of spins, the share of the sweeps' variance that it leaves, at any scale."""
-    bath = np.exp(-(factor**2) * part.shared[STRENGTH] * part.line[0])
+    bath = np.exp(-(factor**2) * part.values[STRENGTH] * part.line[0])
     models = part.data.background * bath * np.array([part.factor(spins) for spins in lists])
     left = np.zeros(len(lists))
     for _, _, points in part.data.traces():
@@ -218,11 +205,11 @@ def _count_misfits(part: State, factor: float, lists: FloatArray) -> FloatArray:
     return left
 
 
-def _rescaled(state: State) -> State:
+def rescaled(state: State) -> State:
     """With each trace's offset and contrast from a straight line."""
-    shared, setup = state.shared.copy(), state.setup
+    values, setup = state.values.copy(), state.setup
     for trace, _, points in state.data.traces():
         columns = np.column_stack([np.ones(state.data.counts[trace]), state.coherence[points]])
         line = np.linalg.lstsq(columns, state.data.signal[points], rcond=None)[0]
-        shared[setup.places(OFFSET)][trace], shared[setup.places(CONTRAST)][trace] = line
-    return replace(state, shared=shared).under(setup)
+        values[setup.places(OFFSET)][trace], values[setup.places(CONTRAST)][trace] = line
+    return replace(state, values=values).under(setup)

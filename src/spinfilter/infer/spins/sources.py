@@ -7,11 +7,11 @@ with the rest. Its frequencies follow from the field, so it cannot fit just any 
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from spinfilter.evolve.signal import LoneSpin
+from spinfilter.infer.posterior.parameters import Prior
 from spinfilter.infer.spins.data import Data
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.centres import CENTRES, completed_nitrogen, is_nv
@@ -26,21 +26,12 @@ from spinfilter.reduce import reduce
 NV = CENTRES["NV-14N"].electron
 NITROGENS = {own.isotope: own for electron, own in CENTRES.values() if own and is_nv(electron)}
 
-# Prices in χ², like a spin's. Protons cover every surface; the others are in some samples only.
-_NITROGEN_PRICE = 12.0
-_LINE_PRICES = {"1H": 12.0, "19F": 18.0, **dict.fromkeys(("2H", "11B", "13C", "29Si", "31P"), 24.0)}
+# −2·ln of how often a scan shows each. Protons cover every surface; the others are in some samples.
+_NITROGEN_RARITY = 3.0
+_RARITIES = {"1H": 3.0, "19F": 9.0, **dict.fromkeys(("2H", "11B", "13C", "29Si", "31P"), 15.0)}
 _TILTS = math.radians(0.2), math.radians(30)  # From no visible dip to a very dim centre.
 _LINE_DEPTHS = 0.08, 0.16, 0.32, 0.64, 1.5  # rms·duration, from a faint dip to a full one.
 _LINE_WIDTH = 5e3  # Hz. Solids reach five times this, and thin films of liquid a fifth.
-
-
-class Prior(NamedTuple):
-    """A parameter's mean and standard deviation before the fit, and its bounds."""
-
-    mean: float
-    width: float
-    lowest: float = -np.inf
-    highest: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -57,7 +48,7 @@ class NitrogenSource:
     control: str = "0,-1"
     electron: Electron = NV
 
-    price = _NITROGEN_PRICE
+    rarity = _NITROGEN_RARITY
     # How well its frequencies are known in advance, and whether the field's error adds to that.
     spread, follows_field = 0.007, False
 
@@ -67,15 +58,15 @@ class NitrogenSource:
         return self.spin.isotope
 
     @property
-    def priors(self) -> list[Prior]:
+    def priors(self) -> dict[str, Prior]:
         """One for each value."""
-        a_par, quadrupole = self.spin.a_par, self.spin.quadrupole
-        constants = [Prior(x, self.spread * abs(x)) for x in (a_par, quadrupole) if x]
-        return [Prior(0.0, 0.2, 1e-4, 0.8), *constants]
+        own = {"a_par": self.spin.a_par, "quadrupole": self.spin.quadrupole}
+        constants = {name: Prior(x, self.spread * abs(x)) for name, x in own.items() if x}
+        return {"tilt": Prior(0.0, 0.2, 1e-4, 0.8)} | constants
 
     def starts(self, stretch: float, larmor: float, data: Data) -> list[FloatArray]:
         """Values from weak to strong, with the frequencies about `stretch` times the usual."""
-        constants = [stretch * prior.mean for prior in self.priors[1:]]
+        constants = [stretch * prior.mean for prior in self.priors.values()][1:]
         # With more pulses, the signal has more fringes as the tilt grows.
         tilts = np.geomspace(*_TILTS, 12 + min(data.most_pulses, 128) * 3 // 4)
         return list(np.column_stack(np.broadcast_arrays(tilts, *constants)))
@@ -140,20 +131,22 @@ class LineSource:
     spread, follows_field = 0.001, True
 
     @property
-    def price(self) -> float:
+    def rarity(self) -> float:
         """−2·ln of how often a sample has it."""
-        return _LINE_PRICES[self.isotope]
+        return _RARITIES[self.isotope]
 
     @property
     def is_rare(self) -> bool:
         """Whether few samples have it."""
-        return self.price > _LINE_PRICES["1H"]
+        return self.rarity > _RARITIES["1H"]
 
     @property
-    def priors(self) -> list[Prior]:
+    def priors(self) -> dict[str, Prior]:
         """One for each value."""
         width = Prior(np.log(_LINE_WIDTH), 1.5, np.log(_LINE_WIDTH / 100), np.log(30 * _LINE_WIDTH))
-        return [Prior(0.0, 3e5, 0.0), Prior(self.ratio, self.spread * self.ratio), width]
+        ratio = Prior(self.ratio, self.spread * self.ratio)
+        own = {"rms": Prior(0.0, 3e5, 0.0), "ratio": ratio, "width": width}
+        return {f"{name} of {self.isotope}": prior for name, prior in own.items()}
 
     def starts(self, stretch: float, larmor: float, data: Data) -> list[FloatArray]:
         """Values from weak to strong, with the frequency `stretch` times the usual."""
@@ -195,7 +188,7 @@ def possible_sources(isotope: str, centre: Register, own: Spin | None) -> list[S
     gamma, nitrogens = abs(ISOTOPES[isotope].gamma), [whole(own)] if own else NITROGENS.values()
     has_one = may_be_nv(centre) and isotope not in NITROGENS
     played = math.copysign(1 / gamma, centre.field), centre.control, centre.electron or NV
-    others = [name for name in _LINE_PRICES if name != isotope]
+    others = [name for name in _RARITIES if name != isotope]
     return [
         *(NitrogenSource(spin, *played) for spin in nitrogens if has_one),
         *(LineSource(name, abs(ISOTOPES[name].gamma) / gamma) for name in others),

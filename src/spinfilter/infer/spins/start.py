@@ -9,9 +9,11 @@ import numpy as np
 
 from spinfilter.evolve.method import Accuracy
 from spinfilter.evolve.signal import Pattern, signal
+from spinfilter.infer.posterior.parameters import Parameters, Prior
+from spinfilter.infer.spins.choices import NO_CHOICES, Choices
 from spinfilter.infer.spins.data import Data, point_noise
-from spinfilter.infer.spins.setup import Drive, Setup
-from spinfilter.infer.spins.sources import Prior
+from spinfilter.infer.spins.prior import NATURAL, SpinPrior
+from spinfilter.infer.spins.setup import OWN_NAMES, Drive, Setup
 from spinfilter.infer.spins.state import LEAST_NOISE
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.electron import Electron, with_decays
@@ -31,6 +33,7 @@ _SUBTRACTED = 0.4  # A signal whose top is within this many spans of zero has lo
 _EARLY = 0.15  # Larmor periods in a half spacing. The first resonance is at a quarter.
 
 _BATH_WIDTH, _BATH_RMS = 1.5e3, 4e4  # Hz: a typical line of natural diamond, and a strong one.
+_PUREST = 0.1  # Of those. A crystal that is sold as purer may not be.
 _DELAY_PRIOR = 50e-9  # s, about half of a long pulse.
 _DECAY = Prior(0.0, 3.0, 0.0, 200.0)  # −ln L at the end of a sweep, where labs seldom go past 3.
 _EXPONENT = Prior(1.5, 0.7, 0.5, 4.0)  # White noise gives 1, and slow noise 3.
@@ -52,12 +55,12 @@ class Scale(NamedTuple):
     likely_contrasts: tuple[float, float, float] = (1.0, 1.0, 1.0)
 
 
-def guess_scale(trace: Trace, larmor: float) -> Scale:
-    """The scale that the trace states, or else a guess from its values."""
+def guess_scale(trace: Trace, larmor: float, sign: float | None = None) -> Scale:
+    """The scale that the trace states, or else a guess. `sign` is its contrast's, if known."""
     if trace.quantity in LEVELS:
         contrast = Prior(1.0, 1 + _CALIBRATION, highest=1 + _MISCALIBRATION)
         return Scale(*LEVELS[trace.quantity], True, Prior(0.0, _CALIBRATION), contrast)
-    sign = _dip_sign(trace, larmor)
+    sign = sign or _dip_sign(trace, larmor)
     low, top = np.quantile(sign * trace.signal, [0.002, 0.95]).tolist()
     top -= min(point_noise(trace.signal), (top - low) / 4)
     unit = _TYPICAL_SPAN * (top - low) or abs(top) or 1.0
@@ -102,6 +105,7 @@ class Problem:
         nitrogen, holds_nitrogen: The centre's own, which may be among `foreign` too, and whether
             the register is to keep its constants.
         pulse, phases: The real pulses and their pattern, if they are known.
+        choices: The parameters that the user fixes or shares.
     """
 
     traces: tuple[Trace, ...]
@@ -121,6 +125,8 @@ class Problem:
     holds_nitrogen: bool = False
     pulse: Pulse | None = None
     phases: str | None = None
+    prior: SpinPrior = NATURAL
+    choices: Choices = NO_CHOICES
 
     @property
     def known(self) -> FloatArray:
@@ -136,7 +142,10 @@ class Problem:
     @cached_property
     def scales(self) -> tuple[Scale, ...]:
         """The way from each trace's scaled signal back to its own units."""
-        return tuple(guess_scale(trace, self.larmor) for trace in self.traces)
+        signs = (self.choices.sign(number) for number in range(len(self.traces)))
+        return tuple(
+            guess_scale(t, self.larmor, sign) for t, sign in zip(self.traces, signs, strict=True)
+        )
 
     @cached_property
     def others(self) -> Register:
@@ -185,19 +194,20 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
     data, pulse = _data(problem), problem.pulse
     gamma, spin = ISOTOPES[problem.isotope]
     first, second = (-float(np.sign(gamma * problem.field)) * m for m in problem.others.levels)
-    expected, prior_width, lowest, highest = np.array(_priors(problem)).T.copy()
+    spans = problem.choices.spans(np.array([data.durations[part].max() for part in data.parts]))
+    levels = [(scale.zero, scale.unit) for scale in problem.scales]
+    parameters, given = problem.choices.applied(Parameters.of(_priors(problem)), levels)
     setup = Setup(
         levels=(first, second),
         dimension=round(2 * spin + 1),
         max_coupling=problem.max_coupling,
         held=len(problem.held),
         doubt_delay=problem.delay is None,
-        spans=np.array([data.durations[part].max() for part in data.parts]),
-        expected=expected,
-        prior_width=prior_width,
-        lowest=lowest,
-        highest=highest,
-        start=expected,
+        spans=spans,
+        prior=problem.prior,
+        parameters=parameters,
+        start=parameters.inside(parameters.mean),
+        given=given,
         revivals=0 in (first, second) and any(pattern.is_echo for pattern in data.patterns),
         drive=Drive(pulse, problem.phases or "cpmg", problem.others) if pulse else None,
     )
@@ -231,24 +241,26 @@ def _data(problem: Problem) -> Data:
     return data
 
 
-def _priors(problem: Problem) -> list[Prior]:
-    """In the order of `State.shared`."""
+def _priors(problem: Problem) -> dict[str, Prior]:
+    """In the order of `State.values`."""
     larmor, delay = problem.larmor, problem.delay or 0.0
-    width = min(_BATH_WIDTH, 0.03 * larmor)
+    density = max(problem.prior.scale / NATURAL.scale, _PUREST)
+    width = min(_BATH_WIDTH * density, 0.03 * larmor)
     # An echo resolves none of the bath, whose a_par then spreads as far as the Larmor frequency.
     echoes = all(Pattern(sequence).is_echo for sequence in problem.sequences)
     widest, spread = (0.5 * larmor, 2.0) if echoes else (0.1 * larmor, 1.0)
     doubt = max(problem.field_error / abs(problem.field), 1e-9)
-    found = [
-        Prior(larmor, doubt * larmor, 0.7 * larmor, 1.4 * larmor),
+    found = {
+        "larmor": Prior(larmor, doubt * larmor, 0.7 * larmor, 1.4 * larmor),
         # A real bath is a finite sample, so its centre only hints at the Larmor frequency.
-        Prior(0.0, width / 2, -0.1 * larmor, 0.1 * larmor),
-        Prior(np.log(width), spread, np.log(width / 30), np.log(widest)),
-        Prior(0.0, _BATH_RMS**2, 0.0),
-        Prior(delay, _DELAY_PRIOR, delay, delay),
-    ]
-    for scale in problem.scales:
-        found += [scale.offset, scale.contrast, _DECAY, _EXPONENT]
+        "shift of the bath": Prior(0.0, width / 2, -0.1 * larmor, 0.1 * larmor),
+        "width of the bath": Prior(np.log(width), spread, np.log(width / 30), np.log(widest)),
+        "strength of the bath": Prior(0.0, (_BATH_RMS * density) ** 2, 0.0),
+        "delay": Prior(delay, _DELAY_PRIOR, delay, delay),
+    }
+    for number, scale in enumerate(problem.scales):
+        own = zip(OWN_NAMES, (scale.offset, scale.contrast, _DECAY, _EXPONENT), strict=True)
+        found |= {f"{name} {number}": prior for name, prior in own}
     return found
 
 

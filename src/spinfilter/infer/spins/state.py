@@ -13,6 +13,8 @@ from typing import cast
 import numpy as np
 
 from spinfilter.evolve.signal import Species
+from spinfilter.infer.posterior.evidence import noise_cost
+from spinfilter.infer.posterior.parameters import Parameters
 from spinfilter.infer.spins.chart import Chart
 from spinfilter.infer.spins.data import Data, point_noise
 from spinfilter.infer.spins.setup import (
@@ -33,6 +35,7 @@ from spinfilter.model.arrays import FloatArray
 
 # Even noiseless data is not trusted beyond this fraction of the contrast.
 LEAST_NOISE = 2e-3
+_CHANCE = 4.0  # Times the root of the points: how far chance takes χ² past the white noise's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ class State:
     """Parameters, and the factors of the model at each point of `data`.
 
     Attributes:
-        shared: The Larmor frequency; the bath line's shift from it, the logarithm of its width,
+        values: The Larmor frequency; the bath line's shift from it, the logarithm of its width,
             and its variance; the delay; then each trace's offset, contrast, decay and exponent;
             then each source's values.
         spins: (a_par, a_perp) in Hz, shaped (spin, 2).
@@ -53,7 +56,7 @@ class State:
 
     setup: Setup
     data: Data
-    shared: FloatArray
+    values: FloatArray
     spins: FloatArray
     times: FloatArray
     weight: FloatArray
@@ -62,9 +65,14 @@ class State:
     envelope: FloatArray
 
     @property
+    def parameters(self) -> Parameters:
+        """The names, priors and bounds of `values`."""
+        return self.setup.parameters
+
+    @property
     def larmor(self) -> float:
         """Hz."""
-        return float(self.shared[LARMOR])
+        return float(self.values[LARMOR])
 
     @property
     def chart(self) -> Chart:
@@ -79,7 +87,7 @@ class State:
     @property
     def bath_coupling(self) -> float:
         """The root of the sum of the bath's a_perp², Hz."""
-        return float(self.shared[STRENGTH] ** 0.5 / self.setup.line_scales[0])
+        return float(self.values[STRENGTH] ** 0.5 / self.setup.line_scales[0])
 
     @property
     def species(self) -> Species:
@@ -94,12 +102,23 @@ class State:
     @property
     def scales(self) -> FloatArray:
         """Offset, contrast, decay and exponent, shaped (trace, 4)."""
-        return self.shared[COMMON : COMMON + 4 * len(self.setup.spans)].reshape(-1, 4)
+        return self.values[COMMON : COMMON + 4 * len(self.setup.spans)].reshape(-1, 4)
+
+    @property
+    def at_scale_bound(self) -> bool:
+        """Whether an offset or a contrast is as extreme as any real signal's."""
+        offsets, contrasts = map(self.setup.places, (OFFSET, CONTRAST))
+        given = self.parameters
+        low, high = (
+            given.free & (self.values <= given.lowest),
+            given.free & (self.values >= given.highest),
+        )
+        return bool(low[offsets].any() or high[contrasts].any())
 
     @cached_property
     def fading(self) -> FloatArray:
         """All factors of L but the spins'."""
-        bath = np.exp(-np.minimum(self.shared[STRENGTH] * self.line[0], 50.0))
+        bath = np.exp(-np.minimum(self.values[STRENGTH] * self.line[0], 50.0))
         return np.asarray(self.envelope * bath)
 
     @cached_property
@@ -126,13 +145,25 @@ class State:
 
     @cached_property
     def pulls(self) -> FloatArray:
-        """How many standard deviations each of `shared` is from what was expected."""
-        return (self.shared - self.setup.expected) / self.setup.prior_width
+        """How many standard deviations each of `values` is from what was expected."""
+        return self.parameters.pulls(self.values)
 
     @cached_property
     def misfit(self) -> float:
         """χ², with the priors."""
         return float(self.residual @ self.residual + self.pulls @ self.pulls)
+
+    @cached_property
+    def _squares(self) -> FloatArray:
+        """Each trace's χ² for the data's own error bars."""
+        squares = (self.residual / self.weight / self.data.error) ** 2
+        return np.asarray(np.bincount(self.data.owner, squares, len(self.data.patterns)), float)
+
+    @cached_property
+    def fit_cost(self) -> float:
+        """−2·ln of the likelihood, with each trace's noise at its best."""
+        data = self.data
+        return float(noise_cost(self._squares, data.counts, LEAST_NOISE / data.usual_errors).sum())
 
     @cached_property
     def unexplained(self) -> FloatArray:
@@ -148,6 +179,12 @@ class State:
     def variance_ratio(self) -> float:
         """The mean of `unexplained` over all points."""
         return float(self.unexplained @ self.data.counts / len(self.times))
+
+    @property
+    def faults(self) -> float:
+        """The part of χ² that is clearly more than noise."""
+        size = len(self.times)
+        return max(size * (1 - 1 / max(self.variance_ratio, 1)) - _CHANCE * size**0.5, 0.0)
 
     def resonances(self, place: int) -> float:
         """How many of a spin's dips the data hold, with the faint ones counting for less."""
@@ -171,13 +208,20 @@ class State:
 
     def on(self, data: Data) -> "State":
         """The same parameters on other points."""
-        return evaluate(self.setup, data, self.shared, self.spins).reweighted()
+        return evaluate(self.setup, data, self.values, self.spins).reweighted()
 
     def under(self, setup: Setup) -> "State":
         """The same parameters with other priors, bounds or sources. A new one is at its start."""
-        shared = np.append(self.shared[: len(setup.start)], setup.start[len(self.shared) :])
-        inside = np.clip(shared, setup.lowest, setup.highest)
-        return evaluate(setup, self.data, inside, self.spins, self.weight)
+        values = np.append(self.values[: len(setup.start)], setup.start[len(self.values) :])
+        return evaluate(setup, self.data, setup.parameters.inside(values), self.spins, self.weight)
+
+    def at_larmor(self, larmor: float) -> "State":
+        """In another field, with the free spins' dips where they were. It is not evaluated."""
+        values, spins, held = self.values.copy(), self.spins.copy(), self.setup.held
+        values[LARMOR], frequencies = larmor, self.chart.coordinates(spins)[0]
+        moved = replace(self.chart, larmor=larmor).at_frequency(spins, frequencies)
+        spins[held:] = np.copysign(moved, np.column_stack([moved[:, 0], spins[:, 1]]))[held:]
+        return replace(self, values=values, spins=spins)
 
     def driven(self, drive: Drive) -> "State":
         """With other real pulses, whose correction is yet to be taken."""
@@ -192,9 +236,8 @@ class State:
     def reweighted(self) -> "State":
         """With each trace's σ scaled to its residual."""
         data = self.data
-        squares = (self.residual / self.weight / data.error) ** 2
-        freedom = max(0.5, 1 - (self.spins.size + len(self.shared)) / len(squares))
-        mean = np.bincount(data.owner, squares, len(data.patterns)) / np.maximum(data.counts, 1)
+        freedom = max(0.5, 1 - (self.spins.size + len(self.values)) / len(self.times))
+        mean = self._squares / np.maximum(data.counts, 1)
         sigma = data.error * data.spread(np.sqrt(mean / freedom))
         return replace(self, weight=1 / np.maximum(sigma, LEAST_NOISE))
 
@@ -202,26 +245,26 @@ class State:
 def evaluate(
     setup: Setup,
     data: Data,
-    shared: FloatArray,
+    values: FloatArray,
     spins: FloatArray,
     weight: FloatArray | None = None,
 ) -> State:
     """The state with these parameters, computed afresh."""
-    centre, width = shared[LARMOR] + shared[SHIFT], np.exp(shared[LOG_WIDTH])
-    times = np.maximum(data.times + shared[DELAY], 0.0)
+    centre, width = values[LARMOR] + values[SHIFT], np.exp(values[LOG_WIDTH])
+    times = np.maximum(data.times + values[DELAY], 0.0)
     line = data.line_decay(centre, width, times, revivals=setup.revivals)
     envelope = np.empty(len(times))
     for trace, _, part in data.traces():
-        decay, exponent = shared[COMMON + 4 * trace + DECAY :][:2]
+        decay, exponent = values[COMMON + 4 * trace + DECAY :][:2]
         fraction = times[part] * data.lengths[part] / setup.spans[trace]
         envelope[part] = np.exp(-decay * fraction**exponent)
     for source, places in zip(setup.sources, setup.source_places, strict=True):
         # Kept off zero, so that it divides out.
-        envelope *= source.coherence(shared[places], shared[LARMOR], data, times) + 1e-30
-    species = Species(float(shared[LARMOR]), setup.levels, setup.dimension)
+        envelope *= source.coherence(values[places], values[LARMOR], data, times) + 1e-30
+    species = Species(float(values[LARMOR]), setup.levels, setup.dimension)
     product = data.background * _product(data, times, species, spins)
     weight = 1 / data.error if weight is None else weight
-    return State(setup, data, shared, spins, times, weight, product, line, envelope)
+    return State(setup, data, values, spins, times, weight, product, line, envelope)
 
 
 def _product(data: Data, times: FloatArray, species: Species, spins: FloatArray) -> FloatArray:

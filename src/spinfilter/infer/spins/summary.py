@@ -10,62 +10,72 @@ import numpy as np
 from spinfilter.infer.dips import Dip, find_dips
 from spinfilter.infer.signal import exact_signal
 from spinfilter.infer.spins.data import point_noise
+from spinfilter.infer.spins.population import CONFIDENT, Population
 from spinfilter.infer.spins.result import FittedSpin, FittedTrace, Rival
-from spinfilter.infer.spins.rivals import Contender
-from spinfilter.infer.spins.screen import overlapping
+from spinfilter.infer.spins.rivals import contenders
 from spinfilter.infer.spins.sources import NitrogenSource
 from spinfilter.infer.spins.start import Problem, without_decays
 from spinfilter.infer.spins.state import State
-from spinfilter.infer.spins.verdict import Judged
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.hosts import element_of
+from spinfilter.model.noise import MAX_FREQUENCY
 from spinfilter.model.register import Register, Spin
+from spinfilter.model.spin import coupling_distance, may_be_same
 
 _TILT_SCALE = 0.01  # The relative error of the nitrogen's coupling across the axis.
 _LEAST_DECAY = 0.01  # −ln L at the end of a sweep, below which there is no decay time to give.
-# A fitted spin is a known one within this many Hz, plus these shares of its a_par and a_perp.
-_SAME_WITHIN, _SAME_SHARES = 3e3, (0.03, 0.4)
 
 
-def named_spins(problem: Problem, state: State, judged: Judged) -> tuple[FittedSpin, ...]:
-    """All spins in their final order. One that is near a known spin takes its name."""
-    keys = ("name", "a_par", "a_perp", "a_par_error", "a_perp_error", "error_correlations")
-    held = [
-        FittedSpin(**{key: getattr(spin, key) for key in keys}, verdict="held")
-        for spin in problem.held + problem.foreign
-    ]
+def named_spins(problem: Problem, found: Population) -> dict[int, FittedSpin]:
+    """The free spins by their places, in their final order. A known spin lends its name."""
+    state, errors = found.best, found.errors
     signs = np.copysign(1.0, state.spins[state.setup.held :])
     signs[:, 0] = signs[:, 0] if state.chart.symmetric else 1.0
     free, with_field = signs * state.spins[state.setup.held :], np.sign(problem.field) * signs
     # Rounding must not take a coefficient to 1, or the three past what is possible.
     senses = np.column_stack([with_field, signs.prod(axis=1)])
-    correlations = 0.99999 * judged.errors.correlations * senses
-    names = _inherited(problem, free)
+    correlations = 0.99999 * errors.correlations * senses
+    names = _inherited(problem, free, errors.spins)
     taken = {spin.name for spin in (*problem.held, *problem.started, *problem.others.spins)}
-    element = problem.isotope.lstrip("0123456789")
+    element = element_of(problem.isotope)
     fresh = (name for number in count(1) if (name := f"{element}{number}") not in taken)
-    order = sorted(range(len(free)), key=lambda j: (judged.verdicts[j] != "confident", -free[j, 1]))
-    found = [
-        FittedSpin(
+    order = sorted(range(len(free)), key=lambda j: (found.verdicts[j] != "confident", -free[j, 1]))
+    return {
+        j: FittedSpin(
             name=names.get(j) or next(fresh),
             a_par=float(free[j, 0]),
             a_perp=float(free[j, 1]),
-            a_par_error=float(judged.errors.spins[j, 0]),
-            a_perp_error=float(judged.errors.spins[j, 1]),
+            a_par_error=float(errors.spins[j, 0]),
+            a_perp_error=float(errors.spins[j, 1]),
             error_correlations=tuple(correlations[j].round(6).tolist()),
-            verdict=judged.verdicts[j],
+            probability=float(found.probabilities[j]),
+            verdict=found.verdicts[j],
         )
         for j in order
+    }
+
+
+def held_spins(problem: Problem) -> list[FittedSpin]:
+    """The spins that keep the user's couplings."""
+    keys = ("name", "a_par", "a_perp", "a_par_error", "a_perp_error", "error_correlations")
+    return [
+        FittedSpin(**{key: getattr(spin, key) for key in keys}, verdict="held")
+        for spin in problem.held + problem.foreign
     ]
-    return (*held, *found)
 
 
-def _inherited(problem: Problem, free: FloatArray) -> dict[int, str]:
+def _inherited(problem: Problem, free: FloatArray, errors: FloatArray) -> dict[int, str]:
     signed = sum(problem.others.levels) != 0
-    pairs = []
-    for spin in problem.started:
-        known = np.array([spin.a_par if signed else abs(spin.a_par), abs(spin.a_perp)])
-        apart = (np.abs(free - known) / (_SAME_WITHIN + np.abs(known) * _SAME_SHARES)).max(axis=1)
-        pairs += [(apart[j], int(j), spin.name) for j in np.flatnonzero(apart < 1)]
+    known = [s if signed else replace(s, a_par=abs(s.a_par)) for s in problem.started]
+    found = [
+        Spin("C", *values, a_par_error=along, a_perp_error=across, isotope=problem.isotope)
+        for values, (along, across) in zip(
+            free.tolist(), np.minimum(errors, MAX_FREQUENCY), strict=True
+        )
+    ]
+    # The nearest wins, or a spin with wide errors would take a sure one's name.
+    alike = ((j, a, b) for j, a in enumerate(found) for b in known if may_be_same(a, b))
+    pairs = [(coupling_distance(ours, theirs), j, theirs.name) for j, ours, theirs in alike]
     names: dict[int, str] = {}
     for _, j, name in sorted(pairs):
         if j not in names and name not in names.values():
@@ -73,11 +83,18 @@ def _inherited(problem: Problem, free: FloatArray) -> dict[int, str]:
     return names
 
 
-def named_rivals(problem: Problem, state: State, contenders: list[Contender]) -> Iterator[Rival]:
+def named_rivals(problem: Problem, found: Population) -> Iterator[Rival]:
     """The sources that won or dispute a spin, and the real pulses if the fit itself found them."""
-    for source, values, errors, larmor, dips, won in contenders:
-        if not (won or overlapping(state, dips)):
-            continue
+    state = found.best
+    listed = {each.source: (each, True) for each in contenders(state)}
+    for change in found.changes:
+        if (
+            change.lost
+            and change.probability > 1 - CONFIDENT
+            and (other := change.hypothesis.state)
+        ):
+            listed |= {c.source: (c, False) for c in contenders(other) if c.source not in listed}
+    for (source, values, errors, larmor), won in listed.values():
         rival = Rival(kind="line", isotope=source.isotope, won=won)
         if isinstance(source, NitrogenSource):
             tilt, a_par, *rest = values.tolist()
@@ -86,7 +103,7 @@ def named_rivals(problem: Problem, state: State, contenders: list[Contender]) ->
             yield replace(rival, a_par=a_par, quadrupole=next(iter(rest), None))
         else:
             yield replace(rival, line=source.line(values, larmor))
-    if (drive := state.setup.drive) and problem.pulse is None:
+    if (drive := state.setup.drive) and drive.guessed:
         nitrogen = None if drive.others is problem.others else "14N"
         yield Rival(kind="pulses", isotope=nitrogen, pulse=drive.pulse, phases=drive.phases)
 
@@ -133,7 +150,7 @@ def fitted_traces(
 def _source_dips(state: State, part: slice) -> Iterator[Dip]:
     """The deepest dip of each source, under its isotope's name."""
     for source, own in zip(state.setup.sources, state.setup.source_places, strict=True):
-        values = state.shared[own]
+        values = state.values[own]
         depths = 1 - state.source_factor(source, values)[part]
         at = part.start + int(depths.argmax())
         time, coherence = float(state.times[at]), float(state.coherence[at])

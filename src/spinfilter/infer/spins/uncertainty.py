@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.infer.spins.bath import at_given_field
+from spinfilter.infer.posterior.parameters import Mask
 from spinfilter.infer.spins.refine import covariances, refine
-from spinfilter.infer.spins.setup import CONTRAST, LARMOR
+from spinfilter.infer.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
 
@@ -15,58 +15,76 @@ _FIRM, _OTHER_CONTRAST = 0.08, 1.6
 
 
 class Uncertainty(NamedTuple):
-    """Standard deviations of `State.shared`, and of the free spins' couplings, shaped (spin, 2).
+    """Standard deviations of `State.values`, and of the free spins' couplings, shaped (spin, 2).
 
     Attributes:
-        covariance: Of both, in that order. Only its correlations are used.
-        correlated: The part of `spins` to which those correlations apply.
+        correlations: For each spin: of the Larmor frequency with a_par and with a_perp, and of
+            these two.
+        crowded: Whether most of the error of its a_perp is the bath's.
     """
 
-    shared: FloatArray
+    values: FloatArray
     spins: FloatArray
-    covariance: FloatArray
-    correlated: FloatArray
-
-    @property
-    def correlations(self) -> FloatArray:
-        """For each spin: of the Larmor frequency with a_par and with a_perp, and of these two."""
-        size = len(self.shared)
-        shares = np.append(np.ones(size), self.correlated / self.spins)
-        scale = shares / np.sqrt(self.covariance.diagonal())
-        matrix, a_par = self.covariance * scale * scale[:, None], np.arange(size, len(scale), 2)
-        pairs = (LARMOR, a_par), (LARMOR, a_par + 1), (a_par, a_par + 1)
-        return np.stack([matrix[pair] for pair in pairs], axis=1)
+    correlations: FloatArray
+    crowded: Mask
 
 
-def uncertainty(state: State) -> Uncertainty:
-    """At a minimum, from the larger of the two `covariances` and from refits further away."""
-    white, found = np.array(covariances(state)) + _through_field(state)
+def uncertainty(state: State, spread: FloatArray) -> Uncertainty:
+    """At a minimum, from the larger of the two `covariances`, and from what else may move it.
+
+    Args:
+        spread: Rows of independent shifts, of the Larmor frequency and the free spins' couplings.
+    """
+    size, free = len(state.values), state.spins[state.setup.held :]
+    shifts = np.zeros((len(spread), size + free.size))
+    shifts[:, LARMOR], shifts[:, size:] = spread[:, 0], spread[:, 1:]
+    white, found = np.array(covariances(state)) + shifts.T @ shifts
     every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
-    shared, correlated = every[: len(state.shared)], every[len(state.shared) :].reshape(-1, 2)
-    spins = np.maximum(correlated, _through_contrast(state, shared))
-    return Uncertainty(shared, spins, white + found, correlated)
+    hidden = np.array([_through_bath(state, spin) for spin in free]).reshape(-1, 2)
+    own = np.maximum(every[size:].reshape(-1, 2), _through_contrast(state, every[:size]))
+    spins = np.hypot(own, hidden)
+    # What is added to the slopes' errors is correlated with nothing.
+    scale = (
+        every
+        / np.append(every[:size] + 1e-300, spins)
+        / np.sqrt((white + found).diagonal() + 1e-300)
+    )
+    matrix, a_par = (white + found) * scale * scale[:, None], np.arange(size, len(scale), 2)
+    pairs = (LARMOR, a_par), (LARMOR, a_par + 1), (a_par, a_par + 1)
+    correlations = np.stack([matrix[pair] for pair in pairs], axis=1)
+    return Uncertainty(every[:size], spins, correlations, hidden[:, 1] > own[:, 1])
 
 
-def _through_field(state: State) -> FloatArray | float:
-    """A covariance that puts the given field at two standard deviations, if it may yet be right."""
-    if (other := at_given_field(state)) is None:
-        return 0.0
-    change = np.append(other.shared - state.shared, (other.spins - state.spins)[state.setup.held :])
-    return np.outer(change, change) / 4
+def resolution(state: State, spin: FloatArray) -> float:
+    """One over the typical duration of the points at which a spin shows, Hz."""
+    power = state.power(spin[None])
+    return float(power.sum() / (power @ state.data.durations))
 
 
-def _through_contrast(state: State, shared_errors: FloatArray) -> FloatArray:
+def _through_bath(state: State, spin: FloatArray) -> FloatArray:
+    """How far the bath's nuclei that a spin's line does not resolve could move its couplings.
+
+    Dipolar couplings have long tails, so for this purpose the bath is taken as a Lorentzian.
+    """
+    frequency, within = abs(state.chart.coordinates(spin)[0]), resolution(state, spin)
+    apart, width = frequency - state.larmor - state.values[SHIFT], np.exp(state.values[LOG_WIDTH])
+    edges = np.arctan((apart + np.array([-0.5, 0.5]) * within) / width)
+    share = state.bath_coupling**2 * np.ptp(edges) / np.pi / (spin[1] ** 2 + 1e-9)
+    return np.asarray(0.5 * min(share, 1.0) * np.array([within, abs(spin[1])]))
+
+
+def _through_contrast(state: State, errors: FloatArray) -> FloatArray:
     """The couplings' uncertainties as refits at other contrasts show them.
 
     Shallow dips fix only contrast·a_perp². That valley is curved, so slopes understate its length.
     """
     setup, places = state.setup, state.setup.places(CONTRAST)
-    errors = np.zeros_like(state.spins[setup.held :])
-    if not errors.size or (shared_errors[places] < _FIRM * abs(state.shared[places])).any():
-        return errors
+    found = np.zeros_like(state.spins[setup.held :])
+    if not found.size or (errors[places] < _FIRM * abs(state.values[places])).any():
+        return found
     for factor in (_OTHER_CONTRAST, 1 / _OTHER_CONTRAST):
-        contrasts = np.minimum(factor * state.shared[places], setup.highest[places])
-        other = refine(state.under(setup.pinned(places, contrasts)), steps=30, tolerance=0.1)
+        contrasts = np.minimum(factor * state.values[places], state.parameters.highest[places])
+        other = refine(state.under(setup.fixed(places, contrasts)), steps=30, tolerance=0.1)
         sigmas = max(other.misfit - state.misfit, 1.0) ** 0.5
-        errors = np.maximum(errors, abs(abs(other.spins) - abs(state.spins))[setup.held :] / sigmas)
-    return errors
+        found = np.maximum(found, abs(abs(other.spins) - abs(state.spins))[setup.held :] / sigmas)
+    return found

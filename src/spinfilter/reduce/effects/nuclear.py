@@ -6,6 +6,7 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.couplings import Pairs
 from spinfilter.model.spin import error_covariance
 from spinfilter.reduce.effect import Effect
+from spinfilter.reduce.population import PopulationViews
 
 
 class NuclearDephasing(Effect):
@@ -22,18 +23,22 @@ class NuclearDephasing(Effect):
 
 
 class Uncertainty(Effect):
-    """The stated errors of the field and the hyperfine couplings, with their correlations."""
+    """The errors of the field and the couplings, and what else a fit says the centre may be."""
 
-    name, line = "the errors of the field and the couplings", "uncertainty"
+    name, line = "the register's errors and alternatives", "uncertainty"
     advice = "The field or couplings are too uncertain; measure them better."
 
     def is_stated(self) -> bool:
         errors = (spin.a_par_error or spin.a_perp_error for spin in self.register.spins)
-        return bool(self.register.field_error) or any(errors)
+        return bool(self.register.field_error) or any(errors) or bool(self.population())
 
     def errors(self) -> FloatArray:
         each = [error_covariance(spin, self.register.field_error) for spin in self.register.spins]
         return np.reshape(each, (-1, 3, 3))
+
+    def population(self) -> PopulationViews | None:
+        register = self.register
+        return PopulationViews(register) if register.alternatives or register.unseen else None
 
 
 class Couplings(Effect):

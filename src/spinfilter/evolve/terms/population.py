@@ -1,0 +1,96 @@
+"""What a gate loses if the centre is not quite the one that the register lists."""
+
+from functools import cached_property
+
+import numpy as np
+
+from spinfilter.evolve.engines.exact import overlap
+from spinfilter.evolve.terms.fidelity import Overlaps
+from spinfilter.evolve.terms.rotation import TargetRotation
+from spinfilter.evolve.terms.term import ONCE, Term
+from spinfilter.model.arrays import FloatArray
+from spinfilter.model.train import Train
+from spinfilter.reduce.nodes import NO_NODES, Nodes, join, spin_weight
+from spinfilter.reduce.population import Option
+
+_MOST_SEARCHED = 32  # The likeliest of the alternatives' spins, which a search evolves.
+
+
+class OtherCentres(Term):
+    """The mean over the register's alternatives and unseen nuclei, to first order in their odds."""
+
+    @property
+    def options(self) -> list[Option]:
+        """The alternatives."""
+        population = self.scene.system.population
+        return population.options if population else []
+
+    @property
+    def _coil(self) -> float:
+        return self.scene.driven * self.scene.system.coil(1.0)
+
+    @cached_property
+    def _added(self) -> Nodes:
+        population = self.scene.system.population
+        return population.added(self._coil) if population else NO_NODES
+
+    @cached_property
+    def unseen(self) -> Nodes:
+        """The nuclei that the measurement could not show."""
+        population = self.scene.system.population
+        return population.unseen(self.scene.duration, self._coil) if population else NO_NODES
+
+    def apply(self, overlaps: Overlaps, train: Train, scales: FloatArray) -> Overlaps:
+        # A scan over many scales only picks starts, and would take several times as long.
+        if self.scene.system.population is None or scales is not ONCE:
+            return overlaps
+        shares = np.array([option.alternative.probability for option in self.options])
+        left = np.exp(-self.unseen_losses(train) @ self.unseen.weights)
+        return overlaps.dephased(left).depleted(min(shares @ (1 - self.kept_shares(train)), 1.0))
+
+    def unseen_losses(self, train: Train) -> FloatArray:
+        """1 − L of one nucleus at each of `unseen`."""
+        pairs = self.scene.evolve(self.unseen, train)[0]
+        return 1 - overlap(pairs[:, 0], pairs[:, 1])
+
+    def kept_shares(self, train: Train) -> FloatArray:
+        """For each option, the gate's process fidelity over that for the listed spins."""
+        scene, population = self.scene, self.scene.system.population
+        if not (population and self.options):
+            return np.ones(0)
+        places = sorted({at for option in self.options for at in option.replaced})
+        pairs = scene.evolve(join([self._added, *map(scene.nominal, places)]), train)[0]
+        sizes = np.append(population.dimensions, scene.nuclei.dimensions[places])
+        new, listed = np.split(
+            overlap(pairs[:, 0], pairs[:, 1], sizes), [len(population.dimensions)]
+        )
+        old, found = dict(zip(places, listed.tolist(), strict=True)), []
+        for alternative, replaced, added in self.options:
+            own = dict(zip((spin.name for spin in alternative.spins), added, strict=True))
+            amplitudes = np.ones((2, 2))
+            for k in (k for k, at in enumerate(scene.targets) if at in replaced):
+                amplitudes *= self._as_target(k, own.pop(scene.goals[k].target, None), train)
+            before = np.prod([old[at] for at in replaced if at not in scene.targets])
+            coherences = np.array([before, new[list(own.values())].prod()])
+            process = (amplitudes**2).sum(axis=1) + 2 * abs(amplitudes.prod(axis=1) * coherences)
+            found.append(process[1] / max(process[0], process[1] / 2, 1e-12))
+        return np.array(found)
+
+    def _as_target(self, goal: int, stand_in: int | None, train: Train) -> FloatArray:
+        """a± of a target as it is listed, and of the spin that takes its name, if one does."""
+        listed = self.scene.nominal(self.scene.targets[goal])
+        vectors = listed.vectors if stand_in is None else self._added.vectors[[stand_in]]
+        nodes = join([listed, listed._replace(vectors=vectors)])
+        found = TargetRotation(self.scene).amplitudes(goal, nodes, train)
+        return np.asarray(found * np.array([[1], [stand_in is not None]]))
+
+    def residuals(self, *, rough: bool) -> list[Nodes]:
+        if rough or (population := self.scene.system.population) is None:
+            return []
+        # No sequence can mend a target that is not what it seems.
+        others = (
+            each for each in self.options if set(each.replaced).isdisjoint(self.scene.targets)
+        )
+        places = np.array([at for option in others for at in option.added], dtype=int)
+        places = places[np.argsort(-self._added.weights[places], kind="stable")[:_MOST_SEARCHED]]
+        return [self._added.weighted(spin_weight(population.dimensions)).take(places)]

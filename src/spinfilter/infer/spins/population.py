@@ -1,0 +1,221 @@
+"""From the hypotheses about a centre to each spin's probability, verdict and errors.
+
+A hypothesis is the best one with some spins replaced. Two that replace the same spin exclude each
+other, and the rest are independent, so that a few dozen stand for all their combinations.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spinfilter.infer.spins import alternatives
+from spinfilter.infer.spins.alternatives import COMPANION, Hypothesis, Verdict
+from spinfilter.infer.spins.drive import as_if_instantaneous, corrected
+from spinfilter.infer.spins.evidence import Weighed, weighed
+from spinfilter.infer.spins.refine import refine
+from spinfilter.infer.spins.scan import nested_subsets
+from spinfilter.infer.spins.setup import LARMOR
+from spinfilter.infer.spins.sources import NitrogenSource
+from spinfilter.infer.spins.state import State
+from spinfilter.infer.spins.uncertainty import Uncertainty, resolution, uncertainty
+from spinfilter.model.arrays import FloatArray
+from spinfilter.threads import parallel_map
+
+CONFIDENT = 0.9
+_SAME = math.log(1.3)  # A spin whose a_perp differs by more than this factor is another one.
+_DECISIVE, _CHANGES = 3.0, 3  # The lead by which a hypothesis becomes the best, and how often.
+_DOUBTS: tuple[Verdict, ...] = (
+    "harmonic", "bath", "faint", "duplicate", "misfit", "alias", "nitrogen", "isotope", "pair",
+    "loose",
+)  # fmt: skip
+_PROBES = np.array([-4, -2, -1, 1, 2, 4])  # a_par, in units of the bath's edge.
+
+
+class Change(NamedTuple):
+    """A hypothesis as it differs from the best.
+
+    Attributes:
+        lost: The places among the free spins of those that it lacks.
+        replaced, added: Those, and any that it gives a companion. And its spins in their place.
+        shifts: Of the Larmor frequency, and then of the free spins' couplings.
+    """
+
+    hypothesis: Hypothesis
+    lost: frozenset[int]
+    replaced: frozenset[int]
+    added: FloatArray
+    shifts: FloatArray
+    probability: float = 0.0
+
+
+class Population(NamedTuple):
+    """The best hypothesis, the others, and what follows for each free spin.
+
+    Attributes:
+        faintest: The a_perp below which a spin would have gone unseen, Hz.
+    """
+
+    best: State
+    changes: list[Change]
+    errors: Uncertainty
+    probabilities: FloatArray
+    verdicts: list[Verdict]
+    faintest: float
+
+    def failed(self) -> "Population":
+        """With no faith in any spin, because the experiment was not as it is described."""
+        verdicts: list[Verdict] = ["misfit"] * len(self.verdicts)
+        return self._replace(verdicts=verdicts, probabilities=0 * self.probabilities)
+
+
+def population(state: State, others: list[State], harmonics: FloatArray) -> Population:
+    """Around `state`, with `others` from the search. `harmonics` are spins that lie on some."""
+    faintest = _faintest(state)
+    prior = state.setup.prior.having_seen(state.spins, faintest)
+
+    def learned(one: State) -> State:
+        return as_if_instantaneous(replace(one, setup=replace(one.setup, prior=prior)))
+
+    best, others = weighed(learned(state)), list(map(learned, others))
+    for left in reversed(range(_CHANGES)):
+        found = _hypotheses(best, others, harmonics)
+        # The rivals were weighed as the search went, so only the list of spins may still change.
+        own = (h for h in found if h.state and _same_rivals(h.state, state))
+        top = max(own, key=lambda each: each.lead, default=None)
+        if not (left and top and top.state and top.lead > _DECISIVE):
+            break
+        others.append(best.state)
+        best = weighed(refine(top.state, steps=30, tolerance=0.02))
+    judged = _judged(best.state, _changes(best.state, found), faintest)
+    if state.setup.drive is None:
+        return judged
+    return judged._replace(best=corrected(replace(best.state, data=state.data)))
+
+
+def _same_rivals(one: State, other: State) -> bool:
+    return one.setup.sources == other.setup.sources and one.setup.drive is other.setup.drive
+
+
+def _doubt(best: State, other: State) -> Verdict:
+    """What to call a hypothesis of the search."""
+    if new := [source for source in other.setup.sources if source not in best.setup.sources]:
+        return "nitrogen" if isinstance(new[0], NitrogenSource) else "isotope"
+    return "harmonic" if other.setup.drive and not best.setup.drive else "alias"
+
+
+def _hypotheses(best: Weighed, others: list[State], harmonics: FloatArray) -> list[Hypothesis]:
+    state, subsets = best.state, nested_subsets(best.state.data)
+
+    def around(place: int) -> list[Hypothesis]:
+        harmonic = (_apart(state, state.spins[[place]], harmonics, 0.0) < 1).any()
+        return alternatives.to_spin(best, subsets, place, harmonic=bool(harmonic))
+
+    found = [
+        h for own in parallel_map(around, range(state.setup.held, len(state.spins))) for h in own
+    ]
+    found += [h for one in others for h in alternatives.weigh(best, _doubt(state, one), [one])]
+    return [*found, *alternatives.to_all(best, subsets)]
+
+
+def _faintest(state: State) -> float:
+    """A faint spin's signal grows as a_perp², so one probe at each a_par tells."""
+    prior, found = state.setup.prior, []
+    across = 0.1 * state.larmor / state.data.most_pulses
+    for a_par in _PROBES * prior.core:
+        probe = np.array([[a_par, across]])
+        power = np.sum((state.modulation * (1 - state.factor(probe))) ** 2)
+        found.append(across * (prior.price(probe) / (power + 1e-30)) ** 0.25)
+    return min(float(np.median(found)), state.setup.max_coupling)
+
+
+def _apart(state: State, ours: FloatArray, theirs: FloatArray, moved: float) -> FloatArray:
+    """For each two spins, a distance that is under 1 if they are the same.
+
+    Args:
+        moved: How far the Larmor frequency differs, which a_par makes up for.
+    """
+    if state.chart.symmetric:
+        ours, theirs = np.abs(ours), np.abs(theirs)
+    # At a fixed precession frequency, a change in a_perp also moves a_par.
+    slack = 2 * (np.array([resolution(state, spin) for spin in ours]) + abs(moved))
+    slack += _SAME * np.abs(ours[:, 1]) * np.minimum(np.abs(ours[:, 1]) / state.larmor, 1)
+    along = np.abs(ours[:, :1] - theirs[:, 0]) / slack[:, None]
+    across = np.log((np.abs(ours[:, 1:]) + 1e-9) / (np.abs(theirs[:, 1]) + 1e-9))
+    return np.asarray(np.maximum(along, np.abs(across) / _SAME))
+
+
+def _change(state: State, hypothesis: Hypothesis) -> Change:
+    held, moved = state.setup.held, hypothesis.larmor - state.larmor
+    ours, theirs = state.spins[held:], hypothesis.spins[held:]
+    same = (ours[:, None] == theirs).all(axis=-1)
+    apart, open_ = np.where(same, 0.0, np.inf), ~same.any(axis=1)
+    apart[open_] = _apart(state, ours[open_], theirs, moved)
+    if hypothesis.verdict == "pair" and theirs[-1, 1] > COMPANION * theirs[-2, 1]:
+        apart[:, -2:] = np.inf
+    # A spin that is lost still follows the field, so that its frequency stays as sure as it is.
+    there = state.at_larmor(hypothesis.larmor).spins[held:]
+    lost, added = set(range(len(ours))), set(range(len(theirs)))
+    for row, column in sorted(np.argwhere(apart < 1).tolist(), key=lambda at: apart[*at]):
+        if row in lost and column in added:
+            lost.remove(row)
+            added.remove(column)
+            alike = np.copysign(theirs[column], ours[row])
+            there[row] = alike if state.chart.symmetric else [theirs[column, 0], alike[1]]
+    replaced, new = frozenset(lost), theirs[sorted(added)]
+    if hypothesis.verdict == "pair":
+        replaced, new = frozenset(np.flatnonzero(open_).tolist()), theirs[-2:]
+    return Change(hypothesis, frozenset(lost), replaced, new, np.append(moved, there - ours))
+
+
+def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
+    """The distinct hypotheses, the likeliest first, with their probabilities."""
+    kept: list[Change] = []
+
+    def is_known(new: Change) -> bool:
+        if new.hypothesis.verdict == "pair":
+            return False
+        alike = (old for old in kept if old.lost == new.lost and old.added.shape == new.added.shape)
+        if not (new.lost or len(new.added)):
+            # Of those that come back to the same spins, only that of another field is new.
+            return new.hypothesis.state is not None
+        moved = new.shifts[0]
+        return any((_apart(state, new.added, old.added, moved) < 1).any(1).all() for old in alike)
+
+    for hypothesis in sorted(found, key=lambda each: -each.lead):
+        if hypothesis.lead > -alternatives.TRAILING and not is_known(
+            new := _change(state, hypothesis)
+        ):
+            kept.append(new)
+    odds = np.array([each.hypothesis.odds for each in kept])
+    clash = [
+        [one is other or bool(one.replaced & other.replaced) for other in kept] for one in kept
+    ]
+    shares = odds / (1 + np.reshape(clash, (len(kept), len(kept))) @ odds)
+    return [each._replace(probability=share) for each, share in zip(kept, shares, strict=True)]
+
+
+def _judged(state: State, changes: list[Change], faintest: float) -> Population:
+    free = state.spins[state.setup.held :]
+    spread = np.array([math.sqrt(each.probability) * each.shifts for each in changes])
+    errors = uncertainty(state, spread.reshape(len(changes), 1 + free.size))
+    probabilities, verdicts = np.zeros(len(free)), list[Verdict]()
+    for row, (spin, (along, across)) in enumerate(zip(free, errors.spins, strict=True)):
+        against = [each for each in changes if row in each.lost]
+        there, doubts = (
+            max(1 - sum(each.probability for each in against), 0.0),
+            dict.fromkeys(_DOUBTS, 0.0),
+        )
+        for each in against:
+            doubts[each.hypothesis.verdict] += each.hypothesis.odds
+        room = _SAME * np.hypot(*spin) + 4 * errors.values[LARMOR]
+        within = math.erf(_SAME * abs(spin[1]) / across / 2**0.5) * math.erf(room / along / 2**0.5)
+        # Values that are as likely outside the tolerance as inside it are quite different ones.
+        wide: Verdict = "bath" if errors.crowded[row] else "loose" if within > 0.5 else "alias"
+        doubts[wide] += 1 / max(within, 1e-9) - 1
+        probabilities[row] = there * within
+        # The gravest doubt that is enough on its own, or else the largest.
+        gravest = max(_DOUBTS, key=lambda doubt: min(doubts[doubt], 1 / CONFIDENT - 1))
+        verdicts.append("confident" if probabilities[row] >= CONFIDENT else gravest)
+    return Population(state, changes, errors, probabilities, verdicts, faintest)

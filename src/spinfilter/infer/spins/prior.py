@@ -1,0 +1,102 @@
+"""Which spins a centre is expected to have, before any data."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinfilter.model.arrays import FloatArray, finite_array
+from spinfilter.model.errors import InputError, choose, require_count, require_positive
+from spinfilter.model.hosts import (
+    HOSTS,
+    NATURAL_ABUNDANCES,
+    coupling_scale,
+    element_of,
+    spin_density,
+)
+
+_OUTSIDE_BATH = 20  # Spins that stand clear of the others. Weaker ones crowd into the bath.
+# Labs pick centres for their strong spins, and contact terms make more than dipoles would. So there
+# are this many further ones for each factor of e in the coupling.
+_PICKED = 0.15
+_DOPANT = 0.01  # The abundance of an isotope that is not the host's own.
+# A search tries too many spins to find each one's errors, so it takes this area for them, in Hz².
+# That is a well measured spin's, which keeps what noise alone can give out of the list.
+_SEARCH_AREA = 2e4
+_TABLE_ERROR, _OFF_TABLE = 0.05, 0.2  # How far computed couplings are off, and how often further.
+_MOST_SITES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class SpinPrior:
+    """Spins as independent points in the plane of (a_par, a_perp).
+
+    Attributes:
+        scale: There are scale/A spins with a coupling above A, Hz.
+        sites: Computed couplings, shaped (site, 2), to which the strong spins then keep.
+        share: The centre's own abundance, over the one that `scale` stands for.
+    """
+
+    scale: float
+    sites: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    share: float = 1.0
+
+    @classmethod
+    def of(
+        cls, host: str, isotope: str, abundance: float | None, sites: ArrayLike | None
+    ) -> "SpinPrior":
+        """From the keywords of `fit`."""
+        elements = HOSTS[choose("host", host, HOSTS)]
+        density = elements.get(element_of(isotope), sum(elements.values()))
+        if abundance is None:
+            is_own = element_of(isotope) in elements
+            abundance = NATURAL_ABUNDANCES.get(isotope, _DOPANT) if is_own else _DOPANT
+        require_positive("abundance", abundance, limit=1.0)
+        prior = cls(coupling_scale(density * abundance, isotope))
+        if sites is None:
+            return prior
+        table = finite_array("sites", sites)
+        if table.ndim != 2 or table.shape[1] != 2:
+            raise InputError("sites must be pairs of a_par and a_perp, in Hz")
+        require_count("the number of sites", len(table), most=_MOST_SITES)
+        return replace(prior, sites=np.column_stack([table[:, 0], abs(table[:, 1])]))
+
+    @property
+    def core(self) -> float:
+        """The coupling below which spins are the bath's, Hz."""
+        return self.scale / _OUTSIDE_BATH
+
+    def density(self, spins: FloatArray, errors: FloatArray | float = 0.0) -> FloatArray:
+        """Spins for each Hz², about couplings shaped (..., 2) that have these errors."""
+        size = np.hypot(spins[..., 0], spins[..., 1])
+        smooth = self.share * spin_density(spins[..., 0], spins[..., 1], self.scale, self.core)
+        smooth += _PICKED / (np.pi * (size**2 + self.core**2))
+        sizes = np.hypot(*self.sites.T)
+        # At one distance, couplings differ twofold. So a table is complete above twice its least.
+        reach = max(2 * sizes.min(initial=np.inf), self.core)
+        if not (listed := sizes > reach).any():
+            return smooth
+        variances = np.square(errors)[..., None, :] if np.ndim(errors) else 0.0
+        variances = variances + (_TABLE_ERROR * sizes[listed, None]) ** 2 * np.ones(2)
+        apart = np.stack([spins[..., 0], abs(spins[..., 1])], -1)[..., None, :] - self.sites[listed]
+        peaks = (np.exp(-(apart**2) / variances / 2) / np.sqrt(2 * np.pi * variances)).prod(axis=-1)
+        # A table may list one of several equivalent sites, so only its shape is taken.
+        rest = np.where(size > reach, _OFF_TABLE, 1.0) * smooth
+        number = (1 - _OFF_TABLE) * self.share * self.scale / reach
+        return np.asarray(rest + number * peaks.mean(axis=-1))
+
+    def price(self, spins: FloatArray) -> float:
+        """What these spins must gain in χ² to be worth listing."""
+        return float(-2 * np.log(_SEARCH_AREA * self.density(spins)).sum())
+
+    def having_seen(self, spins: FloatArray, faintest: float) -> "SpinPrior":
+        """With the abundance learned from the spins found, if all above this a_perp would show.
+
+        Centres are picked for their spins, and crystals are mislabelled. So the stated abundance
+        is only the mean of an exponential prior.
+        """
+        expected = _OUTSIDE_BATH * 2 / np.pi * np.arctan2(self.core, faintest)
+        return replace(self, share=(1 + len(spins)) / (1 + expected))
+
+
+NATURAL = SpinPrior.of("diamond", "13C", None, None)
