@@ -60,7 +60,7 @@ def decays(seed: int) -> None:
     trace, t2, exponent, frequency = simulate(seed)
     fit = sf.fit_noise([trace])
     (decay,), lines = fit.decays, lines_of(fit)
-    true = sum(frequency is not None and abs(p.value / frequency - 1) < 0.03 for p in lines)
+    true = len([p for p in lines if frequency and abs(p.value / frequency - 1) < 0.03])
     COUNTS.update({"false lines": len(lines) - true, "missed lines": bool(frequency and not true)})
     score("T2", decay.t2, decay.t2_error, t2)
     score("exponent", decay.exponent, decay.exponent_error, exponent)
@@ -161,7 +161,7 @@ def rabi(seed: int) -> None:
         COUNTS["refused"] += 1
 
 
-def main(cases: str = "100", first: str = "7000", *chosen: str) -> None:
+def main(cases: str = "100", first: str = "9000", *chosen: str) -> None:
     """Print each group's counts, and its shares of truths within one and two errors."""
     for group in (decays, rates, spectra, lines, rabi):
         if chosen and group.__name__ not in chosen:

@@ -61,16 +61,15 @@ def test_the_error_covers_the_other_shape():
 
 def test_the_depth_follows_the_isotope_and_the_control():
     def fit(**given):
-        return fit_noise([dip()], kinds=["lorentzian-line"], density="6e22 cm⁻³", **given)
+        return fit_noise([dip()], density="6e22 cm⁻³", **given)
 
-    protons, deuterons = fit(isotope="1H"), fit(isotope="2H")
-    moments = (6.5359 / 42.577478) ** 2 * 2 / 0.75
-    assert (deuterons.depth / protons.depth) ** 3 == pytest.approx(moments)
-    double = fit(isotope="1H", register=sf.Register("234.9 G", "-1,+1"))
-    assert double.b_rms == pytest.approx(protons.b_rms / 2)
+    carbons, deuterons = fit(), fit(isotope="2H", register=sf.Register("1530 G", "-1,+1"))
+    assert deuterons.b_rms == pytest.approx(carbons.b_rms / 2)
+    moments = (6.5359 / 10.7084) ** 2 * 2 / 0.75
+    assert (deuterons.depth / carbons.depth) ** 3 == pytest.approx(4 * moments)
+    assert "`isotope=1H`" in str(carbons.warnings)
     elsewhere = fit(isotope="1H", register=sf.Register("400 G"))
     assert elsewhere.depth is None and "not that of 1H" in elsewhere.warnings[-1]
-    assert "`isotope=1H`" in str(fit().warnings)
 
 
 def test_the_report_says_what_the_depth_assumes(cli):

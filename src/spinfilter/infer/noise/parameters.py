@@ -19,6 +19,7 @@ from spinfilter.model.units import format_quantity
 
 _LOOSE = 0.4  # Past this relative error in the decay, a value is too skewed for one error bar.
 _AT_BOUND = 0.05  # A value this near to the end of its range may have been stopped there.
+_DOUBT = 0.2  # A line that is absent or at another order so often gives no field to rely on.
 _DIPOLE = 1e-7 * 6.62607015e-34  # μ₀h/4π, in SI.
 _DENSITIES = (1e20, 1e30)  # m⁻³: from under a micromole a litre to past any solid.
 _METRES = {"Å": 1e-10, "nm": 1e-9, "um": 1e-6, "µm": 1e-6, "cm": 1e-2, "m": 1.0}
@@ -128,11 +129,11 @@ class Sample:
         name, reason = f"the line at {format_quantity(line.centre, 'frequency', 4)}", ""
         tone = population.probability(lambda h: population.match(line, h.terms).kind == TONE)
         absent = population.probability(lambda h: not population.match(line, h.terms).kind)
-        known = (field, error) if rms.determined and absent < 0.5 else ()
+        known = (field, error) if rms.determined and absent < _DOUBT else ()
         if line.kind == TONE or tone > 0.5:
             reason = f"is better explained as a tone (probability {percent(tone)}) than by nuclei"
         elif not known:
-            reason = "has a strength that the traces do not determine"
+            reason = "has a strength or an order that the traces do not determine"
         elif off[rms] > SAME_NUCLEI:
             reason = f"is not that of {self.isotope} in the register's field"
         if reason or not self.density:

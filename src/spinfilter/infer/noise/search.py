@@ -11,7 +11,7 @@ from functools import partial
 
 from spinfilter.infer.noise import starts
 from spinfilter.infer.noise import terms as kinds
-from spinfilter.infer.noise.levels import FREE
+from spinfilter.infer.noise.levels import DIFFERENCE, FREE
 from spinfilter.infer.noise.problem import ROUGH, Hypothesis, Problem
 from spinfilter.infer.noise.terms import DECAYS, FLAWS, GAUSSIAN, LINES, SMOOTH, Term, Terms
 from spinfilter.infer.posterior.evidence import weights
@@ -101,6 +101,9 @@ class Population:
 
     def search(self, scales: list[str]) -> None:
         """Find the likeliest hypotheses of any kinds, on any of the scales."""
+        # Free levels can turn a dip upside down, so a known floor leads the way.
+        if DIFFERENCE in scales:
+            self._grow(lambda fit: fit.scale == DIFFERENCE, SMOOTH, [DIFFERENCE])
         self._grow(lambda fit: fit.scale != FREE, (*SMOOTH, *DECAYS, *FLAWS), scales)
         # Another scale, or the lack of a line, can be weighed only if it had the same chance.
         rivals: list[Filter] = [partial(lambda s, fit: fit.scale == s, scale) for scale in scales]
@@ -193,8 +196,6 @@ class Population:
         # An early term will have stood in for the later ones, so each is sought again.
         for term in (term for term in best.terms if len(wanted) > 1 and not term.rows):
             self._with(replace(best, terms=best.without(term)), term.kind)
-        if best.lines:
-            self._vary(best)
         return self.best(lambda fit: (fit.scale, fit.kinds) == (scale, best.kinds))
 
     def _with(self, fit: Hypothesis, kind: str) -> Hypothesis:
