@@ -154,10 +154,10 @@ def updates(seed):
             yield groups, (values - true) / sigmas, 1 - retuned.score, error(truth, retuned)
 
 
-def calibration(seeds):
+def calibration(seed):
     warnings.simplefilter("ignore", sf.SpinfilterWarning)
     runs = defaultdict(list)
-    for groups, *figures in itertools.chain(*map(updates, seeds)):
+    for groups, *figures in updates(seed):
         for group in groups:
             runs[group].append(figures)
     for group, found in runs.items():
@@ -178,7 +178,7 @@ def error(register, gate):
 
 
 if __name__ == "__main__" and sys.argv[1:] == ["calibration"]:
-    calibration(seeds=(2027, 2028))
+    calibration(seed=2029)
 elif __name__ == "__main__":
     approximation()
     durations()

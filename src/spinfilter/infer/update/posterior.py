@@ -82,8 +82,7 @@ def weigh(signals: list[Signal], pieces: list[Piece], hypotheses: list[Hypothesi
         start = each.parameters.inside(piece.mode.values)
         mode = replace(piece.mode, parameters=each.parameters, values=start)
         branches.append(_aimed(Piece(each, piece.window, mode, piece.step), np.zeros(7)))
-    # No prior narrows after this, so a smaller lag is hopeless.
-    limit = min(branch.cost for branch in branches) + _HOPELESS / 2
+    limit = min(branch.cost for branch in branches) + _HOPELESS / 2  # No prior narrows after this.
     return refine(signals, [branch for branch in branches if branch.cost < limit])
 
 

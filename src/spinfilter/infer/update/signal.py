@@ -72,10 +72,10 @@ class Signal:
 
     def anchor_at(self, shifts: FloatArray, field_error: float) -> None:
         """Make the model exact at these shifts."""
-        played, coherence = self._played(shifts), self.experiment.coherence
-        coherence = 2 * played.probabilities().value - 1 if shifts.any() else coherence
+        played = self._played(shifts)
+        full = played.probabilities().value if shifts.any() else self.experiment.probability
         # T₂* and failing pulses lower the contrast smoothly, and the slopes with it.
-        quick, coherence = self._quick(shifts[None])[0], coherence[self.data.points]
+        quick, coherence = self._quick(shifts[None])[0], 2 * full[self.data.points] - 1
         terms = np.linalg.lstsq((self._envelopes * quick).T, coherence - quick, rcond=1e-3)[0]
         self._gain = np.clip(1 + terms @ self._envelopes, 0, 1)
         self._rest = coherence - self._gain * quick
@@ -89,9 +89,10 @@ class Signal:
         kept = 1 - played.crosstalk()[self.data.points]
         self._floor = np.hypot(_MODEL_ERROR, _CROSSTALK_ERROR * (kept.max() - kept))
         if self.experiment.kind == "repeat":
-            # Its dips are too narrow to tabulate, so what the field may do to them is an error.
-            changes = [self._kept(shifts[FIELD] + side * field_error) - kept for side in (-1, 1)]
-            self._floor = np.hypot(self._floor, np.hypot(*changes) / math.sqrt(2))
+            # Its few points take the coil as an error, and so the dips, too narrow for a spline.
+            dips = [self._kept(shifts[FIELD] + side * field_error) - kept for side in (-1, 1)]
+            errors = [self._floor, np.hypot(*dips) / math.sqrt(2), *self._added[1:]]
+            self._floor, self._added = np.linalg.norm(errors, axis=0), self._added[:1]
 
     def residuals(self, trials: FloatArray) -> FloatArray:
         """Rows whose squares add up to −2·ln likelihood, over all offsets and contrasts."""
@@ -100,10 +101,11 @@ class Signal:
 
     def learn_noise(self, best: Belief) -> None:
         """Take the noise from the scatter about this fit, or from its counts or the error bars."""
-        data, (rows, pulls, precision) = self.data, self._linear_fit(best.mean[:4] + NUDGED)
-        slopes, terms = (rows[1:] - rows[0]) / NUDGES[:, None], pulls[0]
+        data, (rows, (terms, *_), precision) = self.data, self._linear_fit(best.mean[:4] + NUDGED)
+        slopes = (rows[1:] - rows[0]) / NUDGES[:, None]
         misses, used = rows[0] * self.error, (best.covariance[:4, :4] * (slopes @ slopes.T)).sum()
-        self._freedom = len(misses) - used - len(terms) + np.trace(np.linalg.inv(precision[0]))
+        used = min(used, 2) + len(terms)  # One sweep shows a frequency and an angle at most.
+        self._freedom = len(misses) - used + np.trace(np.linalg.inv(precision[0]))
         self._misses, self._offset = misses, terms[0] * self._added[0]
         self._contrast = (
             float(not data.raw) + terms[len(self._added) :] * self._sigmas @ self._envelopes
@@ -184,20 +186,19 @@ class Signal:
 
     def _kept(self, drift: float) -> FloatArray:
         """The share of the signal that the other spins and the bath leave, in a shifted field."""
-        played = self._played(drift * np.eye(4)[FIELD]) if drift else self._outcomes
-        return np.asarray(1 - played.crosstalk()[self.data.points])
+        return np.asarray(1 - self._played(drift * np.eye(4)[FIELD]).crosstalk()[self.data.points])
 
     def _phases(self) -> FloatArray:
         """The gradients of the nucleus's free precession, its phase in gates, and its angle."""
-        experiment, gate, register = self.experiment, self.experiment.gate, self.experiment.register
-        vectors = shifted_vectors(reduce(register), register.index(gate.target), NUDGED[:, :RF])
+        experiment, gate = self.experiment, self.experiment.gate
+        register, index = experiment.register, experiment.register.index(gate.target)
+        rates = math.tau * shifted_vectors(reduce(register), index, NUDGED[:, :RF])
         largest, free = float(experiment.values[self.data.points].max()), np.zeros(len(NUDGED))
         gates = {"repeat": largest, "stretch": 1, "ramsey": 2}[experiment.kind]
         if experiment.level is not None:
-            level = register.levels.index(experiment.level)
-            free = math.tau * largest * np.linalg.norm(vectors[:, level], axis=-1)
-        in_gates = math.tau * gates * gate.duration * vectors[:, :, 1].mean(axis=1)
-        coupling = vectors[:, 0, 0] - vectors[:, 1, 0]
+            free = largest * np.hypot(*rates.T)[register.levels.index(experiment.level)]
+        in_gates = gates * gate.duration * rates[:, :, 1].mean(axis=1)
+        coupling = rates[:, 0, 0] - rates[:, 1, 0]
         strength = NUDGED[:, RF] if gate.rf else coupling / max(coupling[0], 1e-300)
         # The coil's phase on the control grows with the square of that strength.
         drift = self._outcomes.drift(Train(gate.sequence, gate.rf))
