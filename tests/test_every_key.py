@@ -106,6 +106,10 @@ WITH_T2 = ELECTRON | {"electron.t2": "9 us", "electron.t2_exponent": 2.0, "elect
 DEUTERON = {"spin.1.isotope": "2H", "spin.1.a_perp": "60 kHz"}
 REFLECTED = {"line": {"reflection": "5 %", "reflection_delay": "10 ns"}}
 BATH = {"bath": {"coupling": "12 kHz", "width": "4 kHz"}}
+UNSEEN = {"unseen": {"a_perp": "30 kHz", "scale": "200 kHz"}}
+OTHER = {"name": "X", "a_par": "0 kHz", "a_perp": "50 kHz"}
+DOUBTED = {"alternative": [{"probability": 0.2, "replaces": ["D"], "spin": [OTHER]}]}
+UNSURE = {"matters": WHOLE, "effect": effects.Uncertainty}
 COUPLED = {"coupling": [{"spins": ["C", "D"], "zz": "7 kHz"}]}
 SPECTRA = {
     "white": {"level": "1000 Hz^2/Hz"},
@@ -160,6 +164,12 @@ ROWS = dict(
         row("bath.coupling", "20 kHz", BATH, matters=WHOLE),
         row("bath.width", "40 kHz", BATH, matters=WHOLE),
         row("bath.isotope", "1H", BATH, matters=WHOLE),
+        row("unseen.a_perp", "40 kHz", UNSEEN, **UNSURE),
+        row("unseen.scale", "400 kHz", UNSEEN, **UNSURE),
+        row("unseen.isotope", "1H", UNSEEN, **UNSURE),
+        row("alternative.0.probability", 0.4, DOUBTED, **UNSURE),
+        row("alternative.0.replaces", ["C"], DOUBTED, **UNSURE),
+        row("alternative.0.spin", [OTHER | {"a_perp": "20 kHz"}], DOUBTED, **UNSURE),
         row("coupling.0.zz", "3 kHz", COUPLED),
         row("coupling.0.spins", ["C", "N"], COUPLED),
         row("spin.1.isotope", "29Si"),
@@ -216,8 +226,9 @@ ROWS = dict(
     ]
 )
 # Labels, and the tables whose own keys have rows.
-NOT_PHYSICAL = {"format", "source", "spin.name", "spin.doubtful"}
+NOT_PHYSICAL = {"format", "source", "spin.name", "spin.doubtful", "alternative.reason"}
 TABLES = {"noise", "noise.control", "bath", "spin", "coupling", "electron", "pulse.line"}
+TABLES |= {"unseen", "alternative"}
 
 
 def test_every_key_has_a_row():
@@ -226,6 +237,8 @@ def test_every_key_has_a_row():
         "noise.": file._Noise,
         "bath.": file._schema(sf.Bath),
         "coupling.": file._Coupling,
+        "unseen.": file._schema(sf.Unseen),
+        "alternative.": file._Alternative,
         "spin.": spin._Spin,
         "electron.": file._Electron,
     }

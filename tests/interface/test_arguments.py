@@ -215,7 +215,7 @@ MADE = [
     sf.SearchLimits(max_duration=1, max_pulses=2, min_spacing=0),
     *(sf.Wait(1), sf.Laser(1), sf.Microwave(1, 1), sf.Rotation("C", 1, 1, 1), sf.Bath(1, 1)),
     *(sf.WhiteNoise(1), sf.OrnsteinUhlenbeckNoise(1, 1), sf.GaussianLineNoise(1, 1, 1)),
-    *(sf.LorentzianLineNoise(1, 1, 1), sf.ToneNoise(1, 1)),
+    *(sf.LorentzianLineNoise(1, 1, 1), sf.ToneNoise(1, 1), sf.Unseen(1, 1)),
     *(sf.OneOverFNoise(1), sf.Noise(nuclear_t2_star=1), sf.Coupling(("A", "B"), 1)),
 ]
 

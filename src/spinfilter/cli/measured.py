@@ -43,10 +43,6 @@ class FileOptions:
         "point|comma", "The decimal mark, if 1,234 could be read either way."
     )
 
-    def read_plain(self, files: list[Path]) -> "Reading":
-        """The traces of all files. Their `half_spacing` is the axis as it stands, in any unit."""
-        return self._read(files, asdict(self) | {"plain_axis": True}, [], None)
-
     def _read(
         self, files: list[Path], options: dict[str, Any], pulses: list[int], limits: str | None
     ) -> "Reading":

@@ -52,6 +52,17 @@ def test_part_of_a_sweep_of_durations_picked_from_an_archive(cli):
     assert found["rms"] == pytest.approx([0.01], rel=0.15)
 
 
+def test_fixed_and_shared_parameters(cli):
+    files = [save(f"{n}.dat", measure(CENTRE, n, points=300, seed=n)) for n in (16, 32)]
+    chosen = "--fix", "offset=0.5", "--fix", "decay_time=-,1s", "--share", "contrast"
+    first, second = cli("fit", *files, *GIVEN, "--pulses", "16,32", *chosen, "--json").json[
+        "traces"
+    ]
+    assert (first["offset"], second["offset"]) == pytest.approx((0.5, 0.5), abs=1e-12)
+    assert first["contrast"] == pytest.approx(second["contrast"], rel=1e-12)
+    assert first["contrast"] == pytest.approx(0.5, rel=0.02)
+
+
 def test_report_with_held_spins(cli):
     save_register(CENTRE, "known.toml")
     held = "--known", "known.toml", "--hold", "all", "--field-error", 0
@@ -71,6 +82,14 @@ def test_report_with_held_spins(cli):
         (("--signal", "volts"), "unknown --signal"),
         (("--delay", 20), "--delay: '20' has no unit"),
         (("--control", "1"), "unknown control"),
+        (("--fix", "contrast"), "a name and a value"),
+        (("--fix", "depth=1"), "unknown parameter"),
+        (("--fix", "contrast=1,2"), "2 values for 1"),
+        (("--fix", "contrast=0"), "cannot be fixed at 0"),
+        (("--fix", "decay_time=-1ms"), "decay_time must be"),
+        (("--fix", "offset=0", "--share", "offset"), "both fixed and shared"),
+        (("--host", "glass"), "unknown host"),
+        (("--abundance", "120%"), "abundance must be"),
     ],
 )
 def test_bad_options(cli, options, message):
@@ -88,7 +107,9 @@ def test_nv_a(cli, lab_data):
     for a_par, a_perp in [(77.5, 28.1), (39.8, 20.2), (31.9, 42.7), (-23.4, 23.4)]:
         (near,) = every[abs(every[:, 0] - a_par) < 4]
         assert abs(near[0] - a_par) < 2.5 and abs(near[1] / a_perp - 1) < 0.25
-        assert near[0] in sure[:, 0]
+        # The dips of the last stop at L = 0 in every order, as those of two spins do.
+        assert (near[0] in sure[:, 0]) == (a_par > 0)
+    assert min(spin["probability"] for spin in result["spins"] if abs(spin["a_par"]) > 2e4) > 0.5
     assert result["rms"][0] <= 0.040 and result["cause"] is None
 
 

@@ -118,10 +118,9 @@ def test_a_delay_does_not_give_the_protons_dip_to_the_nitrogen():
     assert [rival.isotope for rival in result.rivals] == ["1H"] and not result.delay
 
 
-def test_a_spin_that_fails_its_sweep_of_the_count_is_not_confident():
-    centre = register([(56.5, 40)])
-    scan = measure(centre, 16, us=(0.2, 12), points=900)
+def test_a_sweep_of_the_count_shows_two_spins_that_the_scan_takes_for_one():
+    scan = measure(register([(56.5, 40)]), 16, us=(0.2, 12), points=900)
     # Two spins of the same total power, whose dips in the scan would be nearly the same.
-    swept = count_sweep(register([(56.5, 22), (56.5, 33)]), 0)
-    result = quick_fit([replace(trace, quantity="coherence") for trace in (scan, swept)])
-    assert result.spins and not sure(result)
+    pair = register([(56.5, 22), (56.5, 33)])
+    result = quick_fit([replace(t, quantity="coherence") for t in (scan, count_sweep(pair, 0))])
+    assert sorted(spin.a_perp for spin in result.spins) == pytest.approx([22e3, 33e3], abs=1e3)

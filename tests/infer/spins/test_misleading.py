@@ -123,12 +123,13 @@ def test_real_nitrogen_is_no_carbon(lab_data, name, pulses):
     traces = load_traces(lab_data / "qudi" / f"{name}.dat", spacing_in="s")
     result = fit(traces, field=0.032, pulses=pulses)
     (rival,) = (rival for rival in result.rivals if rival.kind == "nitrogen")
-    assert not sure(result) and rival.isotope == "15N"
+    assert not result.spins and rival.isotope == "15N"
     assert abs(rival.tilt - np.radians(2.9)) < 2.5 * rival.tilt_error
     (fitted,), own = result.traces, result.register.spins[-1]
     assert result.register.electron and own.hyperfine_tensor
     assert own.a_par == pytest.approx(3.03e6, abs=1e4)
-    assert fitted.register_rms < 1.01 * fitted.rms < 1.6 * fitted.noise
+    # With 8 pulses the dip stands on a slope, which only a false spin would mend.
+    assert fitted.register_rms < 1.01 * fitted.rms < {8: 1.9, 16: 1.6}[pulses] * fitted.noise
 
 
 def test_protons_are_no_other_field():
@@ -212,6 +213,22 @@ def test_real_pulses_on_several_spins():
         < 0.021
         < 0.03
         < np.std(signal - spectrum(centre, pulses=32, half_spacing=times))
+    )
+
+
+@pytest.mark.parametrize(
+    ("khz", "field", "pulses", "pulse"),
+    [
+        ([(-89, 91)], 0.0251, 32, Pulse(1e-7, detuning=-1.3e6)),
+        ([(61, 66)], 0.0303, 64, Pulse(1.1e-7, detuning=-1.2e6)),
+    ],
+)
+def test_pulses_that_lose_most_of_the_signal_on_their_own(khz, field, pulses, pulse):
+    centre = register(khz, field=field)
+    trace = played_trace(centre, pulses, (0.1, 3), pulse, "xy4", 0.03)
+    result = fit(trace, field=field, pulse=pulse, phases="xy4", max_coupling=2e5)
+    assert np.array([(s.a_par, s.a_perp) for s in sure(result)]) / 1e3 == pytest.approx(
+        np.array(khz), abs=1.5
     )
 
 

@@ -14,14 +14,14 @@ from spinfilter.infer.spectrum import spectrum
 from spinfilter.infer.spins.bath import settled
 from spinfilter.infer.spins.chart import Box, Chart
 from spinfilter.infer.spins.data import point_noise
-from spinfilter.infer.spins.drive import converged
+from spinfilter.infer.spins.drive import converged, played_by
+from spinfilter.infer.spins.population import population
 from spinfilter.infer.spins.refine import covariances, normal_equations, refine
 from spinfilter.infer.spins.scan import gain_from, nested_subsets, scan
 from spinfilter.infer.spins.setup import COMMON, DECAY, DELAY, LARMOR, LOG_WIDTH, STRENGTH, Drive
 from spinfilter.infer.spins.sources import NITROGENS, LineSource, NitrogenSource
 from spinfilter.infer.spins.start import Problem, prepare
 from spinfilter.infer.spins.state import evaluate
-from spinfilter.infer.spins.uncertainty import uncertainty
 from spinfilter.model.centres import CENTRES
 from spinfilter.model.measurement import Trace
 from spinfilter.model.noise import Bath
@@ -40,9 +40,9 @@ def true_state(sequence, spins=SPINS, noise=0.03, revivals=False, trace=None, fi
         Problem(traces=(trace,), sequences=(sequence,), max_coupling=1e6, delay=None, **given)
     )
     setup = replace(setup, revivals=revivals)
-    shared, (line,) = setup.expected.copy(), CENTRE.control_spectra
-    shared[[LOG_WIDTH, STRENGTH]] = np.log(line.width), line.rms**2
-    return evaluate(setup, data, shared, spins)
+    values, (line,) = setup.parameters.mean.copy(), CENTRE.control_spectra
+    values[[LOG_WIDTH, STRENGTH]] = np.log(line.width), line.rms**2
+    return evaluate(setup, data, values, spins)
 
 
 @pytest.mark.parametrize(
@@ -57,9 +57,9 @@ def test_model_is_the_spectrum(sequence):
 @pytest.mark.parametrize("pulses", [1, 2, 3])
 def test_an_echos_bath_is_that_of_many_weak_nuclei(pulses):
     state = true_state(cpmg(pulses, 1.0), np.empty((0, 2)), revivals=True)
-    shared = state.shared.copy()
-    shared[LOG_WIDTH] = np.log(10e3)
-    state = evaluate(state.setup, state.data, shared, state.spins)
+    values = state.values.copy()
+    values[LOG_WIDTH] = np.log(10e3)
+    state = evaluate(state.setup, state.data, values, state.spins)
     nuclei = [(20 * a, 25 / 20) for a in norm.ppf((np.arange(400) + 0.5) / 400)]
     exact = -np.log(spectrum(register(nuclei), pulses=pulses, half_spacing=state.times))
     assert -np.log(state.coherence) == pytest.approx(exact, abs=0.08 * exact.max())
@@ -74,7 +74,7 @@ def test_a_sweep_of_counts_is_each_count_alone():
 
 
 @pytest.mark.parametrize(
-    ("pulses", "source", "values"),
+    ("pulses", "source", "own"),
     [
         (16, None, []),
         (2, None, []),
@@ -83,17 +83,17 @@ def test_a_sweep_of_counts_is_each_count_alone():
         (16, LineSource("1H", 3.976), [2e4, 3.977, 8.0]),
     ],
 )
-def test_gradient_is_that_of_the_misfit(pulses, source, values):
+def test_gradient_is_that_of_the_misfit(pulses, source, own):
     state = true_state(cpmg(pulses, 1.0), SPINS + 300, revivals=True)
     setup = state.setup.with_delay(1e-7)
-    setup = setup.with_source(source, np.array(values)) if source else setup
-    start = np.concatenate([state.shared, values, state.spins.ravel()])
+    setup = setup.with_source(source, np.array(own)) if source else setup
+    start = np.concatenate([state.values, own, state.spins.ravel()])
     start[[DELAY, COMMON + DECAY]] = 2e-9, 0.3
 
     def at(x):
         return evaluate(setup, state.data, x[:-6], x[-6:].reshape(-1, 2))
 
-    matrix, downhill = normal_equations(at(start), 0, whole=True)
+    matrix, downhill = normal_equations(at(start), whole=True)
     steps = 1e-3 / np.sqrt(matrix.diagonal())
     drops = [(at(start - step).misfit - at(start + step).misfit) / 4 for step in np.diag(steps)]
     assert downhill * steps == pytest.approx(drops, rel=1e-2, abs=1e-5)
@@ -130,10 +130,10 @@ def near_the_larmor_frequency(centre, spins, coupling, moved=0.0):
     state = true_state(
         cpmg(32, 1.0), 1e3 * np.reshape(spins, (-1, 2)), trace=trace, field_error=0.01 * FIELD
     )
-    shared = state.shared.copy()
-    shared[LARMOR] += moved
-    shared[STRENGTH] *= (coupling / CENTRE.bath.coupling) ** 2
-    return refine(evaluate(state.setup, state.data, shared, state.spins), steps=30).reweighted()
+    values = state.values.copy()
+    values[LARMOR] += moved
+    values[STRENGTH] *= (coupling / CENTRE.bath.coupling) ** 2
+    return refine(evaluate(state.setup, state.data, values, state.spins), steps=30).reweighted()
 
 
 def test_a_spin_that_only_imitates_the_bath_is_handed_to_it():
@@ -147,20 +147,19 @@ def test_a_faint_line_does_not_settle_the_field():
     """The line is a spin's, but passes for the bath of a field that is 2 % higher."""
     state = near_the_larmor_frequency(register([(17, 4)]), [], 4e3, moved=8.5e3)
     assert state.larmor - 10.7084e6 * FIELD > 10 * covariances(state)[0][LARMOR, LARMOR] ** 0.5
-    state = settled(state)
-    assert abs(state.larmor - 10.7084e6 * FIELD) < 2.5 * uncertainty(state).shared[LARMOR]
+    found = population(settled(state), [], np.empty((0, 2)))
+    assert abs(found.best.larmor - 10.7084e6 * FIELD) < 2.5 * found.errors.values[LARMOR]
 
 
-def test_real_pulses_do_not_settle_a_field_far_from_the_given_one():
-    field, spins = 1.025 * FIELD, np.array([[300e3, 400e3]])
-    trace = replace(measure(register(spins / 1e3, field=field), 8), quantity="coherence")
-    state = true_state(cpmg(8, 1.0), spins, trace=trace, field_error=0.01 * FIELD)
-    state.shared[[LARMOR, STRENGTH]] = 10.7084e6 * field, 0.0
-    state = refine(state.under(state.setup).reweighted())
-    driven = state.driven(Drive(Pulse(1e-9), "xy8", register([])))
-    moved = 10.7084e6 * (field - FIELD)
-    assert uncertainty(state).shared[LARMOR] < 0.1 * moved
-    assert uncertainty(driven).shared[LARMOR] == pytest.approx(moved / 2, rel=0.1)
+@pytest.mark.parametrize("nitrogen", [[], [Spin("N", 3.03e6, 0, isotope="15N")]])
+def test_many_lists_under_real_pulses_are_each_ones_spectrum(nitrogen):
+    pulse, others = Pulse(9e-8, detuning=1e6), Register(FIELD, spins=nitrogen)
+    state = true_state(cpmg(16, 1.0)).driven(Drive(pulse, "xy4", others))
+    lists = np.array([SPINS[:2], SPINS[1:]])
+    for spins, found in zip(lists, played_by(state, lists), strict=True):
+        centre = replace(others, spins=[*register(spins / 1e3).spins, *nitrogen])
+        played = {"pulses": 16, "half_spacing": state.times, "pulse": pulse, "phases": "xy4"}
+        assert found == pytest.approx(spectrum(centre, **played), abs=1e-6)
 
 
 def test_pulses_and_spins_are_refitted_together():
@@ -169,8 +168,8 @@ def test_pulses_and_spins_are_refitted_together():
     signal = spectrum(centre, pulses=32, half_spacing=times, pulse=pulse, phases="xy8")
     trace = Trace(times, np.random.default_rng(0).normal(signal, 0.002), quantity="coherence")
     state = true_state(cpmg(32, 1.0), np.array([[61e3, 146e3]]), trace=trace)
-    drive = Drive(Pulse(70e-9, detuning=1.1e6), "xy8", register([]))
-    state = converged(state.driven(drive), 20, guessed=True)
+    drive = Drive(Pulse(70e-9, detuning=1.1e6), "xy8", register([]), guessed=True)
+    state = converged(state.driven(drive), 20)
     found = state.real_pulses.pulse
     assert (found.width, found.detuning) == pytest.approx((80e-9, 1.2e6), rel=0.01)
     assert state.spins[0] == pytest.approx([60e3, 150e3], abs=200)

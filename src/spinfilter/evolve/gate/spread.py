@@ -59,11 +59,14 @@ class _Factors(NamedTuple):
         both = self.amplitudes * other.amplitudes, self.coherence * other.coherence
         return _Factors(*both, self.flips + other.flips, self.kept * other.kept)
 
-    def changes(self, dimension: int) -> FloatArray:
-        """The score of each drawn centre less that of the listed one."""
+    def overlaps(self, dimension: int) -> Overlaps:
         direct, cross = (self.amplitudes**2).sum(axis=1), 2 * self.amplitudes.prod(axis=1)
         found = Overlaps(direct, cross, dimension, self.flips).dephased(self.coherence)
-        scores = found.depleted(1 - self.kept).score
+        return found.depleted(1 - self.kept)
+
+    def changes(self, dimension: int) -> FloatArray:
+        """The score of each drawn centre less that of the listed one."""
+        scores = self.overlaps(dimension).score
         return np.asarray(scores[1:] - scores[0])
 
 
@@ -84,9 +87,12 @@ def spread(scorer: Scorer, train: Train, score: float, error: float) -> Spread:
             total = total.joined(factors)
     for target in (goal.target for goal in scene.goals):
         costs[f"a_perp of {target}"] -= costs[f"frequency of {target}"]
+    # What no unknown touches lowers every centre's fidelity by one factor.
+    here, whole = total.overlaps(mean.dimension), known.overlaps(train)
+    ratio = whole.process.item() / (here.process[0] + 1e-12)
+    changes = total._replace(kept=total.kept * ratio).changes(mean.dimension)
     # What only the simulation knows is taken to cost every centre the same.
-    listed = min(score + known.score(train) - mean.score.item(), 1.0)
-    changes = total.changes(mean.dimension)
+    listed = min(score + whole.score.item() - mean.score.item(), 1.0)
     if scene.system.register.unseen:
         changes = changes * random.lognormal(-(_ERRORS_ERROR**2) / 2, _ERRORS_ERROR, _CENTRES)
         error = math.hypot(error, _LIST_ERROR * (1 - listed))

@@ -28,10 +28,14 @@ class Overlaps(NamedTuple):
     inside: FloatArray | float = 1.0
 
     @property
+    def process(self) -> FloatArray:
+        """F_process."""
+        return np.asarray((self.direct + np.abs(self.cross)) / 4)
+
+    @property
     def fidelity(self) -> FloatArray:
         """F."""
-        process = (self.direct + np.abs(self.cross)) / 4
-        fidelity = (self.dimension * process + self.inside) / (self.dimension + 1)
+        fidelity = (self.dimension * self.process + self.inside) / (self.dimension + 1)
         return np.asarray(np.minimum(1.0, fidelity))
 
     @property

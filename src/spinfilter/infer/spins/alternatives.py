@@ -26,18 +26,20 @@ Verdict = Literal[
 TRAILING = 30.0
 _MOST_LEAD = 200.0  # Past this, odds are as good as infinite.
 _SMALL = 30_000  # Points times spins, up to which a hypothesis is refitted in all its parameters.
+# Between two aliases only half the prior's preference counts, but it is cut by no more than this.
+_PICKY = 4.0
 _BIRTHS = 6  # Further spins to try.
 _OTHER_LINE = 2.0  # −2·ln of how often the line that sets the field is not the bath's.
 
 # The grid of two spins in place of one. Their a_perp are the cosine and the sine of an angle, and
-# their distance is counted in linewidths.
-_ANGLES = np.radians([45, 34, 25, 17, 9])
+# their distance is counted in linewidths. In the first cell, neither is within 30 % of the one.
+_ANGLES = np.radians([45, 39.7, 30, 20, 10])
 _DISTANCES = np.array([0, 0.06, 0.15, 0.3, 0.5, 0.8, 1.2])
-COMPANION = 2 / 3  # A second spin under this share of the first leaves that one standing.
 
 # The chance of a stray dip in a given place of an otherwise perfect trace. And how many numbers
 # say what it looks like, which a spin predicts: its depth, and less surely its width.
 _STRAY, _DIP_SHAPE = 3e-3, 1.5
+_ANY_DIP = 0.25  # Any dip matches another to within this share of its power.
 _COUNTS_A_DIP = 4  # Points of a sweep of the pulse count that test a spin as one dip does.
 
 
@@ -69,7 +71,11 @@ def weigh(best: Weighed, verdict: Verdict, trials: Iterable[State | None]) -> It
             if len(trial.times) * len(trial.spins) < _SMALL:
                 trial = refine(trial, steps=4)
             other = weighed(trial)
-            yield Hypothesis(verdict, other.lead_over(best), trial.spins, trial.larmor, other.state)
+            leading = other.lead_over(best)
+            if verdict == "alias" and len(trial.spins) == len(best.state.spins):
+                # Which alias a lab meets depends on why it picked the centre.
+                leading += np.clip((other.prior - best.prior) / 2, -_PICKY, _PICKY)
+            yield Hypothesis(verdict, leading, trial.spins, trial.larmor, other.state)
 
 
 def to_all(best: Weighed, subsets: list[Subset]) -> Iterator[Hypothesis]:
@@ -104,8 +110,9 @@ def to_spin(
             moves.rivals(state, subsets, place, aliases=True),
         ),
     }
-    merged = as_bath(state, place)
-    found = [*weigh(best, "bath", [merged and loosened(merged)]), *_pairs(state, place)]
+    found = list(_pairs(state, place))
+    if (merged := as_bath(state, place)) and lead(state, merged) > -2 * TRAILING:
+        found += weigh(best, "bath", [loosened(merged)])
     for verdict, tries in proposals.items():
         trials = (attempt(state, move, margin=TRAILING / 2, company=3) for move in tries)
         found += weigh(best, verdict, trials)
@@ -131,7 +138,9 @@ def _pairs(state: State, place: int) -> Iterator[Hypothesis]:
         gains /= discount(state, changes[gains.argmax()])
         # The centre of the two and their joint a_perp have the same volume as the one spin.
         areas = abs(spin[1]) * (high - low) * np.abs(np.diff(pairs[:, 0, 0] - pairs[:, 1, 0]))
-        priors = areas * prior.density(middles).prod(axis=1) / prior.density(spin)
+        first, second = prior.density(middles).T
+        second = second + prior.hidden(middles[:, 1]) * bool(state.bath_coupling)
+        priors = areas * first * second / prior.density(spin)
         leads = gains / 2 + np.log(priors + 1e-300)
         spins = np.concatenate([others, middles[leads.argmax()]])
         yield Hypothesis("pair", 2 * float(np.logaddexp.reduce(leads)), spins, state.larmor)
@@ -156,8 +165,9 @@ def _strays(best: Weighed, place: int, *, harmonic: bool) -> Hypothesis:
     chance = _STRAY + state.faults / len(power) * power.sum() / (power @ power)
     placed = 0.0 if harmonic else -2 * np.log(min(chance, 1.0))
     # A faint dip is cheaper to leave as noise.
-    costs = np.minimum(placed - _DIP_SHAPE * np.log(np.minimum(misses, 1.0)), sizes)
-    poor = power @ data.spread(state.unexplained) / power.sum() > POOR
-    verdict: Verdict = "harmonic" if harmonic else "misfit" if poor else "alias"
-    leading = best.prices[place - state.setup.held] - costs.sum()
+    costs = np.minimum(placed - _DIP_SHAPE * np.log(np.minimum(misses / _ANY_DIP, 1.0)), sizes)
+    # What a poor fit lacks is no more random than the spin, so its dips do not count one by one.
+    left = max(power @ data.spread(state.unexplained) / power.sum(), 1.0)
+    verdict: Verdict = "harmonic" if harmonic else "misfit" if left > POOR else "alias"
+    leading = best.prices[place - state.setup.held] - costs.sum() / left
     return Hypothesis(verdict, float(leading), np.delete(state.spins, place, 0), state.larmor)

@@ -22,7 +22,7 @@ from spinfilter.infer.spins.drive import (
 from spinfilter.infer.spins.evidence import PULSE_PRICE, cost, lead
 from spinfilter.infer.spins.harmonics import left_on_harmonics, minor, suspected
 from spinfilter.infer.spins.moves import NO_SPINS
-from spinfilter.infer.spins.openings import in_doubt
+from spinfilter.infer.spins.openings import in_doubt, is_far_off
 from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.rounds import POOR, prune
 from spinfilter.infer.spins.search import finish
@@ -86,10 +86,10 @@ def with_guessed_pulses(
         return Guess(state, seen and phases is None and state.variance_ratio < POOR)
     drive = matched.real_pulses._replace(leading=None)
     trial = _polished(finish(_polished(without_harmonics(matched.driven(drive).on(state.data)))))
-    if in_doubt(trial):
+    if is_far_off(trial):
         drive = trial.real_pulses
         trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=cost)
-    if in_doubt(trial) and lead(state, trial) > 0:
+    if is_far_off(trial) and lead(state, trial) > 0:
         # The first guess rested on spins that instantaneous pulses had distorted.
         matched = with_best_pulses(trial.on(trial.data.take(short)), others, phases)
         drive = matched.real_pulses._replace(leading=None)

@@ -46,6 +46,7 @@ _MOST_DECAY, _MOST_BATH = 2.0, 0.2  # While the spins are being found.
 
 # When one line of descent is not enough.
 _UNEXPLAINED = 1.4  # In `State.variance_ratio`.
+_SMALL_FAULT = 0.01  # Of the signal's variance.
 _SURPRISING = 2.5  # Standard deviations that chance seldom gives.
 _BROAD = 0.15  # Rad. A spin whose axis tilts more has wings that reach the other spins' dips.
 _LONG_DELAY = 0.02  # As a share of the typical half spacing.
@@ -80,7 +81,7 @@ def _others(problem: Problem, setup: Setup, data: Data) -> list[State]:
     bare = (evaluate(one, data, one.start, problem.known) for one in _openings(problem, setup))
     starts = [levelled(corrected(start)).reweighted() for start in bare]
     found = [_freed(grown_exactly(starts[0]), setup)] if setup.drive else []
-    if all(map(in_doubt, found)):
+    if all(map(is_far_off, found)):
         found += [_freed(one, setup) for one in _population(starts)]
     return found
 
@@ -96,6 +97,13 @@ def in_doubt(state: State) -> bool:
     return bool(poor or state.at_scale_bound)
 
 
+def is_far_off(state: State) -> bool:
+    """Whether the doubt is more than a small fault beside a signal that is otherwise explained."""
+    left = np.var(state.residual / state.weight) * (1 - 1 / state.variance_ratio)
+    is_small = state.faults and left < _SMALL_FAULT * np.var(state.data.signal)
+    return in_doubt(state) and not is_small
+
+
 def _may_be_astray(state: State) -> bool:
     """Whether quite another centre may fit as well. This only decides where time is spent."""
     tilts = state.chart.tilt(state.spins[state.setup.held :])
@@ -103,7 +111,7 @@ def _may_be_astray(state: State) -> bool:
     # Over few resonances, a delay can move dips to where other spins would put them.
     late = state.setup.doubt_delay and abs(state.values[DELAY]) > _LONG_DELAY * state.times.mean()
     echo = state.setup.revivals and state.values[STRENGTH]
-    return bool(in_doubt(state) or not len(tilts) or overlapping or late or echo)
+    return bool(is_far_off(state) or not len(tilts) or overlapping or late or echo)
 
 
 def _openings(problem: Problem, setup: Setup) -> Iterator[Setup]:

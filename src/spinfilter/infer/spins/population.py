@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.infer.spins import alternatives
-from spinfilter.infer.spins.alternatives import COMPANION, Hypothesis, Verdict
+from spinfilter.infer.spins.alternatives import Hypothesis, Verdict
 from spinfilter.infer.spins.drive import as_if_instantaneous, corrected
 from spinfilter.infer.spins.evidence import Weighed, weighed
 from spinfilter.infer.spins.refine import refine
@@ -23,8 +23,9 @@ from spinfilter.infer.spins.uncertainty import Uncertainty, resolution, uncertai
 from spinfilter.model.arrays import FloatArray
 from spinfilter.threads import parallel_map
 
-CONFIDENT = 0.9
-_SAME = math.log(1.3)  # A spin whose a_perp differs by more than this factor is another one.
+CONFIDENT = 0.95
+# In ln, how far an a_perp that is right to 30 % may lie above the true one, and below it.
+_SAME, _BELOW = math.log(1.3), -math.log(0.7)
 _DECISIVE, _CHANGES = 3.0, 3  # The lead by which a hypothesis becomes the best, and how often.
 _DOUBTS: tuple[Verdict, ...] = (
     "harmonic", "bath", "faint", "duplicate", "misfit", "alias", "nitrogen", "isotope", "pair",
@@ -38,13 +39,12 @@ class Change(NamedTuple):
 
     Attributes:
         lost: The places among the free spins of those that it lacks.
-        replaced, added: Those, and any that it gives a companion. And its spins in their place.
+        added: The spins that only it has.
         shifts: Of the Larmor frequency, and then of the free spins' couplings.
     """
 
     hypothesis: Hypothesis
     lost: frozenset[int]
-    replaced: frozenset[int]
     added: FloatArray
     shifts: FloatArray
     probability: float = 0.0
@@ -152,8 +152,6 @@ def _change(state: State, hypothesis: Hypothesis) -> Change:
     same = (ours[:, None] == theirs).all(axis=-1)
     apart, open_ = np.where(same, 0.0, np.inf), ~same.any(axis=1)
     apart[open_] = _apart(state, ours[open_], theirs, moved)
-    if hypothesis.verdict == "pair" and theirs[-1, 1] > COMPANION * theirs[-2, 1]:
-        apart[:, -2:] = np.inf
     # A spin that is lost still follows the field, so that its frequency stays as sure as it is.
     there = state.at_larmor(hypothesis.larmor).spins[held:]
     lost, added = set(range(len(ours))), set(range(len(theirs)))
@@ -163,10 +161,9 @@ def _change(state: State, hypothesis: Hypothesis) -> Change:
             added.remove(column)
             alike = np.copysign(theirs[column], ours[row])
             there[row] = alike if state.chart.symmetric else [theirs[column, 0], alike[1]]
-    replaced, new = frozenset(lost), theirs[sorted(added)]
-    if hypothesis.verdict == "pair":
-        replaced, new = frozenset(np.flatnonzero(open_).tolist()), theirs[-2:]
-    return Change(hypothesis, frozenset(lost), replaced, new, np.append(moved, there - ours))
+    return Change(
+        hypothesis, frozenset(lost), theirs[sorted(added)], np.append(moved, there - ours)
+    )
 
 
 def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
@@ -189,17 +186,19 @@ def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
         ):
             kept.append(new)
     odds = np.array([each.hypothesis.odds for each in kept])
-    clash = [
-        [one is other or bool(one.replaced & other.replaced) for other in kept] for one in kept
-    ]
+    clash = [[one is other or bool(one.lost & other.lost) for other in kept] for one in kept]
     shares = odds / (1 + np.reshape(clash, (len(kept), len(kept))) @ odds)
     return [each._replace(probability=share) for each, share in zip(kept, shares, strict=True)]
 
 
 def _judged(state: State, changes: list[Change], faintest: float) -> Population:
     free = state.spins[state.setup.held :]
-    spread = np.array([math.sqrt(each.probability) * each.shifts for each in changes])
-    errors = uncertainty(state, spread.reshape(len(changes), 1 + free.size))
+    shares = np.array([each.probability for each in changes])
+    shifts = np.reshape([each.shifts for each in changes], (len(changes), 1 + free.size))
+    # The errors are about the listed values, so the mean of the shifts counts beside their scatter.
+    errors = uncertainty(
+        state, np.vstack([np.sqrt(shares * (1 - shares))[:, None] * shifts, shares @ shifts])
+    )
     probabilities, verdicts = np.zeros(len(free)), list[Verdict]()
     for row, (spin, (along, across)) in enumerate(zip(free, errors.spins, strict=True)):
         against = [each for each in changes if row in each.lost]
@@ -210,7 +209,8 @@ def _judged(state: State, changes: list[Change], faintest: float) -> Population:
         for each in against:
             doubts[each.hypothesis.verdict] += each.hypothesis.odds
         room = _SAME * np.hypot(*spin) + 4 * errors.values[LARMOR]
-        within = math.erf(_SAME * abs(spin[1]) / across / 2**0.5) * math.erf(room / along / 2**0.5)
+        sides = (math.erf(side * abs(spin[1]) / across / 2**0.5) for side in (_SAME, _BELOW))
+        within = sum(sides) / 2 * math.erf(room / along / 2**0.5)
         # Values that are as likely outside the tolerance as inside it are quite different ones.
         wide: Verdict = "bath" if errors.crowded[row] else "loose" if within > 0.5 else "alias"
         doubts[wide] += 1 / max(within, 1e-9) - 1

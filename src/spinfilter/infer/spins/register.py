@@ -88,7 +88,7 @@ def _alternatives(
     """The hypotheses that have other spins than these, and are likely enough to matter."""
     numbers = count(1)
     for change in fitted.changes:
-        replaced = [spins[j].name for j in sorted(change.replaced) if j in spins]
+        replaced = [spins[j].name for j in sorted(change.lost) if j in spins]
         # Rounded down, so that those which exclude each other never add up to more than one.
         probability = math.floor(change.probability / _LEAST_CHANCE) * _LEAST_CHANCE
         if probability and (replaced or len(change.added)):

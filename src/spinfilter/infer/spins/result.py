@@ -22,7 +22,7 @@ class FittedSpin:
             the centre's axes instead.
         a_par_error, a_perp_error: One standard deviation, Hz, with the field's share included.
         probability: That the centre has one spin with this frequency, and this a_perp to 30 %.
-        verdict: "confident" from a probability of 0.9; "held" at the user's values; or else the
+        verdict: "confident" from a probability of 0.95; "held" at the user's values; or else the
             largest doubt. It could be noise ("faint"), the "bath", an "alias" of other couplings, a
             "duplicate" of its neighbour or an unresolved "pair". Or the model fails around its dips
             ("misfit"), or the data leave its a_perp open ("loose"). Or its dips may be those of the

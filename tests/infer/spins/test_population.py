@@ -1,0 +1,86 @@
+"""The fit's prior, its probabilities, and what the register keeps of its other hypotheses."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from infer.spins.simulated import FIELD, measure, quick_fit, register, sure
+
+import spinfilter as sf
+from spinfilter.infer.spins.prior import NATURAL, SpinPrior
+from spinfilter.model.hosts import spin_density
+
+
+@pytest.mark.filterwarnings("ignore:The point dipole fails")
+def test_the_prior_counts_the_spins_of_random_lattices():
+    centres = [sf.random_register(FIELD, seed=seed, radius=1.6e-9) for seed in range(60)]
+    spins = np.array([(s.a_par, s.a_perp) for centre in centres for s in centre.spins])
+    size, angle = np.meshgrid(np.geomspace(2e4, 2e5, 200), np.linspace(0, np.pi, 200))
+    density = spin_density(size * np.cos(angle), size * np.sin(angle), NATURAL.scale, 0.0)
+    expected = np.mean(density * size**2) * np.log(10) * np.pi
+    assert np.sum(abs(np.log10(np.hypot(*spins.T) / 2e4) - 0.5) < 0.5) / 60 == pytest.approx(
+        expected, rel=0.1
+    )
+
+
+def test_host_and_abundance_set_the_number_of_spins():
+    assert SpinPrior.of("diamond", "13C", 0.00011, None).scale == pytest.approx(NATURAL.scale / 100)
+    silicon = 4.82e28 * 0.047 * 8.4655 / (1.763e29 * 0.011 * 10.7084)
+    assert SpinPrior.of("SiC", "29Si", None, None).scale == pytest.approx(
+        silicon * NATURAL.scale, rel=1e-3
+    )
+
+
+def test_a_table_of_sites_decides_between_aliases_though_it_is_off():
+    trace = measure(register([(-250, 80)], field=0.01), 1, us=(0.2, 40), points=200, noise=0.02)
+    trace, far = replace(trace, quantity="coherence"), [(3e3, 1e3), (-60e3, 20e3), (9e5, 2e5)]
+    blind = sf.fit(trace, field=0.01, max_coupling=5e5)
+    told = sf.fit(trace, field=0.01, max_coupling=5e5, sites=[(-260e3, 77e3), *far])
+    assert blind.spins[0].a_par == pytest.approx(36e3, abs=3e3) and not sure(blind)
+    assert told.spins[0].a_par == pytest.approx(-250e3, abs=3e3)
+    # What the blind fit does not list, it keeps.
+    (other,) = (each for each in blind.register.alternatives if each.reason == "alias")
+    assert other.replaces == ("C1",) and other.spins[0].a_par == pytest.approx(-250e3, abs=3e3)
+    assert other.probability == pytest.approx(1 - blind.spins[0].probability, abs=0.03)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_two_close_spins_are_not_one_confident_spin(seed):
+    centre = register([(50, 44), (50 + 1.5 * seed, 37), (-30, 25)], bath=sf.Bath(2e4, 2e3))
+    trace = measure(centre, 16, us=(0.3, 8), points=600, noise=0.08, seed=seed)
+    result = quick_fit(replace(trace, signal=86 + 14 * trace.signal))
+    assert all(spin.a_perp < 50e3 for spin in sure(result))
+
+
+def test_a_spin_that_moved_within_its_errors_keeps_its_name():
+    known = sf.Spin("mine", -47.5e3, 40.6e3, a_par_error=2.1e3)
+    result = quick_fit(
+        measure(register([(-52.5, 41.3)])), known=sf.Register(FIELD, spins=[known]), field_error=0
+    )
+    assert [spin.name for spin in result.spins] == ["mine"] and not result.warnings
+
+
+def test_counts_are_weighted_as_poissons():
+    clean = measure(register([(60, 45)]), points=400, noise=0)
+    mean = 31 + 30 * clean.signal
+    counts = replace(clean, signal=np.random.default_rng(0).poisson(mean))
+    traces = counts, replace(counts, error=mean**0.5), replace(counts, error=1 + 0 * mean)
+    ours, exact, even = (quick_fit(trace, field_error=0).spins[0].a_par for trace in traces)
+    assert abs(ours - exact) < abs(even - exact) / 4
+
+
+def test_a_trace_that_hardly_shows_its_contrast_takes_the_others():
+    centre = register([(60, 35)])
+    deep, flat = measure(centre, points=500), measure(centre, 2, us=(2.1, 2.4), points=60, seed=1)
+    traces = [replace(t, signal=86 + 14 * t.signal) for t in (deep, flat)]
+    assert quick_fit(traces).traces[1].contrast == pytest.approx(14, rel=0.25)
+
+
+def test_a_shared_decay_is_one_time_for_sweeps_of_any_length():
+    traces = [measure(register([(60, 35)]), n, points=300, seed=n) for n in (16, 32)]
+    traces = [replace(t, signal=t.signal * np.exp(-((t.duration / 7e-4) ** 2))) for t in traces]
+    first, second = quick_fit(traces, shared=["decay_time"]).traces
+    assert first.decay_time == second.decay_time == pytest.approx(7e-4, rel=0.05)
+    fixed = quick_fit(traces, fixed={"decay_time": "0.7 ms", "contrast": [1.0, None]}).traces
+    assert [t.decay_time for t in fixed] == [7e-4, 7e-4] and fixed[0].contrast == pytest.approx(1)
+    assert fixed[1].decay_exponent == pytest.approx(2, abs=0.2)
