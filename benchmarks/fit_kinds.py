@@ -1,18 +1,21 @@
 """`fit` on seeded data sets of every kind that can mislead it, mixed with ordinary scans.
 
-    python benchmarks/fit_kinds.py [--first SEED] [--sets N] [--verbose]
+    python benchmarks/fit_kinds.py [--first SEED] [--sets N] [--jobs N] [--plot FILE] [--verbose]
 
 A confident spin is false unless a true one lies within 30 % in a_perp, and in a_par within 2 kHz,
 5 % or three of its stated errors. A true spin is clear by `clear_spins`, which never sees the fit.
+A stated probability is set against whether the spin has a true one to itself, by `is_there`.
 """
 
 import argparse
 import time
 import warnings
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from timing import report
 
 import spinfilter as sf
@@ -22,6 +25,7 @@ KINDS = (
     *("nitrogen", "isotope", "unknown pulses", "known pulses", "counts"),
 )
 GAMMA = 10.7084e6
+BINS = 0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1.001
 
 
 @dataclass
@@ -173,7 +177,26 @@ def agree(fitted, true):
     return abs(fitted.a_par - true.a_par) <= along and abs(fitted.a_perp / true.a_perp - 1) <= 0.3
 
 
-def tally(seed, verbose):
+def is_there(result, found):
+    """For each fitted spin: whether it has a true one, and by how many errors it is off.
+
+    That one's a_perp is within 30 %, and its a_par within a linewidth and three errors.
+    """
+    keys = "a_par", "a_perp", "a_par_error", "a_perp_error"
+    ours = np.reshape([[getattr(s, key) for key in keys] for s in result.spins], (-1, 1, 4))
+    true = np.reshape([(s.a_par, s.a_perp) for s in found.register.spins], (-1, 2))
+    width, apart = 1 / found.traces[0].duration.max(), ours[..., :2] - true
+    along = abs(apart[..., 0]) / (2 * width + 3 * ours[..., 2])
+    distances = np.maximum(along, abs(apart[..., 1]) / true[:, 1] / 0.3)
+    pulls = np.full((len(ours), 2), np.inf)
+    for row, column in zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True):
+        if distances[row, column] < 1:
+            pulls[row] = apart[row, column] / ours[row, 0, 2:]
+    return np.column_stack([[s.probability for s in result.spins], pulls])
+
+
+def tally(seed):
+    warnings.simplefilter("ignore", sf.SpinfilterWarning)
     found, start = data_set(seed), time.process_time()
     result = sf.fit(found.traces, **found.options)
     seconds, sure = time.process_time() - start, [spin for spin in result.spins if spin.confident]
@@ -184,36 +207,58 @@ def tally(seed, verbose):
     true_kind = {"nitrogen": "nitrogen", "isotope": "line", "unknown pulses": "pulses"}.get(
         found.kind
     )
-    wrong = sum(kind != true_kind for kind in named)
-    if verbose and (false or missed or wrong):
-        print(
-            f"seed {seed}, {found.kind}: {len(false)} false, {len(missed)} missed, rivals {named}"
-        )
-    counts = {
-        "confident": len(sure),
-        "false": len(false),
-        "clear": len(clear),
-        "missed": len(missed),
-    }
-    rivals = {"named": int(true_kind in named), "misnamed": wrong}
-    return found.kind, Counter(sets=1, **counts, **rivals, seconds=seconds)
+    counts = Counter(sets=1, confident=len(sure), false=len(false), clear=len(clear))
+    counts.update(missed=len(missed), named=int(true_kind in named), seconds=seconds)
+    counts.update(misnamed=sum(kind != true_kind for kind in named))
+    return found.kind, found.traces[0].pulses, counts, is_there(result, found)
+
+
+def calibration(spins, path):
+    """Stated against true, from rows of a probability and two pulls."""
+    there, rows = np.isfinite(spins[:, 1]), []
+    for bin_ in range(1, len(BINS)):
+        if (inside := np.digitize(spins[:, 0], BINS) == bin_).any():
+            rows.append((spins[inside, 0].mean(), there[inside].mean(), inside.sum()))
+            print("stated {:.3f}, true {:.3f}, of {} spins".format(*rows[-1]))
+    for sigmas in (1, 2):
+        along, across = 100 * np.mean(abs(spins[spins[:, 0] >= 0.95, 1:]) < sigmas, axis=0)
+        print(f"confident spins within {sigmas}σ: a_par {along:.0f} %, a_perp {across:.0f} %")
+    if path:
+        import matplotlib.pyplot as plt
+
+        (stated, true, counts), (figure, axes) = np.array(rows).T, plt.subplots(figsize=(5, 4.6))
+        axes.axline((0, 0), slope=1, color="black", lw=0.8)
+        axes.errorbar(stated, true, np.sqrt(stated * (1 - stated) / counts), fmt="o", capsize=2)
+        axes.set(xlabel="stated probability", ylabel="share of those spins that are true")
+        figure.savefig(path, dpi=110, bbox_inches="tight")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=80_000)
     parser.add_argument("--sets", type=int, default=600)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--plot")
     parser.add_argument("--verbose", action="store_true")
     chosen = parser.parse_args()
-    warnings.simplefilter("ignore", sf.SpinfilterWarning)
-    kinds = {kind: Counter() for kind in KINDS}
-    for number in range(chosen.first, chosen.first + chosen.sets):
-        kind, counts = tally(number, chosen.verbose)
-        kinds[kind].update(counts)
+    kinds, spins, times = {kind: Counter() for kind in KINDS}, [], []
+    seeds = range(chosen.first, chosen.first + chosen.sets)
+    with ProcessPoolExecutor(chosen.jobs) as pool:
+        for seed, (kind, pulses, counts, own) in zip(seeds, pool.map(tally, seeds), strict=True):
+            kinds[kind].update(counts)
+            spins.append(own)
+            times.append((counts["seconds"], pulses))
+            if chosen.verbose:
+                print(f"seed {seed}, {kind}, {pulses} pulses: {dict(+counts)}", flush=True)
     for kind, counts in kinds.items():
         print(f"{kind:15}", ", ".join(f"{round(value)} {key}" for key, value in counts.items()))
-    total = sum(kinds.values(), Counter())
+    calibration(np.concatenate(spins), chosen.plot)
+    total, (seconds, pulses) = sum(kinds.values(), Counter()), np.array(times).T
     label = f"of {total['confident']} confident spins, false"
-    report(label, 100 * total["false"] / total["confident"], at_most=1, unit=" %")
+    report(label, 100 * total["false"] / total["confident"], at_most=0.5, unit=" %")
     label = f"of {total['clear']} clear spins, confident and right"
-    report(label, 100 - 100 * total["missed"] / total["clear"], at_least=90, unit=" %")
+    report(label, 100 - 100 * total["missed"] / total["clear"], at_least=92, unit=" %")
+    print(f"seconds for a fit: median {np.median(seconds):.1f}, most {seconds.max():.0f}")
+    report(
+        "the slowest of 256 pulses", seconds[pulses == 256].max(initial=0), at_most=30, unit=" s"
+    )

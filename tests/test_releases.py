@@ -50,12 +50,15 @@ def test_a_break_is_noticed():
         assert len(list(breaks(old, new))) == 3
 
 
+_ERRORS = "a_par_error", "a_perp_error", "error_correlations"
 # Results that were wrong in 0.2.0: the places that may differ, and by how much.
 CORRECTED = {
     "spectrum, slow noise": ("/coherence", 1e-4),  # The noise detunes the pulses.
     "spectrum, radio frequency": ("/coherence", 1e-3),  # Couplings were counted twice.
     "evaluate, odd": (("/fidelity", "/score", "/budget", "/field_tol"), np.inf),  # The final flip.
     "evaluate, coil": ("/control_phase", np.inf),  # The coil turns the control.
+    # The errors left out the other hypotheses.
+    "fit": (tuple(f"/spins/{j}/{key}" for j in range(9) for key in _ERRORS), 30.0),
     "update": (("/field/", "/a_p", "/frequency"), np.inf),  # A drift was taken for a_par.
 }
 

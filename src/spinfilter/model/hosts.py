@@ -23,7 +23,7 @@ _ELECTRON_GAMMA = physical_constants["electron gyromag. ratio in MHz/T"][0] * 1e
 DIPOLE = float(mu_0 / (4 * math.pi) * h * _ELECTRON_GAMMA * ISOTOPES["13C"].gamma)
 _MEAN_DIPOLE = 1.38  # √(1 + 3·cos²θ) over the sphere.
 # Few dipoles point along the field. Contact terms add some that do, taken as this share.
-_CONTACT = 0.3
+_CONTACT = 0.15
 
 
 def element_of(isotope: str) -> str:

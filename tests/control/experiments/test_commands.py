@@ -99,7 +99,7 @@ def test_the_printed_command_leads_back(cli, files):
     (line,) = (line for line in run.out.splitlines() if line.startswith("Then: "))
     back = shlex.split(line)[2:]
     found = cli(*back, "--json", "--plot", "fit.png").json["frequency_2"]
-    assert found["value"] - found["before"] == pytest.approx(53.4, abs=3)
+    assert abs(found["value"] - found["before"] - 53.4) < found["error"] / 2 < 6
     assert sf.load_register("updated.toml").dressed("C19").precession[1] == pytest.approx(
         found["value"], abs=0.01
     )

@@ -89,7 +89,7 @@ def test_report_with_held_spins(cli):
         (("--fix", "decay_time=-1ms"), "decay_time must be"),
         (("--fix", "offset=0", "--share", "offset"), "both fixed and shared"),
         (("--host", "glass"), "unknown host"),
-        (("--abundance", "120%"), "abundance must be"),
+        (("--abundance", "120%"), "past the limit of 1"),
     ],
 )
 def test_bad_options(cli, options, message):

@@ -123,13 +123,12 @@ def test_real_nitrogen_is_no_carbon(lab_data, name, pulses):
     traces = load_traces(lab_data / "qudi" / f"{name}.dat", spacing_in="s")
     result = fit(traces, field=0.032, pulses=pulses)
     (rival,) = (rival for rival in result.rivals if rival.kind == "nitrogen")
-    assert not result.spins and rival.isotope == "15N"
+    assert not sure(result) and rival.isotope == "15N"
     assert abs(rival.tilt - np.radians(2.9)) < 2.5 * rival.tilt_error
     (fitted,), own = result.traces, result.register.spins[-1]
     assert result.register.electron and own.hyperfine_tensor
     assert own.a_par == pytest.approx(3.03e6, abs=1e4)
-    # With 8 pulses the dip stands on a slope, which only a false spin would mend.
-    assert fitted.register_rms < 1.01 * fitted.rms < {8: 1.9, 16: 1.6}[pulses] * fitted.noise
+    assert fitted.register_rms < 1.01 * fitted.rms < 1.6 * fitted.noise
 
 
 def test_protons_are_no_other_field():

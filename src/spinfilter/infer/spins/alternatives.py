@@ -40,7 +40,6 @@ _DISTANCES = np.array([0, 0.06, 0.15, 0.3, 0.5, 0.8, 1.2])
 # say what it looks like, which a spin predicts: its depth, and less surely its width.
 _STRAY, _DIP_SHAPE = 3e-3, 1.5
 _ANY_DIP = 0.25  # Any dip matches another to within this share of its power.
-_COUNTS_A_DIP = 4  # Points of a sweep of the pulse count that test a spin as one dip does.
 
 
 class Hypothesis(NamedTuple):
@@ -153,17 +152,19 @@ def _strays(best: Weighed, place: int, *, harmonic: bool) -> Hypothesis:
     """
     state, data = best.state, best.state.data
     power = state.power(state.spins[[place]])
-    # Places as wide as a dip, of which one is centred on each resonance.
+    # A weak spin's dip has the fringes of any stray line. A tilted one's signal holds many dips.
     frequency = state.frequencies[place] + 1e-9
-    each = np.ceil(data.pulses / 2) * np.ceil(state.larmor / (2 * frequency))
-    places = np.rint((2 * frequency * state.times - 0.5) * each)
-    places = np.where(data.swept, np.cumsum(data.swept) // _COUNTS_A_DIP, places)
+    each = np.ceil(data.pulses * state.chart.tilt(state.spins[place]) / 4 + 1e-9) * np.ceil(
+        state.larmor / (2 * frequency)
+    )
+    places = np.rint((2 * frequency * state.times - 0.5) * each) * ~data.swept
     dips = np.unique(places * len(data.patterns) + data.owner, return_inverse=True)[1]
     sizes, squares = np.bincount(dips, power), np.bincount(dips, power**2)
     beyond = state.residual**2 - data.spread(1 / state.unexplained)
     misses = np.maximum(np.bincount(dips, power * beyond) / squares, 0) + 1 / sizes
     chance = _STRAY + state.faults / len(power) * power.sum() / (power @ power)
-    placed = 0.0 if harmonic else -2 * np.log(min(chance, 1.0))
+    # A false harmonic has its place, and the count is swept where something is known to dip.
+    placed = -2 * np.log(min(chance, 1.0)) * (not harmonic) * (np.bincount(dips, data.swept) == 0)
     # A faint dip is cheaper to leave as noise.
     costs = np.minimum(placed - _DIP_SHAPE * np.log(np.minimum(misses / _ANY_DIP, 1.0)), sizes)
     # What a poor fit lacks is no more random than the spin, so its dips do not count one by one.

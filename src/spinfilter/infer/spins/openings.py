@@ -40,6 +40,7 @@ _CLEARLY = 6.0  # The lead on those points for which a member is carried on to t
 _WIDTH, _TRIES, _DEPTH = 5, 60, 6  # Members kept, spins tried on them all, and spins added to each.
 _FINISHED = 3  # Members that are completed with everything free.
 _EFFORT = 0.3  # The share of the usual budget that looks for strong spins.
+_MANY_PULSES = 128  # From here on their dips are narrow, and the first search has looked for them.
 _ALIKE = 0.03  # Models whose difference has less than this share of χ² are the same.
 _SAME_SCALE = 1.3  # Contrasts within this factor lead to the same spins.
 _MOST_DECAY, _MOST_BATH = 2.0, 0.2  # While the spins are being found.
@@ -165,12 +166,18 @@ def _freed(state: State, setup: Setup) -> State:
     """Completed within the bounds of `setup`."""
     bounds = {"lowest": setup.parameters.lowest, "highest": setup.parameters.highest}
     free = state.under(state.setup.changed(slice(None), **bounds))
-    return improved(converged(refine(free).reweighted()), rounds=3, effort=_EFFORT)
+    return improved(converged(refine(free).reweighted()), rounds=3, effort=_effort(state))
+
+
+def _effort(state: State) -> float:
+    return _EFFORT if state.data.most_pulses < _MANY_PULSES else 0.0
 
 
 def _branches(state: State, subsets: list[Subset], count: int) -> list[State]:
     state = sharpened(state)
-    spins = [spin for _, spin in candidates(state, subsets, _EFFORT, more=count // 4)[:count]]
+    spins = [
+        spin for _, spin in candidates(state, subsets, _effort(state), more=count // 4)[:count]
+    ]
     return [attempt(state, ([], spin)).reweighted() for spin in spins]
 
 

@@ -211,9 +211,7 @@ def _judged(state: State, changes: list[Change], faintest: float) -> Population:
         room = _SAME * np.hypot(*spin) + 4 * errors.values[LARMOR]
         sides = (math.erf(side * abs(spin[1]) / across / 2**0.5) for side in (_SAME, _BELOW))
         within = sum(sides) / 2 * math.erf(room / along / 2**0.5)
-        # Values that are as likely outside the tolerance as inside it are quite different ones.
-        wide: Verdict = "bath" if errors.crowded[row] else "loose" if within > 0.5 else "alias"
-        doubts[wide] += 1 / max(within, 1e-9) - 1
+        doubts["bath" if errors.crowded[row] else "loose"] += 1 / max(within, 1e-9) - 1
         probabilities[row] = there * within
         # The gravest doubt that is enough on its own, or else the largest.
         gravest = max(_DOUBTS, key=lambda doubt: min(doubts[doubt], 1 / CONFIDENT - 1))
