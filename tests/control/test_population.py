@@ -120,7 +120,7 @@ def test_a_gate_file_and_its_report_hold_the_interval(cli):
     sf.save_gate(GATE, "gate.json")
     run = cli("evaluate", "centre.toml", "gate.json", "-o", "new.json")
     gate = sf.load_gate("new.json")
-    assert f"{gate.score_interval[0]:.4f} to" in run.out and "a_perp of C" in run.out
+    assert f"{gate.score_interval[0]:.5f} to" in run.out and "a_perp of C" in run.out
     assert gate == sf.evaluate("centre.toml", GATE)
 
 

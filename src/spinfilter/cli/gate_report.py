@@ -75,7 +75,7 @@ def _report(register: Register, gate: Gate, drift: Drift, tuning: Tuning | None)
         low, high = gate.score_interval
         say(
             f"That is the mean over what the register leaves open."
-            f" Nine times in ten, the true centre gives {low:.4f} to {high:.4f}."
+            f" Nine times in ten, the true centre gives {low:.5f} to {high:.5f}."
         )
     say()
     _what_to_play(gate)

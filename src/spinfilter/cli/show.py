@@ -30,6 +30,7 @@ _DETAILS: dict[str, Callable[["sf.Spin"], str]] = {
         + " kHz"
     ),
 }
+_MOST_ALTERNATIVES = 10
 _KINDS: dict[str, Kind] = {
     "gamma": "gamma",
     "zero_field_splitting": "frequency",
@@ -56,6 +57,7 @@ def command(register_file: RegisterFile, as_json: Json = False) -> None:
         _print_details(register)
         _print_lines(register)
         _print_couplings(register)
+        _print_alternatives(register)
 
 
 def print_spins(register: "sf.Register") -> None:
@@ -94,6 +96,23 @@ def print_spins(register: "sf.Register") -> None:
     if tilted:
         say()
         say(f"The tilt couples {', '.join(tilted)}, so it has dips in a spectrum.")
+
+
+def _print_alternatives(register: "sf.Register") -> None:
+    if unseen := register.unseen:
+        say()
+        say(
+            f"Nuclei with a_perp under {format_quantity(unseen.a_perp, 'frequency', 2)} may be unseen."
+        )
+    if listed := sorted(register.alternatives, key=lambda each: -each.probability):
+        rows = []
+        for each in listed[:_MOST_ALTERNATIVES]:
+            spins = (f"({spin.a_par / 1e3:.1f}, {spin.a_perp / 1e3:.1f})" for spin in each.spins)
+            rows.append(
+                [f"{each.probability:.3f}", ", ".join(each.replaces) or "-", " ".join(spins) or "-"]
+            )
+        say(f"It has {counted(len(listed), 'alternative')}. The likeliest:")
+        print_table(["probability", "in place of", "(a_par, a_perp) in kHz"], rows)
 
 
 def _print_details(register: "sf.Register") -> None:

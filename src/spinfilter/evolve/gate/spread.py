@@ -99,7 +99,11 @@ def spread(scorer: Scorer, train: Train, score: float, error: float) -> Spread:
     scores = listed + changes + error * random.standard_normal(_CENTRES)
     low, high = np.minimum(np.quantile(scores, [(1 - HELD) / 2, (1 + HELD) / 2]), 1.0).tolist()
     largest = costs.most_common(_MOST_UNKNOWNS)
-    return Spread((low, high), tuple((name, float(c)) for name, c in largest if c > _LEAST_COST))
+    # A rare and costly alternative can take the mean below the quantile.
+    return Spread(
+        (min(low, score), max(high, score)),
+        tuple((name, float(c)) for name, c in largest if c > _LEAST_COST),
+    )
 
 
 def _couplings(

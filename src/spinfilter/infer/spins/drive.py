@@ -133,6 +133,11 @@ def as_if_instantaneous(state: State) -> State:
     return replace(state, data=replace(state.data, signal=signal, correction=0 * signal))
 
 
+def added_size(state: State) -> float:
+    """The rms of what the real pulses add to the model, in standard deviations."""
+    return float(np.sqrt(np.mean((state.data.correction * state.gain) ** 2)))
+
+
 def leading(state: State) -> IntArray:
     """The spins' places, in falling order of their signal's power over their price."""
     worth = [

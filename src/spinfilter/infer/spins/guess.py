@@ -11,6 +11,7 @@ from spinfilter.infer.peaks import maxima
 from spinfilter.infer.posterior.parameters import Mask
 from spinfilter.infer.spins.drive import (
     added_by,
+    added_size,
     bath_harmonics,
     beside,
     converged,
@@ -33,7 +34,7 @@ from spinfilter.model.centres import NITROGEN
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin, may_be_nv
 
-_PROMISING = 8.0  # A gain in χ² that a rough model of the pulses seldom makes by chance.
+_PROMISING = PULSE_PRICE / 2  # What a rough model of the pulses must gain in χ².
 _SHARE = 0.4  # Only the leading spins' harmonics are tried at first, so they may do only part.
 _POINTS = 600  # Of the shortest spacings, where the pulses fill most of the time.
 _AFFORDABLE = 30_000  # Points times spins. More take minutes, which only the user may ask for.
@@ -86,7 +87,7 @@ def with_guessed_pulses(
         return Guess(state, seen and phases is None and state.variance_ratio < POOR)
     drive = matched.real_pulses._replace(leading=None)
     trial = _polished(finish(_polished(without_harmonics(matched.driven(drive).on(state.data)))))
-    if is_far_off(trial):
+    if is_far_off(trial) and added_size(trial) > 1:
         drive = trial.real_pulses
         trial = min(trial, _polished(search(replace(state.setup, drive=drive))), key=cost)
     if is_far_off(trial) and lead(state, trial) > 0:

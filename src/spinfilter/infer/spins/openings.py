@@ -93,16 +93,21 @@ def in_doubt(state: State) -> bool:
     alike = state.residual[1:] @ state.residual[:-1] / len(state.times) ** 0.5
     # Dips that are narrower than the steps look like noise, but for being all on one side.
     lopsided = abs(np.sum(state.residual**3)) / (15 * len(state.times)) ** 0.5
-    pulled = np.abs(state.pulls[[LARMOR, SHIFT, LOG_WIDTH]]).max()
-    poor = state.variance_ratio > _UNEXPLAINED or max(alike, lopsided, pulled) > _SURPRISING
-    return bool(poor or state.at_scale_bound)
+    poor = state.variance_ratio > _UNEXPLAINED or max(alike, lopsided) > _SURPRISING
+    return bool(poor or _is_implausible(state))
 
 
 def is_far_off(state: State) -> bool:
     """Whether the doubt is more than a small fault beside a signal that is otherwise explained."""
-    left = np.var(state.residual / state.weight) * (1 - 1 / state.variance_ratio)
-    is_small = state.faults and left < _SMALL_FAULT * np.var(state.data.signal)
-    return in_doubt(state) and not is_small
+    alike = state.residual[1:] @ state.residual[:-1] / (state.residual @ state.residual + 1e-300)
+    left = np.var(state.residual / state.weight) * max(1 - 1 / state.variance_ratio, alike)
+    is_large = in_doubt(state) and left > _SMALL_FAULT * np.var(state.data.signal)
+    return bool(is_large or _is_implausible(state))
+
+
+def _is_implausible(state: State) -> bool:
+    pulled = np.abs(state.pulls[[LARMOR, SHIFT, LOG_WIDTH]]).max() > _SURPRISING
+    return bool(pulled or state.at_scale_bound)
 
 
 def _may_be_astray(state: State) -> bool:

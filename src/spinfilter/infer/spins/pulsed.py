@@ -5,7 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from spinfilter.infer.spins.chart import Box
-from spinfilter.infer.spins.drive import beside, converged, corrected, leading, played_by
+from spinfilter.infer.spins.drive import (
+    added_size,
+    beside,
+    converged,
+    corrected,
+    leading,
+    played_by,
+)
 from spinfilter.infer.spins.evidence import cost
 from spinfilter.infer.spins.moves import NO_SPINS
 from spinfilter.infer.spins.rounds import candidates
@@ -32,8 +39,7 @@ def grown_exactly(state: State) -> State:
 
 def revised(state: State) -> Iterator[State]:
     """With each spin but the leading one sought again, if the pulses matter enough to hide it."""
-    added = np.mean((state.data.correction * state.gain) ** 2)
-    if len(state.spins) <= _MOST_SPINS and added > _LARGE**2:
+    if len(state.spins) <= _MOST_SPINS and added_size(state) > _LARGE:
         for place in (j for j in leading(state)[1:].tolist() if j >= state.setup.held):
             yield _with_one_more(corrected(state.exchanged([place], NO_SPINS)))
 
