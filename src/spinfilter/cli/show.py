@@ -101,9 +101,8 @@ def print_spins(register: "sf.Register") -> None:
 def _print_alternatives(register: "sf.Register") -> None:
     if unseen := register.unseen:
         say()
-        say(
-            f"Nuclei with a_perp under {format_quantity(unseen.a_perp, 'frequency', 2)} may be unseen."
-        )
+        limit = format_quantity(unseen.a_perp, "frequency", 2)
+        say(f"Nuclei with an a_perp under {limit} may have gone unseen.")
     if listed := sorted(register.alternatives, key=lambda each: -each.probability):
         rows = []
         for each in listed[:_MOST_ALTERNATIVES]:

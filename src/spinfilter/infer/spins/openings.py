@@ -100,7 +100,7 @@ def in_doubt(state: State) -> bool:
 def is_far_off(state: State) -> bool:
     """Whether the doubt is more than a small fault beside a signal that is otherwise explained."""
     alike = state.residual[1:] @ state.residual[:-1] / (state.residual @ state.residual + 1e-300)
-    left = np.var(state.residual / state.weight) * max(1 - 1 / state.variance_ratio, alike)
+    left = np.var(state.residual / state.weight) * max(1 - 1 / state.variance_ratio, float(alike))
     is_large = in_doubt(state) and left > _SMALL_FAULT * np.var(state.data.signal)
     return bool(is_large or _is_implausible(state))
 
