@@ -68,6 +68,24 @@ def test_an_alternative_counts_by_its_probability(replaces, spins):
     )
 
 
+@pytest.mark.parametrize("pulse", [None, sf.Pulse(4e-8)])
+def test_a_certain_alternative_to_a_kept_spin_is_that_spin(pulse):
+    there = replace(NEAR, a_par=37e3, a_perp=12e3)
+    unsure = replace(SURE, alternatives=[sf.Alternative(1.0, replaces=["D"], spins=[there])])
+    gate = replace(GATE, sequence=sf.with_phases(GATE.sequence, "xy8"), keep=None)
+    found, listed = (
+        sf.evaluate(r, gate, pulse=pulse) for r in (unsure, replace(SURE, spins=[TARGET, there]))
+    )
+    assert listed.flips["D"] > 0.05 and found.score == pytest.approx(listed.score, abs=5e-3)
+
+
+def test_levels_of_opposite_sign_match_a_spin_with_either_sign():
+    plus = replace(SURE, control="1/2")
+    minus = replace(plus, spins=[replace(TARGET, a_par=-36e3), NEAR])
+    found = sf.evaluate(minus, sf.as_gate(plus, "C", sf.cpmg(32, 0.58e-6)))
+    assert not any("different spin" in text for text in found.warnings)
+
+
 def test_unseen_nuclei_cost_what_they_do_when_they_are_listed():
     unsure = replace(SURE, unseen=sf.Unseen(8e3, 2e5))
     random, losses = np.random.default_rng(0), []

@@ -88,6 +88,8 @@ def command(
     start = load_register(known) if known is not None else None
     if start is not None and start.control != control_name(control):
         warn(f"{known}: its control is {start.control}, but the fit's --control is {control}.")
+    if len(fixed := dict(map(_fixed, fix or []))) < len(fix or []):
+        raise InputError("--fix: gives one name twice")
     names = [name.strip() for name in hold.split(",")] if hold else []
     sites = sf.load_hyperfine_table(hyperfine_table).couplings if hyperfine_table else None
     traces = reading.read(files).traces
@@ -107,7 +109,7 @@ def command(
             hold=start.names if start is not None and names == ["all"] else names,
             pulse=pulse,
             phases=phases,
-            fixed=dict(map(_fixed, fix or [])),
+            fixed=fixed,
             shared=[name.strip() for name in share.split(",")] if share else [],
             host=host,
             abundance=quantity("--abundance", abundance, "fraction"),

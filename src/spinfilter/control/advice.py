@@ -123,7 +123,8 @@ def ideal_figure(register: Register) -> list[str]:
     if len(register.spins) > 1:
         stated["couplings between nuclei"] = len(register.pairs.zz)
     missing = [name for name, value in stated.items() if not value]
-    is_ideal = len(missing) == len(stated) and not (register.electron and register.electron.t1)
+    is_real = register.unseen or (register.electron and register.electron.t1)
+    is_ideal = len(missing) == len(stated) and not is_real
     figure = "an ideal figure" if is_ideal else "partly an ideal figure"
     warning = (
         f"The fidelity is {figure}: the register states no {', no '.join(missing)}."

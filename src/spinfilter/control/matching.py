@@ -1,5 +1,6 @@
 """Whether a gate's targets are, in another register, the spins that it was made for."""
 
+import math
 from collections.abc import Iterator
 
 from spinfilter.model.errors import InputError
@@ -24,7 +25,7 @@ def other_targets(register: Register, gate: Gate) -> tuple[str, ...]:
     found = []
     for made_for, match in _matches(register, gate):
         named = register.spins[register.index(made_for.name)]
-        if match is named or (match is None and may_be_same(named, made_for)):
+        if match and match.name == named.name:
             continue
         advice = f"Its {match.name} matches: swap the two names." if match else "None matches."
         found.append(
@@ -38,7 +39,12 @@ def _matches(register: Register, gate: Gate) -> Iterator[tuple[Spin, Spin | None
     """Each target as the gate stores it, with the nearest spin that may be the same."""
     for made_for in gate.register.spins if gate.register else ():
         if made_for.name in gate.targets:
-            alike = (spin for spin in register.spins if may_be_same(spin, made_for))
+            spins = register.spins
+            if not sum(register.levels):
+                # Levels of ±m hardly tell the sign of a_par, and a fit gives it as +.
+                sign = math.copysign(1, made_for.a_par)
+                spins = tuple(s.with_couplings(sign * abs(s.a_par), s.a_perp) for s in spins)
+            alike = (spin for spin in spins if may_be_same(spin, made_for))
             # Of twins, the one that has its name.
             apart = (
                 (coupling_distance(s, made_for), s.name != made_for.name, s.name, s) for s in alike

@@ -86,6 +86,16 @@ def test_a_sweep_of_the_count_settles_what_one_shallow_dip_leaves_open(seed):
     assert spin.a_perp == pytest.approx(33.3e3, rel=0.03) and not result.rivals
 
 
+def test_a_carbon_that_imitates_the_whole_nitrogen_loses_to_it():
+    centre = register([(-18, 21)], field=0.0707)
+    trace = measure(centre, us=(0.1, 3.5), points=300, noise=0.017)
+    own = spectrum(tilted_nv("15N", 0.0707, 0.078), pulses=32, half_spacing=trace.half_spacing)
+    result = fit(replace(trace, signal=trace.signal * own, quantity="coherence"), field=0.0707)
+    assert [r.isotope for r in result.rivals] == ["15N"] and all(
+        is_true(s, centre) for s in sure(result)
+    )
+
+
 def test_a_close_look_at_the_nitrogen_gives_no_carbon():
     times = np.linspace(0.1e-6, 0.26e-6, 120)
     signal = spectrum(tilted_nv("15N", 0.0632, 0.0415), pulses=16, half_spacing=times)

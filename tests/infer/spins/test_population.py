@@ -60,6 +60,20 @@ def test_a_spin_that_moved_within_its_errors_keeps_its_name():
     assert [spin.name for spin in result.spins] == ["mine"] and not result.warnings
 
 
+def test_a_held_spins_error_reaches_the_field_and_the_others():
+    held = sf.Spin("B", -41e3, 50e3, a_par_error=1e3)
+    trace = measure(register([(62, 33), (-40, 50)]), points=400)
+    result = quick_fit(trace, known=sf.Register(FIELD, spins=[held]), hold=["B"])
+    assert 0.7 < abs(result.register.field - FIELD) / result.register.field_error < 1.4
+    assert 0.7 < abs(result.spins[1].a_par - 62e3) / result.spins[1].a_par_error < 1.4
+
+
+def test_noise_of_unknown_scale_rules_out_no_spin():
+    flat = measure(register([]), points=200)
+    assert quick_fit(flat).register.unseen.a_perp == 9e4
+    assert quick_fit(replace(flat, quantity="coherence")).register.unseen.a_perp < 1e4
+
+
 def test_counts_are_weighted_as_poissons():
     clean = measure(register([(60, 45)]), points=400, noise=0)
     mean = 31 + 30 * clean.signal

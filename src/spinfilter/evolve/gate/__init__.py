@@ -17,6 +17,7 @@ from spinfilter.evolve.method import Accuracy, Method, Result, choose
 from spinfilter.evolve.terms.bath import BathProbes
 from spinfilter.evolve.terms.couplings import FlipFlops
 from spinfilter.evolve.terms.crosstalk import Crosstalk
+from spinfilter.evolve.terms.population import OtherCentres
 from spinfilter.evolve.terms.pulses import PulseErrors
 from spinfilter.evolve.terms.rotation import TargetRotation
 from spinfilter.evolve.terms.scorer import Scorer
@@ -127,7 +128,7 @@ def _figures(
 
 def _quick(scorer: Scorer, train: Train, seed: int) -> Simulated:
     scene, overlaps = scorer.scene, scorer.overlaps(train)
-    flips = scorer[FlipFlops].effects(overlaps, train)[1][0]
+    flips = scorer[FlipFlops].effects(overlaps, train)[1][0] + scorer[OtherCentres].flips(train)
     flips[scene.others] += scorer[Crosstalk].effects(train)[1][0]
     phase = pattern_phase(train.sequence) + math.pi * np.less(overlaps.cross, 0).item()
     phase += float(scene.system.net_drift(train)) + scorer[TargetRotation].control_phase(train)

@@ -30,6 +30,7 @@ from spinfilter.evolve.terms.bath import BathProbes
 from spinfilter.evolve.terms.couplings import FlipFlops
 from spinfilter.evolve.terms.crosstalk import Crosstalk
 from spinfilter.evolve.terms.fidelity import Overlaps
+from spinfilter.evolve.terms.population import OtherCentres
 from spinfilter.evolve.terms.rotation import TargetRotation
 from spinfilter.evolve.terms.scorer import Scorer
 from spinfilter.evolve.terms.term import ONCE
@@ -171,7 +172,7 @@ class _Simulation:
         self.flips = np.zeros(len(scene.kept))
         self.flips[scene.others] = flips
         self.flips[core[len(scene.targets) :]] = alone[Crosstalk].effects(train)[1][0]
-        self.flips += swaps[0]
+        self.flips += swaps[0] + scorer[OtherCentres].flips(train)
 
     def run(self, batches: list[Draws], further: int = 0) -> FloatArray:
         """For each batch, `_measure` as it is and when plain, shaped (batch, 2, quantity).

@@ -150,13 +150,15 @@ def _others(
     numbers = random.poisson(term.unseen.weights, (_CENTRES, len(term.unseen.weights)))
     left = np.exp(numbers @ np.log(np.maximum(abs(1 - term.unseen_losses(train)), 1e-12)))
     found = [("unseen nuclei", _NOTHING._replace(coherence=np.append(1.0, left)))]
-    draws = zip(
-        term.options, term.kept_shares(train), population.draws(random, _CENTRES).T, strict=True
-    )
-    for (alternative, _, _), share, taken in draws:
+    draws = np.vstack([np.zeros(len(term.options)), population.draws(random, _CENTRES)]).T
+    for (alternative, _, _), kept, flips, taken in zip(
+        term.options, *term.effects(train), draws, strict=True
+    ):
         spins = ", ".join(alternative.replaces)
         name = f"alternatives to {spins}" if spins else "further spins"
-        found.append((name, _NOTHING._replace(kept=np.append(1.0, np.where(taken, share, 1.0)))))
+        found.append(
+            (name, _NOTHING._replace(kept=kept**taken, flips=flips @ scorer.scene.kept * taken))
+        )
     return found
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from spinfilter.evolve.engines.exact import overlap
+from spinfilter.evolve.engines.quaternions import flip_probability
 from spinfilter.evolve.terms.fidelity import Overlaps
 from spinfilter.evolve.terms.rotation import TargetRotation
 from spinfilter.evolve.terms.term import ONCE, Term
@@ -25,6 +26,10 @@ class OtherCentres(Term):
         population = self.scene.system.population
         return population.options if population else []
 
+    @cached_property
+    def _shares(self) -> FloatArray:
+        return np.array([option.alternative.probability for option in self.options])
+
     @property
     def _coil(self) -> float:
         return self.scene.driven * self.scene.system.coil(1.0)
@@ -44,37 +49,45 @@ class OtherCentres(Term):
         # A scan over many scales only picks starts, and would take several times as long.
         if self.scene.system.population is None or scales is not ONCE:
             return overlaps
-        shares = np.array([option.alternative.probability for option in self.options])
+        kept, flips = self.effects(train)
         left = np.exp(-self.unseen_losses(train) @ self.unseen.weights)
-        return overlaps.dephased(left).depleted(min(shares @ (1 - self.kept_shares(train)), 1.0))
+        found = overlaps.dephased(left).depleted(min(float(self._shares @ (1 - kept)), 1.0))
+        return found._replace(flips=found.flips + self._shares @ flips @ self.scene.kept)
 
     def unseen_losses(self, train: Train) -> FloatArray:
         """1 − L of one nucleus at each of `unseen`."""
         pairs = self.scene.evolve(self.unseen, train)[0]
         return 1 - overlap(pairs[:, 0], pairs[:, 1])
 
-    def kept_shares(self, train: Train) -> FloatArray:
-        """For each option, the gate's process fidelity over that for the listed spins."""
+    def effects(self, train: Train) -> tuple[FloatArray, FloatArray]:
+        """Each option's factor on the process fidelity, and what it adds to each spin's flips."""
         scene, population = self.scene, self.scene.system.population
+        kept, more = np.ones(len(self.options)), np.zeros((len(self.options), len(scene.kept)))
         if not (population and self.options):
-            return np.ones(0)
+            return kept, more
         places = sorted({at for option in self.options for at in option.replaced})
         pairs = scene.evolve(join([self._added, *map(scene.nominal, places)]), train)[0]
         sizes = np.append(population.dimensions, scene.nuclei.dimensions[places])
-        new, listed = np.split(
-            overlap(pairs[:, 0], pairs[:, 1], sizes), [len(population.dimensions)]
-        )
-        old, found = dict(zip(places, listed.tolist(), strict=True)), []
-        for alternative, replaced, added in self.options:
+        coherences = overlap(pairs[:, 0], pairs[:, 1], sizes)
+        flips = flip_probability(pairs).mean(axis=1)
+        row = {at: len(population.dimensions) + k for k, at in enumerate(places)}
+        for k, (alternative, replaced, added) in enumerate(self.options):
             own = dict(zip((spin.name for spin in alternative.spins), added, strict=True))
             amplitudes = np.ones((2, 2))
-            for k in (k for k, at in enumerate(scene.targets) if at in replaced):
-                amplitudes *= self._as_target(k, own.pop(scene.goals[k].target, None), train)
-            before = np.prod([old[at] for at in replaced if at not in scene.targets])
-            coherences = np.array([before, new[list(own.values())].prod()])
-            process = (amplitudes**2).sum(axis=1) + 2 * abs(amplitudes.prod(axis=1) * coherences)
-            found.append(process[1] / max(process[0], process[1] / 2, 1e-12))
-        return np.array(found)
+            for goal in (j for j, at in enumerate(scene.targets) if at in replaced):
+                amplitudes *= self._as_target(goal, own.pop(scene.goals[goal].target, None), train)
+            old = [at for at in replaced if at not in scene.targets]
+            left = [coherences[[row[at] for at in old]].prod(), coherences[[*own.values()]].prod()]
+            process = (amplitudes**2).sum(axis=1) + 2 * abs(amplitudes.prod(axis=1) * left)
+            kept[k] = process[1] / max(process[0], process[1] / 2, 1e-12)
+            # The spins that stand in a listed one's place flip under its name.
+            more[k, old] = -flips[[row[at] for at in old]]
+            more[k, old[:1]] += flips[[*own.values()]].sum()
+        return kept, more
+
+    def flips(self, train: Train) -> FloatArray:
+        """What the options add to each listed spin's flip probability on average."""
+        return np.asarray(self._shares @ self.effects(train)[1])
 
     def _as_target(self, goal: int, stand_in: int | None, train: Train) -> FloatArray:
         """a± of a target as it is listed, and of the spin that takes its name, if one does."""

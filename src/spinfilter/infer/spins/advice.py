@@ -37,6 +37,8 @@ def advise(problem: Problem, state: State, fit: Fit, *, impossible: bool) -> Ite
             " none fits better. Drift, pulse errors or unresolved spins may be the cause."
         )
         yield fault if fit.cause else fault + tested
+    if (poor or state.faults) and (problem.choices.fixed or problem.choices.shared):
+        yield "More than noise is left, so what is fixed or shared may be wrong. Try without it."
     if fit.cause:
         yield f"The data fit far better if {fit.cause}. No spin counts as confident until then."
         return

@@ -51,12 +51,13 @@ def as_bath(state: State, place: int) -> State | None:
 
 
 def settled(state: State) -> State:
-    """With the spins handed to the bath that are more likely part of it."""
+    """With the bath and the spins near it each taken for what they most likely are."""
     for place in reversed(range(state.setup.held, len(state.spins))):
         other = as_bath(state, place)
         if other and lead(state, other) > 0 and other.misfit < state.misfit + _AS_GOOD:
             state = other
-    return loosened(state)
+    state = loosened(state)
+    return single if (single := as_spin(state)) and lead(state, single) > 0 else state
 
 
 def loosened(state: State) -> State:

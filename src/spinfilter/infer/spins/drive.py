@@ -68,7 +68,7 @@ def converged(state: State, steps: int = 8) -> State:
     guessed = state.setup.drive.guessed
 
     def equations(old: State) -> Equations:
-        added = _correction_slopes(old, guessed=guessed) * old.gain
+        added = correction_slopes(old, guessed=guessed) * old.gain
         return normal_equations(old, whole=True, added=added)
 
     def move(old: State, step: FloatArray) -> State:
@@ -80,7 +80,7 @@ def converged(state: State, steps: int = 8) -> State:
     return descend(start, equations, move, steps=steps, tolerance=1.0).reweighted()
 
 
-def _correction_slopes(state: State, *, guessed: bool) -> FloatArray:
+def correction_slopes(state: State, *, guessed: bool) -> FloatArray:
     """By `values`, the free spins' couplings, and if `guessed` the pulses' width and detuning.
 
     Slopes need not be exact, so each takes only the spins that matter most to it.

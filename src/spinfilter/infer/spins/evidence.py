@@ -13,6 +13,7 @@ import numpy as np
 
 from spinfilter.infer.posterior.evidence import laplace
 from spinfilter.infer.spins.refine import excess, normal_equations
+from spinfilter.infer.spins.setup import STRENGTH
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
 
@@ -100,4 +101,10 @@ def weighed(state: State) -> Weighed:
     densities = state.setup.prior.density(free, np.sqrt(variances))
     areas = 2 * np.pi * np.sqrt(np.maximum(variances.prod(axis=1) - tied**2, 1e-30))
     prior = _rarity(state) + occam - 2 * np.log(densities).sum()
+    # A centre with few spins may well have as little of a bath.
+    wide = state.parameters.width[STRENGTH]
+    narrow = np.hypot(
+        wide * min(state.setup.prior.share, 1) ** 2, covariance[STRENGTH, STRENGTH] ** 0.5
+    )
+    prior -= 2 * np.log1p(wide / narrow * np.exp(-((state.values[STRENGTH] / narrow) ** 2) / 2))
     return Weighed(state, float(prior), -2 * np.log(densities * areas))

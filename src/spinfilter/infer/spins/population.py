@@ -14,9 +14,9 @@ from spinfilter.infer.spins import alternatives
 from spinfilter.infer.spins.alternatives import Hypothesis, Verdict
 from spinfilter.infer.spins.drive import as_if_instantaneous, corrected
 from spinfilter.infer.spins.evidence import Weighed, weighed
-from spinfilter.infer.spins.refine import refine
+from spinfilter.infer.spins.refine import covariances, refine
 from spinfilter.infer.spins.scan import nested_subsets
-from spinfilter.infer.spins.setup import LARMOR
+from spinfilter.infer.spins.setup import CONTRAST, LARMOR
 from spinfilter.infer.spins.sources import NitrogenSource
 from spinfilter.infer.spins.state import State
 from spinfilter.infer.spins.uncertainty import Uncertainty, resolution, uncertainty
@@ -88,10 +88,9 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
             break
         others.append(best.state)
         best = weighed(refine(top.state, steps=30, tolerance=0.02))
-    judged = _judged(best.state, _changes(best.state, found), faintest)
-    if state.setup.drive is None:
-        return judged
-    return judged._replace(best=corrected(replace(best.state, data=state.data)))
+    data, changes = state.data, _changes(best.state, found)
+    state = corrected(replace(best.state, data=data)) if state.setup.drive else best.state
+    return _judged(state, changes, faintest)
 
 
 def _same_rivals(one: State, other: State) -> bool:
@@ -122,10 +121,14 @@ def _hypotheses(best: Weighed, others: list[State], harmonics: FloatArray) -> li
 def _faintest(state: State) -> float:
     """A faint spin's signal grows as a_perp², so one probe at each a_par tells."""
     prior, found = state.setup.prior, []
+    places = state.setup.places(CONTRAST)
+    # Only the contrast that the data prove counts, so noise alone rules out no spin.
+    doubt = np.sqrt(covariances(state)[0].diagonal()[places]) / (abs(state.values[places]) + 1e-30)
+    modulation = state.modulation * state.data.spread(np.maximum(1 - 2 * doubt, 0))
     across = 0.1 * state.larmor / state.data.most_pulses
     for a_par in _PROBES * prior.core:
         probe = np.array([[a_par, across]])
-        power = np.sum((state.modulation * (1 - state.factor(probe))) ** 2)
+        power = np.sum((modulation * (1 - state.factor(probe))) ** 2)
         found.append(across * (prior.price(probe) / (power + 1e-30)) ** 0.25)
     return min(float(np.median(found)), state.setup.max_coupling)
 

@@ -37,6 +37,7 @@ _VALUE_STEP = 1e-5  # Of the prior's width.
 
 # A trace, and some of its points.
 Chunk = tuple[int, slice]
+Outside = dict[int, FloatArray] | None
 
 
 def refine(
@@ -65,16 +66,19 @@ def refine_last(state: State, count: int, *, goal: float = np.inf) -> State:
     return descend(state, equations, move, steps=8, goal=goal, only=only)
 
 
-def covariances(state: State) -> tuple[FloatArray, FloatArray]:
+def covariances(state: State, added: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
     """Two covariances of `values` and the free spins' couplings, in that order.
 
     The first takes the residual for white noise. The second, a sandwich estimate, takes its size
     and correlation as they are found at the points that settle each parameter.
+
+    Args:
+        added: More slopes, as for `normal_equations`.
     """
-    first, inverse = state.setup.held, _white_covariance(state)
+    first, inverse = state.setup.held, _white_covariance(state, added)
     scatter, outside = np.zeros_like(inverse), _source_slopes(state)
     for trace, part in _chunks(state):
-        places, slopes = _model_slopes(state, first, (trace, part), outside)
+        places, slopes = _slopes(state, first, (trace, part), outside, added)
         scores = slopes * state.residual[part]
         blocks = np.add.reduceat(scores, np.arange(0, scores.shape[1], _block(state, trace)), 1)
         scatter[np.ix_(places, places)] += blocks @ blocks.T
@@ -143,11 +147,7 @@ def normal_equations(
     outside = _source_slopes(state) if whole else None
 
     def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:
-        places, slopes = _model_slopes(state, first, chunk, outside)
-        if added is not None:
-            every = added[:, chunk[1]].copy()
-            every[places] += slopes
-            places, slopes = np.arange(len(every)), every
+        places, slopes = _slopes(state, first, chunk, outside, added)
         return places, slopes @ slopes.T, slopes @ residual[chunk[1]]
 
     # The chunks are fixed and added in order, so the sums do not depend on the thread count.
@@ -161,8 +161,8 @@ def normal_equations(
     return matrix, downhill
 
 
-def _white_covariance(state: State) -> FloatArray:
-    return laplace(normal_equations(state, whole=True)[0], state.parameters).covariance
+def _white_covariance(state: State, added: FloatArray | None = None) -> FloatArray:
+    return laplace(normal_equations(state, whole=True, added=added)[0], state.parameters).covariance
 
 
 def local_basis(state: State, places: list[int]) -> FloatArray:
@@ -199,8 +199,19 @@ def _source_slopes(state: State) -> dict[int, FloatArray]:
     return found
 
 
+def _slopes(
+    state: State, first: int, chunk: Chunk, outside: Outside, added: FloatArray | None
+) -> tuple[IntArray, FloatArray]:
+    places, slopes = _model_slopes(state, first, chunk, outside)
+    if added is None:
+        return places, slopes
+    every = added[:, chunk[1]].copy()
+    every[places] += slopes
+    return np.arange(len(every)), every
+
+
 def _model_slopes(
-    state: State, first: int, chunk: Chunk, outside: dict[int, FloatArray] | None
+    state: State, first: int, chunk: Chunk, outside: Outside
 ) -> tuple[IntArray, FloatArray]:
     """The parameters that act on one chunk, and the slope by each, as rows.
 

@@ -18,6 +18,7 @@ from spinfilter.model.arrays import FloatArray
 _MOST_SOURCES = 3
 _MANY_PULSES = 48  # From here on, the nitrogen's fringes can cover the whole sweep.
 _ONE_DIP = 1.5
+_LIKE_NITROGEN = 2e6  # Hz. A spin so strong can imitate the whole signal of a tilted nitrogen.
 _MUCH_LEFT = 0.2  # Of the signal's variance.
 
 Search = Callable[[Setup], State]
@@ -41,10 +42,10 @@ def with_sources(state: State, possible: list[Source], search: Search) -> list[S
     if state.values[STRENGTH] and all(pattern.is_echo for pattern in state.data.patterns):
         # An echo has no resolution, so any line can mend the shape of the bath's revivals.
         possible = [source for source in possible if isinstance(source, NitrogenSource)]
-    first = _with_nitrogen_first(state, possible, search) if _may_hide_nitrogen(state) else state
-    found = _one_by_one(first, possible, search)
-    if first is state:
-        return found
+    fresh = _with_nitrogen_first(state, possible, search) if _may_hide_nitrogen(state) else None
+    if fresh is None or not _beats(fresh, state) or _is_untested(state, fresh):
+        return [*_one_by_one(state, possible, search), *filter(None, [fresh])]
+    found = _one_by_one(fresh, possible, search)
     if not (_has_lone_dip(state) or _has_lone_dip(found[0])):
         return [*found, state]
     # With the help of a spin or a delay, the nitrogen can take another source's one dip.
@@ -94,7 +95,7 @@ def _without_replaced(state: State) -> State:
 
 def _may_hide_nitrogen(state: State) -> bool:
     """Whether the fit is so poor, or its spins so free, that the residual may not show one."""
-    if _has_lone_dip(state):
+    if _has_lone_dip(state) or (np.hypot(*state.spins.T) > _LIKE_NITROGEN).any():
         return True
     if state.variance_ratio > POOR and state.data.most_pulses >= _MANY_PULSES:
         return True
@@ -114,19 +115,15 @@ def _present(source: Source, state: State) -> bool:
     return source in state.setup.sources or source in nitrogens[:-1]
 
 
-def _with_nitrogen_first(state: State, possible: list[Source], search: Search) -> State:
-    """The result of a new search beside the nitrogen, if the data show one and that is better."""
+def _with_nitrogen_first(state: State, possible: list[Source], search: Search) -> State | None:
+    """The result of a new search beside the nitrogen, if the data themselves show one."""
     nitrogens = [source for source in possible if isinstance(source, NitrogenSource)]
     matches = [(*match, s) for s in nitrogens if (match := matching_values(state, s))]
     if not matches:
-        return state
+        return None
     _, values, source = max(matches, key=lambda match: match[0])
     fresh = search(state.setup.with_source(source, values))
-    return (
-        fresh
-        if substantial(fresh) and _beats(fresh, state) and not _is_untested(state, fresh)
-        else state
-    )
+    return fresh if substantial(fresh) else None
 
 
 def _searched_again(trial: State, search: Search) -> State:

@@ -45,7 +45,8 @@ class Setup:
             (m·a_perp, Larmor + m·a_par).
         dimension: 2I + 1.
         max_coupling: The largest coupling to look for, Hz.
-        held: How many spins, at the head of the list, keep their couplings.
+        held, held_errors: How many spins, at the head of the list, keep their couplings, and the
+            errors that the user states for those.
         doubt_delay: Whether a delay is a hypothesis, and not given.
         spans: The duration at which each trace's decay is counted, s.
         parameters, start: Those of `State.values`, and where a search starts them from.
@@ -58,6 +59,7 @@ class Setup:
     dimension: int
     max_coupling: float
     held: int
+    held_errors: FloatArray
     doubt_delay: bool
     spans: FloatArray
     prior: SpinPrior

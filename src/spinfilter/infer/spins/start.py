@@ -202,6 +202,7 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
         dimension=round(2 * spin + 1),
         max_coupling=problem.max_coupling,
         held=len(problem.held),
+        held_errors=np.array([(s.a_par_error, s.a_perp_error) for s in problem.held]),
         doubt_delay=problem.delay is None,
         spans=spans,
         prior=problem.prior,

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.infer.posterior.evidence import laplace
 from spinfilter.infer.posterior.parameters import Mask
-from spinfilter.infer.spins.refine import covariances, refine
+from spinfilter.infer.spins.drive import as_if_instantaneous, correction_slopes
+from spinfilter.infer.spins.refine import covariances, normal_equations, refine
 from spinfilter.infer.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
@@ -36,12 +38,19 @@ def uncertainty(state: State, spread: FloatArray) -> Uncertainty:
         spread: Rows of independent shifts, of the Larmor frequency and the free spins' couplings.
     """
     size, free = len(state.values), state.spins[state.setup.held :]
-    shifts = np.zeros((len(spread), size + free.size))
+    spread = np.vstack([spread, _through_held(state)])
+    shifts, added = np.zeros((len(spread), size + free.size)), None
+    if (drive := state.setup.drive) and not drive.guessed:
+        added = correction_slopes(state, guessed=False) * state.gain
+    else:
+        state = as_if_instantaneous(state)
     shifts[:, LARMOR], shifts[:, size:] = spread[:, 0], spread[:, 1:]
-    white, found = np.array(covariances(state)) + shifts.T @ shifts
+    white, found = np.array(covariances(state, added)) + shifts.T @ shifts
     every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
     hidden = np.array([_through_bath(state, spin) for spin in free]).reshape(-1, 2)
-    own = np.maximum(every[size:].reshape(-1, 2), _through_contrast(state, every[:size]))
+    own = np.maximum(
+        every[size:].reshape(-1, 2), _through_contrast(as_if_instantaneous(state), every[:size])
+    )
     spins = np.hypot(own, hidden)
     # What is added to the slopes' errors is correlated with nothing.
     scale = (
@@ -59,6 +68,17 @@ def resolution(state: State, spin: FloatArray) -> float:
     """One over the typical duration of the points at which a spin shows, Hz."""
     power = state.power(spin[None])
     return float(power.sum() / (power @ state.data.durations))
+
+
+def _through_held(state: State) -> FloatArray:
+    """The shifts that follow if a held spin is off by one of its stated errors."""
+    size, errors = len(state.values), state.setup.held_errors.ravel()
+    if not errors.any():
+        return np.empty((0, 1 + state.spins.size - errors.size))
+    matrix, held = normal_equations(state, whole=True, first=0)[0], size + np.arange(errors.size)
+    rest = np.delete(matrix, held, axis=1)
+    shifts = -errors[:, None] * rest[held] @ laplace(np.delete(rest, held, 0), state.parameters)[0]
+    return np.column_stack([shifts[:, LARMOR], shifts[:, size:]])
 
 
 def _through_bath(state: State, spin: FloatArray) -> FloatArray:
