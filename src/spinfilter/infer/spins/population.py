@@ -82,7 +82,9 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
     for left in reversed(range(_CHANGES)):
         found = _hypotheses(best, others, harmonics)
         # The rivals were weighed as the search went, so only the list of spins may still change.
+        # It does not grow: a spin that the search would not list stays an alternative.
         own = (h for h in found if h.state and _same_rivals(h.state, state))
+        own = (each for each in own if len(each.spins) <= len(best.state.spins))
         top = max(own, key=lambda each: each.lead, default=None)
         if not (left and top and top.state and top.lead > _DECISIVE):
             break
