@@ -231,6 +231,14 @@ def test_pulses_that_lose_most_of_the_signal_on_their_own(khz, field, pulses, pu
     )
 
 
+def test_the_result_under_real_pulses_is_their_own_best_fit():
+    centre, pulse = register([(-40, 19), (71, 37)], field=0.0606), Pulse(1.35e-7, detuning=1.7e6)
+    trace = played_trace(centre, 32, (0.1, 1.9), pulse, "xy4", 0.012)
+    result = fit(trace, field=0.0607, pulse=pulse, phases="xy4", max_coupling=2e5)
+    assert_recovered(result, centre)
+    assert result.rms[0] < 0.013
+
+
 def test_revivals_leave_the_decay_time():
     result = fit(load_traces(READERS_CASES / "echo_revivals.csv"), field=0.004, pulses=1)
     assert result.traces[0].decay_time == pytest.approx(300e-6, rel=0.05)

@@ -82,11 +82,8 @@ def to_all(best: Weighed, subsets: list[Subset]) -> Iterator[Hypothesis]:
     state = best.state
     births = [spin for _, spin in candidates(state, subsets, effort=0)[:_BIRTHS]]
     # One within a listed spin's line is among that spin's pairs.
-    births = [
-        spin
-        for spin in births
-        if not moves.neighbours(state, spin, 1, but=[], within=_DISTANCES[-1] / 2)
-    ]
+    near = _DISTANCES[-1] / 2
+    births = [one for one in births if not moves.neighbours(state, one, 1, but=[], within=near)]
     trials = (attempt(state, ([], spin), margin=TRAILING) for spin in births)
     yield from (each._replace(state=None) for each in weigh(best, "faint", trials))
     yield from weigh(best, "bath", [as_spin(state)])
@@ -137,9 +134,7 @@ def _pairs(state: State, place: int) -> Iterator[Hypothesis]:
         gains /= discount(state, changes[gains.argmax()])
         # The centre of the two and their joint a_perp have the same volume as the one spin.
         areas = abs(spin[1]) * (high - low) * np.abs(np.diff(pairs[:, 0, 0] - pairs[:, 1, 0]))
-        first, second = prior.density(middles).T
-        second = second + prior.hidden(middles[:, 1]) * bool(state.bath_coupling)
-        priors = areas * first * second / prior.density(spin)
+        priors = areas * prior.density(middles).prod(axis=1) / prior.density(spin)
         leads = gains / 2 + np.log(priors + 1e-300)
         spins = np.concatenate([others, middles[leads.argmax()]])
         yield Hypothesis("pair", 2 * float(np.logaddexp.reduce(leads)), spins, state.larmor)
@@ -154,9 +149,8 @@ def _strays(best: Weighed, place: int, *, harmonic: bool) -> Hypothesis:
     power = state.power(state.spins[[place]])
     # A weak spin's dip has the fringes of any stray line. A tilted one's signal holds many dips.
     frequency = state.frequencies[place] + 1e-9
-    each = np.ceil(data.pulses * state.chart.tilt(state.spins[place]) / 4 + 1e-9) * np.ceil(
-        state.larmor / (2 * frequency)
-    )
+    fringes = np.ceil(data.pulses * state.chart.tilt(state.spins[place]) / 4 + 1e-9)
+    each = fringes * np.ceil(state.larmor / (2 * frequency))
     places = np.rint((2 * frequency * state.times - 0.5) * each) * ~data.swept
     dips = np.unique(places * len(data.patterns) + data.owner, return_inverse=True)[1]
     sizes, squares = np.bincount(dips, power), np.bincount(dips, power**2)

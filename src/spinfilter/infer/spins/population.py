@@ -6,13 +6,14 @@ other, and the rest are independent, so that a few dozen stand for all their com
 
 import math
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from spinfilter.infer.spins import alternatives
 from spinfilter.infer.spins.alternatives import Hypothesis, Verdict
-from spinfilter.infer.spins.drive import as_if_instantaneous, corrected
+from spinfilter.infer.spins.drive import as_if_instantaneous, converged
 from spinfilter.infer.spins.evidence import Weighed, weighed
 from spinfilter.infer.spins.refine import covariances, refine
 from spinfilter.infer.spins.scan import nested_subsets
@@ -78,7 +79,9 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
     def learned(one: State) -> State:
         return as_if_instantaneous(replace(one, setup=replace(one.setup, prior=prior)))
 
-    best, others = weighed(learned(state)), list(map(learned, others))
+    # Under real pulses, all are compared with the correction held as it is.
+    best = first = weighed(refine(learned(state)) if state.setup.drive else learned(state))
+    others = list(map(learned, others))
     for left in reversed(range(_CHANGES)):
         found = _hypotheses(best, others, harmonics)
         # The rivals were weighed as the search went, so only the list of spins may still change.
@@ -90,9 +93,9 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
             break
         others.append(best.state)
         best = weighed(refine(top.state, steps=30, tolerance=0.02))
-    data, changes = state.data, _changes(best.state, found)
-    state = corrected(replace(best.state, data=data)) if state.setup.drive else best.state
-    return _judged(state, changes, faintest)
+    start = replace(state, setup=best.state.setup) if best is first else best.state
+    exact = converged(replace(start, data=state.data))
+    return _judged(exact, _changes(best.state, found), faintest)
 
 
 def _same_rivals(one: State, other: State) -> bool:
@@ -113,9 +116,7 @@ def _hypotheses(best: Weighed, others: list[State], harmonics: FloatArray) -> li
         harmonic = (_apart(state, state.spins[[place]], harmonics, 0.0) < 1).any()
         return alternatives.to_spin(best, subsets, place, harmonic=bool(harmonic))
 
-    found = [
-        h for own in parallel_map(around, range(state.setup.held, len(state.spins))) for h in own
-    ]
+    found = list(chain(*parallel_map(around, range(state.setup.held, len(state.spins)))))
     found += [h for one in others for h in alternatives.weigh(best, _doubt(state, one), [one])]
     return [*found, *alternatives.to_all(best, subsets)]
 
@@ -166,9 +167,8 @@ def _change(state: State, hypothesis: Hypothesis) -> Change:
             added.remove(column)
             alike = np.copysign(theirs[column], ours[row])
             there[row] = alike if state.chart.symmetric else [theirs[column, 0], alike[1]]
-    return Change(
-        hypothesis, frozenset(lost), theirs[sorted(added)], np.append(moved, there - ours)
-    )
+    shifts = np.append(moved, there - ours)
+    return Change(hypothesis, frozenset(lost), theirs[sorted(added)], shifts)
 
 
 def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
@@ -185,10 +185,9 @@ def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
         moved = new.shifts[0]
         return any((_apart(state, new.added, old.added, moved) < 1).any(1).all() for old in alike)
 
-    for hypothesis in sorted(found, key=lambda each: -each.lead):
-        if hypothesis.lead > -alternatives.TRAILING and not is_known(
-            new := _change(state, hypothesis)
-        ):
+    likely = (each for each in found if each.lead > -alternatives.TRAILING)
+    for hypothesis in sorted(likely, key=lambda each: -each.lead):
+        if not is_known(new := _change(state, hypothesis)):
             kept.append(new)
     odds = np.array([each.hypothesis.odds for each in kept])
     clash = [[one is other or bool(one.lost & other.lost) for other in kept] for one in kept]
@@ -201,16 +200,13 @@ def _judged(state: State, changes: list[Change], faintest: float) -> Population:
     shares = np.array([each.probability for each in changes])
     shifts = np.reshape([each.shifts for each in changes], (len(changes), 1 + free.size))
     # The errors are about the listed values, so the mean of the shifts counts beside their scatter.
-    errors = uncertainty(
-        state, np.vstack([np.sqrt(shares * (1 - shares))[:, None] * shifts, shares @ shifts])
-    )
+    scatter = np.sqrt(shares * (1 - shares))[:, None] * shifts
+    errors = uncertainty(state, np.vstack([scatter, shares @ shifts]))
     probabilities, verdicts = np.zeros(len(free)), list[Verdict]()
     for row, (spin, (along, across)) in enumerate(zip(free, errors.spins, strict=True)):
         against = [each for each in changes if row in each.lost]
-        there, doubts = (
-            max(1 - sum(each.probability for each in against), 0.0),
-            dict.fromkeys(_DOUBTS, 0.0),
-        )
+        there = max(1 - sum(each.probability for each in against), 0.0)
+        doubts = dict.fromkeys(_DOUBTS, 0.0)
         for each in against:
             doubts[each.hypothesis.verdict] += each.hypothesis.odds
         room = _SAME * np.hypot(*spin) + 4 * errors.values[LARMOR]
