@@ -1,12 +1,13 @@
 """How well a fit's parameters are known, also where the slopes at the minimum understate it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spinfilter.infer.posterior.evidence import laplace
 from spinfilter.infer.posterior.parameters import Mask
-from spinfilter.infer.spins.drive import as_if_instantaneous, correction_slopes
+from spinfilter.infer.spins.drive import as_if_instantaneous, converged, correction_slopes
 from spinfilter.infer.spins.refine import covariances, normal_equations, refine
 from spinfilter.infer.spins.setup import CONTRAST, LARMOR, LOG_WIDTH, SHIFT
 from spinfilter.infer.spins.state import State
@@ -48,9 +49,7 @@ def uncertainty(state: State, spread: FloatArray) -> Uncertainty:
     white, found = np.array(covariances(state, added)) + shifts.T @ shifts
     every = np.sqrt(np.maximum(abs(white.diagonal()), abs(found.diagonal())))
     hidden = np.array([_through_bath(state, spin) for spin in free]).reshape(-1, 2)
-    own = np.maximum(
-        every[size:].reshape(-1, 2), _through_contrast(as_if_instantaneous(state), every[:size])
-    )
+    own = np.maximum(every[size:].reshape(-1, 2), _through_contrast(state, every[:size]))
     spins = np.hypot(own, hidden)
     # What is added to the slopes' errors is correlated with nothing.
     scale = (
@@ -105,6 +104,8 @@ def _through_contrast(state: State, errors: FloatArray) -> FloatArray:
     for factor in (_OTHER_CONTRAST, 1 / _OTHER_CONTRAST):
         contrasts = np.minimum(factor * state.values[places], state.parameters.highest[places])
         other = refine(state.under(setup.fixed(places, contrasts)), steps=30, tolerance=0.1)
+        if setup.drive and not setup.drive.guessed:
+            other = replace(converged(other), weight=state.weight)
         sigmas = max(other.misfit - state.misfit, 1.0) ** 0.5
         found = np.maximum(found, abs(abs(other.spins) - abs(state.spins))[setup.held :] / sigmas)
     return found
