@@ -24,8 +24,8 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.train import Train
 from spinfilter.reduce.nodes import Nodes, independent_shifts
 
-HELD = 0.9  # How often the interval holds the true score.
-# Centres, and distinct copies of a spin that is no target. Its few matter only all together.
+_HELD = 0.9  # How often the interval holds the true score.
+# Centres, and distinct copies of a spin that is no target. Each such spin matters little.
 _CENTRES, _COPIES = 1000, 24
 _BATH_ERROR = 0.3  # Of a fitted bath's coupling squared, as a Gaussian stands in for nuclei.
 _FEWEST_NUCLEI = 3
@@ -76,10 +76,8 @@ _NOTHING = _Factors(np.ones((_CENTRES + 1, 2)))
 def spread(scorer: Scorer, train: Train, score: float, error: float) -> Spread:
     """For a gate with this mean score, which its simulation knows to this error."""
     scene, random = scorer.scene, np.random.default_rng(1)
-    mean, known = (
-        scorer.overlaps(train),
-        Scorer(replace(scene, system=scene.system.without("errors"))),
-    )
+    mean = scorer.overlaps(train)
+    known = Scorer(replace(scene, system=scene.system.without("errors")))
     costs, total = Counter[str](), _bath(scorer, train, random)
     for name, factors in (*_couplings(scene, train, random), *_others(scorer, train, random)):
         costs[name] -= factors.changes(mean.dimension).mean()
@@ -97,13 +95,10 @@ def spread(scorer: Scorer, train: Train, score: float, error: float) -> Spread:
         changes = changes * random.lognormal(-(_ERRORS_ERROR**2) / 2, _ERRORS_ERROR, _CENTRES)
         error = math.hypot(error, _LIST_ERROR * (1 - listed))
     scores = listed + changes + error * random.standard_normal(_CENTRES)
-    low, high = np.minimum(np.quantile(scores, [(1 - HELD) / 2, (1 + HELD) / 2]), 1.0).tolist()
-    largest = costs.most_common(_MOST_UNKNOWNS)
+    low, high = np.minimum(np.quantile(scores, [(1 - _HELD) / 2, (1 + _HELD) / 2]), 1.0).tolist()
+    largest = [(name, float(c)) for name, c in costs.most_common(_MOST_UNKNOWNS) if c > _LEAST_COST]
     # A rare and costly alternative can take the mean below the quantile.
-    return Spread(
-        (min(low, score), max(high, score)),
-        tuple((name, float(c)) for name, c in largest if c > _LEAST_COST),
-    )
+    return Spread((min(low, score), max(high, score)), tuple(largest))
 
 
 def _couplings(

@@ -134,7 +134,9 @@ def _pairs(state: State, place: int) -> Iterator[Hypothesis]:
         gains /= discount(state, changes[gains.argmax()])
         # The centre of the two and their joint a_perp have the same volume as the one spin.
         areas = abs(spin[1]) * (high - low) * np.abs(np.diff(pairs[:, 0, 0] - pairs[:, 1, 0]))
-        priors = areas * prior.density(middles).prod(axis=1) / prior.density(spin)
+        first, second = prior.density(middles).T
+        second = second + prior.hidden(middles[:, 1]) * bool(state.bath_coupling)
+        priors = areas * first * second / prior.density(spin)
         leads = gains / 2 + np.log(priors + 1e-300)
         spins = np.concatenate([others, middles[leads.argmax()]])
         yield Hypothesis("pair", 2 * float(np.logaddexp.reduce(leads)), spins, state.larmor)

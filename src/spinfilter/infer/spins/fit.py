@@ -289,16 +289,13 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     cause = likely_cause(problem, state)
     done()
 
-    found = population(
-        pooled(problem, state), others, state.spins[suspected(state, ruled_out=ruled_out)]
-    )
+    harmonics = state.spins[suspected(state, ruled_out=ruled_out)]
+    found = population(pooled(problem, state), others, harmonics)
     found = found.failed() if cause or impossible else found
     state, named = found.best, named_spins(problem, found)
     rivals = () if cause else tuple(named_rivals(problem, found))
-    register, spins = (
-        build_register(problem, found, named, rivals),
-        (*held_spins(problem), *named.values()),
-    )
+    register = build_register(problem, found, named, rivals)
+    spins = (*held_spins(problem), *named.values())
     if cause:
         source = f"{register.source}, which failed: the data fit far better if {cause}"
         register = replace(problem.written(problem.held + problem.foreign), source=source)

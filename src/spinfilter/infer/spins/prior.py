@@ -19,6 +19,7 @@ _OUTSIDE_BATH = 20  # Spins that stand clear of the others. Weaker ones crowd in
 # Labs pick centres for their strong spins, and contact terms make more than dipoles would. So there
 # are this many further ones for each factor of e in the coupling.
 _PICKED = 0.3
+_FINER = 10  # Nuclei this many times weaker than those no longer add to a spin's line.
 _DOPANT = 0.01  # The abundance of an isotope that is not the host's own.
 # A search tries too many spins to find each one's errors, so it takes this area for them, in Hz².
 # That is a well measured spin's, which keeps what noise alone can give out of the list.
@@ -84,6 +85,11 @@ class SpinPrior:
         rest = np.where(size > reach, _OFF_TABLE, 1.0) * smooth
         number = (1 - _OFF_TABLE) * self.share * self.scale / reach
         return np.asarray(rest + number * peaks.mean(axis=-1))
+
+    def hidden(self, spins: FloatArray) -> FloatArray:
+        """The further density of the bath's nuclei, which show only as part of another's line."""
+        given = spins[..., 0], spins[..., 1], self.scale
+        return spin_density(*given, self.core / _FINER) - spin_density(*given, self.core)
 
     def price(self, spins: FloatArray) -> float:
         """What these spins must gain in χ² to be worth listing."""
