@@ -15,6 +15,7 @@ from spinfilter.infer.spins.refine import local_basis, refine
 from spinfilter.infer.spins.rounds import POOR, candidates
 from spinfilter.infer.spins.scan import Subset
 from spinfilter.infer.spins.state import State
+from spinfilter.infer.spins.uncertainty import bath_share
 from spinfilter.model.arrays import FloatArray
 
 Verdict = Literal[
@@ -35,6 +36,10 @@ _OTHER_LINE = 2.0  # −2·ln of how often the line that sets the field is not t
 # their distance is counted in linewidths. In the first cell, neither is within 30 % of the one.
 _ANGLES = np.radians([45, 39.7, 30, 20, 10])
 _DISTANCES = np.array([0, 0.06, 0.15, 0.3, 0.5, 0.8, 1.2])
+
+# The span of a crowd, over the bath's edge. And the chance, for each spin in it and for a bath as
+# strong as the spin itself, that one nucleus of that bath rivals the spin.
+_CROWD, _LUMPS = 0.1, 0.3
 
 # The chance of a stray dip in a given place of an otherwise perfect trace. And how many numbers
 # say what it looks like, which a spin predicts: its depth, and less surely its width.
@@ -139,7 +144,16 @@ def _pairs(state: State, place: int) -> Iterator[Hypothesis]:
         priors = areas * first * second / prior.density(spin)
         leads = gains / 2 + np.log(priors + 1e-300)
         spins = np.concatenate([others, middles[leads.argmax()]])
+        if high == _ANGLES[0]:
+            leads = np.append(leads, np.log(_cluster_odds(state, place) + 1e-300))
         yield Hypothesis("pair", 2 * float(np.logaddexp.reduce(leads)), spins, state.larmor)
+
+
+def _cluster_odds(state: State, place: int) -> float:
+    """That a line is several nuclei. Where many spins were found, more of the bath is in lumps."""
+    apart = np.abs(np.delete(state.frequencies, place) - state.frequencies[place])
+    crowd = np.sum(apart < _CROWD * state.setup.prior.core)
+    return float(_LUMPS * crowd * bath_share(state, state.spins[place]))
 
 
 def _strays(best: Weighed, place: int, *, harmonic: bool) -> Hypothesis:

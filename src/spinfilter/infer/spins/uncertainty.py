@@ -80,16 +80,21 @@ def _through_held(state: State) -> FloatArray:
     return np.column_stack([shifts[:, LARMOR], shifts[:, size:]])
 
 
-def _through_bath(state: State, spin: FloatArray) -> FloatArray:
-    """How far the bath's nuclei that a spin's line does not resolve could move its couplings.
+def bath_share(state: State, spin: FloatArray) -> float:
+    """The bath's a_perp² that a spin's line does not resolve, over the spin's own.
 
     Dipolar couplings have long tails, so for this purpose the bath is taken as a Lorentzian.
     """
     frequency, within = abs(state.chart.coordinates(spin)[0]), resolution(state, spin)
     apart, width = frequency - state.larmor - state.values[SHIFT], np.exp(state.values[LOG_WIDTH])
     edges = np.arctan((apart + np.array([-0.5, 0.5]) * within) / width)
-    share = state.bath_coupling**2 * np.ptp(edges) / np.pi / (spin[1] ** 2 + 1e-9)
-    return np.asarray(0.5 * min(share, 1.0) * np.array([within, abs(spin[1])]))
+    return float(state.bath_coupling**2 * np.ptp(edges) / np.pi / (spin[1] ** 2 + 1e-9))
+
+
+def _through_bath(state: State, spin: FloatArray) -> FloatArray:
+    """How far that share could move its couplings."""
+    sizes = np.array([resolution(state, spin), abs(spin[1])])
+    return 0.5 * min(bath_share(state, spin), 1.0) * sizes
 
 
 def _through_contrast(state: State, errors: FloatArray) -> FloatArray:
