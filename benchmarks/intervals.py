@@ -71,8 +71,8 @@ def plot(rows, path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=90_000)
-    parser.add_argument("--centres", type=int, default=60)
+    parser.add_argument("--first", type=int, default=91_000)
+    parser.add_argument("--centres", type=int, default=40)
     parser.add_argument("--plot")
     parser.add_argument("--verbose", action="store_true")
     chosen = parser.parse_args()

@@ -97,8 +97,10 @@ def spread(scorer: Scorer, train: Train, score: float, error: float) -> Spread:
     scores = listed + changes + error * random.standard_normal(_CENTRES)
     low, high = np.minimum(np.quantile(scores, [(1 - _HELD) / 2, (1 + _HELD) / 2]), 1.0).tolist()
     largest = [(name, float(c)) for name, c in costs.most_common(_MOST_UNKNOWNS) if c > _LEAST_COST]
-    # A rare and costly alternative can take the mean below the quantile.
-    return Spread((min(low, score), max(high, score)), tuple(largest))
+    # A rare and costly alternative can take the mean below the quantile. And a fit's errors err on
+    # the wide side, so the listed centre itself is never ruled out.
+    best = listed if scene.system.register.unseen else score
+    return Spread((min(low, score), max(high, score, best)), tuple(largest))
 
 
 def _couplings(

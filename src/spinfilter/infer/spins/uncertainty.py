@@ -94,7 +94,7 @@ def bath_share(state: State, spin: FloatArray) -> float:
 def _through_bath(state: State, spin: FloatArray) -> FloatArray:
     """How far that share could move its couplings."""
     sizes = np.array([resolution(state, spin), abs(spin[1])])
-    return 0.5 * min(bath_share(state, spin), 1.0) * sizes
+    return np.asarray(0.5 * min(bath_share(state, spin), 1.0) * sizes)
 
 
 def _through_contrast(state: State, errors: FloatArray) -> FloatArray:
