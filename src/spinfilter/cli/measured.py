@@ -43,21 +43,6 @@ class FileOptions:
         "point|comma", "The decimal mark, if 1,234 could be read either way."
     )
 
-    def _read(
-        self, files: list[Path], options: dict[str, Any], pulses: list[int], limits: str | None
-    ) -> "Reading":
-        from spinfilter.files.measured.source import Source
-        from spinfilter.files.measurement import read_measured
-        from spinfilter.model.measurement import Quantity
-
-        signal = options.pop("signal")
-        quantity: Any = signal and choose("--signal", signal, get_args(Quantity))
-        sources = (Source(file, **options) for file in files)
-        reading = read_measured(*sources, pulses=pulses, limits=limits)
-        warn(*reading.warnings)
-        traces = tuple(replace(t, quantity=quantity or t.quantity) for t in reading.traces)
-        return replace(reading, traces=traces)
-
 
 @dataclass(frozen=True)
 class ReadingOptions(FileOptions):
@@ -78,16 +63,24 @@ class ReadingOptions(FileOptions):
 
     def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":
         """The traces of all files in order. What was assumed is printed as warnings."""
+        from spinfilter.files.measured.source import Source
+        from spinfilter.files.measurement import read_measured
+        from spinfilter.model.measurement import Quantity
+
         options = asdict(self)
         pulses, limits = _counts(options.pop("pulses")), options.pop("range")
-        reading = self._read(files, options, pulses, limits)
-        traces = reading.traces
+        signal = options.pop("signal")
+        quantity: Any = signal and choose("--signal", signal, get_args(Quantity))
+        sources = (Source(file, **options) for file in files)
+        reading = read_measured(*sources, pulses=pulses, limits=limits)
+        warn(*reading.warnings)
+        traces = tuple(replace(t, quantity=quantity or t.quantity) for t in reading.traces)
         if need_pulses and (lacking := [trace for trace in traces if trace.counts is None]):
             each = f" with one count for each of the {len(traces)} traces" if traces[1:] else ""
             raise InputError(
                 f"{lacking[0].label}: the number of π pulses is not stated; give --pulses{each}"
             )
-        return reading
+        return replace(reading, traces=traces)
 
 
 def _counts(text: str | None) -> list[int]:
