@@ -7,6 +7,7 @@ import numpy as np
 from spinfilter.infer.peaks import runs
 from spinfilter.infer.spins.data import point_noise
 from spinfilter.infer.spins.diagnosis import WELL_ABOVE, noise_ratios
+from spinfilter.infer.spins.prior import twins
 from spinfilter.infer.spins.result import Fit, Rival
 from spinfilter.infer.spins.rounds import MAX_SPINS
 from spinfilter.infer.spins.setup import CONTRAST
@@ -34,7 +35,8 @@ def advise(problem: Problem, state: State, fit: Fit, *, impossible: bool) -> Ite
         fault = f"The residual stays well above the noise: {'; '.join(poor)}."
         tested = (
             " Half against full spacing, another field and another pulse count were tested, and"
-            " none fits better. Drift, pulse errors or unresolved spins may be the cause."
+            " none fits better. Drift, pulse errors, unresolved spins or one beyond `max_coupling`"
+            " may be the cause."
         )
         yield fault if fit.cause else fault + tested
     if (poor or state.faults) and (problem.choices.fixed or problem.choices.shared):
@@ -142,6 +144,12 @@ def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
         yield (
             f"The dips of {', '.join(false)} lie on false harmonics, which real pulses give a"
             f" stronger spin. {asked} `pulse` with its detuning, and `phases`."
+        )
+    listed = [spin for spin in fit.spins if spin.verdict != "held"]
+    for at, earlier in twins(np.reshape([(s.a_par, s.a_perp) for s in listed], (-1, 2))):
+        yield (
+            f"{listed[earlier].name} and {listed[at].name} have the same couplings, as nuclei on"
+            " equivalent sites do. No gate can turn one without the other."
         )
     if state.chart.symmetric:
         yield f"With control {problem.control} the sign of a_par has no effect; it is given as +."

@@ -11,6 +11,7 @@ from spinfilter.infer.spins import moves
 from spinfilter.infer.spins.bath import as_bath, as_spin, at_given_field, loosened
 from spinfilter.infer.spins.evidence import Weighed, discount, lead, weighed
 from spinfilter.infer.spins.moves import NO_SPINS, Move, attempt
+from spinfilter.infer.spins.prior import twins
 from spinfilter.infer.spins.refine import local_basis, refine
 from spinfilter.infer.spins.rounds import POOR, candidates
 from spinfilter.infer.spins.scan import Subset
@@ -104,6 +105,7 @@ def to_spin(
     proposals: dict[Verdict, Iterable[Move]] = {
         "faint": [([place], NO_SPINS)],
         "duplicate": moves.merges(state, place),
+        "pair": moves.as_twins(state, place),
         "alias": chain(
             moves.mirrors(state, place),
             moves.exact_aliases(state, place),
@@ -111,7 +113,8 @@ def to_spin(
             moves.rivals(state, subsets, place, aliases=True),
         ),
     }
-    found = list(_pairs(state, place))
+    is_twin = any(place in pair for pair in twins(state.spins))
+    found = [] if is_twin else list(_pairs(state, place))
     if (merged := as_bath(state, place)) and lead(state, merged) > -2 * TRAILING:
         found += weigh(best, "bath", [loosened(merged)])
     for verdict, tries in proposals.items():

@@ -34,6 +34,7 @@ class Data:
         error: One standard deviation of `signal`, up to a factor for each trace.
         background: The coherence of known spins that are not of the isotope looked for.
         correction: What real pulses add to the coherence of all spins.
+        noisiest: For each trace, the scatter that its counts or error bars can account for.
     """
 
     patterns: tuple[Pattern, ...]
@@ -44,6 +45,7 @@ class Data:
     error: FloatArray
     background: FloatArray
     correction: FloatArray
+    noisiest: FloatArray
 
     @cached_property
     def parts(self) -> tuple[slice, ...]:

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.infer.posterior.evidence import laplace
+from spinfilter.infer.spins.moves import linewidths
+from spinfilter.infer.spins.prior import TWINS_APART
 from spinfilter.infer.spins.refine import excess, normal_equations
 from spinfilter.infer.spins.setup import STRENGTH
 from spinfilter.infer.spins.state import State
@@ -96,11 +98,14 @@ def weighed(state: State) -> Weighed:
     free, matrix = state.spins[state.setup.held :], normal_equations(state, whole=True)[0]
     cells = _CELL * np.column_stack([np.hypot(*free.T), np.abs(free[:, 1])]) + 1.0
     matrix[size:, size:] += np.diag(cells.ravel() ** -2.0)
+    matrix[size:, size:] += _overlaps(state, matrix.diagonal()[size:].reshape(-1, 2))
     covariance, occam = laplace(matrix, state.parameters)
     variances, tied = covariance.diagonal()[size:].reshape(-1, 2), covariance.diagonal(1)[size::2]
     densities = state.setup.prior.density(free, np.sqrt(variances))
     areas = 2 * np.pi * np.sqrt(np.maximum(variances.prod(axis=1) - tied**2, 1e-30))
-    prior = _rarity(state) + occam - 2 * np.log(densities).sum()
+    cell = 2 * np.pi * TWINS_APART**2
+    chances = state.setup.prior.chances(free, densities, cell)
+    prior = _rarity(state) + occam - 2 * np.log(chances / cell).sum()
     # A centre with few spins may well have as little of a bath.
     wide = state.parameters.width[STRENGTH]
     narrow = np.hypot(
@@ -108,3 +113,19 @@ def weighed(state: State) -> Weighed:
     )
     prior -= 2 * np.log1p(wide / narrow * np.exp(-((state.values[STRENGTH] / narrow) ** 2) / 2))
     return Weighed(state, float(prior), -2 * np.log(densities * areas))
+
+
+def _overlaps(state: State, precisions: FloatArray) -> FloatArray:
+    """What bounds the difference of two spins in one line, which to first order changes nothing.
+
+    In second order it shows once it is the geometric mean of their error and the line's width.
+    """
+    free = state.spins[state.setup.held :]
+    widths = np.column_stack([linewidths(state, free), abs(free[:, 1]) + 1.0])
+    near = (abs(free[:, None] - free) < _CELL * widths).all(axis=-1)
+    near = near | near.T
+    found = np.zeros((free.size, free.size))
+    for coupling, stiffness in enumerate((np.sqrt(precisions) / widths).T):
+        springs = near * np.minimum.outer(stiffness, stiffness)
+        found[coupling::2, coupling::2] = np.diag(springs.sum(axis=1)) - springs
+    return found

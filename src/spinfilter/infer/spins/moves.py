@@ -7,9 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from spinfilter.infer.spins.chart import Box
+from spinfilter.infer.spins.prior import twins
 from spinfilter.infer.spins.refine import refine_last
-from spinfilter.infer.spins.scan import Subset, gain_from, scan
-from spinfilter.infer.spins.state import State
+from spinfilter.infer.spins.scan import Subset, gain_from, nested_subsets, scan
+from spinfilter.infer.spins.setup import LARMOR
+from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray
 
 NO_SPINS = np.empty((0, 2))
@@ -19,6 +21,8 @@ _ALIKE = 0.3  # Signals that differ by less than this share of their power may b
 _FEW_PULSES = 8  # Up to here, a strong spin has no separate dips.
 RIVAL_BUDGET = 2e6  # For a scan around one spin, of which a fit makes hundreds.
 _SPLITS = (0.76, 1), (0.52, 1), (0.52, -1)  # Angles as for `pairs`, and the second spin's side.
+_TWINS_SEEM = 0.6  # Noise does not part the a_perp of twins by more than this share.
+_FIELD_STEP, _FIELDS = 0.3, 60  # Over the duration, for a spin that tilts fully; and the most.
 
 Move = tuple[list[int], FloatArray]
 
@@ -27,6 +31,8 @@ def attempt(state: State, move: Move, *, margin: float = 0.0, company: int = 2) 
     """`state` after `move` and a refit, which stops once it cannot come within `margin`."""
     old, new = move
     near = neighbours(state, np.concatenate([state.spins[old], new]), company, but=old)
+    # Twins move together.
+    near += [j for pair in twins(state.spins) if {*pair} & {*near} for j in {*pair} - {*near, *old}]
     trial = state.exchanged(old, new)
     places = [place - sum(gone < place for gone in old) for place in near]
     order = [place for place in range(len(trial.spins)) if place not in places] + places
@@ -127,6 +133,18 @@ def splits(state: State, place: int, distance: float = 0.6) -> Iterator[Move]:
         yield [place], pairs(state, place, angle, np.array([side * distance]))[0]
 
 
+def as_twins(state: State, place: int) -> Iterator[Move]:
+    """Two nuclei on equivalent sites, in place of this spin, or of it and a neighbour like it."""
+    spin = state.spins[place]
+    yield [place], pairs(state, place, np.pi / 4, np.zeros(1))[0, [0, 0]]
+    for other in neighbours(state, spin[None], 2, but=[place]):
+        pair = state.spins[[place, other]]
+        if 0 < np.ptp(np.abs(pair[:, 1])) < _TWINS_SEEM * abs(spin[1]):
+            frequency = state.chart.coordinates(pair)[0].mean()
+            mean = np.array([[pair[:, 0].mean(), np.abs(pair[:, 1]).mean()]] * 2)
+            yield [place, other], state.chart.at_frequency(mean, frequency)
+
+
 def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) -> Iterator[Move]:
     """Other single spins that would explain this one's dips."""
     chart, spin = state.chart, state.spins[place]
@@ -148,6 +166,34 @@ def rivals(state: State, subsets: list[Subset], place: int, *, aliases: bool) ->
         moved = abs(peak.frequency - frequency) > steps[0] or abs(peak.angle - angle) > steps[1]
         if moved and peak.gain > 0.4 * worth:
             yield [place], chart.couplings(peak.frequency, peak.angle)[None]
+
+
+def other_field(state: State, subsets: list[Subset], place: int) -> Iterator[State]:
+    """The field in which this spin alone would fit best, if that is clearly another.
+
+    Under many pulses, the fringes of a tilted spin move with the field faster than a refit follows.
+    """
+    spin, short = state.spins[place], subsets[-1]
+    frequency, angle = map(float, state.chart.coordinates(spin))
+    step = _FIELD_STEP / (short.data.longest * abs(np.sin(state.chart.tilt(spin))) + 1e-30)
+    given, reach = state.parameters.mean[LARMOR], 2 * state.parameters.width[LARMOR]
+    if state.chart.symmetric or step > reach:
+        return
+    without, found = state.exchanged([place], NO_SPINS).on(short.data), []
+    turn, own = (
+        reach / state.larmor + 4 * state.chart.steps(short.data)[1],
+        nested_subsets(short.data),
+    )
+    angles = max(angle - turn, 0.0), min(angle + turn, np.pi / 2)
+    box = Box(frequency - reach, frequency + reach, *angles)
+    for larmor in np.linspace(given - reach, given + reach, min(int(2 * reach / step), _FIELDS)):
+        peaks = scan(without.at_larmor(larmor), own, box, budget=RIVAL_BUDGET / 4, count=1)
+        found += [(peak, larmor) for peak in peaks]
+    for peak, larmor in sorted(found, reverse=True)[:2]:
+        if abs(larmor - state.larmor) > step:
+            moved = state.at_larmor(larmor).exchanged([place], NO_SPINS)
+            spins = np.vstack([moved.spins, moved.chart.couplings(peak.frequency, peak.angle)])
+            yield evaluate(state.setup, state.data, moved.values, spins, state.weight)
 
 
 def has_sidebands(state: State) -> bool:

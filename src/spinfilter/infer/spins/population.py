@@ -15,6 +15,7 @@ from spinfilter.infer.spins import alternatives
 from spinfilter.infer.spins.alternatives import Hypothesis, Verdict
 from spinfilter.infer.spins.drive import as_if_instantaneous, converged
 from spinfilter.infer.spins.evidence import Weighed, weighed
+from spinfilter.infer.spins.prior import twins
 from spinfilter.infer.spins.refine import covariances, refine
 from spinfilter.infer.spins.scan import nested_subsets
 from spinfilter.infer.spins.setup import CONTRAST, LARMOR
@@ -40,15 +41,22 @@ class Change(NamedTuple):
 
     Attributes:
         lost: The places among the free spins of those that it lacks.
-        added: The spins that only it has.
+        twinned: Those that it has too, but as twins. That casts no doubt on them, only on gates.
+        added: The spins that only it has, after those twins.
         shifts: Of the Larmor frequency, and then of the free spins' couplings.
     """
 
     hypothesis: Hypothesis
     lost: frozenset[int]
+    twinned: frozenset[int]
     added: FloatArray
     shifts: FloatArray
     probability: float = 0.0
+
+    @property
+    def replaced(self) -> list[int]:
+        """The twinned spins, and then the lost ones."""
+        return sorted(self.twinned) + sorted(self.lost)
 
 
 class Population(NamedTuple):
@@ -85,9 +93,10 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
     for left in reversed(range(_CHANGES)):
         found = _hypotheses(best, others, harmonics)
         # The rivals were weighed as the search went, so only the list of spins may still change.
-        # It does not grow: a spin that the search would not list stays an alternative.
+        # A spin that the search would not list stays an alternative, unless it is a twin or is
+        # what the bath stood for.
         own = (h for h in found if h.state and _same_rivals(h.state, state))
-        own = (each for each in own if len(each.spins) <= len(best.state.spins))
+        own = (h for h in own if h.verdict != "alias" or len(h.spins) <= len(best.state.spins))
         top = max(own, key=lambda each: each.lead, default=None)
         if not (left and top and top.state and top.lead > _DECISIVE):
             break
@@ -160,15 +169,19 @@ def _change(state: State, hypothesis: Hypothesis) -> Change:
     apart[open_] = _apart(state, ours[open_], theirs, moved)
     # A spin that is lost still follows the field, so that its frequency stays as sure as it is.
     there = state.at_larmor(hypothesis.larmor).spins[held:]
-    lost, added = set(range(len(ours))), set(range(len(theirs)))
+    lost, added, rows = set(range(len(ours))), set(range(len(theirs))), dict[int, int]()
     for row, column in sorted(np.argwhere(apart < 1).tolist(), key=lambda at: apart[*at]):
         if row in lost and column in added:
             lost.remove(row)
             added.remove(column)
+            rows[column] = row
             alike = np.copysign(theirs[column], ours[row])
             there[row] = alike if state.chart.symmetric else [theirs[column, 0], alike[1]]
     shifts = np.append(moved, there - ours)
-    return Change(hypothesis, frozenset(lost), theirs[sorted(added)], shifts)
+    pairs = (pair for pair in twins(theirs) if rows.keys() >= {*pair})
+    tied = [at for a, b in pairs if (ours[rows[a]] != ours[rows[b]]).any() for at in (a, b)]
+    twinned = frozenset(rows[column] for column in tied)
+    return Change(hypothesis, frozenset(lost), twinned, theirs[tied + sorted(added)], shifts)
 
 
 def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
@@ -176,9 +189,15 @@ def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
     kept: list[Change] = []
 
     def is_known(new: Change) -> bool:
-        if new.hypothesis.verdict == "pair":
+        if new.hypothesis.verdict == "pair" and not new.hypothesis.state:
             return False
-        alike = (old for old in kept if old.lost == new.lost and old.added.shape == new.added.shape)
+        alike = (
+            old
+            for old in kept
+            if old.replaced == new.replaced
+            and len(old.added) == len(new.added)
+            and len(twins(old.added)) == len(twins(new.added))
+        )
         if not (new.lost or len(new.added)):
             # Of those that come back to the same spins, only that of another field is new.
             return new.hypothesis.state is not None
@@ -190,7 +209,10 @@ def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
         if not is_known(new := _change(state, hypothesis)):
             kept.append(new)
     odds = np.array([each.hypothesis.odds for each in kept])
-    clash = [[one is other or bool(one.lost & other.lost) for other in kept] for one in kept]
+    clash = [
+        [one is other or bool({*one.replaced} & {*other.replaced}) for other in kept]
+        for one in kept
+    ]
     shares = odds / (1 + np.reshape(clash, (len(kept), len(kept))) @ odds)
     return [each._replace(probability=share) for each, share in zip(kept, shares, strict=True)]
 

@@ -26,19 +26,30 @@ _DOPANT = 0.01  # The abundance of an isotope that is not the host's own.
 _SEARCH_AREA = 2e4
 _TABLE_ERROR, _OFF_TABLE = 0.05, 0.2  # How far computed couplings are off, and how often further.
 _MOST_SITES = 100_000
+_EQUIVALENT = 5  # Under the centre's threefold symmetry, most sites have so many others like them.
+TWINS_APART = 1.0  # Hz. Their nuclei are taken to agree this closely.
+
+
+def twins(spins: FloatArray) -> list[tuple[int, int]]:
+    """The places of each spin that has the very couplings of an earlier one, and of that one."""
+    first: dict[tuple[float, ...], int] = {}
+    places = ((at, first.setdefault(tuple(spin), at)) for at, spin in enumerate(spins.tolist()))
+    return [(at, earlier) for at, earlier in places if at != earlier]
 
 
 @dataclass(frozen=True, eq=False)
 class SpinPrior:
-    """Spins as independent points in the plane of (a_par, a_perp).
+    """Spins as independent points in the plane of (a_par, a_perp), of which some are twins.
 
     Attributes:
         scale: There are scale/A spins with a coupling above A, Hz.
+        twinned: The odds that a point is two nuclei, on equivalent sites.
         sites: Computed couplings, shaped (site, 2), to which the strong spins then keep.
         share: The centre's own abundance, over the one that `scale` stands for.
     """
 
     scale: float
+    twinned: float
     sites: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
     share: float = 1.0
 
@@ -53,7 +64,7 @@ class SpinPrior:
             is_own = element_of(isotope) in elements
             abundance = NATURAL_ABUNDANCES.get(isotope, _DOPANT) if is_own else _DOPANT
         require_positive("abundance", abundance, limit=1.0)
-        prior = cls(coupling_scale(density * abundance, isotope))
+        prior = cls(coupling_scale(density * abundance, isotope), _EQUIVALENT * abundance / 2)
         if sites is None:
             return prior
         table = finite_array("sites", sites)
@@ -93,7 +104,14 @@ class SpinPrior:
 
     def price(self, spins: FloatArray) -> float:
         """What these spins must gain in χ² to be worth listing."""
-        return float(-2 * np.log(_SEARCH_AREA * self.density(spins)).sum())
+        return float(-2 * np.log(self.chances(spins, self.density(spins), _SEARCH_AREA)).sum())
+
+    def chances(self, spins: FloatArray, densities: FloatArray, area: float) -> FloatArray:
+        """Each spin's prior for a cell of this area in Hz², of which a second twin needs none."""
+        found = densities * area
+        for at, _ in twins(spins):
+            found[at] = self.twinned
+        return found
 
     def having_seen(self, spins: FloatArray, faintest: float) -> "SpinPrior":
         """With the abundance learned from the spins found, if all above this a_perp would show.

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from spinfilter.evolve.signal import STEP
 from spinfilter.infer.posterior.descent import NEGLIGIBLE, Equations, descend
 from spinfilter.infer.posterior.evidence import laplace
+from spinfilter.infer.spins.prior import TWINS_APART, twins
 from spinfilter.infer.spins.setup import (
     COMMON,
     CONTRAST,
@@ -116,7 +118,11 @@ def stepped(state: State, step: FloatArray) -> State:
 
 def _parameters(state: State, step: FloatArray) -> tuple[FloatArray, FloatArray]:
     size, spins = len(state.values), state.spins.copy()
-    spins[len(spins) - (len(step) - size) // 2 :] += step[size:].reshape(-1, 2)
+    moving = spins[len(spins) - (len(step) - size) // 2 :]
+    tied = twins(moving)
+    moving += step[size:].reshape(-1, 2)
+    for at, earlier in tied:
+        moving[at] = moving[earlier]
     return state.parameters.inside(state.values + step[:size]), spins
 
 
@@ -144,6 +150,9 @@ def normal_equations(
         precision = np.append(precision, np.ones(len(added) - len(precision)))
     matrix, downhill = np.diag(precision), np.zeros(len(precision))
     downhill[: len(state.values)] = -state.pulls / given.width
+    for pair, coupling in product(twins(state.spins[first:]), (0, 1)):
+        both = len(state.values) + 2 * np.array(pair) + coupling
+        matrix[np.ix_(both, both)] += (2 * np.eye(2) - 1) / TWINS_APART**2
     outside = _source_slopes(state) if whole else None
 
     def sums(chunk: Chunk) -> tuple[IntArray, FloatArray, FloatArray]:

@@ -88,7 +88,7 @@ def _alternatives(
     """The hypotheses that have other spins than these, and are likely enough to matter."""
     numbers = count(1)
     for change in fitted.changes:
-        replaced = [spins[j].name for j in sorted(change.lost) if j in spins]
+        replaced = [spins[j].name for j in change.replaced if j in spins]
         # Rounded down, so that those which exclude each other never add up to more than one.
         probability = math.floor(change.probability / _LEAST_CHANCE) * _LEAST_CHANCE
         if probability and (replaced or len(change.added)):
@@ -96,8 +96,9 @@ def _alternatives(
                 Spin(f"X{next(numbers)}", round(a, -1), round(abs(b), -1), isotope=problem.isotope)
                 for a, b in change.added.tolist()
             ]
-            if change.hypothesis.verdict == "pair" and replaced:
-                added[0] = replace(added[0], name=replaced[0])
+            if change.hypothesis.verdict == "pair":
+                heirs = zip(added, replaced, strict=False)
+                added[: len(replaced)] = [replace(spin, name=name) for spin, name in heirs]
             yield Alternative(
                 round(probability, 3),
                 replaces=replaced,

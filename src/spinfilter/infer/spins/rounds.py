@@ -40,7 +40,7 @@ def improve(state: State, *, rounds: int, effort: float, outer: bool = False) ->
         state, outer = _add(state, subsets, effort, outer=outer), False
         if state is not start:
             state = refine(state)
-        state = _try_rivals(prune(state), subsets)
+        state = _try_rivals(prune(_try_fields(state, subsets)), subsets)
         if state is start:
             return state.reweighted()
         state = refine(state)
@@ -140,6 +140,16 @@ def prune(state: State) -> State:
         doubt = discount(state, change)
         if min(worth[order], change @ change) < 4 * doubt * state.setup.prior.price(spin):
             state = _best(state, chain([([place], NO_SPINS)], moves.merges(state, place)))
+    return state
+
+
+def _try_fields(state: State, subsets: list[Subset]) -> State:
+    """Try other fields for the spin that tilts most, unless its dips are fitted to the noise."""
+    if len(tilts := np.sin(state.chart.tilt(state.spins[state.setup.held :]))):
+        place = state.setup.held + int(tilts.argmax())
+        if _misfit_in_dips(state, place) > STRONG:
+            trials = (refine(one, steps=6) for one in moves.other_field(state, subsets, place))
+            return next((trial for trial in trials if lead(state, trial) > STRONG), state)
     return state
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from spinfilter.evolve.method import Accuracy
 from spinfilter.evolve.signal import Pattern, signal
+from spinfilter.infer.posterior.evidence import counting_error, is_counted
 from spinfilter.infer.posterior.parameters import Parameters, Prior
 from spinfilter.infer.spins.choices import NO_CHOICES, Choices
 from spinfilter.infer.spins.data import Data, point_noise
@@ -30,6 +31,9 @@ _CALIBRATION = 0.02  # How well labs know a scale that they state.
 _MISCALIBRATION = 0.2  # How far past its limits any signal may seem to go, in contrasts.
 _TYPICAL_SPAN = 0.65  # A scan's dips take L from 1 to about −0.5, so L = 1 is this share of that.
 _SUBTRACTED = 0.4  # A signal whose top is within this many spans of zero has lost its baseline.
+# A signal may scatter this many times as much as its counts or error bars say. And the laser and
+# the stage may add this much, in L.
+_UNDERSTATED, _TECHNICAL = 2.0, 0.05
 _EARLY = 0.15  # Larmor periods in a half spacing. The first resonance is at a quarter.
 
 _BATH_WIDTH, _BATH_RMS = 1.5e3, 4e4  # Hz: a typical line of natural diamond, and a strong one.
@@ -234,6 +238,7 @@ def _data(problem: Problem) -> Data:
         error=np.concatenate(errors),
         background=np.ones(len(owner)),
         correction=np.zeros(len(owner)),
+        noisiest=np.array([_noisiest(t, s.unit) for t, s in zip(traces, scales, strict=True)]),
     )
     for pattern, points in data.groups if problem.foreign else ():
         foreign = signal(reduce(problem.others), pattern.sequence, accuracy=Accuracy.QUICK)
@@ -263,6 +268,13 @@ def _priors(problem: Problem) -> dict[str, Prior]:
         own = zip(OWN_NAMES, (scale.offset, scale.contrast, _DECAY, _EXPONENT), strict=True)
         found |= {f"{name} {number}": prior for name, prior in own}
     return found
+
+
+def _noisiest(trace: Trace, unit: float) -> float:
+    stated = counting_error(trace.signal) if is_counted(trace) else trace.error
+    if stated is None:
+        return np.inf
+    return float(np.hypot(_UNDERSTATED * np.mean(stated) / unit, _TECHNICAL))
 
 
 def _error(trace: Trace, signal: FloatArray, unit: float) -> FloatArray:

@@ -167,11 +167,15 @@ class State:
 
     @cached_property
     def unexplained(self) -> FloatArray:
-        """Each trace's residual variance over that of its white part: 1 if only noise is left."""
+        """Each trace's residual variance over that of its white part: 1 if only noise is left.
+
+        A missing spin whose fringes are finer than the steps looks white too, but is too large.
+        """
         ratios = np.ones(len(self.data.patterns))
         for trace, _, part in self.data.traces():
-            residual = self.residual[part]
-            white = max(point_noise(residual), LEAST_NOISE * self.weight[part].mean())
+            residual, unit = self.residual[part], self.weight[part].mean()
+            white = min(point_noise(residual), self.data.noisiest[trace] * unit)
+            white = max(white, LEAST_NOISE * unit)
             ratios[trace] = np.mean(residual**2) / white**2
         return ratios
 
