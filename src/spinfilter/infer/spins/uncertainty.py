@@ -15,6 +15,7 @@ from spinfilter.model.arrays import FloatArray
 
 # A contrast that is less certain than this fraction is also tried at this multiple of itself.
 _FIRM, _OTHER_CONTRAST = 0.08, 1.6
+_MOST_SHARES = 1.0, 0.4  # Past these, the bath adds no more to the errors of a_par and a_perp.
 
 
 class Uncertainty(NamedTuple):
@@ -92,9 +93,12 @@ def bath_share(state: State, spin: FloatArray) -> float:
 
 
 def _through_bath(state: State, spin: FloatArray) -> FloatArray:
-    """How far that share could move its couplings."""
+    """How far that share could move its couplings.
+
+    However large it is, dipolar couplings differ so widely that one nucleus mostly leads a line.
+    """
     sizes = np.array([resolution(state, spin), abs(spin[1])])
-    return np.asarray(0.5 * min(bath_share(state, spin), 1.0) * sizes)
+    return np.asarray(0.5 * np.minimum(bath_share(state, spin), _MOST_SHARES) * sizes)
 
 
 def _through_contrast(state: State, errors: FloatArray) -> FloatArray:
