@@ -46,6 +46,7 @@ _CROWD, _LUMPS = 0.1, 0.3
 # say what it looks like, which a spin predicts: its depth, and less surely its width.
 _STRAY, _DIP_SHAPE = 3e-3, 1.5
 _ANY_DIP = 0.25  # Any dip matches another to within this share of its power.
+_ALIKE_DIPS = 30  # So many dips count as one, where a fit explains none of the signal.
 
 
 class Hypothesis(NamedTuple):
@@ -180,8 +181,10 @@ def _strays(best: Weighed, place: int, *, harmonic: bool) -> Hypothesis:
     placed = -2 * np.log(min(chance, 1.0)) * (not harmonic) * (np.bincount(dips, data.swept) == 0)
     # A faint dip is cheaper to leave as noise.
     costs = np.minimum(placed - _DIP_SHAPE * np.log(np.minimum(misses / _ANY_DIP, 1.0)), sizes)
-    # What a poor fit lacks is no more random than the spin, so its dips do not count one by one.
     left = max(power @ data.spread(state.unexplained) / power.sum(), 1.0)
     verdict: Verdict = "harmonic" if harmonic else "misfit" if left > POOR else "alias"
-    leading = best.prices[place - state.setup.held] - costs.sum() / left
+    # What a poor fit lacks is no more random than the spin, so its dips do not count one by one.
+    lacking = np.var(state.residual / state.weight) / np.var(data.signal)
+    alike = min(left, 1 + _ALIKE_DIPS * lacking)
+    leading = best.prices[place - state.setup.held] - costs.sum() / alike
     return Hypothesis(verdict, float(leading), np.delete(state.spins, place, 0), state.larmor)

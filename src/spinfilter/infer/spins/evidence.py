@@ -112,7 +112,8 @@ def weighed(state: State) -> Weighed:
         wide * min(state.setup.prior.share, 1) ** 2, covariance[STRENGTH, STRENGTH] ** 0.5
     )
     prior -= 2 * np.log1p(wide / narrow * np.exp(-((state.values[STRENGTH] / narrow) ** 2) / 2))
-    return Weighed(state, float(prior), -2 * np.log(densities * areas))
+    prices = -2 * np.log(state.setup.prior.chances(free, densities * areas, 1.0))
+    return Weighed(state, float(prior), prices)
 
 
 def _overlaps(state: State, precisions: FloatArray) -> FloatArray:

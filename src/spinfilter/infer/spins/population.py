@@ -125,7 +125,9 @@ def _hypotheses(best: Weighed, others: list[State], harmonics: FloatArray) -> li
         harmonic = (_apart(state, state.spins[[place]], harmonics, 0.0) < 1).any()
         return alternatives.to_spin(best, subsets, place, harmonic=bool(harmonic))
 
-    found = list(chain(*parallel_map(around, range(state.setup.held, len(state.spins)))))
+    # Of two twins, the second stands for either.
+    places = {*range(state.setup.held, len(state.spins))} - {one for _, one in twins(state.spins)}
+    found = list(chain(*parallel_map(around, sorted(places))))
     found += [h for one in others for h in alternatives.weigh(best, _doubt(state, one), [one])]
     return [*found, *alternatives.to_all(best, subsets)]
 
