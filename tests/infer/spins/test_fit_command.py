@@ -105,10 +105,11 @@ def test_nv_a(cli, lab_data):
         couplings(s for s in result["spins"] if s["confident"]),
     )
     for a_par, a_perp in [(77.5, 28.1), (39.8, 20.2), (31.9, 42.7), (-23.4, 23.4)]:
-        (near,) = every[abs(every[:, 0] - a_par) < 4]
+        (near,) = sure[abs(sure[:, 0] - a_par) < 4]
         assert abs(near[0] - a_par) < 2.5 and abs(near[1] / a_perp - 1) < 0.25
-        # The dips of the last stop at L = 0 in every order, as those of two spins do.
-        assert (near[0] in sure[:, 0]) == (a_par > 0)
+        # The dips of the last stop at L = 0 in every order, so it has a doubtful twin.
+        listed = every[abs(every[:, 0] - a_par) < 4]
+        assert listed.tolist() == [near.tolist()] * (1 if a_par > 0 else 2)
     assert min(spin["probability"] for spin in result["spins"] if abs(spin["a_par"]) > 2e4) > 0.5
     assert result["rms"][0] <= 0.040 and result["cause"] is None
 
@@ -119,7 +120,9 @@ def test_nv_b(cli, lab_data):
     # The residuals of the 14-spin fit that came with the file.
     assert np.all(np.array(result["rms"]) < [0.033, 0.046, 0.063])
     sure = couplings(spin for spin in result["spins"] if spin["confident"])
-    assert np.abs(sure - (39, 28)).max(axis=1).min() < 2.5
+    # Twenty pulses do not flip it, so they cannot rule out that it is two on equivalent sites.
+    (near,) = (s for s in result["spins"] if np.abs(couplings([s]) - (39, 28)).max() < 2.5)
+    assert near["probability"] > 0.9 and near["verdict"] in ("confident", "pair")
     # The narrow dips come every 0.323 µs, which takes a mean frequency of 1.548 MHz.
     assert (471.3 + np.hypot(471.3 + sure[-1, 0], sure[-1, 1])) / 2 == pytest.approx(1548, abs=3)
 

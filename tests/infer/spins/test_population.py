@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from infer.spins.simulated import FIELD, measure, quick_fit, register, sure
+from infer.spins.simulated import FIELD, assert_recovered, measure, quick_fit, register, sure
 
 import spinfilter as sf
 from spinfilter.infer.spins.prior import NATURAL, SpinPrior
@@ -50,6 +50,48 @@ def test_two_close_spins_are_not_one_confident_spin(seed):
     trace = measure(centre, 16, us=(0.3, 8), points=600, noise=0.08, seed=seed)
     result = quick_fit(replace(trace, signal=86 + 14 * trace.signal))
     assert all(spin.a_perp < 50e3 for spin in sure(result))
+
+
+def test_spins_on_equivalent_sites_are_twins_that_no_gate_tells_apart():
+    result = quick_fit(measure(register([(46, 65), (46, 65), (-30, 25)]), us=(0.5, 14)))
+    first, second, _ = sure(result)
+    assert (first.a_par, first.a_perp) == (second.a_par, second.a_perp)
+    assert abs(first.a_perp - 65e3) < 3 * first.a_perp_error < 1e3
+    assert any("equivalent sites" in warning for warning in result.warnings)
+    gate = sf.design(result.register, first.name, family="cpmg", max_duration=2e-4)
+    assert gate.score_interval[1] < 0.8
+
+
+def test_a_weak_spin_is_twins_as_often_as_the_lattice_makes_them():
+    """Its dips cannot tell. Of natural diamond's spins, one in twenty has a twin."""
+    result = quick_fit(measure(register([(-60, 9)]), us=(0.5, 14), noise=0.01), signal="coherence")
+    pairs = (each for each in result.register.alternatives if len(each.spins) == 2)
+    (twins,) = (each for each in pairs if each.spins[0].a_par == each.spins[1].a_par)
+    assert twins.spins[0].a_perp == pytest.approx(9e3 / 2**0.5, rel=0.05)
+    assert 0.003 < twins.probability < 0.04
+
+
+def test_a_missing_strong_spin_does_not_pass_for_counting_noise():
+    centre = register([(-3600, 5090), (163, 293)], field=0.045)
+    trace = measure(centre, 32, us=(0.5, 5), points=450, noise=0)
+    counts = np.random.default_rng(0).poisson(86_000 + 14_000 * trace.signal)
+    result = quick_fit(replace(trace, signal=counts), field=0.045, max_coupling=4e5)
+    assert any("well above the noise" in warning for warning in result.warnings)
+    assert all(abs(spin.a_perp / 293e3 - 1) < 0.1 for spin in sure(result))
+
+
+def test_a_tilted_spin_under_many_pulses_finds_its_field():
+    centre = register([(-62.7, 63.4)], field=73.8e-4)
+    result = quick_fit(measure(centre, 256, us=(1, 7), points=250), field=73.68e-4)
+    assert_recovered(result, centre)
+    assert abs(result.register.field - centre.field) < 4 * result.register.field_error
+
+
+def test_a_weak_spin_does_not_pass_for_a_bath_far_from_the_field():
+    centre = register([(-33.6, 25.4), (31.1, 12)], field=0.032)
+    result = quick_fit(measure(centre, us=(0.1, 2.9), points=450, noise=0.02), field=0.032)
+    assert result.register.bath is None
+    assert [round(spin.a_perp / 1e3) for spin in result.spins] == pytest.approx([25, 12], abs=1)
 
 
 def test_a_spin_that_moved_within_its_errors_keeps_its_name():

@@ -148,8 +148,8 @@ def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
     listed = [spin for spin in fit.spins if spin.verdict != "held"]
     for at, earlier in twins(np.reshape([(s.a_par, s.a_perp) for s in listed], (-1, 2))):
         yield (
-            f"{listed[earlier].name} and {listed[at].name} have the same couplings, as nuclei on"
-            " equivalent sites do. No gate can turn one without the other."
+            f"{listed[earlier].name} and {listed[at].name} fit best with the same couplings, as"
+            " nuclei on equivalent sites have. No gate could then turn one without the other."
         )
     if state.chart.symmetric:
         yield f"With control {problem.control} the sign of a_par has no effect; it is given as +."

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from spinfilter.infer.spins import moves
-from spinfilter.infer.spins.bath import as_bath, as_spin, at_given_field, loosened
+from spinfilter.infer.spins.bath import as_bath, as_spin, at_given_field
 from spinfilter.infer.spins.evidence import Weighed, discount, lead, weighed
 from spinfilter.infer.spins.moves import NO_SPINS, Move, attempt
 from spinfilter.infer.spins.prior import twins
@@ -117,7 +117,7 @@ def to_spin(
     is_twin = any(place in pair for pair in twins(state.spins))
     found = [] if is_twin else list(_pairs(state, place))
     if (merged := as_bath(state, place)) and lead(state, merged) > -2 * TRAILING:
-        found += weigh(best, "bath", [loosened(merged)])
+        found += weigh(best, "bath", [merged])
     for verdict, tries in proposals.items():
         trials = (attempt(state, move, margin=TRAILING / 2, company=3) for move in tries)
         found += weigh(best, verdict, trials)

@@ -56,7 +56,6 @@ def settled(state: State) -> State:
         other = as_bath(state, place)
         if other and lead(state, other) > 0 and other.misfit < state.misfit + _AS_GOOD:
             state = other
-    state = loosened(state)
     return single if (single := as_spin(state)) and lead(state, single) > 0 else state
 
 
@@ -64,9 +63,9 @@ def loosened(state: State) -> State:
     """With the prior on the bath's centre that suits its strength and the data's resolution.
 
     A bath may be a few unresolved spins, so it must not set the field more closely than they lie.
+    That is for the errors alone. Among hypotheses, such a bath would be a spin at no price.
     """
-    moved = abs(state.larmor - state.parameters.mean[LARMOR])
-    unresolved = min(state.bath_coupling / 2, max(1 / state.data.longest, moved))
+    unresolved = min(state.bath_coupling / 2, 1 / state.data.longest)
     slack = max(np.exp(state.values[LOG_WIDTH]) / 2, unresolved)
     if not state.values[STRENGTH] or slack <= state.parameters.width[SHIFT]:
         return state

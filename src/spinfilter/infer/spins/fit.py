@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, setup_of
 from spinfilter.files.trace_arguments import ReadingOptions, TracesLike, traces_of
 from spinfilter.infer.spins.advice import advise
-from spinfilter.infer.spins.bath import centred, loosened
 from spinfilter.infer.spins.choices import Choices, Fixed
 from spinfilter.infer.spins.diagnosis import likely_cause
 from spinfilter.infer.spins.guess import with_guessed_pulses
@@ -284,7 +283,7 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     others += [*sourced, *filter(None, [rival])]
     if (errors := counting_errors(problem, state)) is not None:
         state, *others = (with_errors(one, errors) for one in (state, *others))
-    state, impossible = with_any_scale(centred(loosened(state)))
+    state, impossible = with_any_scale(state)
     done()
     cause = likely_cause(problem, state)
     done()

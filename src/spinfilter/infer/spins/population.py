@@ -13,6 +13,7 @@ import numpy as np
 
 from spinfilter.infer.spins import alternatives
 from spinfilter.infer.spins.alternatives import Hypothesis, Verdict
+from spinfilter.infer.spins.bath import centred, loosened
 from spinfilter.infer.spins.drive import as_if_instantaneous, converged
 from spinfilter.infer.spins.evidence import Weighed, weighed
 from spinfilter.infer.spins.prior import twins
@@ -103,7 +104,7 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
         others.append(best.state)
         best = weighed(refine(top.state, steps=30, tolerance=0.02))
     start = replace(state, setup=best.state.setup) if best is first else best.state
-    exact = converged(replace(start, data=state.data))
+    exact = converged(centred(loosened(replace(start, data=state.data))))
     return _judged(exact, _changes(best.state, found), faintest)
 
 

@@ -26,7 +26,9 @@ _DOPANT = 0.01  # The abundance of an isotope that is not the host's own.
 _SEARCH_AREA = 2e4
 _TABLE_ERROR, _OFF_TABLE = 0.05, 0.2  # How far computed couplings are off, and how often further.
 _MOST_SITES = 100_000
-_EQUIVALENT = 5  # Under the centre's threefold symmetry, most sites have so many others like them.
+# Under an NV's symmetry a site has five others like it, or two if it lies on a mirror plane. This
+# is the mean over those with couplings of 15 to 200 kHz.
+_EQUIVALENT = 4.3
 TWINS_APART = 1.0  # Hz. Their nuclei are taken to agree this closely.
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spinfilter.infer.peaks import maxima
 from spinfilter.infer.spins.chart import Box
 from spinfilter.infer.spins.drive import (
     added_size,
@@ -68,8 +69,7 @@ def _best(state: State) -> FloatArray:
     )
     # One from each frequency of the grid, and none beside a better one.
     rows = gains[: grid.size // 2].reshape(len(grid), -1)
-    tops = rows.max(axis=1)
-    peaks = np.flatnonzero((tops >= np.roll(tops, 1)) & (tops >= np.roll(tops, -1)))
+    peaks = maxima(rows.max(axis=1), ends=True)
     places = np.append(
         peaks * rows.shape[1] + rows[peaks].argmax(axis=1), np.arange(rows.size, len(spins))
     )
