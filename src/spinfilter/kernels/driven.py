@@ -7,11 +7,21 @@ with the carrier, so one period is integrated and then raised to a power.
 import numpy as np
 
 from spinfilter.kernels.jit import inline, kernel, subroutine
-from spinfilter.kernels.su2 import TILE, at, load, multiply, polar, precess, sincos_pi, store
+from spinfilter.kernels.su2 import (
+    TILE,
+    about_xz,
+    at,
+    load,
+    multiply,
+    polar,
+    precess,
+    sincos_pi,
+    store,
+)
 from spinfilter.model.arrays import FloatArray
 
 # Rows of the tile, four to each.
-_SPIN, _COILS, _COIL, _FIELD, _HALF_STEP, _BLOCK, _TOTAL, _ROWS = 0, 4, 12, 16, 20, 24, 28, 32
+_SPIN, _COILS, _COIL, _FIELD, _STEP, _BLOCK, _TOTAL, _ROWS = 0, 4, 12, 16, 20, 24, 28, 32
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
@@ -135,17 +145,29 @@ def _play(
 def _integrate(
     tile: FloatArray, lanes: int, start: float, stop: float, segment: FloatArray, step: float
 ) -> None:
+    """Half a step of free evolution, kicks with whole steps between them, and another half."""
     steps = int((stop - start) / step) + 1
     dt = (stop - start) / steps
     for i in range(lanes):
         frequency, nx, _, nz = load(tile, _FIELD, i)
-        store(tile, _HALF_STEP, i, precess(_IDENTITY, frequency * dt / 2, nx, nz))
-        store(tile, _BLOCK, i, _IDENTITY)
+        store(tile, _STEP, i, precess(_IDENTITY, frequency * dt, nx, nz))
+        store(tile, _BLOCK, i, precess(_IDENTITY, -frequency * dt / 2, nx, nz))
     for k in range(steps):
-        turns = drive_at(start + (k + 0.5) * dt, segment) * dt
+        angle = np.pi * drive_at(start + (k + 0.5) * dt, segment) * dt
         for i in range(lanes):
             strength, x, y, z = load(tile, _COIL, i)
-            sine, cosine = sincos_pi(turns * strength)
-            half = load(tile, _HALF_STEP, i)
-            whole = multiply(half, multiply((cosine, sine * x, sine * y, sine * z), half))
-            store(tile, _BLOCK, i, multiply(whole, load(tile, _BLOCK, i)))
+            sine, cosine = _small_sincos(angle * strength)
+            w, nx, _, nz = load(tile, _STEP, i)
+            free = about_xz(load(tile, _BLOCK, i), w, nx, nz)
+            store(tile, _BLOCK, i, multiply((cosine, sine * x, sine * y, sine * z), free))
+    for i in range(lanes):
+        frequency, nx, _, nz = load(tile, _FIELD, i)
+        store(tile, _BLOCK, i, precess(load(tile, _BLOCK, i), frequency * dt / 2, nx, nz))
+
+
+@inline
+def _small_sincos(x: float) -> tuple[float, float]:
+    """Good to 1e-14 for a kick, which turns by no more than π/32."""
+    u = x * x
+    sine = x * (1.0 - u * (1 / 6 - u * (1 / 120 - u * (1 / 5040))))
+    return sine, 1.0 - u * (1 / 2 - u * (1 / 24 - u * (1 / 720 - u * (1 / 40320))))

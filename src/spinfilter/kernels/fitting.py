@@ -11,7 +11,7 @@ import numpy as np
 from spinfilter.kernels.cpmg import Pair, cpmg_coherence, from_cosines, rates_and_axes, small_tile
 from spinfilter.kernels.evolve import sweep_coherence
 from spinfilter.kernels.jit import inline, kernel
-from spinfilter.kernels.su2 import cos_turns, sincos_pi
+from spinfilter.kernels.su2 import cos_turns, falling, sincos_pi
 from spinfilter.model.arrays import FloatArray, IntArray
 
 Packed = tuple[FloatArray, IntArray, IntArray] | None
@@ -133,7 +133,7 @@ def line_sums(
                 break
             for i in range(lanes):
                 fade = spread * tile[i] * tile[i]
-                term = weight * _falling(fade)
+                term = weight * falling(fade)
                 sine, cosine = sincos_pi(2.0 * centre * lag * tile[i])
                 tile[_LANES + i] += term * cosine
                 tile[2 * _LANES + i] -= term * sine * (2.0 * np.pi * lag) * tile[i]
@@ -141,13 +141,3 @@ def line_sums(
         for row in range(3):
             for i in range(lanes):
                 out[row, start + i] = tile[(row + 1) * _LANES + i]
-
-
-@inline
-def _falling(x: float) -> float:
-    """exp(−x) for x ≥ 0, to 1e-7. Unlike libm's, this vectorises."""
-    u = min(x, 32.0) * (-1 / 32)
-    y = 1.0 + u * (1.0 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120)))))
-    for _ in range(5):
-        y *= y
-    return y

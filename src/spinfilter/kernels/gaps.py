@@ -7,7 +7,18 @@ final U into U·(1 + g), and g is left in `turns` as `residuals` expects it.
 import numpy as np
 
 from spinfilter.kernels.jit import inline, kernel, subroutine
-from spinfilter.kernels.su2 import TILE, Quaternion, adjoint, at, load, multiply, sincos_pi, store
+from spinfilter.kernels.su2 import (
+    TILE,
+    Quaternion,
+    adjoint,
+    at,
+    carried_back,
+    load,
+    multiply,
+    precess,
+    sincos_pi,
+    store,
+)
 from spinfilter.model.arrays import FloatArray
 
 # Rows of the tile. The gap's propagator is followed by its three derivatives.
@@ -45,15 +56,17 @@ def sweep_gaps(
             for gap in range(gaps):
                 level = 4 * ((path + gap) % 2)
                 _read(fields, level, first, lanes, tile, _FIELD)
-                _read(drives, level, first, lanes, tile, _DRIVE)
-                rabi, phase = (
-                    (controls[1, gap], controls[2, gap]) if len(controls) > 1 else (0.0, 0.0)
-                )
-                _advance(tile, lanes, controls[0, gap] - dead_time, dead_time, rabi, phase, carrier)
-                _write(tile, _STATE, 4, lanes, history[gap], 4 * path, first)
+                if len(controls) > 1:
+                    _read(drives, level, first, lanes, tile, _DRIVE)
+                    time, rabi = controls[0, gap] - dead_time, controls[1, gap]
+                    _advance(tile, lanes, time, dead_time, rabi, controls[2, gap], carrier)
+                else:
+                    _wait(tile, lanes, controls[0, gap])
+                _write(tile, _STATE, 4, lanes, history, gap, 4 * path, first)
                 for control in range(len(controls)):
-                    _carry_back(tile, lanes, _GAP + 4 + 4 * control)
-                    _write(tile, _TURN + 1, 3, lanes, turns[control * gaps + gap], 3 * path, first)
+                    if len(controls) > 1:
+                        _carry_back(tile, lanes, _GAP + 4 + 4 * control)
+                    _write(tile, _TURN + 1, 3, lanes, turns, control * gaps + gap, 3 * path, first)
 
 
 @inline
@@ -65,11 +78,22 @@ def _read(source: FloatArray, row: int, first: int, lanes: int, tile: FloatArray
 
 @inline
 def _write(
-    tile: FloatArray, row: int, rows: int, lanes: int, out: FloatArray, to: int, first: int
+    tile: FloatArray, row: int, rows: int, lanes: int, out: FloatArray, j: int, to: int, first: int
 ) -> None:
     for k in range(rows):
         for i in range(lanes):
-            out[to + k, np.uint64(first + i)] = tile[at(row + k, i)]
+            out[j, to + k, np.uint64(first + i)] = tile[at(row + k, i)]
+
+
+@inline
+def _wait(tile: FloatArray, lanes: int, time: float) -> None:
+    """One gap with no drive, and its g."""
+    for i in range(lanes):
+        frequency, nx, _, nz = load(tile, _FIELD, i)
+        state = precess(load(tile, _STATE, i), frequency * time, nx, nz)
+        x, y, z = carried_back(state, np.pi * frequency * nx, np.pi * frequency * nz)
+        store(tile, _STATE, i, state)
+        store(tile, _TURN, i, (0.0, x, y, z))
 
 
 @subroutine

@@ -1,8 +1,8 @@
-"""The sums behind the error of imperfect pulses. `gates.leakage` has the physics."""
+"""What two or more failures of the pulses add. `evolve.terms.leakage` has the physics."""
 
 import numpy as np
 
-from spinfilter.kernels.jit import inline, kernel, summing_kernel
+from spinfilter.kernels.jit import inline, kernel
 from spinfilter.kernels.su2 import TILE, Quaternion, adjoint, at, load, multiply, sincos_pi, store
 from spinfilter.model.arrays import FloatArray, IntArray
 
@@ -18,51 +18,6 @@ def records_at_pulses(history: FloatArray, records: FloatArray) -> None:
             q = history[j, :, n]
             record = multiply((q[0], -q[1], -q[2], -q[3]), (q[4], q[5], q[6], q[7]))
             records[n, 0, j], records[n, 1, j], records[n, 2, j], records[n, 3, j] = record
-
-
-@summing_kernel
-def path_overlaps(
-    records: FloatArray,
-    metric: FloatArray,
-    weights: FloatArray,
-    forces: FloatArray,
-    overlaps: FloatArray,
-    pulls: FloatArray,
-) -> None:
-    """The products C[j, k] of all nuclei's overlaps, and the derivatives of Σ weights·C.
-
-    Args:
-        records: (nucleus, 4, pulse): W = U₊†U₋ at each pulse.
-        metric: For each nucleus, the factor on the x and y parts of its overlap.
-        weights, overlaps: (pulse, pulse).
-        forces: Further derivatives by the records, in their shape.
-        pulls: (pulse, 6, nucleus): receives the derivative by g₊ and g₋ of the gap before a pulse.
-    """
-    nuclei, _, pulses = records.shape
-    each = np.empty((nuclei, pulses))
-    for j in range(pulses - 1, -1, -1):
-        product = overlaps[j]
-        for k in range(pulses):
-            product[k] = 1.0
-        for n in range(nuclei):
-            w, x, y, z = records[n, 0], records[n, 1], records[n, 2], records[n, 3]
-            own, row = (w[j], metric[n] * x[j], metric[n] * y[j], z[j]), each[n]
-            for k in range(pulses):
-                row[k] = own[0] * w[k] + own[1] * x[k] + own[2] * y[k] + own[3] * z[k]
-                product[k] *= row[k]
-        for n in range(nuclei):
-            w, x, y, z = records[n, 0], records[n, 1], records[n, 2], records[n, 3]
-            a = b = c = d = 0.0
-            for k in range(pulses):
-                rest = 2 * weights[j, k] * product[k] / (each[n, k] if each[n, k] else 1.0)
-                a, b, c, d = a + rest * w[k], b + rest * x[k], c + rest * y[k], d + rest * z[k]
-            a, d = a + forces[n, 0, j], d + forces[n, 3, j]
-            b, c = metric[n] * b + forces[n, 1, j], metric[n] * c + forces[n, 2, j]
-            back = adjoint((w[j], x[j], y[j], z[j]))
-            plus, minus = multiply((a, b, c, d), back), multiply(back, (a, b, c, d))
-            both = -plus[1], -plus[2], -plus[3], minus[1], minus[2], minus[3]
-            for k in range(pulls.shape[1]):
-                pulls[j, k, n] = both[k] + (pulls[j + 1, k, n] if j + 1 < pulses else 0.0)
 
 
 @kernel

@@ -19,6 +19,7 @@ from spinfilter.kernels.su2 import (
     Quaternion,
     adjoint,
     at,
+    carried_back,
     load,
     multiply,
     polar,
@@ -190,7 +191,7 @@ def _sweep(
 def _advance(tile: FloatArray, lane: int, level: int, wait: float, shares: float) -> Path:
     frequency, nx, _, nz = load(tile, _FIELD + 4 * level, lane)
     state = precess(load(tile, _STATE + 4 * level, lane), frequency * wait, nx, nz)
-    g = _carried_back(state, np.pi * frequency * nx, np.pi * frequency * nz)
+    g = carried_back(state, np.pi * frequency * nx, np.pi * frequency * nz)
     row = _SUM + 3 * level
     x, y, z = tile[at(row, lane)], tile[at(row + 1, lane)], tile[at(row + 2, lane)]
     return state, g, (x + shares * g[0], y + shares * g[1], z + shares * g[2])
@@ -203,14 +204,6 @@ def _put(tile: FloatArray, lane: int, level: int, path: Path) -> None:
     tile[at(row, lane)], tile[at(row + 1, lane)], tile[at(row + 2, lane)] = path[1]
     row = _SUM + 3 * level
     tile[at(row, lane)], tile[at(row + 1, lane)], tile[at(row + 2, lane)] = path[2]
-
-
-@inline
-def _carried_back(q: Quaternion, hx: float, hz: float) -> Vector:
-    """q†·(hx, 0, hz)·q."""
-    w, x, y, z = q
-    tx, ty, tz = -2.0 * hz * y, 2.0 * (hz * x - hx * z), 2.0 * hx * y
-    return hx + w * tx + ty * z - tz * y, w * ty + tz * x - tx * z, hz + w * tz + tx * y - ty * x
 
 
 @inline
@@ -253,7 +246,7 @@ def _place_goals(
                 pairs[0, i], pairs[1, i], pairs[2, i], pairs[3, i] = q
                 for other in range(len(turns)):
                     turns[other, 0, i] = turns[other, 1, i] = turns[other, 2, i] = 0.0
-                turns[row, 0, i], turns[row, 1, i], turns[row, 2, i] = _carried_back(q, 0.0, _GAIN)
+                turns[row, 0, i], turns[row, 1, i], turns[row, 2, i] = carried_back(q, 0.0, _GAIN)
                 turns[row + 1, 2, i] = _GAIN if free else 0.0
 
 

@@ -69,6 +69,16 @@ def cos_turns(x: float) -> float:
 
 
 @inline
+def falling(x: float) -> float:
+    """exp(−x) for x ≥ 0, to 1e-7. Unlike libm's, this vectorises."""
+    u = min(x, 32.0) * (-1 / 32)
+    y = 1.0 + u * (1.0 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120)))))
+    for _ in range(5):
+        y *= y
+    return y
+
+
+@inline
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
     """a·b, in which b acts first."""
     return (
@@ -89,13 +99,26 @@ def adjoint(q: Quaternion) -> Quaternion:
 def precess(q: Quaternion, turns: float, nx: float, nz: float) -> Quaternion:
     """q followed by `turns` whole rotations about the unit vector (nx, 0, nz)."""
     sine, w = sincos_pi(turns)
-    x, z = sine * nx, sine * nz
+    return about_xz(q, w, sine * nx, sine * nz)
+
+
+@inline
+def about_xz(q: Quaternion, w: float, x: float, z: float) -> Quaternion:
+    """(w, x, 0, z)·q."""
     return (
         w * q[0] - x * q[1] - z * q[3],
         w * q[1] + x * q[0] - z * q[2],
         w * q[2] - x * q[3] + z * q[1],
         w * q[3] + x * q[2] + z * q[0],
     )
+
+
+@inline
+def carried_back(q: Quaternion, hx: float, hz: float) -> tuple[float, float, float]:
+    """q†·(hx, 0, hz)·q."""
+    w, x, y, z = q
+    tx, ty, tz = -2.0 * hz * y, 2.0 * (hz * x - hx * z), 2.0 * hx * y
+    return hx + w * tx + ty * z - tz * y, w * ty + tz * x - tx * z, hz + w * tz + tx * y - ty * x
 
 
 @inline

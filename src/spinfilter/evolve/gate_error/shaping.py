@@ -51,7 +51,8 @@ class Shaper:
     def __init__(self, scorer: Scorer, limits: Limits, *, rough: bool) -> None:
         self.limits, self.problem, scene = limits, Problem(scorer, rough=rough), scorer.scene
         self.unit = self.problem.unit
-        self.leakage = None
+        # The matrix only shapes a step, so for screening single precision is enough.
+        self.leakage, self._precision = None, np.float32 if rough else np.float64
         if scene.pulse is not None:
             self.leakage = Leakage(scene, scene.pulse, batches=1 if rough else 3, seed=rough)
             self._witnesses = Axes(self.leakage.nuclei, self.unit)
@@ -136,10 +137,19 @@ class Shaper:
             model, start, steps, kinds=kinds, lowest=lowest, highest=highest, ties=ties
         )
         shape = shape.moved_to(end, self.unit)
+        return shape._replace(error=error + self._on_nuclei(shape, lanes)[1])
+
+    def glance(self, shape: Shape) -> float:
+        """The error on the nuclei alone, which takes a fraction of the time of a step."""
+        return sum(self._on_nuclei(shape, self.problem.lanes))
+
+    def _on_nuclei(self, shape: Shape, lanes: Lanes) -> tuple[float, float]:
+        """Their sum of squares, and the excess over it."""
         paths = self._sweep(shape, self.problem.axes, lanes.starts)[0][-1]
-        return shape._replace(
-            error=error + self.problem.excess((paths[:4] * paths[4:]).sum(axis=0))
-        )
+        excess = self.problem.excess((paths[:4] * paths[4:]).sum(axis=0))
+        work = Workspace.sized(lanes, 2 * len(lanes.goals))
+        goals = lanes.goals, lanes.roles, lanes.weights, lanes.kept
+        return compare(*goals, paths, work.turns, work.rows), excess
 
     def linearised(self, shape: Shape, lanes: Lanes, work: Workspace | None = None) -> Quadratic:
         """The error near a shape."""
@@ -147,30 +157,26 @@ class Shaper:
         history, _ = self._sweep(shape, self.problem.axes, lanes.starts, work.turns)
         goals = lanes.goals, lanes.roles, lanes.weights, lanes.kept
         error = compare(*goals, history[-1], work.turns, work.rows)
-        normal = work.rows @ work.rows.T
-        by_control, size = normal[-1, :-1].copy(), len(normal) - 2 + pulses
+        by_control, size = work.rows[:-1] @ work.rows[-1], len(work.rows) - 2 + pulses
         gradient, curvature = np.zeros(size), np.zeros((size, size))
         if self.leakage is not None:
             error += self._add_failures(self.leakage, shape, gradient, curvature, by_control)
 
         # The kernel's controls are the waits, and then the unknowns after the pulses' phases.
-        own, shared, rest = (
-            slice(pulses),
-            slice(pulses + 1, len(by_control)),
-            slice(2 * pulses, size),
-        )
-        chain = _chain_rule(shape, self.unit)
-        mixed = chain.T @ normal[: len(chain), :-1]
-        gradient[own] += by_control[: len(chain)] @ chain
-        gradient[rest] = by_control[shared]
-        curvature[own, own] += mixed[:, : len(chain)] @ chain
-        curvature[own, rest], curvature[rest, own] = mixed[:, shared], mixed[:, shared].T
-        curvature[rest, rest] = normal[shared, shared]
+        own, later, rest = slice(pulses), slice(pulses, None), slice(2 * pulses, None)
+        gradient[own] += _by_half_spacings(shape, self.unit, by_control)
+        gradient[rest] = by_control[pulses + 1 :]
+        both = _by_half_spacings(shape, self.unit, work.rows), work.rows[pulses + 1 : -1]
+        slopes: FloatArray = np.concatenate(both, dtype=self._precision)
+        normal = slopes @ slopes.T
+        curvature[own, own] += normal[own, own]
+        curvature[own, rest], curvature[rest, own] = normal[own, later], normal[later, own]
+        curvature[rest, rest] = normal[later, later]
         error += self._add_limits(shape, gradient, curvature)
         error += self._add_costs(shape, gradient, curvature)
         diagonal = curvature.diagonal().copy()
         if shape.frequency:
-            error += self._add_control_phases(shape, chain, gradient, curvature)
+            error += self._add_control_phases(shape, gradient, curvature)
         return Quadratic(error, gradient, curvature, diagonal)
 
     def _controls(self, shape: Shape) -> FloatArray:
@@ -218,19 +224,21 @@ class Shaper:
         turns = turns.reshape(-1, pulses + 1, 6 * count)[:, :-1]
         pulls = np.einsum("cjk,jk->cj", turns, leak.pulls.reshape(pulses, -1))
         by_control[: len(turns) * (pulses + 1)].reshape(-1, pulses + 1)[:, :-1] += share / 2 * pulls
-        scales, own = np.repeat([self.unit, 1], pulses), slice(2 * pulses)
-        gradient[own] = share * scales * leak.gradient
-        curvature[own, own] = leak.curvature * np.outer(share * scales, scales)
+        own, times = slice(2 * pulses), slice(pulses)
+        gradient[own] = share * leak.gradient
+        np.multiply(leak.curvature, share, out=curvature[own, own])
+        for by_times in (gradient[times], curvature[times, own], curvature[own, times]):
+            by_times *= self.unit
         return share * leak.error
 
     def _add_control_phases(
-        self, shape: Shape, chain: FloatArray, gradient: FloatArray, curvature: FloatArray
+        self, shape: Shape, gradient: FloatArray, curvature: FloatArray
     ) -> float:
         """Add what the drive does to the control, and return its error."""
         given = self.carrier(shape), self._controls(shape), self.unit, self._phase_weights
         by_control, pulses = phase_rows(self.problem.scene.system, *given), shape.pulses
         rows, residuals = np.zeros((len(gradient), by_control.shape[1])), by_control[-1]
-        rows[:pulses] = chain.T @ by_control[:-1]
+        rows[:pulses] = _by_half_spacings(shape, self.unit, by_control)
         rows[2 * pulses : 4 * pulses + 2] = by_control[pulses + 1 : -1]
         gradient += rows @ residuals
         curvature += rows @ rows.T
@@ -249,7 +257,8 @@ class Shaper:
             (shape.duration - limits.most_ticks * limits.grid) / self.unit + 4 * clearance, 0
         )
         if short.any():
-            pressed = _waits_by_half_spacing(shape.pulses)[short > 0]
+            pressed = np.eye(len(short))[short > 0]
+            pressed = pressed[:, :-1] + pressed[:, 1:]
             gradient[own] -= _STIFFNESS * short[short > 0] @ pressed
             curvature[own, own] += _STIFFNESS * pressed.T @ pressed
         if long:
@@ -277,15 +286,18 @@ def _workspace(shape: Shape, lanes: Lanes) -> Workspace:
     return Workspace.sized(lanes, shape.pulses + 1 + 2 * len(shape.rabis) + 2 * len(lanes.goals))
 
 
-def _waits_by_half_spacing(pulses: int) -> FloatArray:
-    return np.eye(pulses + 1, pulses) + np.eye(pulses + 1, pulses, -1)
+def _by_half_spacings(shape: Shape, unit: float, by_control: FloatArray) -> FloatArray:
+    """From derivatives by each gap's controls, along the first axis."""
+    gaps = shape.pulses + 1
+    by_wait = by_control[:gaps]
+    if shape.frequency:
+        # The carrier runs on, so a longer wait changes its phase in all later gaps.
+        by_phase = by_control[2 * gaps : 3 * gaps]
+        by_wait = by_wait + math.tau * shape.frequency * unit * _later(gaps) @ by_phase
+    return np.asarray(by_wait[:-1] + by_wait[1:])
 
 
-def _chain_rule(shape: Shape, unit: float) -> FloatArray:
-    """The derivatives of each gap's controls by the half spacings."""
-    waits = _waits_by_half_spacing(shape.pulses)
-    if not shape.frequency:
-        return waits
-    # The carrier runs on, so a longer wait changes its phase in all later gaps.
-    phases = 2 * np.pi * shape.frequency * unit * (np.cumsum(waits, axis=0) - waits / 2)
-    return np.vstack([waits, 0 * waits, phases])
+@lru_cache(maxsize=32)
+def _later(gaps: int) -> FloatArray:
+    """Sums over the gaps from the middle of each on, which NumPy's `cumsum` is slower at."""
+    return np.asarray(np.tri(gaps).T - np.eye(gaps) / 2)

@@ -107,17 +107,3 @@ def most_exposed(
         apart = abs(frequencies[count:, None] - frequencies[:count]).min(axis=1)
         chosen.update(count + np.argsort(apart / weights[count:])[:_WEAKENED_NUCLEI])
     return np.array(sorted(chosen))
-
-
-def alternated(values: ComplexArray, signs: FloatArray) -> ComplexArray:
-    """The errors, conjugated for the pulses whose sign is −1."""
-    return np.asarray(values.real + 1j * signs * values.imag, dtype=np.complex128)
-
-
-def turned_errors(
-    samples: FloatArray, lags: FloatArray, phases: FloatArray, signs: FloatArray
-) -> ComplexArray:
-    """c_j, shaped (pulse, sample)."""
-    _, real, imaginary, detunings = samples
-    turns = np.exp(1j * (phases[:, None] - 2 * np.pi * lags[:, None] * detunings))
-    return np.asarray(turns * alternated(real + 1j * imaginary, signs[:, None]))

@@ -25,6 +25,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from spinfilter.evolve.engines.driven import evolution_at_pulses
 from spinfilter.evolve.engines.quaternions import adjoint, complex_parts, multiply, relative
@@ -33,17 +34,16 @@ from spinfilter.evolve.terms.failures import (
     BATH_NUCLEI,
     NUDGE,
     all_sums,
-    alternated,
     error_modes,
     most_exposed,
     pulse_errors,
     sort_spins,
     spin_detunings,
-    turned_errors,
 )
 from spinfilter.evolve.terms.term import Scene
 from spinfilter.kernels.jit import as_input
-from spinfilter.kernels.leakage import double_failures, higher_orders, path_overlaps
+from spinfilter.kernels.leakage import double_failures, higher_orders
+from spinfilter.kernels.overlaps import pair_sums, pulls_of, turned
 from spinfilter.kernels.su2 import TILE
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.goal import Goal
@@ -83,6 +83,40 @@ class Linearised(NamedTuple):
     by_gains: tuple[FloatArray, FloatArray] | None
 
 
+class _Sampled(NamedTuple):
+    """Residuals on samples of the pulses' errors.
+
+    Attributes:
+        rows: Their derivatives by each Θ_j and then they, shaped (pulse + 1, residual, sample).
+        rates: How fast each sample's Θ_j changes with the lag.
+        centred: Whether the last residual counts only as far as it differs between the samples.
+    """
+
+    rows: FloatArray
+    rates: FloatArray
+    centred: bool = False
+
+    def gradient(self) -> FloatArray:
+        """Half that of their sum of squares by (x, Θ), and then that sum."""
+        residuals = self.rows[-1].copy()
+        if self.centred:
+            residuals[-1] -= residuals[-1].mean()
+        weights = np.reshape([residuals * self.rates, residuals], (2, -1))
+        by_lag, by_phase = weights @ self.rows.reshape(len(self.rows), -1).T
+        return np.append(_lags(by_lag[:-1]), by_phase)
+
+    def slopes(self) -> NDArray[np.float32]:
+        """The transposed Jacobian. It only shapes a step, for which single precision is enough."""
+        count = len(self.rows) - 1
+        both = np.empty((2 * count, *self.rows.shape[1:]), dtype=np.float32)
+        both[count:] = self.rows[:-1]
+        np.multiply(both[count:], self.rates.astype(np.float32), out=both[:count])
+        both[1:count:2] *= -1
+        if self.centred:
+            both[:, -1] -= both[:, -1].mean(axis=-1, keepdims=True)
+        return both.reshape(len(both), -1)
+
+
 class Leakage:
     """The failures of `pulse` in a scene.
 
@@ -100,7 +134,8 @@ class Leakage:
         levels, centre = spin_detunings(scene)
         variances, centre = np.array([each.var() for each in levels]), centre + pulse.detuning
         static, turning = sort_spins(scene, variances)
-        self._lines = centre + all_sums(levels[i] for i in static)
+        lines = centre + all_sums(levels[i] for i in static)
+        self._rates = -math.tau * lines
         self.nuclei = join(map(scene.nominal, turning))
         if bath := system.bath:
             coil = system.coil(bath.gamma) if scene.driven else 0.0
@@ -111,17 +146,15 @@ class Leakage:
 
         splits = [-np.diff(levels[i]).item() if len(levels[i]) == 2 else 0.0 for i in scene.targets]
         widest = int(np.argmax(np.abs(splits)))
-        rest = self._variance + self._lines.var() - splits[widest] ** 2 / 4
+        rest = self._variance + lines.var() - splits[widest] ** 2 / 4
         is_wide = splits[widest] ** 2 > max((_WIDE / pulse.width) ** 2, rest)
         self.wide = widest if is_wide else None
         split = 0.0 if self.wide is None else splits[widest] / 2
-        self._modes = error_modes(pulse, self._lines, max(self._variance - split**2, 0), split)
+        self._modes = error_modes(pulse, lines, max(self._variance - split**2, 0), split)
         self.per_pulse = float((abs(self._modes[0]) ** 2).sum())
         nudge = NUDGE / pulse.width
-        below, above = (
-            pulse_errors(pulse, self._lines + d, 0 * self._lines) for d in (-nudge, nudge)
-        )
-        self._slopes = complex_parts(above - below)[1] / (2 * nudge * math.sqrt(len(self._lines)))
+        below, above = (pulse_errors(pulse, lines + d, 0 * lines) for d in (-nudge, nudge))
+        self._slopes = complex_parts(above - below)[1] / (2 * nudge * math.sqrt(len(lines)))
         self._couplings = self.nuclei.vectors[:, 0, 0]
         self._precession = 2 * np.pi * np.linalg.norm(self.nuclei.vectors, axis=-1).mean(axis=-1)
 
@@ -147,9 +180,10 @@ class Leakage:
             self._samples.append(as_input([*errors.T[:3], detuning]))
             # The records already hold the targets' own share.
             few.append([*errors.T[:3], detuning - shares[scene.targets].sum(axis=0)])
-        self._few_samples = np.hstack(list(np.array(few)[..., :_WEAKENED_SAMPLES]))
-        scales = np.sqrt(self._metric[self._weakened] / self._few_samples.shape[1])
-        # Another spin's turn about z is a detuning of the control, which `_higher_orders` has.
+        _, real, imaginary, detunings = np.hstack(list(np.array(few)[..., :_WEAKENED_SAMPLES]))
+        self._few_errors, self._few_rates = real + 1j * imaginary, -math.tau * detunings
+        scales = np.sqrt(self._metric[self._weakened] / len(detunings))
+        # Another spin's turn about z is a detuning of the control, which the higher orders have.
         self._exposures = np.outer(scales, [1, 1, 0])
         self._exposures[: self._targets, 2] = scales[: self._targets]
 
@@ -162,6 +196,7 @@ class Leakage:
         paths: FloatArray,
         *,
         adrift: bool = False,
+        matrix: bool = True,
     ) -> Linearised:
         """The error for these W_j shaped (nucleus, 4, pulse), half spacings in s, and Θ_j.
 
@@ -169,65 +204,46 @@ class Leakage:
             gains: The factor on each pulse's amplitude. The higher orders leave them out.
             paths: U± at each pulse, shaped (pulse, nucleus, 2, 4).
             adrift: The phase between the odd and the even pulses is unknown, and averaged over.
+            matrix: If not, the higher orders are left out of it.
         """
-        count, signs = len(x), np.resize(np.array([1.0, -1.0]), len(x))
-        lags, rates = signs * x, -2 * np.pi * self._lines
-        turned = np.exp(1j * (phases[:, None] + lags[:, None] * rates))
-        own = turned[..., None] * alternated(self._modes[:, :, None], signs[:, None, None])
-        own = own.reshape(*own.shape[:2], count, -1)
-        own[0] += (gains - 1)[:, None] * own[1:].sum(axis=0)
-        sides = self._sides(records, paths)
-        modes, *by_gain = np.einsum("gsjm,sqj->gjmq", own, sides).reshape(len(own), count, -1)
-        slopes = turned * alternated(self._slopes, signs[:, None])
-        times = 2 * np.cumsum(x) - x
-        fields: ComplexArray = self._couplings * np.exp(1j * times[:, None] * self._precession)
-        # Each is ⟨a_j·a_k*⟩ times 1, a's rate of change of phase, and that rate squared.
-        static = _moments(modes, rates.repeat(modes.shape[1] // len(rates)))
-        precessing, across = _moments(slopes, rates), _moments(fields, self._precession)
-        if self.wide is not None:
-            precessing *= records[self.wide].T @ records[self.wide]
-        apart = 2 * np.pi * self._width * (lags[:, None] - lags)
-        blur = np.exp(-0.5 * apart**2)
-        if adrift:
-            blur[::2, 1::2] = blur[1::2, ::2] = 0
-        plain, weighted, squared = (static + precessing * across[0].real) * blur
-
-        overlaps, pulls = np.empty((count, count)), np.empty((count, 6, len(records)))
-        rows, forces = np.zeros((2 * count + 1, 0)), np.zeros(records.shape)
+        count, lags = len(x), _lags(x)
+        normal, forces = np.zeros((2 * count + 1, 2 * count + 1)), np.zeros(records.shape)
         if count * self.per_pulse > _FEW_FAILURES:
-            weakening = self._weakening(records, lags, phases, signs, forces)
-            rows = np.hstack([self._higher_orders(lags, phases, signs), weakening])
-        others = records
+            weakening = self._weakening(records, lags, phases, forces)
+            sampled = self._higher_orders(lags, phases), weakening
+            normal[-1] = sum(each.gradient() for each in sampled)
+            if matrix:
+                rows = np.hstack([each.slopes() for each in sampled])
+                normal[:-1, :-1] = rows @ rows.T
+
+        own = _turned(self._modes, self._rates[:, None], lags, phases)
+        own = own.reshape(*own.shape[:2], -1, count)
+        if len(own) > 1:
+            own[0] += (gains - 1) * own[1]
+        sides = self._sides(records, paths)
+        modes, *by_gain = (
+            (own[:, :, :, None] * sides[:, None]).sum(axis=1).reshape(len(own), -1, count)
+        )
+        slopes = _turned(self._slopes, self._rates, lags, phases)
+        fields = _turned(self._couplings, self._precession, 2 * np.cumsum(x) - x, 0 * x)
+        every = np.concatenate([modes, slopes, fields])
+        rates = self._rates.repeat(len(modes) // len(slopes)), self._rates, self._precession
+        amplitudes = as_input([every.real, every.imag]), np.concatenate(rates), len(modes)
+        nuclei = records, self._metric, -1 if self.wide is None else self.wide
+        spreads = math.tau * self._width, math.tau**2 * self._variance
+        overlaps, by_gains = np.empty((count, count)), None
+        pair_sums(*amplitudes, *nuclei, lags, *spreads, adrift, forces, overlaps, normal)
+
+        pulls = _pulls(records, forces)
         if self.wide is not None:
-            others = records.copy()
-            others[self.wide] = np.eye(4, 1)
-        path_overlaps(others, self._metric, as_input(plain.real), forces, overlaps, pulls)
-        if self.wide is not None:
-            felt = ((blur * overlaps) @ modes).conj().reshape(count, -1, 4)
-            pushed = 2 * (np.einsum("sjm,jmq->sqj", own[0], felt) * _UNITS).real
+            felt = (modes @ overlaps).conj().reshape(-1, 4, count)
+            pushed = 2 * (np.einsum("smj,mqj->sqj", own[0], felt) * _UNITS).real
             pushed[0] += forces[self.wide]
-            pulls[..., self.wide] = _pulls(as_input((sides / _UNITS).real), as_input(pushed))
-        terms, harmonics = plain.real * overlaps, precessing[0].real * blur * overlaps
-        by_lag = (weighted.imag * overlaps + 2 * np.pi * self._width * apart * terms).sum(axis=1)
-        by_time, clock = (harmonics * across[1].imag).sum(axis=1), 2 * np.tri(count) - np.eye(count)
-        gradient = -np.append(signs * by_lag + by_time @ clock, (plain.imag * overlaps).sum(axis=1))
-        curvature = np.empty((2 * count, 2 * count))
-        spread = squared.real * overlaps + 4 * np.pi**2 * self._variance * terms
-        curvature[:count, :count] = np.outer(signs, signs) * spread
-        curvature[:count, :count] += clock.T @ (harmonics * across[2].real) @ clock
-        curvature[:count, count:] = signs[:, None] * weighted.real * overlaps
-        curvature[count:, :count] = curvature[:count, count:].T
-        curvature[count:, count:] = terms
-        normal = rows @ rows.T
-        error = float(terms.sum() + normal[-1, -1])
-        by_gains = None
+            pulls[..., self.wide] = _pulls((sides / _UNITS).real, pushed).sum(axis=-1)
         if by_gain:
-            first, second = (
-                (by_gain[0] @ m.conj().T).real * blur * overlaps for m in (modes, *by_gain)
-            )
+            first, second = ((by_gain[0].T @ m.conj()).real * overlaps for m in (modes, *by_gain))
             by_gains = first.sum(axis=1), second
-        gradient, curvature = gradient + normal[-1, :-1], curvature + normal[:-1, :-1]
-        return Linearised(error, gradient, curvature, pulls, by_gains)
+        return Linearised(float(normal[-1, -1]), normal[-1, :-1], normal[:-1, :-1], pulls, by_gains)
 
     def _sides(self, records: FloatArray, paths: FloatArray) -> ComplexArray:
         """What e and d multiply, shaped (e or d, 4, pulse). With no wide target it is a plain 1."""
@@ -263,8 +279,7 @@ class Leakage:
         Returns:
             Quaternions shaped (target, 2, 4).
         """
-        signs = np.resize(np.array([1.0, -1.0]), len(x))
-        errors = turned_errors(self._few_samples, signs * x, phases, signs)
+        errors = _turned(self._few_errors, self._few_rates, _lags(x), phases).T
         wrong = (abs(np.cumsum(errors, axis=0)) ** 2).mean(axis=1).max()
         if self._driven or wrong > _MOST_WRONG:
             return np.tile([1.0, 0, 0, 0], (self._targets, 2, 1))
@@ -276,57 +291,51 @@ class Leakage:
         return np.asarray(turns / np.linalg.norm(turns, axis=-1, keepdims=True))
 
     def _weakening(
-        self,
-        records: FloatArray,
-        lags: FloatArray,
-        phases: FloatArray,
-        signs: FloatArray,
-        forces: FloatArray,
-    ) -> FloatArray:
-        """Rows as for `_higher_orders`. The derivatives by the records are left in `forces`."""
-        samples = self._few_samples
-        errors, rates = turned_errors(samples, lags, phases, signs), -2 * np.pi * samples[3]
-        count, parts = len(lags), as_input([errors.real, errors.imag])
-        rows = np.zeros((2 * count + 1, len(self._weakened), 3, len(rates)))
+        self, records: FloatArray, lags: FloatArray, phases: FloatArray, forces: FloatArray
+    ) -> _Sampled:
+        """The derivatives by the records are left in `forces`."""
+        errors = _turned(self._few_errors, self._few_rates, lags, phases).T
+        rows = np.zeros((len(lags) + 1, len(self._weakened), 3, len(self._few_rates)))
         # The targets' mean is no error, since the search makes up for it; see `mean_turns`.
-        centred = 0 if self._driven else self._targets
-        double_failures(
-            records, self._weakened, self._exposures, parts, centred, rows[count:], forces
-        )
-        rows[count:-1, :centred] -= rows[count:-1, :centred].mean(axis=-1, keepdims=True)
-        rows[:count] = rows[count:-1] * np.outer(signs, rates)[:, None, None]
-        return rows.reshape(len(rows), -1)
+        centred, parts = 0 if self._driven else self._targets, as_input([errors.real, errors.imag])
+        double_failures(records, self._weakened, self._exposures, parts, centred, rows, forces)
+        if centred:
+            rows[:-1, :centred] -= rows[:-1, :centred].mean(axis=-1, keepdims=True)
+        return _Sampled(rows.reshape(len(rows), -1, len(self._few_rates)), self._few_rates)
 
-    def _higher_orders(self, lags: FloatArray, phases: FloatArray, signs: FloatArray) -> FloatArray:
-        """The transposed Jacobian by (x, Θ), then the residuals."""
-        count = len(lags)
-        rows = np.empty((len(self._samples), 2 * count + 1, 3, TILE))
-        for samples, out in zip(self._samples, rows, strict=True):
-            higher_orders(samples, lags, phases, out[count:])
-            np.multiply(
-                out[count:-1], -2 * np.pi * samples[3] * signs[:, None, None], out=out[:count]
-            )
+    def _higher_orders(self, lags: FloatArray, phases: FloatArray) -> _Sampled:
+        batches = np.empty((len(self._samples), len(lags) + 1, 3, TILE))
+        for samples, out in zip(self._samples, batches, strict=True):
+            higher_orders(samples, lags, phases, out)
+        rows = batches.transpose(1, 2, 0, 3).reshape(len(lags) + 1, 3, -1)
+        rows *= rows.shape[-1] ** -0.5
         # A z rotation that all samples share is the control's phase, which is free.
-        rows[:, :, 2] -= rows[:, :, 2].mean(axis=(0, 2))[:, None]
-        return rows.swapaxes(0, 1).reshape(2 * count + 1, -1) / math.sqrt(len(rows) * TILE)
+        rates = -math.tau * np.concatenate([own[3] for own in self._samples])
+        return _Sampled(rows, rates, centred=True)
+
+
+def _lags(x: FloatArray) -> FloatArray:
+    """∫s(t)dt up to each pulse."""
+    lags = x.copy()
+    lags[1::2] *= -1
+    return lags
+
+
+def _turned(
+    values: ArrayLike, rates: FloatArray, lags: FloatArray, phases: FloatArray
+) -> ComplexArray:
+    """c_j for these errors e, with the pulses along a new last axis."""
+    errors = np.asarray(values)
+    found = np.empty((*errors.shape, len(lags)), dtype=np.complex128)
+    each = (rates + np.zeros(errors.shape)).ravel()
+    turned(errors.astype(complex).ravel(), each, lags, phases, found.reshape(len(each), -1))
+    return found
 
 
 def _pulls(records: FloatArray, forces: FloatArray) -> FloatArray:
-    """The derivatives by one nucleus's paths, from those by several records that they make."""
-    count, pulls = records.shape[2], np.empty((records.shape[2], 6, len(records)))
-    path_overlaps(
-        records,
-        np.ones(len(records)),
-        np.zeros((count, count)),
-        forces,
-        np.empty((count, count)),
-        pulls,
-    )
-    return np.asarray(pulls.sum(axis=-1))
-
-
-def _moments(amplitudes: ComplexArray, rates: FloatArray) -> ComplexArray:
-    return np.asarray(amplitudes * rates ** np.arange(3)[:, None, None] @ amplitudes.conj().T)
+    pulls = np.empty((records.shape[2], 6, len(records)))
+    pulls_of(as_input(records), as_input(forces), pulls)
+    return pulls
 
 
 def leakage_of(scene: Scene) -> Leakage | None:

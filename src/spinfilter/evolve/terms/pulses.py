@@ -20,4 +20,5 @@ class PulseErrors(Term):
         if not (self.scene.pulse and train.sequence.pulses and (leakage := leakage_of(self.scene))):
             return overlaps
         # The model holds for small errors. This keeps a large one a probability.
-        return overlaps.depleted(-math.expm1(-leakage.linearised(*leakage.inputs(train)).error))
+        error = leakage.linearised(*leakage.inputs(train), matrix=False).error
+        return overlaps.depleted(-math.expm1(-error))
