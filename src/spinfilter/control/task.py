@@ -1,5 +1,6 @@
 """One design problem: the goals, the limits, and the score that decides between sequences."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,8 @@ from spinfilter.model.train import Train
 from spinfilter.reduce import System, reduce
 
 Progress = Callable[[int, int], None]
+
+_WAYS_ROUND = 0.5, 0.4, 0.1  # The shortest, the other way round, and with a whole turn more.
 
 
 class Candidate(NamedTuple):
@@ -89,6 +92,15 @@ class Task(Limits):
     def pulses_needed(self, goal: Goal, half_spacing: float) -> float:
         """The filter's count of pulses for a goal, on a resonance at this half spacing."""
         return goal.least_angle / turn_per_pulse(self.vectors(goal), half_spacing)
+
+    def some_angle(self, goal: Goal, rng: np.random.Generator) -> float:
+        """One by which a start may turn its target, rad.
+
+        A longer way round to the same rotation averages out more of a shift of its frequency.
+        """
+        if not (self.error.is_blurred and goal.least_angle):
+            return goal.least_angle
+        return abs(goal.least_angle + math.tau * float(rng.choice([0, -1, 1], p=_WAYS_ROUND)))
 
     def system(self, *, driven: bool) -> System:
         """The centre in the lab, with or without its coil."""

@@ -7,44 +7,46 @@ amplitude, phase and length is then set free.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from spinfilter.control.limits import require_coil
-from spinfilter.control.search.breeding import Breeder, generations, leaders
-from spinfilter.control.search.driven_shapes import Starts, detune, mutate_drive
-from spinfilter.control.search.shapes import finish_shapes
+from spinfilter.control.search.breeding import generations, leaders
+from spinfilter.control.search.driven_shapes import detune, mutate_drive, starts_for
+from spinfilter.control.search.shapes import finish_shapes, shape_breeder, shaper_for
 from spinfilter.control.task import Candidate, Task
 from spinfilter.evolve.gate_error import Shape, Shaper
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import with_phases
 from spinfilter.model.sequence import cpmg
+from spinfilter.threads import parallel_map
 
 # The work of each search at effort 1, in rough nanoseconds of one core.
-_PLAIN_BUDGET, _BUDGET = 2e9, 14e9
-# With the spacings held, the problem is nearly linear in the drive, and a few steps solve it.
-_SCREENING_STEPS = 4
+_PLAIN_BUDGET, _BUDGET = 0.4e9, 3e9
+# With the spacings held the problem is nearly linear, and a few steps solve it.
+_PLAIN_ROUNDS, _ROUNDS = (2, 6), (4, 8, 20)
+_GENERATIONS = 3
 
 
 def search_plain_ddrf(task: Task) -> Candidate:
     """The best gate with one spacing, one amplitude and one step of the phase."""
     require_coil(task)
-    rough, fine = (task.error.by_shape(rough=level, driven=True) for level in (True, False))
-    breeder = Breeder(
-        task=task,
-        propose=Starts(task).propose,
-        mutate=partial(detune, task),
-        refine=lambda shape, steps: rough.refine(shape, steps, ties=_plain_ties(shape)),
-        step_cost=rough.step_cost,
-        screening_steps=_SCREENING_STEPS,
-        first_share=0.8,
-    )
+
+    def refine(shape: Shape, steps: int) -> Shape:
+        return shaper_for(task, shape, rough=True).refine(shape, steps, ties=_plain_ties(shape))
+
+    def finished(shape: Shape) -> list[Candidate]:
+        return list(round_plain(task, shaper_for(task, shape, rough=False), shape))
+
+    moves = starts_for(task).propose, partial(detune, task)
+    breeder = shape_breeder(task, *moves, rounds=_PLAIN_ROUNDS, first_share=0.8)
+    breeder = replace(breeder, refine=refine)
     pool = breeder.search([], _PLAIN_BUDGET * task.effort, generations=2)
-    return _best(
-        task, [each for shape in leaders(task, pool, 4) for each in round_plain(task, fine, shape)]
-    )
+    return _best(task, list(chain(*parallel_map(finished, leaders(task, pool, 2)))))
 
 
 def round_plain(task: Task, shaper: Shaper, shape: Shape) -> Iterator[Candidate]:
@@ -63,22 +65,12 @@ def round_plain(task: Task, shaper: Shaper, shape: Shape) -> Iterator[Candidate]
 
 def search_ddrf(task: Task, plain: Candidate) -> Candidate:
     """The best gate with each gap shaped, which is never worse than the plain one."""
-    rough = task.error.by_shape(rough=True, driven=True)
-    breeder = Breeder(
-        task=task,
-        propose=Starts(task).propose,
-        mutate=partial(mutate_drive, task),
-        refine=rough.refine,
-        step_cost=rough.step_cost,
-        screening_steps=_SCREENING_STEPS,
-        first_share=0.55,
-    )
+    moves = starts_for(task).propose, partial(mutate_drive, task)
+    breeder = shape_breeder(task, *moves, rounds=_ROUNDS, first_share=0.5)
     with task.meter.part(0.0, 0.9):
         seeds, budget = [Shape.of_train(plain.unrounded)], _BUDGET * task.effort
-        pool = breeder.search(seeds, budget, generations=generations(task))
-    return _best(
-        task, [plain, *finish_shapes(task, task.error.by_shape(rough=False, driven=True), pool)]
-    )
+        pool = breeder.search(seeds, budget, generations=generations(task, _GENERATIONS))
+    return _best(task, [plain, *finish_shapes(task, pool)])
 
 
 def _best(task: Task, found: list[Candidate]) -> Candidate:

@@ -4,6 +4,7 @@ The landscape has very many minima, and a descent takes milliseconds. The work i
 operations and the seed is fixed, so neither the clock nor the number of threads changes the result.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -17,9 +18,7 @@ from spinfilter.threads import parallel_map
 # An error that no lab could see. Below it, the shorter gate wins.
 NEGLIGIBLE = 1e-6
 
-_GENERATIONS, _PARENTS = 20, 24
-# After screening, one member in this many is refined, for this many times as long.
-_PROMOTED, _LONGER = 5, 4
+_PARENTS = 24
 
 
 class Member(Protocol):
@@ -43,6 +42,7 @@ class Breeder(Generic[Kind]):
     Attributes:
         refine: A member after at most this many steps downhill.
         step_cost: The rough time of one such step, ns.
+        rounds: The steps that new members get in each, after which one in `promoted` goes on.
         first_share: The part of the work that goes to fresh proposals.
     """
 
@@ -51,7 +51,8 @@ class Breeder(Generic[Kind]):
     mutate: Callable[[Kind, np.random.Generator], Kind]
     refine: Callable[[Kind, int], Kind]
     step_cost: Callable[[Kind], float]
-    screening_steps: int = 10
+    rounds: tuple[int, ...] = (10, 40)
+    promoted: int = 5
     first_share: float = 0.3
 
     def search(
@@ -63,7 +64,7 @@ class Breeder(Generic[Kind]):
             per_pulse: An error that each pulse adds, and that `refine` does not know of.
         """
         rng = np.random.default_rng(0)
-        pool = self.refined(list(seeds), _LONGER * self.screening_steps)
+        pool = self._raced(list(seeds))
         pool += self._generation(lambda: self.propose(rng), budget * self.first_share)
         parents: list[Kind] = []
 
@@ -89,19 +90,25 @@ class Breeder(Generic[Kind]):
     def _generation(self, make: Callable[[], Kind], budget: float) -> list[Kind]:
         """As many new members as `budget` pays for: a few steps for all, and more for the best."""
         members: list[Kind] = []
-        while budget > 0 or len(members) < _PROMOTED:
+        steps = sum((steps + 1) / self.promoted**k for k, steps in enumerate(self.rounds))
+        while budget > 0 or len(members) < self.promoted:
             members.append(make())
-            steps = self.screening_steps + _LONGER * self.screening_steps / _PROMOTED
             budget -= 100_000 + self.step_cost(members[-1]) * steps
-        screened = sorted(
-            self.refined(members, self.screening_steps), key=lambda member: member.error
-        )
-        return self.refined(screened[: len(screened) // _PROMOTED], _LONGER * self.screening_steps)
+        return self._raced(members)
+
+    def _raced(self, members: list[Kind]) -> list[Kind]:
+        """The members that passed the first round, each as far as it got."""
+        passed: list[Kind] = []
+        for count, steps in enumerate(self.rounds):
+            members = sorted(self.refined(members, steps), key=lambda member: member.error)
+            best = math.ceil(len(members) / self.promoted)
+            members, passed = members[:best], passed + members[best : len(members) * bool(count)]
+        return members + passed
 
 
-def generations(task: Task) -> int:
+def generations(task: Task, usual: int) -> int:
     """How many to breed. More effort buys both more of them and larger ones."""
-    return max(2, round(_GENERATIONS * min(task.effort, 4) ** 0.5))
+    return max(2, round(usual * min(task.effort, 4) ** 0.5))
 
 
 def leaders(task: Task, pool: Sequence[Kind], count: int, per_pulse: float = 0.0) -> list[Kind]:

@@ -1,8 +1,10 @@
 """Starting shapes with radio frequency, and the changes that a search makes to them."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from spinfilter.control.search.shapes import usual_phases
+from spinfilter.control.search.shapes import shaper_for, usual_phases
 from spinfilter.control.task import Task
 from spinfilter.evolve.gate_error import Carrier, Shape, gate_error
 from spinfilter.evolve.resonances import all_lines, drive_lines, signed_frequencies
@@ -20,8 +22,8 @@ _PULSES = 2, 4, 6, 8, 12, 16, 20, 24, 28, 32, 36, 40, 48, 56, 64, 80
 _STRETCHES, _QUIETEST = 10, 3
 _MOST_SPACINGS, _MOST_LANES = 5000, 400_000
 # The carrier's greatest detuning, in cycles a half spacing. A gap's drive is about this wide.
-_DETUNING = 0.55
-_TRIES = 30
+_DETUNING = 0.7
+_TRIES, _GLANCES = 30, 10
 # With room for this many Rabi periods, even steps would start no gate near the shortest.
 _MANY_TURNS = 2 * _STRETCHES
 
@@ -72,11 +74,23 @@ class Starts:
         return np.concatenate([spacings[s[np.argsort(-scores[s])[:_QUIETEST]]] for s in stretches])
 
     def propose(self, rng: Generator) -> Shape:
+        """Of several random starts, the one that disturbs the other nuclei least.
+
+        They share their pulses and angles, since more pulses and less drive always seem better.
+        """
+        # Many pulses are tried more often, since they resolve a crowded register better.
+        train = self._trains[int(len(self._trains) * rng.random() ** 0.5)]
+        angles = {goal: self.task.some_angle(goal, rng) for goal in self.task.goals}
+
+        starts = (self._start(*train, angles, rng) for _ in range(_GLANCES))
+        return min(starts, key=lambda shape: shaper_for(self.task, shape, rough=True).glance(shape))
+
+    def _start(
+        self, pulses: int, spacings: FloatArray, angles: dict[Goal, float], rng: Generator
+    ) -> Shape:
         """Of a few random starts, the first whose amplitude is within the limit, if any is."""
         strongest, tried = self.task.max_rabi or 0.0, []
         for _ in range(_TRIES):
-            # Many pulses are tried more often, since they resolve a crowded register better.
-            pulses, spacings = self._trains[int(len(self._trains) * rng.random() ** 0.7)]
             goal, half_spacing = (
                 self.task.goals[rng.integers(len(self.task.goals))],
                 rng.choice(spacings),
@@ -89,14 +103,12 @@ class Starts:
             rate = rotation_rate(
                 half_spacing, precession, rabis, frequency, conditional=goal.conditional
             )
-            rabi = goal.least_angle / (4 * np.pi * pulses * half_spacing * (rate or 1e-9))
-            tried.append((abs(rabi), rabi, pulses, half_spacing, frequency))
+            rabi = angles[goal] / (4 * np.pi * pulses * half_spacing * (rate or 1e-9))
+            tried.append((abs(rabi), rabi, half_spacing, frequency))
             # With a lower bar at random, weak drives are favoured. They disturb the others less.
             if abs(rabi) <= strongest * rng.uniform(0.1, 1) and len(self.task.goals) == 1:
                 break
-        _, rabi, pulses, half_spacing, frequency = (
-            tried[-1] if abs(rabi) <= strongest else min(tried)
-        )
+        _, rabi, half_spacing, frequency = tried[-1] if abs(rabi) <= strongest else min(tried)
         phases = gap_phases(
             cpmg(pulses, half_spacing), precession, frequency, conditional=goal.conditional
         )
@@ -111,6 +123,12 @@ class Starts:
             phases + rng.uniform(0, 2 * np.pi),
             frequency,
         )
+
+
+@lru_cache(maxsize=1)
+def starts_for(task: Task) -> Starts:
+    """Both families with a drive start from the same trains."""
+    return Starts(task)
 
 
 def _clearest(own: tuple[float, float], lines: FloatArray) -> float:

@@ -19,9 +19,22 @@ from spinfilter.model.sequence import alternating
 
 Generator = np.random.Generator
 
-_MOVES = ("repeat", "insert", "remove", "skip two orders", "next resonance", "reorder", "jitter")
+_MOVES = (
+    "repeat",
+    "insert",
+    "remove",
+    "skip two orders",
+    "next resonance",
+    "reorder",
+    "jitter",
+    "drift",
+    "drift",
+)
 # In units of c, so well within the width of a resonance.
 _JITTER = 0.2
+# Half of the starts drift off a resonance in a few slow waves, each by about so many half turns of
+# the target over the gate.
+_SMOOTH_SHARE, _WAVES, _DRIFT = 0.5, 4, 4.0
 
 
 def detuning_for(strength: FloatArray | float, pulses_per_slice: int) -> FloatArray:
@@ -57,22 +70,26 @@ def _needs_single_echoes(task: Task) -> bool:
 
 
 def _train(task: Task, goal: Goal, size: int, rng: Generator) -> FloatArray:
-    """Slices for one target: CPMG on a resonance, ±c alternation, or a tapered coupling."""
+    """Slices for one target: CPMG on or near a resonance, ±c alternation, or a tapered coupling."""
     step = task.step(goal)
     most = max(1, task.most_slices(size) // len(task.goals))
     longest = task.max_duration / len(task.goals) / (2 * size)
     # Prefer half spacings short enough for the rotation to fit in the time.
     lowest = max(step, task.least_half_spacing)
-    needed = task.pulses_needed(goal, longest) / size
+    further = task.some_angle(goal, rng) / goal.least_angle if goal.least_angle else 1.0
+    needed = further * task.pulses_needed(goal, longest) / size
     highest = max(lowest, longest / min(max(needed, 1), most))
     centre = math.exp(rng.uniform(math.log(0.7 * lowest), math.log(highest)))
     order = max(round((centre / step - 1) / 2), math.ceil((lowest / step - 1) / 2))
     multiple = 2 * order + (1 if goal.conditional else 2)
-    needed = task.pulses_needed(goal, multiple * step) / size
+    needed = further * task.pulses_needed(goal, multiple * step) / size
     fitting = max(1, min(most, int(longest / (multiple * step))))
     fewest = min(fitting, max(1.0, 0.9 * needed))
     slices = round(math.exp(rng.uniform(math.log(fewest), math.log(fitting))))
 
+    if rng.random() < _SMOOTH_SHARE:
+        slices = fitting if rng.random() < 0.5 else slices
+        return np.asarray((multiple + _drift(slices, size, rng)) * step)
     shape = rng.integers(3)
     envelope = np.ones(slices)
     if shape == 2:
@@ -90,6 +107,12 @@ def _train(task: Task, goal: Goal, size: int, rng: Generator) -> FloatArray:
     return np.asarray(x * step)
 
 
+def _drift(slices: int, size: int, rng: Generator) -> FloatArray:
+    """A slow detuning, in steps. Pulses cancel their errors best where spacings are alike."""
+    waves = np.cos(np.pi * np.outer(np.arange(_WAVES), np.arange(slices) + 0.5) / slices)
+    return np.asarray(rng.normal(0, _DRIFT, _WAVES) @ waves / (slices * size))
+
+
 def mutate(task: Task, parent: Trial, rng: Generator) -> Trial:
     """`parent` with a few slices added, removed, moved or retuned."""
     step = task.step(task.goals[rng.integers(len(task.goals))])
@@ -103,6 +126,8 @@ def mutate(task: Task, parent: Trial, rng: Generator) -> Trial:
         full = len(x) >= task.most_slices(size) and move in ("repeat", "insert")
         if full or move == "jitter" or (move == "remove" and len(x) == 1):
             x = (np.array(x) + step * rng.normal(0, _JITTER / size, len(x))).tolist()
+        elif move == "drift":
+            x = (np.array(x) + step * _drift(len(x), size, rng) * rng.random()).tolist()
         elif move == "repeat":
             x.insert(i, step * max(1, round(x[j] / step)))
         elif move == "insert":

@@ -1,8 +1,11 @@
 """Starting shapes for real pulses, the changes that a search makes to them, and its last step."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from spinfilter.control.search.breeding import leaders
+from spinfilter.control.search.breeding import Breeder, leaders
 from spinfilter.control.search.rounding import round_shape
 from spinfilter.control.task import Candidate, Task
 from spinfilter.evolve.gate_error import Shape, Shaper, Trial
@@ -13,7 +16,7 @@ from spinfilter.threads import parallel_map
 
 Generator = np.random.Generator
 
-_FINALISTS, _POLISHING_STEPS = 6, 150
+_FINALISTS, _POLISHING_STEPS = 4, 60
 # Three pulses with these phases make one that is right to first order in both the amplitude and
 # the detuning (Tycko and Pines, Chem. Phys. Lett. 111, 462).
 _COMPOSITE = np.radians([0, 120, 0])
@@ -52,12 +55,43 @@ def mutate_shape(task: Task, parent: Shape, rng: Generator) -> Shape:
     )
 
 
-def finish_shapes(task: Task, shaper: Shaper, pool: list[Shape]) -> list[Candidate]:
+def shape_breeder(
+    task: Task,
+    propose: Callable[[Generator], Shape],
+    mutate: Callable[[Shape, Generator], Shape],
+    *,
+    rounds: tuple[int, ...],
+    first_share: float,
+) -> Breeder[Shape]:
+    """One that sets every unknown of a shape free."""
+    rough = partial(shaper_for, task, rough=True)
+    return Breeder(
+        task=task,
+        propose=propose,
+        mutate=mutate,
+        refine=lambda shape, steps: rough(shape).refine(shape, steps),
+        step_cost=lambda shape: rough(shape).step_cost(shape),
+        rounds=rounds,
+        promoted=3,
+        first_share=first_share,
+    )
+
+
+def shaper_for(task: Task, shape: Shape, *, rough: bool) -> Shaper:
+    """The model for shapes like this one."""
+    return task.error.by_shape(rough=rough, driven=bool(shape.frequency), duration=shape.duration)
+
+
+def finish_shapes(task: Task, pool: list[Shape]) -> list[Candidate]:
     """The best of a population, polished and on the grid."""
     effort = min(task.effort, 1) ** 0.5
-    finalists = leaders(task, pool, max(2, round(_FINALISTS * effort)))
     steps = max(20, round(_POLISHING_STEPS * effort))
-    return [c for c in parallel_map(lambda s: round_shape(task, shaper, s, steps), finalists) if c]
+
+    def finished(shape: Shape) -> Candidate | None:
+        return round_shape(task, shaper_for(task, shape, rough=False), shape, steps)
+
+    finalists = leaders(task, pool, max(2, round(_FINALISTS * effort)))
+    return [found for found in parallel_map(finished, finalists) if found]
 
 
 def _reordered(shape: Shape, order: FloatArray) -> Shape:

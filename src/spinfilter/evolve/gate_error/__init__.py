@@ -1,8 +1,9 @@
 """The second question: a gate's error as a search needs it, quickly and with slopes."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _NUCLEAR = frozenset(
 )
 # Of these, a search knows only the share that other parts hold.
 _SUMMARISED = {"mediated"}
+_LEAST_HORIZON = 2.5e-4  # s. Models of trains that are shorter still would be no smaller.
 
 METHODS: tuple[Method[Callable[..., Any]], ...] = (
     Method("squares in the spacings", Accuracy.ROUGH, _NUCLEAR - _SUMMARISED, 1, Objective),
@@ -60,14 +62,39 @@ class GateError:
         self._instant = Scorer(replace(scene, system=scene.system.keeping(*_NUCLEAR)))
         self._bare = Scorer(replace(self._instant.scene, keep=()), BARE)
         self.needs_shapes = choose(METHODS, self._real.scene.system, Accuracy.ROUGH).run is Shaper
+        self._objectives, self._shapers = cache(self._objective), cache(self._shaper)
 
-    def by_spacings(self, *, rough: bool) -> Objective:
-        """As a sum of squares in the half spacings. `rough` is enough for screening many starts."""
-        return Objective(self._instant, self._real.scene, self._limits, rough=rough)
+    def by_spacings(self, *, rough: bool, duration: float = math.inf) -> Objective:
+        """As a sum of squares in the half spacings.
 
-    def by_shape(self, *, rough: bool, driven: bool = False) -> Shaper:
+        Args:
+            rough: Enough for screening many starts.
+            duration: Of the trains that it is for. The same train then has the same error under
+                any wider limit, and a short one needs fewer probes.
+        """
+        return self._objectives(rough, self._horizon(duration))
+
+    def by_shape(self, *, rough: bool, driven: bool = False, duration: float = math.inf) -> Shaper:
         """As one in each pulse's time and phase, and if `driven` in each gap's radio frequency."""
-        return Shaper(self._driven if driven else self._real, self._limits, rough=rough)
+        return self._shapers(rough, driven, self._horizon(duration))
+
+    def _horizon(self, duration: float) -> float:
+        longest = self._limits.max_duration
+        doublings = math.ceil(math.log2(max(min(duration, longest) / _LEAST_HORIZON, 1)))
+        return min(math.ldexp(_LEAST_HORIZON, doublings), longest)
+
+    def _objective(self, rough: bool, duration: float) -> Objective:
+        instant, real = (replace(s.scene, duration=duration) for s in (self._instant, self._real))
+        return Objective(Scorer(instant), real, self._limits, rough=rough)
+
+    def _shaper(self, rough: bool, driven: bool, duration: float) -> Shaper:
+        scene = replace((self._driven if driven else self._real).scene, duration=duration)
+        return Shaper(Scorer(scene), self._limits, rough=rough)
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether a target's frequency is unsure or differs from shot to shot."""
+        return bool(self._real.scene.shifts[self._real.scene.targets].any())
 
     def score(self, train: Train) -> float:
         """The score under everything."""

@@ -66,7 +66,7 @@ class BathProbes(Term):
         return [self._with_heavy_tails(comb) for comb in combs]
 
     def _with_heavy_tails(self, comb: Nodes) -> Nodes:
-        """The tails weighted nearly like the centre, where they are clear of the targets.
+        """With a Lorentzian's tails, as dipoles have, where they are clear of the targets.
 
         A real bath is a finite number of nuclei. Weighted as a Gaussian, the search would push
         all its coupling into the tails, where one stray nucleus costs several times the prediction.
@@ -74,6 +74,6 @@ class BathProbes(Term):
         own = self.scene.nuclei.vectors[self.scene.targets, :, 1].mean(axis=-1)
         apart = abs(np.subtract.outer(comb.vectors[..., 1].mean(axis=-1), own)).min(axis=-1)
         clear = apart * self.scene.duration > _CLEAR_BEATS
-        return comb._replace(
-            weights=np.maximum(comb.weights, clear * comb.weights.max(initial=0) / 2)
-        )
+        peak = comb.weights.max(initial=0)
+        tails = peak / (1 - 2 * np.log(comb.weights / peak + 1e-300))
+        return comb._replace(weights=np.maximum(comb.weights, clear * tails))

@@ -14,7 +14,7 @@ from spinfilter.model.goal import Goal
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.train import Train
 from spinfilter.reduce import System
-from spinfilter.reduce.nodes import Nodes, independent_shifts, spin_nodes, spin_weight
+from spinfilter.reduce.nodes import Nodes, independent_shifts, join, spin_nodes, spin_weight
 from spinfilter.reduce.nuclei import Nuclei
 
 # Directions of the coil that average a spin's response to it: up to its third harmonic for a
@@ -89,10 +89,28 @@ class Scene:
     @cached_property
     def shifts(self) -> FloatArray:
         """Each spin's `independent_shifts`. Its neighbours shift it as a Gaussian would."""
+        return self._shifts(self._neighbours.sum(axis=1))
+
+    @cached_property
+    def _neighbours(self) -> FloatArray:
+        """The variance of each spin's shift from its nearest spin 1/2, and from all the others."""
         (first, second, zz, _), sizes = self.system.pairs, self.nuclei.dimensions
-        neighbours, covariances = np.zeros(len(sizes)), np.zeros((len(sizes), 4, 4))
+        nearest, total = np.zeros((2, len(sizes)))
         for own, other in ((first, second), (second, first)):
-            np.add.at(neighbours, own, zz**2 * (spin_weight(sizes[other]) / 4))
+            np.add.at(total, own, zz**2 * (spin_weight(sizes[other]) / 4))
+            np.maximum.at(nearest, own, zz**2 / 4 * (sizes[other] == 2))
+        return np.column_stack([nearest, total - nearest])
+
+    @cached_property
+    def _splittings(self) -> tuple[FloatArray, FloatArray]:
+        """How far a neighbour moves each line either way if it splits it, and the other shifts."""
+        nearest, rest = self._neighbours.T
+        resolved = 2 * np.pi * np.sqrt(nearest) * self.duration > _ROUGH_PHASE
+        split = nearest * (resolved & (nearest > rest + self.system.shifts))
+        return np.sqrt(split), self._shifts(nearest + rest - split)
+
+    def _shifts(self, neighbours: FloatArray) -> FloatArray:
+        covariances = np.zeros((len(neighbours), 4, 4))
         covariances[:, 0, 0] = self.system.shifts + neighbours
         covariances[:, 1:, 1:] = self.system.errors
         return np.array([independent_shifts(each) for each in covariances])
@@ -100,10 +118,11 @@ class Scene:
     @cached_property
     def nodes(self) -> list[Nodes]:
         """Each spin as weighted copies, to average over its shifts and the coil's direction."""
-        return [
-            self.in_coil(i, spin_nodes(self.nuclei, i, axes, self.duration, self.drift), _AZIMUTHS)
-            for i, axes in enumerate(self.shifts)
-        ]
+        found = []
+        for index, (split, axes) in enumerate(zip(*self._splittings, strict=True)):
+            nodes = spin_nodes(self.nuclei, index, axes, self.duration, self.drift)
+            found.append(self.in_coil(index, _doubled(nodes, split), _AZIMUTHS))
+        return found
 
     def nominal(self, index: int) -> Nodes:
         """One spin as it is listed."""
@@ -111,13 +130,14 @@ class Scene:
 
     def few_nodes(self, index: int, *, rough: bool) -> Nodes:
         """The fewest copies of a spin other than a target that the search can do with."""
-        vectors = self.nuclei.vectors[[index]]
+        nodes = Nodes.undriven(self.nuclei.vectors[[index]], 1.0)
+        split, axes = (each[index] for each in self._splittings)
         # What matters of the shifts is their sum along z, so two copies do.
-        moves = (self.nuclei.shifted(index, self.shifts[index]) - vectors)[..., 1]
+        moves = (self.nuclei.shifted(index, axes) - nodes.vectors)[..., 1]
         spread = float(np.linalg.norm(moves.mean(axis=-1)))
         if 2 * np.pi * spread * self.duration > _ROUGH_PHASE * rough:
-            vectors = vectors + spread * np.array([[[0, 1]], [[0, -1]]])
-        return self.in_coil(index, Nodes.undriven(vectors, 1 / len(vectors)), _SEARCH_AZIMUTHS)
+            nodes = _doubled(nodes, spread)
+        return self.in_coil(index, _doubled(nodes, split), _SEARCH_AZIMUTHS)
 
     def lines(self, index: int) -> Nodes:
         """A spin that does more than rotate, as a spin 1/2 for each two neighbouring states."""
@@ -154,6 +174,14 @@ class Scene:
             # Stretching the sequence is the same as strengthening every field.
             return evolve_vectors(np.multiply.outer(scales, nodes.vectors), train.sequence)
         return evolve_driven(nodes.vectors, nodes.coils, train, self.pulse)[None]
+
+
+def _doubled(nodes: Nodes, shift: float) -> Nodes:
+    """Each copy as two, with its frequency higher and lower by `shift` if that is not 0."""
+    if not shift:
+        return nodes
+    both = (nodes._replace(vectors=nodes.vectors + np.array([0, z])) for z in (shift, -shift))
+    return join(both).weighted(1 / 2)
 
 
 class Term:
