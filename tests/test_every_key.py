@@ -226,7 +226,8 @@ ROWS = dict(
     ]
 )
 # Labels, and the tables whose own keys have rows.
-NOT_PHYSICAL = {"format", "source", "spin.name", "spin.doubtful", "alternative.reason"}
+NOT_PHYSICAL = {"format", "source", "spin.name", "alternative.reason"}
+NOT_PHYSICAL |= {"spin.doubtful", "spin.spectator"}
 TABLES = {"noise", "noise.control", "bath", "spin", "coupling", "electron", "pulse.line"}
 TABLES |= {"unseen", "alternative"}
 

@@ -57,3 +57,20 @@ def test_doubtful_spins_are_avoided_but_are_no_targets(few):
     register = replace(few, spins=(few.spins[3], replace(few.spins[1], doubtful=True)))
     (row,) = sf.design_all(register, family="cpmg", max_duration=1e-4)
     assert row.target == "C18" and row.best.budget.crosstalk[0][0] == "C12"
+
+
+def test_spectators_are_kept_only_by_name_and_are_no_targets(few):
+    spins = [replace(spin, spectator=spin.name != "C18") for spin in few.spins]
+    register = replace(few, spins=spins)
+    (row,) = sf.design_all(register, family="cpmg", max_duration=1e-4)
+    assert row.target == "C18" and row.best.keep == () and row.best.budget.lines["crosstalk"] > 0
+    assert sf.evaluate(register, row.best, keep="C5").keep == ("C5",)
+
+
+def test_a_large_sample_keeps_few_spins_and_keeping_all_is_explained():
+    register = sf.random_register(0.0403, seed=0, radius=2.6e-9)
+    good = sf.as_gate(register, "C4", sf.cpmg(8, 13 / 431.55e3), 0.0)  # A revival of the bath.
+    assert len(good.keep) < 15 and good.fidelity - good.score < 0.05
+    assert "says little" not in " ".join(good.warnings)
+    every = sf.evaluate(register, good, keep=register.names)
+    assert every.score < 0 and "With 133 spins kept, the score says little" in every.warnings[1]

@@ -18,6 +18,7 @@ from spinfilter.model.errors import InputError, SpinfilterWarning
 from spinfilter.model.sequence import cpmg
 from spinfilter.survey.diamond import dipole_couplings, nearest_sites, occupied_sites, positions_of
 from spinfilter.survey.lattice import draw_sample, random_register
+from spinfilter.survey.spectators import spectators
 
 pytestmark = pytest.mark.filterwarnings("ignore:The point dipole fails")
 
@@ -170,7 +171,8 @@ def test_pure_crystals():
 
 
 def test_near_spins_are_flagged():
-    register, distances, origins = draw_sample(FIELD, concentration=0.1, seed=0, centre=0)
+    crystal = {"concentration": 0.1, "seed": 0, "centre": 0}
+    register, distances, origins = draw_sample(FIELD, **crystal, marked=True)
     assert [o == "dipole-near" for o in origins] == [d < 0.6e-9 for d in distances]
     with pytest.warns(SpinfilterWarning, match="couplings of C1, C2"):
         assert random_register(FIELD, concentration=0.1, seed=0) == register
@@ -203,3 +205,20 @@ def test_sample_writes_the_librarys_register(cli):
     assert load_register("r.toml") == expected
     assert f"{len(expected.spins)} spins at 403 G" in run.out
     assert "3nm" in cli("sample", "--field", "403G", "--radius", "3", "-o", "r.toml").error
+
+
+@pytest.mark.parametrize(
+    ("other", "apart", "expected"),
+    [
+        ((22e3, 20e3), 2e-9, [False, False]),
+        ((20.5e3, 20e3), 2e-9, [True, True]),
+        ((20.5e3, 2e3), 2e-9, [False, True]),  # It turns too little to matter to the first.
+        ((22e3, 20e3), 0.154e-9, [True, True]),  # Neighbours, which flip-flop.
+        ((300.0, 300.0), 2e-9, [False, True]),
+    ],
+)
+def test_a_spin_that_shares_its_line_is_a_spectator(other, apart, expected):
+    couplings, positions = np.array([(20e3, 20e3), other]), np.array([[0, 0, 0], [0, 0, apart]])
+    assert spectators(couplings, positions, 0.011).tolist() == expected
+    # A crystal that is a thousand times as dilute is the same one, magnified.
+    assert spectators(couplings / 1e3, positions * 10, 0.011e-3).tolist() == expected

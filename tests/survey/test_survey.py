@@ -34,7 +34,7 @@ def test_a_row_is_what_design_gives_for_that_centre(small):
     )
     for family in ("cpmg", "sliced"):
         limits = {"max_pulses": 12, "max_duration": 60e-6, "effort": 0.001}
-        gate = design(register, row["spin"], family=family, **limits)
+        gate = design(register, row["spin"], family=family, keep=register.names, **limits)
         assert float(row[f"{family}_fidelity"]) == pytest.approx(gate.fidelity, abs=1e-8)
         assert float(row[f"{family}_score"]) == pytest.approx(gate.score, abs=1e-8)
         assert int(row[f"{family}_pulses"]) == gate.sequence.pulses

@@ -74,6 +74,7 @@ def print_comparisons(
         )
     gates = [gate for _, gate in found]
     warn(
+        *advice.many_kept(gates),
         *advice.unknown_coil(register, gates),
         *advice.ideal_figure(register),
         *advice.ideal_pulses(gates),

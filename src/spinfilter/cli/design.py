@@ -69,8 +69,11 @@ def command(
         raise InputError("give --target, or a gate to retune with --from")
     options, family = search.keywords(), search.family
     if every:
-        if len(angles) > 1 or all(spin.doubtful for spin in register.spins):
-            raise InputError("--target all needs one angle, and a register with spins")
+        if len(angles) > 1 or all(spin.doubtful or spin.spectator for spin in register.spins):
+            raise InputError(
+                "--target all needs one angle, and a register with spins that are neither doubtful"
+                " nor spectators"
+            )
         with progress_bar("Designing") as progress:
             rows = design_all(register, angles[0], family=family, progress=progress, **options)
         deliver_targets(register, rows, output=output, plot=plot, as_json=as_json)

@@ -60,7 +60,8 @@ MaxPulses = Annotated[int, takes("N", "The most π pulses allowed.")]
 MinSpacing = Annotated[str, takes("TIME", "The least time between pulse centres.")]
 Effort = Annotated[float, takes("FACTOR", "Scales the work of the search.")]
 Keep = Annotated[
-    str | None, takes("NAMES", "The spins that must not flip: C5,C6 or none. All unless given.")
+    str | None,
+    takes("NAMES", "The spins that must not flip: C5,C6 or none. Else all but the spectators."),
 ]
 Order = Annotated[
     int | None, Option("--order", "--k", metavar="K", help="The paper's resonance order k.")

@@ -51,7 +51,8 @@ def command(
 ) -> None:
     """Write the register of one random NV centre in diamond.
 
-    Near spins are listed with point-dipole couplings, and all the others make up the bath.
+    Near spins are listed with point-dipole couplings, and all the others make up the bath. Those
+    that cannot be addressed alone are marked as spectators, which gates need not keep.
     """
     from spinfilter.files.register import save_register
     from spinfilter.survey.lattice import random_register
@@ -68,6 +69,10 @@ def command(
     say(register.source)
     count = len(register.spins)
     say(f"{counted(count, 'spin')} at {format_quantity(register.field, 'field')}.")
+    if qubits := [spin.name for spin in register.spins if not spin.spectator]:
+        say(f"Gates keep the {len(qubits)} that can be addressed alone: {', '.join(qubits)}.")
+    if count > len(qubits):
+        say(f"{count - len(qubits):,} are marked as spectators, which gates may flip.")
     if bath := register.bath:
         coupling, width = (format_quantity(f, "frequency", 3) for f in (bath.coupling, bath.width))
-        say(f"The rest make a bath with coupling {coupling} and width {width}.")
+        say(f"The unlisted spins make a bath with coupling {coupling} and width {width}.")

@@ -23,6 +23,7 @@ _DETAILS: dict[str, Callable[["sf.Spin"], str]] = {
     "a_perp_error": lambda spin: format_quantity(spin.a_perp_error, "frequency", 2),
     "error_correlations": lambda spin: " ".join(f"{c:+.2f}" for c in spin.error_correlations),
     "doubtful": lambda spin: "yes",
+    "spectator": lambda spin: "yes",
     "quadrupole": lambda spin: format_quantity(spin.quadrupole, "frequency", 7),
     "qubit": lambda spin: spin.qubit or "",
     "hyperfine_tensor": lambda spin: (

@@ -17,6 +17,8 @@ from spinfilter.model.units import format_quantity
 _ROUGH, _NEGLIGIBLE = 0.25, 1e-4
 # A spin that flips this often is lost as a qubit.
 _SPOILT = 0.1
+# More spins than this do not all hold qubits.
+_MANY_KEPT = 30
 _RISKY = 2.0  # How many times the tolerable error a good gate may risk without a word.
 POOR = "This is a poor gate."
 
@@ -42,6 +44,7 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
             f"On the true centre the score may be as low as {gate.score_interval[0]:.3f}."
             f" {_most_unknown(gate)}"
         )
+    found += many_kept([gate])
     if gate.score_error > _ROUGH * (1 - gate.score) + _NEGLIGIBLE:
         found.append(
             f"The score is uncertain by {gate.score_error:.1g}, since more spins take part in this"
@@ -70,6 +73,19 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
         if near_larmor(register, rotation.target, gate)
     ]
     return (*found, *ideal_figure(register), *ideal_pulses([gate]))
+
+
+def many_kept(gates: Iterable[Gate]) -> list[str]:
+    """A warning if a score is poor beside so many kept spins that it says little of the gate."""
+    for gate in filter(is_poor, gates):
+        if len(gate.kept_flips) > _MANY_KEPT or gate.fidelity - gate.score > 1:
+            return [
+                f"With {len(gate.kept_flips):,} spins kept, the score says little of the gate. It"
+                " subtracts the sum of their flips, and so can fall below 0. Weak spins flip each"
+                " other under any long gate, and a search gives up fidelity to spare them. Name"
+                " your qubits with `keep`, or give the other spins spectator = true."
+            ]
+    return []
 
 
 def missing_nitrogen(register: Register, pulse: Pulse | None) -> list[str]:

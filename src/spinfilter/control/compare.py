@@ -56,7 +56,9 @@ def design_all(
     progress: Progress | None = None,
     **options: Unpack[DesignOptions],
 ) -> tuple[Comparison, ...]:
-    """The gate that `design` gives for each spin but the doubtful, beside its best CPMG gate.
+    """The gate that `design` gives for each spin, beside its best CPMG gate.
+
+    Doubtful spins and spectators are left out.
 
     Args:
         progress: Called with (done, total) after each spin.
@@ -76,7 +78,7 @@ def design_all(
     tasks = [
         make_task(register, spin.name, angle, **options)
         for spin in register.spins
-        if not spin.doubtful
+        if not (spin.doubtful or spin.spectator)
     ]
     return _compare_all(tasks, family, progress)
 

@@ -12,12 +12,18 @@ def kept_spins(register: Register, keep: Keep, targets: Container[str]) -> tuple
     """The names that `keep` stands for, less the targets, or None for all other spins.
 
     Args:
-        keep: "all", "none", or names: in a list, or in one text with commas between.
+        keep: "all" but the spectators, "none", or names: in a list, or with commas between.
     """
     if isinstance(keep, str) and keep not in register.names:
-        if keep.strip().lower() in ("all", "none"):
-            return None if keep.strip().lower() == "all" else ()
-        keep = [name.strip() for name in keep.split(",")]
+        match keep.strip().lower():
+            case "none":
+                return ()
+            case "all":
+                keep = [spin.name for spin in register.spins if not spin.spectator]
+                if len(keep) == len(register.spins):
+                    return None
+            case _:
+                keep = [name.strip() for name in keep.split(",")]
     with located("`keep`"):
         indices = {register.index(name) for name in ([keep] if isinstance(keep, str) else keep)}
     return tuple(register.names[i] for i in sorted(indices) if register.names[i] not in targets)

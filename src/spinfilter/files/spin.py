@@ -46,6 +46,7 @@ class _Spin(Table):
     doubtful: bool = False
     quadrupole: Frequency = 0.0
     qubit: str | None = None
+    spectator: bool = False
 
 
 class Surrounding(NamedTuple):

@@ -117,9 +117,7 @@ def find_pairs(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> Pair
     ends = np.array([sorted(index[name] for name in c.spins) for c in couplings], dtype=np.int64)
     placed, positions = _placed(spins)
     near, far = _neighbours(positions)
-    between = positions[near] - positions[far]
-    square = (between**2).sum(axis=1)
-    shape = (1 - 3 * between[:, 2] ** 2 / square) / square**1.5
+    shape = dipolar_shape(positions[near] - positions[far])
     dipolar = DIPOLAR * gamma[placed[near]] * gamma[placed[far]] * shape
 
     # Each pair is one number. `unique` keeps its first entry, which is the listed one.
@@ -133,6 +131,12 @@ def find_pairs(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> Pair
     driven = np.array([bool(spin.rabi) for spin in spins])
     alike = (gamma[first] == gamma[second]) & (driven[first] == driven[second])
     return Pairs(first, second, zz[zz != 0], alike)
+
+
+def dipolar_shape(between: FloatArray) -> FloatArray:
+    """(1 − 3·cos²θ)/r³ of each row."""
+    square = (between**2).sum(axis=1)
+    return np.asarray((1 - 3 * between[:, 2] ** 2 / square) / square**1.5)
 
 
 def _placed(spins: tuple[Spin, ...]) -> tuple[IntArray, FloatArray]:

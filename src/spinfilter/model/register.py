@@ -72,7 +72,7 @@ class Dressed(NamedTuple):
 
 @summarised(
     "field:field field_error:field control spins couplings bath.coupling:frequency",
-    spins=f"name isotope {COUPLING_COLUMNS} t2_star:time doubtful",
+    spins=f"name isotope {COUPLING_COLUMNS} t2_star:time doubtful spectator",
 )
 @public_value()
 class Register:

@@ -68,6 +68,7 @@ class Spin:
             With a tensor, it counts from that tensor's x.
         larmor_shift: By how much its own Larmor frequency exceeds |γB|, Hz.
         doubtful: A fit was unsure of it. Gates avoid it, but it is not offered as a qubit.
+        spectator: It holds no qubit, so gates may flip it, unless `keep` names it.
     """
 
     name: str
@@ -89,6 +90,7 @@ class Spin:
     hyperfine_tensor: Held[Values | Iterable[Values] | None, Tensor | None] = default(None)
     quadrupole: Hertz = default(0.0)
     qubit: str | None = None
+    spectator: bool = False
 
     def __post_init__(self) -> None:
         hold(self, a_par=hertz, a_perp=hertz, a_par_error=hertz, a_perp_error=hertz, rabi=hertz)

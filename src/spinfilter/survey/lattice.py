@@ -35,6 +35,7 @@ from spinfilter.survey import diamond
 from spinfilter.survey.diamond import SITE_DENSITY
 from spinfilter.survey.hyperfine_table import load_hyperfine_table
 from spinfilter.survey.near_sites import HyperfineTable
+from spinfilter.survey.spectators import spectators
 
 NATURAL_ABUNDANCE = NATURAL_ABUNDANCES["13C"]
 LEAST_CONCENTRATION = 1e-9
@@ -79,7 +80,8 @@ def random_register(
 
     Couplings are those of a point dipole at the vacancy. The spins within `radius` are listed as
     C1, C2, ... from the nearest on, and all others, out to infinity, make up the bath. The listed
-    spins have their positions, and so their couplings to each other.
+    spins have their positions, and so their couplings to each other. Those that no gate can tell
+    from another spin are marked as spectators.
 
     Args:
         field: T.
@@ -110,6 +112,7 @@ def random_register(
         control=control,
         nuclear_t2_star=seconds("nuclear_t2_star", nuclear_t2_star),
         hyperfine_table=table_of(hyperfine_table),
+        marked=True,
     )
     near = [name for name, o in zip(register.names, origins, strict=True) if o == "dipole-near"]
     if near:
@@ -144,8 +147,13 @@ def draw_sample(
     control: str = "0,-1",
     nuclear_t2_star: float | None = None,
     hyperfine_table: HyperfineTable | None = None,
+    marked: bool = False,
 ) -> Sample:
-    """`random_register`, with what it knows about each spin in place of a warning."""
+    """`random_register`, with what it knows about each spin in place of a warning.
+
+    Args:
+        marked: Mark the spectators. A survey does not, since its rows keep every listed spin.
+    """
     require_concentration(concentration)
     require_count("seed", seed, least=0, most=MAX_SEED)
     require_count("centre", centre, least=0, most=MAX_SEED)
@@ -164,6 +172,9 @@ def draw_sample(
         couplings[known], origins[known] = computed[known], "table"
         # A spin that is stronger than any dipole outside the radius would distort the bath.
         listed |= known & (np.hypot(*couplings.T) * radius**3 > 2 * DIPOLE)
+    idle = np.zeros(len(sites), dtype=bool)
+    if marked:
+        idle = spectators(couplings, diamond.positions_of(sites), concentration)
     source = (
         f"Random diamond with {format_quantity(concentration, 'fraction')} 13C: seed {seed},"
         f" centre {centre}, listed out to {radius * 1e9:.3g} nm. Point-dipole couplings"
@@ -173,7 +184,12 @@ def draw_sample(
         tesla.stated(field),
         control,
         tuple(
-            Spin(f"C{i + 1}", *couplings[i].tolist(), position=_position(sites[i]))
+            Spin(
+                f"C{i + 1}",
+                *couplings[i].tolist(),
+                position=_position(sites[i]),
+                spectator=bool(idle[i]),
+            )
             for i in np.flatnonzero(listed)
         ),
         noise=Noise(nuclear_t2_star=nuclear_t2_star),
