@@ -13,11 +13,14 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import spinfilter as sf
+from spinfilter.control.workers import cluster
 from spinfilter.model.errors import InputError
-from spinfilter.survey import centre, cluster
+from spinfilter.survey import centre
 from spinfilter.threads import thread_count
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+THREE = sf.Register(0.04, spins=[sf.Spin(f"C{k}", 4e4 * k - 5e4, 6e4) for k in range(3)])
 
 
 def until(condition, seconds=120):
@@ -101,6 +104,24 @@ def test_a_broken_executor_gets_one_line(small, tmp_path):
         small.run(tmp_path / "s.csv", executor=Broken())
 
 
+def test_a_client_of_old_dask_that_lost_its_scheduler_gets_one_line(small, tmp_path):
+    class Closed(Executor):
+        def submit(self, *_):
+            raise Exception("Tried sending message after closing.  Status: closed")
+
+    with pytest.raises(InputError, match=r"were lost\. Finished"):
+        small.run(tmp_path / "s.csv", executor=Closed())
+
+
+def test_local_workers_design_the_same_gates(cli):
+    sf.save_register(THREE, "r.toml")
+    command = "design r.toml --max-duration 60us --max-pulses 12 --effort 0.001 --json --target"
+    rows = cli(*command.split(), "all", "--workers", 1).json
+    assert len(rows) == 3 and rows == cli(*command.split(), "all").json
+    assert "only with --target all" in cli(*command.split(), "C0", "--workers", 1).error
+    assert "workers must be" in cli(*command.split(), "all", "--workers", 0).error
+
+
 def test_a_dead_local_worker_loses_nothing(small, tmp_path):
     def kill_one(done, total):
         if done == 5:
@@ -116,7 +137,7 @@ def test_a_dead_local_worker_loses_nothing(small, tmp_path):
 def test_the_warm_up_leaves_workers_nothing_to_compile(start):
     script = """if True:
         import gc, numba
-        from spinfilter.survey import centre, lattice, local, settings
+        from spinfilter.survey import centre, lattice, settings
 
         def compiled():
             kernels = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
@@ -124,7 +145,7 @@ def test_the_warm_up_leaves_workers_nothing_to_compile(start):
 
         limits = dict(max_duration=1e-3, max_pulses=128, min_spacing=1e-7, grid=1e-9)
         search = settings.Search(angle=1.5, effort=0.001, **limits)
-        local._compile(search)
+        centre.warm_up(search)
         before = compiled()
         sample = lattice.draw_sample(0.04, concentration=5e-4, seed=1, centre=0, nuclear_t2_star=1)
         assert centre.survey_centre(sample, search) and compiled() == before > 0
@@ -169,6 +190,8 @@ def test_a_cluster_gives_the_local_file_whatever_is_killed(small, start, tmp_pat
         address = client.scheduler.address
         small.run(tmp_path / "own.csv", executor=client.get_executor())
     assert (tmp_path / "own.csv").read_bytes() == small.data
+    limits = {"max_duration": 60e-6, "max_pulses": 12, "effort": 0.001}
+    assert sf.design_all(THREE, scheduler=address, **limits) == sf.design_all(THREE, **limits)
 
     command = ["-m", "spinfilter", *small.command, "--scheduler", address]
     first = start(*command, "-o", "client.csv")

@@ -11,6 +11,7 @@ from spinfilter.cli import options as shared
 from spinfilter.cli.options import option, output_file
 from spinfilter.cli.search_options import SearchOptions
 from spinfilter.cli.terminal import progress_bar
+from spinfilter.cli.worker_options import WorkerOptions
 from spinfilter.model.errors import InputError, located
 
 
@@ -28,6 +29,7 @@ def command(
     order: shared.Order = None,
     c: shared.Offset = None,
     search: SearchOptions,
+    where: WorkerOptions,
     output: Annotated[
         Path | None, output_file("Write the gate (JSON), or the table (CSV).")
     ] = None,
@@ -37,7 +39,8 @@ def command(
     """Find pulse times that rotate a nucleus.
 
     Several targets are rotated by one sequence; --angle and --axis then take one value, or one
-    for each with commas between. --target all makes a table of every spin's own best gate.
+    for each with commas between. --target all makes a table of every spin's own best gate,
+    on --workers or a --scheduler if you give one.
     --from keeps a gate's target, pulse count and settings, and is much quicker. --order and
     --c hold the gate to CPMG or alternating slices at that place on a resonance.
     """
@@ -60,6 +63,8 @@ def command(
         raise InputError(
             "--order and --c go with one new gate, and not with --from or --target all"
         )
+    if where != WorkerOptions(None, None) and (start or not every):
+        raise InputError("--workers and --scheduler go only with --target all")
     if start is not None:
         names = shared.spin_names(register_file, register, target or ())
         gate = _retuned(context, register, start, names, angles, search)
@@ -74,8 +79,10 @@ def command(
                 "--target all needs one angle, and a register with spins that are neither doubtful"
                 " nor spectators"
             )
-        with progress_bar("Designing") as progress:
-            rows = design_all(register, angles[0], family=family, progress=progress, **options)
+        with progress_bar("Designing") as progress, where.keywords() as workers:
+            rows = design_all(
+                register, angles[0], family=family, progress=progress, **workers, **options
+            )
         deliver_targets(register, rows, output=output, plot=plot, as_json=as_json)
         return
 

@@ -1,6 +1,5 @@
 """`spinfilter survey`."""
 
-import logging
 import math
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +12,7 @@ from spinfilter.cli.options import option, output_file, takes
 from spinfilter.cli.outputs import draw, saved
 from spinfilter.cli.sample import CrystalOptions
 from spinfilter.cli.terminal import note, print_json, print_table, progress_bar, say, warn
+from spinfilter.cli.worker_options import WorkerOptions
 from spinfilter.model.errors import counted, located, require_count
 from spinfilter.model.units import Kind, format_quantity
 
@@ -40,8 +40,7 @@ def command(
     keep: str = option(
         "all|none", "Whether flips of the other spins count against a gate.", default="all"
     ),
-    workers: int | None = option("N", "Local processes. One for each core unless given."),
-    scheduler: str | None = option("ADDRESS", "Run on this Dask cluster: tcp://HOST:8786."),
+    where: WorkerOptions,
     plot: shared.Plot = None,
     as_json: shared.Json = False,
 ) -> None:
@@ -50,14 +49,11 @@ def command(
     Each candidate spin gets its best CPMG gate and a sliced gate. Centres are saved as they finish:
     run the same command again to resume, to add centres, or to draw the plot.
     """
-    from spinfilter.survey.run import run_survey
-    from spinfilter.survey.workers import RESUME
+    from spinfilter.survey.run import RESUME, run_survey
 
     shared.prepare_outputs([crystal.hyperfine_table], output, plot=plot)
-    # Dask logs tracebacks for the faults that are reported here in one line.
-    logging.disable(logging.NOTSET if scheduler is None else logging.CRITICAL)
     try:
-        with progress_bar("Centres") as progress:
+        with progress_bar("Centres") as progress, where.keywords() as workers:
             survey = run_survey(
                 output,
                 field=_values("--field", field, "field"),
@@ -71,15 +67,12 @@ def command(
                 grid=shared.quantity("--grid", grid, "time", positive=True),
                 effort=effort,
                 keep=keep,
-                scheduler=scheduler,
-                workers=workers,
+                **workers,
                 progress=progress,
             )
     except KeyboardInterrupt:
         note(f"Interrupted. {RESUME}")
         raise Exit(130) from None
-    finally:
-        logging.disable(logging.NOTSET)
     saved(output)
     draw(plot, "survey:plot_survey", survey)
     (_print_json if as_json else _print_report)(survey)

@@ -1,8 +1,8 @@
 """Many designs side by side: every spin of a register, or one spin at several durations."""
 
 import math
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -19,13 +19,16 @@ from spinfilter.control.design import (
 from spinfilter.control.families import FAMILIES
 from spinfilter.control.limits import require_coupled
 from spinfilter.control.task import Meter, Progress, Task
+from spinfilter.control.workers import choose_workers
+from spinfilter.control.workers.jobs import Workers, require_version, run_jobs
 from spinfilter.files.arguments import RegisterLike, register_of
 from spinfilter.model.arrays import finite_array
 from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.gate import Gate
 from spinfilter.model.quantities import Angle, Values, seconds
-from spinfilter.threads import parallel_map
+from spinfilter.model.version import VERSION
+from spinfilter.threads import one_blas_thread, parallel_map, single_threaded
 
 MOST_DURATIONS = 100
 
@@ -53,6 +56,8 @@ def design_all(
     angle: Angle = math.pi / 2,
     *,
     family: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     **options: Unpack[DesignOptions],
 ) -> tuple[Comparison, ...]:
@@ -61,6 +66,8 @@ def design_all(
     Doubtful spins and spectators are left out.
 
     Args:
+        workers, scheduler: Search on this many local processes, or on the Dask cluster at this
+            address. Without either, threads share the cores. The gates are the same.
         progress: Called with (done, total) after each spin.
         options: As for `design`.
 
@@ -80,7 +87,8 @@ def design_all(
         for spin in register.spins
         if not (spin.doubtful or spin.spectator)
     ]
-    return _compare_all(tasks, family, progress)
+    start = None if (workers, scheduler) == (None, None) else choose_workers(workers, scheduler)
+    return _compare_all(tasks, family, progress, start)
 
 
 def tradeoff(
@@ -154,15 +162,31 @@ def compare(task: Task, family: str | None = None) -> Comparison:
 
 
 def _compare_all(
-    tasks: list[Task], family: str | None, progress: Progress | None
+    tasks: list[Task],
+    family: str | None,
+    progress: Progress | None,
+    start: Callable[[int], Workers] | None = None,
 ) -> tuple[Comparison, ...]:
     family = family and choose("family", family, FAMILIES)
-    rows = []
-    for row in parallel_map(lambda task: compare(task, family), tasks):
-        rows.append(row)
-        if progress:
-            progress(len(rows), len(tasks))
-    return tuple(rows)
+    if start and tasks:
+        jobs = iter(range(len(tasks)))
+        results = run_jobs(_job, lambda at: (tasks[at], family, VERSION), jobs, start(len(tasks)))
+    else:
+        found = parallel_map(lambda task: compare(task, family), tasks)
+        results = (pair for pair in enumerate(found))
+    rows = {}
+    with closing(results):
+        for at, row in results:
+            rows[at] = row
+            if progress:
+                progress(len(rows), len(tasks))
+    return tuple(rows[at] for at in range(len(tasks)))
+
+
+def _job(task: Task, family: str | None, version: str) -> Comparison:
+    require_version(version)
+    with single_threaded(), one_blas_thread():
+        return compare(task, family)
 
 
 def count_qubits(gates: Iterable[Gate | None], threshold: float) -> int:

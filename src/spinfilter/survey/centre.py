@@ -4,14 +4,17 @@ A candidate is a spin that is worth a search. The rule drops only those far belo
 """
 
 import math
+from dataclasses import replace
 
 from spinfilter.control.compare import compare
+from spinfilter.control.workers.jobs import require_version
 from spinfilter.evolve.resonances import bath_overlap, resonance_step, turn_per_pulse
+from spinfilter.model.couplings import Coupling
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
-from spinfilter.model.register import Register
+from spinfilter.model.noise import Bath, Noise
+from spinfilter.model.register import Register, Spin
 from spinfilter.model.survey import Row
-from spinfilter.model.version import VERSION
 from spinfilter.reduce import reduce
 from spinfilter.survey.lattice import Sample
 from spinfilter.survey.settings import Search
@@ -27,8 +30,7 @@ _MOST_DECAY = -2 * math.log(0.75)
 
 def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
     """A row for each candidate, computed on one core. This is the task that workers run."""
-    if search.version != VERSION:
-        raise InputError(f"a worker has spinfilter {VERSION}, not {search.version}; match them")
+    require_version(search.version)
     register, rows = sample.register, []
     with single_threaded(), one_blas_thread():
         for spin, distance, origin in zip(register.spins, *sample[1:], strict=True):
@@ -45,6 +47,17 @@ def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
 
 def _figures(gate: Gate) -> tuple[float, int, float]:
     return gate.fidelity, gate.sequence.pulses, gate.duration
+
+
+def warm_up(search: Search) -> None:
+    """Design one small gate here, so that the workers find the kernels in the cache."""
+    spins = Spin("a", 5e4, 5e4), Spin("b", -2e4, 1e4)
+    noise, couplings = Noise(nuclear_t2_star=1e-2), (Coupling(("a", "b"), 1e3),)
+    register = Register(0.04, spins=spins, noise=noise, bath=Bath(1e4, 1e3), couplings=couplings)
+    small = replace(
+        search, max_duration=5e-5, max_pulses=16, min_spacing=1e-7, grid=1e-9, effort=1e-3
+    )
+    compare(small.task(register, "a"), "sliced")
 
 
 def is_candidate(register: Register, name: str, search: Search) -> bool:

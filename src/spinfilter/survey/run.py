@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinfilter.control.workers import choose_workers
+from spinfilter.control.workers.jobs import WorkersLostError, run_jobs
 from spinfilter.files.kinds import require_fitting_name
 from spinfilter.files.output import WriteError, check_outputs
 from spinfilter.files.survey.journal import open_journal
@@ -26,16 +27,14 @@ from spinfilter.model.quantities import (
     tesla,
 )
 from spinfilter.model.register import CONTROLS
-from spinfilter.survey.cluster import ClusterWorkers
+from spinfilter.survey.centre import survey_centre, warm_up
 from spinfilter.survey.lattice import NATURAL_ABUNDANCE, table_of
-from spinfilter.survey.local import LocalWorkers
 from spinfilter.survey.near_sites import HyperfineTable
 from spinfilter.survey.settings import Search, SurveySetup
 from spinfilter.survey.summary import Survey, summarise
-from spinfilter.survey.workers import Workers, run_jobs
 from spinfilter.threads import one_blas_thread
 
-_ASSUMED_WORKERS = 64
+RESUME = "Finished centres are saved; run the same survey again to resume."
 
 
 def run_survey(
@@ -112,20 +111,13 @@ def run_survey(
         ),
     )
     require_count("centres", centres, most=MOST_JOBS // len(setup.settings))
-    if workers is not None:
-        require_count("workers", workers, most=10_000 if executor else 1024)
-    if scheduler is not None and (executor is not None or workers is not None):
-        raise InputError("a scheduler has its own workers; give no workers or executor with it")
+    start = choose_workers(workers, scheduler, executor, lambda: warm_up(setup.search))
     # The journal judges an existing file itself. After a power cut, a survey can look binary.
     check_outputs([path], [])
     require_fitting_name(Path(path), "survey")
 
-    def start(jobs: int) -> Workers:
-        if scheduler is not None:
-            return ClusterWorkers(scheduler)
-        if executor is not None:
-            return Workers(executor, workers or _ASSUMED_WORKERS)
-        return LocalWorkers(workers, jobs, setup.search)
+    def arguments(job: int) -> tuple[object, ...]:
+        return setup.sample(job), setup.search
 
     total = centres * len(setup.settings)
     # BLAS has one limit for the whole process, so worker threads cannot each keep their own.
@@ -143,12 +135,17 @@ def run_survey(
             progress(done, total)
         if done < total:
             missing = (job for job in range(total) if job not in journal)
-            with closing(run_jobs(setup, missing, start(total - done))) as results:
+            results = run_jobs(survey_centre, arguments, missing, start(total - done))
+            try:
                 for job, rows in results:
                     journal.add(job, rows)
                     done += 1
                     if progress:
                         progress(done, total)
+            except WorkersLostError as error:
+                raise InputError(f"{error}. {RESUME}") from None
+            finally:
+                results.close()
         survey = summarise(setup, centres, journal.results(), journal.maker)
         try:
             journal.finish()

@@ -1,18 +1,16 @@
-"""The workers of a Dask scheduler, which itself hands a dead worker's centres to another."""
+"""The workers of a Dask scheduler, which itself hands a dead worker's jobs to another."""
 
 import pickle
 import time
 import uuid
 import zlib
+from collections.abc import Callable
 from concurrent.futures import Future
 from itertools import count
 from typing import Any
 
+from spinfilter.control.workers.jobs import Result, Workers, WorkersLostError
 from spinfilter.model.errors import InputError, warn_user
-from spinfilter.survey.centre import survey_centre
-from spinfilter.survey.lattice import Sample
-from spinfilter.survey.settings import Search
-from spinfilter.survey.workers import RESUME, Rows, Workers
 
 CONNECT_SECONDS = 10.0
 _RECOUNT_SECONDS = 2.0
@@ -39,15 +37,15 @@ class ClusterWorkers(Workers):
         super().__init__(self._client.get_executor(pure=False), 1)
         self._address, self._counted = address, -_RECOUNT_SECONDS
         # Keys of one group. The scheduler keeps a record of every group for as long as it runs.
-        group = f"survey-{uuid.uuid4().hex}"
+        group = f"spinfilter-{uuid.uuid4().hex}"
         self._keys = ((group, number) for number in count())
 
-    def submit(self, sample: Sample, search: Search) -> Future[Rows]:
-        """Start on one centre."""
+    def submit(self, work: Callable[..., Result], *arguments: object) -> Future[Result]:
+        """Start on one job."""
         naming: dict[str, Any] = {"key": next(self._keys)}
         # The scheduler keeps each worker's last thousand tasks. As bytes they are a tenth the size.
-        packed = zlib.compress(pickle.dumps(sample))
-        return self.executor.submit(_survey_packed, packed, search, **naming)
+        packed = zlib.compress(pickle.dumps(arguments))
+        return self.executor.submit(_run_packed, work, packed, **naming)
 
     def capacity(self) -> int:
         """The cluster's threads, counted afresh because a batch queue adds workers over time."""
@@ -57,18 +55,18 @@ class ClusterWorkers(Workers):
             threads = sum(self._client.nthreads().values())
         except (OSError, AttributeError):
             # A client that has lost its scheduler holds None in its place.
-            raise InputError(f"the scheduler at {self._address} was lost. {RESUME}") from None
+            raise WorkersLostError(f"the scheduler at {self._address} was lost") from None
         if not threads:
             message = f"The scheduler at {self._address} has no workers. Waiting for some to join."
             warn_user(message)
         self.count, self._counted = max(1, threads), time.monotonic()
         return self.count
 
-    def close(self, unfinished: list[Future[Rows]]) -> None:
+    def close(self, unfinished: list[Future[Any]]) -> None:
         """Leave the scheduler, which then drops our tasks."""
         self._client.close()
 
 
-def _survey_packed(packed: bytes, search: Search) -> Rows:
-    """`survey_centre` for a sample that `submit` packed, as Dask itself would have."""
-    return survey_centre(pickle.loads(zlib.decompress(packed)), search)
+def _run_packed(work: Callable[..., Any], packed: bytes) -> Any:
+    """`work` on the arguments that `submit` packed, as Dask itself would have."""
+    return work(*pickle.loads(zlib.decompress(packed)))

@@ -1,25 +1,18 @@
-"""Worker processes on this machine, which neither outlive the survey nor fight over the cores."""
+"""Worker processes on this machine, which neither outlive their parent nor fight over the cores."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import Any
 
 import loky
 
-from spinfilter.control.compare import compare
-from spinfilter.model.couplings import Coupling
-from spinfilter.model.noise import Bath, Noise
-from spinfilter.model.register import Register, Spin
-from spinfilter.survey.lattice import Sample
-from spinfilter.survey.settings import Search
-from spinfilter.survey.workers import Rows, Workers
+from spinfilter.control.workers.jobs import Result, Workers
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("NUMBA", "OMP", "OPENBLAS", "MKL")}
 # Windows cannot wait on more processes than this.
@@ -34,19 +27,19 @@ class LocalWorkers(Workers):
         jobs: How many jobs there are, since more workers than that would only take memory.
     """
 
-    def __init__(self, count: int | None, jobs: int, search: Search) -> None:
+    def __init__(self, count: int | None, jobs: int, warm_up: Callable[[], object]) -> None:
         self.count = min(count or loky.cpu_count(), jobs)
         if sys.platform == "win32":
             self.count = min(self.count, _MOST_ON_WINDOWS)
         if self.count > 1:
-            _compile(search)
+            warm_up()
         self._lifeline = multiprocessing.Pipe(duplex=False)
         super().__init__(self._start(), self.count)
 
-    def submit(self, sample: Sample, search: Search) -> Future[Rows]:
-        """Start on one centre. The processes start with the first."""
+    def submit(self, work: Callable[..., Result], *arguments: object) -> Future[Result]:
+        """Start on one job. The processes start with the first."""
         with _interrupts_held():
-            return super().submit(sample, search)
+            return super().submit(work, *arguments)
 
     def revive(self) -> bool:
         """One dead process breaks the whole pool, so start another."""
@@ -54,7 +47,7 @@ class LocalWorkers(Workers):
         self.executor = self._start()
         return True
 
-    def close(self, unfinished: list[Future[Rows]]) -> None:
+    def close(self, unfinished: list[Future[Any]]) -> None:
         """End the processes at once."""
         self._pool.shutdown(kill_workers=True)
         for end in self._lifeline:
@@ -66,17 +59,6 @@ class LocalWorkers(Workers):
         )
         executor: Executor = self._pool
         return executor
-
-
-def _compile(search: Search) -> None:
-    """Design one small gate here, so that the workers find the kernels in the cache."""
-    spins = Spin("a", 5e4, 5e4), Spin("b", -2e4, 1e4)
-    noise, couplings = Noise(nuclear_t2_star=1e-2), (Coupling(("a", "b"), 1e3),)
-    register = Register(0.04, spins=spins, noise=noise, bath=Bath(1e4, 1e3), couplings=couplings)
-    small = replace(
-        search, max_duration=5e-5, max_pulses=16, min_spacing=1e-7, grid=1e-9, effort=1e-3
-    )
-    compare(small.task(register, "a"), "sliced")
 
 
 def _serve(lifeline: Any) -> None:
