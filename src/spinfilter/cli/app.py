@@ -10,13 +10,14 @@ import importlib
 import sys
 import warnings
 from collections.abc import Iterable
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from typing import Any
 
 import typer
 from typer.core import TyperCommand
 
 from spinfilter.cli import COMMANDS
+from spinfilter.cli.heartbeat import heartbeat
 from spinfilter.cli.options import with_groups
 from spinfilter.cli.outputs import delivering
 from spinfilter.cli.terminal import Tolerant, note, warn
@@ -26,19 +27,21 @@ from spinfilter.model.version import VERSION
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input ends in one line on standard error and exit status 1."""
+    is_program = arguments is None
     if arguments is None:
         arguments = sys.argv[1:]
         # Importing and compiling make millions of objects that stay. Searching them for cycles,
         # as they appear and again at exit, would be a quarter of a short command's time.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
-    out, faults = Tolerant(sys.stdout), []
+    out, err, faults = Tolerant(sys.stdout), Tolerant(sys.stderr), []
     status: int | str | None = 1
-    with redirect_stdout(out), redirect_stderr(Tolerant(sys.stderr)), warnings.catch_warnings():
+    with redirect_stdout(out), redirect_stderr(err), warnings.catch_warnings():
         app = build_app(arguments[:1] if set(arguments[:1]) & set(COMMANDS) else COMMANDS)
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:
-            app(arguments, prog_name="spinfilter")
+            with heartbeat(out, err) if is_program else nullcontext():
+                app(arguments, prog_name="spinfilter")
         except SystemExit as stop:
             status = stop.code
         except InputError as error:

@@ -6,6 +6,7 @@ Symbols are spelt out for output that has no Greek letters, as when it is piped 
 import codecs
 import io
 import json
+import math
 import os
 import shutil
 import sys
@@ -111,10 +112,12 @@ class Tolerant:
 
     Attributes:
         error: Why some of the text was lost.
+        last_used: By the monotonic clock. It is infinite while a reader such as `less` holds it up.
     """
 
     def __init__(self, stream: TextIO | None) -> None:
         self.error: OSError | None = None
+        self.last_used = time.monotonic()
         self._stream, self._closed = stream or io.StringIO(), stream is None
         if isinstance(stream, io.TextIOWrapper):
             # This is for the rest, such as a file's name that is not text in any encoding.
@@ -134,6 +137,7 @@ class Tolerant:
         self._try(self._stream.flush)
 
     def _try(self, action: Callable[..., object], *args: str) -> None:
+        self.last_used = math.inf
         try:
             action(*args)
         except OSError as error:
@@ -141,6 +145,7 @@ class Tolerant:
             # What is still in the buffer would fail again, with a traceback, at exit.
             with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
+        self.last_used = time.monotonic()
 
 
 def _is_unicode(encoding: str | None) -> bool:

@@ -27,6 +27,7 @@ from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, choose, require_count
 from spinfilter.model.gate import Gate
 from spinfilter.model.quantities import Angle, Values, seconds
+from spinfilter.model.tally import tallied
 from spinfilter.model.version import VERSION
 from spinfilter.threads import one_blas_thread, parallel_map, single_threaded
 
@@ -176,7 +177,7 @@ def _compare_all(
         results = (pair for pair in enumerate(found))
     rows = {}
     with closing(results):
-        for at, row in results:
+        for at, row in tallied("searches", results, len(tasks)):
             rows[at] = row
             if progress:
                 progress(len(rows), len(tasks))

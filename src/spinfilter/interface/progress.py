@@ -37,7 +37,9 @@ def terminal_bar(label: str) -> Iterator[Progress]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    with progress.Progress(console=console, transient=True, redirect_stdout=False) as bar:
+    # The clock shows that the work goes on, where a step of it takes minutes.
+    columns = *progress.Progress.get_default_columns(), progress.TimeElapsedColumn()
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

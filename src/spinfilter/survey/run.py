@@ -27,6 +27,7 @@ from spinfilter.model.quantities import (
     tesla,
 )
 from spinfilter.model.register import CONTROLS
+from spinfilter.model.tally import tallied
 from spinfilter.survey.centre import survey_centre, warm_up
 from spinfilter.survey.lattice import NATURAL_ABUNDANCE, table_of
 from spinfilter.survey.near_sites import HyperfineTable
@@ -137,7 +138,7 @@ def run_survey(
             missing = (job for job in range(total) if job not in journal)
             results = run_jobs(survey_centre, arguments, missing, start(total - done))
             try:
-                for job, rows in results:
+                for job, rows in tallied("centres", results, total - done):
                     journal.add(job, rows)
                     done += 1
                     if progress:
