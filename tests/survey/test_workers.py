@@ -34,6 +34,12 @@ def has_rows(path):
     return path.exists() and b"\n0.0" in path.read_bytes()
 
 
+def last_words(process, seconds):
+    """Its lines on standard error, but for those that only a busy machine gives."""
+    lines = process.communicate(timeout=seconds)[1].splitlines()
+    return [line for line in lines if not line.startswith("Still working")]
+
+
 def alive(process):
     try:
         return process.status() != psutil.STATUS_ZOMBIE
@@ -71,13 +77,13 @@ def interruptible():
 
 
 def test_threads_give_the_same_file_and_use_one_core_each(small, tmp_path, monkeypatch):
-    seen, compare = set(), centre.compare
+    seen, search = set(), centre.search_families
 
     def watched(*arguments):
         seen.update([thread_count(), *(pool["num_threads"] for pool in threadpool_info())])
-        return compare(*arguments)
+        return search(*arguments)
 
-    monkeypatch.setattr(centre, "compare", watched)
+    monkeypatch.setattr(centre, "search_families", watched)
     monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 4)
     with threadpool_limits(2), ThreadPoolExecutor(3) as executor:
         before = threadpool_info()
@@ -160,7 +166,7 @@ def test_ctrl_c_ends_cleanly(small, start, interruptible, tmp_path):
     until(lambda: has_rows(tmp_path / "s.csv"))
     children = psutil.Process(client.pid).children()
     os.killpg(client.pid, signal.SIGINT)
-    lines = client.communicate(timeout=30)[1].splitlines()
+    lines = last_words(client, 30)
     assert client.returncode == 130 and len(lines) == 1 and "to resume" in lines[0], lines
     until(lambda: not any(map(alive, children)), 10)
 
@@ -212,7 +218,7 @@ def test_a_cluster_gives_the_local_file_whatever_is_killed(small, start, tmp_pat
     last = start(*command, "--centres", 1000, "-o", "lost.csv", stderr=subprocess.PIPE)
     until(lambda: has_rows(tmp_path / "lost.csv"))
     scheduler.kill()
-    lines = last.communicate(timeout=60)[1].splitlines()
+    lines = last_words(last, 60)
     assert last.returncode == 1 and len(lines) == 1 and "lost. Finished" in lines[0], lines
 
 

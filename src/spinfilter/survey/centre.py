@@ -4,22 +4,26 @@ A candidate is a spin that is worth a search. The rule drops only those far belo
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
-from spinfilter.control.compare import compare
+from spinfilter.control.design import search as search_families
+from spinfilter.control.task import Task
 from spinfilter.control.workers.jobs import require_version
+from spinfilter.evolve.gate import gate
 from spinfilter.evolve.resonances import bath_overlap, resonance_step, turn_per_pulse
 from spinfilter.model.couplings import Coupling
-from spinfilter.model.errors import InputError
-from spinfilter.model.gate import Gate
+from spinfilter.model.errors import located
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.survey import Row
+from spinfilter.model.train import Train
 from spinfilter.reduce import reduce
 from spinfilter.survey.lattice import Sample
 from spinfilter.survey.settings import Search
 from spinfilter.threads import one_blas_thread, single_threaded
 
+_FAMILIES = ["cpmg", "sliced"]
 # A stronger spin splits the control's line so far that short pulses no longer cover it.
 MAX_COUPLING = 1e6
 # A gate that falls this far short of its angle has F = (3 + 2·cos(shortfall))/5 = 0.9.
@@ -36,17 +40,19 @@ def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
         for spin, distance, origin in zip(register.spins, *sample[1:], strict=True):
             if not is_candidate(register, spin.name, search):
                 continue
-            found = compare(search.task(register, spin.name), "sliced")
-            cpmg, best = found.cpmg, found.best
-            if not (cpmg and best):
-                raise InputError(f"{register.source} No gate for {spin.name}: {found.reason}")
-            figures = (*_figures(cpmg), *_figures(best), cpmg.score, best.score)
+            with located(f"{register.source} No gate for {spin.name}"):
+                cpmg, best = _gates(search.task(register, spin.name))
+            figures = (*cpmg[1:], *best[1:], cpmg[0], best[0])
             rows.append(Row(spin.name, distance, spin.a_par, spin.a_perp, origin, *figures))
     return tuple(rows)
 
 
-def _figures(gate: Gate) -> tuple[float, int, float]:
-    return gate.fidelity, gate.sequence.pulses, gate.duration
+def _gates(task: Task) -> Iterator[tuple[float, float, int, float]]:
+    """The score, fidelity, pulses and duration of each family's gate. No row needs its budget."""
+    found = search_families(task, _FAMILIES)
+    for sequence in (task.phased(found[family].sequence) for family in _FAMILIES):
+        figures = gate(task.system(driven=False), Train(sequence), task.goals, task.keep).value
+        yield figures.score, figures.fidelity, sequence.pulses, sequence.duration
 
 
 def warm_up(search: Search) -> None:
@@ -57,7 +63,7 @@ def warm_up(search: Search) -> None:
     small = replace(
         search, max_duration=5e-5, max_pulses=16, min_spacing=1e-7, grid=1e-9, effort=1e-3
     )
-    compare(small.task(register, "a"), "sliced")
+    list(_gates(small.task(register, "a")))
 
 
 def is_candidate(register: Register, name: str, search: Search) -> bool:
