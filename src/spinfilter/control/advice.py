@@ -78,7 +78,7 @@ def caveats(register: Register, gate: Gate, budget: Budget, bath_scatter: float)
 def many_kept(gates: Iterable[Gate]) -> list[str]:
     """A warning if a score is poor beside so many kept spins that it says little of the gate."""
     for gate in filter(is_poor, gates):
-        if len(gate.kept_flips) > _MANY_KEPT or gate.fidelity - gate.score > 1:
+        if len(gate.kept_flips) > _MANY_KEPT:
             return [
                 f"With {len(gate.kept_flips):,} spins kept, the score says little of the gate. It"
                 " subtracts the sum of their flips, and so can fall below 0. Weak spins flip each"

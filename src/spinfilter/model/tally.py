@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
+from operator import length_hint
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -19,11 +20,12 @@ class Tally:
 watching: ContextVar[Tally | None] = ContextVar("tally", default=None)
 
 
-def tallied(what: str, items: Iterable[Item], total: int) -> Iterator[Item]:
-    """`items`, counted off if somebody is watching."""
+def tallied(what: str, items: Iterable[Item], total: int | None = None) -> Iterator[Item]:
+    """`items`, counted off if somebody is watching. `total` is for those without a length."""
     if (tally := watching.get()) is None or tally.step:
         yield from items
         return
+    total = length_hint(items) if total is None else total
     try:
         tally.step = what, 0, total
         for done, item in enumerate(items, 1):
