@@ -1,17 +1,20 @@
-"""A survey's speed-up from a second worker, and its memory as the centres grow tenfold.
+"""A survey's time for each centre, its gain from a second worker, and its memory for many centres.
 
-Needs two idle cores and about eight minutes. Name `speed` or `memory` to run only that part;
-`--quick` only checks that it runs.
+Name `cost`, `speed` or `memory` to run only that part; `--quick` only checks that it runs. `cost`
+needs the repository's history, and `speed` two idle cores.
 """
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 from distributed import Client
 from timing import report
@@ -28,6 +31,46 @@ SPEED = {"field": 0.0403, "concentration": 0.002, "seed": 1, "centres": 2 if QUI
 # Tight limits make a centre quick, so that there can be thousands.
 MEMORY = "--field 403G --concentration 0.1% --max-pulses 8 --max-duration 40us --effort 0.001"
 FEW = 5 if QUICK else 200
+# Its model has no couplings between nuclei and no kept spins.
+BEFORE = "07ee4e7"
+ROOT = Path(__file__).parent.parent
+# For either version: the candidates and the CPU time of each centre whose number it is sent.
+CENTRES = """
+import math, sys, time
+from spinfilter.survey import centre, lattice, settings
+
+limits = dict(max_duration=1e-3, max_pulses=128, min_spacing=1e-7, grid=1e-9)
+search = settings.Search(angle=math.pi / 2, effort=0.02, **limits)
+crystal = dict(concentration=0.002, seed=1, nuclear_t2_star=0.01)
+for line in sys.stdin:
+    start = time.process_time()
+    rows = centre.survey_centre(lattice.draw_sample(0.0403, centre=int(line), **crystal), search)
+    print(len(rows), time.process_time() - start, flush=True)
+"""
+
+
+def cost(folder):
+    archive = subprocess.check_output(["git", "archive", BEFORE, "src"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command, count = [sys.executable, "-c", CENTRES], 1 if QUICK else 8
+    then, now = (os.environ | {"PYTHONPATH": str(root / "src")} for root in (folder, ROOT))
+
+    def centre(process, number):
+        print(number, file=process.stdin, flush=True)
+        return [float(word) for word in process.stdout.readline().split()]
+
+    with (
+        subprocess.Popen(command, env=then, **pipes) as old,
+        subprocess.Popen(command, env=now, **pipes) as new,
+    ):
+        # In turn, so that both meet the same load. The first centre only compiles.
+        _, *pairs = [(centre(old, n), centre(new, n)) for n in (count, *range(count))]
+    (spins_then, before), (spins, after) = np.mean(pairs, axis=0)
+    report("difference in the number of candidates", abs(spins - spins_then), at_most=0)
+    label = f"a centre of {spins:.1f} candidates, {after:.2f} s against {before:.2f} s at {BEFORE}"
+    report(label, after / before, at_most=1)
 
 
 @contextmanager
@@ -102,6 +145,6 @@ def memory(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (speed, memory):
-            if part.__name__ in sys.argv or not {"speed", "memory"} & set(sys.argv):
+        for part in (cost, speed, memory):
+            if part.__name__ in sys.argv or not {"cost", "speed", "memory"} & set(sys.argv):
                 part(Path(scratch))
