@@ -170,3 +170,14 @@ def test_doing_nothing_is_not_a_small_rotation(delft):
     gate = sf.as_gate(delft, "C9", sf.cpmg(2, 5e-8), math.radians(10))
     assert gate.fidelity > 0.99 and gate.warnings[0].startswith("This is a poor gate")
     assert angles_reached(delft, gate)[0] < 1e-3
+
+
+def test_a_gate_that_would_take_hours_or_all_memory_is_refused_at_once():
+    spins = [sf.Spin("A", 30e3, 20e3), sf.Spin("B", -45e3, 10e3)]
+    register = sf.Register(0.04, spins=spins, bath=sf.Bath(2e4, 1e3))
+    ramps = [sf.RfSegment(0.26, 0.48, 4.6e5, 1.0, 0.0, 0.24)]
+    with pytest.raises(sf.InputError, match="minutes, past the limit of 30"):
+        sf.as_gate(register, "A", sf.cpmg(2, 0.25), rf=ramps)
+    coupled = replace(register, couplings=[sf.Coupling(("A", "B"), 100.0)])
+    with pytest.raises(sf.InputError, match="GB, past the limit of 4"):
+        sf.as_gate(coupled, "A", sf.cpmg(100_000, 5e-6))

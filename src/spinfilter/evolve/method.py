@@ -99,5 +99,5 @@ def require_affordable(nanoseconds: float) -> None:
     if nanoseconds > 1e9 * _MOST_SECONDS:
         raise InputError(
             f"this would take about {nanoseconds / 6e10:,.0f} minutes, past the limit of"
-            f" {_MOST_SECONDS // 60}; use fewer points, spins or pulses"
+            f" {_MOST_SECONDS // 60}; use fewer points, spins or pulses, or a shorter sequence"
         )

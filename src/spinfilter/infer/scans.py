@@ -25,6 +25,7 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.setup import Setup, SetupInUse
+from spinfilter.model.tally import tallied
 from spinfilter.model.units import format_quantity
 from spinfilter.reduce import reduce
 
@@ -59,7 +60,7 @@ class Scan:
 def scan_pulses(register: Register, sequences: list[Sequence | None], pulse: Pulse | None) -> Scan:
     """L after each of the sequences. None stands for no pulses in no time."""
     signal, found = np.ones(len(sequences)), dict[str, str]()
-    for at, sequence in enumerate(sequences):
+    for at, sequence in enumerate(tallied("pulse counts", sequences)):
         if sequence is not None:
             (signal[at],), messages = exact_signal(register, sequence, _ONCE, pulse)
             # Warnings that differ only in their figures are one, and the last stands for all.

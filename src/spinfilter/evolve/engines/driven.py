@@ -5,6 +5,7 @@
 which the segments' `rabi` is stated. Rotations are quaternions along the last axis.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from spinfilter.evolve.method import require_affordable
 from spinfilter.kernels.driven import evolve_intervals
 from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.errors import InputError
 from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import Sequence
@@ -24,6 +26,8 @@ from spinfilter.reduce.envelope import lateness, piece_areas, window
 _STEPS_A_CYCLE = 32
 # A pulse changes a rotation by a per cent or so, and this many pieces get that right to 1 %.
 _PULSE_PIECES, _MOST_PIECES = 16, 64
+# One step of one nucleus among many, ns, and the most bytes of one answer.
+_NUCLEUS_COST, _MOST_BYTES = 4, 4e9
 
 
 def evolve_driven(
@@ -88,7 +92,13 @@ def evolve_timeline(
         spins[4:7], spins[7:] = _mean_and_half(drive.reshape(-1, 2, 3))
         speeds = abs(flat).sum(axis=-1).max(), np.linalg.norm(drive, axis=-1).max()
     given = tables(edges, signs, wanted, rf, early, speeds, 2 * len(flat))
-    out = np.empty((int(given[0][:, 3].max(initial=-1)) + 1, 4, 2 * len(flat)))
+    shape = int(given[0][:, 3].max(initial=-1)) + 1, 4, 2 * len(flat)
+    if (size := 8 * math.prod(shape)) > _MOST_BYTES:
+        raise InputError(
+            f"following every nucleus through every pulse would take {size / 1e9:,.0f} GB, past the"
+            f" limit of {_MOST_BYTES / 1e9:g}; use fewer pulses or spins"
+        )
+    out = np.empty(shape)
     evolve_intervals(spins.reshape(10, -1), *given, restart, out)
     return out.swapaxes(1, 2).reshape(len(out), *vectors.shape[:-1], 4)
 
@@ -117,9 +127,20 @@ def tables(
         segments[:, 4] += 2 * np.pi * early * segments[:, 2]
         fastest = speeds[0] + 2 * speeds[1] * segments[:, 3].max()
         step = 1 / (_STEPS_A_CYCLE * (fastest + segments[:, 2].max()))
-        stepped = sum(min(s.duration, 2 * s.rise + 3 / s.frequency) for s in rf)
-        require_affordable(5 * (lanes + 8) * stepped / step)
+        require_affordable(5 * (lanes + 8) * _stepped(rf) / step)
     return intervals, segments, float(step)
+
+
+def driven_cost(vectors: FloatArray, count: int, train: Train, pulse: Pulse | None) -> float:
+    """Rough time of `evolve_driven` for this many nuclei like `vectors`, ns."""
+    fastest = abs(vectors).sum(axis=-1).max() + max((s.frequency for s in train.rf), default=0)
+    pieces = train.sequence.pulses * (_PULSE_PIECES if pulse else 1)
+    return float(_NUCLEUS_COST * count * (pieces + _stepped(train.rf) * _STEPS_A_CYCLE * fastest))
+
+
+def _stepped(rf: tuple[RfSegment, ...]) -> float:
+    """The time that is followed kick by kick, s. On a flat top, one period stands for all."""
+    return sum(min(s.duration, 2 * s.rise + 3 / s.frequency) for s in rf)
 
 
 def _mean_and_half(fields: FloatArray) -> tuple[FloatArray, FloatArray]:

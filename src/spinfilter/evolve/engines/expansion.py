@@ -17,6 +17,7 @@ from spinfilter.evolve.engines.groups import group_coherence, group_cost
 from spinfilter.evolve.method import require_affordable
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.sequence import Sequence
+from spinfilter.model.tally import tallied
 from spinfilter.reduce import System
 
 # Below this |Lᵢ|, a spin is on a dip.
@@ -53,7 +54,7 @@ def pair_expansion(system: System, sequence: Sequence, scales: FloatArray) -> Ex
     require_affordable(len(scales) * float(counts @ [group_cost(n, sequence) for n in sizes]))
     signal, effects = np.empty(len(scales), dtype=np.complex128), np.zeros(len(groups))
     step = max(256, _BATCH // max(len(groups), len(system.nuclei.vectors)))
-    for start in range(0, len(scales), step):
+    for start in tallied("parts of the sweep", range(0, len(scales), step)):
         part = slice(start, start + step)
         alone = _alone(system, np.arange(len(system.nuclei.vectors)), sequence, scales[part])
         together = group_coherence(system, groups, sequence, scales[part])

@@ -30,6 +30,7 @@ from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray, finite_array
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.sequence import Sequence, lags
+from spinfilter.model.tally import tallied
 from spinfilter.reduce.nodes import detuning_comb, normal_nodes
 
 # The most nuclear states that are evolved together: five nuclei of spin 1/2.
@@ -78,7 +79,7 @@ def pulsed_coherence(
         cost = train.products * product_cost(states) * len(weights)
     amplitudes, step = _amplitudes(pulse), max(1, BATCH // size)
     require_affordable(cost * flat.size * len(amplitudes))
-    for own, share in amplitudes:
+    for turn, (own, share) in enumerate(amplitudes, 1):
         if not exact:
             method = partial(_mean_field, vectors, dimensions, train._replace(pulse=own))
         elif system or detunings is not None:
@@ -91,7 +92,8 @@ def pulsed_coherence(
                 as_input(vectors).tobytes(), tuple(dimensions.tolist()), own, train.gains
             )
             method = partial(_exact, pulsed, train)
-        for start in range(0, flat.size, step):
+        parts = f"parts of pass {turn} of {len(amplitudes)}"
+        for start in tallied(parts, range(0, flat.size, step)):
             coherences = method(flat[start : start + step])
             out[start : start + step] += 2 * share * (np.exp(1j * train.azimuth) * coherences).real
     return out.reshape(scales.shape)

@@ -7,13 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from spinfilter.evolve.engines.driven import driven_cost
 from spinfilter.evolve.gate.budget import budget_lines, error_budget
 from spinfilter.evolve.gate.budget import line_advice as line_advice
 from spinfilter.evolve.gate.simulation import Simulated, simulate
 from spinfilter.evolve.gate.spread import Spread, spread
 from spinfilter.evolve.gate.targets import Targets as Targets
 from spinfilter.evolve.gate.targets import at_worst_azimuth
-from spinfilter.evolve.method import Accuracy, Method, Result, choose
+from spinfilter.evolve.method import Accuracy, Method, Result, choose, require_affordable
 from spinfilter.evolve.terms.bath import BathProbes
 from spinfilter.evolve.terms.couplings import FlipFlops
 from spinfilter.evolve.terms.crosstalk import Crosstalk
@@ -25,12 +26,16 @@ from spinfilter.evolve.terms.term import Scene
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Budget, Rotation
 from spinfilter.model.goal import Goal
+from spinfilter.model.limits import MOST_PULSES
 from spinfilter.model.phases import pattern_phase
+from spinfilter.model.tally import tallied
 from spinfilter.model.train import Train
 from spinfilter.reduce import System
 from spinfilter.reduce.effect import PARTS
 
 Run = Callable[[Scorer, Train, int], Simulated]
+# About how often all nuclei are evolved for a gate's score, budget and drifts.
+_PASSES = 45
 
 
 def gate(
@@ -48,6 +53,9 @@ def gate(
     """
     method = choose(METHODS, system, accuracy)
     scene = Scene(system, goals, train.sequence.duration, keep, bool(train.rf))
+    if train.rf or (scene.pulse and train.sequence.pulses > MOST_PULSES):
+        one = driven_cost(scene.nuclei.vectors, Scorer(scene).lanes, train, scene.pulse)
+        require_affordable(_PASSES * one)
     return _figures(method, system, train, TargetRotation(scene).calibrated(train), keep, seed)
 
 
@@ -95,8 +103,9 @@ class GateFigures:
         """
         scene = self._scorer.scene
         lines = set(budget_lines(scene)) - {PulseErrors.line}
-        scorers = (Scorer(replace(scene, drift=shift), lines) for shift in (0.0, *shifts))
-        here, *found = (each.overlaps(self._train).fidelity.item() for each in scorers)
+        each = tallied("drifts of the field", (0.0, *shifts))
+        scorers = (Scorer(replace(scene, drift=shift), lines) for shift in each)
+        here, *found = (one.overlaps(self._train).fidelity.item() for one in scorers)
         return np.asarray(np.minimum(np.array(found) * self.fidelity / here, 1))
 
 

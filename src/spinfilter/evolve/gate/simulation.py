@@ -36,6 +36,7 @@ from spinfilter.evolve.terms.scorer import Scorer
 from spinfilter.evolve.terms.term import ONCE
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.pulse import Pulse
+from spinfilter.model.tally import tallied
 from spinfilter.model.train import Train
 from spinfilter.reduce.nodes import join, spin_weight
 from spinfilter.threads import one_blas_thread, parallel_map
@@ -203,7 +204,7 @@ class _Simulation:
             samples = plain_samples(self.scene, self.core, draws, len(self.flat.times) + 1)
             return np.array([real, self._measure(self.plain, draws, samples, None, 1)])
 
-        return np.array(list(parallel_map(run_one, batches)))
+        return np.array(list(tallied("samples", parallel_map(run_one, batches), len(batches))))
 
     def figures(self, measured: FloatArray) -> Simulated:
         """The whole register's figures, from the mean of `run`."""

@@ -19,6 +19,7 @@ from spinfilter.evolve.outcomes.surroundings import INNER_STATES, Surroundings
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Laser, Microwave, Program, Wait
+from spinfilter.model.tally import tallied
 from spinfilter.model.train import Train
 
 # The most nuclear states that the targets may have.
@@ -96,7 +97,7 @@ class Stages:
         # Points often begin alike, so the states along the last one are kept.
         last: list[Stretch | Microwave | Laser] = []
         states = [control.start()]
-        for stages in self._points:
+        for stages in tallied("points", self._points):
             alike = itertools.takewhile(lambda pair: _same(*pair), zip(stages, last, strict=False))
             del states[len(list(alike)) + 1 :]
             for stage in stages[len(states) - 1 :]:

@@ -12,6 +12,7 @@ from spinfilter.evolve.engines.levels import evolve_copies
 from spinfilter.evolve.method import require_affordable
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.sequence import Sequence
+from spinfilter.model.tally import tallied
 from spinfilter.model.train import Train
 from spinfilter.reduce import System
 
@@ -33,7 +34,7 @@ def driven_coherences(
         count * (sequence.pulses + 1) * (_NUCLEUS_COST * len(owners) + _SEGMENT_COST)
     )
     alone, phases = np.empty((count, len(system.nuclei.vectors))), np.empty(count)
-    for at, train in enumerate(trains):
+    for at, train in enumerate(tallied("frequencies", trains, count)):
         plus, minus = evolve_driven(vectors, coils, train).swapaxes(0, 1)
         each = overlap(plus, minus, system.nuclei.dimensions[owners])
         for index, own in system.nuclei.matrices.items():
