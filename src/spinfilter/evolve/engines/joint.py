@@ -9,7 +9,7 @@ that take no time: each is its own exact evolution between two backward waits.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
-from itertools import pairwise
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ _RF_ANGLE = 0.3
 # A quadrupole holds a nucleus that no gate is for nearly still, so this many times the angle in
 # each part of a pulse will do for it. Its small rotation is then right to a few per cent.
 _BYSTANDER = 6
+_TURNS_AT_ONCE = 64  # Enough to spread the cost of a call, and few enough to stay in the cache.
 
 
 class Samples(NamedTuple):
@@ -134,7 +135,7 @@ class JointSystem:
         start, length = window(pulse) if pulse else (0.0, 0.0)
         times = start + length * (np.arange(parts) + 0.5) / parts
         steps = self._stepper(samples, lateness(pulse))
-        (inside,) = steps(np.array([0, length / parts]), True, (), 0.0)
+        (inside,) = steps(np.array([0, length / parts]), True, (), np.zeros((2, 1)))
         gains, phases = mixed(pulse, flat.phases)
         pulses = {
             angle: over_gains(partial(self._pulse, samples, pulse, times, angle), gains)
@@ -142,12 +143,12 @@ class JointSystem:
         }
         drifted = np.cumsum(samples.drifts, axis=0)
         to_dressed = np.broadcast_to(
-            self._to_dressed[:, None, None], (len(self.sizes), count, 2, 4)
+            self._to_dressed[:, None, None], (1, len(self.sizes), count, 2, 4)
         )
-        bases = {at: np.broadcast_to(b, (count, 2, *b.shape)) for at, b in self._bases.items()}
+        bases = {at: np.broadcast_to(b, (1, count, 2, *b.shape)) for at, b in self._bases.items()}
         inverses = {at: basis.conj().swapaxes(-1, -2) for at, basis in bases.items()}
 
-        self._turn(states, self._laid_out(to_dressed * [1, -1, -1, -1], inverses))
+        self._turn(states, *self._laid_out(to_dressed * [1, -1, -1, -1], inverses))
         for j, (turns, span) in enumerate(self._waits(steps, samples, flat, times)):
             self._turn(states, turns[0])
             for later in turns[1:]:
@@ -160,7 +161,7 @@ class JointSystem:
                     if k:
                         self._turn(states, inside)
                     turn_control(states, part, axis)
-        self._turn(states, self._laid_out(to_dressed, bases))
+        self._turn(states, *self._laid_out(to_dressed, bases))
         levels = np.exp(np.multiply.outer([-0.5j, 0.5j], drifted[-1]))[:, None, None]
         return np.asarray(levels * (states[:, 0] + 1j * states[:, 1]))
 
@@ -170,7 +171,8 @@ class JointSystem:
     def _stepper(self, samples: Samples, early: float) -> Callable[..., list[_Turn]]:
         """The function that gives the nuclei's turns between edges, each from the one before it.
 
-        Between two turns, the nuclei as they are listed go back by a given span, for `_coupled`.
+        Before and after each turn, the nuclei as they are listed go back by two given times, for
+        `_coupled`.
         """
         vectors = self._tilted(samples.vectors)
         coils = np.einsum("abn,nslb->nsla", self._axes, samples.coils)
@@ -181,23 +183,23 @@ class JointSystem:
         }
         vectors[list(larger)] = coils[list(larger)] = 0
 
-        def steps(edges: FloatArray, wanted: ArrayLike, rf: Any, span: float) -> list[_Turn]:
-            given, backwards = (edges, 1, wanted, rf), (np.array([span / 2, 0]), 1, True)
+        def steps(edges: FloatArray, wanted: ArrayLike, rf: Any, back: FloatArray) -> list[_Turn]:
+            given = edges, 1, wanted, rf
+            lengths, places = np.unique(back, return_inverse=True)
+            before, after = places.reshape(back.shape)
+            backwards = -np.cumsum([0, *lengths]), 1, True
             turns = evolve_timeline(vectors, coils, *given, early=early, restart=True)
-            if span:
-                back = evolve_timeline(self._vectors, np.zeros(3), *backwards)
-                turns[:-1] = multiply(back, turns[:-1])
-                turns[1:] = multiply(turns[1:], back)
+            if back.any():
+                undone = evolve_timeline(self._vectors, np.zeros(3), *backwards, restart=True)
+                turns = multiply(undone[after], multiply(turns, undone[before]))
             matrices = {}
             for at, basis in self._bases.items():
                 own = copies[at].evolve(*given, early=early, restart=True)
-                if span:
-                    undone = listed[at].evolve(*backwards)
-                    own[:-1] = undone @ own[:-1]
-                    own[1:] = own[1:] @ undone
+                if back.any():
+                    reverse = listed[at].evolve(*backwards, restart=True)
+                    own = reverse[after] @ own @ reverse[before]
                 matrices[at] = basis.conj().T @ own @ basis
-            pieces = enumerate(turns)
-            return [self._laid_out(q, {at: m[k] for at, m in matrices.items()}) for k, q in pieces]
+            return self._laid_out(turns, matrices)
 
         return steps
 
@@ -211,16 +213,27 @@ class JointSystem:
         """
         centres = np.concatenate([[0], flat.times, [flat.duration]])
         rabi = max((s.rabi for s in flat.rf), default=0.0) * abs(samples.coils).max(initial=0)
-        for j, (start, end) in enumerate(pairwise(centres)):
-            count = int(1 + 2 * np.pi * rabi * (end - start) // _RF_ANGLE) * bool(self._eigen)
-            span = (end - start) / count if count else 0.0
-            # The steps to and from the pulses' own times run backwards, and so play no RF twice.
-            after, before = start + times[-1] * (j > 0), end + times[0] * (j < len(flat.times))
-            edges = np.array(
-                [after, start, *(start + span * (np.arange(count) + 0.5)), end, before]
-            )
-            rf = tuple(s for s in flat.rf if s.start < end and s.start + s.duration > start)
-            yield steps(edges, [False, *[True] * count, False, True], rf, span), span
+        counts = (1 + math.tau * rabi * np.diff(centres) // _RF_ANGLE).astype(int) * bool(
+            self._eigen
+        )
+        spans = np.diff(centres) / np.maximum(counts, 1) * (counts > 0)
+        bounds = np.flatnonzero(np.diff(np.cumsum(counts + 2) // _TURNS_AT_ONCE)) + 1
+        for group in np.split(np.arange(len(counts)), bounds):
+            edges, wanted, back = list[float](), list[bool](), list[float]()
+            for j in group.tolist():
+                (start, end), count, span = centres[j : j + 2], counts[j], spans[j]
+                # The steps to and from the pulses' own times run backwards, and play no RF twice.
+                after, before = start + times[-1] * (j > 0), end + times[0] * (j < len(flat.times))
+                edges += [after, start, *(start + span * (np.arange(count) + 0.5)), end, before]
+                # The last step crosses the pulse, and is dropped.
+                wanted += [False, *[True] * count, False, True, True]
+                back += [*[span / 2] * count, 0.0, 0.0]
+            first, last = centres[group[0]], centres[group[-1] + 1]
+            rf = tuple(s for s in flat.rf if s.start < last and s.start + s.duration > first)
+            given = np.array([*edges, edges[-1]]), wanted, rf, np.array([np.roll(back, 1), back])
+            turns = iter(steps(*given))
+            for j in group.tolist():
+                yield list(islice(turns, counts[j] + 2))[:-1], spans[j]
 
     def _pulse(
         self, samples: Samples, pulse: Pulse | None, times: FloatArray, angle: float, gain: float
@@ -236,13 +249,15 @@ class JointSystem:
         lead = 2 * np.pi * np.multiply.outer(times, samples.detunings)[:, None]
         return as_input(multiply(about_z(-lead), multiply(turns, about_z(lead))).swapaxes(-1, -2))
 
-    def _laid_out(self, rotations: FloatArray, matrices: dict[int, ComplexArray]) -> _Turn:
-        """From (spin, sample, level, 4) and (sample, level, row, column), with the samples last."""
+    def _laid_out(self, rotations: FloatArray, matrices: dict[int, ComplexArray]) -> list[_Turn]:
+        """From (turn, spin, sample, level, 4) and (turn, sample, level, row, column)."""
         larger = {}
         for at in np.flatnonzero(self._strides == 0).tolist():
-            own = matrices[at] if at in matrices else rotation_matrix(rotations[at], self.sizes[at])
-            larger[at] = as_input(np.moveaxis(np.stack([own.real, own.imag], axis=2), 0, -1))
-        return _Turn(as_input(np.moveaxis(rotations, 1, -1)), larger)
+            if (own := matrices.get(at)) is None:
+                own = rotation_matrix(rotations[:, at], self.sizes[at])
+            larger[at] = as_input(np.moveaxis(np.stack([own.real, own.imag], axis=3), 1, -1))
+        turns = enumerate(as_input(np.moveaxis(rotations, 2, -1)))
+        return [_Turn(turn, {at: own[k] for at, own in larger.items()}) for k, turn in turns]
 
     def _turn(self, states: FloatArray, turn: _Turn) -> None:
         turn_nuclei(states, turn.rotations, self._strides)

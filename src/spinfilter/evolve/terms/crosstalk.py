@@ -1,6 +1,7 @@
 """The other listed spins, which must neither entangle with the control nor flip."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -49,6 +50,14 @@ class Crosstalk(Term):
 
     def effects(self, train: Train, scales: FloatArray = ONCE) -> tuple[FloatArray, FloatArray]:
         """L of each of the other spins, and its flip probability, shaped (scale, spin)."""
+        return self._once(train) if scales is ONCE else self._effects(train, scales)
+
+    @cached_property
+    def _once(self) -> Callable[[Train], tuple[FloatArray, FloatArray]]:
+        """Each core of a simulation asks for the same train."""
+        return lru_cache(maxsize=1)(partial(self._effects, scales=ONCE))
+
+    def _effects(self, train: Train, scales: FloatArray) -> tuple[FloatArray, FloatArray]:
         nodes, starts, dimensions = self._copies
         pairs = self.scene.evolve(nodes, train, scales)
         coherences = overlap(pairs[..., 0, :], pairs[..., 1, :], dimensions)
