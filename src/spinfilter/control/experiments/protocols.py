@@ -5,6 +5,7 @@ steps below follow from that, and each ends so that 2·P − 1 is the quantity t
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def repeat(tracker: Tracker, gate: Gate, repeats: ArrayLike | None) -> Sweep:
     if (counts % 1).any():
         raise InputError("`repeats` must be whole numbers")
     _require_size(gate, counts.sum())
-    programs = [_echo(tracker, gate, repeats=int(count)) for count in counts]
+    programs = _repeated(tracker, gate, counts.astype(int).tolist())
     ideal = np.ones(len(counts))
     for rotation in gate.rotations:
         spin = tracker.register.spins[tracker.register.index(rotation.target)]
@@ -141,6 +142,20 @@ def _echo(tracker: Tracker, gate: Gate, *, repeats: int = 1, factor: float = 1.0
     point.play(gate, repeats=repeats, factor=factor)
     point.rotate(-_QUARTER, _Y)
     return Program(point.steps)
+
+
+def _repeated(tracker: Tracker, gate: Gate, counts: list[int]) -> list[Program]:
+    """Where a carrier's phase sets the axis, each point goes on from the one before it."""
+    if not (gate.rf and len(gate.targets) == 1):
+        return [_echo(tracker, gate, repeats=count) for count in counts]
+    played, programs = tracker.branch(), {}
+    played.rotate(_QUARTER, _Y)
+    for done, count in pairwise([0, *sorted(set(counts))]):
+        played.play(gate, repeats=count - done)
+        point = played.branch()
+        point.rotate(-_QUARTER, _Y)
+        programs[count] = Program(point.steps)
+    return [programs[count] for count in counts]
 
 
 def _read_nucleus(tracker: Tracker, gate: Gate, axis: float) -> Program:

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from spinfilter.evolve.engines.driven import evolve_driven
+from spinfilter.evolve.engines.exact import overlap
 from spinfilter.evolve.method import Accuracy, Method, Result, choose
 from spinfilter.evolve.outcomes.actions import Action as Action
 from spinfilter.evolve.outcomes.actions import Calibrator as Calibrator
@@ -18,6 +20,7 @@ from spinfilter.reduce import System
 from spinfilter.reduce.effect import PARTS
 
 _AS_STATED = np.array([[0.0, 0.0, 0.0, 1.0]])
+_NUDGE = 1e-3
 
 
 def outcomes(
@@ -61,6 +64,15 @@ class Outcomes:
     def drift(self, train: Train) -> float:
         """The phase that a train's radio frequency gives the control, rad."""
         return self._calibrator.drift(train)
+
+    def way_round(self, train: Train) -> float:
+        """The first target's conditional angle with its whole turns, from how it grows, rad."""
+        system, at = self._around.system, self._around.targets[0]
+        stronger = np.array([1.0, 1.0 + _NUDGE])[:, None, None]
+        vectors, coils = system.nuclei.vectors[[at, at]], stronger * self._around.coils[at]
+        vectors[..., :1] *= 1.0 if train.rf else stronger
+        pairs = evolve_driven(vectors, coils, train, system.pulse)
+        return float(np.ptp(np.arccos(np.clip(overlap(pairs[:, 0], pairs[:, 1]), -1, 1))) / _NUDGE)
 
     @property
     def exact(self) -> list[int]:

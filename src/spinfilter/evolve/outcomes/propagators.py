@@ -6,26 +6,23 @@ They are shaped (shot, state, state), with the control's level as the slowest in
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 
 from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.joint import JointSystem, Samples
 from spinfilter.evolve.outcomes.actions import Calibrator
+from spinfilter.evolve.outcomes.prefixes import Products, Unitary
 from spinfilter.evolve.outcomes.surroundings import Surroundings
 from spinfilter.evolve.resonances import shifted_vectors
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.devices import resolve_device
 from spinfilter.model.grid import Grid
-from spinfilter.model.program import Microwave, Program, Wait
+from spinfilter.model.program import Microwave, Program
 from spinfilter.model.train import Flat, Train
 from spinfilter.reduce.operators import spin_matrices
 
-Unitary = Wait | Microwave | Program
-
-# Gates and waits recur from point to point, and this many are remembered.
-_REMEMBERED = 32
 # A pulse is cut into parts in which no nucleus turns by more than this, in rad. The rotation of a
 # gate is then right to 0.03 %.
 _PART_ANGLE = 0.1
@@ -44,15 +41,12 @@ class Propagators(ABC):
         inner: Those nuclei's places in the register.
         states: How many states they have.
         averaged: In each shot, the detuning whose dephasing is counted elsewhere, Hz.
+        of: Gives the propagator of steps that follow one another.
     """
 
     def __init__(self, inner: list[int], states: int, averaged: FloatArray) -> None:
         self.inner, self.states, self.averaged = inner, states, averaged
-        self._remembered = lru_cache(_REMEMBERED)(self._step)
-
-    def of(self, steps: tuple[Unitary, ...]) -> ComplexArray:
-        """The propagator of steps that follow one another."""
-        return reduce(lambda total, later: later @ total, map(self._remembered, steps))
+        self.of = Products[ComplexArray](self._step, np.matmul)
 
     def _step(self, step: Unitary) -> ComplexArray:
         if isinstance(step, Microwave):

@@ -14,7 +14,8 @@ import numpy as np
 
 from spinfilter.evolve.engines.joint import fill_core
 from spinfilter.evolve.outcomes.control import Control, State
-from spinfilter.evolve.outcomes.propagators import Propagators, Unitary
+from spinfilter.evolve.outcomes.prefixes import Unitary
+from spinfilter.evolve.outcomes.propagators import Propagators
 from spinfilter.evolve.outcomes.surroundings import INNER_STATES, Surroundings
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
@@ -134,8 +135,7 @@ class Stages:
         if not ((duration := Program(steps).duration) and coherent):
             return Stretch(steps, duration)
         around, train = self.surroundings, Train.of(Program(steps))
-        coherences = around.coherences(around.pairs(train), train)
-        return Stretch(steps, duration, coherences, around.fading(train), train.sequence.imbalance)
+        return Stretch(steps, duration, *around.dephasing(steps, train), train.sequence.imbalance)
 
 
 def _same(stage: object, other: object) -> bool:

@@ -2,20 +2,24 @@
 
 import itertools
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.decay import classical_decay, classical_sign
+from spinfilter.evolve.engines.decay import classical_decay, classical_sign, probe_loss
 from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.exact import overlap
 from spinfilter.evolve.engines.groups import levels_effects
 from spinfilter.evolve.engines.levels import lone_propagators
+from spinfilter.evolve.engines.quaternions import multiply
 from spinfilter.evolve.engines.sampling import latin_hypercube, spin_states, standard_normal
+from spinfilter.evolve.outcomes.prefixes import Products, Unitary
 from spinfilter.evolve.resonances import state_detunings
 from spinfilter.evolve.terms.bath import BathProbes
 from spinfilter.evolve.terms.term import ONCE, Scene
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.program import Microwave, Program
 from spinfilter.model.register import NO_COUPLING
 from spinfilter.model.train import Train
 from spinfilter.reduce import System
@@ -60,7 +64,7 @@ class Surroundings:
         coils = [system.coils(at, spin.rf_azimuth or 0.0) for at, spin in enumerate(spins)]
         self.coils = np.reshape(coils, (-1, 2, 3))
         self._hyperfine = np.linalg.norm(vectors[:, 0] - vectors[:, 1], axis=-1)
-        self._bath = system.keeping("bath")
+        self._bath, self._stepwise = system.keeping("bath"), lru_cache(2)(self._new_stepwise)
         turned = {spins[index].gyromagnetic_ratio for index in targets}
         self.static: list[int] = []
         # Where all spins fit together, those that the electron dresses are evolved like any other.
@@ -86,15 +90,33 @@ class Surroundings:
 
     def decay(self, train: Train) -> float:
         """−ln L from the bath, the control's noise and the spread of its detuning."""
-        total = classical_decay(self.system, train.sequence).item()
-        if self._bath.bath:
-            scene = Scene(self._bath, (), train.sequence.duration, driven=bool(train.rf))
-            total += BathProbes(scene).decay(train).item()
-        return total
+        bath = self._probes(train.sequence.duration, bool(train.rf))
+        return float(classical_decay(self.system, train.sequence).item() + bath.decay(train).item())
 
-    def fading(self, train: Train) -> float:
-        """That L itself, with its sign."""
-        return classical_sign(self.system, train.sequence).item() * math.exp(-self.decay(train))
+    def dephasing(self, steps: tuple[Unitary, ...], train: Train) -> tuple[FloatArray, float]:
+        """The L of each spin, and that of the bath and the noise, for the train of these steps."""
+        sign = classical_sign(self.system, train.sequence).item()
+        if not train.rf or any(isinstance(step, Microwave) for step in steps):
+            return self.coherences(self.pairs(train), train), sign * math.exp(-self.decay(train))
+        # Radio frequency is slow to evolve. Trains of about one length share a comb of probes.
+        weights, products = self._stepwise(4.0 ** math.ceil(math.log(train.sequence.duration, 4)))
+        listed, probes = np.split(products(steps), [len(self.coils)])
+        decay = classical_decay(self.system, train.sequence).item() + probe_loss(probes) @ weights
+        return self.coherences(listed, train), sign * math.exp(-decay)
+
+    def _probes(self, duration: float, driven: bool) -> BathProbes:
+        return BathProbes(Scene(self._bath, (), duration, driven=driven))
+
+    def _new_stepwise(self, duration: float) -> tuple[FloatArray, Products[FloatArray]]:
+        """The weights of the bath's probes, and U± of the spins and then of those."""
+        bath = self._probes(duration, True)
+
+        def pairs(step: Unitary) -> FloatArray:
+            train = Train.of(Program((step,)))
+            each = (bath.scene.evolve(comb, train)[0] for comb in (bath.probes, bath.driven))
+            return np.concatenate([self.pairs(train), *each])
+
+        return np.append(bath.probes.weights, bath.driven.weights), Products(pairs, multiply)
 
     def outer(self, inner: list[int]) -> list[int]:
         """The spins that are neither `inner` nor static."""

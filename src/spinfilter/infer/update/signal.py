@@ -201,6 +201,7 @@ class Signal:
         coupling = rates[:, 0, 0] - rates[:, 1, 0]
         strength = NUDGED[:, RF] if gate.rf else coupling / max(coupling[0], 1e-300)
         # The coil's phase on the control grows with the square of that strength.
-        drift = self._outcomes.drift(Train(gate.sequence, gate.rf))
-        angles = np.array([free, in_gates, gates * (abs(gate.angle) + 2 * abs(drift)) * strength])
+        drift = self._outcomes.drift(train := Train(gate.sequence, gate.rf))
+        turn = max(abs(gate.angle), self._outcomes.way_round(train))
+        angles = np.array([free, in_gates, gates * (turn + 2 * abs(drift)) * strength])
         return np.asarray((angles[:, 1:] - angles[:, :1]) / NUDGES)
