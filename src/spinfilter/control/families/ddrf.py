@@ -15,7 +15,7 @@ import numpy as np
 
 from spinfilter.control.limits import require_coil
 from spinfilter.control.search.breeding import generations, leaders
-from spinfilter.control.search.driven_shapes import detune, mutate_drive, starts_for
+from spinfilter.control.search.driven_shapes import detune, starts_for
 from spinfilter.control.search.shapes import finish_shapes, shape_breeder, shaper_for
 from spinfilter.control.task import Candidate, Task
 from spinfilter.evolve.gate_error import Shape, Shaper
@@ -26,10 +26,10 @@ from spinfilter.model.sequence import cpmg
 from spinfilter.threads import parallel_map
 
 # The work of each search at effort 1, in rough nanoseconds of one core.
-_PLAIN_BUDGET, _BUDGET = 0.4e9, 3e9
+_PLAIN_BUDGET, _BUDGET = 0.3e9, 3.6e9
 # With the spacings held the problem is nearly linear, and a few steps solve it.
 _PLAIN_ROUNDS, _ROUNDS = (2, 6), (4, 8, 20)
-_GENERATIONS = 3
+_GENERATIONS = 4
 
 
 def search_plain_ddrf(task: Task) -> Candidate:
@@ -65,8 +65,8 @@ def round_plain(task: Task, shaper: Shaper, shape: Shape) -> Iterator[Candidate]
 
 def search_ddrf(task: Task, plain: Candidate) -> Candidate:
     """The best gate with each gap shaped, which is never worse than the plain one."""
-    moves = starts_for(task).propose, partial(mutate_drive, task)
-    breeder = shape_breeder(task, *moves, rounds=_ROUNDS, first_share=0.5)
+    moves = starts_for(task).propose, starts_for(task).mutate
+    breeder = shape_breeder(task, *moves, rounds=_ROUNDS, first_share=0.4)
     with task.meter.part(0.0, 0.9):
         seeds, budget = [Shape.of_train(plain.unrounded)], _BUDGET * task.effort
         pool = breeder.search(seeds, budget, generations=generations(task, _GENERATIONS))

@@ -23,7 +23,8 @@ _STRETCHES, _QUIETEST = 10, 3
 _MOST_SPACINGS, _MOST_LANES = 5000, 400_000
 # The carrier's greatest detuning, in cycles a half spacing. A gap's drive is about this wide.
 _DETUNING = 0.7
-_TRIES, _GLANCES = 30, 10
+_TRIES, _GLANCES = 30, 8
+_AFRESH = 0.5  # How often only the spacing of a good gate is inherited.
 # With room for this many Rabi periods, even steps would start no gate near the shortest.
 _MANY_TURNS = 2 * _STRETCHES
 
@@ -74,15 +75,27 @@ class Starts:
         return np.concatenate([spacings[s[np.argsort(-scores[s])[:_QUIETEST]]] for s in stretches])
 
     def propose(self, rng: Generator) -> Shape:
+        """A start on any of the trains."""
+        # Many pulses are tried more often, since they resolve a crowded register better.
+        return self._quietest(*self._trains[int(len(self._trains) * rng.random() ** 0.5)], rng)
+
+    def mutate(self, parent: Shape, rng: Generator) -> Shape:
+        """`parent` changed a little, or a new start with its spacing and about its pulses."""
+        half_spacing = parent.duration / (2 * parent.pulses)
+        most = min(1.4 * parent.pulses, self.task.max_duration / (2 * half_spacing))
+        near = [pulses for pulses, _ in self._trains if 0.7 * parent.pulses <= pulses <= most]
+        if near and rng.random() < _AFRESH:
+            return self._quietest(int(rng.choice(near)), np.array([half_spacing]), rng)
+        return _changed(self.task, parent, rng)
+
+    def _quietest(self, pulses: int, spacings: FloatArray, rng: Generator) -> Shape:
         """Of several random starts, the one that disturbs the other nuclei least.
 
         They share their pulses and angles, since more pulses and less drive always seem better.
         """
-        # Many pulses are tried more often, since they resolve a crowded register better.
-        train = self._trains[int(len(self._trains) * rng.random() ** 0.5)]
         angles = {goal: self.task.some_angle(goal, rng) for goal in self.task.goals}
 
-        starts = (self._start(*train, angles, rng) for _ in range(_GLANCES))
+        starts = (self._start(pulses, spacings, angles, rng) for _ in range(_GLANCES))
         return min(starts, key=lambda shape: shaper_for(self.task, shape, rough=True).glance(shape))
 
     def _start(
@@ -151,7 +164,7 @@ def detune(task: Task, parent: Shape, rng: Generator) -> Shape:
     )
 
 
-def mutate_drive(task: Task, parent: Shape, rng: Generator) -> Shape:
+def _changed(task: Task, parent: Shape, rng: Generator) -> Shape:
     """`parent` detuned, or with a few gaps changed by whole periods, or with its phases shaken."""
     move = rng.choice(["detune", "periods", "pulse phases"], p=[0.2, 0.65, 0.15])
     if move == "detune":
