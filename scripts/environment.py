@@ -20,6 +20,8 @@ def prepare(name, *installs):
     if not (python.exists() and stamp.exists() and stamp.read_bytes() == wanted):
         print(f"Setting up {name}. This takes a minute or two.", flush=True)
         venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+        # An editable install holds no compiled kernels, so its build needs no Numba.
+        os.environ["SPINFILTER_PROCESSORS"] = "none"
         for arguments in installs:
             run(python, "-m", "pip", "install", "-q", "--disable-pip-version-check", *arguments)
         stamp.write_bytes(wanted)

@@ -1,6 +1,7 @@
 """Install into .venv-test and run the tests. Arguments are passed on to pytest."""
 
 import os
+import subprocess
 import sys
 
 from environment import prepare, run
@@ -11,4 +12,7 @@ QUDI = ["--no-deps", "qudi-core==1.7.0", "qudi-iqo-modules==1.0.0"]
 python = prepare(".venv-test", ["-e", ".[test,lint]"], QUDI)
 # The two workers fill the cores, and BLAS threads would only spin beside them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if not sys.argv[1:]:
+    # Otherwise each worker would compile each kernel. One that does not compile fails a test.
+    subprocess.run([python, "-m", "spinfilter.kernels.native.ahead"], check=False)
 run(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *sys.argv[1:])

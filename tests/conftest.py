@@ -9,6 +9,8 @@ from outside import outside
 
 from spinfilter.cli.app import main
 from spinfilter.files.register import load_register
+from spinfilter.kernels.native import signatures
+from spinfilter.kernels.native.kernel import KERNELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -34,6 +36,23 @@ class Run(NamedTuple):
         lines = [line for line in self.err.splitlines() if not line.startswith("Compiling")]
         assert self.status == 1 and len(lines) == 1 and lines[0].startswith("error: "), self
         return lines[0]
+
+
+@pytest.fixture(scope="session")
+def known_signatures():
+    return set(signatures.listed())
+
+
+@pytest.fixture(autouse=True)
+def kernels_come_compiled(known_signatures):
+    """Fails the first test that calls a kernel in a way for which a user would have to wait."""
+    yield
+    ours = [kernel for kernel in KERNELS.values() if kernel.package == "spinfilter.kernels"]
+    new = {each: kernel for kernel in ours for each in kernel.entries.keys() - known_signatures}
+    known_signatures.update(new)
+    lines = [f"{each} {kernel.unfit.get(each, '')}".strip() for each, kernel in new.items()]
+    if lines:
+        pytest.fail("\n".join([f"Add to {signatures.LIST}:", *lines]), pytrace=False)
 
 
 @pytest.fixture

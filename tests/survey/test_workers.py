@@ -142,12 +142,11 @@ def test_a_dead_local_worker_loses_nothing(small, tmp_path):
 
 def test_the_warm_up_leaves_workers_nothing_to_compile(start):
     script = """if True:
-        import gc, numba
+        from spinfilter.kernels.native.kernel import KERNELS
         from spinfilter.survey import centre, lattice, settings
 
         def compiled():
-            kernels = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
-            return sum(len(kernel.signatures) for kernel in kernels)
+            return sum(len(kernel.entries) for kernel in KERNELS.values())
 
         limits = dict(max_duration=1e-3, max_pulses=128, min_spacing=1e-7, grid=1e-9)
         search = settings.Search(angle=1.5, effort=0.001, **limits)

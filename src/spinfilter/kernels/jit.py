@@ -1,20 +1,14 @@
-"""How every kernel is compiled: cached, free of the GIL, and announced the first time."""
+"""The decorators that make kernels and their helpers, all free of the GIL."""
 
-import logging
-import re
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
-from spinfilter.kernels.cache import TolerantCache
+from spinfilter.kernels.native.kernel import Kernel
 from spinfilter.model.arrays import FloatArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,13 +23,13 @@ _OPTIONS = {
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, and keep the result on disk."""
-    return _cached(function, _OPTIONS)
+    """A loop that Python calls. It comes compiled if `signatures.txt` lists it."""
+    return _kernel(function, _OPTIONS)
 
 
 def summing_kernel(function: Function) -> Function:
     """A `kernel` whose sums may be reordered, which is what lets them use vector instructions."""
-    return _cached(function, _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}})
+    return _kernel(function, _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}})
 
 
 def inline(function: Function) -> Function:
@@ -62,43 +56,5 @@ def as_input(values: ArrayLike) -> FloatArray:
     return array if array.flags.writeable else array.copy()
 
 
-def _cached(function: Function, options: dict[str, Any]) -> Function:
-    # Numba's cache watches only the kernel's own file, and would outlive a change to a helper in
-    # another. It is filed under the qualified name, so that takes a digest of those too.
-    function.__qualname__ += f"_{_digest(function.__module__):08x}"
-    compiled = numba.njit(**options)(function)
-    try:
-        # This is all that Numba's own cache=True does.
-        compiled._cache = TolerantCache(function)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder can be written.
-        _announcer.message = (
-            "Compiling kernels. Set NUMBA_CACHE_DIR to a writeable folder to do this only once."
-        )
-    return cast(Function, compiled)
-
-
-@cache
-def _digest(module: str) -> int:
-    """A checksum of a kernel file, and of the kernel files that it imports."""
-    source = Path(__file__).with_name(f"{module.rpartition('.')[2]}.py").read_bytes()
-    imported = re.findall(rb"^from (spinfilter\.kernels\.\w+)", source, re.MULTILINE)
-    return zlib.crc32(source + repr([_digest(name.decode()) for name in imported]).encode())
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Explains the pause. Numba sends this event only when its cache has no answer."""
-
-    message = "Compiling kernels for this machine. This happens once, and can take half a minute."
-
-    def on_start(self, started: Any) -> None:
-        if self.message and started.data["dispatcher"].py_func.__module__.startswith("spinfilter"):
-            logging.getLogger("spinfilter").warning(self.message)
-            self.message = ""
-
-    def on_end(self, ended: Any) -> None:
-        """Numba requires this method; there is nothing to say at the end."""
-
-
-_announcer = _Announcer()
-event.register("numba:compile", _announcer)
+def _kernel(function: Function, options: dict[str, Any]) -> Function:
+    return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function, options))
