@@ -15,7 +15,7 @@ from spinfilter.infer.spins import alternatives
 from spinfilter.infer.spins.alternatives import Hypothesis, Verdict
 from spinfilter.infer.spins.bath import centred, loosened
 from spinfilter.infer.spins.drive import as_if_instantaneous, converged
-from spinfilter.infer.spins.evidence import Weighed, weighed
+from spinfilter.infer.spins.evidence import Weighed, lead, weighed
 from spinfilter.infer.spins.prior import twins
 from spinfilter.infer.spins.refine import covariances, refine
 from spinfilter.infer.spins.scan import nested_subsets
@@ -30,6 +30,7 @@ CONFIDENT = 0.95
 # In ln, how far an a_perp that is right to 30 % may lie above the true one, and below it.
 _SAME, _BELOW = math.log(1.3), -math.log(0.7)
 _DECISIVE, _CHANGES = 3.0, 3  # The lead by which a hypothesis becomes the best, and how often.
+_WORTH_PULSES = -8.0  # Odds of about 2 %.
 _DOUBTS: tuple[Verdict, ...] = (
     "harmonic", "bath", "faint", "duplicate", "misfit", "alias", "nitrogen", "isotope", "pair",
     "loose",
@@ -105,7 +106,20 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
         best = weighed(refine(top.state, steps=30, tolerance=0.02))
     start = replace(state, setup=best.state.setup) if best is first else best.state
     exact = converged(centred(loosened(replace(start, data=state.data))))
-    return _judged(exact, _changes(best.state, found), faintest)
+    changes = _changes(best.state, found)
+    if (drive := state.setup.drive) and not drive.guessed:
+        changes = [_under_pulses(each, best.state, exact) for each in changes]
+    return _judged(exact, _with_shares(changes), faintest)
+
+
+def _under_pulses(change: Change, quick: State, exact: State) -> Change:
+    """With its own correction for the real pulses, if it is likely enough to matter."""
+    hypothesis = change.hypothesis
+    if not (hypothesis.state and change.lost and hypothesis.lead > _WORTH_PULSES):
+        return change
+    own = converged(replace(hypothesis.state, data=exact.data))
+    gained = lead(exact, own) - lead(quick, hypothesis.state)
+    return change._replace(hypothesis=hypothesis._replace(lead=hypothesis.lead + gained))
 
 
 def _same_rivals(one: State, other: State) -> bool:
@@ -188,7 +202,7 @@ def _change(state: State, hypothesis: Hypothesis) -> Change:
 
 
 def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
-    """The distinct hypotheses, the likeliest first, with their probabilities."""
+    """The distinct hypotheses, the likeliest first."""
     kept: list[Change] = []
 
     def is_known(new: Change) -> bool:
@@ -211,6 +225,10 @@ def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
     for hypothesis in sorted(likely, key=lambda each: -each.lead):
         if not is_known(new := _change(state, hypothesis)):
             kept.append(new)
+    return kept
+
+
+def _with_shares(kept: list[Change]) -> list[Change]:
     odds = np.array([each.hypothesis.odds for each in kept])
     clash = [
         [one is other or bool({*one.replaced} & {*other.replaced}) for other in kept]
