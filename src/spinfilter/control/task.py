@@ -25,6 +25,7 @@ from spinfilter.reduce import System, reduce
 
 Progress = Callable[[int, int], None]
 
+NEGLIGIBLE = 1e-6  # An error that no lab could see. Below it, the shorter gate wins.
 _WAYS_ROUND = 0.5, 0.4, 0.1  # The shortest, the other way round, and with a whole turn more.
 
 
@@ -117,9 +118,10 @@ class Task(Limits):
         return self.error.score(Train(self.phased(sequence) if self.pulse else sequence, rf))
 
     def merit(self, candidate: Candidate) -> float:
-        """A candidate's score, less a little for its radio-frequency power."""
+        """A candidate's score, less a little for its radio-frequency power and its duration."""
         most = (self.max_rabi or 1.0) ** 2 * self.max_duration
-        return candidate.score - POWER_COST * rf_energy(candidate.rf) / most
+        time = candidate.sequence.duration / self.max_duration
+        return candidate.score - POWER_COST * rf_energy(candidate.rf) / most - NEGLIGIBLE * time
 
 
 def gate_system(register: Register, target: str, lab: Setup, *, driven: bool) -> System:

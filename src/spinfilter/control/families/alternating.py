@@ -1,10 +1,13 @@
 """Family `alternating`: the paper's ±c slices, proposed by the filter and refined exactly."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
+from spinfilter.control.search.breeding import leaders
 from spinfilter.control.search.proposals import detuning_for, some_orders
 from spinfilter.control.search.rounding import round_to_grid
 from spinfilter.control.task import Candidate, Task
@@ -12,24 +15,31 @@ from spinfilter.evolve.gate_error import Trial
 from spinfilter.model.goal import Goal
 from spinfilter.threads import parallel_map
 
-_MOST_STARTS = 3000
+_FEWEST_STARTS, _MOST_STARTS, _FINALISTS = 12, 750, 16
 
 
 def search_alternating(task: Task) -> Candidate:
     """The best sequence of slices whose half spacings take two values in turn."""
-    rough, fine = task.error.by_spacings(rough=True), task.error.by_spacings(rough=False)
-    starts = [
-        start for goal in task.goals for start in _starts(task, goal) if task.allows(start.pulses)
-    ]
-    # Larger problems get fewer starts, for the same time.
-    scale = min(1.0, 32 * 128 / (len(rough.lanes.weights) * task.max_pulses))
-    most = max(20, round(_MOST_STARTS * task.effort * scale))
-    starts = starts[:: math.ceil(len(starts) / most)]
-    refined = sorted(parallel_map(lambda t: rough.refine(t, 8), starts), key=lambda t: t.error)
-    finalists = refined[: max(4, round(24 * min(task.effort, 1)))]
-    return max(
-        (round_to_grid(task, fine, trial, 30) for trial in finalists), key=lambda found: found.score
-    )
+    starts = (start for goal in task.goals for start in _starts(task, goal))
+    # Each octave of durations gets its own starts, which a wider limit then does not thin out.
+    octaves = defaultdict[int, list[Trial]](list)
+    for start in (start for start in starts if task.allows(start.pulses)):
+        octaves[math.frexp(start.duration)[1]].append(start)
+
+    def refined(own: list[Trial]) -> list[Trial]:
+        rough = task.error.by_spacings(rough=True, duration=own[0].duration)
+        # Larger problems get fewer starts, for the same time.
+        scale = min(1.0, 32 * 128 / (len(rough.lanes.weights) * task.max_pulses))
+        most = max(_FEWEST_STARTS, round(_MOST_STARTS * task.effort * scale))
+        return [rough.refine(start, 8) for start in own[:: math.ceil(len(own) / most)]]
+
+    def finished(trial: Trial) -> Candidate:
+        fine = task.error.by_spacings(rough=False, duration=trial.duration)
+        return round_to_grid(task, fine, trial, 30)
+
+    pool = list(chain(*parallel_map(refined, octaves.values())))
+    finalists = leaders(task, pool, max(4, round(_FINALISTS * min(task.effort, 1))))
+    return max(parallel_map(finished, finalists), key=task.merit)
 
 
 def _starts(task: Task, goal: Goal) -> Iterator[Trial]:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from spinfilter.control.search.breeding import Breeder, generations, leaders, rank
+from spinfilter.control.search.breeding import Breeder, generations, leaders
 from spinfilter.control.search.proposals import mutate, propose
 from spinfilter.control.search.rounding import round_to_grid
 from spinfilter.control.search.shapes import finish_shapes, mutate_shape, shape_breeder, shape_of
@@ -41,10 +41,7 @@ def search_sliced(task: Task, *simpler: Candidate) -> Candidate:
         pool = _breed(task, 2, seeds, _BUDGET * task.effort)
         finalists = leaders(task, pool, max(2, round(_FINALISTS * min(task.effort, 1) ** 0.5)))
         found = list(parallel_map(finished, finalists))
-    ranked = sorted(
-        found, key=lambda c: rank(task, 1 - c.score, c.sequence.duration, c.sequence.pulses)
-    )
-    return max((*simpler, *ranked[:1]), key=lambda candidate: candidate.score)
+    return max((*simpler, *found), key=task.merit)
 
 
 def _rough(task: Task, trial: Trial) -> Objective:

@@ -12,11 +12,8 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from spinfilter.control.task import Task
+from spinfilter.control.task import NEGLIGIBLE, Task
 from spinfilter.threads import parallel_map
-
-# An error that no lab could see. Below it, the shorter gate wins.
-NEGLIGIBLE = 1e-6
 
 _PARENTS = 24
 

@@ -30,6 +30,7 @@ from spinfilter.evolve.terms.bath import BathProbes
 from spinfilter.evolve.terms.couplings import FlipFlops
 from spinfilter.evolve.terms.crosstalk import Crosstalk
 from spinfilter.evolve.terms.fidelity import Overlaps
+from spinfilter.evolve.terms.leakage import leakage_of
 from spinfilter.evolve.terms.population import OtherCentres
 from spinfilter.evolve.terms.rotation import TargetRotation
 from spinfilter.evolve.terms.scorer import Scorer
@@ -51,6 +52,7 @@ _MOST_FURTHER_PARTS = 24
 _PART_ANGLE = 0.16
 # To see what the core's size leaves out, it is cut by this many spins.
 _CUT = 3
+_MOST_PAIRED_PULSES = 1024  # As many as a design may have. The work grows as their square.
 # A measurement has this many sums for the overlaps, and then one for each other spin's flips.
 _OVERLAPS = 3
 # What a pulse, and each part of it, takes in ns however few the states are.
@@ -113,6 +115,11 @@ class _Simulations:
         members = [list(chain(*cores.groups)), *([[], *self._outside] if self._outside else [])]
         self.each = [_Simulation(scorer, train, scorer.scene.targets + m, records) for m in members]
         self._bounds = np.cumsum([_OVERLAPS + len(own) for own in members])[:-1]
+        # A kept spin outside the cores also flips where the control was in the wrong level.
+        outer = sorted({*np.flatnonzero(scorer.scene.kept).tolist()} - {*chain(*members)})
+        is_affordable = 0 < train.sequence.pulses <= _MOST_PAIRED_PULSES
+        if outer and is_affordable and (leakage := leakage_of(scorer.scene)):
+            self.each[0].flips[outer] += leakage.flips(train, outer)
 
     def run(self, batches: list[Draws]) -> FloatArray:
         """What `_Simulation.run` gives for each, joined along the last axis."""

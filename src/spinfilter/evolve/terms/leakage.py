@@ -20,6 +20,7 @@ nucleus by Σ Re(c_k·c_j*)·vec(W_k†W_j). That weakens its hold on the target
 cancellation of the others' rotations.
 """
 
+import copy
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -162,7 +163,7 @@ class Leakage:
         kept = np.resize(
             np.append(scene.kept[turning], np.zeros(BATH_NUCLEI)), len(self._couplings)
         )
-        self._metric = 1 + kept
+        self._metric, self._turning = 1 + kept, turning
         self._targets, self._driven = len(scene.targets), scene.driven
         self._weakened = most_exposed(
             scene, self._couplings, self._precession / math.tau, self._metric
@@ -182,10 +183,18 @@ class Leakage:
             few.append([*errors.T[:3], detuning - shares[scene.targets].sum(axis=0)])
         _, real, imaginary, detunings = np.hstack(list(np.array(few)[..., :_WEAKENED_SAMPLES]))
         self._few_errors, self._few_rates = real + 1j * imaginary, -math.tau * detunings
-        scales = np.sqrt(self._metric[self._weakened] / len(detunings))
-        # Another spin's turn about z is a detuning of the control, which the higher orders have.
-        self._exposures = np.outer(scales, [1, 1, 0])
-        self._exposures[: self._targets, 2] = scales[: self._targets]
+
+    def flips(self, train: Train, spins: list[int]) -> FloatArray:
+        """What the failures add to the flip probability of each of these kept spins."""
+        given, found = self.inputs(train), np.zeros(len(spins))
+        whole = self.linearised(*given, matrix=False).error
+        for place, index in enumerate(spins):
+            if index in self._turning:
+                free = copy.copy(self)
+                free._metric = self._metric.copy()
+                free._metric[self._turning.index(index)] = 1
+                found[place] = max(whole - free.linearised(*given, matrix=False).error, 0)
+        return found
 
     def linearised(
         self,
@@ -298,7 +307,10 @@ class Leakage:
         rows = np.zeros((len(lags) + 1, len(self._weakened), 3, len(self._few_rates)))
         # The targets' mean is no error, since the search makes up for it; see `mean_turns`.
         centred, parts = 0 if self._driven else self._targets, as_input([errors.real, errors.imag])
-        double_failures(records, self._weakened, self._exposures, parts, centred, rows, forces)
+        # Another spin's turn about z is a detuning of the control, which the higher orders have.
+        scales = np.outer(np.sqrt(self._metric[self._weakened] / errors.shape[1]), [1, 1, 0])
+        scales[: self._targets, 2] = scales[: self._targets, 0]
+        double_failures(records, self._weakened, scales, parts, centred, rows, forces)
         if centred:
             rows[:-1, :centred] -= rows[:-1, :centred].mean(axis=-1, keepdims=True)
         return _Sampled(rows.reshape(len(rows), -1, len(self._few_rates)), self._few_rates)
