@@ -1,6 +1,6 @@
 """From photon counts to gates: how often `score_interval` holds the score on the true centre.
 
-    python benchmarks/intervals.py [--first SEED] [--centres N] [--plot FILE] [--verbose]
+    python benchmarks/intervals.py [--first SEED] [--centres N] [--jobs N] [--plot FILE] [--verbose]
 
 Each centre is a random natural diamond with some 500 explicit nuclei. It is measured once and
 fitted blind, and two of its confident spins get a CPMG gate and a searched one. Each gate keeps the
@@ -9,6 +9,7 @@ other confident spins, and is then scored on the true centre with its stored axi
 
 import argparse
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -56,6 +57,12 @@ def gates(seed):
             yield gate, sf.evaluate(truth, gate).score
 
 
+def scored(seed):
+    """Each gate's target and family, and its score, its interval and its true score."""
+    warnings.simplefilter("ignore", sf.SpinfilterWarning)
+    return [(g.target, g.family, (g.score, *g.score_interval, true)) for g, true in gates(seed)]
+
+
 def plot(rows, path):
     import matplotlib.pyplot as plt
 
@@ -71,20 +78,19 @@ def plot(rows, path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=91_000)
-    parser.add_argument("--centres", type=int, default=40)
+    parser.add_argument("--first", type=int, default=95_000)
+    parser.add_argument("--centres", type=int, default=80)
+    parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--plot")
     parser.add_argument("--verbose", action="store_true")
     chosen = parser.parse_args()
-    warnings.simplefilter("ignore", sf.SpinfilterWarning)
-    rows = []
-    for seed in range(chosen.first, chosen.first + chosen.centres):
-        for gate, true in gates(seed):
-            rows.append((gate.score, *gate.score_interval, true))
-            if chosen.verbose:
-                print(
-                    seed, gate.target, gate.family, np.round(rows[-1], 4), gate.budget.unknowns[:1]
-                )
+    rows, seeds = [], range(chosen.first, chosen.first + chosen.centres)
+    with ProcessPoolExecutor(chosen.jobs) as pool:
+        for seed, found in zip(seeds, pool.map(scored, seeds), strict=True):
+            for target, family, row in found:
+                rows.append(row)
+                if chosen.verbose:
+                    print(seed, target, family, np.round(row, 4), flush=True)
     mean, low, high, true = np.array(rows).T
     print(f"{len(rows)} gates: {np.sum(true < low)} below, {np.sum(true > high)} above")
     print(f"mean score: {mean.mean():.4f} stated, {true.mean():.4f} true")

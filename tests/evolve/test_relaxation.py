@@ -97,7 +97,7 @@ def test_t1_in_a_gate_and_its_budget():
 
 
 def test_t1_makes_the_search_prefer_short_gates():
-    crowded = [CARBON, sf.Spin("D", "20 kHz", "20 kHz")]
+    crowded = [CARBON, sf.Spin("D", "30 kHz", "20 kHz")]
     lasting, warm = (replace(register_with(t1=t1), spins=crowded) for t1 in (None, "3 ms"))
     slow, quick = (sf.design(each, "C", effort=0.05) for each in (lasting, warm))
     assert quick.duration < 0.6 * slow.duration

@@ -14,7 +14,8 @@ from spinfilter.model.train import Train
 from spinfilter.reduce.nodes import NO_NODES, Nodes, join, spin_weight
 from spinfilter.reduce.population import Option
 
-_MOST_SEARCHED = 32  # The likeliest of the alternatives' spins, which a search evolves.
+# So many of the alternatives' spins, and of the comb of unseen nuclei, are evolved by a search.
+_MOST_SEARCHED, _MOST_UNSEEN = 32, 64
 
 
 class OtherCentres(Term):
@@ -98,12 +99,24 @@ class OtherCentres(Term):
         return np.asarray(found * np.array([[1], [stand_in is not None]]))
 
     def residuals(self, *, rough: bool) -> list[Nodes]:
-        if rough or (population := self.scene.system.population) is None:
+        if (population := self.scene.system.population) is None:
             return []
+        if rough:
+            return [self._likely_unseen]
         # No sequence can mend a target that is not what it seems.
         others = (
             each for each in self.options if set(each.replaced).isdisjoint(self.scene.targets)
         )
         places = np.array([at for option in others for at in option.added], dtype=int)
         places = places[np.argsort(-self._added.weights[places], kind="stable")[:_MOST_SEARCHED]]
-        return [self._added.weighted(spin_weight(population.dimensions)).take(places)]
+        added = self._added.weighted(spin_weight(population.dimensions)).take(places)
+        return [self._likely_unseen, added]
+
+    @cached_property
+    def _likely_unseen(self) -> Nodes:
+        """Those that a gate is likeliest to turn, for their number and nearness to a target."""
+        (vectors, weights, _), scene = self.unseen, self.scene
+        own = scene.nuclei.vectors[scene.targets, :, 1].mean(axis=-1)
+        beats = abs(vectors[..., 1].mean(axis=-1)[:, None] - own).min(axis=-1) * scene.duration
+        order = np.argsort(-weights / (1 + beats**2), kind="stable")[:_MOST_UNSEEN]
+        return self.unseen.take(order[weights[order] > 0])
