@@ -1,9 +1,9 @@
 """The lab case: gates for the nine qubits of a published centre, with that lab's pulses.
 
-    python benchmarks/lab.py [pulses] [coil] [retune] [larger] [nitrogen] [calibrated] [picture]
+    python benchmarks/lab.py [pulses coil carbons retune larger nitrogen calibrated picture]
 
-`pulses` and `coil` design the gates, by whole commands, and leave them in out/lab. `retune`,
-`larger` and `picture` use those. With no arguments, all parts run, which takes about 20 minutes.
+`pulses` and `coil` design the gates, by whole commands, and leave them in out/lab. `carbons`,
+`retune`, `larger` and `picture` use those. With no arguments, all parts run, in about 20 minutes.
 """
 
 import math
@@ -79,7 +79,18 @@ def pulses():
 
 
 def coil():
-    report("Spins at 0.99", (table("coil", "plain-ddrf", COIL) >= 0.99).sum(), at_least=7)
+    scores = table("coil", "plain-ddrf", COIL)
+    report("Spins at 0.995", (scores >= 0.995).sum(), at_least=7)
+    report("Spins at 0.99", (scores >= 0.99).sum(), at_least=8)
+
+
+def carbons():
+    """The other 18 carbons with the coil, each with the nine qubits kept."""
+    scores = {target: stored("coil", target).score for target in QUBITS}
+    for target in (name for name in LAB.names if name not in ("N", *QUBITS)):
+        scores[target] = design("coil", target, *COIL)[0].score
+        print(f"{target}: {scores[target]:.4f}", flush=True)
+    report("Of 27 carbons, at 0.995", sum(score >= 0.995 for score in scores.values()), at_least=12)
 
 
 def retune():
@@ -186,7 +197,8 @@ def picture():
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (pulses, coil, retune, larger, nitrogen, calibrated, picture)}
+    every = pulses, coil, carbons, retune, larger, nitrogen, calibrated, picture
+    parts = {part.__name__: part for part in every}
     for part in sys.argv[1:] or parts:
         print(f"\n## {part}\n")
         parts[part]()

@@ -4,11 +4,9 @@ Name `cost`, `speed` or `memory` to run only that part; `--quick` only checks th
 needs the repository's history, and `speed` two idle cores.
 """
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 from distributed import Client
-from timing import report
+from timing import ROOT, report, source_at
 
 from spinfilter.survey.run import run_survey
 
@@ -33,7 +31,6 @@ MEMORY = "--field 403G --concentration 0.1% --max-pulses 8 --max-duration 40us -
 FEW = 5 if QUICK else 200
 # Its model has no couplings between nuclei and no kept spins.
 BEFORE = "07ee4e7"
-ROOT = Path(__file__).parent.parent
 # For either version: the candidates and the CPU time of each centre whose number it is sent.
 CENTRES = """
 import math, sys, time
@@ -50,12 +47,10 @@ for line in sys.stdin:
 
 
 def cost(folder):
-    archive = subprocess.check_output(["git", "archive", BEFORE, "src"], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     command, count = [sys.executable, "-c", CENTRES], 1 if QUICK else 8
-    then, now = (os.environ | {"PYTHONPATH": str(root / "src")} for root in (folder, ROOT))
+    sources = source_at(BEFORE, folder), str(ROOT / "src")
+    then, now = (os.environ | {"PYTHONPATH": source} for source in sources)
 
     def centre(process, number):
         print(number, file=process.stdin, flush=True)

@@ -1,9 +1,14 @@
 """Timing and reporting that all benchmarks share."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import time
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
 
 
 def best_time(function, *, repeats=7, least=0.05):
@@ -42,3 +47,11 @@ def run_command(*arguments, **environment):
     if done.returncode:
         sys.exit(done.stderr)
     return time.perf_counter() - start, done
+
+
+def source_at(commit, folder):
+    """The PYTHONPATH of that commit's package, unpacked into `folder`."""
+    archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return str(folder / "src")
