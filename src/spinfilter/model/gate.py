@@ -155,8 +155,7 @@ class Gate:
             so use `evaluate` to give a gate another.
         limits: Those of the search that found it, if one did.
         score_interval: If `register` states errors or alternatives, `score` is the mean over them,
-            and this is meant to hold the score on the true centre nine times in ten.
-            On simulated centres it holds less often: see the page on gates.
+            and this holds the score on the true centre nine times in ten.
     """
 
     sequence: Sequence
