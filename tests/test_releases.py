@@ -55,6 +55,7 @@ _ERRORS = "a_par_error", "a_perp_error", "error_correlations"
 CORRECTED = {
     "spectrum, slow noise": ("/coherence", 1e-4),  # The noise detunes the pulses.
     "spectrum, radio frequency": ("/coherence", 1e-3),  # Couplings were counted twice.
+    "evaluate, lab": (("/score", "/flips"), 1e-3),  # Failing pulses flip spins outside the core.
     "evaluate, odd": (("/fidelity", "/score", "/budget", "/field_tol"), np.inf),  # The final flip.
     "evaluate, coil": ("/control_phase", np.inf),  # The coil turns the control.
     # The errors left out the other hypotheses.

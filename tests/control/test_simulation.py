@@ -62,6 +62,8 @@ def test_a_small_core_stands_for_the_whole(seven, monkeypatch):
     cut = sf.evaluate(register, whole)
     _figures.cache_clear()
     assert 0 < abs(cut.score - whole.score) < min(0.25 * (1 - whole.score), 3 * cut.score_error)
+    # Outside the core too, failing pulses flip the kept spins.
+    assert sum(cut.flips.values()) == pytest.approx(sum(whole.flips.values()), rel=0.5)
 
 
 def test_the_quick_model_follows_the_simulation(seven):
