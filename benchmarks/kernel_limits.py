@@ -18,8 +18,8 @@ from spinfilter.threads import single_threaded
 COSINE, SINE_AND_COSINE = 15, 26
 # A product of two complex 4 × 4 matrices, and a phase factor on each element of one.
 PRODUCT, PHASES = 256, 64
-# After the two cosines: one pulse's depth, five doublings, and the product over the nuclei.
-CPMG_32 = 7 + 15 + 2
+# After the two cosines: one pulse's depth, four doublings, and the last with the product.
+CPMG_32 = 5 + 8 + 4
 # A cycle has eight pulses and nine waits, of three lengths in a row. Two squarings make four
 # cycles, and two products on half a matrix apply them.
 XY8_32 = 11 * PRODUCT + 9 * (PHASES + 16) + 3 * 4 * SINE_AND_COSINE

@@ -7,8 +7,8 @@ unit vectors n₁ and n₂ of the control's two levels. Then
     sin²ψ = (1 − q)·cos²(a + b) + q·cos²(a − b),   q = |n₁ − n₂|²/4.
 
 The ratio comes from raising cos ψ + i·sin ψ to a power with sin ψ factored out of the imaginary
-part, so nothing is divided by zero on a resonance. The last few doublings of N need less still,
-since sin²2ψ = 4·sin²ψ·(1 − sin²ψ).
+part, so nothing is divided by zero on a resonance. The last few doublings of N need less still:
+each multiplies the ratio by c = 2·cos ψ, and takes c to c² − 2.
 
 On an even sweep the two cosines come from the addition theorem, at a seventh of the cost.
 """
@@ -25,18 +25,20 @@ Pair = tuple[float, float]
 # Points that stay in the cache while all nuclei pass.
 _CHUNK = 2048
 _LANES, _RUN = 256, 64
-_DEPTH, _SINE2, _COSINE, _REAL, _RATIO = range(0, 5 * _LANES, _LANES)
+# The root of 1 − L, sin²ψ and 2·cos 2ψ, and then room for raising to a power.
+_ROOT, _SINE2, _DOUBLE, _COSINE, _REAL, _RATIO = range(0, 6 * _LANES, _LANES)
 # An even sweep is cut into runs. A table holds the offsets within a run and then the runs' starts:
 # their times, and the cosine and sine there of a + b and of a − b.
 _ENTRIES = _RUN + _CHUNK // _RUN
 _STEPS, _COS_SUM, _SIN_SUM, _COS_BEAT, _SIN_BEAT, _TIME = range(
-    5 * _LANES, 5 * _LANES + 6 * _ENTRIES, _ENTRIES
+    6 * _LANES, 6 * _LANES + 6 * _ENTRIES, _ENTRIES
 )
 _PRODUCT, _END = _TIME + _CHUNK, _TIME + 2 * _CHUNK
-# Each of these doublings can magnify rounding fourfold, so they are few.
-_DOUBLINGS = 5
+# Each doubling can magnify rounding fourfold. These make it 1e-11 at the worst.
+_DOUBLINGS = 8
 # The share of a time by which a few roundings can move it.
 _ROUNDING = 1e-15
+_ROOT_TWO = 2**0.5
 
 
 @kernel
@@ -69,13 +71,14 @@ def cpmg_coherence(
                 lanes, at = min(_LANES, count - first), first & (_CHUNK - _LANES)
                 if even:
                     for run in range(0, lanes, _RUN):
-                        _echo_from_table(tile, run & (_LANES - _RUN), (at + run) // _RUN, axes)
+                        length = min(_RUN, lanes - run)
+                        _echo_from_table(tile, (at + run) // _RUN, axes, tile[run:], length)
                 else:
                     for i in range(lanes):
                         time = tile[_TIME + at + i]
-                        _echo(tile, i, cos_turns(rates[0] * time), cos_turns(rates[1] * time), axes)
-                if pulses >> doublings > 1:
-                    _raise(tile, lanes, pulses >> doublings)
+                        plus, minus = cos_turns(rates[0] * time), cos_turns(rates[1] * time)
+                        _echo(tile, i, axes[0] * plus, axes[1] * minus, axes)
+                _repeat(tile, lanes, pulses, doublings)
                 if dimensions[spin] == 2:
                     for i in range(lanes):
                         tile[_PRODUCT + at + i] *= _coherence(tile, i, doublings)
@@ -89,10 +92,12 @@ def cpmg_coherence(
 
 @inline
 def rates_and_axes(first: Pair, second: Pair) -> tuple[Pair, Pair]:
-    """How fast a ± b grow in Hz, then q and ½·|n₁ × n₂|², from each level's (x, z) in Hz."""
+    """How fast a ± b grow in Hz, then √(1 − q) and √q, from each level's (x, z) in Hz."""
     f1, x1, z1 = polar(first[0], first[1])
     f2, x2, z2 = polar(second[0], second[1])
-    axes = ((x1 - x2) ** 2 + (z1 - z2) ** 2) / 4, (x1 * z2 - z1 * x2) ** 2 / 2
+    along, apart = (x1 + x2) ** 2 + (z1 + z2) ** 2, (x1 - x2) ** 2 + (z1 - z2) ** 2
+    # A level without a field has no axis, and so leaves L at 1.
+    axes = (np.sqrt(along) / 2, np.sqrt(apart) / 2) if f1 * f2 else (1.0, 0.0)
     return ((f1 + f2) / 2, (f1 - f2) / 2), axes
 
 
@@ -117,9 +122,8 @@ def from_cosines(
     for first in range(0, len(out), _LANES):
         lanes, sums, beats = min(_LANES, len(out) - first), plus[first:], minus[first:]
         for i in range(lanes):
-            _echo(tile, i, sums[i], beats[i], axes)
-        if pulses >> doublings > 1:
-            _raise(tile, lanes, pulses >> doublings)
+            _echo(tile, i, axes[0] * sums[i], axes[1] * beats[i], axes)
+        _repeat(tile, lanes, pulses, doublings)
         found = out[first:]
         for i in range(lanes):
             found[i] = _coherence(tile, i, doublings)
@@ -157,26 +161,51 @@ def _tabulate(tile: FloatArray, rates: Pair) -> None:
 
 
 @inline
-def _echo_from_table(tile: FloatArray, lane: int, run: int, axes: Pair) -> None:
+def _echo_from_table(tile: FloatArray, run: int, axes: Pair, into: FloatArray, length: int) -> None:
+    """A constant `length` would have LLVM unroll the loop first, and then shuffle its vectors."""
     entry = _RUN + (run & 0xFF)
-    cos_sum, sin_sum = tile[_COS_SUM + entry], tile[_SIN_SUM + entry]
-    cos_beat, sin_beat = tile[_COS_BEAT + entry], tile[_SIN_BEAT + entry]
-    for i in range(_RUN):
+    cos_sum, sin_sum = axes[0] * tile[_COS_SUM + entry], axes[0] * tile[_SIN_SUM + entry]
+    cos_beat, sin_beat = axes[1] * tile[_COS_BEAT + entry], axes[1] * tile[_SIN_BEAT + entry]
+    for i in range(length):
         plus = cos_sum * tile[_COS_SUM + i] - sin_sum * tile[_SIN_SUM + i]
         minus = cos_beat * tile[_COS_BEAT + i] - sin_beat * tile[_SIN_BEAT + i]
-        _echo(tile, lane + i, plus, minus, axes)
+        _echo(into, i, plus, minus, axes)
 
 
 @inline
 def _echo(tile: FloatArray, lane: int, plus: float, minus: float, axes: Pair) -> None:
-    """sin²ψ and 1 − L for one pulse, from cos(a ± b), q and ½·|n₁ × n₂|²."""
-    tile[_SINE2 + lane] = (1.0 - axes[0]) * plus * plus + axes[0] * minus * minus
-    tile[_DEPTH + lane] = axes[1] * (minus - plus) * (minus - plus)
+    """Set a lane for one pulse, from √(1 − q)·cos(a + b) and √q·cos(a − b)."""
+    sine2 = plus * plus + minus * minus
+    tile[_SINE2 + lane], tile[_DOUBLE + lane] = sine2, 2.0 - 4.0 * sine2
+    tile[_ROOT + lane] = (_ROOT_TWO * axes[0]) * minus - (_ROOT_TWO * axes[1]) * plus
+
+
+@inline
+def _repeat(tile: FloatArray, lanes: int, pulses: int, doublings: int) -> None:
+    """Go from one pulse to all, but for the first doubling's factor, which `_coherence` adds."""
+    if pulses >> doublings > 1:
+        _raise(tile, lanes, pulses >> doublings)
+    # A pass for each bit of the count leaves the loop over lanes innermost, with no idle steps.
+    steps = max(doublings - 1, 0)
+    for i in range(lanes if steps & 4 else 0):
+        four = _doubled(_doubled(_doubled(_doubled((tile[_ROOT + i], tile[_DOUBLE + i])))))
+        tile[_ROOT + i], tile[_DOUBLE + i] = four
+    for i in range(lanes if steps & 2 else 0):
+        two = _doubled(_doubled((tile[_ROOT + i], tile[_DOUBLE + i])))
+        tile[_ROOT + i], tile[_DOUBLE + i] = two
+    for i in range(lanes if steps & 1 else 0):
+        tile[_ROOT + i], tile[_DOUBLE + i] = _doubled((tile[_ROOT + i], tile[_DOUBLE + i]))
+
+
+@inline
+def _doubled(state: Pair) -> Pair:
+    root, factor = state
+    return root * factor, factor * factor - 2.0
 
 
 @inline
 def _raise(tile: FloatArray, lanes: int, power: int) -> None:
-    """Go from ψ to power·ψ, and multiply the depth by the square of the ratio of their sines."""
+    """Go from ψ to power·ψ, and multiply the root by the ratio of their sines."""
     for i in range(lanes):
         tile[_COSINE + i] = tile[_REAL + i] = np.sqrt(abs(1.0 - tile[_SINE2 + i]))
         tile[_RATIO + i] = 1.0
@@ -195,16 +224,12 @@ def _raise(tile: FloatArray, lanes: int, power: int) -> None:
                 tile[_REAL + i] = real * tile[_COSINE + i] - tile[_SINE2 + i] * ratio
                 tile[_RATIO + i] = ratio * tile[_COSINE + i] + real
     for i in range(lanes):
-        square = tile[_RATIO + i] * tile[_RATIO + i]
-        tile[_SINE2 + i] *= square
-        tile[_DEPTH + i] *= square
+        tile[_ROOT + i] *= tile[_RATIO + i]
+        tile[_SINE2 + i] *= tile[_RATIO + i] * tile[_RATIO + i]
+        tile[_DOUBLE + i] = 2.0 - 4.0 * tile[_SINE2 + i]
 
 
 @inline
 def _coherence(tile: FloatArray, lane: int, doublings: int) -> float:
-    sine2, depth = tile[_SINE2 + lane], tile[_DEPTH + lane]
-    # A fixed count with idle steps unrolls, and leaves the loop over lanes innermost.
-    for step in range(_DOUBLINGS):
-        factor = (4.0 if step < doublings else 1.0) - (4.0 if step < doublings else 0.0) * sine2
-        sine2, depth = sine2 * factor, depth * factor
-    return float(1.0 - depth)
+    square = (4.0 if doublings else 1.0) - (4.0 if doublings else 0.0) * tile[_SINE2 + lane]
+    return float(1.0 - square * tile[_ROOT + lane] * tile[_ROOT + lane])
