@@ -54,6 +54,15 @@ def sweep_coherence(
                 out[start + i] *= higher_spin(trace, dimensions[spin])
 
 
+@kernel
+def products(a: FloatArray, b: FloatArray, out: FloatArray) -> None:
+    """Write a·b to `out`, for flat arrays of quaternions."""
+    for i in range(len(out) // 4):
+        first = a[4 * i], a[4 * i + 1], a[4 * i + 2], a[4 * i + 3]
+        second = b[4 * i], b[4 * i + 1], b[4 * i + 2], b[4 * i + 3]
+        out[4 * i], out[4 * i + 1], out[4 * i + 2], out[4 * i + 3] = multiply(first, second)
+
+
 @inline
 def _set_field(tile: FloatArray, lane: int, vectors: FloatArray, spin: int, scale: float) -> None:
     for level in range(2):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.errors import require_finite
 from spinfilter.model.gate import Rotation
 from spinfilter.model.quantities import radians
@@ -39,35 +39,22 @@ class Goal:
         """The angle from 0 to π that gives the same gate, about this axis or its opposite."""
         return abs(math.remainder(self.angle, math.tau))
 
-    def closest(self, pair: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The axis and nuclear phase that best match U±, shaped (..., 2, 4)."""
-        shape = pair.shape[:-2]
-        if self.axis is not None and self.nuclear_phase is not None:
-            return np.full(shape, self.axis), np.full(shape, self.nuclear_phase)
-        alpha = math.cos(self.angle / 2) * (pair[..., 0] + 1j * pair[..., 3])
-        beta = math.sin(self.angle / 2) * (pair[..., 1] + 1j * pair[..., 2]) * self._signs
-        # The control's phase is free, so U₋ may match T₋ or −T₋.
-        either = np.array([[1, 1], [1, -1]])
-        alpha, beta = (np.einsum("...i,ij->...j", part, either) for part in (alpha, beta))
-        if self.axis is not None:
-            alpha, beta = alpha + beta * np.exp(1j * self.axis), np.zeros_like(beta)
-        better = np.argmax(abs(alpha) + abs(beta), axis=-1)[..., None]
-        half, turn = (np.angle(np.take_along_axis(z, better, -1))[..., 0] for z in (alpha, beta))
-        axis = _wrapped(half - turn) if self.axis is None else np.full(shape, self.axis)
-        return axis, _wrapped(2 * half)
+    def nearest(self, pair: FloatArray) -> FloatArray:
+        """The T± that best match U±, both shaped (..., 2, 4)."""
+        return self._ideal(*self._directions(pair))
 
-    def ideal(self, axis: FloatArray | float, phase: FloatArray | float) -> FloatArray:
-        """T± as quaternions, shaped (..., 2, 4)."""
-        half = np.exp(0.5j * np.asarray(phase))[..., None]
-        alpha = math.cos(self.angle / 2) * half * np.ones(2)
-        beta = math.sin(self.angle / 2) * half * np.exp(-1j * np.asarray(axis))[..., None]
-        beta = beta * self._signs
-        return np.stack([alpha.real, beta.real, beta.imag, alpha.imag], axis=-1)
+    def ideal(self, axis: float, phase: float) -> FloatArray:
+        """T± as quaternions, shaped (2, 4)."""
+        return self._ideal(*np.exp(1j * np.array([phase / 2, phase / 2 - axis])))
 
     def matched(self, pair: FloatArray) -> Rotation:
         """The rotation that best matches one U±."""
-        turn, axis, phase = (radians.stated(float(x)) for x in (self.angle, *self.closest(pair)))
-        return Rotation(self.target, turn, axis, phase, bool(self.conditional))
+        axis, phase = self.axis, self.nuclear_phase
+        if axis is None or phase is None:
+            half, turn = np.angle(self._directions(pair)).tolist()
+            axis, phase = _wrapped(half - turn) if axis is None else axis, _wrapped(2 * half)
+        angle, axis, phase = (radians.stated(float(x)) for x in (self.angle, axis, phase))
+        return Rotation(self.target, angle, axis, phase, bool(self.conditional))
 
     def reached(self, pair: FloatArray) -> float:
         """The angle, from 0 to π, of the rotation of this kind that is nearest to one U±."""
@@ -81,6 +68,39 @@ class Goal:
     def _signs(self) -> FloatArray:
         return np.array([1.0, -1.0 if self.conditional else 1.0])
 
+    def _directions(self, pair: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        """e^(ip/2) and e^(i(p/2 − axis)) at the axis and phase that best match U±."""
+        if self.axis is not None and self.nuclear_phase is not None:
+            half = np.full(pair.shape[:-2], np.exp(0.5j * self.nuclear_phase))
+            return half, half * np.exp(-1j * self.axis)
+        w, x, y, z = np.moveaxis(pair, (-1, -2), (0, 1))
+        alphas, betas = w + 1j * z, x + 1j * y
+        options = []
+        # The control's phase is free, so U₋ may match T₋ or −T₋.
+        for sign in (1, -1):
+            alpha = math.cos(self.angle / 2) * (alphas[0] + sign * alphas[1])
+            beta = math.sin(self.angle / 2) * (betas[0] + sign * self._signs[1] * betas[1])
+            if self.axis is not None:
+                alpha, beta = alpha + beta * np.exp(1j * self.axis), 0 * beta
+            options.append((abs(alpha) + abs(beta), alpha, beta))
+        (one, *first), (other, *second) = options
+        half, turn = (_unit(np.where(one >= other, *z)) for z in zip(first, second, strict=True))
+        return half, turn if self.axis is None else half * np.exp(-1j * self.axis)
 
-def _wrapped(angle: FloatArray) -> FloatArray:
-    return np.asarray((angle + np.pi) % (2 * np.pi) - np.pi)
+    def _ideal(self, half: ComplexArray, turn: ComplexArray) -> FloatArray:
+        alpha, beta = math.cos(self.angle / 2) * half, math.sin(self.angle / 2) * turn
+        found = np.empty((*half.shape, 2, 4))
+        for level, sign in enumerate(self._signs):
+            found[..., level, 0], found[..., level, 3] = alpha.real, alpha.imag
+            found[..., level, 1], found[..., level, 2] = sign * beta.real, sign * beta.imag
+        return found
+
+
+def _unit(z: ComplexArray) -> ComplexArray:
+    """z/|z|, or 1 where z is 0."""
+    z = z + (z == 0)
+    return np.asarray(z * (1 / abs(z)))
+
+
+def _wrapped(angle: float) -> float:
+    return (angle + math.pi) % math.tau - math.pi

@@ -11,6 +11,7 @@ from spinfilter.control.design import search as search_families
 from spinfilter.control.task import Task
 from spinfilter.control.workers.jobs import require_version
 from spinfilter.evolve.gate import gate
+from spinfilter.evolve.method import Accuracy
 from spinfilter.evolve.resonances import bath_overlap, resonance_step, turn_per_pulse
 from spinfilter.model.couplings import Coupling
 from spinfilter.model.errors import located
@@ -48,10 +49,10 @@ def survey_centre(sample: Sample, search: Search) -> tuple[Row, ...]:
 
 
 def _gates(task: Task) -> Iterator[tuple[float, float, int, float]]:
-    """The score, fidelity, pulses and duration of each family's gate. No row needs its budget."""
-    found = search_families(task, _FAMILIES)
+    """The score, fidelity, pulses and duration of each family's gate. No row holds an error."""
+    found, system = search_families(task, _FAMILIES), task.system(driven=False)
     for sequence in (task.phased(found[family].sequence) for family in _FAMILIES):
-        figures = gate(task.system(driven=False), Train(sequence), task.goals, task.keep).value
+        figures = gate(system, Train(sequence), task.goals, task.keep, accuracy=Accuracy.ROUGH).value
         yield figures.score, figures.fidelity, sequence.pulses, sequence.duration
 
 

@@ -16,6 +16,8 @@ _MOST_NOISY = 256
 _NODES_SCORED = 200_000
 # While the best score is below this, bounds prune little and no gate is worth the wait.
 _HOPELESS = 0.75
+# Doing nothing has a fidelity of 0.6 as a 90° gate. Only the quick scan looks at what is no better.
+_NO_GATE = 0.65
 # With real pulses, fewer of them may beat a sequence that is otherwise better by this much.
 _PULSE_SLACK = 0.05
 
@@ -30,7 +32,7 @@ def search_cpmg(task: Task) -> Candidate:
     for pulses in reversed(counts):
         slack = 0.0 if task.pulse is None else _PULSE_SLACK
         most = _MOST_SPACINGS if bar >= _HOPELESS else _MOST_SPACINGS // 500
-        if found := _scan(task, pulses, bar - slack - 1e-12, most, keep=_MOST_NOISY):
+        if found := _scan(task, pulses, max(bar - slack - 1e-12, _NO_GATE), most, keep=_MOST_NOISY):
             best.append(found)
             bar = max(bar, found[0])
     best += [found for found in quick if found]

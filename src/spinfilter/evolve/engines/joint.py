@@ -8,9 +8,9 @@ that take no time: each is its own exact evolution between two backward waits.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,7 @@ _RF_ANGLE = 0.3
 # each part of a pulse will do for it. Its small rotation is then right to a few per cent.
 _BYSTANDER = 6
 _TURNS_AT_ONCE = 64  # Enough to spread the cost of a call, and few enough to stay in the cache.
+_MOST_KEPT = 2**21  # Numbers in the couplings' propagators that are kept, which take 16 MB.
 
 
 class Samples(NamedTuple):
@@ -94,6 +95,8 @@ class JointSystem:
                 drives[at] = (bases[at].conj().T @ own.drive @ bases[at]).diagonal().real
         self._drives = np.ravel(reduce(np.multiply.outer, drives, np.ones(1)))
         self._eigen = None
+        # Each batch of samples meets the same waits.
+        self._couplings = lru_cache(maxsize=_MOST_KEPT // (8 * self.states**2))(self._coupling)
         if len(system.pairs.zz):
             basis = product(map(np.real_if_close, bases.values()))
             levels = system.together(list(range(len(self.sizes))))
@@ -268,15 +271,18 @@ class JointSystem:
         """`states` after the coupled nuclei have evolved for this time in their listed fields."""
         if self._eigen is None:
             return states
-        energies, basis = self._eigen
+        matrix = self._couplings(time)
+        return np.asarray(matrix @ states.reshape(2, 2 * self.states, -1)).reshape(states.shape)
+
+    def _coupling(self, time: float) -> FloatArray:
+        energies, basis = cast(tuple[FloatArray, ComplexArray], self._eigen)
         cosine, sine = (
             basis * part(2 * np.pi * time * energies)[:, None] @ basis.conj().swapaxes(1, 2)
             for part in (np.cos, np.sin)
         )
         if np.iscomplexobj(basis):
             cosine, sine = cosine.real + sine.imag, sine.real - cosine.imag
-        matrix = np.block([[cosine, sine], [-sine, cosine]])
-        return np.asarray(matrix @ states.reshape(2, 2 * self.states, -1)).reshape(states.shape)
+        return np.block([[cosine, sine], [-sine, cosine]])
 
 
 def fill_core(

@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from spinfilter.kernels.evolve import products
+from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import ComplexArray, FloatArray
 
 
 def multiply(a: FloatArray, b: FloatArray) -> FloatArray:
     """a·b, in which b acts first."""
-    (a_along, a_across), (b_along, b_across) = complex_parts(a), complex_parts(b)
-    along = a_along * b_along - a_across * b_across.conj()
-    across = a_along * b_across + a_across * b_along.conj()
-    return np.stack([along.real, across.real, across.imag, along.imag], axis=-1)
+    out = np.empty(np.broadcast(a, b).shape)
+    first, second = (q if q.shape == out.shape else np.broadcast_to(q, out.shape) for q in (a, b))
+    products(as_input(first).ravel(), as_input(second).ravel(), out.ravel())
+    return out
 
 
 def adjoint(q: FloatArray) -> FloatArray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -153,4 +153,6 @@ METHODS: tuple[Method[Run], ...] = (
     Method("quick model", Accuracy.QUICK, PARTS - {"mediated"}, 1, _quick),
     Method("independent nuclei", Accuracy.FINAL, _INDEPENDENT, 1, _quick),
     Method("state vectors", Accuracy.FINAL, PARTS, 400, simulate),
+    # The same figures, but their error is that of the sampling alone.
+    Method("state vectors, unchecked", Accuracy.ROUGH, PARTS, 300, partial(simulate, checked=False)),
 )

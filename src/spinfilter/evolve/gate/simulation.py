@@ -73,8 +73,12 @@ class Simulated(NamedTuple):
     error: float
 
 
-def simulate(scorer: Scorer, train: Train, seed: int) -> Simulated:
-    """The figures of a train for the scorer's goals, which must leave nothing free."""
+def simulate(scorer: Scorer, train: Train, seed: int, *, checked: bool = True) -> Simulated:
+    """The figures of a train for the scorer's goals, which must leave nothing free.
+
+    Args:
+        checked: Whether the error includes what the core leaves out, which takes a second run.
+    """
     scene, bath = scorer.scene, scorer[BathProbes]
     listed = join(map(scene.nominal, range(len(scene.kept))))
     nuclei = join([listed.weighted(spin_weight(scene.nuclei.dimensions)), bath.probes, bath.driven])
@@ -100,7 +104,7 @@ def simulate(scorer: Scorer, train: Train, seed: int) -> Simulated:
             error = float(np.std(scores, ddof=1)) / math.sqrt(len(scores))
             if error < _PRECISION * (1 - found.overlaps.score) + _NEGLIGIBLE:
                 break
-        if cores.groups and not cores.whole:
+        if checked and cores.groups and not cores.whole:
             cut = _Simulations(scorer, train, cores.cut(_CUT), records)
             other = cut.figures(cut.run(batches).mean(axis=0))
             error = math.hypot(error, float(found.overlaps.score - other.overlaps.score))

@@ -26,7 +26,7 @@ class TargetRotation(Term):
 
     def apply(self, overlaps: Overlaps, train: Train, scales: FloatArray) -> Overlaps:
         scene = self.scene
-        moments, dimension, inside = np.ones((len(scales), 2, 2)), 2, np.ones(len(scales))
+        moments, dimension, inside = np.ones((3, len(scales))), 2, np.ones(len(scales))
         turns = self._turns(train)
         for k, (goal, index) in enumerate(zip(scene.goals, scene.targets, strict=True)):
             nodes, size = scene.nodes[index], scene.nuclei.qubit_size(index)
@@ -36,12 +36,11 @@ class TargetRotation(Term):
             if index in scene.nuclei.matrices:
                 inside *= (pairs[:, not alone :] ** 2).sum(axis=(2, 3)) @ nodes.weights / 2
             pairs = pairs if turns is None else multiply(pairs, turns[k])
-            a = overlap(goal.ideal(*goal.closest(pairs[:, :1])), pairs[:, not alone :], size)
-            moments *= np.einsum("n,sni,snj->sij", nodes.weights, a, a)
+            a = overlap(goal.nearest(pairs[:, :1]), pairs[:, not alone :], size)
+            plus, minus = a[..., 0], a[..., 1]
+            moments *= np.array([plus * plus, minus * minus, plus * minus]) @ nodes.weights
             dimension *= size
-        found = Overlaps(
-            moments[:, 0, 0] + moments[:, 1, 1], 2 * moments[:, 0, 1], dimension, inside=inside
-        )
+        found = Overlaps(moments[0] + moments[1], 2 * moments[2], dimension, inside=inside)
         # An odd number of pulses leaves the control in the wrong level.
         return found.depleted(train.sequence.pulses % 2)
 
@@ -50,7 +49,7 @@ class TargetRotation(Term):
         goal, index, turns = self.scene.goals[which], self.scene.targets[which], self._turns(train)
         pairs = self._evolve(index, copies, train, ONCE)
         pairs = pairs if turns is None else multiply(pairs, turns[which])
-        ideal = goal.ideal(*goal.closest(pairs[:, :1]))
+        ideal = goal.nearest(pairs[:, :1])
         return np.asarray(overlap(ideal, pairs, self.scene.nuclei.qubit_size(index))[0])
 
     def pairs(self, train: Train) -> FloatArray:
