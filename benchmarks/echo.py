@@ -68,7 +68,7 @@ def main(pycce_python):
         print(f"PyCCE to {reach} Å: {seconds:.2f} s, {seconds / own:.0f}×, {difference:.4f} off")
         if reach > REACHES[0]:
             report("  largest difference", difference, at_most=0.01)
-            report("  speed", seconds / own, at_least=20, unit="×")
+            report("  speed", seconds / own, at_least=100, unit="×")
 
 
 if __name__ == "__main__":

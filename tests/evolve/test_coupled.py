@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -112,3 +113,16 @@ def test_sampling_the_weak_pairs_changes_little(monkeypatch, pulses):
     monkeypatch.setattr(expansion, "_NEGLIGIBLE", 1e-300)
     assert sampled == pytest.approx(expansion.pair_expansion(system, *case).coherence, abs=1e-3)
     assert abs(sampled - independent(register, *case)).max() > 0.01
+
+
+@pytest.mark.parametrize("members", [2, 3])
+@pytest.mark.parametrize("pulses", [1, 2])
+def test_many_groups_at_once_are_each_exact(members, pulses):
+    """They have their own diagonalisation, and one echo has a closed form."""
+    register, sequence = register_of(6, 2000), cpmg(pulses, 1 / LARMOR)
+    groups, scales = np.array([*combinations(range(6), members)]), np.array([0.4, 31, 170.3])
+    found = group_coherence(reduce(register), groups, sequence, scales)
+    for group, own in zip(groups, found, strict=True):
+        part = register.only(register.names[at] for at in group)
+        exact = [exact_coherence(part, sequence.scaled(scale)) for scale in scales]
+        assert own.real == pytest.approx(exact, abs=1e-9)

@@ -86,7 +86,9 @@ def setup_of(
 
 
 def _with_parts(setup: Setup, parts: dict[str, Any]) -> Setup:
-    found = replace(setup, **{name: part for name, part in parts.items() if part is not None})
+    if not (given := {name: part for name, part in parts.items() if part is not None}):
+        return setup
+    found = replace(setup, **given)
     # Another pulse still goes through the same line.
     if setup.pulse and setup.pulse.line and found.pulse and not found.pulse.line:
         return replace(found, pulse=replace(found.pulse, line=setup.pulse.line))

@@ -55,6 +55,22 @@ def sweep_coherence(
 
 
 @kernel
+def each_coherence(
+    vectors: FloatArray,
+    dimensions: IntArray,
+    scales: FloatArray,
+    waits: FloatArray,
+    bounds: IntArray,
+    repeats: IntArray,
+    out: FloatArray,
+) -> None:
+    """The same with a row of `out` for each nucleus."""
+    for spin in range(len(vectors)):
+        own = vectors[spin : spin + 1], dimensions[spin : spin + 1]
+        sweep_coherence(*own, scales, waits, bounds, repeats, out[spin])
+
+
+@kernel
 def products(a: FloatArray, b: FloatArray, out: FloatArray) -> None:
     """Write a·b to `out`, for flat arrays of quaternions."""
     for i in range(len(out) // 4):

@@ -100,7 +100,7 @@ def with_keys(setup: Setup, keys: Keys) -> Setup:
         with located("readout"):
             changes["readout"] = replace(setup.readout or Readout(), **readout)
     with located("rf"):
-        return replace(setup, **changes)
+        return replace(setup, **changes) if changes else setup
 
 
 def _through_line(pulse: Pulse | None, keys: Mapping[str, Any]) -> Pulse:

@@ -42,12 +42,13 @@ def hamiltonians(
     own = [spin_matrices(size) for size in sizes]
     if axes is not None:
         own = [np.tensordot(*pair, 1) for pair in zip(axes, own, strict=True)]
-    total = np.zeros((len(groups), 2, math.prod(sizes), math.prod(sizes)))
-    for weights, axis, members in terms(vectors, pairs, groups):
-        if weights.any():
+    stated, states = list(terms(vectors, pairs, groups)), math.prod(sizes)
+    weights, operators = np.zeros((len(stated), len(groups), 2)), np.zeros((len(stated), states**2))
+    for k, (weight, axis, members) in enumerate(stated):
+        if weight.any():
             factors = (own[at][axis] if at in members else np.eye(n) for at, n in enumerate(sizes))
-            total += np.multiply.outer(weights, product(factors).real)
-    return total
+            weights[k], operators[k] = weight, product(factors).real.ravel()
+    return np.tensordot(weights, operators, (0, 0)).reshape(len(groups), 2, states, states)
 
 
 def terms(

@@ -52,7 +52,8 @@ def _gates(task: Task) -> Iterator[tuple[float, float, int, float]]:
     """The score, fidelity, pulses and duration of each family's gate. No row holds an error."""
     found, system = search_families(task, _FAMILIES), task.system(driven=False)
     for sequence in (task.phased(found[family].sequence) for family in _FAMILIES):
-        figures = gate(system, Train(sequence), task.goals, task.keep, accuracy=Accuracy.ROUGH).value
+        given = system, Train(sequence), task.goals, task.keep
+        figures = gate(*given, accuracy=Accuracy.ROUGH).value
         yield figures.score, figures.fidelity, sequence.pulses, sequence.duration
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.kernels.cpmg import cpmg_coherence
-from spinfilter.kernels.evolve import propagate, sweep_coherence
+from spinfilter.kernels.evolve import each_coherence, propagate, sweep_coherence
 from spinfilter.kernels.jit import as_input
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.sequence import Sequence, pack
@@ -61,6 +61,21 @@ def sweep_vectors(
 
     parallel_ranges(run, flat.size, cost=len(vectors) * (5 * len(packed[0]) if packed else 2))
     return out.reshape(np.shape(scales))
+
+
+def sweep_each(
+    vectors: FloatArray, dimensions: IntArray, sequence: Sequence, scales: FloatArray
+) -> FloatArray:
+    """Each nucleus's own coherence at a row of `scales`, shaped (nucleus, scale)."""
+    vectors, dimensions = as_input(vectors), np.array(dimensions, dtype=np.int64)
+    packed, out = pack(sequence), np.ones((len(vectors), len(scales)))
+
+    def run(start: int, stop: int) -> None:
+        part = slice(start, stop)
+        each_coherence(vectors[part], dimensions[part], as_input(scales), *packed, out[part])
+
+    parallel_ranges(run, len(vectors), cost=5 * len(scales) * len(packed[0]))
+    return out
 
 
 def rotation_matrix(quaternions: FloatArray, dimension: int) -> ComplexArray:

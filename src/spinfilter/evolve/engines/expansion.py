@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import evolve_vectors, overlap
+from spinfilter.evolve.engines.exact import sweep_each
 from spinfilter.evolve.engines.groups import group_coherence, group_cost
 from spinfilter.evolve.method import require_affordable
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
@@ -49,7 +49,7 @@ class Expansion(NamedTuple):
 
 def pair_expansion(system: System, sequence: Sequence, scales: FloatArray) -> Expansion:
     """The expansion to second order, at each of a row of `scales`."""
-    groups, weights = _sampled_pairs(system, sequence, float(scales.max()))
+    groups, weights, strong = _sampled_pairs(system, sequence, float(scales.max()))
     sizes, counts = np.unique(system.nuclei.dimensions[groups].prod(axis=1), return_counts=True)
     require_affordable(len(scales) * float(counts @ [group_cost(n, sequence) for n in sizes]))
     signal, effects = np.empty(len(scales), dtype=np.complex128), np.zeros(len(groups))
@@ -63,14 +63,14 @@ def pair_expansion(system: System, sequence: Sequence, scales: FloatArray) -> Ex
         effects = np.maximum(effects, abs(together.real).max(axis=1))
         signal[part] = _combined(alone, groups, together * (weights[:, None] / apart))
     leading = groups[np.argsort(-effects)[:_CHECKED_PAIRS]]
-    return Expansion(signal, _next_order(system, leading, sequence, scales, signal))
+    triples = _triples(system, leading, strong)
+    return Expansion(signal, _next_order(system, triples, sequence, scales, signal))
 
 
 def _alone(system: System, spins: IntArray, sequence: Sequence, scales: FloatArray) -> FloatArray:
     """Lᵢ of these spins, shaped (spin, scale)."""
-    # Stretching a sequence is the same as raising every frequency.
-    turned = evolve_vectors(system.nuclei.vectors[spins, None] * scales[:, None, None], sequence)
-    found = overlap(turned[:, :, 0], turned[:, :, 1], system.nuclei.dimensions[spins, None])
+    nuclei = system.nuclei
+    found = sweep_each(nuclei.vectors[spins], nuclei.dimensions[spins], sequence, scales)
     return np.where(abs(found) < _TINY, _TINY, found)
 
 
@@ -106,8 +106,10 @@ def _bounds(system: System, among: IntArray, sequence: Sequence, duration: float
     return np.asarray(effects * sizes[first] * sizes[second])
 
 
-def _sampled_pairs(system: System, sequence: Sequence, scale: float) -> tuple[IntArray, FloatArray]:
-    """The pairs to evolve, shaped (pair, 2), and how many pairs each stands for.
+def _sampled_pairs(
+    system: System, sequence: Sequence, scale: float
+) -> tuple[IntArray, FloatArray, IntArray]:
+    """The pairs to evolve, shaped (pair, 2), how many each stands for, and the first sample.
 
     Far pairs are too many to evolve, and together too strong to drop. So they are sampled: first
     by their coupling alone, which is quick, and then by the bound on their effect.
@@ -121,35 +123,36 @@ def _sampled_pairs(system: System, sequence: Sequence, scale: float) -> tuple[In
     threshold = ranked[min(affordable, max(len(ranked) - _SURE_PAIRS, 0))]
     kept, again = _sample(bounds, max(threshold, _NEGLIGIBLE))
     chosen = among[kept]
-    return np.column_stack([pairs.first[chosen], pairs.second[chosen]]), weights[kept] * again
+    groups = np.column_stack([pairs.first[chosen], pairs.second[chosen]])
+    return groups, weights[kept] * again, among
 
 
 def _sample(sizes: FloatArray, threshold: float) -> tuple[IntArray, FloatArray]:
     """Indices and weights. A size of p times the threshold is kept with the chance p, at 1/p."""
     chance = np.minimum(1, sizes * (1 / threshold))
     # Taking them at whole steps of the summed chance needs no random numbers.
-    steps = np.floor(np.cumsum(chance) + 0.5)
-    kept = np.flatnonzero(steps != np.append(0, steps[:-1]))
+    summed = np.cumsum(chance)
+    kept = summed.searchsorted(np.arange(0.5, summed[-1:].sum(), 1))
     return kept, 1 / chance[kept]
 
 
 def _next_order(
     system: System,
-    leading: IntArray,
+    triples: IntArray,
     sequence: Sequence,
     scales: FloatArray,
     signal: ComplexArray,
 ) -> float:
-    """The largest change of L from the triples that the `leading` pairs form with neighbours."""
-    triples, alive = _triples(system, leading), np.flatnonzero(abs(signal) > _COLLAPSED)
+    """The largest change of L from these triples."""
+    alive = np.flatnonzero(abs(signal) > _COLLAPSED)
     if not (len(triples) and len(alive)):
         return 0.0
     at = alive[np.argsort(-scales[alive])[:: math.ceil(len(alive) / _CHECKED_POINTS)]]
     spins, places = np.unique(triples, return_inverse=True)
     alone = _alone(system, spins, sequence, scales[at])[places.reshape(-1, 3).T]
     sides = np.array([[0, 1], [0, 2], [1, 2]])
-    pairs = triples[:, sides].swapaxes(0, 1).reshape(-1, 2)
-    ratios = group_coherence(system, pairs, sequence, scales[at]).reshape(3, -1)
+    pairs, copies = _distinct(triples[:, sides].swapaxes(0, 1).reshape(-1, 2))
+    ratios = group_coherence(system, pairs, sequence, scales[at])[copies].reshape(3, -1)
     ratios = ratios / alone[sides].prod(axis=1).reshape(3, -1) - 1
     expected = _combined(alone.reshape(3, -1), sides, ratios).reshape(len(triples), -1)
     exact = group_coherence(system, triples, sequence, scales[at])
@@ -157,9 +160,9 @@ def _next_order(
     return float(abs(((exact - expected) * others).real.sum(axis=0)).max())
 
 
-def _triples(system: System, leading: IntArray) -> IntArray:
-    """Each pair with each of the spins that are most strongly coupled to it."""
-    first, second, zz, _ = system.pairs
+def _triples(system: System, leading: IntArray, among: IntArray) -> IntArray:
+    """Each leading pair with each of the spins that these pairs couple most strongly to it."""
+    first, second, zz = (part[among] for part in system.pairs[:3])
     members, rows = np.unique(leading, return_inverse=True)
     row_of = np.full(len(system.nuclei.vectors), -1)
     row_of[members] = np.arange(len(members))
@@ -171,4 +174,11 @@ def _triples(system: System, leading: IntArray) -> IntArray:
     np.put_along_axis(felt, leading, 0, axis=1)
     nearest = np.argpartition(-felt, min(_NEIGHBOURS, felt.shape[1] - 1), axis=1)[:, :_NEIGHBOURS]
     pair, rank = np.nonzero(np.take_along_axis(felt, nearest, axis=1))
-    return np.unique(np.sort(np.column_stack([leading[pair], nearest[pair, rank]])), axis=0)
+    return _distinct(np.sort(np.column_stack([leading[pair], nearest[pair, rank]])))[0]
+
+
+def _distinct(groups: IntArray) -> tuple[IntArray, IntArray]:
+    """The different rows, and where each of the given ones is among them."""
+    codes = groups @ (groups.max(initial=0) + 1) ** np.arange(groups.shape[1])
+    _, first, copies = np.unique(codes, return_index=True, return_inverse=True)
+    return groups[first], copies

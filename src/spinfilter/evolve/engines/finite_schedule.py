@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -61,10 +62,11 @@ def pulse_train(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -
 @lru_cache(maxsize=8)
 def _laid_out(sequence: Sequence, pulse: Pulse) -> PulseTrain:
     parts = repeating_parts(sequence, len(sequence.phases))
-    bounds = np.cumsum([0, *(len(waits) for waits, _ in parts)], dtype=np.int64)
+    bounds = np.array([0, *accumulate(len(waits) for waits, _ in parts)], dtype=np.int64)
     phases = np.array(sequence.phases)[np.arange(sequence.pulses) % len(sequence.phases)]
     factors, arrived = mixed(pulse, phases)
-    gains, kind = np.unique(factors.round(12), return_inverse=True)
+    gains = np.array(sorted({*(factors := factors.round(12)).tolist()}))
+    kind = gains.searchsorted(factors)
     kicks, kinds, done, imbalance = np.zeros(bounds[-1]), np.zeros(bounds[-1], np.int64), 0, 0.0
     for start, (waits, repeats) in zip(bounds, parts, strict=False):
         count = len(waits) - 1

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from spinfilter.evolve.engines.finite_schedule import repeating_parts
+from spinfilter.kernels.eigen import diagonalise
 from spinfilter.kernels.jit import as_input
-from spinfilter.kernels.pairs import MOST_STATES, pair_coherence
+from spinfilter.kernels.pairs import MOST_STATES, echo_coherence, pair_coherence
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.sequence import Sequence
 from spinfilter.reduce import System
@@ -19,6 +20,8 @@ from spinfilter.threads import parallel_ranges
 
 # Complex numbers in one working array.
 _BATCH = 2**18
+# Our own diagonalisation is the quicker for at least this many groups of at most this many states.
+_SMALL = 8
 
 Parts = list[tuple[list[float], int]]
 
@@ -34,6 +37,10 @@ def eigenstates(system: System, groups: IntArray) -> tuple[FloatArray, FloatArra
         )
         levels = levels.astype(own.dtype)
         levels[rows] = own
+    if np.isrealobj(levels) and levels.shape[-1] <= _SMALL <= len(levels):
+        energies = np.empty(levels.shape[:-1])
+        diagonalise(levels.reshape(-1, *levels.shape[2:]), energies.reshape(-1, levels.shape[2]))
+        return energies, levels
     found = np.linalg.eigh(levels)
     return found.eigenvalues, found.eigenvectors
 
@@ -54,6 +61,8 @@ def group_coherence(
         chosen = kinds == kind
         energies, states = eigenstates(system, groups[chosen])
         engine = _tiled if sizes[chosen][0].tolist() == [2, 2] else _dense
+        if np.isrealobj(states) and _is_one_echo(parts):
+            engine = _echoed
         out[chosen] = engine(energies, _changes(states), parts, as_input(scales))
     return out
 
@@ -99,6 +108,23 @@ def _changes(states: FloatArray | ComplexArray) -> ComplexArray:
     """The changes of basis from each level's eigenstates to the other's."""
     change = states[:, 1].conj().swapaxes(1, 2) @ states[:, 0]
     return np.array([change, change.conj().swapaxes(1, 2)], dtype=np.complex128, order="C")
+
+
+def _is_one_echo(parts: Parts) -> bool:
+    return len(parts) == 1 and parts[0] == ([parts[0][0][0]] * 2, 1)
+
+
+def _echoed(
+    energies: FloatArray, changes: ComplexArray, parts: Parts, scales: FloatArray
+) -> ComplexArray:
+    out, change = np.empty((len(energies), len(scales))), as_input(changes[0].real)
+
+    def run(start: int, stop: int) -> None:
+        own = slice(start, stop)
+        echo_coherence(energies[own], change[own], parts[0][0][0] * scales, out[own])
+
+    parallel_ranges(run, len(out), cost=len(scales) * energies.shape[-1] ** 3 / 4)
+    return out.astype(np.complex128)
 
 
 def _tiled(

@@ -154,5 +154,7 @@ METHODS: tuple[Method[Run], ...] = (
     Method("independent nuclei", Accuracy.FINAL, _INDEPENDENT, 1, _quick),
     Method("state vectors", Accuracy.FINAL, PARTS, 400, simulate),
     # The same figures, but their error is that of the sampling alone.
-    Method("state vectors, unchecked", Accuracy.ROUGH, PARTS, 300, partial(simulate, checked=False)),
+    Method(
+        "state vectors, unchecked", Accuracy.ROUGH, PARTS, 300, partial(simulate, checked=False)
+    ),
 )
