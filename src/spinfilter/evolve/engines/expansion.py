@@ -162,7 +162,8 @@ def _next_order(
 
 def _triples(system: System, leading: IntArray, among: IntArray) -> IntArray:
     """Each leading pair with each of the spins that these pairs couple most strongly to it."""
-    first, second, zz = (part[among] for part in system.pairs[:3])
+    pairs = system.pairs
+    first, second, zz = pairs.first[among], pairs.second[among], pairs.zz[among]
     members, rows = np.unique(leading, return_inverse=True)
     row_of = np.full(len(system.nuclei.vectors), -1)
     row_of[members] = np.arange(len(members))

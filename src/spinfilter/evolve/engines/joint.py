@@ -275,7 +275,7 @@ class JointSystem:
         return np.asarray(matrix @ states.reshape(2, 2 * self.states, -1)).reshape(states.shape)
 
     def _coupling(self, time: float) -> FloatArray:
-        energies, basis = cast(tuple[FloatArray, ComplexArray], self._eigen)
+        energies, basis = cast(Any, self._eigen)
         cosine, sine = (
             basis * part(2 * np.pi * time * energies)[:, None] @ basis.conj().swapaxes(1, 2)
             for part in (np.cos, np.sin)
