@@ -52,3 +52,10 @@ def test_points_that_share_their_work_are_what_they_are_alone():
     together = sf.experiment("repeat", register, gate, repeats=[3, 0, 1, 2]).probability
     alone = [sf.experiment("repeat", register, gate, repeats=[n]).probability[0] for n in (3, 2)]
     assert together[[0, 3]] == pytest.approx(alone, abs=1e-6)
+
+
+def test_a_coil_never_gives_a_worse_gate():
+    """It is so weak that it cannot help, so the search without it must be repeated in full."""
+    options = {"pulse": "40 ns", "max_duration": 2e-4, "max_pulses": 24, "effort": 0.05}
+    bare, coil = (sf.design(THREE, THREE.names[1], max_rabi=r, **options) for r in (None, 10.0))
+    assert coil.sequence == bare.sequence and bare.family == "sliced"

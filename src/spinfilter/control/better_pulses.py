@@ -7,6 +7,7 @@ from spinfilter.control.search.rounding import round_shape
 from spinfilter.control.task import Task
 from spinfilter.evolve.gate import gate as gate_figures
 from spinfilter.evolve.gate_error import Shape
+from spinfilter.evolve.method import Accuracy
 from spinfilter.model.devices import nearest_ticks, ticks_to_cover
 from spinfilter.model.gate import Gate
 from spinfilter.model.pulse import SHAPES, Pulse, envelope
@@ -65,6 +66,5 @@ def _adapted(task: Task, gate: Gate) -> float:
         train = Train(task.phased(found.sequence), found.rf)
     elif gate.family in ("sliced", "ddrf") or gate.rf or not shaper.fits(shape):
         return 0.0
-    return gate_figures(
-        task.system(driven=bool(train.rf)), train, task.goals, task.keep
-    ).value.score
+    system = task.system(driven=bool(train.rf))
+    return gate_figures(system, train, task.goals, task.keep, accuracy=Accuracy.ROUGH).value.score

@@ -20,6 +20,10 @@ _HOPELESS = 0.75
 _NO_GATE = 0.65
 # With real pulses, fewer of them may beat a sequence that is otherwise better by this much.
 _PULSE_SLACK = 0.05
+_MOST_REAL, _TUNED = 64, 3
+
+# A score, the pulses, and the half spacing in ticks.
+Found = tuple[float, int, int]
 
 
 def search_cpmg(task: Task) -> Candidate:
@@ -37,11 +41,19 @@ def search_cpmg(task: Task) -> Candidate:
             bar = max(bar, found[0])
     best += [found for found in quick if found]
     if task.pulse is not None:
-        best = [
-            (task.score(_train(task, n, ticks)), n, ticks) for _, n, ticks in sorted(best)[-64:]
-        ]
-    tuned = [tune_cpmg(task, pulses, ticks) for _, pulses, ticks in sorted(best)[-3:]]
+        best = _with_real_pulses(task, best)
+    tuned = [tune_cpmg(task, pulses, ticks) for _, pulses, ticks in sorted(best)[-_TUNED:]]
     return max(tuned, key=lambda found: (found.score, -found.sequence.duration))
+
+
+def _with_real_pulses(task: Task, ideal: list[Found]) -> list[Found]:
+    """The best of these, scored anew. Real pulses only cost, so most need no score."""
+    real: list[Found] = []
+    for bound, pulses, ticks in sorted(set(ideal), reverse=True)[:_MOST_REAL]:
+        if len(real) >= _TUNED and bound < sorted(real)[-_TUNED][0]:
+            break
+        real.append((task.score(_train(task, pulses, ticks)), pulses, ticks))
+    return real
 
 
 def tune_cpmg(task: Task, pulses: int, ticks: int) -> Candidate:
@@ -68,10 +80,8 @@ def _last_tick(task: Task, pulses: int) -> int:
     return task.most_ticks // (2 * pulses)
 
 
-def _scan(
-    task: Task, pulses: int, bar: float, most: int, *, keep: int
-) -> tuple[float, int, int] | None:
-    """The best (fidelity, pulses, ticks) with this many pulses, if any can reach `bar`."""
+def _scan(task: Task, pulses: int, bar: float, most: int, *, keep: int) -> Found | None:
+    """The best with this many pulses, if any can reach `bar`."""
     last = _last_tick(task, pulses)
     ticks = np.arange(
         task.least_ticks, last + 1, 1 + (last - task.least_ticks) // most, dtype=float

@@ -19,8 +19,6 @@ from spinfilter.threads import parallel_map
 _BUDGET, _SEEDING_BUDGETS, _SHAPING_BUDGET = 3e9, {4: 3.2e9, 2: 0.6e9}, 1.2e9
 _GENERATIONS, _SHAPED_GENERATIONS = 20, 3
 _SHAPING_ROUNDS = 8, 8, 20
-# With a coil, the time is shared with the families that use it.
-_SHARE_WITH_COIL = 0.35
 _FINALISTS, _POLISHING_STEPS = 6, 200
 # Errors cancel well between free phases. This share of a lone pulse's is typically left.
 _UNCANCELLED = 0.01
@@ -67,13 +65,12 @@ def _shape(task: Task, seeds: list[Trial], per_pulse: float) -> list[Candidate]:
     # Pulse errors cancel most easily among four pulses of equal spacing, but pairs have twice the
     # freedom. Both seed the second stage.
     sizes, starts = [size for size in _SEEDING_BUDGETS if task.most_slices(size)], list(seeds)
-    effort = task.effort * (_SHARE_WITH_COIL if task.max_rabi else 1)
-    count = max(2, round(_SHAPED_SEEDS * min(effort, 4)))
+    count = max(2, round(_SHAPED_SEEDS * min(task.effort, 4)))
     with task.meter.part(0.0, 0.5):
         for k, size in enumerate(sizes):
             with task.meter.part(k / len(sizes), (k + 1) / len(sizes)):
                 own = seeds if size == 2 else []
-                pool = _breed(task, size, own, _SEEDING_BUDGETS[size] * effort, per_pulse)
+                pool = _breed(task, size, own, _SEEDING_BUDGETS[size] * task.effort, per_pulse)
             starts += leaders(task, pool, count, per_pulse)
 
     def fresh(rng: np.random.Generator) -> Shape:
@@ -86,5 +83,5 @@ def _shape(task: Task, seeds: list[Trial], per_pulse: float) -> list[Candidate]:
     )
     with task.meter.part(0.5, 0.9):
         shapes, count = [shape_of(task, t) for t in starts], generations(task, _SHAPED_GENERATIONS)
-        shapes = breeder.search(shapes, _SHAPING_BUDGET * effort, generations=count)
+        shapes = breeder.search(shapes, _SHAPING_BUDGET * task.effort, generations=count)
     return finish_shapes(task, shapes)
