@@ -12,6 +12,8 @@ QUDI = ["--no-deps", "qudi-core==1.7.0", "qudi-iqo-modules==1.0.0"]
 python = prepare(".venv-test", ["-e", ".[test,lint]"], QUDI)
 # The two workers fill the cores, and BLAS threads would only spin beside them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Many tests start the program anew, which must not parse all its source each time.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 if not sys.argv[1:]:
     # Otherwise each worker would compile each kernel. One that does not compile fails a test.
     subprocess.run([python, "-m", "spinfilter.kernels.native.ahead"], check=False)

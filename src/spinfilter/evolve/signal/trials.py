@@ -101,7 +101,9 @@ class Species:
 
     def _vectors(self, spins: FloatArray) -> FloatArray:
         by_larmor, by_couplings = _linear_map(self.levels)
-        return spins @ by_couplings + self.larmor * by_larmor
+        # As one matrix, since NumPy would multiply a grid's rows one by one.
+        found = spins.reshape(-1, 2) @ by_couplings + self.larmor * by_larmor
+        return found.reshape(*spins.shape[:-1], 4)
 
 
 @cache
