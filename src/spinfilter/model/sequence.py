@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -126,7 +126,7 @@ def pack(sequence: Sequence) -> tuple[FloatArray, IntArray, IntArray]:
     blocks = sequence.blocks
     return (
         np.array([wait for block in blocks for wait in block.waits]),
-        np.cumsum([0, *(len(block.waits) for block in blocks)], dtype=np.int64),
+        np.array([0, *accumulate(len(block.waits) for block in blocks)], dtype=np.int64),
         np.array([block.repeats for block in blocks], dtype=np.int64),
     )
 

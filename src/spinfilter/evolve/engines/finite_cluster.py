@@ -25,7 +25,7 @@ from spinfilter.reduce.operators import spin_matrices
 from spinfilter.threads import parallel_ranges
 
 # With more states than this, BLAS beats the tiled kernels.
-_TILED_STATES = 8
+_TILED_STATES = 12
 # Steps in half a shaped pulse: this many, and more for each turn that the system makes in it.
 _STEPS, _STEPS_A_TURN, _MOST_STEPS = 12, 48, 50_000
 

@@ -17,9 +17,12 @@ from spinfilter.kernels.fitting import STEP as STEP
 from spinfilter.kernels.fitting import spin_product, spin_slopes
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.pulse import Pulse
+from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
 from spinfilter.reduce import System
+from spinfilter.reduce.centre import Centre
 from spinfilter.reduce.nuclei import dress, lab_vectors
+from spinfilter.reduce.own import as_vectors, own_nucleus
 
 # Four nuclei of spin 1/2 are evolved together. A fifth would take ten times as long.
 _EXACT_STATES = 16
@@ -114,18 +117,21 @@ def _linear_map(levels: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
 
 
 class LoneSpin:
-    """The one spin of a system, under instantaneous pulses and with nothing else."""
+    """The one spin of a register, under instantaneous pulses and with nothing else.
 
-    def __init__(self, system: System) -> None:
-        system.check()
-        self._nuclei = system.nuclei
+    It must have a tensor. A fit tries thousands of these, so each reduces only that spin.
+    """
+
+    def __init__(self, register: Register) -> None:
+        self._own = own_nucleus(Centre.of(register), register.spins[0])
 
     def frequencies(self) -> FloatArray:
         """The mean frequencies f, in Hz, that make dips near the half spacings (2k + 1)/(4f)."""
-        return 1 / (4 * resonance_step(self._nuclei.lines(0)))
+        return 1 / (4 * resonance_step(self._own.lines))
 
     def coherence(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """L, with `sequence` stretched by each of `scales`."""
-        if own := self._nuclei.matrices.get(0):
-            return levels_coherence(own, sequence, scales)
-        return sweep_vectors(self._nuclei.vectors, self._nuclei.dimensions, sequence, scales)
+        if len(self._own.basis) > 2:
+            return levels_coherence(self._own, sequence, scales)
+        vectors = as_vectors(self._own.levels)[..., ::2]
+        return sweep_vectors(vectors, np.array([2]), sequence, scales)

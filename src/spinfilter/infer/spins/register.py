@@ -7,14 +7,14 @@ from itertools import count
 
 import numpy as np
 
-from spinfilter.evolve.signal import LoneSpin
+from spinfilter.evolve.signal import signal
 from spinfilter.infer.spins.evidence import STRONG
 from spinfilter.infer.spins.population import Population
 from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.result import FittedSpin, Rival
 from spinfilter.infer.spins.setup import LARMOR, LOG_WIDTH, SHIFT, STRENGTH
 from spinfilter.infer.spins.sources import NITROGENS, NV, whole, with_values
-from spinfilter.infer.spins.start import Problem, named_apart, turned
+from spinfilter.infer.spins.start import Problem, named_apart, turned, without_decays
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.noise import Bath, Noise
 from spinfilter.model.population import Alternative, Unseen
@@ -66,9 +66,9 @@ def _known_tilt(problem: Problem, state: State) -> float:
     if not (problem.tilt and problem.nitrogen):
         return problem.tilt
     alone = replace(problem, nitrogen=whole(problem.nitrogen)).written([])
-    seen = 0.0
+    system, seen = reduce(without_decays(alone)), 0.0
     for pattern, points in state.data.groups:
-        dips = 1 - LoneSpin(reduce(alone)).coherence(pattern.sequence, state.times[points])
+        dips = 1 - signal(system, pattern.sequence)(state.times[points]).value
         seen += float(np.sum((dips * state.modulation[points]) ** 2))
     return problem.tilt if seen < STRONG else 0.0
 

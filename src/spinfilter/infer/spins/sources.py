@@ -21,7 +21,6 @@ from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.noise import GaussianLineNoise
 from spinfilter.model.quantities import tesla
 from spinfilter.model.register import Register, Spin, may_be_nv
-from spinfilter.reduce import reduce
 
 NV = CENTRES["NV-14N"].electron
 NITROGENS = {own.isotope: own for electron, own in CENTRES.values() if own and is_nv(electron)}
@@ -100,7 +99,7 @@ class NitrogenSource:
 def _lone_nitrogen(source: NitrogenSource, larmor: float, tilt: float, *values: float) -> LoneSpin:
     field, spins = tesla.stated(source.tesla * larmor), [with_values(source.spin, *values)]
     centre = Register(field, source.control, spins, field_tilt=tilt, electron=source.electron)
-    return LoneSpin(reduce(centre))
+    return LoneSpin(centre)
 
 
 @lru_cache(maxsize=256)
