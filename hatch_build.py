@@ -26,11 +26,11 @@ class KernelsHook(BuildHookInterface):
         self.folder = tempfile.TemporaryDirectory()
         if version == "editable" or PROCESSORS == ["none"]:
             return
-        # pip passes the build's own packages in PYTHONPATH.
-        paths = filter(None, [str(Path(self.root, "src")), os.environ.get("PYTHONPATH")])
-        environment = {"PYTHONPATH": os.pathsep.join(paths), "PYTHONDONTWRITEBYTECODE": "1"}
+        # In PYTHONPATH, pip's isolation would drop the folder if an editable install names it.
+        source, environment = Path(self.root, "src"), os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+        environment.pop("PYTHONSAFEPATH", None)
         command = sys.executable, "-m", "spinfilter.kernels.native.ahead", self.folder.name
-        if subprocess.run([*command, *PROCESSORS], env=os.environ | environment).returncode:
+        if subprocess.run([*command, *PROCESSORS], cwd=source, env=environment).returncode:
             self.app.display_warning("Some kernels are left to be compiled on first use.")
         # The wheel stays one for any platform, since code that does not fit is passed over.
         build_data["force_include"][self.folder.name] = "spinfilter/kernels/native/built"
