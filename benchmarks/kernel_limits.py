@@ -23,7 +23,8 @@ CPMG_32 = 5 + 8 + 4
 # A cycle has eight pulses and nine waits, of three lengths in a row. Two squarings make four
 # cycles, and two products on half a matrix apply them.
 XY8_32 = 11 * PRODUCT + 9 * (PHASES + 16) + 3 * 4 * SINE_AND_COSINE
-ECHO_OF_A_PAIR = 3 * PRODUCT + 4 * (PHASES + 4 * SINE_AND_COSINE) + PHASES
+# Three phases in each level, and six elements that each take a sum, a square and a cosine.
+ECHO_OF_A_PAIR = 6 * (1 + SINE_AND_COSINE) + 6 * (6 + 2 + 2 + 3)
 # Four paths of a spin 1/2, each a 2 × 2 product and its square, and then one product.
 CHANNEL = 4 * (32 + PHASES) + PRODUCT
 
@@ -43,6 +44,7 @@ def kernel_time(module, name, compute):
     kernel = getattr(module, name)
     with patch.object(module, name, wraps=kernel) as spy:
         compute()
+    assert spy.called, f"{name} does not compute this"
     return best_time(lambda: [kernel(*call.args) for call in spy.call_args_list])
 
 
@@ -69,7 +71,7 @@ def main():
     joined = sweep(register_of(6), HALF_SPACINGS[:256], **real)
     show("Joining a nucleus", 6 * 256 * finite_many.NODES, CHANNEL, finite_many, "compose", joined)
     pair = sf.Register(0.04, spins=many.spins[:2], couplings=[sf.Coupling(("C0", "C1"), 100)])
-    show("Echo of a pair", points, ECHO_OF_A_PAIR, groups, "pair_coherence", sweep(pair, pulses=1))
+    show("Echo of a pair", points, ECHO_OF_A_PAIR, groups, "echo_coherence", sweep(pair, pulses=1))
 
 
 if __name__ == "__main__":
