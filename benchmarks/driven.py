@@ -20,7 +20,7 @@ TRAIN, LINES = sf.cpmg(16, 30e-6), REGISTER.dressed("C").precession
 PHASES = gap_phases(TRAIN, LINES, LINES[1], conditional=True)
 RF = fill_gaps(TRAIN, LINES[1], np.full(17, 550.0), PHASES, margin=3e-7, rise=2e-6)
 GATE = sf.as_gate(REGISTER, "C", TRAIN, rf=RF)
-COIL = reduce(REGISTER, SetupInUse(rf_gamma=REGISTER.spins[0].gyromagnetic_ratio)).coils(0, 1.0)
+COILS = reduce(REGISTER, SetupInUse(rf_gamma=REGISTER.spins[0].gyromagnetic_ratio)).coils(0, 1.0)
 SPIN = [np.pi * pauli for pauli in (qutip.sigmax(), qutip.sigmay(), qutip.sigmaz())]
 TOLERANCES = {"atol": 1e-10, "rtol": 1e-8, "nsteps": 10**6}
 
@@ -35,8 +35,11 @@ def drive(t, start, duration, frequency, rabi, phase, rise):
 def by_qutip():
     """U₊ and U₋. The solver runs through each segment, and exponentials through the rest."""
     still = [x * SPIN[0] + z * SPIN[2] for x, z in REGISTER.vectors[0]]
-    coil = sum(part * spin for part, spin in zip(COIL, SPIN, strict=True))
-    systems = [qutip.QobjEvo([h, [coil, drive]], args=vars(GATE.rf[0])) for h in still]
+    coils = [x * SPIN[0] + y * SPIN[1] + z * SPIN[2] for x, y, z in COILS]
+    systems = [
+        qutip.QobjEvo([h, [coil, drive]], args=vars(GATE.rf[0]))
+        for h, coil in zip(still, coils, strict=True)
+    ]
     solvers = [qutip.SESolver(system, options=TOLERANCES) for system in systems]
     edges, pair = [0, *GATE.pulse_times, GATE.duration], []
     for first in (0, 1):
@@ -51,7 +54,7 @@ def by_qutip():
 
 
 def by_spinfilter():
-    return evolve_driven(REGISTER.vectors[0], COIL, Train(GATE.sequence, GATE.rf))
+    return evolve_driven(REGISTER.vectors[0], COILS, Train(GATE.sequence, GATE.rf))
 
 
 apart = abs(rotation_matrix(by_spinfilter(), 2) - by_qutip()).max()
