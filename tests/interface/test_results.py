@@ -4,6 +4,7 @@ import io
 import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from html.parser import HTMLParser
 from pathlib import Path
@@ -121,6 +122,12 @@ def test_a_table_is_a_tuple_with_a_line_for_each_row():
     scores = [float(line.split()[4]) for line in lines]
     assert scores == pytest.approx([row.best.score for row in rows], abs=1e-5) and max(scores) < 1
     assert len(repr(list(rows))) < 400 and "longest" in words(sf.plot(list(rows)))
+
+
+def test_an_interval_shows_its_ends():
+    gate = replace(made("gate"), score_interval=(0.97, 0.995))
+    assert "score_interval 0.97000 to 0.99500" in repr(gate)
+    assert "0.97000 to 0.99500" in Page(gate._repr_html_()).text
 
 
 def test_a_large_register_is_cut_short():

@@ -138,6 +138,8 @@ def _cell(value: Any, column: str) -> str:
     if isinstance(value, np.ndarray):
         ends = dict.fromkeys(_number(end, name, kind) for end in (value.min(), value.max()))
         return f"{' to '.join(ends)} ({counted(value.size, 'point')})"
+    if name.endswith("_interval"):
+        return " to ".join(_number(end, name.removesuffix("_interval"), kind) for end in value)
     if isinstance(value, tuple | Mapping):
         if not value or not all(isinstance(each, str) for each in value):
             return f"{len(value):,}" if value else ""
