@@ -7,7 +7,7 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.devices import Device
 from spinfilter.model.display import Rows, summarised
 from spinfilter.model.gate import Gate, Rotation
-from spinfilter.model.program import Microwave, Program, Readout
+from spinfilter.model.program import Conditions, Microwave, Program, Readout
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 
@@ -27,6 +27,28 @@ class Turn(NamedTuple):
     rotations: tuple[Rotation, ...]
     phases: dict[str, float]
     control_phase: float = 0.0
+
+
+class Span(NamedTuple):
+    """One thing on a program's timeline.
+
+    Attributes:
+        kind: "conditional" or "unconditional" for a gate, or "pulse", "readout", "reset", "delay".
+        spins: A gate's targets, or "e" for the rest.
+        start, duration: s. A gate's include the wait that sets its axis.
+        role: What it is for: "initialise", "circuit", "echo" or "read".
+        conditions: The bits and values for which it is played.
+        bit: That of a readout.
+    """
+
+    kind: str
+    spins: tuple[str, ...]
+    start: float
+    duration: float
+    role: str = "circuit"
+    conditions: Conditions = ()
+    bit: int | None = None
+    gate: Gate | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,18 +76,22 @@ class Tracked:
 @summarised("targets program.duration:time device.name")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TrackedProgram(Tracked):
-    """What `compose` returns.
+    """What `compile` and `compose` return.
 
     Attributes:
         program: What is played, with every time on the device's grid.
         phases: For each spin, the angle about its dressed z from its dressed x to the x of its
             tracked frame, at the end of the program, rad.
-        control_phase: The same for the control.
+        control_phase: The same for the control. With feedback, both are for bits that all read 0.
+        qubits: The spin that holds each qubit, with "e" for the electron.
+        timeline: Its gates, pulses and readouts, in all branches.
     """
 
     program: Program = field(repr=False)
     phases: dict[str, float] = field(repr=False)
     control_phase: float = field(repr=False)
+    qubits: tuple[str, ...] = ()
+    timeline: tuple[Span, ...] = field(default=(), repr=False)
     _meant: tuple[Turn | Microwave, ...] = field(default=(), repr=False)
 
 

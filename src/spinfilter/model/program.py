@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import product
+from typing import cast
 
 from spinfilter.model.checked import public_value
 from spinfilter.model.display import summarised
@@ -19,6 +21,10 @@ from spinfilter.model.quantities import (
     seconds,
 )
 from spinfilter.model.sequence import MAX_DURATION, MAX_PULSES, Sequence
+
+MOST_BITS = 32
+# For each fork on the way to one branch: its bit, and the value that was read.
+Conditions = tuple[tuple[int, int], ...]
 
 
 @public_value()
@@ -72,14 +78,22 @@ class RfSegment:
 
 @public_value()
 class Laser:
-    """Light that resets the control to its first level. A `readout` counts the photons."""
+    """Light that resets the control to its first level. A `readout` counts the photons.
+
+    Attributes:
+        bit: Where a readout goes, with the first level as 0. `compose` numbers those without one.
+    """
 
     duration: Seconds
     readout: bool = False
+    bit: int | None = None
 
     def __post_init__(self) -> None:
         hold(self, duration=seconds)
         require_positive("a laser pulse", self.duration, limit=1.0, unit="s")
+        require_count("a readout's bit", self.bit or 0, least=0, most=MOST_BITS - 1)
+        if self.bit is not None and not self.readout:
+            raise InputError("a laser pulse with a `bit` must be a `readout`")
 
 
 @public_value(kw_only=True)
@@ -142,13 +156,29 @@ class Readout:
 @summarised("duration:time steps repeats")
 @public_value()
 class Program:
-    """Steps in order, played `repeats` times. A step may be a program, and + joins two."""
+    """Steps in order, played `repeats` times. A step may be a program, and + joins two.
+
+    Attributes:
+        branches: For feedback, the rest of the program after the bit has read 0, and after it has
+            read 1. The last step is then that bit's readout, and both branches last equally long.
+    """
 
     steps: Many["Wait | Microwave | RfSegment | Laser | Program"] = default(())
     repeats: int = 1
+    branches: Many["Program"] = default(())
 
     def __post_init__(self) -> None:
         require_count("repeats", self.repeats, least=0, most=MAX_PULSES)
+        if any(isinstance(step, Program) and step.branches for step in self.steps):
+            raise InputError("a program with `branches` cannot be a step of another")
+        if not self.branches:
+            return
+        last = self.steps[-1] if self.steps else None
+        if not isinstance(last, Laser) or last.bit is None or self.repeats != 1:
+            raise InputError("`branches` must follow a readout into a bit, and are played once")
+        first, *others = (each.duration for each in self.branches)
+        if len(others) != 1 or not math.isclose(first, others[0], rel_tol=1e-9):
+            raise InputError("`branches` must be two programs that last equally long")
 
     @classmethod
     def from_sequence(cls, sequence: Sequence, rf: tuple[RfSegment, ...] = ()) -> "Program":
@@ -162,23 +192,38 @@ class Program:
         return cls((*rf, first, *(step for pair in pairs for step in pair)))
 
     def __add__(self, other: "Program") -> "Program":
+        if self.branches:
+            return replace(self, branches=tuple(each + other for each in self.branches))
         parts = (each.steps if each.repeats == 1 else (each,) for each in (self, other))
-        return Program(tuple(step for part in parts for step in part))
+        return Program(tuple(step for part in parts for step in part), branches=other.branches)
+
+    def paths(self) -> Iterator[tuple[Conditions, "Program"]]:
+        """Each way through its branches: the bits and values that lead there, and all it plays."""
+        if not self.branches:
+            yield (), self
+        for value, branch in enumerate(self.branches):
+            bit = cast(int, cast(Laser, self.steps[-1]).bit)
+            for conditions, rest in branch.paths():
+                yield ((bit, value), *conditions), Program(self.steps) + rest
 
     @cached_property
     def size(self) -> int:
-        """The number of steps played, waits included."""
-        return self.repeats * sum(s.size if isinstance(s, Program) else 1 for s in self.steps)
+        """The number of steps played, waits included. Those of all branches count."""
+        steps = (*self.steps, *self.branches)
+        return self.repeats * sum(s.size if isinstance(s, Program) else 1 for s in steps)
 
     @cached_property
     def duration(self) -> float:
         """The time that its waits and laser pulses take."""
-        lasting = (step for step in self.steps if isinstance(step, Wait | Laser | Program))
+        steps = (*self.steps, *self.branches[:1])
+        lasting = (step for step in steps if isinstance(step, Wait | Laser | Program))
         return self.repeats * math.fsum(step.duration for step in lasting)
 
     def timed(self, time: Time = 0.0) -> Iterator[tuple[float, Microwave | RfSegment | Laser]]:
         """Each step but the waits, with the time at which it stands if the program starts then."""
         time = seconds("time", time)
+        if self.branches:
+            raise InputError("this program has feedback, so take each of its `paths` by itself")
         for step in self.steps * self.repeats:
             if isinstance(step, Program):
                 yield from step.timed(time)
