@@ -48,6 +48,7 @@ class Format:
             π/2 pulses.
         kind: Of its file, which replaces no file of another kind.
         library: The module that the file imports, which the file's own name must not hide.
+        branches: Whether it can play feedback.
     """
 
     write: Callable[[Playlist, Path], tuple[str, ...]]
@@ -59,13 +60,16 @@ class Format:
     own_readout: str = ""
     kind: str = "Python script"
     library: str | None = None
+    branches: bool = False
 
 
 _AWGS = ("awg", "m8190a", "m8190a-14bit")
 _BLASTERS = ("pulseblaster", "pulseblaster-xy", "pulseblaster-x")
 _DIGITAL = ("digital", "digital-xy", "digital-x", "pulsestreamer", *_BLASTERS)
 FORMATS = {
-    "table": Format(table.write, tuple(DEVICES), sample_time=lambda _: None, kind="table"),
+    "table": Format(
+        table.write, tuple(DEVICES), sample_time=lambda _: None, kind="table", branches=True
+    ),
     "awg": Format(awg.write, _AWGS, kind="NumPy archive"),
     "qudi": Format(
         qudi.write,
@@ -82,10 +86,20 @@ FORMATS = {
         pulseblaster.write, _BLASTERS, True, pulseblaster.adapt, library="spinapi"
     ),
     "qua": Format(
-        qua.write, ("opx", "opx1000"), True, sample_time=lambda _: 1e-9, measures=True, library="qm"
+        qua.write,
+        ("opx", "opx1000"),
+        True,
+        sample_time=lambda _: 1e-9,
+        measures=True,
+        library="qm",
+        branches=True,
     ),
     "openqasm": Format(
-        openqasm.write, ("1ns", *_AWGS), adapt=openqasm.adapt, kind="OpenQASM program"
+        openqasm.write,
+        ("1ns", *_AWGS),
+        adapt=openqasm.adapt,
+        kind="OpenQASM program",
+        branches=True,
     ),
 }
 
