@@ -1,3 +1,5 @@
+from .control.circuits.compile import compile as compile
+from .control.circuits.forecast import forecast as forecast
 from .control.compare import Comparison as Comparison
 from .control.compare import design_all as design_all
 from .control.compare import tradeoff as tradeoff
@@ -81,6 +83,7 @@ from .model.errors import InputError as InputError
 from .model.errors import SpinfilterWarning as SpinfilterWarning
 from .model.experiment import Experiment as Experiment
 from .model.experiment import TrackedProgram as TrackedProgram
+from .model.forecast import Forecast as Forecast
 from .model.gate import Budget as Budget
 from .model.gate import Gate as Gate
 from .model.gate import Prediction as Prediction

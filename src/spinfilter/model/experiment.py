@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import ComplexArray, FloatArray
+from spinfilter.model.circuit import Measure, Operation
 from spinfilter.model.devices import Device
 from spinfilter.model.display import Rows, summarised
 from spinfilter.model.gate import Gate, Rotation
@@ -19,6 +20,8 @@ SWEEPS = {
     "bell": ("correlation", ""),
 }
 CORRELATIONS = ("XX", "YY", "ZZ")
+# What the electron is called among a circuit's qubits.
+ELECTRON = "e"
 
 
 class Turn(NamedTuple):
@@ -27,6 +30,53 @@ class Turn(NamedTuple):
     rotations: tuple[Rotation, ...]
     phases: dict[str, float]
     control_phase: float = 0.0
+
+
+class Meaning(NamedTuple):
+    """The circuit that a program stands for.
+
+    Attributes:
+        qubits, bits: How many it has.
+        operations, final: What comes before its final state, and the readouts after that.
+        held: The qubits of which that state is.
+        mixed: Those that start unpolarised.
+    """
+
+    qubits: int
+    bits: int
+    operations: tuple[Operation, ...]
+    final: tuple[Measure, ...]
+    held: tuple[int, ...]
+    mixed: tuple[int, ...] = ()
+
+
+class GateCost(NamedTuple):
+    """One gate's line in an error budget.
+
+    Attributes:
+        name: Its targets, and what it is for.
+        plays: How often one shot plays it, on average over the branches.
+        duration: Of one play, s.
+        error: Of all its plays, on all the qubits.
+    """
+
+    name: str
+    plays: float
+    duration: float
+    error: float
+
+
+class View(NamedTuple):
+    """Where in one branch of a program its qubits' state is taken, and how.
+
+    Attributes:
+        steps: How many of the branch's own come before.
+        frames: For each qubit, the matrix that takes its state to the one that is meant. The
+            nuclei go by their names and from their dressed frames, and the control by None.
+    """
+
+    steps: int
+    frames: dict[str | None, ComplexArray]
 
 
 class Span(NamedTuple):
@@ -93,6 +143,9 @@ class TrackedProgram(Tracked):
     qubits: tuple[str, ...] = ()
     timeline: tuple[Span, ...] = field(default=(), repr=False)
     _meant: tuple[Turn | Microwave, ...] = field(default=(), repr=False)
+    _meaning: Meaning | None = field(default=None, repr=False)
+    _views: dict[Conditions, View] = field(default_factory=dict, repr=False)
+    _budget: tuple[tuple[GateCost, ...], dict[str, float]] = field(default=((), {}), repr=False)
 
 
 def _signal_rows(experiment: "Experiment") -> Rows:

@@ -1,27 +1,10 @@
 """What a program is expected to read out, beside what it should."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from spinfilter.model.arrays import ComplexArray
 from spinfilter.model.display import Rows, note_rows, summarised
-from spinfilter.model.experiment import TrackedProgram
-
-
-class GateCost(NamedTuple):
-    """One gate's line in an error budget.
-
-    Attributes:
-        name: Such as "C18 conditional".
-        plays: How often one shot plays it, on average over the branches.
-        duration: Of one play, s.
-        error: Of all its plays, on all the qubits.
-    """
-
-    name: str
-    plays: float
-    duration: float
-    error: float
+from spinfilter.model.experiment import GateCost, TrackedProgram
 
 
 def _outcome_rows(forecast: "Forecast") -> Rows:

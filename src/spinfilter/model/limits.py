@@ -18,7 +18,12 @@ POWER_COST = 2e-4
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """The limits of a search, as `design` names them. Times are in s."""
+    """The limits of a search, as `design` names them. Times are in s.
+
+    Attributes:
+        time_price: The error that each second of the gate costs a circuit's other qubits. The
+            search counts it, and the gate's score does not.
+    """
 
     max_duration: float
     max_pulses: int
@@ -28,6 +33,7 @@ class Limits:
     pulse: Pulse | None = None
     phases: str | None = None
     max_rabi: float | None = None
+    time_price: float = 0.0
 
     def __post_init__(self) -> None:
         require_positive("max_duration", self.max_duration, limit=1.0, unit="s")

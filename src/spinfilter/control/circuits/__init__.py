@@ -1,1 +1,1 @@
-"""From a circuit to one program for a centre, and what that will read out."""
+"""From a circuit to one program, and what that program will read out."""

@@ -7,7 +7,14 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from spinfilter.control.experiments.tracker import Tracker
+import numpy as np
+
+from spinfilter.control.circuits.estimate import Estimate
+from spinfilter.control.circuits.lowering import ONE, about
+from spinfilter.control.experiments.assemble import assemble
+from spinfilter.control.experiments.plan import Light, Look, Plan, Play
+from spinfilter.control.experiments.tracker import new_tracker
+from spinfilter.evolve.outcomes import dephasing_rates
 from spinfilter.files.arguments import (
     GateLike,
     RegisterLike,
@@ -16,17 +23,17 @@ from spinfilter.files.arguments import (
     register_of,
     setup_of,
 )
-from spinfilter.model.devices import DEVICES, Device
+from spinfilter.model.circuit import Cx, Local, Measure, Operation, Reset
+from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, located, require_count, require_finite
-from spinfilter.model.experiment import TrackedProgram, Turn
+from spinfilter.model.experiment import ELECTRON, Meaning, TrackedProgram, Turn
 from spinfilter.model.gate import Gate
-from spinfilter.model.grid import Grid
-from spinfilter.model.playable import require_weak_enough
-from spinfilter.model.program import Laser, Microwave, Program, Readout, Wait
+from spinfilter.model.program import MOST_BITS, Laser, Microwave, Readout, Wait
 from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import Angle, radians
 from spinfilter.model.register import Register
-from spinfilter.model.setup import Setup
+from spinfilter.model.setup import Setup, SetupInUse
+from spinfilter.reduce import reduce
 
 Step = GateLike | tuple[GateLike, Angle] | Microwave | Wait | Laser
 MOST_STEPS = 10_000
@@ -80,31 +87,17 @@ def compose(
             listed.append(_step(each, load))
     gates = [step[0] for step in listed if isinstance(step, tuple)]
     lab = setup_for(gates, setup, device=device, pulse=pulse, readout=readout)
-    tracker, done = new_tracker(register, gates, lab), 0
-    for step, alike in itertools.groupby(listed):
-        count = len(list(alike))
-        if isinstance(step, tuple):
-            tracker.play(*step, repeats=count)
-        for number in range(done + 1, (done := done + count) + 1):
-            if isinstance(step, Microwave):
-                tracker.rotate(step.angle, step.phase)
-            elif isinstance(step, Wait):
-                tracker.wait(step.duration)
-            elif isinstance(step, Laser):
-                tracker.shine(step, last=number == len(listed))
-    if not tracker.steps:
-        raise InputError("these steps play nothing")
-    wrapped = (math.remainder(phase, math.tau) for phase in tracker.phases)
-    phases = dict(zip(register.names, wrapped, strict=True))
-    control_phase = math.remainder(tracker.control, math.tau)
-    into_frames = Turn((), dict(zip(register.names, -tracker.origins, strict=True)))
-    return TrackedProgram(
-        program=Program(tracker.steps),
-        phases=phases,
-        control_phase=control_phase,
-        _meant=(into_frames, *_circuit(listed), Turn((), phases, control_phase)),
-        **tracker.setup,
-    )
+    _require_known_axes(register, gates)
+    tracker, plan = new_tracker(register, gates, lab), _plan(listed)
+    names = tracker.setup["targets"]
+    rates = dephasing_rates(reduce(register, SetupInUse()))
+    estimate = Estimate({name: float(rates[register.index(name)]) for name in names})
+    budget = estimate.budget(plan, lab.readout or Readout())
+    tracked, end = assemble(tracker, plan, qubits=(ELECTRON, *names), _budget=budget)
+    into_frames = Turn((), dict(zip(register.names, -end.origins, strict=True)))
+    meant = into_frames, *_turns(listed), Turn((), tracked.phases, tracked.control_phase)
+    are_qubits = all(register.spins[register.index(name)].dimension == 2 for name in names)
+    return replace(tracked, _meant=meant, _meaning=_meaning(plan, names) if are_qubits else None)
 
 
 def setup_for(gates: list[Gate], given: SetupLike | None, **parts: Any) -> Setup:
@@ -128,20 +121,6 @@ def setup_for(gates: list[Gate], given: SetupLike | None, **parts: Any) -> Setup
     return setup
 
 
-def new_tracker(register: Register, gates: list[Gate], setup: Setup) -> Tracker:
-    """A tracker for these gates."""
-    for gate in gates:
-        if gate.sequence.pulses % 2:
-            raise InputError(
-                f"the gate on {gate.target} has {gate.sequence.pulses} π pulses, and so leaves the"
-                " control flipped; use an even number"
-            )
-        require_weak_enough(gate.rf, setup)
-    _require_one_coil(register, gates)
-    grid = Grid(setup.device or DEVICES["ideal"], setup.pulse)
-    return Tracker(register, gates, grid, setup)
-
-
 def _step(step: Step, load: Callable[[Any], Gate]) -> tuple[Gate, float] | Microwave | Wait | Laser:
     """A step, with each gate read and given its axis."""
     if isinstance(step, Microwave | Wait | Laser):
@@ -152,7 +131,54 @@ def _step(step: Step, load: Callable[[Any], Gate]) -> tuple[Gate, float] | Micro
     return (gate if isinstance(gate, Gate) else load(gate)), axis
 
 
-def _circuit(steps: Iterable[object]) -> Iterator[Turn | Microwave]:
+def _plan(listed: list[tuple[Gate, float] | Microwave | Wait | Laser]) -> Plan:
+    """The steps, with the readouts numbered, and the state taken before a closing one."""
+    plan, bits = Plan([]), itertools.count()
+    for step, alike in itertools.groupby(listed):
+        if isinstance(step, tuple):
+            (gate, axis), count = step, len(list(alike))
+            axes, conditional = dict.fromkeys(gate.targets, axis), gate.rotations[0].conditional
+            plan.steps.append(Play(axes, conditional, gate=gate, repeats=count))
+        for each in alike:
+            if isinstance(each, Laser):
+                bit = next(bits) % MOST_BITS if each.readout else None
+                plan.steps.append(
+                    Light(bit if each.bit is None else each.bit, duration=each.duration)
+                )
+            elif not isinstance(each, tuple):
+                plan.steps.append(each)
+    names = dict.fromkeys([None, *(name for play in plan.plays() for name in play.axes)], ONE)
+    is_closed = isinstance(listed[-1], Laser) and listed[-1].readout
+    plan.steps.insert(len(plan.steps) - is_closed, Look(names))
+    return plan
+
+
+def _meaning(plan: Plan, names: tuple[str, ...]) -> Meaning:
+    """The circuit that the steps draw, with the control as qubit 0."""
+    body, final = list[Operation](), None
+    for step in plan.steps:
+        if isinstance(step, Microwave):
+            body.append(Local(0, about(step.angle, step.phase)))
+        elif isinstance(step, Play) and step.gate:
+            for each in step.gate.rotations:
+                qubit, axis = 1 + names.index(each.target), step.axes[each.target]
+                # About y, CX on both sides reverses the rotation if the control is 1.
+                tilt = np.diag([1, 1j * np.exp(1j * axis)])
+                turn = Local(qubit, about(each.angle * step.repeats, math.pi / 2))
+                inner = [Cx(0, qubit), turn, Cx(0, qubit)] if each.conditional else [turn]
+                body += [Local(qubit, tilt), *inner, Local(qubit, tilt.conj())]
+        elif isinstance(step, Light) and step is plan.steps[-1]:
+            final = step.bit
+        elif isinstance(step, Light):
+            body += [Reset(0)] if step.bit is None else [Measure(0, step.bit), Reset(0)]
+    bits = 1 + max((each.bit for each in body if isinstance(each, Measure)), default=-1)
+    final, every = bits if final is None else final, tuple(range(1 + len(names)))
+    return Meaning(
+        len(every), max(bits, final + 1), (*body,), (Measure(0, final),), every, every[1:]
+    )
+
+
+def _turns(steps: Iterable[object]) -> Iterator[Turn | Microwave]:
     """What the steps mean in the tracked frames, where nothing precesses."""
     for step in steps:
         if isinstance(step, tuple):
@@ -169,11 +195,9 @@ def _own_device(gate: Gate) -> Device | None:
     return replace(device, grid=gate.grid)
 
 
-def _require_one_coil(register: Register, gates: list[Gate]) -> None:
-    """Refuse gates whose axes or amplitudes the register cannot relate to one another."""
+def _require_known_axes(register: Register, gates: list[Gate]) -> None:
+    """Refuse gates whose axes the register cannot relate to one another."""
     driven = [register.spins[register.index(gate.target)] for gate in gates if gate.rf]
-    if len({spin.gyromagnetic_ratio for spin in driven}) > 1:
-        raise InputError("the RF gates of one program must all be for one isotope")
     undriven = {r.target for gate in gates if not gate.rf for r in gate.rotations}
     for spin in driven:
         if spin.name in undriven and spin.rf_azimuth is None:

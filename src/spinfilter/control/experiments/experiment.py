@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from spinfilter.control.experiments import protocols
-from spinfilter.control.experiments.compose import new_tracker, setup_for
+from spinfilter.control.experiments.compose import setup_for
 from spinfilter.control.experiments.simulate import play
+from spinfilter.control.experiments.tracker import new_tracker
 from spinfilter.files.arguments import GateLike, RegisterLike, SetupLike, gate_of, register_of
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, choose

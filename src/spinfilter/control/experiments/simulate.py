@@ -51,14 +51,14 @@ def play(
 ) -> Outcomes:
     """Their outcomes on a register, with the RF this many times as strong as it is stated."""
     register = register or tracked.register
-    if register.control != tracked.register.control:
-        raise InputError(f"the program is for the control levels {tracked.register.control}")
     system = played_system(tracked, register, rf_amplitude)
     return outcomes(system, programs, list(map(register.index, tracked.targets)))
 
 
 def played_system(tracked: Tracked, register: Register, rf_amplitude: float = 1.0) -> System:
     """The register in the lab for which a program was made."""
+    if register.control != tracked.register.control:
+        raise InputError(f"the program is for the control levels {tracked.register.control}")
     name = tracked.rf_target
     gamma = register.spins[register.index(name)].gyromagnetic_ratio if name else None
     return reduce(

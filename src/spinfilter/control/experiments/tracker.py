@@ -8,20 +8,22 @@ the radio frequency. A gate of π pulses has no such phase, so it waits until th
 import copy
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from spinfilter.control.experiments.simulate import played_system
-from spinfilter.control.experiments.waits import decoupled_wait, misses
+from spinfilter.control.experiments.waits import decoupled_wait, long_wait, misses
 from spinfilter.evolve.outcomes import Action, Calibrator
 from spinfilter.evolve.resonances import all_lines
-from spinfilter.model.devices import SAME_PHASE, ticks_to_cover
+from spinfilter.model.devices import DEVICES, SAME_PHASE, ticks_to_cover
 from spinfilter.model.errors import InputError
 from spinfilter.model.experiment import Tracked
 from spinfilter.model.gate import Gate
 from spinfilter.model.grid import Grid
+from spinfilter.model.playable import require_weak_enough
 from spinfilter.model.program import Laser, Microwave, Program, Readout, Wait
 from spinfilter.model.register import Register
 from spinfilter.model.setup import Setup
@@ -33,6 +35,18 @@ _CLOSE, _FAR = math.radians(0.5), math.radians(5)
 _STALE = 0.98
 # The dark time is made up to whole periods of a nucleus only if they are shorter than this, s.
 _LONGEST_PERIOD = 1e-3
+
+
+def new_tracker(register: Register, gates: list[Gate], setup: Setup) -> "Tracker":
+    """A tracker for these gates."""
+    for gate in gates:
+        if gate.sequence.pulses % 2:
+            raise InputError(
+                f"the gate on {gate.target} has {gate.sequence.pulses} π pulses, and so leaves the"
+                " control flipped; use an even number"
+            )
+        require_weak_enough(gate.rf, setup)
+    return Tracker(register, gates, Grid(setup.device or DEVICES["ideal"], setup.pulse), setup)
 
 
 class Tracker:
@@ -78,6 +92,15 @@ class Tracker:
         played = {"register": self.register, "device": self.grid.device, "pulse": self.grid.pulse}
         return self._setup | played | {"warnings": tuple(dict.fromkeys(self.warnings))}
 
+    @property
+    def duration(self) -> float:
+        """Of the steps so far, s."""
+        return math.fsum(step.duration for step in self.steps if not isinstance(step, Microwave))
+
+    def release(self, name: str) -> None:
+        """Let the nucleus's next gate define its x axis anew."""
+        self._turned = tuple(at for at in self._turned if at != self.register.index(name))
+
     def branch(self) -> "Tracker":
         """A tracker that goes on from here by itself. The two share their warnings."""
         return copy.copy(self)
@@ -119,15 +142,30 @@ class Tracker:
         self._idle_for(self.grid.ticks(duration))
         self.phases = self.phases if tracked else phases
 
-    def shine(self, laser: Laser, *, last: bool = False) -> None:
-        """Reset the control, and wait in the dark unless this is the program's `last` step."""
+    def idle(self, duration: float) -> None:
+        """Wait, with echoes unless the control's level is certain."""
+        if self.level is not None:
+            self.wait(duration)
+        elif duration:
+            unit, count = long_wait(self._calibrator, self.grid, duration)
+            self._append(unit)
+            self._repeat([unit], count - 1)
+
+    def shine(self, laser: Laser, *, last: bool = False, level: int | None = None) -> None:
+        """Reset the control, and wait in the dark unless this is the program's `last` step.
+
+        Args:
+            level: That in which the light finds the control, for the phases of one branch.
+        """
+        self.level = self.level if level is None else level
         ticks, tick = max(self.grid.ticks(laser.duration), 1), self.grid.device.grid
         # The light waits until what came before it has passed the line.
         late = self._calibrator.lateness / tick
         self._idle_for(int(max(self.grid.gap - self._idle, round(late), 0)))
         self._precess(-late)
+        self.phases = self.phases + self._calibrator.reset_turns(self.level)
         self.level, self._idle = 0, 0
-        self.steps += (Laser(self.grid.seconds(ticks), laser.readout),)
+        self.steps += (replace(laser, duration=self.grid.seconds(ticks)),)
         self._precess(ticks + late)
         # The reset level's axis is tilted from z, and only whole turns about it leave no trace.
         total = ticks + ticks_to_cover(self._dark, tick)
@@ -136,18 +174,19 @@ class Tracker:
             total = round(math.ceil((total + late) * tick * frequency) / (tick * frequency) - late)
         self._idle_for(0 if last else total - ticks)
 
-    def play(self, gate: Gate, axis: float = 0.0, *, repeats: int = 1, factor: float = 1.0) -> None:
-        """Play the gate `repeats` times about `axis` in its targets' tracked frames.
+    def play(
+        self, gate: Gate, axis: float | list[float] = 0.0, *, repeats: int = 1, factor: float = 1.0
+    ) -> None:
+        """Play the gate `repeats` times about `axis` in its targets' frames, or about one each.
 
         Args:
             factor: Stretches the gate, while the phases are tracked as if it did not.
         """
         action = self._action(gate)
-        train = (
-            action.train if factor == 1 else self.grid.fit(Train(gate.sequence, gate.rf), factor)
-        )
+        train = action.train if factor == 1 else self.grid.fit(self._train(gate), factor)
         head, tail = self.grid.margins(train)
-        wanted = {self.register.index(r.target): axis - r.axis for r in action.rotations}
+        axes = zip(action.rotations, np.broadcast_to(axis, len(gate.targets)).tolist(), strict=True)
+        wanted = {self.register.index(r.target): own - r.axis for r, own in axes}
         by_carrier = bool(train.rf) and len(wanted) == 1
         if not repeats:
             return
@@ -170,14 +209,28 @@ class Tracker:
         self._turned = (*(i for i in self._turned if i not in wanted), *wanted)
         if repeats > 1:
             wait = self._wait_for({i: -action.turns[i] for i in wanted}, head, action)
-            unit = [wait, action] if wait else [action]
-            self.steps += (Program(tuple(each.train.program for each in unit), repeats - 1),)
-            self.phases = self.phases + (repeats - 1) * sum(each.turns for each in unit)
-            self.control += (repeats - 1) * sum(each.control_phase for each in unit)
+            self._repeat([wait, action] if wait else [action], repeats - 1)
+
+    def _repeat(self, unit: list[Action], count: int) -> None:
+        if count:
+            self.steps += (Program(tuple(each.train.program for each in unit), count),)
+            self.phases = self.phases + count * sum(each.turns for each in unit)
+            self.control += count * sum(each.control_phase for each in unit)
+
+    def _train(self, gate: Gate) -> Train:
+        """A gate's pulses, with its Rabi frequencies as they are for the program's one isotope."""
+        names = str(self._setup["rf_target"] or gate.target), gate.target
+        stated, own = (
+            self.register.spins[self.register.index(n)].gyromagnetic_ratio for n in names
+        )
+        train = Train(
+            gate.sequence, tuple(replace(s, rabi=s.rabi * abs(stated / own)) for s in gate.rf)
+        )
+        return train.advanced(math.pi) if stated * own < 0 else train
 
     def _action(self, gate: Gate) -> Action:
         if id(gate) not in self._actions:
-            train = self.grid.fit(Train(gate.sequence, gate.rf))
+            train = self.grid.fit(self._train(gate))
             self._actions[id(gate)] = action = self._calibrator.action(train, gate.rotations)
             self.warnings += self._calibrator.system.remarks(train)
             if action.fidelity < _STALE:

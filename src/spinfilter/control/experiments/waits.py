@@ -34,6 +34,8 @@ _HASTE = 1.0
 _MOST_SLIP = 0.005
 # Up to so many are then tuned, for so many steps, with this pull back to the even spacing.
 _TUNED, _STEPS, _ANCHOR = 4, 20, 0.002
+# A long wait tries this many numbers of trains, up to the most.
+_COUNTS, _MOST_TRAINS = 40, 128
 
 
 def decoupled_wait(
@@ -57,6 +59,25 @@ def decoupled_wait(
         if between and calibrator.slips(best, between).max() > max(_MOST_SLIP, cost(best) / 2):
             best = min(best, calibrator.action(_tuned(calibrator, grid, angles, start)), key=cost)
     return best
+
+
+def long_wait(calibrator: Calibrator, grid: Grid, duration: float) -> tuple[Action, int]:
+    """The echo train, and how often to play it, that fill a time with the least disturbance.
+
+    A time that is too short for two echoes is lengthened.
+    """
+    ticks, least = grid.ticks(duration), _least_ticks(grid)
+    patterns = [p for p in _PATTERNS if all(map(grid.device.has_phase, p))]
+    phases = next((p for p in reversed(patterns) if 2 * len(p) * least <= ticks), patterns[0])
+    most = min(max(ticks // (2 * len(phases) * least), 1), _MOST_TRAINS)
+    options = []
+    for count in np.unique(np.geomspace(1, most, _COUNTS).round()).astype(int).tolist():
+        unit = _echoes(max(ticks / count, 2 * len(phases) * least), phases, grid)
+        waits, repeated = unit.sequence.blocks[0].waits, unit.sequence.phases
+        whole = calibrator.action(Train(Sequence((Block(waits, count),), repeated)))
+        options.append((round(calibrator.loss(whole, 0.0), 6), count, unit))
+    _, count, unit = min(options, key=lambda option: option[:2])
+    return calibrator.action(unit), count
 
 
 def misses(turns: FloatArray, angles: dict[int, float]) -> FloatArray:

@@ -37,6 +37,7 @@ _RF_ANGLE = 0.3
 _BYSTANDER = 6
 _TURNS_AT_ONCE = 64  # Enough to spread the cost of a call, and few enough to stay in the cache.
 _MOST_KEPT = 2**21  # Numbers in the couplings' propagators that are kept, which take 16 MB.
+_MOST_BUILT = 128  # With more states, building one of those takes longer than using it saves.
 
 
 class Samples(NamedTuple):
@@ -271,8 +272,18 @@ class JointSystem:
         """`states` after the coupled nuclei have evolved for this time in their listed fields."""
         if self._eigen is None:
             return states
+        if self.states > _MOST_BUILT:
+            return self._through_eigenstates(states, time)
         matrix = self._couplings(time)
         return np.asarray(matrix @ states.reshape(2, 2 * self.states, -1)).reshape(states.shape)
+
+    def _through_eigenstates(self, states: FloatArray, time: float) -> FloatArray:
+        energies, basis = cast(Any, self._eigen)
+        parts = basis.conj().swapaxes(1, 2)[:, None] @ states.reshape(2, 2, self.states, -1)
+        whole = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(-2j * np.pi * time * energies)[..., None]
+        # A real basis acts on both parts alike, which halves the work.
+        whole = (basis @ whole.view(basis.dtype)).view(complex)
+        return np.stack([whole.real, whole.imag], axis=1).reshape(states.shape)
 
     def _coupling(self, time: float) -> FloatArray:
         energies, basis = cast(Any, self._eigen)

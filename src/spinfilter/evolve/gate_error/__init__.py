@@ -97,8 +97,9 @@ class GateError:
         return bool(self._real.scene.shifts[self._real.scene.targets].any())
 
     def score(self, train: Train) -> float:
-        """The score under everything."""
-        return (self._driven if train.rf else self._real).score(train)
+        """The score under everything, less the price of its time."""
+        price = self._limits.time_price * train.sequence.duration
+        return (self._driven if train.rf else self._real).score(train) - price
 
     def bare_score(self, train: Train) -> float:
         """The fidelity on the listed spins alone."""
@@ -107,7 +108,8 @@ class GateError:
 
     def scores(self, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """The scores of instantaneous pulses, stretched by each of `scales`."""
-        return self._instant.scores(sequence, scales)
+        price = self._limits.time_price * sequence.duration
+        return self._instant.scores(sequence, scales) - price * scales
 
     @cached_property
     def lanes(self) -> int:
@@ -116,9 +118,10 @@ class GateError:
 
     @property
     def costs_time(self) -> bool:
-        """Whether the electron has a measured decay time."""
+        """Whether time has a price, or the electron a measured decay time."""
         system = self._real.scene.system
-        return system.without("dephasing", "exchange") is not system
+        decays = system.without("dephasing", "exchange") is not system
+        return decays or self._limits.time_price > 0
 
     @property
     def failures(self) -> float:

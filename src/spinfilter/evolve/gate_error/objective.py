@@ -99,7 +99,8 @@ class Objective:
 
 
 def noise_table(scorer: Scorer, limits: Limits, share: float) -> tuple[FloatArray, FloatArray]:
-    """Half spacings, and the root of the error that broadband noise adds for a pulse of each."""
+    """Half spacings, and the root of the error that noise and time add for a pulse of each."""
     half_spacings = np.geomspace(limits.least_half_spacing, limits.max_duration, _NOISE_POINTS)
-    decay = scorer[ClassicalNoise].pulse_decay(half_spacings)
-    return half_spacings, np.sqrt(share / 2 * np.maximum(decay, 0))
+    errors = share / 2 * np.maximum(scorer[ClassicalNoise].pulse_decay(half_spacings), 0)
+    errors += limits.time_price * 2 * half_spacings
+    return half_spacings, np.sqrt(errors) if errors.any() else np.empty(0)

@@ -1,6 +1,6 @@
 """The fourth question: what programs read out, from unpolarised nuclei."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,15 @@ from spinfilter.evolve.method import Accuracy, Method, Result, choose
 from spinfilter.evolve.outcomes.actions import Action as Action
 from spinfilter.evolve.outcomes.actions import Calibrator as Calibrator
 from spinfilter.evolve.outcomes.propagators import JointPropagators, Propagators, TargetPropagators
+from spinfilter.evolve.outcomes.sampled import Histories as Histories
+from spinfilter.evolve.outcomes.sampled import Seen as Seen
+from spinfilter.evolve.outcomes.sampled import sample_histories
 from spinfilter.evolve.outcomes.stages import Stages
 from spinfilter.evolve.outcomes.surroundings import Surroundings
+from spinfilter.evolve.terms.term import Scene
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.program import Program
+from spinfilter.model.experiment import View
+from spinfilter.model.program import Conditions, Program
 from spinfilter.model.train import Train
 from spinfilter.reduce import System
 from spinfilter.reduce.effect import PARTS
@@ -34,6 +39,29 @@ def outcomes(
     return Outcomes(
         Stages(Surroundings(system, targets), programs), choose(METHODS, system, accuracy)
     )
+
+
+def histories(
+    system: System,
+    program: Program,
+    targets: list[int],
+    views: Mapping[Conditions, View],
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+) -> Result[Histories]:
+    """All the bits that one program reads, shot by shot, and its qubits' state at its views."""
+    method = choose(JOINT_METHODS, system, Accuracy.FINAL)
+    found = method.run(system, program, targets, views, samples, seed)
+    # The samples are there for the caller to take the error of what it makes of them.
+    return method.result(system, found, 0.0, system.remarks())
+
+
+def dephasing_rates(system: System) -> FloatArray:
+    """For each nucleus that idles for t, the error by its shifts and neighbours over t², 1/s²."""
+    nuclei, shifts = system.nuclei, Scene(system, (), 0.0).shifts
+    moves = [nuclei.shifted(at, axes) - nuclei.vectors[at] for at, axes in enumerate(shifts)]
+    return np.array([np.pi**2 * (move[..., 1].mean(axis=-1) ** 2).sum() for move in moves])
 
 
 class Outcomes:
@@ -101,4 +129,7 @@ METHODS: tuple[Method[Callable[[Outcomes], Propagators]], ...] = (
         100,
         Outcomes._together,
     ),
+)
+JOINT_METHODS: tuple[Method[Callable[..., Histories]], ...] = (
+    Method("state vectors", Accuracy.FINAL, PARTS - {"population"}, 1000, sample_histories),
 )

@@ -18,6 +18,7 @@ from spinfilter.evolve.engines.quaternions import (
     z_turns,
 )
 from spinfilter.evolve.outcomes.surroundings import Surroundings
+from spinfilter.evolve.resonances import line_splittings
 from spinfilter.evolve.terms.fidelity import Overlaps
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Rotation
@@ -111,6 +112,13 @@ class Calibrator:
     def drift(self, train: Train) -> float:
         """Only the part of the control's phase that radio frequency gives it, rad."""
         return float(self.system.net_drift(train))
+
+    def reset_turns(self, level: int | None) -> FloatArray:
+        """The mean z rotation of every spin by the time that a reset from this level takes, rad."""
+        readout, splittings = self.system.setup.readout, line_splittings(self.system.nuclei.vectors)
+        second = 1 / (1 + 2j * np.pi * splittings * (readout.reset_time if readout else 0.0))
+        share = 0.5 if level is None else level
+        return np.asarray(np.angle(1 - share + share * second))
 
     def loss(self, wait: Action, extra: float, gate: Action | None = None) -> float:
         """About the signal that a wait loses, with `extra`, alone or between repeats of a gate."""

@@ -21,6 +21,7 @@ from spinfilter.model.devices import resolve_device
 from spinfilter.model.grid import Grid
 from spinfilter.model.program import Microwave, Program
 from spinfilter.model.train import Flat, Train
+from spinfilter.reduce import System
 from spinfilter.reduce.operators import spin_matrices
 
 # A pulse is cut into parts in which no nucleus turns by more than this, in rad. The rotation of a
@@ -32,6 +33,35 @@ _FEWEST_SHOTS, _MOST_SHOTS = 48, 192
 _UNITS = np.array([np.eye(2), *(-2j * spin_matrices(2))])
 # A fit goes through the same programs many times.
 _train_of = lru_cache(256)(Train.of)
+
+
+def lone_pulse(step: Microwave) -> Flat:
+    """One pulse, between backward waits that cancel its length."""
+    return Flat(np.zeros(1), np.array([step.angle]), np.array([step.phase]), 0.0)
+
+
+def evolve_played(
+    system: System,
+    joint: JointSystem,
+    starts: ComplexArray,
+    samples: Samples,
+    flat: Flat,
+    targets: int,
+) -> ComplexArray:
+    """`JointSystem.evolve`, with pulses of one angle as wide and as late as the device plays them.
+
+    Args:
+        targets: How many of the first nuclei gates turn.
+    """
+    grid = Grid(system.setup.device or resolve_device("ideal"), system.pulse)
+    angle = float(flat.angles.max(initial=0))
+    width, (before, after) = grid.seconds(grid.width(angle)), grid.reach(angle)
+    late, drifts = grid.seconds((after - before) / 2), samples.drifts.copy()
+    drifts[0] += math.tau * late * samples.detunings
+    drifts[-1] -= math.tau * late * samples.detunings
+    pulse = replace(grid.pulse, width=width) if grid.pulse and width else None
+    given = samples._replace(drifts=drifts), flat._replace(times=flat.times + late), pulse
+    return joint.evolve(starts, *given, parts=joint.parts(pulse, _PART_ANGLE, targets))
 
 
 class Propagators(ABC):
@@ -70,7 +100,6 @@ class JointPropagators(Propagators):
 
     def __init__(self, surroundings: Surroundings, inner: list[int]) -> None:
         self._whole = system = surroundings.system
-        self._grid = Grid(system.setup.device or resolve_device("ideal"), system.pulse)
         self._system = JointSystem(system.only(inner))
         count = _FEWEST_SHOTS * (16 / self._system.states) ** 2
         shots = surroundings.shots(inner, int(np.clip(count, _FEWEST_SHOTS, _MOST_SHOTS)))
@@ -81,22 +110,17 @@ class JointPropagators(Propagators):
         super().__init__(inner, self._system.states, shots.averaged)
 
     def _pulse(self, step: Microwave) -> ComplexArray:
-        return self._evolve(Flat(np.zeros(1), np.array([step.angle]), np.array([step.phase]), 0.0))
+        return self._evolve(lone_pulse(step))
 
     def _train(self, train: Train) -> ComplexArray:
         return self._evolve(train.flat, self._whole.drifts(train)[:, None])
 
     def _evolve(self, flat: Flat, drifts: FloatArray | float = 0.0) -> ComplexArray:
-        grid, samples, size = self._grid, self._samples, 2 * self.states
-        angle = float(flat.angles.max(initial=0))
-        width, (before, after) = grid.seconds(grid.width(angle)), grid.reach(angle)
-        flat = flat._replace(times=flat.times + grid.seconds((after - before) / 2))
-        pulse = replace(grid.pulse, width=width) if grid.pulse and width else None
+        samples, size = self._samples, 2 * self.states
         waits = np.diff(flat.times, prepend=0.0, append=flat.duration)
         samples = samples._replace(drifts=math.tau * np.outer(waits, samples.detunings) + drifts)
         starts = np.eye(size, dtype=complex).reshape(2, -1, size, 1).repeat(len(self.averaged), -1)
-        parts = self._system.parts(pulse, _PART_ANGLE, self._targets)
-        ends = self._system.evolve(starts, samples, flat, pulse, parts=parts)
+        ends = evolve_played(self._whole, self._system, starts, samples, flat, self._targets)
         return np.ascontiguousarray(ends.reshape(size, size, -1).transpose(2, 0, 1))
 
 

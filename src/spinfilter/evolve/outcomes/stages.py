@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.evolve.engines.joint import fill_core
 from spinfilter.evolve.outcomes.control import Control, State
 from spinfilter.evolve.outcomes.prefixes import Unitary
 from spinfilter.evolve.outcomes.propagators import Propagators
@@ -71,7 +70,7 @@ class Stages:
     def inner(self) -> list[int]:
         """The targets, and then the spins that disturb the control or the targets most."""
         around, targets = self.surroundings, self.surroundings.targets
-        nuclei, sizes = around.nuclei, around.nuclei.dimensions
+        sizes = around.nuclei.dimensions
         if (states := math.prod(sizes[targets].tolist())) > MOST_STATES:
             raise InputError(
                 f"the gates' targets have {states} states, past the limit of {MOST_STATES} that"
@@ -81,14 +80,7 @@ class Stages:
         for stage in itertools.chain(*self._points):
             if isinstance(stage, Stretch) and stage.coherences is not None:
                 harm = np.maximum(harm, 1 - stage.coherences)
-        frequencies = nuclei.vectors[:, :, 1].mean(axis=1)
-        for target in targets:
-            # The probability of a flip-flop, which the sampled shifts leave out.
-            rate = around.system.pairs.felt_by(target, len(sizes)) ** 2 / 4
-            harm += rate / np.maximum(rate + (frequencies - frequencies[target]) ** 2, 1e-300)
-        ranked = sorted(around.outer(targets), key=lambda i: -harm[i])
-        wanted = ([index] for index in ranked)
-        return targets + [index for (index,) in fill_core(sizes, states, wanted, INNER_STATES)]
+        return around.core(harm, INNER_STATES)
 
     def run(self, propagators: Propagators) -> FloatArray:
         """P in each shot at each readout, shaped (shot, readout)."""

@@ -11,6 +11,7 @@ from spinfilter.evolve.engines.decay import classical_decay, classical_sign, pro
 from spinfilter.evolve.engines.driven import evolve_driven
 from spinfilter.evolve.engines.exact import overlap
 from spinfilter.evolve.engines.groups import levels_effects
+from spinfilter.evolve.engines.joint import fill_core
 from spinfilter.evolve.engines.levels import lone_propagators
 from spinfilter.evolve.engines.quaternions import multiply
 from spinfilter.evolve.engines.sampling import latin_hypercube, spin_states, standard_normal
@@ -90,7 +91,7 @@ class Surroundings:
 
     def decay(self, train: Train) -> float:
         """−ln L from the bath, the control's noise and the spread of its detuning."""
-        bath = self._probes(train.sequence.duration, bool(train.rf))
+        bath = self.probes(train.sequence.duration, bool(train.rf))
         return float(classical_decay(self.system, train.sequence).item() + bath.decay(train).item())
 
     def dephasing(self, steps: tuple[Unitary, ...], train: Train) -> tuple[FloatArray, float]:
@@ -104,12 +105,13 @@ class Surroundings:
         decay = classical_decay(self.system, train.sequence).item() + probe_loss(probes) @ weights
         return self.coherences(listed, train), sign * math.exp(-decay)
 
-    def _probes(self, duration: float, driven: bool) -> BathProbes:
+    def probes(self, duration: float, driven: bool) -> BathProbes:
+        """The bath, for trains of up to this duration."""
         return BathProbes(Scene(self._bath, (), duration, driven=driven))
 
     def _new_stepwise(self, duration: float) -> tuple[FloatArray, Products[FloatArray]]:
         """The weights of the bath's probes, and U± of the spins and then of those."""
-        bath = self._probes(duration, True)
+        bath = self.probes(duration, True)
 
         def pairs(step: Unitary) -> FloatArray:
             train = Train.of(Program((step,)))
@@ -121,6 +123,21 @@ class Surroundings:
     def outer(self, inner: list[int]) -> list[int]:
         """The spins that are neither `inner` nor static."""
         return sorted(set(range(len(self.coils))) - {*inner, *self.static})
+
+    def core(self, harm: FloatArray, most: int) -> list[int]:
+        """The targets, and up to `most` states the spins that disturb them or the control most.
+
+        Args:
+            harm: The coherence that each spin costs the control.
+        """
+        sizes, frequencies = self.nuclei.dimensions, self.nuclei.vectors[:, :, 1].mean(axis=1)
+        for target in self.targets:
+            # The probability of a flip-flop, which the sampled shifts leave out.
+            rate = self.system.pairs.felt_by(target, len(sizes)) ** 2 / 4
+            harm = harm + rate / np.maximum(rate + (frequencies - frequencies[target]) ** 2, 1e-300)
+        wanted = ([index] for index in sorted(self.outer(self.targets), key=lambda i: -harm[i]))
+        states = math.prod(sizes[self.targets].tolist())
+        return self.targets + [index for (index,) in fill_core(sizes, states, wanted, most)]
 
     def shots(self, inner: list[int], count: int) -> Shots:
         """About `count` shots for these nuclei, or as few as cover all that can differ."""

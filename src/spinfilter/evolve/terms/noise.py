@@ -47,7 +47,7 @@ class ClassicalNoise(Term):
         return lines
 
     def pulse_decay(self, half_spacings: FloatArray) -> FloatArray:
-        """−ln L from all that is broad, for each pulse of a CPMG train, or nothing if nothing is.
+        """−ln L from all that is broad, for each pulse of a CPMG train.
 
         It holds in any slice for white and for slow noise, which each slice refocuses by itself.
         A jump by T₁ costs a gate twice what the loss of its coherence does, and counts so.
@@ -57,7 +57,7 @@ class ClassicalNoise(Term):
         decay += system.dephasing(train, half_spacings)
         if broad := [each for each in self._spectra if not self._is_narrow(each)]:
             decay += noise_decay(train, broad, scale=half_spacings)
-        return decay / train.pulses if decay.any() else np.empty(0)
+        return np.asarray(decay / train.pulses)
 
     @property
     def _spectra(self) -> list[NoiseSpectrum]:

@@ -1,0 +1,98 @@
+"""A quick estimate of a plan's error, by which gates are chosen and the budget is drawn up.
+
+Each gate counts with its error on all the qubits. A nucleus that idles for a time t between its
+gates has a phase error of rate·t², from which an echo takes back what it gathered before.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import cast
+
+from spinfilter.control.experiments.plan import Free, Idle, Light, Look, Plan, Play
+from spinfilter.model.experiment import GateCost
+from spinfilter.model.gate import Gate
+from spinfilter.model.program import Readout, Wait
+
+# The two gates of an echo make partly the same errors, which then add as amplitudes.
+_ECHO = 1.5
+# It is given the step or the idle nucleus, the error, and how often one shot gets there.
+Count = Callable[[Play | Light | str, float, float], None]
+
+
+class Estimate:
+    """For qubits in the nuclei that have these `rates`, in 1/s²."""
+
+    def __init__(self, rates: dict[str, float]) -> None:
+        self.rates, self._errors = rates, dict[int, tuple[Gate, float]]()
+
+    def causes(self, gate: Gate) -> dict[str, float]:
+        """The parts of a gate's error as a process on all the qubits, but for their idling."""
+        states = 2 ** (1 + len(gate.targets))
+        lines = gate.budget.lines if gate.budget else {"gates": 1 - gate.fidelity}
+        found = {name.replace("_", " "): x * (1 + 1 / states) for name, x in lines.items()}
+        flips = (gate.flips.get(name, 0.0) for name in self.rates)
+        return found | {"flips of other qubits": sum(flips)}
+
+    def error(self, gate: Gate) -> float:
+        """The sum of those."""
+        if id(gate) not in self._errors:
+            self._errors[id(gate)] = gate, sum(self.causes(gate).values())
+        return self._errors[id(gate)][1]
+
+    def total(self, plan: Plan) -> float:
+        """The error of the final state and that of the bits, added."""
+        errors: list[float] = []
+        for to_the_end in (False, True):
+            self._walk(plan, {}, 1.0, lambda _, e, share: errors.append(e * share), to_the_end)
+        return sum(errors)
+
+    def budget(self, plan: Plan, readout: Readout) -> tuple[tuple[GateCost, ...], dict[str, float]]:
+        """The error of the bits by gate and by cause, the costliest first."""
+        gates, causes = dict[tuple[str, int], GateCost](), defaultdict[str, float](float)
+
+        def count(what: Play | Light | str, error: float, share: float) -> None:
+            if isinstance(what, str):
+                causes[f"{what} dephasing while idle"] += error * share
+            elif isinstance(what, Light):
+                causes["reset errors"] += readout.reset_error * share
+                if what.bit is not None and readout.errors:
+                    causes["readout errors"] += sum(readout.errors) / 2 * share
+            elif gate := what.gate:
+                kind = "" if what.conditional else " unconditional"
+                name = f"{' and '.join(gate.targets)}{kind} ({what.role})"
+                was = gates.get(key := (name, id(gate)), GateCost(name, 0.0, gate.duration, 0.0))
+                plays, total = was.plays + share * what.repeats, was.error + error * share
+                gates[key] = was._replace(plays=plays, error=total)
+                for cause, part in self.causes(gate).items():
+                    causes[cause] += part * error * share / (self.error(gate) or 1)
+
+        self._walk(plan, {}, 1.0, count, True)
+        by_cause = {name: causes[name] for name in sorted(causes, key=lambda name: -causes[name])}
+        by_gate = sorted(gates.values(), key=lambda each: -each.error)
+        return tuple(by_gate), {name: error for name, error in by_cause.items() if error > 0}
+
+    def _walk(
+        self, plan: Plan, idle: dict[str, float], share: float, count: Count, to_the_end: bool
+    ) -> None:
+        """Count each error. `idle` has the net idle time of the nuclei whose phase matters."""
+        for step in plan.steps:
+            if isinstance(step, Play):
+                gate, is_echo = cast(Gate, step.gate), step.role == "echo"
+                count(step, self.error(gate) * step.repeats * (_ECHO if is_echo else 1), share)
+                before = {name: idle.pop(name, 0.0) for name in step.axes}
+                idle = {name: time + gate.duration * step.repeats for name, time in idle.items()}
+                for name, time in before.items():
+                    idle[name] = -time if is_echo else 0.0
+                    count(name, 0.0 if is_echo else self.rates[name] * time**2, share)
+            elif isinstance(step, Idle | Wait):
+                idle = {name: time + step.duration for name, time in idle.items()}
+            elif isinstance(step, Free):
+                idle.pop(step.name, None)
+            elif isinstance(step, Light):
+                count(step, 0.0, share)
+            elif isinstance(step, Look) and not to_the_end:
+                for name in idle.keys() & step.frames.keys():
+                    count(name, self.rates[name] * idle[name] ** 2, share)
+                return
+        for branch in plan.branches:
+            self._walk(branch, {**idle}, share / 2, count, to_the_end)
