@@ -61,6 +61,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         "half_spacing": np.array(playlist.half_spacings, dtype=np.float64),
         "values": np.array(playlist.axis.values if playlist.axis else (), dtype=np.float64),
         **({"averages": playlist.readout.averages} if playlist.readout else {}),
+        **({"bits": [bit for line in lines for bit in line.bits]} if playlist.bits else {}),
         **({"rf_rabi": playlist.rf_rabi} if playlist.rf_rabi else {}),
         "notes": [*playlist.header, *notes],
     }
@@ -115,7 +116,7 @@ def _looped(
 
 def _busy(line: Timeline) -> int:
     """The first tick after everything that is played."""
-    ends = [start + ticks for start, ticks, *_ in (*line.tones, *line.lasers)]
+    ends = [t.start + t.ticks for t in line.tones] + [f.start + f.ticks for f in line.lasers]
     return int(max([0, *line.ends[-1:], *ends]))
 
 
@@ -169,7 +170,7 @@ def _events(
     """Start, length, and a function from the samples' numbers to their values."""
     if channel in _MARKERS:
         flashes: tuple[Flash, ...] = line.lasers if channel == "laser" else line.counting
-        yield from ((*flash, partial(_stored, np.ones(1))) for flash in flashes)
+        yield from ((*flash[:2], partial(_stored, np.ones(1))) for flash in flashes)
     elif channel == "rf":
         yield from ((t.start, t.ticks, partial(_carrier, playlist, t)) for t in line.tones)
     else:

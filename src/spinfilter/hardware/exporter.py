@@ -14,8 +14,9 @@ from spinfilter.files.arguments import (
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
 from spinfilter.hardware import report
+from spinfilter.hardware.feedback import lasers
 from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
-from spinfilter.hardware.measurement import export_tracked, require_playable
+from spinfilter.hardware.measurement import export_tracked, require_playable, without_closing
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.timeline import time_text
 from spinfilter.model.devices import Device
@@ -25,7 +26,7 @@ from spinfilter.model.gate import Gate
 from spinfilter.model.grid import Grid
 from spinfilter.model.phases import with_phases
 from spinfilter.model.playable import require_pulse, require_weak_enough
-from spinfilter.model.program import Laser, Program, Readout
+from spinfilter.model.program import Program, Readout
 from spinfilter.model.pulse import Pulse, PulseLike
 from spinfilter.model.quantities import Time
 from spinfilter.model.register import Register
@@ -50,9 +51,9 @@ def export(
     """Write a gate, sequence, program or experiment for a pulse generator, and report on it.
 
     Each pulse goes to the tick nearest to its own time, so none moves by more than half a tick.
-    What the device cannot play raises InputError, and nothing is written. A program that ends on
-    a readout is written as a measurement of one point. So is any result of `compose`, which like an
-    experiment keeps the device and the pulse that it was built for.
+    What the device cannot play raises InputError, and nothing is written. A program with readouts
+    is written as a measurement of one point, which counts at each. So is any result of `compile` or
+    `compose`, which like an experiment keeps the device and the pulse that it was built for.
 
     Args:
         to: "table", "awg", "qudi", "pulsestreamer", "pulseblaster", "qua" or "openqasm".
@@ -93,9 +94,13 @@ def export(
     if isinstance(gate, Program):
         if phases is not None:
             raise InputError("a program keeps its own phases")
-        program, readout = _without_readout(gate, lab.readout)
-        require_playable([program], lab)
-        playlist = compile_programs(target, [program], pulse, chosen, readout)
+        require_playable([gate], lab, to)
+        (program, closing), readout = without_closing(gate), lab.readout or Readout()
+        if closing:
+            window = min(closing.duration, readout.window)
+            readout = replace(readout, laser=closing.duration, window=window)
+        reads = any(laser.readout for laser in lasers(gate))
+        playlist = compile_programs(target, [program], pulse, chosen, readout if reads else None)
         return write_playlist(target, path, playlist)
 
     sequence = gate.sequence if isinstance(gate, Gate) else gate
@@ -145,18 +150,3 @@ def _is_built_for(played: TrackedProgram | Experiment, setup: SetupLike | None) 
     lab = setup_of(setup, own)
     on_grid = Grid(played.device, lab.pulse).pulse
     return replace(lab, pulse=on_grid, max_rabi=None) == own
-
-
-def _without_readout(program: Program, stated: Readout | None) -> tuple[Program, Readout | None]:
-    """The program up to its closing readout, and that readout, if it has one."""
-    if program.repeats != 1 or not program.steps:
-        return program, None
-    *rest, last = program.steps
-    if isinstance(last, Program):
-        inner, readout = _without_readout(last, stated)
-        return Program((*rest, inner)), readout
-    if isinstance(last, Laser) and last.readout:
-        readout = stated or Readout()
-        window = min(last.duration, readout.window)
-        return Program(tuple(rest)), replace(readout, laser=last.duration, window=window)
-    return program, None

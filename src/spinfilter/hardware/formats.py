@@ -6,9 +6,9 @@ from pathlib import Path
 
 from spinfilter.files.text import PathLike
 from spinfilter.hardware import awg, openqasm, pulseblaster, pulsestreamer, qua, qudi, report, table
+from spinfilter.hardware.feedback import schedule_paths
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.rounding import schedule
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import (
     DEVICES,
@@ -189,7 +189,7 @@ def compile_programs(
                 f" {time_text(device.least_ticks * device.grid)}"
             )
     try:
-        lines = tuple(schedule(program, width, device) for program in programs)
+        lines = tuple(line for each in programs for line in schedule_paths(each, width, device))
     except InputError as error:
         raise InputError(f"{error}. {cure}" if cure else str(error)) from None
     highest = max((tone.frequency for line in lines for tone in line.tones), default=0.0)
@@ -219,7 +219,7 @@ def write_playlist(
 ) -> ExportReport:
     """Write the file, headed by the lines `about` it and the warnings `found` so far."""
     file = Path(path)
-    warnings = [*report.grid_warnings(playlist), *found]
+    warnings = [*report.grid_warnings(playlist), *report.bit_warnings(playlist), *found]
     notes = (*about, *report.description(playlist), *report.contents(playlist, target.own_readout))
     header = (
         "Written by spinfilter. Its exports have not been tried on hardware: check on a scope.",

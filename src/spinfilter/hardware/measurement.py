@@ -10,6 +10,8 @@ import numpy as np
 from spinfilter.files.arguments import SetupLike, paths_among, setup_of
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
+from spinfilter.hardware import formats
+from spinfilter.hardware.feedback import lasers
 from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
 from spinfilter.hardware.playlist import Axis
 from spinfilter.hardware.report import ExportReport, readout_warnings
@@ -18,11 +20,11 @@ from spinfilter.model.devices import UNNAMED, Device
 from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.experiment import SWEEPS, Experiment, TrackedProgram
 from spinfilter.model.playable import require_pulse, require_weak_enough
-from spinfilter.model.program import Laser, Microwave, Program, Readout, RfSegment
+from spinfilter.model.program import Laser, Program, Readout, RfSegment
 from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import SI, Time, Values
 from spinfilter.model.sequence import MAX_PULSES
-from spinfilter.model.setup import Setup
+from spinfilter.model.setup import NO_SETUP, Setup
 
 MAX_POINTS = 20_000
 # Each pulse comes with a wait, and perhaps with an RF segment.
@@ -49,7 +51,7 @@ def export_measurement(
     """Write a measurement with one program for each point, and report what the file plays.
 
     A program starts with the control in its first level, and ends where it is to be read out.
-    The laser pulses before and after it are added here. Those within it are resets.
+    The laser pulses before and after it are added here. One with readouts is read at those alone.
 
     Args:
         to, setup, pulse, device, grid: As for `export`.
@@ -76,18 +78,14 @@ def export_measurement(
     """
     check_outputs([path], paths_among(setup), kind=find_format(to).kind)
     lab = setup_of(setup, pulse=pulse, device=device, readout=readout)
-    target, points, pulse, readout = (
-        find_format(to),
-        list(programs),
-        require_pulse(lab),
-        lab.readout,
-    )
+    target, points = find_format(to), list(programs)
+    pulse, readout = require_pulse(lab), lab.readout
     given: Any = SI[unit].values("values", values) if unit in SI else values
     swept = finite_array("values", given).ravel().tolist()
     require_count("the number of points", len(points), most=MAX_POINTS)
     if len(swept) != len(points):
         raise InputError(f"there are {len(points)} programs, but {len(swept)} values")
-    require_playable(points, lab)
+    require_playable(points, lab, to)
     chosen = choose_device(to, pulse, lab.device, grid)
     playlist = compile_programs(target, points, pulse, chosen, readout or Readout())
     whole = not unit and all(value.is_integer() for value in swept)
@@ -97,17 +95,32 @@ def export_measurement(
     return write_playlist(target, path, playlist, found, about)
 
 
-def require_playable(programs: list[Program], setup: Setup) -> None:
-    """Refuse programs that are too long or too strong, or that count photons before their end."""
-    size = sum(each.size for each in programs)
-    require_count("the number of steps", size, least=0, most=MAX_STEPS)
-    others = [s for each in programs for _, s in each.timed() if not isinstance(s, Microwave)]
-    require_weak_enough((step for step in others if isinstance(step, RfSegment)), setup)
-    if any(isinstance(step, Laser) and step.readout for step in others):
-        raise InputError(
-            "an export counts photons once, after each program; make the laser pulses within it"
-            " resets"
-        )
+def require_playable(programs: list[Program], setup: Setup, to: str) -> None:
+    """Refuse programs that are too long or too strong, or that the format cannot play or read."""
+    if not find_format(to).branches and any(each.branches for each in programs):
+        able = ", ".join(name for name, each in formats.FORMATS.items() if each.branches)
+        raise InputError(f"{to} cannot play this program's feedback; these formats can: {able}")
+    paths = [path for each in programs for _, path in each.paths()]
+    require_count("the number of steps", sum(each.size for each in paths), least=0, most=MAX_STEPS)
+    steps = (step for each in paths for _, step in each.timed())
+    require_weak_enough((step for step in steps if isinstance(step, RfSegment)), setup)
+    if len({any(laser.readout for laser in lasers(each)) for each in programs}) > 1:
+        raise InputError("either every program must have readouts of its own, or none")
+
+
+def without_closing(program: Program) -> tuple[Program, Laser | None]:
+    """The program and its closing readout, which the export plays if it is one into bit 0 alone."""
+    if program.repeats != 1 or not program.steps or program.branches:
+        return program, None
+    *rest, last = program.steps
+    if any(laser.readout for laser in lasers(Program(tuple(rest)))):
+        return program, None
+    if isinstance(last, Program):
+        inner, closing = without_closing(last)
+        return Program((*rest, inner)), closing
+    if isinstance(last, Laser) and last.readout and not last.bit:
+        return Program(tuple(rest)), last
+    return program, None
 
 
 def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str) -> ExportReport:
@@ -116,6 +129,13 @@ def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str)
     It becomes a whole measurement, of one point if it is a program.
     """
     device, pulse, target = played.device, played.pulse, find_format(to)
+    if isinstance(played, Experiment):
+        programs, values, (name, unit) = played.programs, played.values, SWEEPS[played.kind]
+        about = played.notes[:1]
+    else:
+        require_playable([played.program], NO_SETUP, to)  # No other device would cure this.
+        programs, about = (without_closing(played.program)[0],), ()
+        values, name, unit = np.zeros(1), "shot", ""
     if pulse is None:
         raise InputError("instantaneous pulses cannot be played; build it with a `pulse`")
     is_suited = device.name in target.devices
@@ -128,15 +148,6 @@ def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str)
         )
     if choose_device(to, pulse, device).phases != device.phases:
         raise InputError(f"{to} has only a few phases on {device.name}; build it for a digital one")
-    if isinstance(played, Experiment):
-        programs, values, (name, unit) = played.programs, played.values, SWEEPS[played.kind]
-        about = played.notes[:1]
-    else:
-        # The export's own readout takes the place of a closing one.
-        *steps, last = played.program.steps
-        closed = isinstance(last, Laser) and last.readout
-        programs, about = (Program(tuple(steps)) if closed else played.program,), ()
-        values, name, unit = np.zeros(1), "shot", ""
     spins = played.register.spins
     return export_measurement(
         programs,

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from spinfilter.files.output import write_text
+from spinfilter.hardware.feedback import Part, tree
 from spinfilter.hardware.playlist import MOST_SAMPLES, Playlist
 from spinfilter.hardware.source import comments
-from spinfilter.hardware.timeline import Timeline, ramp, time_text
+from spinfilter.hardware.timeline import Flash, Timeline, ramp, time_text
 from spinfilter.model.devices import DEVICES, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Readout
@@ -41,13 +42,18 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         lines += ["// The amplitude of the strongest RF segment.", "input float[64] rf_amplitude;"]
     lines += ["", f"// Every port must play one sample every {playlist.device.grid * 1e9:.15g}ns."]
     lines += _block("cal", list(_calibration(playlist, frames)))
-    names = [f"point_{point}" for point in range(len(timelines))] if axis else ["sequence"]
-    for point, (name, line) in enumerate(zip(names, timelines, strict=True)):
+    names = [f"point_{point}" for point in range(len(playlist.points))] if axis else ["sequence"]
+    word = f"bit[{playlist.bits}]" if playlist.bits else ""
+    for point, (name, own) in enumerate(zip(names, playlist.points, strict=True)):
         if axis:
             lines.append(comments([f"{axis.name} {axis.values[point]!r} {axis.unit}"], "//"))
-        body = [*_drive(line), *_rf(line, playlist.rf_rabi), *_laser(line)]
-        lines += _block(f"defcal {name} $0", [*barrier, *body, *barrier])
-    if readout:
+        root = tree(playlist.shots[own], playlist.device) if word else Part(timelines[point])
+        head = f"defcal {name} $0 -> {word}" if word else f"defcal {name} $0"
+        lines += _block(head, [*barrier, *_part(root, playlist, barrier, [])])
+    if word:
+        lines.append("// This is one shot. Keep the output of each, in which bit 0 comes last.")
+        lines += [f"output {word} {name}_bits;\n{name}_bits = {name} $0;" for name in names]
+    elif readout:
         lines += _measurement(playlist, readout, names, barrier)
     else:
         if axis:
@@ -60,7 +66,24 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
 
 
 def _block(head: str, statements: list[str]) -> list[str]:
-    return [f"{head} {{", *(f"    {statement};" for statement in statements), "}", ""]
+    ended = (s if s.strip() == "}" or s.endswith("{") else f"{s};" for s in statements)
+    return [f"{head} {{", *(f"    {each}" for each in ended), "}", ""]
+
+
+def _part(part: Part, playlist: Playlist, barrier: list[str], bits: list[int]) -> Iterator[str]:
+    """Its statements, after readouts into `bits`. Branches in a defcal must last equally long."""
+    line, test = part.line, ">" if playlist.threshold[1] else "<="
+    yield from (*_drive(line), *_rf(line, playlist.rf_rabi))
+    yield from _gated(line.lasers, "laser", "play(laser, constant(1.0, {ticks}dt))")
+    capture = f"bit read_{{number}} = capture({{ticks}}dt, counter) {test} threshold"
+    yield from (*_gated(line.counting, "counter", capture, len(bits)), *barrier)
+    latest = {bit: f"read_{number}" for number, bit in enumerate(bits + line.bits)}
+    for value, branch in enumerate(part.branches):
+        yield "} else {" if value else f"if (!{latest[part.bit]}) {{"
+        yield from (f"    {each}" for each in _part(branch, playlist, barrier, bits + line.bits))
+    if latest:
+        terms = " | ".join(f"uint[{playlist.bits}]({name}) << {b}" for b, name in latest.items())
+        yield "}" if part.branches else f"return bit[{playlist.bits}]({terms})"
 
 
 def _calibration(playlist: Playlist, frames: list[str]) -> Iterator[str]:
@@ -70,6 +93,8 @@ def _calibration(playlist: Playlist, frames: list[str]) -> Iterator[str]:
     yield "extern constant(complex[float[64]], duration) -> waveform"
     if playlist.readout:
         yield "extern capture(duration, frame) -> int"
+    if playlist.bits:
+        yield f"const int threshold = {playlist.threshold[0]}"
     for frame in frames:
         yield f"frame {frame} = newframe({frame}_port, {frequencies.get(frame, 0.0)}, 0.0)"
     for kind, (ticks, samples) in playlist.waveforms.items():
@@ -118,11 +143,11 @@ def _rf(line: Timeline, strongest: float) -> Iterator[str]:
         time = start + ticks
 
 
-def _laser(line: Timeline) -> Iterator[str]:
+def _gated(flashes: tuple[Flash, ...], frame: str, text: str, first: int = 0) -> Iterator[str]:
     time = 0
-    for start, ticks in line.lasers:
-        yield from _delay(start - time, "laser")
-        yield f"play(laser, constant(1.0, {ticks}dt))"
+    for number, (start, ticks, _) in enumerate(flashes, first):
+        yield from _delay(start - time, frame)
+        yield text.format(number=number, ticks=ticks)
         time = start + ticks
 
 

@@ -46,7 +46,7 @@ class Playlist:
 
     Attributes:
         asked, pulse: The π pulse as it was given, and with the width that the device plays.
-        timelines: One for each point of a sweep, or one alone.
+        timelines: One for each point of a sweep, or one alone. With feedback, one for each path.
         axis: None unless it is a sweep.
         readout: None unless it is a whole measurement.
         echo: Whether each point is evenly spaced π pulses between two π/2 pulses.
@@ -67,9 +67,27 @@ class Playlist:
     header: tuple[str, ...] = ()
 
     @cached_property
+    def points(self) -> list[slice]:
+        """Each point's timelines. Its first is that in which no condition is a 1."""
+        firsts = [n for n, t in enumerate(self.timelines) if not any(v for _, v in t.conditions)]
+        return list(map(slice, firsts, [*firsts[1:], None]))
+
+    @cached_property
+    def bits(self) -> int:
+        """How many bits its programs read into. 0 if they leave the readout to the export."""
+        return max((bit + 1 for line in self.timelines for bit in line.bits), default=0)
+
+    @property
+    def threshold(self) -> tuple[int, int]:
+        """The count above which the brighter level is the likelier one, and that level."""
+        means = (self.readout and self.readout.photons) or (1.0, 0.0)
+        low, high = sorted(means)
+        return int((high - low) / math.log(high / low)) if low else 0, means.index(high)
+
+    @cached_property
     def half_spacings(self) -> tuple[float, ...]:
         """The mean half spacing that each point of a sweep really has, s, or 0 without π pulses."""
-        played = (line.played for line in self.timelines if self.axis)
+        played = (self.timelines[point.start].played for point in self.points if self.axis)
         return tuple(seconds(p.duration, 1 / (2 * p.pulses)) if p.pulses else 0.0 for p in played)
 
     @cached_property
@@ -100,18 +118,18 @@ class Playlist:
 
     @cached_property
     def shots(self) -> tuple[Timeline, ...]:
-        """The timelines, each between a reset and a readout if this is a whole measurement."""
+        """The timelines, each after a reset and with counting if this is a whole measurement."""
         if self.readout is None:
             return self.timelines
         times = self.readout.laser, self.readout.dark, self.readout.delay, self.readout.window
-        laser, dark, delay, window = map(self.ticks, times)
+        laser, dark, delay, window, guard = map(self.ticks, (*times, GUARD))
         shots = []
-        for line in (each.delayed(laser + dark) for each in self.timelines):
-            start = line.length + self.ticks(GUARD)
-            lasers = (Flash(0, laser), *line.lasers, Flash(start, laser))
-            counting = Flash(start + delay, window)
-            length = start + max(laser, delay + window) + self.ticks(GUARD)
-            shots.append(replace(line, lasers=lasers, counting=(counting,), length=length))
+        for line in (each.between(-laser - dark, each.length) for each in self.timelines):
+            closing = [] if line.bits else [Flash(line.length + guard, laser, 0)]
+            lasers = (Flash(0, laser), *line.lasers, *closing)
+            counting = [Flash(t + delay, min(window, n), b) for t, n, b in lasers if b is not None]
+            length = max(line.length, *(f.start + f.ticks for f in (*lasers, *counting))) + guard
+            shots.append(replace(line, lasers=lasers, counting=tuple(counting), length=length))
         return tuple(shots)
 
     def ticks(self, time: float) -> int:

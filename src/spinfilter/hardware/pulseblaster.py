@@ -72,7 +72,7 @@ AVERAGES = $averages
 def measure(count, *, lines=LINES):
     """Play each point AVERAGES times, and return what your count(start) gives for each.
 
-    count must arm the photon counter for AVERAGES gates, call start(), and wait for the result.
+    count must arm the photon counter for AVERAGES gates$per, call start(), and wait for the result.
     """
     results = []
     for index in range(len(PROGRAMS)):
@@ -110,7 +110,8 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     lines = [*PHASE_LINES, "laser", "counter"]
     bits = {name: bit for bit, name in enumerate(lines) if name in used}
     template = _MODULE + (_MEASUREMENT if playlist.readout else "") + _MAIN
-    write_module(path, template, playlist, lines=bits, programs=nested(programs), averages=averages)
+    values = {"lines": bits, "averages": averages, "per": " a readout" if playlist.bits else ""}
+    write_module(path, template, playlist, programs=nested(programs), **values)
     wiring = ", ".join(f"{name} on bit {bit}" for name, bit in bits.items())
     return (f"Set LINES in the file to your wiring. It has {wiring or 'no lines'}.",)
 
@@ -118,8 +119,8 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
 def _states(line: Timeline, device: Device) -> list[tuple[tuple[str, ...], int]]:
     """The lines that are high between each edge and the next, and for how many ns."""
     highs = [(*b[:2], PHASE_LINES[round(b.phase / math.tau * 4) % 4]) for b in line.bursts]
-    highs += [(*flash, "laser") for flash in line.lasers]
-    highs += [(*flash, "counter") for flash in line.counting]
+    highs += [(*flash[:2], "laser") for flash in line.lasers]
+    highs += [(*flash[:2], "counter") for flash in line.counting]
     toggles: dict[int, set[str]] = defaultdict(set, {0: set(), line.length: set()})
     for start, ticks, name in highs:
         toggles[start] ^= {name}

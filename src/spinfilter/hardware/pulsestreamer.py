@@ -9,7 +9,7 @@ import numpy as np
 
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.source import nested, write_module
-from spinfilter.hardware.timeline import Timeline
+from spinfilter.hardware.timeline import Burst, Flash, Timeline
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.pulse import Pulse
@@ -68,7 +68,7 @@ AVERAGES = $averages
 def build_measurement(*, switch=0, i=0, q=1, volts=0.5, laser=1, counter=2):
     """All points in a row, for streamer.stream(build_measurement(), AVERAGES).
 
-    The counter's gate opens once for each point, in the order of VALUES.
+    The counter's gate opens once for each $gate.
     """
     return _build(range(len(SWITCH)), switch, i, q, volts, laser, counter)
 '''
@@ -94,10 +94,11 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         path,
         template + ("" if playlist.axis else "\n\nsequence = build_sequence()\n"),
         playlist,
-        switch=nested(_digital((b[:2] for b in line.bursts), tick, end) for line, end in timed),
+        switch=nested(_digital(line.bursts, tick, end) for line, end in timed),
         mixer=nested(_mixer(line, tick, end, playlist) for line, end in timed),
         laser=nested(_digital(line.lasers, tick, end) for line, end in lit),
         counter=nested(_digital(line.counting, tick, end) for line, end in lit),
+        gate="readout, as in BITS" if playlist.bits else "point, in the order of VALUES",
         averages=playlist.readout and playlist.readout.averages,
     )
     tail = max(end - line.length * tick for line, end in timed)
@@ -117,16 +118,16 @@ def _release(line: Timeline, tick: int) -> int:
 
 def _end(line: Timeline, tick: int, *, whole_steps: bool) -> int:
     """The length in ns. The device holds each channel's last level, so that must be low."""
-    lows = [(start + ticks) * tick for start, ticks in line.lasers]
+    lows = [(start + ticks) * tick for start, ticks, _ in line.lasers]
     lows += [_release(line, tick)] if line.starts.size else []
     end = max([line.length * tick, *(low + ANALOG_STEP for low in lows)])
     # Points are played in a row, and each must start on the analog grid.
     return _next_step(end) if whole_steps else end
 
 
-def _digital(highs: Iterable[tuple[int, int]], tick: int, end: int) -> list[tuple[int, int]]:
+def _digital(highs: Iterable[Burst | Flash], tick: int, end: int) -> list[tuple[int, int]]:
     steps, time = [], 0
-    for start, ticks in highs:
+    for start, ticks in (high[:2] for high in highs):
         steps += [(start * tick - time, 0), (ticks * tick, 1)]
         time = (start + ticks) * tick
     return [step for step in [*steps, (end - time, 0)] if step[0]]

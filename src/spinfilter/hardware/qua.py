@@ -1,18 +1,19 @@
 """A Python module of QUA macros for the Quantum Machines OPX."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
 from spinfilter.hardware import qua_module
+from spinfilter.hardware.feedback import Part, tree
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.qua_patterns import Channels, Step, share, statements
 from spinfilter.hardware.source import listing, mapping, write_module
-from spinfilter.hardware.timeline import Timeline, ramp, time_text
-from spinfilter.model.devices import nearest_ticks
+from spinfilter.hardware.timeline import Flash, Timeline, ramp, time_text
+from spinfilter.model.devices import nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Readout
 
@@ -24,6 +25,11 @@ PHASE_STEPS = 2**16
 MAX_RAMP_SAMPLES = 2**16
 # No evenly spaced sweep on the grid needs more.
 MANY_STATEMENTS = 500
+# Shots with readouts are never looped, and qm-qua takes about a minute to build so many.
+MAX_STATEMENTS = 200_000
+# The vendor states under 250 ns from a measurement to a pulse that depends on it. This is left once
+# for the count to be ready and once for the jump, since either may take most of that.
+LATENCY = 300e-9
 
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
@@ -36,14 +42,27 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         pulses[kind] = f"({operation!r}, {length}, {listing(samples.tolist(), 1)})"
     rises = {tone.rise for tone in playlist.tones} - {0}
     stretch = len(rises) > 1
-    points = [_channels(line, tick, playlist, stretch) for line in playlist.timelines]
-    patterns, columns = share(points)
+    forks: dict[int, tuple[int, list[int]]] = {}
+    if playlist.bits:
+        template, (patterns, columns) = qua_module.READOUTS, _shots(playlist, tick, stretch, forks)
+    else:
+        template = qua_module.MEASUREMENT if playlist.readout else qua_module.BLOCK
+        points = [_channels(Part(line), tick, playlist, stretch) for line in playlist.timelines]
+        patterns, columns = share(points)
+    lanes = [steps for pattern in patterns for steps in pattern.values()]
+    # Each column takes two declarations.
+    size = sum(map(statements, lanes)) + 2 * len(columns)
+    if playlist.bits and size > MAX_STATEMENTS:
+        raise InputError(
+            f"the QUA program would have {size:,} statements, past the limit of"
+            f" {MAX_STATEMENTS:,}; use fewer branches or points"
+        )
     texts = (mapping({name: listing(steps, 1) for name, steps in p.items()}) for p in patterns)
     readout = playlist.readout or Readout()
     times = readout.laser, readout.dark, readout.delay
     write_module(
         path,
-        qua_module.MODULE + (qua_module.MEASUREMENT if playlist.readout else qua_module.BLOCK),
+        template,
         playlist,
         pulses=mapping(pulses),
         rf_pulses=mapping(_rf_pulses(rises, tick) if playlist.rf_rabi else {}),
@@ -52,22 +71,43 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         cycles=", ".join(str(nearest_ticks(time, CLOCK)) for time in times),
         window=4 * nearest_ticks(readout.window, CLOCK),
         averages=readout.averages,
+        settings=qua_module.SETTINGS.format(*playlist.threshold) if playlist.bits else "",
+        add_windows="\n    _add_windows(config)" if playlist.bits else "",
+        windows=sorted({step[2] for steps in lanes for step in steps if step[0] == "count"}),
+        forks=listing(sorted(forks.items())),
+        jump=tick * ticks_to_cover(LATENCY, playlist.device.grid),
+        bits=playlist.bits,
     )
-    lanes = [steps for pattern in patterns for steps in pattern.values()]
-    notes = []
+    notes = ["Calibrate THRESHOLD and LATENCY, at the top of the file."] if forks else []
     if playlist.readout and any(step[0] == "repeat" for steps in lanes for step in steps):
         notes.append(
             "Pulses are looped inside strict_timing_(). If the compiler finds dead time there,"
             " use build_program(unroll=True)."
         )
-    # Each column takes two declarations.
-    size = sum(map(statements, lanes)) + 2 * len(columns)
-    if playlist.axis and size > MANY_STATEMENTS:
+    if (playlist.axis or playlist.bits) and size > MANY_STATEMENTS:
         notes.append(
             f"The program has about {size:,} statements, since its times do not repeat. If it does"
             " not fit the controller, build it a few indices at a time."
         )
     return tuple(notes)
+
+
+def _shots(
+    playlist: Playlist, tick: int, stretch: bool, forks: dict[int, tuple[int, list[int]]]
+) -> tuple[list[Channels], dict[str, list[float]]]:
+    """As `share`, with a pattern for each stretch of a shot between forks. It adds to `forks`."""
+    device, patterns = playlist.device, list[Channels]()
+
+    def add(part: Part) -> int:
+        patterns.append(_channels(part, tick, playlist, stretch))
+        number = len(patterns) - 1
+        if part.branches:
+            forks[number] = part.bit, list(map(add, part.branches))
+        return number
+
+    times = [ticks_to_cover(t, device.grid) for t in (LATENCY, max(device.least_wait, 4 * CLOCK))]
+    roots = (tree(playlist.shots[point], device, *times) for point in playlist.points)
+    return patterns, {"pattern": list(map(add, roots))}
 
 
 def _rf_pulses(rises: set[int], tick: int) -> dict[str, str]:
@@ -86,11 +126,14 @@ def _rf_pulses(rises: set[int], tick: int) -> dict[str, str]:
     return pulses
 
 
-def _channels(line: Timeline, tick: int, playlist: Playlist, stretch: bool) -> Channels:
+def _channels(part: Part, tick: int, playlist: Playlist, stretch: bool) -> Channels:
+    # At a fork, every element waits for the same tick, so that the align there takes no time.
+    line, end = part.line, part.line.length if part.branches else 0
     channels = {
         "microwave": _microwave(line, tick),
-        "rf": _rf(line, tick, playlist.rf_rabi, stretch),
-        "laser": _laser(line, tick),
+        "rf": _rf(line, tick, playlist, stretch, end) if playlist.rf_rabi else (),
+        "laser": _gated(line.lasers, tick, end, lambda f: ("light", f.ticks * tick)),
+        "counter": _gated(line.counting, tick, end, lambda f: ("count", f.bit, 4 * f.ticks * tick)),
     }
     # A wait or a turn of nothing is no statement.
     kept = {name: [s for s in steps if s[-1] or len(s) != 2] for name, steps in channels.items()}
@@ -120,7 +163,7 @@ def _microwave(line: Timeline, tick: int) -> list[Step]:
     return steps
 
 
-def _rf(line: Timeline, tick: int, strongest: float, stretch: bool) -> Iterator[Step]:
+def _rf(line: Timeline, tick: int, playlist: Playlist, stretch: bool, end: int) -> Iterator[Step]:
     time, hertz, zero, frame = 0, None, 0, 0.0
     for tone in line.tones:
         start, cycles, rise = tone.start * tick, tone.ticks * tick, tone.rise * tick
@@ -130,13 +173,14 @@ def _rf(line: Timeline, tick: int, strongest: float, stretch: bool) -> Iterator[
             hertz, zero, frame = round(tone.frequency), time, 0.0
             yield "tune", hertz
             # The carrier restarts at the next align or pulse, which a wait is not.
-            yield ("rf", 0.0, start - time) if 0 < time < start else ("wait", start - time)
+            is_late = time < start and (time or playlist.bits)
+            yield ("rf", 0.0, start - time) if is_late else ("wait", start - time)
         # The oscillator takes whole Hz. The frame makes its phase right at the segment's middle.
         wanted = tone.phase / math.tau + tone.frequency * cycles / 2 * CLOCK
         running = round(tone.frequency) * (start + cycles / 2 - zero) * CLOCK
         turn = _whole_steps(wanted - running - frame)
         yield "turn", turn
-        level, frame, time = float(tone.rabi / strongest), frame + turn, start + cycles
+        level, frame, time = float(tone.rabi / playlist.rf_rabi), frame + turn, start + cycles
         ramped = (level, rise) if stretch else (level,)
         if rise:
             yield "rise", *ramped
@@ -144,11 +188,14 @@ def _rf(line: Timeline, tick: int, strongest: float, stretch: bool) -> Iterator[
             yield "rf", level, cycles - 2 * rise
         if rise:
             yield "fall", *ramped
+    yield "wait", max(end * tick - time, 0)
 
 
-def _laser(line: Timeline, tick: int) -> Iterator[Step]:
+def _gated(
+    flashes: tuple[Flash, ...], tick: int, end: int, step: Callable[[Flash], Step]
+) -> Iterator[Step]:
     time = 0
-    for start, ticks in line.lasers:
-        yield "wait", (start - time) * tick
-        yield "light", ticks * tick
-        time = start + ticks
+    for flash in flashes:
+        yield from (("wait", (flash.start - time) * tick), step(flash))
+        time = flash.start + flash.ticks
+    yield "wait", max(end - time, 0) * tick

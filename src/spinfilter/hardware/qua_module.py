@@ -1,5 +1,7 @@
 """The text of the QUA module."""
 
+import re
+
 MODULE = '''\
 """Pulses in QUA. Importing this file connects to nothing.
 
@@ -15,7 +17,7 @@ from qm import qua
 ELEMENT = "NV"
 RF_ELEMENT = "RF"
 LASER, LASER_ON = "AOM1", "laser_ON"
-COUNTER, COUNT = "SPCM1", "readout"
+COUNTER, COUNT = "SPCM1", "readout"$settings
 
 $sweep
 
@@ -39,7 +41,7 @@ def add_operations(config, *, amplitude, element=ELEMENT, rf_amplitude=None, rf_
     if RF_PULSES and rf_amplitude is None:
         raise ValueError("These sequences hold radio frequency: give rf_amplitude.")
     _add(config, element, PULSES, amplitude)
-    _add(config, rf_element, RF_PULSES, rf_amplitude)
+    _add(config, rf_element, RF_PULSES, rf_amplitude)$add_windows
     return config
 
 
@@ -118,7 +120,9 @@ def _in_turn(indices, read_out, **elements):
     return built
 '''
 
-BLOCK = '''
+BLOCK = (
+    MODULE
+    + '''
 
 def build_program(indices=None, *, read_out=None, element=ELEMENT, rf_element=RF_ELEMENT):
     """A program that plays the sequence once, followed by your macro read_out(index)."""
@@ -127,8 +131,11 @@ def build_program(indices=None, *, read_out=None, element=ELEMENT, rf_element=RF
 
 prog = build_program()
 '''
+)
 
-MEASUREMENT = '''
+MEASUREMENT = (
+    MODULE
+    + '''
 
 # In 4 ns cycles: the laser pulse, the dark time after it, and the wait before counting.
 LASER_CYCLES, DARK_CYCLES, DELAY_CYCLES = $cycles
@@ -195,6 +202,80 @@ def build_program(
         with qua.stream_processing():
             counts_stream.buffer(len(indices)).average().save("counts")
             shot_stream.save("iteration")
+    return built
+
+
+prog = build_program()
+'''
+)
+
+SETTINGS = """
+
+# A bit is BRIGHT if its window has more than THRESHOLD photons. Calibrate this on a histogram.
+THRESHOLD, BRIGHT = {}, {}
+# The cycles lost in the jump to the branch for 0, and to that for 1. If the compiler reports gaps
+# there, enter them, and compile with the flag "not-strict-timing".
+LATENCY = (0, 0)"""
+# A program with readouts plays its points in its own way, so it leaves out three functions.
+READOUTS = re.sub(r"(?s)\n\n\ndef (play_sequence|_play|_in_turn)\(.*?(?=\n\n\ndef |$)", "", MODULE)
+READOUTS += '''
+
+# For each pattern that ends in a fork: the bit, and the patterns that follow 0 and 1.
+FORKS = dict($forks)
+JUMP_CYCLES = $jump  # from a fork to its branches: the latency, and a wait for the rest
+BIT_COUNT, AVERAGES = $bits, $averages
+
+
+def play_sequence(index=0, *, element=ELEMENT, rf_element=RF_ELEMENT, laser=LASER):
+    """Play one shot. Returns a variable for each bit, with its photons or with -1 if unread."""
+    elements = {"microwave": element, "rf": rf_element, "laser": laser, "counter": COUNTER}
+    photons = [qua.declare(int) for _ in range(BIT_COUNT)]
+    times = qua.declare(int, size=max(100, 2 * THRESHOLD))
+    for count in photons:
+        qua.assign(count, -1)
+    qua.align()
+    # The nuclei precess throughout. In here, the compiler reports any dead time as an error.
+    with qua.strict_timing_():
+        _part(POINTS["pattern"][index], elements, photons, times)
+    return photons
+
+
+def _add_windows(config):
+    # The waits between readouts hold only if each measurement lasts exactly its window.
+    operations, pulses = config["elements"][COUNTER]["operations"], config["pulses"]
+    for window in $windows:
+        name = f"spinfilter_count_{window}ns"
+        operations[name], pulses[name] = name, dict(pulses[operations[COUNT]], length=window)
+
+
+def _part(number, elements, photons, times):
+    for channel, steps in PATTERNS[number].items():
+        for step in steps:
+            if step[0] == "count":
+                tagging = qua.time_tagging.analog(times, step[2], photons[step[1]])
+                qua.measure(f"spinfilter_count_{step[2]}ns", COUNTER, tagging)
+            else:
+                _steps([step], elements[channel], {}, unroll=True)
+    for value in (BRIGHT, 1 - BRIGHT) if number in FORKS else ():
+        bit, branches = FORKS[number]
+        if not 0 <= LATENCY[value] <= JUMP_CYCLES - 4:
+            raise ValueError(f"LATENCY must be from 0 to {JUMP_CYCLES - 4} cycles.")
+        with qua.if_(photons[bit] > THRESHOLD) if value == BRIGHT else qua.else_():
+            qua.wait(JUMP_CYCLES - LATENCY[value], *map(elements.get, PATTERNS[number]))
+            _part(branches[value], elements, photons, times)
+
+
+def build_program(indices=None, *, averages=AVERAGES, **elements):
+    """The whole measurement. Its stream "photons" holds the counts by shot, point and bit."""
+    indices = list(range(len(POINTS["pattern"])) if indices is None else indices)
+    with qua.program() as built:
+        shot, stream = qua.declare(int), getattr(qua, "declare_output_stream", qua.declare_stream)()
+        with qua.for_(shot, 0, shot < averages, shot + 1):
+            for index in indices:
+                for count in play_sequence(index, **elements):
+                    qua.save(count, stream)
+        with qua.stream_processing():
+            stream.buffer(len(indices), BIT_COUNT).save_all("photons")
     return built
 
 

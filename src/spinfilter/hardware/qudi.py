@@ -57,7 +57,9 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         sequences=nested(sequences),
         method=_method(playlist, f"spinfilter_{stem}"),
     )
-    return (f"qudi lists the method as spinfilter_{stem}.", _channels(playlist))
+    means = ["qudi's analysis gives only each readout's mean: time-tag the photons as well."]
+    notes = [f"qudi lists the method as spinfilter_{stem}.", _channels(playlist)]
+    return tuple(notes + means if playlist.bits else notes)
 
 
 def _method(playlist: Playlist, name: str) -> str:
@@ -69,6 +71,7 @@ def _method(playlist: Playlist, name: str) -> str:
     )
     return Template(template).substitute(
         name=name,
+        readouts=qudi_module.READOUTS if playlist.bits else "",
         rf_options=options * rf,
         rf="(rf_channel, rf_amplitude)" if rf else "None",
         start="start" if rf else "0.0",
@@ -93,12 +96,14 @@ def _steps(
             text = f"({float(event.frequency)!r}, {staircase})"
             kind, phase = tones.setdefault(text, f"rf_{len(tones)}"), event.phase
         else:
-            kind, phase = f"laser_{event.ticks}", 0.0
+            kind, phase = f"{'laser' if event.bit is None else 'read'}_{event.ticks}", 0.0
             resets[kind] = event.ticks
         steps.append((event.start - time, _degrees(phase), kind))
         time = event.start + event.ticks
     # A measurement goes on to its laser pulse. Anything else idles at least one tick, to end low.
     idle = max(line.length - time, playlist.readout is None)
+    if line.bits and playlist.readout:  # qudi must tell its own laser pulse from a readout.
+        idle += playlist.ticks(playlist.readout.dark)
     return [*steps, (int(idle), 0.0, None)] if idle else steps
 
 

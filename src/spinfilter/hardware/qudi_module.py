@@ -171,9 +171,20 @@ MEASUREMENT = '''\
             labels=(SWEPT.capitalize(), "Signal"),
             number_of_lasers=lasers,
             counting_length=self._get_ensemble_count_length(ensemble, blocks),
-        )
+        )$readouts
         return blocks, [ensemble], []
 '''
+
+READOUTS = """
+        # Only the readouts are analysed. The laser pulse after each sequence just resets.
+        kinds = [kind for steps in SEQUENCES for kind in [*(s[2] for s in steps), "laser"]]
+        kinds = [kind for kind in kinds if kind in RESETS or kind == "laser"]
+        ensemble.measurement_information.update(
+            laser_ignore_list=[n for n, kind in enumerate(kinds) if kind.startswith("laser")],
+            controlled_variable=list(range(sum(map(len, BITS)))),
+            units=("", ""),
+            labels=("Readout", "Signal"),
+        )"""
 
 ECHOES = '''
     def _echoes(self, alternating, switches):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.timeline import seconds, time_text
+from spinfilter.hardware.timeline import condition_text, seconds, time_text
 from spinfilter.model.devices import DEVICES, SLACK, Device
 from spinfilter.model.display import note_rows, summarised
 from spinfilter.model.errors import counted
@@ -22,6 +22,8 @@ from spinfilter.model.units import format_quantity
 NO_SHIFT = 1e-12
 # At 1 MHz of detuning, this much unrefocused time turns the control by 0.7°.
 NO_IMBALANCE = 2.001e-9
+# The share of wrong bits past which a readout is not single-shot. At 300 K it is nearly a half.
+POOR_READOUT = 0.1
 
 
 @summarised(
@@ -35,7 +37,7 @@ class ExportReport:
         device: Whose grid and limits were used.
         pulse: The π pulse, with its width on the grid.
         rabi: The Rabi frequency that the π pulse needs at its peak, Hz.
-        sequences: The π pulses as played: one sequence, or one for each point of a sweep.
+        sequences: The π pulses as played: one sequence, or one for each point and each branch.
         half_spacing: For a sweep, the mean half spacing that each point really has, s.
         largest_shift: The farthest that rounding moved a pulse's centre or an end, s.
         imbalance: The largest unrefocused time |∫s(t)dt| of the played sequences, s.
@@ -76,9 +78,9 @@ def description(playlist: Playlist) -> Iterator[str]:
     else:
         durations = [line.played.duration for line in playlist.timelines]
         yield f"{pulses} in {_span(durations, time_text)}."
-        if axis:
+        if axis and (len(axis.values) > 1 or not playlist.bits):
             values = _span(axis.values, lambda value: f"{value:g} {axis.unit}".strip())
-            yield f"The {len(counts)} points sweep {axis.name}: {values}."
+            yield f"The {len(axis.values)} points sweep {axis.name}: {values}."
     yield f"They need a peak Rabi frequency of {format_quantity(playlist.rabi, 'frequency')}."
     if tones := playlist.tones:
         hertz = partial(format_quantity, kind="frequency", digits=7)
@@ -139,14 +141,46 @@ def contents(playlist: Playlist, own_readout: str) -> Iterator[str]:
         yield "There are no π/2 pulses, so it will show no spectrum. `pi_half` adds them."
     if readout:
         late = f", {time_text(readout.delay)} late" if readout.delay else ""
+        read = "After it: the same laser pulse, with photons counted for its first"
+        read = "At each readout, photons are counted for up to" if playlist.bits else read
         yield own_readout or (
             f"Before each point: a laser pulse of {time_text(readout.laser)}, and"
-            f" {time_text(readout.dark)} of darkness. After it: the same laser pulse, with photons"
-            f" counted for its first {time_text(readout.window)}{late}."
+            f" {time_text(readout.dark)} of darkness. {read} {time_text(readout.window)}{late}."
             f" Averages: {readout.averages}."
         )
+        yield from _windows(playlist) if playlist.bits else ()
     elif line.origin:
         yield f"The sequence's time zero is {time_text(line.origin * grid)} into the output."
+
+
+def _windows(playlist: Playlist) -> Iterator[str]:
+    """Which counting window is which bit."""
+    lines, (count, bright) = playlist.timelines, playlist.threshold
+    if all(line.bits == lines[0].bits for line in lines):
+        yield f"A shot's counting windows read into the bits {lines[0].bits}, in turn."
+    else:
+        for point, line in ((n, t) for n, own in enumerate(playlist.points) for t in lines[own]):
+            where = f" if {condition_text(line.conditions)}" if line.conditions else ""
+            yield f"Point {point}{where}: the windows read into the bits {line.bits}, in turn."
+    yield (
+        f"A bit is {bright} above {counted(count, 'photon')}, and else {1 - bright}. Keep the"
+        " counts of every shot, since averages do not give joint outcomes."
+    )
+
+
+def bit_warnings(playlist: Playlist) -> Iterator[str]:
+    """Where single shots will not give the bits."""
+    if playlist.bits and playlist.readout and playlist.readout.photons:
+        from scipy.special import pdtr  # It is slow to import.
+
+        dark, bright = pdtr(playlist.threshold[0], sorted(playlist.readout.photons))
+        if (error := (1 - dark + bright) / 2) > POOR_READOUT:
+            yield (
+                f"The stated photons give no single-shot readout: {100 * error:.0f} % of the bits"
+                " will be wrong, and so will feedback and joint outcomes."
+            )
+    elif any(line.conditions for line in playlist.timelines):
+        yield "The `readout` states no photons, so the threshold for feedback is a guess."
 
 
 def readout_warnings(given: Readout | None, own_readout: str) -> Iterator[str]:

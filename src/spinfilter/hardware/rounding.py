@@ -5,7 +5,7 @@ keep clear of every other pulse. What a device cannot play is refused with the c
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -23,17 +23,23 @@ from spinfilter.model.train import Flat
 Value = TypeVar("Value")
 
 
-def schedule(program: Program | Flat, width: int, device: Device) -> Timeline:
-    """Put `program` on the grid with π pulses of `width` ticks, or say why it cannot be played."""
+def schedule(
+    program: Program | Flat, width: int, device: Device, spare: Iterable[int] = ()
+) -> Timeline:
+    """Put `program` on the grid with π pulses of `width` ticks, or say why it cannot be played.
+
+    Readouts without a bit take the `spare` ones.
+    """
     if isinstance(program, Flat):
         steps, line = [], _microwaves(program, width, device)
     else:
         steps, line = list(program.timed()), _microwaves(Flat.of(program), width, device)
-    lasers = (
-        Flash(line.origin + nearest_ticks(time, device.grid), _flash_ticks(time, step, device))
-        for time, step in steps
-        if isinstance(step, Laser)
-    )
+    lasers, bits = [], iter(spare)
+    for time, step in steps:
+        if isinstance(step, Laser):
+            start, end = (nearest_ticks(t, device.grid) for t in (time, time + step.duration))
+            bit = next(bits) if step.readout and step.bit is None else step.bit
+            lasers.append(Flash(line.origin + start, end - start, bit))
     line = replace(line, lasers=tuple(lasers))
     _require_gaps(line, device, width)
     _require_darkness(line, device)
@@ -96,10 +102,6 @@ def _each(function: Callable[[float], Value], angles: FloatArray) -> list[Value]
     return list(map({angle: function(angle) for angle in set(listed)}.__getitem__, listed))
 
 
-def _flash_ticks(time: float, laser: Laser, device: Device) -> int:
-    return nearest_ticks(time + laser.duration, device.grid) - nearest_ticks(time, device.grid)
-
-
 def _kind(angle: float) -> str:
     degrees = f"{math.degrees(angle):.6f}".rstrip("0").rstrip(".")
     return {"180": "pi", "90": "pi_half"}.get(degrees, f"turn_{degrees.replace('.', '_')}")
@@ -125,7 +127,7 @@ def _with_tones(
         )
     grid, tones, trimmed, free = device.grid, [], 0, 0
     rest = max(ticks_to_cover(device.least_wait, grid), device.least_ticks)
-    others = sorted([*zip(line.starts.tolist(), line.widths.tolist(), strict=True), *line.lasers])
+    others = [event[:2] for event in line.events]
     opens = np.array([start for start, _ in others] + [line.length])
     closes = np.array([0] + [start + ticks for start, ticks in others])
     for clock, segment in sorted(segments, key=lambda pair: pair[0] + pair[1].start):
@@ -201,10 +203,13 @@ def _require_switches(timeline: Timeline, device: Device, width: int) -> None:
 
 def _require_darkness(timeline: Timeline, device: Device) -> None:
     least = ticks_to_cover(device.least_wait, device.grid)
-    for start, ticks in timeline.lasers:
+    ends = {start + ticks: bit for start, ticks, bit in timeline.lasers}
+    for start, ticks, bit in timeline.lasers:
         when = time_text((start - timeline.origin) * device.grid)
         if ticks < device.least_ticks:
             raise InputError(f"the laser pulse at {when} is too short for {device.name}")
+        if start in ends and (bit, ends[start]) != (None, None):
+            raise InputError(f"a readout touches another laser pulse at {when}; put a wait between")
         gaps = np.maximum(timeline.starts - start - ticks, start - timeline.ends)
         if ((gaps != 0) & (gaps < least)).any():
             raise InputError(

@@ -52,5 +52,8 @@ def write_module(path: Path, template: str, playlist: Playlist, **values: object
         f"SWEPT = {name!a}\nUNIT = {unit!a}\nVALUES = {listing(swept)}\n"
         f"HALF_SPACINGS = {listing(playlist.half_spacings)}"
     )
+    if playlist.bits and not any(line.conditions for line in playlist.timelines):
+        bits = nested(line.bits for line in playlist.timelines)
+        sweep += f"\n\n# For each point, the bit of each of its readouts, in turn.\nBITS = {bits}"
     header = comments(playlist.header, "#")
     write_text(path, Template(template).substitute(values, header=header, sweep=sweep))

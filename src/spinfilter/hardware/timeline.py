@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.program import Conditions
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.units import format_quantity
 
@@ -32,10 +33,11 @@ class Tone(NamedTuple):
 
 
 class Flash(NamedTuple):
-    """A time for which the laser, or the photon counter, is on."""
+    """A time for which the laser, or the photon counter, is on. That of a readout has a bit."""
 
     start: int
     ticks: int
+    bit: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +47,8 @@ class Timeline:
     Attributes:
         starts, widths, kinds: Of each microwave pulse.
         angles, phases: Of each, in rad. Phases run from 0 to 2π.
-        counting: When photons are counted, which is during the last laser pulse if at all.
+        counting: When photons are counted. Only a playlist's shots have it.
+        conditions: With feedback, the bits and values for which this is what the point plays.
         origin: Where the program's time zero falls.
         length: Up to the end of the program or of its last pulse, whichever is later.
         played: The π pulses at their rounded times.
@@ -61,6 +64,7 @@ class Timeline:
     tones: tuple[Tone, ...] = ()
     lasers: tuple[Flash, ...] = ()
     counting: tuple[Flash, ...] = ()
+    conditions: Conditions = ()
     origin: int
     length: int
     played: Sequence
@@ -94,16 +98,31 @@ class Timeline:
         """Microwave pulses, RF segments and laser pulses, in the order in which they play."""
         return sorted([*self.bursts, *self.tones, *self.lasers], key=attrgetter("start"))
 
-    def delayed(self, ticks: int) -> "Timeline":
-        """The same after idling for `ticks`."""
-        return replace(
-            self,
-            starts=self.starts + ticks,
-            tones=tuple(tone._replace(start=tone.start + ticks) for tone in self.tones),
-            lasers=tuple(Flash(start + ticks, length) for start, length in self.lasers),
-            origin=self.origin + ticks,
-            length=self.length + ticks,
-        )
+    @property
+    def bits(self) -> list[int]:
+        """The bit of each of its readouts, in turn."""
+        return [flash.bit for flash in self.lasers if flash.bit is not None]
+
+    @property
+    def forks(self) -> list[int]:
+        """For each condition, the tick at which its bit's readout ends."""
+        ends = {bit: start + ticks for start, ticks, bit in self.lasers}
+        return [ends[bit] for bit, _ in self.conditions]
+
+    def between(self, start: int, stop: int) -> "Timeline":
+        """What it plays between two ticks, timed from the first. That may lie before its start."""
+        own = slice(*np.searchsorted(self.starts, [start, stop]))
+        kept = {key: getattr(self, key)[own] for key in ("widths", "kinds", "angles", "phases")}
+        for key in ("tones", "lasers", "counting"):
+            events = (event for event in getattr(self, key) if start <= event.start < stop)
+            kept[key] = tuple(event._replace(start=event.start - start) for event in events)
+        starts, origin = self.starts[own] - start, self.origin - start
+        return replace(self, starts=starts, origin=origin, length=stop - start, **kept)
+
+
+def condition_text(conditions: Conditions) -> str:
+    """Such as "0=1 2=0"."""
+    return " ".join(f"{bit}={value}" for bit, value in conditions)
 
 
 def ramp(samples: int) -> FloatArray:
