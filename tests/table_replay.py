@@ -4,6 +4,7 @@ It shares no code with the package. The control is the first factor of every sta
 """
 
 import csv
+from collections import defaultdict
 from functools import cache, reduce
 from itertools import groupby
 from pathlib import Path
@@ -13,13 +14,15 @@ from scipy.linalg import expm
 
 _RF_STEP = 20e-9
 _HERMITE_STEPS = 60
+_TEXTS = ("channel", "isotope", "if")
+_GAMMAS = {"13C": 10.7084e6, "14N": 3.0766e6, "15N": -4.3156e6}
 
 
 def read_points(path):
-    """The rows of each point, with numbers as floats."""
+    """The rows of each point, with numbers as floats and without empty cells."""
     with Path(path).open(encoding="utf-8") as file:
         rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
-    rows = [{k: v if k == "channel" else float(v) for k, v in row.items()} for row in rows]
+    rows = [{k: v if k in _TEXTS else float(v) for k, v in row.items() if v} for row in rows]
     return [list(group) for _, group in groupby(rows, key=lambda row: row["point"])]
 
 
@@ -62,8 +65,28 @@ def stark_shifts(register):
     return (energies[abs(states[rows]).argmax(axis=1)] - electron.diagonal()[rows]) / probe**2
 
 
-def replay(path, register, *, shape="rectangular", shifts=None, amplitude=1.0, rf_amplitude=1.0):
+def replay(path, register, **options):
     """The probability of the control's first level after each point of the table."""
+    return np.array(
+        [sum(up for _, _, up in ends) for ends in _histories(path, register, **options)]
+    )
+
+
+def replay_bits(path, register, **options):
+    """For each point, the probability of each string of bits, with bit 0 last."""
+    width = 1 + max(int(row.get("bit", 0)) for rows in read_points(path) for row in rows)
+    found = []
+    for ends in _histories(path, register, **options):
+        found.append(defaultdict(float))
+        for bits, probability, _ in ends:
+            found[-1]["".join(str(bits.get(n, 0)) for n in reversed(range(width)))] += probability
+    return found
+
+
+def _histories(
+    path, register, *, shape="rectangular", shifts=None, amplitude=1.0, rf_amplitude=1.0
+):
+    """For each point and history: the bits, their probability, and that with the first level."""
     h, (x, _, z), coil = hamiltonian(register, shifts or {})
     size = len(h) // 2
     energies, basis = np.linalg.eigh(h)
@@ -88,7 +111,8 @@ def replay(path, register, *, shape="rectangular", shifts=None, amplitude=1.0, r
         t = (np.arange(steps) + 0.5) * length / steps
         edge = np.minimum(t, length - t) / max(row["rise_s"], 1e-15)
         carrier = np.cos(2 * np.pi * row["frequency_hz"] * (row["start_s"] + t) + row["phase_rad"])
-        areas = 2 * rf_amplitude * row["rabi_hz"] * np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+        rabi = row["rabi_hz"] * _GAMMAS["13C"] / _GAMMAS[row.get("isotope", "13C")]
+        areas = 2 * rf_amplitude * rabi * np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
         kicks = np.exp(-2j * np.pi * np.outer(areas * carrier * length / steps, drives))
         half = free(length / steps / 2)
         pieces = ((half @ coil_basis) * kicks[:, None]) @ (coil_basis.conj().T @ half)
@@ -99,13 +123,18 @@ def replay(path, register, *, shape="rectangular", shifts=None, amplitude=1.0, r
         squared = np.sum((areas * carrier / 10.7084e6) ** 2) * length / steps
         return np.exp(-2j * np.pi * stark * squared)[:, None] * pieces[0]
 
-    found = []
-    for rows in read_points(path):
-        # Columns, each a pure state, whose squares add up to the density matrix.
-        states, now = np.eye(2 * size, size) / np.sqrt(size), rows[0]["start_s"]
-        for row in rows:
+    def follow(rows, states, now, bits):
+        for place, row in enumerate(rows, 1):
+            conditions = (each.split("=") for each in row.get("if", "").split())
+            if any(bits.get(int(bit)) != int(value) for bit, value in conditions):
+                continue
             states, now = free(row["start_s"] - now) @ states, row["end_s"]
             channel, width = row.get("channel", "microwave"), round(now - row["start_s"], 15)
+            if "bit" in row:
+                for value, part in enumerate((states[:size], states[size:])):
+                    reset = free(width) @ np.vstack([part, 0 * part])
+                    yield from follow(rows[place:], reset, now, bits | {int(row["bit"]): value})
+                return
             if channel == "laser":
                 reset = np.hstack([states[:size], states[size:]])
                 states = free(width) @ np.vstack([reset, 0 * reset])
@@ -114,5 +143,8 @@ def replay(path, register, *, shape="rectangular", shifts=None, amplitude=1.0, r
             else:
                 turn = np.exp(-0.5j * row["phase_rad"] * z.diagonal())[:, None]
                 states = turn * (about_x(width, row["angle_rad"]) @ (turn.conj() * states))
-        found.append(np.sum(abs(states[:size]) ** 2))
-    return np.array(found)
+        yield bits, np.sum(abs(states) ** 2), np.sum(abs(states[:size]) ** 2)
+
+    # Columns, each a pure state, whose squares add up to the density matrix.
+    states = np.eye(2 * size, size) / np.sqrt(size)
+    return [follow(rows, states, rows[0]["start_s"], {}) for rows in read_points(path)]

@@ -44,8 +44,8 @@ def play_sweep(folder, to, **options):
     return sweep.export_sweep(path, to=to, **options), read(path, to)
 
 
-def read(path, to):
-    return list(importlib.import_module(f"hardware.instruments.{to}").read(path))
+def read(path, to, **shot):
+    return list(importlib.import_module(f"hardware.instruments.{to}").read(path, **shot))
 
 
 def phase_error(first, second):

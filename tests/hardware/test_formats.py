@@ -186,6 +186,7 @@ def test_qua_accepts_the_configuration_and_the_readout_macro(tmp_path, shape):
             module["build_program"](read_out=lambda _: None), config
         ).split("loaded_config")
         assert f"spinfilter_pi_half_{shape}_20ns" in loaded[1]
+    del single["pulses"]["count"]
     assert {pulse["digital_marker"] for pulse in single["pulses"].values()} == {"spinfilter_on"}
     built = module["build_program"]([1], read_out=lambda index: qua.play(f"read{index}", "laser"))
     script = qm.generate_qua_script(built).replace("'", '"')

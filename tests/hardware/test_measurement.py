@@ -148,7 +148,7 @@ def test_a_program_that_ends_on_a_readout_is_a_measurement(tmp_path):
     [
         ((Wait(1e-7), QUARTER, Laser(1e-6)), {}, "runs into a microwave pulse"),
         ((Wait(1e-7), QUARTER, QUARTER, Wait(1e-7)), {}, "0 ns apart, so they overlap"),
-        ((Laser(1e-6, readout=True), GATE), {}, "counts photons once"),
+        ((Laser(1e-6), Laser(1e-6, readout=True), GATE), {}, "touches another laser pulse"),
         ((GATE,), {"values": [1, 2]}, "1 programs, but 2 values"),
         ((Program((GATE,), 10**6),), {}, "the number of steps"),
         ((GATE,), {"readout": Readout(window=4e-9)}, "counting window of 4 ns is too short"),

@@ -10,7 +10,7 @@ class Played(NamedTuple):
     """One sequence. `areas` are ∫amplitude·dt in s, with the π pulse's peak as 1.
 
     `rf` holds pieces (start, sample time, samples, frequency, phase at time zero). `lasers` and
-    `counting` hold (start, end).
+    `counting` hold (start, end). `bits` is what the shot records for each bit.
     """
 
     starts: np.ndarray
@@ -21,6 +21,7 @@ class Played(NamedTuple):
     rf: tuple = ()
     lasers: tuple = ()
     counting: tuple = ()
+    bits: dict | None = None
 
     @property
     def centres(self):

@@ -13,12 +13,24 @@ def configuration(**element):
     ports = {"I": ("con1", 1), "Q": ("con1", 2), "lo_frequency": 2.8e9, "mixer": "mixer"}
     correction = {"intermediate_frequency": 4e7, "lo_frequency": 2.8e9, "correction": (1, 0, 0, 1)}
     outputs = {"analog_outputs": {1: {}, 2: {}, 3: {}}, "digital_outputs": {1: {}}}
+    outputs["analog_inputs"] = {1: {}}
     return {
         "controllers": {"con1": outputs},
         "elements": {
             "NV": element or {"mixInputs": ports, "intermediate_frequency": 4e7},
             "RF": {"singleInput": {"port": ("con1", 3)}, "intermediate_frequency": 1e6},
+            "SPCM1": {
+                "singleInput": {"port": ("con1", 3)},
+                "outputs": {"out1": ("con1", 1)},
+                "operations": {"readout": "count"},
+                "time_of_flight": 28,
+                "smearing": 0,
+            },
         },
+        "pulses": {
+            "count": {"operation": "measurement", "length": 5000, "waveforms": {"single": "zero"}}
+        },
+        "waveforms": {"zero": {"type": "constant", "sample": 0.0}},
         "mixers": {"mixer": [correction]},
     }
 
@@ -35,17 +47,21 @@ def count(program):
     return sum(isinstance(node, ast.stmt) for node in nodes)
 
 
-def read(path):
-    return run(path).points
+def read(path, **shot):
+    return run(path, **shot).points
 
 
-def run(path, **options):
-    """The controller after one average of the program. `path` may be the loaded module."""
+def run(path, photons=(), latency=(0, 0), **options):
+    """The controller after one average of the program. `path` may be the loaded module.
+
+    `photons` are those of each counting window of a shot. An `if_` in a shot loses the first of
+    the cycles in `latency`, and an `else_` the second.
+    """
     need("qm")
     module = path if isinstance(path, dict) else runpy.run_path(str(path))
     config = module["add_operations"](configuration(), amplitude=0.25, rf_amplitude=0.25)
     options = {"averages": 1} | options if "AVERAGES" in module else options
-    controller = Controller(config)
+    controller = Controller(config, photons, latency)
     controller.run(statements(module["build_program"](**options)))
     return controller
 
@@ -53,7 +69,8 @@ def run(path, **options):
 class Controller:
     """`points` is what each strict block plays, and `log` has the calls outside them."""
 
-    def __init__(self, config):
+    def __init__(self, config, photons, latency):
+        self.photons, self.latency, self.saved = photons, latency, []
         self.config, self.points, self.log, self.strict = config, [], [], False
         self.frames, self.frequency, self.zero, self.restart = defaultdict(float), None, None, False
         self.names = {}
@@ -63,15 +80,40 @@ class Controller:
             return self.names[node.id]
         if isinstance(node, ast.Compare):
             left, right = self.value(node.left), self.value(node.comparators[0])
-            return {ast.Lt: left < right, ast.Eq: left == right}[type(node.ops[0])]
+            answers = {ast.Lt: left < right, ast.Gt: left > right, ast.Eq: left == right}
+            return answers[type(node.ops[0])]
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
             return self.value(node.left) + self.value(node.right)
         return ast.literal_eval(node)
 
+    def jump(self, cycles):
+        """The elements are aligned at a branch, which must come well after the count."""
+        now = max(self.clocks.values())
+        assert now - min(self.clocks.values()) < 1e-13 and now - self.counting[-1][1] > 250e-9
+        self.steps.append((4e-9 * cycles, 0))
+        self.clocks |= dict.fromkeys(self.clocks, now + 4e-9 * cycles)
+
+    def measure(self, operation, element, tagging):
+        operation, element, now = self.value(operation), self.value(element), self.clocks["SPCM1"]
+        pulse = self.config["pulses"][self.config["elements"][element]["operations"][operation]]
+        _, window, target = tagging.args[:3]
+        assert pulse["operation"] == "measurement" and pulse["length"] >= self.value(window)
+        self.counting.append((now, now + self.value(window) * 1e-9))
+        self.clocks[element] += pulse["length"] * 1e-9
+        self.names[target.id] = next(self.counts, 0)
+
     def run(self, body):
+        is_taken = None
         for node in body:
             if isinstance(node, ast.With):
-                self.block(node.items[0].context_expr, node.body)
+                head = node.items[0].context_expr
+                if self.strict and head.func.id in ("if_", "else_"):
+                    is_taken = self.value(head.args[0]) if head.args else not is_taken
+                    if is_taken:
+                        self.jump(self.latency[not head.args])
+                        self.run(node.body)
+                else:
+                    self.block(head, node.body)
             elif isinstance(node, ast.Assign):
                 given = {word.arg: word.value for word in node.value.keywords}
                 self.names[node.targets[0].id] = (
@@ -97,11 +139,12 @@ class Controller:
                 self.run(body)
         elif name == "strict_timing_":
             self.steps, self.rf, self.lasers, self.clocks = [], [], [], defaultdict(float)
-            self.strict = True
+            self.strict, self.counting, self.counts = True, [], iter(self.photons)
             self.run(body)
             self.strict = False
             assert self.frames["NV"] % 1 == 0
-            self.points.append(from_steps(self.steps, rf=self.rf, lasers=self.lasers))
+            others = {"rf": self.rf, "lasers": self.lasers, "counting": self.counting}
+            self.points.append(from_steps(self.steps, **others))
             self.log.append("point")
         else:
             assert name == "stream_processing"
@@ -109,7 +152,14 @@ class Controller:
 
     def call(self, node):
         name = node.func.id
+        if name == "measure" and self.strict:
+            self.measure(*node.args[:3])
+            return
+        if name == "assign":
+            self.names[node.args[0].id] = self.value(node.args[1])
+            return
         if name in ("measure", "save"):
+            self.saved += [self.value(node.args[0])] if name == "save" else []
             self.log.append(name)
             return
         given = [self.value(each) for each in node.args]
@@ -130,8 +180,9 @@ class Controller:
             self.log.append((name, *given, *words.values()))
         elif name == "wait":
             assert isinstance(given[0], int) and given[0] >= 4
-            self.steps += [(4e-9 * given[0], 0)] * (given[1] == "NV")
-            self.clocks[given[1]] += 4e-9 * given[0]
+            self.steps += [(4e-9 * given[0], 0)] * ("NV" in given)
+            for element in given[1:]:
+                self.clocks[element] += 4e-9 * given[0]
         else:
             assert name == "play"
             self.play(*given, words.get("duration"), words.get("amplitude_scale", 1))

@@ -67,7 +67,8 @@ def read(path):
     steps, rf, lit, start, time = [], [], [], 0.0, 0.0
     for element in elements:
         length, lasers = element.init_length_s, lasers + element.laser_on
-        if element.laser_on and information and lasers - 1 not in information["laser_ignore_list"]:
+        # Only qudi's own laser pulse, which ends a point, has this length.
+        if element.laser_on and information and length == PARAMETERS["laser_length"]:
             points.append(from_steps(steps, rf=rf, lasers=highs([s[0] for s in steps], lit)))
             time += length + next(elements).init_length_s + next(elements).init_length_s
             steps, rf, lit, start = [], [], [], time
