@@ -58,6 +58,7 @@ CORRECTED = {
     "evaluate, lab": (("/score", "/flips"), 1e-3),  # Failing pulses flip spins outside the core.
     "evaluate, odd": (("/fidelity", "/score", "/budget", "/field_tol"), np.inf),  # The final flip.
     "evaluate, coil": ("/control_phase", np.inf),  # The coil turns the control.
+    "bell": (("/probability", "/coherence"), 1e-3),  # The compiler chooses other axes for it.
     # The errors left out the other hypotheses.
     "fit": (tuple(f"/spins/{j}/{key}" for j in range(9) for key in _ERRORS), 30.0),
     "update": (("/field/", "/a_p", "/frequency"), np.inf),  # A drift was taken for a_par.

@@ -15,6 +15,7 @@ from spinfilter.control.design import (
     finish_best,
     make_task,
     search,
+    with_less_time,
 )
 from spinfilter.control.families import FAMILIES
 from spinfilter.control.limits import require_coupled
@@ -157,6 +158,7 @@ def compare(task: Task, family: str | None = None) -> Comparison:
         name: finish(task, found, name) for name in {*baselines, family} & found.keys() if name
     }
     best = None if reason else gates[family] if family else finish_best(task, found)
+    best = best and with_less_time(task, best, family)
     return Comparison(
         target, task.max_duration, gates.get("cpmg"), best, reason, gates.get("plain-ddrf")
     )

@@ -14,7 +14,7 @@ from spinfilter.control.goals import PerTarget, goals_of
 from spinfilter.control.keep import Keep, kept_spins
 from spinfilter.control.limits import limit_advice, require_coupled, require_playable
 from spinfilter.control.search.tuned import search_tuned
-from spinfilter.control.task import Candidate, Progress, Task
+from spinfilter.control.task import NEGLIGIBLE, Candidate, Meter, Progress, Task
 from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, setup_of
 from spinfilter.model.devices import USUAL_GRID, Device, device_name, require_clock
 from spinfilter.model.errors import InputError, choose
@@ -26,6 +26,8 @@ from spinfilter.model.register import Register
 from spinfilter.model.setup import Setup
 from spinfilter.model.train import Train
 from spinfilter.threads import one_blas_thread
+
+USUAL_DURATION = 1e-3  # s
 
 
 class DesignOptions(TypedDict, total=False):
@@ -57,7 +59,7 @@ def design(
     axis: PerTarget | None = None,
     conditional: bool = True,
     keep: Keep = "all",
-    max_duration: Time = 1e-3,
+    max_duration: Time = USUAL_DURATION,
     max_pulses: int = 128,
     min_spacing: Time = 100e-9,
     setup: SetupLike | None = None,
@@ -113,6 +115,8 @@ def design(
         else:
             found = search_tuned(task, family, order, c)
     gate = finish(task, found, family) if family else finish_best(task, found)
+    if order is None and c is None:
+        gate = with_less_time(task, gate, family)
     gate = replace(gate, warnings=(*gate.warnings, *pulse_advice(task, gate)))
     task.meter.report(1.0)
     return gate
@@ -193,6 +197,24 @@ def search(task: Task, families: list[str] | None = None) -> dict[str, Candidate
     if not found or (families and families[-1] in refusals):
         raise refusals[wanted[-1]]
     return found
+
+
+def with_less_time(task: Task, gate: Gate, family: str | None) -> Gate:
+    """The gate, or a better one of a narrower limit that it fits: the usual one, or its doubles.
+
+    Where longer gates were of no use, a wide limit has only thinned the search among short ones.
+    """
+    limit = USUAL_DURATION * 2 ** max(math.ceil(math.log2(gate.duration / USUAL_DURATION)), 0)
+    if limit >= task.max_duration or 1 - gate.score < NEGLIGIBLE:
+        return gate
+    narrow = replace(task, max_duration=limit, meter=Meter())
+    alike = [name for name, each in FAMILIES.items() if each.driven == bool(gate.rf)]
+    try:
+        found = search(narrow, [family] if family else alike)
+    except InputError:
+        return gate
+    other = finish(narrow, found, family) if family else finish_best(narrow, found)
+    return replace(other, limits=gate.limits) if other.score > gate.score + NEGLIGIBLE else gate
 
 
 def finish_best(task: Task, found: dict[str, Candidate]) -> Gate:

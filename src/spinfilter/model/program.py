@@ -197,14 +197,18 @@ class Program:
         parts = (each.steps if each.repeats == 1 else (each,) for each in (self, other))
         return Program(tuple(step for part in parts for step in part), branches=other.branches)
 
+    @property
+    def bit(self) -> int:
+        """The bit that chooses among its branches, if it has any."""
+        return cast(int, cast(Laser, self.steps[-1]).bit)
+
     def paths(self) -> Iterator[tuple[Conditions, "Program"]]:
         """Each way through its branches: the bits and values that lead there, and all it plays."""
         if not self.branches:
             yield (), self
         for value, branch in enumerate(self.branches):
-            bit = cast(int, cast(Laser, self.steps[-1]).bit)
             for conditions, rest in branch.paths():
-                yield ((bit, value), *conditions), Program(self.steps) + rest
+                yield ((self.bit, value), *conditions), Program(self.steps) + rest
 
     @cached_property
     def size(self) -> int:

@@ -11,6 +11,7 @@ from spinfilter.control.circuits.estimate import Estimate
 from spinfilter.control.circuits.library import Library
 from spinfilter.control.circuits.lowering import Qubit
 from spinfilter.control.circuits.schedule import schedule
+from spinfilter.control.design import USUAL_DURATION
 from spinfilter.control.experiments.assemble import assemble
 from spinfilter.control.experiments.plan import Plan
 from spinfilter.control.experiments.tracker import new_tracker
@@ -27,8 +28,6 @@ from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import Frequency, Time, seconds
 from spinfilter.model.register import Register
 
-# The longest gate unless one is given, without and with a coil, s.
-_DURATIONS = 1e-3, 2e-3
 # An unconditional gate is about this many times as bad as a conditional one.
 _UNCONDITIONAL = 3
 # If a slow reset turns a nucleus by this much more after a 1, in rad, each value gets its branch.
@@ -82,7 +81,7 @@ def compile(
     lab = setup_of(setup, max_rabi=max_rabi, device=device, pulse=pulse, readout=readout)
     lab = replace(lab, device=lab.device or Device(UNNAMED, USUAL_GRID))
     require_positive("effort", effort, limit=100)
-    longest = seconds("max_duration", max_duration) or _DURATIONS[bool(lab.max_rabi)]
+    longest = seconds("max_duration", max_duration) or USUAL_DURATION * (2 if lab.max_rabi else 1)
     folder = GateFolder(gates, register, lab, longest)
     library = Library(register, lab, folder, effort, longest, progress)
     with located("`qubits`"):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,7 +102,7 @@ def forecast(
     if max(made.distance, 1 - fidelity) > _POOR:
         cause = f" The budget's largest part is {next(iter(by_cause))}." if by_cause else ""
         warnings.append(f"This program is far from its circuit.{cause}")
-    return Forecast(**vars(made) | {"warnings": tuple(dict.fromkeys(warnings))})
+    return replace(made, warnings=tuple(dict.fromkeys(warnings)))
 
 
 class _Selection:

@@ -16,10 +16,9 @@ from spinfilter.control.experiments.plan import Free, Idle, Light, Play, Step
 from spinfilter.model.arrays import ComplexArray
 from spinfilter.model.program import Microwave
 
-ONE, X, Y, Z = np.array(
-    [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
-)
-_HADAMARD, _QUARTER = (X + Z) / math.sqrt(2), math.pi / 2
+ONE: ComplexArray = np.eye(2, dtype=np.complex128)
+X, Y, Z = ONE[::-1], ONE[::-1] * [1j, -1j], ONE * [1, -1]
+HADAMARD, _QUARTER = (X + Z) / math.sqrt(2), math.pi / 2
 # An axis that is off by less than this, in rad, costs under 1e-5 and is left so.
 _CLOSE = 5e-3
 # A qubit is a nucleus's name, or None for the electron.
@@ -120,7 +119,7 @@ class Lowering:
             role, self.role, own = self.role, "initialise", self._borrow()
             # Its state is discarded, so the frame is free. In this one both gates have their axes.
             self.steps.append(Free(qubit))
-            self.frames[qubit] = _HADAMARD
+            self.frames[qubit] = HADAMARD
             self._controlled_twice(qubit)
             self.steps += [Light(role=self.role), Free(qubit)]
             self._fresh[qubit], self.frames[None] = self.frames[qubit], own
@@ -177,9 +176,9 @@ class Lowering:
         self._controlled(name, X)
 
     def _onto_electron(self, name: str) -> None:
-        self.frames[None] = _HADAMARD @ self.frames[None]
+        self.frames[None] = HADAMARD @ self.frames[None]
         self._controlled(name, Z)
-        self.frames[None], self._copies = _HADAMARD @ self.frames[None], set()
+        self.frames[None], self._copies = HADAMARD @ self.frames[None], set()
 
     def _controlled(self, name: str, pauli: ComplexArray) -> None:
         """`pauli` on a nucleus if the electron is 1: exp(iπ·Z·P/4), and a quarter turn of each."""

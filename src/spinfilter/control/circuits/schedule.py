@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from spinfilter.control.circuits.estimate import Estimate
 from spinfilter.control.circuits.library import Library, Need
@@ -13,6 +14,8 @@ from spinfilter.model.gate import Gate
 _WORK = 1_500_000
 # A change must gain more than the estimate leaves out, such as the wait before a further gate.
 _LEAST_GAIN, _LEAST_ECHO_GAIN = 1e-5, 0.005
+
+Group = tuple[tuple[str, ...], bool]
 
 
 def schedule(plan: Plan, library: Library, estimate: Estimate) -> None:
@@ -35,18 +38,15 @@ class _Scheduler:
 
     def choose(self) -> None:
         """For each nucleus, the gates with which it is initialised, and those for all else."""
-        for names, is_first in dict.fromkeys(map(_group, self._plan.plays())):
-            plays = (play for play in self._plan.plays() if _group(play) == (names, is_first))
+        for group in dict.fromkeys(map(_group, self._plan.plays())):
+            plays = (play for play in self._plan.plays() if _group(play) == group)
             needs = list(dict.fromkeys(map(_need, plays)))
             every = itertools.product(*(self._options[need] for need in needs))
             choices = [dict(zip(needs, each, strict=True)) for each in every if self._agree(each)]
-            group = names, is_first
-            if math.isinf(self._cost):
-                self._give(group, min(choices, key=self._at_usual_price))
-            else:
-                costs = [self._give(group, each) or self._total() for each in choices]
-                self._give(group, choices[costs.index(min(costs))])
-        self._cost = self._estimate.total(self._plan)
+            # The plan has an estimate only once each of its steps has some gate.
+            cost = self._at_usual_price if math.isinf(self._cost) else partial(self._with, group)
+            self._give(group, min(choices, key=cost))
+        self._cost = self._total()
 
     def reorder(self) -> None:
         """Gates on different nuclei commute while no pulse turns the electron."""
@@ -62,35 +62,23 @@ class _Scheduler:
 
     def merge(self) -> None:
         """Try one gate for two fresh nuclei of neighbouring frequencies, which need no wait."""
-        steps, pairs = self._plan.steps, list[Need]()
+        steps, pairs = self._plan.steps, dict[Need, list[Play]]()
         for run in _runs(steps):
-            fresh = [play for at in run if (play := _first_after_reset(steps, at))]
-            slow = [play for play in fresh if play.gate and self._library.is_slow(play.gate)]
-            names = [name for play in slow for name in play.axes]
-            pairs += [Need(pair) for pair in self._library.neighbours(names)]
-        for need, gates in self._library.gates(set(pairs)).items():
-            original = [*steps]
-            places = [
-                at
-                for at in range(len(steps))
-                if (play := _first_after_reset(steps, at)) and {*play.axes} <= {*need.targets}
-            ]
+            fresh = filter(None, (_first_after_reset(steps, at) for at in run))
+            slow = {p.gate.target: p for p in fresh if p.gate and self._library.is_slow(p.gate)}
+            pairs |= {Need(ab): [slow[n] for n in ab] for ab in self._library.neighbours([*slow])}
+        for need, gates in self._library.gates(pairs).items():
+            (first, second), original = pairs[need], [*steps]
             later = [
                 play.gate
                 for play in self._plan.plays()
-                if play.gate
-                and play.role != "initialise"
-                and {*play.axes} & {*need.targets}
-                and not any(play is steps[at] for at in places)
+                if play.gate and play.role != "initialise" and {*play.axes} & {*need.targets}
+                if play is not first and play is not second
             ]
-            if not any({*places} <= {*run} for run in _runs(steps)):
-                continue
-            axes = {n: a for at in places for n, a in getattr(steps[at], "axes").items()}
-            for gate, place in itertools.product(gates, places):
+            for gate, (stays, goes) in itertools.product(gates, [(first, second), (second, first)]):
+                both = Play(first.axes | second.axes, gate=gate)
                 if self._agree((gate, *later)):
-                    both = Play({name: axes[name] for name in gate.targets}, gate=gate)
-                    kept = (at for at in range(len(original)) if at == place or at not in places)
-                    self._try(steps, [both if at == place else original[at] for at in kept])
+                    self._try(steps, [both if s is stays else s for s in original if s is not goes])
 
     def echo(self) -> None:
         """Flip an idle nucleus with its own gate played twice, one echo at a time."""
@@ -124,7 +112,11 @@ class _Scheduler:
         self._tries -= 1
         return self._estimate.total(self._plan)
 
-    def _give(self, group: tuple[tuple[str, ...], bool], gates: dict[Need, Gate]) -> None:
+    def _with(self, group: Group, gates: dict[Need, Gate]) -> float:
+        self._give(group, gates)
+        return self._total()
+
+    def _give(self, group: Group, gates: dict[Need, Gate]) -> None:
         for steps in self._plan.parts():
             for at, step in enumerate(steps):
                 if isinstance(step, Play) and _group(step) == group:
@@ -149,7 +141,7 @@ def _need(play: Play) -> Need:
     return Need((*play.axes,), play.conditional)
 
 
-def _group(play: Play) -> tuple[tuple[str, ...], bool]:
+def _group(play: Play) -> Group:
     """Gates of different groups need not agree in their axes, since a nucleus is freed between."""
     return (*play.axes,), play.role == "initialise"
 
@@ -168,9 +160,9 @@ def _runs(steps: list[Step]) -> Iterator[list[int]]:
 def _latest(steps: list[Step], names: set[str]) -> Step | None:
     """The last step that has to do with these nuclei."""
     for step in reversed(steps):
-        if names & {
-            *(step.axes if isinstance(step, Play) else step if isinstance(step, Free) else ())
-        }:
+        if isinstance(step, Play) and names & {*step.axes}:
+            return step
+        if isinstance(step, Free) and step.name in names:
             return step
     return None
 

@@ -133,20 +133,19 @@ def _step(step: Step, load: Callable[[Any], Gate]) -> tuple[Gate, float] | Micro
 
 def _plan(listed: list[tuple[Gate, float] | Microwave | Wait | Laser]) -> Plan:
     """The steps, with the readouts numbered, and the state taken before a closing one."""
-    plan, bits = Plan([]), itertools.count()
+    plan, bits = Plan([]), itertools.cycle(range(MOST_BITS))
     for step, alike in itertools.groupby(listed):
+        count = len(list(alike))
         if isinstance(step, tuple):
-            (gate, axis), count = step, len(list(alike))
-            axes, conditional = dict.fromkeys(gate.targets, axis), gate.rotations[0].conditional
-            plan.steps.append(Play(axes, conditional, gate=gate, repeats=count))
-        for each in alike:
-            if isinstance(each, Laser):
-                bit = next(bits) % MOST_BITS if each.readout else None
+            gate, axes = step[0], dict.fromkeys(step[0].targets, step[1])
+            plan.steps.append(Play(axes, gate.rotations[0].conditional, gate=gate, repeats=count))
+        elif isinstance(step, Laser):
+            for bit in itertools.islice(bits if step.readout else itertools.repeat(None), count):
                 plan.steps.append(
-                    Light(bit if each.bit is None else each.bit, duration=each.duration)
+                    Light(bit if step.bit is None else step.bit, duration=step.duration)
                 )
-            elif not isinstance(each, tuple):
-                plan.steps.append(each)
+        else:
+            plan.steps.extend([step] * count)
     names = dict.fromkeys([None, *(name for play in plan.plays() for name in play.axes)], ONE)
     is_closed = isinstance(listed[-1], Laser) and listed[-1].readout
     plan.steps.insert(len(plan.steps) - is_closed, Look(names))

@@ -85,7 +85,7 @@ def experiment(
         level = register.levels[0] if level is None else level
         sweep = protocols.ramsey(tracker, gate, times, _level_index(register, level), laser)
     else:
-        sweep = protocols.bell(tracker, gate, laser)
+        sweep = protocols.bell(tracker, gate)
 
     played = play(Tracked(**tracker.setup), sweep.programs)
     found = played.probabilities()

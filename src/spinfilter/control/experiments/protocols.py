@@ -11,8 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinfilter.control.circuits import lowering
+from spinfilter.control.circuits.branching import Planner, meaning_of
+from spinfilter.control.experiments.assemble import assemble
+from spinfilter.control.experiments.plan import Plan, Play
 from spinfilter.control.experiments.tracker import Tracker
 from spinfilter.model.arrays import FloatArray, finite_array
+from spinfilter.model.circuit import Circuit, Cx, Local, Measure
 from spinfilter.model.errors import InputError, require_count, require_positive
 from spinfilter.model.gate import Gate
 from spinfilter.model.noise import shift_of
@@ -110,25 +115,27 @@ def ramsey(
     return Sweep(played, programs, np.cos(math.tau * frequency * played), about)
 
 
-def bell(tracker: Tracker, gate: Gate, laser: Laser) -> Sweep:
+def bell(tracker: Tracker, gate: Gate) -> Sweep:
     """Make (|00⟩ + |11⟩)/√2 of control and nucleus, and read XX, YY and ZZ."""
-    x = _quarter_turn(tracker, gate, "bell")
-    _initialise(tracker, gate, x, laser)
-    tracker.rotate(_QUARTER, _Y)
-    tracker.play(gate, x)
-    # That leaves YX = 1, ZY = −1 and XZ = 1. The control's Y, Z and X now become X, Y and Z.
-    tracker.rotate(-_QUARTER, _Y)
-    tracker.control += _QUARTER
-
-    xx, yy, zz = (tracker.branch() for _ in range(3))
-    xx.play(gate, x)
-    xx.rotate(_QUARTER, _X)
-    yy.play(gate, x + _ABOUT_Y)
-    yy.rotate(_QUARTER, _Y)
-    # No gate takes ZZ to the control. This one takes it to the nucleus's −Y, which is then read.
-    zz.play(gate, x)
-    zz.shine(laser)
-    programs = [Program(xx.steps), Program(yy.steps), _read_nucleus(zz, gate, x - _ABOUT_Y)]
+    x, programs = _quarter_turn(tracker, gate, "bell"), []
+    x_to_z, y_to_z = lowering.HADAMARD, lowering.about(_QUARTER, _X)
+    # The state is its own image under the last two gates. With them, no readout needs a gate that
+    # is unconditional.
+    made = Local(0, x_to_z), Cx(0, 1), Local(0, y_to_z), Local(1, y_to_z.conj())
+    readouts = [
+        *((Local(0, turn), Local(1, turn), Cx(1, 0), Measure(0, 0)) for turn in (x_to_z, y_to_z)),
+        (Cx(0, 1), Measure(1, 0)),
+    ]
+    for readout in readouts:
+        meaning = meaning_of(Circuit(("control", "nucleus"), 1, made + readout))
+        plan = Planner(meaning, [None, gate.target], [gate.target]).plan()
+        steps = [
+            step._replace(axes={gate.target: step.axes[gate.target] + x}, gate=gate)
+            if isinstance(step, Play)
+            else step
+            for step in plan.steps[:-1]  # Whoever plays a point adds its readout.
+        ]
+        programs.append(assemble(tracker.branch(), Plan(steps))[0].program)
     about = (
         f"{gate.target} is initialised and entangled with the control. Points 0, 1 and 2 read the"
         " correlations XX, YY and ZZ."

@@ -98,7 +98,7 @@ class Jumps:
         sizes = [2, *self._sizes.tolist()]
         for at, size in enumerate(sizes):
             phases = np.exp(2j * np.pi * jumped[:, None] * rng.random((count, size)))
-            states = _applied(states, sizes, at, phases[..., None] * np.eye(size))
+            states = _applied(states, sizes, at, np.einsum("si,ij->sij", phases, np.eye(size)))
         return lanes._replace(states=states, lost=lost)
 
     def flipped(self, states: ComplexArray, probabilities: FloatArray) -> ComplexArray:
@@ -116,7 +116,7 @@ class Jumps:
 
         A reset takes a random time, and its light comes earlier than pulses that the line delays.
         """
-        times = self._rng.exponential(self._readout.reset_time, nuclei.shape[-1])
+        times = self._readout.reset_time * self._rng.standard_exponential(nuclei.shape[-1:])
         times -= lateness(self._system.pulse)
         for at in range(len(self._sizes) if times.any() else 0):
             energies, bases = np.linalg.eigh(self._system.together([at]))
@@ -139,7 +139,7 @@ class Jumps:
         *shape, columns, count = joined.shape
         if columns <= math.prod(shape):
             return joined
-        fewer = np.linalg.qr(joined.reshape(-1, columns, count).T, mode="r")
+        fewer = np.asarray(np.linalg.qr(joined.reshape(-1, columns, count).T, mode="r"))
         return np.asarray(fewer.T.reshape(*shape, -1, count), dtype=np.complex128)
 
     def _drawn(self, parts: list[ComplexArray]) -> tuple[ComplexArray, IntArray]:

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from functools import cache, reduce
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -154,7 +154,7 @@ class _Player:
 
         def follow(lanes: Lanes, program: Program, conditions: Conditions) -> None:
             if program.branches:
-                lanes, bit = play(lanes, program.steps, False), getattr(program.steps[-1], "bit")
+                lanes, bit = play(lanes, program.steps, False), program.bit
                 for value, branch in enumerate(program.branches):
                     if len(own := np.flatnonzero(lanes.bits >> bit & 1 == value)):
                         follow(lanes.take(own), branch, (*conditions, (bit, value)))
@@ -172,15 +172,15 @@ class _Player:
         return _joined(ends), _joined(seen)
 
     def _cut(self, steps: tuple[Step, ...]) -> Iterator[Train | Microwave | Laser | _Kick]:
-        """Steps as trains, which end where a gate follows a gate. Noise acts once on all of them."""
+        """Steps as trains, cut where a gate follows a gate. Noise acts on several at once."""
         for rotates, group in itertools.groupby(steps, _rotates):
             stretch = tuple(group)
             if rotates or not Program(stretch).duration:
                 for step in stretch:
-                    yield from [step] if isinstance(step, Microwave | Laser) else []
-                    yield from (
-                        [self._train((Wait(step.duration),))] if isinstance(step, Laser) else []
-                    )
+                    if isinstance(step, Laser):
+                        yield from (step, self._train((Wait(step.duration),)))
+                    elif isinstance(step, Microwave):
+                        yield step
                 continue
             is_gate = [isinstance(step, Program) for step in stretch]
             cuts = [at for at in range(1, len(stretch)) if is_gate[at - 1] and is_gate[at]]
@@ -222,7 +222,9 @@ class _Player:
         ][::-1]
         whole = lanes.states.reshape(2, *self._joint.sizes, -1, len(lanes.bits))
         whole = np.moveaxis(whole, places[::-1], range(len(places)))
-        turn = reduce(np.kron, frames, np.ones((1, 1)))
+        turn = np.ones((1, 1), dtype=np.complex128)
+        for frame in frames:
+            turn = np.kron(turn, frame).astype(np.complex128)
         rows = whole.reshape(turn.shape[1], -1)
         owners, bits, lost = (np.resize(each, rows.shape[1]) for each in lanes[2:])
         return Seen(owners, bits, weights(rows), turn @ rows * ~(lost.astype(bool) & (0 in places)))
@@ -234,5 +236,5 @@ def _rotates(step: Step) -> bool:
     return is_turn or isinstance(step, Laser)
 
 
-def _joined(parts: "tuple[Seen, ...] | list[Seen]") -> Seen:
+def _joined(parts: Iterable[Seen]) -> Seen:
     return Seen(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
