@@ -158,6 +158,14 @@ def all_lines(system: System) -> dict[str, FloatArray]:
     }
 
 
+def qubit_levels(system: System, index: int) -> tuple[float, ...]:
+    """The m of the states on which a spin's gates act, in the order of its dressed frame."""
+    nuclei = system.nuclei
+    ladder = (nuclei.dimensions[index] - 1) / 2 - np.arange(nuclei.dimensions[index])
+    ladder *= round(nuclei.frames[index, 2, 2]) if index in nuclei.matrices else 1
+    return tuple((ladder @ nuclei.qubit_states(index)).tolist())
+
+
 def tilted_spins(system: System) -> list[str]:
     """The spins that the pulses turn although the register gives them no a_perp."""
     spins, turned = system.register.spins, system.nuclei.vectors[:, 0, 0] > NO_COUPLING

@@ -10,19 +10,20 @@ from spinfilter.control.circuits.branching import Planner, meaning_of
 from spinfilter.control.circuits.estimate import Estimate
 from spinfilter.control.circuits.library import Library
 from spinfilter.control.circuits.lowering import Qubit
+from spinfilter.control.circuits.pumping import pumps
 from spinfilter.control.circuits.schedule import schedule
 from spinfilter.control.design import USUAL_DURATION
 from spinfilter.control.experiments.assemble import assemble
 from spinfilter.control.experiments.plan import Plan
 from spinfilter.control.experiments.tracker import new_tracker
 from spinfilter.control.task import Progress
+from spinfilter.evolve.outcomes import require_states
 from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, setup_of
 from spinfilter.files.circuit import CircuitLike, circuit_of
-from spinfilter.files.gate_folder import GateFolder
 from spinfilter.files.text import PathLike
 from spinfilter.model.devices import UNNAMED, USUAL_GRID, Device
 from spinfilter.model.errors import InputError, counted, located, require_positive
-from spinfilter.model.experiment import ELECTRON, Meaning, TrackedProgram
+from spinfilter.model.experiment import ELECTRON, Meaning, Span, TrackedProgram
 from spinfilter.model.program import Readout
 from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import Frequency, Time, seconds
@@ -82,14 +83,14 @@ def compile(
     lab = replace(lab, device=lab.device or Device(UNNAMED, USUAL_GRID))
     require_positive("effort", effort, limit=100)
     longest = seconds("max_duration", max_duration) or USUAL_DURATION * (2 if lab.max_rabi else 1)
-    folder = GateFolder(gates, register, lab, longest)
-    library = Library(register, lab, folder, effort, longest, progress)
+    library = Library(register, lab, gates, effort, longest, progress)
     with located("`qubits`"):
         named = None if qubits is None else _named(library, qubits, meaning)
     spins = named or _chosen(library, meaning, feedback=feedback)
 
     # The nuclei that dephase soonest are read first.
     library.nuclei = nuclei = sorted(filter(None, spins), key=lambda name: -library.rates[name])
+    require_states(register.dimensions[[*map(register.index, nuclei)]].tolist())
     readout = lab.readout or Readout()
     by_phases = feedback and _slip(register, nuclei, readout) > _NOTABLE_PHASE
     plan = Planner(meaning, spins, nuclei, by_phases).plan()
@@ -100,8 +101,13 @@ def compile(
     estimate = Estimate({name: library.rates[name] for name in nuclei})
     schedule(plan, library, estimate)
 
-    played = list({id(play.gate): play.gate for play in plan.plays() if play.gate}.values())
-    tracker = new_tracker(register, played, lab)
+    first = [pump for name in nuclei for pump in pumps(library, name)]
+    whole = plan._replace(steps=[*(step for _, own in first for step in own.steps), *plan.steps])
+    played = list({id(play.gate): play.gate for play in whole.plays() if play.gate}.values())
+    tracker, timeline = new_tracker(register, played, lab), tuple[Span, ...]()
+    for other, own in first:
+        pumped, end = assemble(new_tracker(other, played, lab).after(tracker), own)
+        tracker, timeline = tracker.after(end), timeline + pumped.timeline
     for gate in filter(is_poor, played):
         kind = "conditional" if gate.rotations[0].conditional else "unconditional"
         tracker.warnings.append(
@@ -109,8 +115,9 @@ def compile(
             " `design` says why; other `qubits`, more `effort` or a coil may help."
         )
     names = tuple(spin or ELECTRON for spin in spins)
-    budget = estimate.budget(plan, readout)
-    return assemble(tracker, plan, qubits=names, _meaning=meaning, _budget=budget)[0]
+    budget = estimate.budget(whole, readout)
+    program, _ = assemble(tracker, plan, qubits=names, _meaning=meaning, _budget=budget)
+    return replace(program, timeline=timeline + program.timeline)
 
 
 def _named(library: Library, qubits: str | Iterable[str], meaning: Meaning) -> list[Qubit]:
@@ -127,7 +134,9 @@ def _named(library: Library, qubits: str | Iterable[str], meaning: Meaning) -> l
         if count > 1:
             raise InputError(f"{spin or ELECTRON} is named twice")
         if spin is not None and spin not in library.rates:
-            raise InputError(f"{spin} has more than two states, and only a spin 1/2 can be a qubit")
+            raise InputError(
+                f"{spin} has more than two states, and no quadrupole that sets two of them apart"
+            )
     return spins
 
 

@@ -10,7 +10,9 @@ from spinfilter.control.design import finish_best, make_task, search
 from spinfilter.control.families import FAMILIES
 from spinfilter.control.task import Progress, Task
 from spinfilter.evolve.outcomes import dephasing_rates
+from spinfilter.evolve.resonances import qubit_levels
 from spinfilter.files.gate_folder import GateFolder
+from spinfilter.files.text import PathLike
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.register import Register
@@ -47,16 +49,22 @@ class Library:
         self,
         register: Register,
         setup: Setup,
-        folder: GateFolder,
+        folder: PathLike | None,
         effort: float,
         max_duration: float,
         progress: Progress | None,
     ) -> None:
-        self.register, self._setup, self._folder = register, setup, folder
+        self.register, self._setup, self._path = register, setup, folder
+        self._folder = GateFolder(folder, register, setup, max_duration)
         self._effort, self._max_duration, self._progress = effort, max_duration, progress
-        each = zip(register.spins, dephasing_rates(reduce(register, SetupInUse())), strict=True)
-        self.rates = {spin.name: float(rate) for spin, rate in each if spin.dimension == 2}
+        system = reduce(register, SetupInUse())
+        each = enumerate(zip(register.names, dephasing_rates(system).tolist(), strict=True))
+        self.rates = {name: rate for at, (name, rate) in each if len(qubit_levels(system, at)) == 2}
         self.nuclei: list[str] = []
+
+    def on(self, register: Register) -> "Library":
+        """For another register, and gates that need keep no spin."""
+        return Library(register, self._setup, self._path, self._effort, self._max_duration, None)
 
     @property
     def price(self) -> float:

@@ -21,7 +21,7 @@ def assemble(tracker: Tracker, plan: Plan, **meant: Any) -> tuple[TrackedProgram
         meant: Further fields of the program.
     """
     assembly = _Assembly(tracker)
-    program = assembly.program(tracker, plan, (), len(tracker.steps), set())
+    program = assembly.program(tracker, plan, (), 0, set())
     if not program.steps:
         raise InputError("these steps play nothing")
     end = assembly.ends[0]

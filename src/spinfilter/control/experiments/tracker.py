@@ -101,6 +101,12 @@ class Tracker:
         """Let the nucleus's next gate define its x axis anew."""
         self._turned = tuple(at for at in self._turned if at != self.register.index(name))
 
+    def after(self, other: "Tracker") -> "Tracker":
+        """This one, with the steps of another that has just reset the control and freed all."""
+        self.steps, self._idle = other.steps, other._idle
+        self.warnings += other.warnings
+        return self
+
     def branch(self) -> "Tracker":
         """A tracker that goes on from here by itself. The two share their warnings."""
         return copy.copy(self)

@@ -13,6 +13,7 @@ from spinfilter.evolve.outcomes.actions import Calibrator as Calibrator
 from spinfilter.evolve.outcomes.propagators import JointPropagators, Propagators, TargetPropagators
 from spinfilter.evolve.outcomes.sampled import Histories as Histories
 from spinfilter.evolve.outcomes.sampled import Seen as Seen
+from spinfilter.evolve.outcomes.sampled import require_states as require_states
 from spinfilter.evolve.outcomes.sampled import sample_histories
 from spinfilter.evolve.outcomes.stages import Stages
 from spinfilter.evolve.outcomes.surroundings import Surroundings

@@ -75,6 +75,15 @@ class _Kick(NamedTuple):
     sigma: float
 
 
+def require_states(sizes: list[int]) -> None:
+    """Refuse nuclear qubits of these dimensions if they are too many to simulate."""
+    if (states := math.prod(sizes)) > MOST_STATES:
+        raise InputError(
+            f"the nuclear qubits have {states:,} states, past the limit of {MOST_STATES:,} that can"
+            " be simulated"
+        )
+
+
 def sample_histories(
     system: System,
     program: Program,
@@ -109,11 +118,7 @@ class _Player:
         self._system, self._program, self._views = (system := around.system), program, views
         sizes, paths = system.nuclei.dimensions, [path for _, path in program.paths()]
         states, every = math.prod(sizes[around.targets].tolist()), math.prod(sizes.tolist())
-        if states > MOST_STATES:
-            raise InputError(
-                f"the gates' targets have {states:,} states, past the limit of {MOST_STATES:,} that"
-                " can be simulated"
-            )
+        require_states(sizes[around.targets].tolist())
         reads = max(sum(getattr(s, "bit", None) is not None for s in p.steps) for p in paths)
         is_large = every > _WHOLE_STATES or 2**reads * every**2 > _WHOLE_AMPLITUDES
         is_slow = bool(system.setup.readout and system.setup.readout.reset_time)
