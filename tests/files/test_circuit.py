@@ -168,6 +168,7 @@ FAULTS = [
     (THREE, "x q[3];", "out of range"),
     (THREE, "rx q[0];", "theta"),
     (THREE, "cx q[0] q[1];", "syntax error"),
+    (THREE, "rx(" + "(" * 900 + "1" + ")" * 900 + ") q;", "too long"),
     (THREE, "x ? q;", "'\\?'"),
     (THREE, "if (c[0] && !c[0]) x q;", "one value each"),
     (THREE, "if (c == 1 || c == 2) x q;", "operator"),
@@ -192,6 +193,7 @@ def test_faults_of_qiskit_circuits():
         (alone(library.RXGate(Parameter("a"))), "no value"),
         (alone(library.UnitaryGate(np.eye(64))), "limit"),
         (QuantumCircuit(12), "12 qubits"),
+        ("// Nothing.\n", "no qubits"),
         (3, "must be a path"),
     ]:
         with pytest.raises(InputError, match=cause):

@@ -3,7 +3,7 @@
 import io
 from collections import ChainMap
 from contextlib import redirect_stderr
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from openqasm3 import ast, parser, visitor
@@ -14,20 +14,33 @@ from qiskit_qasm3_import.data import Scope, Symbol
 from qiskit_qasm3_import.state import State
 
 from spinfilter.files import qiskit_circuit as reduction
-from spinfilter.model.circuit import Circuit
+from spinfilter.model.circuit import MOST_OPERATIONS, Circuit
 from spinfilter.model.errors import InputError
 
 
-def from_version_3(text: str) -> Circuit:
-    """The circuit in this text."""
+def line_at(text: str, place: int) -> int:
+    """The number of the line that holds this place."""
+    return text.count("\n", 0, place) + 1
+
+
+@lru_cache(1)
+def _statements(text: str) -> Any:
     try:
         with redirect_stderr(io.StringIO()):
-            statements = parser.parse(text).statements if text.strip() else []
+            return parser.parse(text).statements if text.strip() else []
     except parser.QASM3ParsingError as error:
-        raise InputError(str(error).replace("parse failed", "syntax error")) from None
-    importer, state = _Importer(), State()
-    for statement in statements:
-        importer.visit(statement, state)
+        if str(error) != "parse failed":
+            raise
+        token = error.__cause__.args[0].offendingToken
+        raise InputError(f"{token.line},0: syntax error at or before {token.text[:40]!r}") from None
+
+
+def from_version_3(text: str, end: int) -> Circuit:
+    """The circuit in this text, up to the line in which `end` lies."""
+    importer, state, last = _Importer(), State(), line_at(text, end)
+    for statement in _statements(text):
+        if statement.span.start_line <= last:
+            importer.visit(statement, state)
     circuit = reduction.from_qiskit(state.circuit)
     # A single qubit has no register to be named after.
     names = {s.data: s.name for s in state.symbol_table.globals() if isinstance(s.data, qk.Qubit)}
@@ -57,8 +70,9 @@ class _Importer(converter.ConvertVisitor):  # type: ignore[misc]
                 reduction.require_size(0, self._resolve_constant_int(size, context))
             case ast.QuantumGate(name=name) if name.name not in context.symbol_table:
                 if known := qk.library.get_standard_gate_name_mapping().get(name.name):
-                    sizes = len(known.params), known.num_qubits
-                    self._define_gate(name.name, known.base_class, *sizes, node, context)
+                    kind = types.Gate(len(known.params), known.num_qubits)
+                    symbol = Symbol(name.name, known.base_class, kind, context.scope, node)
+                    context.symbol_table.insert(symbol)
         super().visit(node, context)
 
     def visit_QuantumGateDefinition(self, node: Any, context: Any) -> None:
@@ -82,9 +96,14 @@ class _Importer(converter.ConvertVisitor):  # type: ignore[misc]
         return gate
 
     def _apply_gate_modifier(self, modifier: Any, gate: Any, context: Any) -> Any:
-        if modifier.modifier.name.endswith("ctrl") and modifier.argument:
-            reduction.require_size(self._resolve_constant_int(modifier.argument, context), 0)
-        if modifier.modifier.name != "inv" and gate.num_qubits > reduction.MOST_MATRIX_QUBITS:
+        name, controls = modifier.modifier.name, 1
+        if name.endswith("ctrl") and modifier.argument:
+            controls = self._resolve_constant_int(modifier.argument, context)
+            reduction.require_size(gate.num_qubits + controls, 0)
+        size = len(reduction.from_qiskit(gate.definition).operations) if gate.definition else 1
+        is_wide = name == "pow" and gate.num_qubits > reduction.MOST_MATRIX_QUBITS
+        # Qiskit would work for minutes, and each operation would become more than so many.
+        if is_wide or size * controls**2 > MOST_OPERATIONS:
             raise InputError(reduction.TOO_LONG)
         return super()._apply_gate_modifier(modifier, gate, context)
 

@@ -1,6 +1,7 @@
 """Reducing a Qiskit circuit to one-qubit gates and CX, each of the user's gates by itself."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -74,8 +75,15 @@ def _reduced(circuit: Any, places: list[int], calls: Iterator[int]) -> Iterator[
             yield from _reduced(gate.definition, on, calls)
         elif len(on) == 1:
             yield ours.Local(on[0], np.array(quantum_info.Operator(gate).data))
+        elif step.is_standard_gate():
+            yield from _reduced(_standard(gate.base_class, *step.params), on, calls)
         else:
             yield from _reduced(_synthesised(gate), on, calls)
+
+
+@lru_cache(MOST_OPERATIONS)
+def _standard(kind: Any, *angles: float) -> Any:
+    return _synthesised(kind(*angles))
 
 
 def _synthesised(gate: Any) -> Any:
