@@ -21,9 +21,9 @@ def run(operations: tuple[Operation, ...], qubits: int, *, mixed: Container[int]
     Its trace is the outcome's probability. Bit 0 and qubit 0 are the lowest of a value and of a
     row's index. Qubits start in 0, and those in `mixed` fully mixed.
     """
-    start = np.ones((1, 1), complex)
-    for qubit in range(qubits):
-        start = np.kron(np.eye(2) / np.sqrt(2) if qubit in mixed else np.eye(2, 1), start)
+    rows, pure = np.arange(2**qubits), sum(1 << at for at in range(qubits) if at not in mixed)
+    filled = rows[rows & pure == 0]
+    start = (rows[:, None] == filled) / complex(np.sqrt(len(filled)))
     return _after(operations, {0: start}, _MOST_BYTES)
 
 
