@@ -19,6 +19,7 @@ from spinfilter.files.register import load_register
 from spinfilter.infer.swept import SweptSignal
 from spinfilter.model.errors import CallError, InputError, warn_user
 from spinfilter.plots import values
+from spinfilter.plots.circuit import plot_forecast
 from spinfilter.plots.comparison import plot_all_targets, plot_tradeoff
 from spinfilter.plots.experiment import plot_experiment, plot_program, plot_update
 from spinfilter.plots.fit import plot_fit
@@ -36,8 +37,8 @@ def plot(result: Any, register: RegisterLike | None = None) -> Figure:
     Args:
         result: A `Register`, `Sequence`, `Program`, `Trace` or `Gate`, or what one of these
             returns: `load_traces`, `spectrum`, `fit`, `fit_noise`, `plan`, `resonances`,
-            `design_all`, `tradeoff`, `field_drift`, `compose`, `experiment`, `update`,
-            `sliced_evolution` and `run_survey`.
+            `design_all`, `tradeoff`, `field_drift`, `compile`, `compose`, `forecast`, `experiment`,
+            `update`, `sliced_evolution` and `run_survey`.
         register: For a gate, the centre on which to score it, in place of the one that it holds.
 
     Returns:
@@ -111,6 +112,7 @@ _SINGLE: dict[type, Callable[[Any], Figure]] = {
     sf.Survey: plot_survey,
     sf.Program: plot_program,
     sf.TrackedProgram: plot_program,
+    sf.Forecast: plot_forecast,
     sf.Experiment: plot_experiment,
     sf.Update: plot_update,
 }

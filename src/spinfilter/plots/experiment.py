@@ -11,6 +11,7 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.experiment import CORRELATIONS, Experiment, TrackedProgram
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment
 from spinfilter.plots import style
+from spinfilter.plots.circuit import choose_branch
 from spinfilter.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure, plain
 
 # The label of each experiment's axis, and the size of its unit.
@@ -56,7 +57,8 @@ def plot_experiment(experiment: Experiment) -> Figure:
 def plot_program(program: Program | TrackedProgram) -> Figure:
     """Each channel against time."""
     figure, (axes,) = new_figure(height=2.6)
-    _draw_program(axes, program if isinstance(program, Program) else program.program)
+    whole = program if isinstance(program, Program) else program.program
+    _draw_program(axes, choose_branch(axes, whole)[1])
     return figure
 
 
