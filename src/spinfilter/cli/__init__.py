@@ -15,6 +15,7 @@ COMMANDS = (
     "export",
     "experiment",
     "update",
+    "compile",
     "sample",
     "survey",
     "filter",
