@@ -3,6 +3,7 @@
 The keys are those of the files' schemas, so a new one fails here until it has a row.
 """
 
+import math
 import warnings
 from copy import deepcopy
 from dataclasses import fields, replace
@@ -73,6 +74,14 @@ def played(register, pulse, *, driven):
     return sf.simulate(sf.experiment("repeat", register, gate, repeats=[1]))
 
 
+def forecast(register, pulse):
+    gate, turn = replace(stored(driven=True), pulse=pulse), sf.Microwave(math.pi / 2)
+    found = sf.forecast(sf.compose(register, [turn, gate, turn]), samples=64)
+    for message in found.warnings:
+        warnings.warn(message, stacklevel=1)
+    return found.probabilities["0"]
+
+
 PREDICTIONS = {
     "coherence": lambda r, p: sf.coherence(r, SEQUENCE, scale=SCALES),
     "spectrum": lambda r, p: sf.spectrum(r, SEQUENCE, scale=SCALES, pulse=p),
@@ -88,8 +97,9 @@ PREDICTIONS = {
     "design": lambda r, p: scored(sf.design(r, "C", family="cpmg", pulse=p, **LIMITS)),
     "simulate": lambda r, p: played(r, p, driven=False),
     "simulate, driven": lambda r, p: played(r, p, driven=True),
+    "forecast": forecast,
 }
-DRIVEN = {"spectrum, driven", "evaluate, driven", "simulate, driven"}
+DRIVEN = {"spectrum, driven", "evaluate, driven", "simulate, driven", "forecast"}
 # By its definition, `coherence` is of the listed nuclei as they are stated, with perfect pulses.
 WHOLE = PREDICTIONS.keys() - {"coherence"}
 

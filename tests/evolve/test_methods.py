@@ -14,9 +14,10 @@ import spinfilter as sf
 from spinfilter.evolve.gate import gate
 from spinfilter.evolve.gate_error import Carrier, Shape, Shaper, Trial, gate_error, shaping
 from spinfilter.evolve.method import Accuracy
-from spinfilter.evolve.outcomes import outcomes
+from spinfilter.evolve.outcomes import JOINT_METHODS, histories, outcomes
 from spinfilter.evolve.signal import signal
 from spinfilter.model.ddrf import fill_gaps
+from spinfilter.model.experiment import View
 from spinfilter.model.goal import Goal
 from spinfilter.model.limits import Limits
 from spinfilter.model.setup import SetupInUse
@@ -125,6 +126,14 @@ def ask_outcomes(case, method):
     return found.value.item(), exactly("population", case, *train), 0.0
 
 
+def ask_histories(case, method):
+    train, turn = case.train(16), sf.Microwave(np.pi / 2)
+    steps = turn, train.program, replace(turn, phase=np.pi), sf.Laser(1e-6, True, 0)
+    found = histories(case.system, sf.Program(steps), [0], {(): View(0, {})}, samples=64).value
+    shots = np.bincount(found.ends.owners, found.ends.weights * (found.ends.bits == 0))
+    return shots.mean(), exactly("population", case, *train), shots.std() / len(shots) ** 0.5
+
+
 def ask_gate(case, method):
     return _gate_errors(case, case.train(8), method.accuracy)
 
@@ -174,6 +183,14 @@ def test_every_effect_has_a_case_in_which_it_matters():
         for case in map(case_of, [(), *combinations(STATING, 1)])
     )
     assert min(changed) > 2 * plain
+
+
+@pytest.mark.parametrize("method", JOINT_METHODS, ids=lambda method: method.name)
+def test_sampled_bits_agree_with_exact_evolution(method):
+    declared = [effect for effect in STATING if not method.left_out((effect,))]
+    for stated in [(), *combinations(declared, 1), *combinations(declared, 2)]:
+        found, exact, error = ask_histories(case_of(stated), method)
+        assert found == pytest.approx(exact, abs=0.05 * exact + 3 * error), stated
 
 
 @pytest.mark.parametrize(("question", "method"), METHODS)

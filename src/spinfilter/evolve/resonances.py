@@ -62,6 +62,12 @@ def drive_lines(system: System, index: int) -> tuple[FloatArray, FloatArray]:
     return frequencies, np.copysign(abs(across), (across * across[-1].conj()).real)
 
 
+def coil_azimuth(system: System, index: int) -> float:
+    """The direction of the coil's field in a spin's dressed frame, rad."""
+    x, y, _ = system.coils(index, system.register.spins[index].rf_azimuth or 0.0)[-1]
+    return math.atan2(y, x)
+
+
 def resonance_step(vectors: FloatArray) -> FloatArray:
     """1/(2·(f₁ + f₂)) in s. Resonance order k lies near the half spacing (2k + 1) times this.
 

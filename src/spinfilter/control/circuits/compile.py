@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from spinfilter.control.advice import is_poor
 from spinfilter.control.circuits.branching import Planner, meaning_of
 from spinfilter.control.circuits.estimate import Estimate
 from spinfilter.control.circuits.library import Library
@@ -33,6 +32,8 @@ from spinfilter.model.register import Register
 _UNCONDITIONAL = 3
 # If a slow reset turns a nucleus by this much more after a 1, in rad, each value gets its branch.
 _NOTABLE_PHASE = 0.1
+# A qubit takes at least four gates, so with a worse score it costs a circuit a tenth.
+_POOR = 0.975
 
 
 def compile(
@@ -108,11 +109,10 @@ def compile(
     for other, own in first:
         pumped, end = assemble(new_tracker(other, played, lab).after(tracker), own)
         tracker, timeline = tracker.after(end), timeline + pumped.timeline
-    for gate in filter(is_poor, played):
-        kind = "conditional" if gate.rotations[0].conditional else "unconditional"
+    if (worst := min(played, key=lambda gate: gate.score, default=None)) and worst.score < _POOR:
         tracker.warnings.append(
-            f"The {kind} gate on {' and '.join(gate.targets)} scores only {gate.score:.3f}."
-            " `design` says why; other `qubits`, more `effort` or a coil may help."
+            f"A gate on {' and '.join(worst.targets)} scores only {worst.score:.3f}. `design` says"
+            " why. Other `qubits`, more `effort` or a coil may help."
         )
     names = tuple(spin or ELECTRON for spin in spins)
     budget = estimate.budget(whole, readout)

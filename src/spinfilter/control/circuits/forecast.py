@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from spinfilter.control.circuits import ideal
 from spinfilter.control.experiments.simulate import played_system
 from spinfilter.evolve.outcomes import Seen, histories
+from spinfilter.evolve.resonances import coil_azimuth
 from spinfilter.files.arguments import RegisterLike, register_of
 from spinfilter.model.arrays import ComplexArray, IntArray
 from spinfilter.model.circuit import Measure, nested
 from spinfilter.model.errors import InputError, require_count
-from spinfilter.model.experiment import Meaning, TrackedProgram
+from spinfilter.model.experiment import Meaning, TrackedProgram, View
 from spinfilter.model.forecast import Forecast
-from spinfilter.model.program import Laser, Program, Readout
+from spinfilter.model.program import Conditions, Laser, Program, Readout
 from spinfilter.model.register import Register
 
 MOST_SAMPLES = 100_000
@@ -42,7 +43,7 @@ def forecast(
         register: The centre on which it is played, if not the one that it was made for.
         postselect: Keep only the shots in which these bits have these values. The state is
             selected by those of them that are read before it.
-        samples: How many states of the surroundings to draw. By default 512 to 2,048, by the cost.
+        samples: How many states of the surroundings to draw. By default 256 to 2,048, by the cost.
         seed: Of those draws.
 
     Returns:
@@ -67,7 +68,7 @@ def forecast(
     if meaning.final and not any(span.bit == meaning.final[-1].bit for span in program.timeline):
         # Steps that do not end on a readout are read at their end.
         played += Program([Laser(Readout().laser, True, meaning.final[-1].bit)])
-    given = played, targets, program._views
+    given = played, targets, _views(program, register)
     result = histories(played_system(program, register), *given, samples=samples, seed=seed)
     found = result.value
 
@@ -141,7 +142,7 @@ def _distribution(
     squares = np.bincount(places, weights * (weights - 2 * means[places] * shots[owners]))
     errors = np.sqrt(np.maximum(squares + means**2 * (shots @ shots), 0)) / total * (samples > 1)
     listed = (dict(zip(values.tolist(), x.tolist(), strict=True)) for x in (means, errors))
-    return next(listed), next(listed), float(total / samples)
+    return next(listed), next(listed), float(total / ends.weights.sum())
 
 
 def _held(parts: list[ComplexArray], meaning: Meaning) -> ComplexArray:
@@ -169,6 +170,24 @@ def _state(
     misses = np.bincount(views.owners[kept], parts - fidelity * shares)
     error = float(np.linalg.norm(misses)) * (samples > 1)
     return columns @ columns.conj().T, min(fidelity, 1.0), error
+
+
+def _views(program: TrackedProgram, register: Register) -> dict[Conditions, View]:
+    """Where only radio frequency sets a nucleus's axes, its frame turns with the coil."""
+    stated, true = (played_system(program, each) for each in (program.register, register))
+    spans = [span for span in program.timeline if span.gate and span.role != "initialise"]
+    undriven = {name for span in spans if span.gate and not span.gate.rf for name in span.spins}
+    turns: dict[str | None, float] = {
+        name: coil_azimuth(true, register.index(name))
+        - coil_azimuth(stated, program.register.index(name))
+        for name in {*program.targets} - undriven
+    }
+
+    def turned(view: View) -> View:
+        each = view.frames.items()
+        return view._replace(frames={n: m * [1, np.exp(-1j * turns.get(n, 0))] for n, m in each})
+
+    return {conditions: turned(view) for conditions, view in program._views.items()}
 
 
 def _notes(program: TrackedProgram, register: Register, exact: list[int]) -> tuple[str, ...]:

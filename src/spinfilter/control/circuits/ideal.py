@@ -10,8 +10,8 @@ from spinfilter.model.circuit import Cx, If, Local, Measure, Operation, Reset
 from spinfilter.model.errors import InputError
 
 Histories = dict[int, ComplexArray]
-# A step holds the matrices before and after it, and some copies of one of them.
-_MOST_BYTES = 150e6
+# Of all the matrices. With the copies that a step and its QR make, that is some 500 MB.
+_MOST_BYTES = 66e6
 _NO_WEIGHT = 1e-20
 
 

@@ -54,8 +54,14 @@ def histories(
     """All the bits that one program reads, shot by shot, and its qubits' state at its views."""
     method = choose(JOINT_METHODS, system, Accuracy.FINAL)
     found = method.run(system, program, targets, views, samples, seed)
+    remarks = system.remarks()
+    for effect in method.left_out(system.effects) if system.population else ():
+        remarks.append(
+            f"Of {effect.name}, this prediction counts the stated errors. It leaves out the"
+            " alternatives and the unseen nuclei."
+        )
     # The samples are there for the caller to take the error of what it makes of them.
-    return method.result(system, found, 0.0, system.remarks())
+    return Result(found, 0.0, method.name, (), tuple(remarks))
 
 
 def dephasing_rates(system: System) -> FloatArray:

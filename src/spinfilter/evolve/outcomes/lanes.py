@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.evolve.engines.sampling import latin_hypercube
 from spinfilter.evolve.outcomes.outside import Shot
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.program import Readout
@@ -16,6 +17,8 @@ from spinfilter.reduce import System
 from spinfilter.reduce.envelope import lateness
 
 _NEVER = 1e-12
+# At least so many jumps by T₁ are drawn in a shot, on average.
+_JUMPS = 0.2
 
 
 class Lanes(NamedTuple):
@@ -47,10 +50,14 @@ class Jumps:
     """Light, relaxation and flips, for the nuclei of a system.
 
     Args:
+        duration: Of the whole program, s.
         whole: Whether lanes keep all their columns.
     """
 
-    def __init__(self, system: System, rng: np.random.Generator, *, whole: bool) -> None:
+    def __init__(
+        self, system: System, rng: np.random.Generator, duration: float, *, whole: bool
+    ) -> None:
+        self._duration = duration
         self._system, self._rng, self._whole = system, rng, whole
         self._readout, self._sizes = system.setup.readout or Readout(), system.nuclei.dimensions
 
@@ -88,9 +95,14 @@ class Jumps:
     def relaxed(self, lanes: Lanes, duration: float) -> Lanes:
         """After the electron has had this long to jump by T₁, which dephases the nuclei."""
         exchange, rng, count = self._system.exchange, self._rng, len(lanes.lost)
-        jumped = rng.random(count) < -math.expm1(-exchange.leaving * duration)
-        if not jumped.any():
+        if not exchange.rate:
             return lanes
+        # Rare jumps are drawn more often and weighted less, so that no sample is without them.
+        rates = np.array([exchange.leaving, max(exchange.leaving, _JUMPS / self._duration)])
+        true, drawn = -np.expm1(-rates * duration)
+        jumped = latin_hypercube(rng, 1, count)[0] < drawn
+        factors = np.where(jumped, true / max(drawn, 1e-300), (1 - true) / max(1 - drawn, 1e-300))
+        lanes = lanes._replace(states=lanes.states * np.sqrt(factors))
         # It lands on any other level. From outside the control, two of those are the control's.
         landing = rng.integers(exchange.levels - 1, size=count)
         lost = np.where(jumped, landing > lanes.lost, lanes.lost).astype(np.int64)

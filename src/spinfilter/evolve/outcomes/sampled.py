@@ -34,6 +34,8 @@ _BATCH = 64
 _HISTORIES = 4
 # The usual number of samples keeps two cores busy for up to this many ns, within these bounds.
 _USUAL_WORK, _FEWEST, _MOST = 1e10, 512, 2048
+# These are enough for density matrices that all differ a little, and none by a jump.
+_SMOOTH = 256
 _VARYING = "shifts", "errors", "bath", "spectra", "dephasing", "exchange"
 _SPREADS = "amplitude_spread", "detuning_spread", "pulse_detuning"
 
@@ -96,6 +98,7 @@ def sample_histories(
     with one_blas_thread():
         player = _Player(Surroundings(system, targets), program, views)
         usual = _BATCH * round(np.clip(_USUAL_WORK / player.cost, _FEWEST, _MOST) / _BATCH)
+        usual = _SMOOTH if player.whole and not system.exchange.rate else usual
         count = (samples or usual) if player.varies else 1
         require_affordable(count * player.cost)
         starts = range(0, count, _BATCH)
@@ -109,6 +112,7 @@ class _Player:
 
     Attributes:
         varies: Whether shots differ.
+        whole: Whether each keeps its whole density matrix.
         cost: The rough time of one, ns.
     """
 
@@ -123,27 +127,28 @@ class _Player:
         is_large = every > _WHOLE_STATES or 2**reads * every**2 > _WHOLE_AMPLITUDES
         is_slow = bool(system.setup.readout and system.setup.readout.reset_time)
         self.varies = is_large or is_slow or system.without(*_VARYING, *_SPREADS) is not system
-        self._whole = not self.varies or states <= INNER_STATES
+        self.whole = not self.varies or states <= INNER_STATES
         self._train = cache(lambda steps: Train.of(Program(steps)))
         trains = [self._train((s,)) for s in paths[0].steps if isinstance(s, Program)]
         self.core = [*around.targets, *(at for at in range(len(sizes)) if at not in around.targets)]
         if self.varies:
             losses = (1 - abs(around.coherences(around.pairs(each))) for each in trains)
             harm = sum(losses, np.zeros(len(sizes)))
-            self.core = around.core(harm, INNER_STATES if self._whole else _CORE_STATES)
+            self.core = around.core(harm, INNER_STATES if self.whole else _CORE_STATES)
         self._targets, self._own = len(around.targets), system.only(self.core)
         self._joint = JointSystem(self._own)
         self._outside = Outside(around, self.core, program.duration)
         self._stages = cache(lambda steps: list(self._cut(steps)))
-        amplitudes = self._joint.states * (self._joint.states * 2 if self._whole else 1)
+        amplitudes = self._joint.states * (self._joint.states * 2 if self.whole else 1)
         each = 40 * amplitudes + 0.2 * self._joint.states**2 + 500 * len(sizes)
         self.cost = (1 + paths[0].size / 2) * each
 
     def batch(self, first: int, count: int, seed: int) -> tuple[Seen, Seen]:
         """The ends and the views of so many shots, numbered from `first`."""
         rng = np.random.default_rng((seed, first))
-        jumps, ends, seen = Jumps(self._own, rng, whole=self._whole), list[Seen](), list[Seen]()
-        most = math.inf if not self.varies else count * (_HISTORIES if self._whole else 1)
+        jumps = Jumps(self._own, rng, self._program.duration, whole=self.whole)
+        ends, seen = list[Seen](), list[Seen]()
+        most = math.inf if not self.varies else count * (_HISTORIES if self.whole else 1)
 
         def play(lanes: Lanes, steps: tuple[Step, ...], closes: bool) -> Lanes:
             stages = self._stages(steps)
