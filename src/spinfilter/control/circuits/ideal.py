@@ -11,7 +11,7 @@ from spinfilter.model.errors import InputError
 
 Histories = dict[int, ComplexArray]
 # Of all the matrices. With the copies that a step and its QR make, that is some 500 MB.
-_MOST_BYTES = 66e6
+_MOST_BYTES = 70e6
 _NO_WEIGHT = 1e-20
 
 
