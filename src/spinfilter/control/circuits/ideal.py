@@ -50,11 +50,11 @@ def _after(operations: tuple[Operation, ...], histories: Histories, room: float)
                 if bits in after:
                     used -= after[bits].nbytes
                     part = np.hstack([after[bits], part])
+                if used + part.nbytes > room:
+                    raise InputError("the circuit has too many outcomes on the way to simulate")
                 if part.shape[1] > len(part):
                     part = np.asarray(np.linalg.qr(part.T, mode="r")).T
                 after[bits], used = part, used + part.nbytes
-                if used > room:
-                    raise InputError("the circuit has too many outcomes on the way to simulate")
         histories = after
     return histories
 
