@@ -209,7 +209,7 @@ def test_a_readout_that_is_not_single_shot_is_warned_of(tmp_path, photons, warni
 
 
 def test_the_dark_time_that_qua_asks_for_is_enough(tmp_path):
-    with pytest.raises(sf.InputError, match="on bit 2 in time; the `readout` needs 328 ns more"):
+    with pytest.raises(sf.InputError, match="bit 2 in time; the setup's readout needs 328 ns more"):
         write(tmp_path, "qua", forked(sf.Wait(4e-7)), window=1.6e-6)
     assert qua.read(write(tmp_path, "qua", forked(sf.Wait(7.28e-7)), window=1.6e-6)[1])
 

@@ -86,7 +86,9 @@ def _key(register: Register, setup: Setup, max_duration: float) -> str:
 
 
 def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+    # A spin of 1 comes back from a file as 1.0.
+    plain = json.loads(json.dumps(value), parse_int=float)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
 
 
 def _stem(targets: tuple[str, ...], kind: str) -> str:

@@ -58,7 +58,7 @@ def tree(shots: tuple[Timeline, ...], device: Device, latency: int = 0, margin: 
         counted = max(w.start + w.ticks for w in first.counting if w.bit == bit)
         if (lacking := max(counted + latency, fork + margin) - stop) > 0:
             raise InputError(
-                f"{device.name} cannot decide on bit {bit} in time; the `readout` needs"
+                f"{device.name} cannot decide on bit {bit} in time; the setup's readout needs"
                 f" {time_text(lacking * device.grid)} more of dark time"
             )
         sides = lines[: (n := sum(not line.conditions[depth][1] for line in lines))], lines[n:]

@@ -180,7 +180,7 @@ def bit_warnings(playlist: Playlist) -> Iterator[str]:
                 " will be wrong, and so will feedback and joint outcomes."
             )
     elif any(line.conditions for line in playlist.timelines):
-        yield "The `readout` states no photons, so the threshold for feedback is a guess."
+        yield "The setup's readout states no photons, so the threshold for feedback is a guess."
 
 
 def readout_warnings(given: Readout | None, own_readout: str) -> Iterator[str]:

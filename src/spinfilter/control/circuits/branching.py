@@ -122,11 +122,13 @@ class Planner(NamedTuple):
         if wanted and forks == MOST_FORKS:
             raise InputError(
                 f"what is played depends on more than {MOST_FORKS} readouts, which is the limit."
-                " Those count that an `if` tests, and those of the electron unless it is then reset"
+                " Those count that a condition tests, and those of the electron unless it is then reset"
             )
         if wanted and bit in _written(later):
             if not any(isinstance(each, Measure) and each.bit == bit for each in later):
-                raise InputError(f"bit {bit} decides what is played, so no `if` may read into it")
+                raise InputError(
+                    f"bit {bit} decides what is played, so only a plain readout may set it"
+                )
             bit = self.meaning.bits + forks  # The instrument must keep what decides its branch.
         resume = lowering.read(qubit, bit)
         if not wanted:

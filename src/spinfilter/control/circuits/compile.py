@@ -82,7 +82,7 @@ def compile(
     register, meaning = register_of(register), meaning_of(circuit_of(circuit))
     lab = setup_of(setup, max_rabi=max_rabi, device=device, pulse=pulse, readout=readout)
     lab = replace(lab, device=lab.device or Device(UNNAMED, USUAL_GRID))
-    require_positive("effort", effort, limit=100)
+    require_positive("`effort`", effort, limit=100)
     longest = seconds("max_duration", max_duration) or USUAL_DURATION * (2 if lab.max_rabi else 1)
     library = Library(register, lab, gates, effort, longest, progress)
     with located("`qubits`"):
@@ -97,7 +97,7 @@ def compile(
     plan = Planner(meaning, spins, nuclei, by_phases).plan()
     if plan.branches and not feedback:
         raise InputError(
-            "the circuit needs feedback, for an `if` or to go on with a qubit that it has read"
+            "the circuit needs feedback, for a condition or to go on with a qubit that it has read"
         )
     estimate = Estimate({name: library.rates[name] for name in nuclei})
     schedule(plan, library, estimate)

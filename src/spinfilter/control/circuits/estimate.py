@@ -13,6 +13,9 @@ from spinfilter.model.experiment import GateCost
 from spinfilter.model.gate import Gate
 from spinfilter.model.program import Readout, Wait
 
+# In choosing gates, each second counts as this error at least. No centre stays coherent for much
+# longer, whatever its register leaves unsaid.
+LEAST_PRICE = 1.0
 # The two gates of an echo make partly the same errors, which then add as amplitudes.
 _ECHO = 1.5
 # It is given the step or the idle nucleus, the error, and how often one shot gets there.
@@ -44,7 +47,8 @@ class Estimate:
         errors: list[float] = []
         for to_the_end in (False, True):
             self._walk(plan, {}, 1.0, lambda _, e, share: errors.append(e * share), to_the_end)
-        return sum(errors)
+        time = sum(play.gate.duration * play.repeats for play in plan.plays() if play.gate)
+        return sum(errors) + 2 * LEAST_PRICE * time / len([*plan.parts()])
 
     def budget(self, plan: Plan, readout: Readout) -> tuple[tuple[GateCost, ...], dict[str, float]]:
         """The error of the bits by gate and by cause, the costliest first."""

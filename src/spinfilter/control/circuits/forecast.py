@@ -76,7 +76,7 @@ def forecast(
     perfect = {b: p for b, p in ideal.distribution(meant, meaning.final).items() if late.keeps(b)}
     probabilities, errors, accepted = _distribution(found.ends, found.samples, meaning, late)
     kept = [columns for bits, columns in meant.items() if early.keeps(bits)]
-    if accepted < _NEVER or not kept:
+    if accepted < _NEVER or not (kept and perfect):
         raise InputError("`postselect` keeps no shot, or none that perfect gates would give")
     state, fidelity, error = _state(found.views, found.samples, _held(kept, meaning), early)
 

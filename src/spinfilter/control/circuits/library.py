@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from spinfilter.control.circuits.estimate import LEAST_PRICE
 from spinfilter.control.design import finish_best, make_task, search
 from spinfilter.control.families import FAMILIES
 from spinfilter.control.task import Progress, Task
@@ -69,7 +70,7 @@ class Library:
     @property
     def price(self) -> float:
         """What a second of a gate costs the other qubits, of which about half hold a phase."""
-        return sum(self.rates[name] for name in self.nuclei) * _USUAL_IDLE
+        return LEAST_PRICE + sum(self.rates[name] for name in self.nuclei) * _USUAL_IDLE
 
     def is_slow(self, gate: Gate) -> bool:
         """Whether its duration is a notable part of what it costs a circuit."""
@@ -93,7 +94,7 @@ class Library:
 
         def cost(name: str) -> float:
             try:
-                found = search(self._task(Need((name,)), (), 0.0, _RANKING_EFFORT))
+                found = search(self._task(Need((name,)), (), LEAST_PRICE, _RANKING_EFFORT))
             except InputError:
                 return math.inf
             error = 1 - max(each.score for each in found.values())
@@ -124,7 +125,8 @@ class Library:
             kind = ("conditional" if need.conditional else "unconditional") + "-quick" * quick
             if stored := self._folder.gates(need.targets, kind, keep, self._effort):
                 return stored
-            gates = self._design(self._task(need, keep, self.price * quick, self._effort))
+            price = self.price if quick else LEAST_PRICE
+            gates = self._design(self._task(need, keep, price, self._effort))
             self._folder.keep(gates, kind, self._effort)
             return gates
 

@@ -115,6 +115,8 @@ class _Assembly:
             case Wait(duration=duration):
                 tracker.wait(duration)
         duration = tracker.duration - start
+        if self.spans and self.spans[-1].kind == "pulse" and span.kind != "pulse":
+            self.spans[-1] = self.spans[-1]._replace(role=span.role)  # It serves what follows.
         if conditions is not None and (duration or span.kind == "pulse"):
             self.spans.append(span._replace(start=start, duration=duration, conditions=conditions))
 
