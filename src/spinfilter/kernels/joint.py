@@ -59,6 +59,41 @@ def turn_levels(states: FloatArray, matrices: FloatArray, stride: int) -> None:
 
 
 @kernel
+def turn_rows(states: FloatArray, matrices: FloatArray, rows: IntArray) -> None:
+    """Apply small matrices in turn, each alike for all samples, which here include the columns.
+
+    Args:
+        matrices: Shaped (matrix, level, real or imaginary, row, column), with zeros up to a
+            multiple of four columns.
+        rows: The nuclear states that each one mixes, shaped (matrix, group, row).
+    """
+    size, tile = rows.shape[2], np.zeros(2 * matrices.shape[4] * TILE)
+    for first in range(0, states.shape[3], TILE):
+        count = min(TILE, states.shape[3] - first)
+        for step in range(len(states) * len(rows)):
+            level, which = divmod(step, len(rows))
+            for group in rows[which]:
+                for k in range(2 * size):
+                    source, into = states[level, k % 2, group[k // 2], first:], tile[at(k, 0) :]
+                    for i in range(count):
+                        into[i] = source[i]
+                for row in range(size):
+                    x, y = (
+                        states[level, 0, group[row], first:],
+                        states[level, 1, group[row], first:],
+                    )
+                    for k in range(0, size, 4):
+                        a = _four(matrices[which, level, 0, row, k:])
+                        b, own = _four(matrices[which, level, 1, row, k:]), tile[at(2 * k, 0) :]
+                        kept = 1.0 if k else 0.0
+                        for i in range(count):
+                            c, d = load(own, 0, i), load(own, 4, i)
+                            real, imaginary = (c[0], c[2], d[0], d[2]), (c[1], c[3], d[1], d[3])
+                            x[i] = kept * x[i] + _dot(a, real) - _dot(b, imaginary)
+                            y[i] = kept * y[i] + _dot(a, imaginary) + _dot(b, real)
+
+
+@kernel
 def turn_control(states: FloatArray, turns: FloatArray, phases: FloatArray) -> None:
     """Rotate the control by `turns`, shaped (nuclear state, 4, sample).
 
@@ -103,6 +138,16 @@ def turn_pieces(
             for row in range(out.shape[1]):
                 for i in range(len(slip)):
                     out[part, row, first + i] = tile[at(row, i)]
+
+
+@inline
+def _four(values: FloatArray) -> Quaternion:
+    return values[0], values[1], values[2], values[3]
+
+
+@inline
+def _dot(a: Quaternion, b: Quaternion) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 
 
 @inline

@@ -70,11 +70,13 @@ def test_spins_outside_the_core_cost_what_they_do_in_the_whole_centre(monkeypatc
 
 
 def test_a_large_core_is_coupled_as_a_small_one_is(monkeypatch):
-    register = replace(THREE, couplings=[sf.Coupling(("C19", "C18"), 900)])
+    couplings = [sf.Coupling(("C19", "C18"), 900), sf.Coupling(("D", "C19"), -300)]
+    plain = replace(THREE, spins=[*THREE.spins[:2], sf.Spin("D", 3e3, 1e3, isotope="2H")])
+    register = replace(plain, couplings=couplings)
     program = sf.compose(register, initialised_and_read(CPMG))
-    built, uncoupled = sf.forecast(program), sf.forecast(program, THREE)
-    monkeypatch.setattr("spinfilter.evolve.engines.joint._MOST_BUILT", 1)
-    assert distance(sf.forecast(program), built) < 1e-9 < 0.01 < distance(built, uncoupled)
+    built, uncoupled = sf.forecast(program), sf.forecast(program, plain)
+    monkeypatch.setattr(sampled, "_CORE_STATES", 1)
+    assert distance(sf.forecast(program), built) < 1e-4 < 0.01 < distance(built, uncoupled)
 
 
 def test_the_stated_errors_are_the_scatter_among_seeds():
@@ -110,4 +112,6 @@ def test_the_budget_names_the_gate_and_the_idle_qubit():
     found = sf.forecast(sf.compose(register, [gate, sf.Wait(4e-4), gate]), samples=2)
     assert [(each.name, each.plays) for each in found.by_gate] == [("C19 (circuit)", 2)]
     assert found.by_cause["C19 dephasing while idle"] == pytest.approx((4e-4 / 2e-3) ** 2 / 2)
-    assert sum(found.by_cause.values()) == pytest.approx(found.by_gate[0].error + 0.02)
+    # Two equal errors of the angle cost four times one of them.
+    again = 2 * (gate.budget.target_rotation + gate.budget.grid)
+    assert sum(found.by_cause.values()) == pytest.approx(found.by_gate[0].error + 0.02 + again)

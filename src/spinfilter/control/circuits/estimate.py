@@ -1,9 +1,11 @@
 """A quick estimate of a plan's error, by which gates are chosen and the budget is drawn up.
 
 Each gate counts with its error on all the qubits. A nucleus that idles for a time t between its
-gates has a phase error of rate·t², from which an echo takes back what it gathered before.
+gates has a phase error of rate·t², from which an echo takes back what it gathered before. Where a
+nucleus is turned n times in a row about one axis, the error of the rotation itself counts n² times.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import cast
@@ -16,9 +18,9 @@ from spinfilter.model.program import Readout, Wait
 # In choosing gates, each second counts as this error at least. No centre stays coherent for much
 # longer, whatever its register leaves unsaid.
 LEAST_PRICE = 1.0
-# The two gates of an echo make partly the same errors, which then add as amplitudes.
-_ECHO = 1.5
-# It is given the step or the idle nucleus, the error, and how often one shot gets there.
+_IDLE, _REPEATED = " dephasing while idle", "errors of repeated gates adding up"
+_SAME_AXIS = 0.1  # rad
+# It is given the step or the cause, the error, and how often one shot gets there.
 Count = Callable[[Play | Light | str, float, float], None]
 
 
@@ -46,7 +48,7 @@ class Estimate:
         """The error of the final state and that of the bits, added."""
         errors: list[float] = []
         for to_the_end in (False, True):
-            self._walk(plan, {}, 1.0, lambda _, e, share: errors.append(e * share), to_the_end)
+            self._walk(plan, {}, {}, 1.0, lambda _, e, share: errors.append(e * share), to_the_end)
         time = sum(play.gate.duration * play.repeats for play in plan.plays() if play.gate)
         return sum(errors) + 2 * LEAST_PRICE * time / len([*plan.parts()])
 
@@ -56,7 +58,7 @@ class Estimate:
 
         def count(what: Play | Light | str, error: float, share: float) -> None:
             if isinstance(what, str):
-                causes[f"{what} dephasing while idle"] += error * share
+                causes[what] += error * share
             elif isinstance(what, Light):
                 causes["reset errors"] += readout.reset_error * share
                 if what.bit is not None and readout.errors:
@@ -70,33 +72,50 @@ class Estimate:
                 for cause, part in self.causes(gate).items():
                     causes[cause] += part * error * share / (self.error(gate) or 1)
 
-        self._walk(plan, {}, 1.0, count, True)
+        self._walk(plan, {}, {}, 1.0, count, True)
         by_cause = {name: causes[name] for name in sorted(causes, key=lambda name: -causes[name])}
         by_gate = sorted(gates.values(), key=lambda each: -each.error)
         return tuple(by_gate), {name: error for name, error in by_cause.items() if error > 0}
 
     def _walk(
-        self, plan: Plan, idle: dict[str, float], share: float, count: Count, to_the_end: bool
+        self,
+        plan: Plan,
+        idle: dict[str, float],
+        rows: dict[str, tuple[float, int]],
+        share: float,
+        count: Count,
+        to_the_end: bool,
     ) -> None:
-        """Count each error. `idle` has the net idle time of the nuclei whose phase matters."""
+        """Count each error.
+
+        Args:
+            idle: The net idle time of each nucleus whose phase matters.
+            rows: Each one's last axis, and how often in a row it has been turned about that.
+        """
         for step in plan.steps:
             if isinstance(step, Play):
                 gate, is_echo = cast(Gate, step.gate), step.role == "echo"
-                count(step, self.error(gate) * step.repeats * (_ECHO if is_echo else 1), share)
+                count(step, self.error(gate) * step.repeats, share)
                 before = {name: idle.pop(name, 0.0) for name in step.axes}
                 idle = {name: time + gate.duration * step.repeats for name, time in idle.items()}
                 for name, time in before.items():
                     idle[name] = -time if is_echo else 0.0
-                    count(name, 0.0 if is_echo else self.rates[name] * time**2, share)
+                    count(name + _IDLE, 0.0 if is_echo else self.rates[name] * time**2, share)
+                    axis, done = rows.get(name, (0.0, 0))
+                    done *= abs(math.remainder(axis - step.axes[name], math.tau)) < _SAME_AXIS
+                    rows[name] = step.axes[name], done + step.repeats
+                    own = gate.budget.target_rotation + gate.budget.grid if gate.budget else 0.0
+                    count(_REPEATED, own * step.repeats * (2 * done + step.repeats - 1), share)
             elif isinstance(step, Idle | Wait):
                 idle = {name: time + step.duration for name, time in idle.items()}
             elif isinstance(step, Free):
                 idle.pop(step.name, None)
+                rows.pop(step.name, None)
             elif isinstance(step, Light):
                 count(step, 0.0, share)
             elif isinstance(step, Look) and not to_the_end:
                 for name in idle.keys() & step.frames.keys():
-                    count(name, self.rates[name] * idle[name] ** 2, share)
+                    count(name + _IDLE, self.rates[name] * idle[name] ** 2, share)
                 return
         for branch in plan.branches:
-            self._walk(branch, {**idle}, share / 2, count, to_the_end)
+            self._walk(branch, {**idle}, {**rows}, share / 2, count, to_the_end)

@@ -19,6 +19,7 @@ from spinfilter.evolve.engines.control import over_gains, pulse_parts
 from spinfilter.evolve.engines.driven import evolve_timeline
 from spinfilter.evolve.engines.exact import rotation_matrix
 from spinfilter.evolve.engines.levels import Copies
+from spinfilter.evolve.engines.pairwise import Pairwise
 from spinfilter.evolve.engines.quaternions import about_z, multiply
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.joint import turn_control, turn_levels, turn_nuclei
@@ -37,7 +38,6 @@ _RF_ANGLE = 0.3
 _BYSTANDER = 6
 _TURNS_AT_ONCE = 64  # Enough to spread the cost of a call, and few enough to stay in the cache.
 _MOST_KEPT = 2**21  # Numbers in the couplings' propagators that are kept, which take 16 MB.
-_MOST_BUILT = 128  # With more states, building one of those takes longer than using it saves.
 
 
 class Samples(NamedTuple):
@@ -66,9 +66,13 @@ class _Turn(NamedTuple):
 
 
 class JointSystem:
-    """The control and all of a system's nuclei, with their couplings."""
+    """The control and all of a system's nuclei, with their couplings.
 
-    def __init__(self, system: System) -> None:
+    Args:
+        pairwise: Take those pair by pair, which is far quicker for many nuclei.
+    """
+
+    def __init__(self, system: System, *, pairwise: bool = False) -> None:
         self._nuclei = nuclei = system.nuclei
         self.sizes: list[int] = nuclei.dimensions.tolist()
         self.states = math.prod(self.sizes)
@@ -98,7 +102,9 @@ class JointSystem:
         self._eigen = None
         # Each batch of samples meets the same waits.
         self._couplings = lru_cache(maxsize=_MOST_KEPT // (8 * self.states**2))(self._coupling)
-        if len(system.pairs.zz):
+        self._is_coupled = bool(len(system.pairs.zz))
+        self._pairwise = Pairwise(system, bases) if pairwise and self._is_coupled else None
+        if self._is_coupled and not pairwise:
             basis = product(map(np.real_if_close, bases.values()))
             levels = system.together(list(range(len(self.sizes))))
             self._eigen = np.linalg.eigh(basis.conj().T @ levels @ basis)
@@ -217,9 +223,9 @@ class JointSystem:
         """
         centres = np.concatenate([[0], flat.times, [flat.duration]])
         rabi = max((s.rabi for s in flat.rf), default=0.0) * abs(samples.coils).max(initial=0)
-        counts = (1 + math.tau * rabi * np.diff(centres) // _RF_ANGLE).astype(int) * bool(
-            self._eigen
-        )
+        counts = (1 + math.tau * rabi * np.diff(centres) // _RF_ANGLE).astype(
+            int
+        ) * self._is_coupled
         spans = np.diff(centres) / np.maximum(counts, 1) * (counts > 0)
         bounds = np.flatnonzero(np.diff(np.cumsum(counts + 2) // _TURNS_AT_ONCE)) + 1
         for group in np.split(np.arange(len(counts)), bounds):
@@ -231,7 +237,7 @@ class JointSystem:
                 edges += [after, start, *(start + span * (np.arange(count) + 0.5)), end, before]
                 # The last step crosses the pulse, and is dropped.
                 wanted += [False, *[True] * count, False, True, True]
-                back += [*[span / 2] * count, 0.0, 0.0]
+                back += [*[0.0 if self._pairwise else span / 2] * count, 0.0, 0.0]
             first, last = centres[group[0]], centres[group[-1] + 1]
             rf = tuple(s for s in flat.rf if s.start < last and s.start + s.duration > first)
             given = np.array([*edges, edges[-1]]), wanted, rf, np.array([np.roll(back, 1), back])
@@ -270,20 +276,12 @@ class JointSystem:
 
     def _coupled(self, states: FloatArray, time: float) -> FloatArray:
         """`states` after the coupled nuclei have evolved for this time in their listed fields."""
+        if self._pairwise:
+            self._pairwise.correct(states, time)
         if self._eigen is None:
             return states
-        if self.states > _MOST_BUILT:
-            return self._through_eigenstates(states, time)
         matrix = self._couplings(time)
         return np.asarray(matrix @ states.reshape(2, 2 * self.states, -1)).reshape(states.shape)
-
-    def _through_eigenstates(self, states: FloatArray, time: float) -> FloatArray:
-        energies, basis = cast(Any, self._eigen)
-        parts = basis.conj().swapaxes(1, 2)[:, None] @ states.reshape(2, 2, self.states, -1)
-        whole = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(-2j * np.pi * time * energies)[..., None]
-        # A real basis acts on both parts alike, which halves the work.
-        whole = (basis @ whole.view(basis.dtype)).view(complex)
-        return np.stack([whole.real, whole.imag], axis=1).reshape(states.shape)
 
     def _coupling(self, time: float) -> FloatArray:
         energies, basis = cast(Any, self._eigen)

@@ -158,7 +158,8 @@ class Jumps:
         """One of the parts for each lane with the weight of them all, and which one it is."""
         each = np.array([weights(part) for part in parts])
         total, lanes = each.sum(axis=0), np.arange(each.shape[1])
-        chosen = (np.cumsum(each, axis=0)[:-1] < total * self._rng.random(len(total))).sum(axis=0)
+        uniform = latin_hypercube(self._rng, 1, len(total))
+        chosen = (np.cumsum(each, axis=0)[:-1] < total * uniform).sum(axis=0)
         factors = np.sqrt(total / np.maximum(each[chosen, lanes], 1e-300))
         return np.choose(chosen, parts) * factors, chosen
 

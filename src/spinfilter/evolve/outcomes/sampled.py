@@ -32,8 +32,8 @@ _CORE_STATES = 64
 _BATCH = 64
 # A density matrix is followed through this many histories, and further ones are drawn.
 _HISTORIES = 4
-# The usual number of samples keeps two cores busy for up to this many ns, within these bounds.
-_USUAL_WORK, _FEWEST, _MOST = 1e10, 512, 2048
+# The usual number of samples takes this many ns of one core, within these bounds.
+_USUAL_WORK, _FEWEST, _MOST = 1e11, 256, 2048
 # These are enough for density matrices that all differ a little, and none by a jump.
 _SMOOTH = 256
 _VARYING = "shifts", "errors", "bath", "spectra", "dephasing", "exchange"
@@ -97,7 +97,7 @@ def sample_histories(
     """Play a program whose gates turn the spins at `targets`."""
     with one_blas_thread():
         player = _Player(Surroundings(system, targets), program, views)
-        usual = _BATCH * round(np.clip(_USUAL_WORK / player.cost, _FEWEST, _MOST) / _BATCH)
+        usual = 2 * _BATCH * round(np.clip(_USUAL_WORK / player.cost, _FEWEST, _MOST) / _BATCH / 2)
         usual = _SMOOTH if player.whole and not system.exchange.rate else usual
         count = (samples or usual) if player.varies else 1
         require_affordable(count * player.cost)
@@ -136,11 +136,11 @@ class _Player:
             harm = sum(losses, np.zeros(len(sizes)))
             self.core = around.core(harm, INNER_STATES if self.whole else _CORE_STATES)
         self._targets, self._own = len(around.targets), system.only(self.core)
-        self._joint = JointSystem(self._own)
+        self._joint = JointSystem(self._own, pairwise=states > _CORE_STATES)
         self._outside = Outside(around, self.core, program.duration)
         self._stages = cache(lambda steps: list(self._cut(steps)))
         amplitudes = self._joint.states * (self._joint.states * 2 if self.whole else 1)
-        each = 40 * amplitudes + 0.2 * self._joint.states**2 + 500 * len(sizes)
+        each = 150 * amplitudes + 1500 * len(sizes)
         self.cost = (1 + paths[0].size / 2) * each
 
     def batch(self, first: int, count: int, seed: int) -> tuple[Seen, Seen]:
