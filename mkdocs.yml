@@ -25,6 +25,7 @@ nav:
       - survey.md
   - In the lab:
       - experiments.md
+      - circuits.md
       - export.md
   - Reference:
       - commands.md

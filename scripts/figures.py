@@ -87,6 +87,12 @@ def experiment():
     return sf.plot(sf.experiment("repeat", register, cpmg))
 
 
+def circuit():
+    files = EXAMPLES / "scan_centre.toml", EXAMPLES / "repetition.qasm"
+    options = {"qubits": "e,C1,C2,C3", "setup": EXAMPLES / "cold_lab.toml", "effort": 0.01}
+    return sf.plot(sf.forecast(sf.compile(*files, **options)))
+
+
 @cache
 def _fit():
     return sf.fit(EXAMPLES / "scan.csv", half_spacing_in="us", field="403G", pulses=32)
@@ -100,7 +106,9 @@ def save(figure, path):
     colours.save(path, optimize=True)
 
 
-FIGURES = {draw.__name__: draw for draw in (sequence, spectrum, plan, fit, gate, experiment)}
+FIGURES = {
+    draw.__name__: draw for draw in (sequence, spectrum, plan, fit, gate, experiment, circuit)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sf.SpinfilterWarning)

@@ -63,20 +63,23 @@ def test_the_readme_names_its_two_scripts():
     assert all((ROOT / script).is_file() for script in named)
 
 
-def test_the_demo_runs(cli, capsys, monkeypatch):
+def test_the_demo_runs(cli, monkeypatch):
     """The script itself, but in this process and with a short search."""
     shutil.copytree(ROOT / "examples", "examples")
 
     def run(python, *arguments):
         assert arguments[:2] == ("-m", "spinfilter")
-        done = cli(*arguments[2:], "--effort", "0.002", "--max-pulses", "16")
+        short = {"design": "--max-pulses 16", "compile": "--max-duration 40us --samples 2"}
+        done = cli(*arguments[2:], "--effort", "0.002", *short[arguments[2]].split())
         assert done.status == 0, done.err
+        printed.append(done.out)
 
+    printed = []
     environment = SimpleNamespace(ROOT=Path.cwd(), prepare=lambda *_: sys.executable, run=run)
     monkeypatch.setitem(sys.modules, "environment", environment)
     runpy.run_path(str(ROOT / "scripts" / "demo.py"), run_name="__main__")
-    assert re.search(r"scores 0\.\d+", capsys.readouterr().out)
-    assert Path("out/gate.json").is_file() and Path("out/gate.png").is_file()
+    assert re.search(r"scores 0\.\d+.*State fidelity", printed[-1], re.DOTALL)
+    assert all(Path("out", name).is_file() for name in ("gate.json", "gate.png", "ghz.csv"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -142,7 +142,10 @@ def _print_report(found: "sf.Forecast", labels: tuple[str, ...], notes: tuple[st
     for header, rows in (
         (["bits (0 last)", *columns], list(outcomes)),
         (["gate", "plays", "each", "error"], by_gate),
-        (["cause", "error"], [[cause, f"{error:.4f}"] for cause, error in found.by_cause.items()]),
+        (
+            ["cause", "error"],
+            [[cause, f"{error:.4f}"] for cause, error in found.by_cause.items() if round(error, 4)],
+        ),
     ):
         if rows:
             say()

@@ -227,7 +227,7 @@ class Program:
         """Each step but the waits, with the time at which it stands if the program starts then."""
         time = seconds("time", time)
         if self.branches:
-            raise InputError("this program has feedback, so take each of its `paths` by itself")
+            raise InputError("this program has feedback, so take each of its paths() by itself")
         for step in self.steps * self.repeats:
             if isinstance(step, Program):
                 yield from step.timed(time)

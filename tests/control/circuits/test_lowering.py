@@ -122,6 +122,13 @@ def test_nuclei_alone_need_no_unconditional_gate(operations):
     assert all(play.conditional for play in planned(operations, PLACES[2])[1].plays())
 
 
+def test_a_nucleus_is_turned_before_the_electron_leaves_its_level_if_it_can_be():
+    early = planned([Local(0, H), Cx(0, 1), Local(2, H), Cx(0, 2)])[1]
+    late = planned([Local(0, H), Cx(0, 1), Local(1, np.diag([1, 1j])), Cx(0, 1)])[1]
+    assert [play.conditional for play in gates_of(early)] == [True, True, True]
+    assert [play.conditional for play in gates_of(late)] == [True, False, True]
+
+
 def test_only_a_readout_that_matters_forks_the_program():
     read = Local(0, H), Measure(0, 0)
     assert not planned([*read, Reset(0), Local(0, H), Measure(0, 1)])[1].branches

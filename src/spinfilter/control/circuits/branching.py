@@ -122,7 +122,8 @@ class Planner(NamedTuple):
         if wanted and forks == MOST_FORKS:
             raise InputError(
                 f"what is played depends on more than {MOST_FORKS} readouts, which is the limit."
-                " Those count that a condition tests, and those of the electron unless it is then reset"
+                " Those count that a condition tests, and those of the electron unless it is then"
+                " reset"
             )
         if wanted and bit in _written(later):
             if not any(isinstance(each, Measure) and each.bit == bit for each in later):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from spinfilter.control.advice import ideal_figure, missing_nitrogen
 from spinfilter.control.circuits import ideal
 from spinfilter.control.experiments.simulate import played_system
 from spinfilter.evolve.outcomes import Seen, histories
@@ -52,7 +53,7 @@ def forecast(
     Examples:
         >>> import math, spinfilter as sf
         >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
-        >>> steps = [sf.Microwave(math.pi / 2), sf.Laser("3 us", readout=True)] * 2
+        >>> steps = (sf.Microwave(math.pi / 2), sf.Laser("3 us", readout=True)) * 2
         >>> found = sf.forecast(sf.compose(register, steps), postselect={0: 1})
         >>> round(found.accepted, 2), round(found.probabilities["11"], 2)
         (0.5, 0.5)
@@ -65,9 +66,8 @@ def forecast(
     late, early = _selections(meaning, postselect or {})
     targets = [register.index(name) for name in program.qubits if name in program.targets]
     played = program.program
-    if meaning.final and not any(span.bit == meaning.final[-1].bit for span in program.timeline):
-        # Steps that do not end on a readout are read at their end.
-        played += Program([Laser(Readout().laser, True, meaning.final[-1].bit)])
+    if all(span.bit is None for span in program.timeline):
+        played += Program([Laser(Readout().laser, True, 0)])
     given = played, targets, _views(program, register)
     result = histories(played_system(program, register), *given, samples=samples, seed=seed)
     found = result.value
@@ -99,7 +99,15 @@ def forecast(
         samples=found.samples,
         notes=_notes(program, register, found.exact),
     )
-    warnings = [*program.warnings, *result.warnings]
+    warnings = [*program.warnings, *result.warnings, *ideal_figure(register)]
+    warnings += missing_nitrogen(register, program.pulse)
+    if program.pulse is None:
+        warnings.append("The pulses are taken as instantaneous. Give `pulse` for a lab's figure.")
+    if (readout := program.readout) and readout.photons and not readout.errors:
+        warnings.append(
+            "The setup states photons but no errors, so each bit is taken as read rightly in one"
+            " shot. With few photons it is not."
+        )
     if max(made.distance, 1 - fidelity) > _POOR:
         cause = f" The budget's largest part is {next(iter(by_cause))}." if by_cause else ""
         warnings.append(f"This program is far from its circuit.{cause}")

@@ -60,7 +60,9 @@ class Library:
         self._effort, self._max_duration, self._progress = effort, max_duration, progress
         system = reduce(register, SetupInUse())
         each = enumerate(zip(register.names, dephasing_rates(system).tolist(), strict=True))
-        self.rates = {name: rate for at, (name, rate) in each if len(qubit_levels(system, at)) == 2}
+        self.rates: dict[str, float] = {
+            name: rate for at, (name, rate) in each if len(qubit_levels(system, at)) == 2
+        }
         self.nuclei: list[str] = []
 
     def on(self, register: Register) -> "Library":

@@ -37,6 +37,8 @@ class Lowering:
         self.frames: dict[Qubit, ComplexArray] = dict.fromkeys([None, *nuclei], ONE)
         # The electron's real level while that is certain. Only then can it serve the nuclei alone.
         self._level: int | None = 0
+        # Where among the steps that level was last certain, and what it was.
+        self._certain: tuple[int, int] | None = None
         # The frames of the nuclei that no gate has turned since their reset, as they were then.
         self._fresh: dict[str, ComplexArray] = {}
         # The nucleus that the electron holds a copy of, with the electron's own frame.
@@ -135,6 +137,7 @@ class Lowering:
         if None in qubits:
             self.pulse()
         self.steps.append(Idle(duration))
+        self._certain = None
 
     def settle(self) -> None:
         """Take back the copy that the electron holds, if any."""
@@ -151,6 +154,8 @@ class Lowering:
         if polar > _CLOSE:
             is_flip = math.pi - polar < _CLOSE
             angle, phase = (math.pi, 0.0) if is_flip else (round(polar, 12), azimuth - _QUARTER)
+            if self._level is not None:
+                self._certain = len(self.steps), self._level
             self.steps.append(Microwave(angle, phase % math.tau))
             self.frames[None] = self.frames[None] @ about(-angle, phase)
             self._level = 1 - self._level if is_flip and self._level is not None else None
@@ -195,9 +200,15 @@ class Lowering:
             self._rotate(name, self._axis(name, pauli)[1])
 
     def _rotate(self, name: str, azimuth: float) -> None:
-        """By 90°. While the electron's level is certain, a conditional gate does that."""
-        axis = math.pi * (self._level or 0) - azimuth
-        self.steps.append(Play({name: axis}, self._level is not None, self.role))
+        """By 90°. A conditional gate does, if it can go where the electron's level is certain."""
+        place, level = len(self.steps), self._level
+        if level is None and self._certain:
+            since = self.steps[self._certain[0] :]
+            if not any(isinstance(step, Play) and name in step.axes for step in since):
+                place, level = self._certain
+                self._certain = place + 1, level
+        axis = math.pi * (level or 0) - azimuth
+        self.steps.insert(place, Play({name: axis}, level is not None, self.role))
         self.frames[name] = self.frames[name] @ about(-_QUARTER, azimuth)
         self._fresh.pop(name, None)
 

@@ -154,7 +154,7 @@ def _plan(listed: list[tuple[Gate, float] | Microwave | Wait | Laser]) -> Plan:
 
 def _meaning(plan: Plan, names: tuple[str, ...]) -> Meaning:
     """The circuit that the steps draw, with the control as qubit 0."""
-    body, final = list[Operation](), None
+    body, final = list[Operation](), tuple[Measure, ...]()
     for step in plan.steps:
         if isinstance(step, Microwave):
             body.append(Local(0, about(step.angle, step.phase)))
@@ -167,14 +167,16 @@ def _meaning(plan: Plan, names: tuple[str, ...]) -> Meaning:
                 inner = [Cx(0, qubit), turn, Cx(0, qubit)] if each.conditional else [turn]
                 body += [Local(qubit, tilt), *inner, Local(qubit, tilt.conj())]
         elif isinstance(step, Light) and step is plan.steps[-1]:
-            final = step.bit
+            final = (Measure(0, step.bit or 0),)
         elif isinstance(step, Light):
             body += [Reset(0)] if step.bit is None else [Measure(0, step.bit), Reset(0)]
-    bits = 1 + max((each.bit for each in body if isinstance(each, Measure)), default=-1)
-    final, every = bits if final is None else final, tuple(range(1 + len(names)))
-    return Meaning(
-        len(every), max(bits, final + 1), (*body,), (Measure(0, final),), every, every[1:]
+    bits, every = (
+        [m.bit for m in (*body, *final) if isinstance(m, Measure)],
+        (*range(1 + len(names)),),
     )
+    # Steps with no readout are read at their end.
+    final = final if bits else (Measure(0, 0),)
+    return Meaning(len(every), 1 + max(bits, default=0), (*body,), final, every, every[1:])
 
 
 def _turns(steps: Iterable[object]) -> Iterator[Turn | Microwave]:
