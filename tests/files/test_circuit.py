@@ -121,6 +121,13 @@ def test_feedback_in_version_2_and_nested_in_qiskit():
     assert circuit_of(circuit).operations == (If(((2, 1),), (If(((1, 0),), (Measure(2, 1),)),)),)
 
 
+def test_the_order_in_which_qubits_are_written_does_not_move_their_delays():
+    one = "h q[{0}]; delay[1s] q[{0}]; x q[{0}]; delay[1s] q[{0}];"
+    found = circuit_of(THREE + one.format(0) + one.format(1)).operations
+    assert [type(each) for each in found] == [Local, Local, Delay] * 2
+    assert found[2] == found[5] == Delay((0, 1), 1)
+
+
 def test_delays_side_by_side_do_not_add_up():
     text = "delay[1s] q; delay[2000ms] q[1]; barrier q; delay[1s] q[0]; x q[1]; delay[1s] q[1];"
     found = [each for each in circuit_of(THREE + text).operations if isinstance(each, Delay)]

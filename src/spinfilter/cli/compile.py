@@ -58,7 +58,7 @@ def command(
     from spinfilter.files.circuit import circuit_of
     from spinfilter.hardware.formats import choose_device, find_format
     from spinfilter.hardware.measurement import export_tracked
-    from spinfilter.model.circuit import Measure, nested
+    from spinfilter.model.circuit import written
     from spinfilter.model.playable import require_pulse
 
     if options.output and not options.to:
@@ -72,15 +72,16 @@ def command(
     setup = options.resolve()
     if setup.pulse or options.to or options.device or options.tick():
         lab = options.lab()
-        setup = replace(
-            lab, device=choose_device(to, require_pulse(lab), lab.device, options.tick())
-        )
+        device = choose_device(to, require_pulse(lab), lab.device, options.tick())
+        # A table takes any grid, and then gets the usual one, as in Python.
+        setup = replace(lab, device=lab.device if device.name == "ideal" else device)
     register, truth, circuit = register_of(register_file), register_of(on), circuit_of(circuit_file)
     with located(on):
         for name in set(re.split(r"\s*,\s*", qubits or "")) & set(register.names):
             (truth or register).index(name)
-    read = {each.bit for each in nested(circuit.operations) if isinstance(each, Measure)}
-    selection = _selection(postselect, read or set(range(len(circuit.labels))))
+    selection = _selection(
+        postselect, written(circuit.operations) or set(range(len(circuit.labels)))
+    )
 
     with progress_bar("Designing", quiet_for=2.0) as progress:
         try:

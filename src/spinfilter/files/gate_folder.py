@@ -82,6 +82,7 @@ class GateFolder:
 
 def _key(register: Register, setup: Setup, max_duration: float) -> str:
     lab = setup_to_table(replace(setup, readout=None))
+    lab.get("device", {}).pop("name", None)  # Only its limits shape a gate.
     return _digest([VERSION, register_to_table(register), lab, max_duration])[:16]
 
 

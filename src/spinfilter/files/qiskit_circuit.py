@@ -33,6 +33,8 @@ def require_size(qubits: int, bits: int) -> None:
 def from_qiskit(circuit: Any) -> ours.Circuit:
     """The reduced circuit."""
     require_size(circuit.num_qubits, circuit.num_clbits)
+    if not circuit.num_qubits:
+        raise InputError("the circuit has no qubits")
     places = [*range(circuit.num_qubits), *range(circuit.num_clbits)]
     operations = _side_by_side(_reduced(circuit, places, iter(range(MOST_CALLS, 0, -1))))
     if len(list(ours.nested(operations))) > MOST_OPERATIONS:
@@ -120,16 +122,22 @@ def _values(test: Any, index: dict[Any, int]) -> dict[int, int]:
 
 
 def _side_by_side(operations: Iterator[Operation]) -> tuple[Operation, ...]:
-    """With the delays of different qubits merged, since each of Qiskit's has one qubit."""
-    found, owed = list[Operation](), dict[int, float]()
-    for each in (*operations, None):
+    """In the order of their times, so that the delays of different qubits overlap.
+
+    Only delays take time here, and each operation comes as early as its qubits and bits allow.
+    """
+    clocks, timed = dict[object, float](), list[tuple[float, Operation]]()
+    delays: list[tuple[float, float, tuple[int, ...]]] = []
+    for each in operations:
+        bits = ours.written((each,)) | ours.tested((each,))
+        wires = [*ours.qubits_of(each), *(("bit", bit) for bit in bits)]
+        end = start = max((clocks.get(wire, 0.0) for wire in wires), default=0.0)
         if isinstance(each, ours.Delay) and each.duration:
-            owed |= {qubit: owed.get(qubit, 0.0) + each.duration for qubit in each.qubits}
-            continue
-        if not isinstance(each, ours.Local) or each.qubit in owed:
-            for start, end in pairwise([0.0, *sorted(set(owed.values()))]):
-                idle = tuple(qubit for qubit in sorted(owed) if owed[qubit] >= end)
-                found.append(ours.Delay(idle, end - start))
-            owed = {}
-        found += [each] if each else []
-    return tuple(found)
+            delays.append((start, end := round(start + each.duration, 12), each.qubits))
+        else:
+            timed.append((start, each))
+        clocks |= dict.fromkeys(wires, end)
+    for start, end in pairwise(sorted({time for delay in delays for time in delay[:2]})):
+        idle = sorted(q for first, last, qubits in delays if first <= start < last for q in qubits)
+        timed.append((start, ours.Delay(tuple(idle), round(end - start, 12))))
+    return tuple(each for _, each in sorted(timed, key=lambda pair: pair[0]))

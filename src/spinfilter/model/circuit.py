@@ -92,3 +92,14 @@ def qubits_of(operation: Operation) -> set[int]:
     if isinstance(operation, Cx):
         return {operation.control, operation.target}
     return set(operation.qubits) if isinstance(operation, Delay) else {operation.qubit}
+
+
+def written(operations: tuple[Operation, ...]) -> set[int]:
+    """The bits into which they may read."""
+    return {each.bit for each in nested(operations) if isinstance(each, Measure)}
+
+
+def tested(operations: tuple[Operation, ...]) -> set[int]:
+    """The bits on which they depend."""
+    each = (operation for operation in nested(operations) if isinstance(operation, If))
+    return {bit for operation in each for bit, _ in operation.conditions}

@@ -133,6 +133,34 @@ def test_an_idle_nucleus_is_echoed_where_that_helps(compiled):
     assert not any(span.role == "echo" for span in compiled(circuit).timeline)
 
 
+DELAYED = 'OPENQASM 3.0; include "stdgates.inc"; qubit[2] q; bit[2] c;'
+
+
+def test_the_electrons_relaxation_shows_only_where_a_delay_asks_for_it(compiled):
+    register = replace(CENTRE, electron=replace(ELECTRON, t1=5e-3))
+
+    def ones(text):
+        program = compiled(f"{DELAYED} {text} c = measure q;", qubits="e,A")
+        found = sf.forecast(program, register, samples=1024).probabilities
+        return [sum(p for bits, p in found.items() if bits[at] == "1") for at in (1, 0)]
+
+    # Each of three levels tends to a third, and all but the first read as 1.
+    assert ones("x q[0]; delay[5ms] q[0];")[0] == pytest.approx(1 - -np.expm1(-1) / 3, abs=0.03)
+    assert max(ones("delay[10ms] q[0]; reset q[0];") + ones("delay[10ms] q[1];")) < 0.04
+
+
+def test_a_delay_shows_a_nucleuss_dephasing_and_nothing_else(compiled):
+    def zero(time, register=CENTRE):
+        text = f"{DELAYED} h q[1]; delay[{time}us] q[1]; {'h q[1];' * (register != CENTRE)}"
+        found = sf.forecast(compiled(text + "c[0] = measure q[1];", qubits="e,A"), register)
+        return found.probabilities["00"]
+
+    # The axis about which it precesses is 3° from z.
+    assert [zero(time) for time in (10, 10.6, 11.2)] == pytest.approx([0.5] * 3, abs=0.01)
+    dephasing = replace(CENTRE, noise=sf.Noise(nuclear_t2_star=2e-3))
+    assert zero(2000, dephasing) == pytest.approx((1 + np.exp(-1)) / 2, abs=0.025)
+
+
 def test_a_folder_serves_its_own_register_and_setup_alone(tmp_path, monkeypatch):
     def count(register=CENTRE, circuit=GHZ, qubits="e,A,B", **options):
         searches.clear()

@@ -111,7 +111,13 @@ def test_the_budget_names_the_gate_and_the_idle_qubit():
     gate = sf.as_gate(register, "C19", CPMG.sequence, pulse=PULSE)
     found = sf.forecast(sf.compose(register, [gate, sf.Wait(4e-4), gate]), samples=2)
     assert [(each.name, each.plays) for each in found.by_gate] == [("C19 (circuit)", 2)]
-    assert found.by_cause["C19 dephasing while idle"] == pytest.approx((4e-4 / 2e-3) ** 2 / 2)
+    assert found.by_cause["C19 dephasing while idle"] == pytest.approx(
+        idle := (1 - math.exp(-0.04)) / 2
+    )
     # Two equal errors of the angle cost four times one of them.
     again = 2 * (gate.budget.target_rotation + gate.budget.grid)
-    assert sum(found.by_cause.values()) == pytest.approx(found.by_gate[0].error + 0.02 + again)
+    assert sum(found.by_cause.values()) >= found.by_gate[0].error + idle + again - 1e-12
+    # What no estimate knows of has its own line.
+    drifted = sf.forecast(found.program, replace(register, field=406e-4), samples=2)
+    assert next(iter(drifted.by_cause)).startswith("all else")
+    assert sum(drifted.by_cause.values()) >= 1 - drifted.state_fidelity - 1e-12

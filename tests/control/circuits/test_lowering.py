@@ -141,6 +141,12 @@ def test_a_qubit_that_was_read_for_good_is_no_part_of_the_state():
     assert meaning.held == (1, 2)
 
 
+def test_no_readout_is_put_off_past_a_delay_or_a_barrier():
+    for between, final in [(Delay((1,), 1e-3), 1), (Delay((0, 1), 0), 1), (Local(1, H), 2)]:
+        meaning, _ = planned([Measure(0, 0), between, Local(1, X), Measure(1, 1)])
+        assert len(meaning.final) == final
+
+
 @pytest.mark.parametrize(
     ("operations", "message"),
     [

@@ -16,6 +16,8 @@ from spinfilter.model.circuit import (
     Reset,
     nested,
     qubits_of,
+    tested,
+    written,
 )
 from spinfilter.model.errors import InputError
 from spinfilter.model.experiment import Meaning
@@ -43,8 +45,10 @@ def meaning_of(circuit: Circuit) -> Meaning:
             final.append(each)
         elif body or not _is_barrier(each):
             body.append(each)
-        qubits |= set() if _is_barrier(each) else qubits_of(each)
-        bits |= _written((each,)) | _tested((each,))
+        if isinstance(each, Delay) and each.duration:
+            qubits |= {*range(count)}  # No readout is put off by a delay.
+        qubits |= qubits_of(each) if body or not _is_barrier(each) else set()
+        bits |= written((each,)) | tested((each,))
     # A qubit that is read for good on the way is only a bit by the end.
     held, read = [*range(count)], {each.qubit for each in final}
     for qubit in set(held) - read:
@@ -118,14 +122,14 @@ class Planner(NamedTuple):
         is_needed = following is not None or measure.qubit in self.meaning.held
         # Reading resets the electron, so a qubit that was in it has to be set again.
         is_lost = lowering.loses(qubit) and is_needed and not isinstance(following, Reset)
-        wanted = is_lost or bit in _tested(rest) or (self.by_phases and forks < _PHASE_FORKS)
+        wanted = is_lost or bit in tested(rest) or (self.by_phases and forks < _PHASE_FORKS)
         if wanted and forks == MOST_FORKS:
             raise InputError(
                 f"what is played depends on more than {MOST_FORKS} readouts, which is the limit."
                 " Those count that a condition tests, and those of the electron unless it is then"
                 " reset"
             )
-        if wanted and bit in _written(later):
+        if wanted and bit in written(later):
             if not any(isinstance(each, Measure) and each.bit == bit for each in later):
                 raise InputError(
                     f"bit {bit} decides what is played, so only a plain readout may set it"
@@ -168,12 +172,3 @@ def _reads(operation: Operation, qubit: int) -> bool:
 
 def _on(qubit: int, operations: Iterable[Operation]) -> Iterable[Operation]:
     return (each for each in operations if qubit in qubits_of(each) and not isinstance(each, Delay))
-
-
-def _written(operations: tuple[Operation, ...]) -> set[int]:
-    return {each.bit for each in nested(operations) if isinstance(each, Measure)}
-
-
-def _tested(operations: tuple[Operation, ...]) -> set[int]:
-    each = (operation for operation in nested(operations) if isinstance(operation, If))
-    return {bit for operation in each for bit, _ in operation.conditions}

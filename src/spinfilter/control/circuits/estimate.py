@@ -1,8 +1,9 @@
 """A quick estimate of a plan's error, by which gates are chosen and the budget is drawn up.
 
 Each gate counts with its error on all the qubits. A nucleus that idles for a time t between its
-gates has a phase error of rate·t², from which an echo takes back what it gathered before. Where a
-nucleus is turned n times in a row about one axis, the error of the rotation itself counts n² times.
+gates has a phase error of rate·t², up to 1/2, and an echo takes back what it gathered before. Where
+a nucleus is turned n times in a row about one axis, the rotation's own error counts n² times.
+The circuit's own delays are left out.
 """
 
 import math
@@ -10,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import cast
 
-from spinfilter.control.experiments.plan import Free, Idle, Light, Look, Plan, Play
+from spinfilter.control.experiments.plan import Free, Light, Look, Plan, Play
 from spinfilter.model.experiment import GateCost
 from spinfilter.model.gate import Gate
 from spinfilter.model.program import Readout, Wait
@@ -77,6 +78,9 @@ class Estimate:
         by_gate = sorted(gates.values(), key=lambda each: -each.error)
         return tuple(by_gate), {name: error for name, error in by_cause.items() if error > 0}
 
+    def _dephased(self, name: str, time: float) -> float:
+        return -math.expm1(-2 * self.rates[name] * time**2) / 2
+
     def _walk(
         self,
         plan: Plan,
@@ -100,13 +104,13 @@ class Estimate:
                 idle = {name: time + gate.duration * step.repeats for name, time in idle.items()}
                 for name, time in before.items():
                     idle[name] = -time if is_echo else 0.0
-                    count(name + _IDLE, 0.0 if is_echo else self.rates[name] * time**2, share)
+                    count(name + _IDLE, 0.0 if is_echo else self._dephased(name, time), share)
                     axis, done = rows.get(name, (0.0, 0))
                     done *= abs(math.remainder(axis - step.axes[name], math.tau)) < _SAME_AXIS
                     rows[name] = step.axes[name], done + step.repeats
                     own = gate.budget.target_rotation + gate.budget.grid if gate.budget else 0.0
                     count(_REPEATED, own * step.repeats * (2 * done + step.repeats - 1), share)
-            elif isinstance(step, Idle | Wait):
+            elif isinstance(step, Wait):
                 idle = {name: time + step.duration for name, time in idle.items()}
             elif isinstance(step, Free):
                 idle.pop(step.name, None)
@@ -115,7 +119,7 @@ class Estimate:
                 count(step, 0.0, share)
             elif isinstance(step, Look) and not to_the_end:
                 for name in idle.keys() & step.frames.keys():
-                    count(name + _IDLE, self.rates[name] * idle[name] ** 2, share)
+                    count(name + _IDLE, self._dephased(name, idle[name]), share)
                 return
         for branch in plan.branches:
             self._walk(branch, {**idle}, {**rows}, share / 2, count, to_the_end)

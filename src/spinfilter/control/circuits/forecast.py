@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from spinfilter.evolve.outcomes import Seen, histories
 from spinfilter.evolve.resonances import coil_azimuth
 from spinfilter.files.arguments import RegisterLike, register_of
 from spinfilter.model.arrays import ComplexArray, IntArray
-from spinfilter.model.circuit import Measure, nested
+from spinfilter.model.circuit import written
 from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.experiment import Meaning, TrackedProgram, View
 from spinfilter.model.forecast import Forecast
@@ -25,6 +26,8 @@ MOST_SAMPLES = 100_000
 _NEVER = 1e-12
 # Further than this from the ideal distribution, or from the ideal state, a program is poor.
 _POOR = 0.25
+# The line of a budget for what the simulation loses beyond the estimates.
+_REST = "all else (delays, single pulses, another register)"
 
 
 def forecast(
@@ -84,11 +87,15 @@ def forecast(
         return format(bits, f"0{meaning.bits}b")
 
     by_gate, by_cause = program._budget
+    shares = {bits: p / sum(perfect.values()) for bits, p in sorted(perfect.items())}
+    alike = sum(math.sqrt(p * probabilities.get(bits, 0)) for bits, p in shares.items()) ** 2
+    if (rest := 1 - min(fidelity, alike) - sum(by_cause.values())) > 0:
+        by_cause = dict(sorted([*by_cause.items(), (_REST, rest)], key=lambda line: -line[1]))
     made = Forecast(
         program=program,
         probabilities={text(bits): p for bits, p in probabilities.items()},
         errors={text(bits): each for bits, each in errors.items()},
-        ideal={text(b): perfect[b] / sum(perfect.values()) for b in sorted(perfect)},
+        ideal={text(bits): p for bits, p in shares.items()},
         accepted=accepted,
         qubits=tuple(program.qubits[at] for at in meaning.held),
         state=state,
@@ -97,7 +104,7 @@ def forecast(
         by_gate=by_gate,
         by_cause=by_cause,
         samples=found.samples,
-        notes=_notes(program, register, found.exact),
+        notes=_notes(program, register, found.exact, is_late=late != early),
     )
     warnings = [*program.warnings, *result.warnings, *ideal_figure(register)]
     warnings += missing_nitrogen(register, program.pulse)
@@ -114,26 +121,31 @@ def forecast(
     return replace(made, warnings=tuple(dict.fromkeys(warnings)))
 
 
-class _Selection:
-    """The values that some bits must have."""
+class _Selection(NamedTuple):
+    """The bits that must have given values, and those values, each as the digits of a number."""
 
-    def __init__(self, values: Mapping[int, int]) -> None:
-        self._mask = sum(1 << bit for bit in values)
-        self._wanted = sum(value << bit for bit, value in values.items())
+    mask: int
+    wanted: int
+
+    @classmethod
+    def of(cls, values: Mapping[int, int]) -> "_Selection":
+        return cls(sum(1 << bit for bit in values), sum(v << bit for bit, v in values.items()))
 
     def keeps(self, bits: int | IntArray) -> NDArray[np.bool_]:
-        return np.asarray(bits & self._mask == self._wanted)
+        return np.asarray(bits & self.mask == self.wanted)
 
 
 def _selections(meaning: Meaning, values: Mapping[int, int]) -> tuple[_Selection, _Selection]:
     """By all the bits, and by those that are read before the final readouts."""
+    if not isinstance(values, Mapping):
+        raise InputError("`postselect` must give each bit's value, as {0: 1} does")
     final = {each.bit for each in meaning.final}
-    read = final | {each.bit for each in nested(meaning.operations) if isinstance(each, Measure)}
+    read = final | written(meaning.operations)
     for bit, value in values.items():
         if bit not in read or value not in (0, 1):
             raise InputError(f"`postselect`: no readout can give bit {bit!r} the value {value!r}")
     whole = {int(bit): int(value) for bit, value in values.items()}
-    return _Selection(whole), _Selection({b: v for b, v in whole.items() if b not in final})
+    return _Selection.of(whole), _Selection.of({b: v for b, v in whole.items() if b not in final})
 
 
 def _distribution(
@@ -198,11 +210,15 @@ def _views(program: TrackedProgram, register: Register) -> dict[Conditions, View
     return {conditions: turned(view) for conditions, view in program._views.items()}
 
 
-def _notes(program: TrackedProgram, register: Register, exact: list[int]) -> tuple[str, ...]:
+def _notes(
+    program: TrackedProgram, register: Register, exact: list[int], *, is_late: bool
+) -> tuple[str, ...]:
     names = ", ".join(["the electron", *(register.names[at] for at in exact)])
     notes = [f"This is a simulation. It evolves {names} exactly."]
     if len(exact) < len(register.spins):
         notes[0] += " The other spins act on those as classical ones."
+    if is_late:
+        notes.append("The state is that before the final readouts, so their bits do not select it.")
     readout = program.readout or Readout()
     if not (readout.errors or readout.reset_error or readout.reset_time):
         notes.append(

@@ -23,7 +23,8 @@ from spinfilter.reduce import reduce
 from spinfilter.threads import parallel_map
 
 # About how long a qubit idles between its gates in a circuit, s. It sets the price of time.
-_USUAL_IDLE = 2e-3
+# One that this would cost more than the second figure must be given less time to idle.
+_USUAL_IDLE, _MOST_DEPHASED = 2e-3, 0.1
 # A gate whose time costs less than this is not worth a search for a quicker one.
 _SLOW = 0.003
 # π pulses turn a nucleus far more slowly unconditionally than conditionally.
@@ -56,7 +57,12 @@ class Library:
         progress: Progress | None,
     ) -> None:
         self.register, self._setup, self._path = register, setup, folder
-        self._folder = GateFolder(folder, register, setup, max_duration)
+        # A carrier's phase sets each gate's axis, and that is as if the coil had turned. So a gate
+        # has to work for any direction of the coil, even if the register states it.
+        self._aimless = replace(
+            register, spins=[replace(s, rf_azimuth=None) for s in register.spins]
+        )
+        self._folder = GateFolder(folder, self._aimless, setup, max_duration)
         self._effort, self._max_duration, self._progress = effort, max_duration, progress
         system = reduce(register, SetupInUse())
         each = enumerate(zip(register.names, dephasing_rates(system).tolist(), strict=True))
@@ -72,7 +78,8 @@ class Library:
     @property
     def price(self) -> float:
         """What a second of a gate costs the other qubits, of which about half hold a phase."""
-        return LEAST_PRICE + sum(self.rates[name] for name in self.nuclei) * _USUAL_IDLE
+        rates = [self.rates[name] for name in self.nuclei]
+        return LEAST_PRICE + sum(min(r * _USUAL_IDLE, math.sqrt(r * _MOST_DEPHASED)) for r in rates)
 
     def is_slow(self, gate: Gate) -> bool:
         """Whether its duration is a notable part of what it costs a circuit."""
@@ -141,7 +148,7 @@ class Library:
 
     def _task(self, need: Need, keep: tuple[str, ...], price: float, effort: float) -> Task:
         task = make_task(
-            self.register,
+            self._aimless,
             need.targets,
             math.pi / 2,
             conditional=need.conditional,

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spinfilter.control.experiments.plan import Free, Idle, Light, Play, Step
+from spinfilter.control.experiments.plan import Free, Idle, Light, Look, Play, Step
 from spinfilter.model.arrays import ComplexArray
 from spinfilter.model.program import Microwave
 
@@ -108,7 +108,8 @@ class Lowering:
         """Put a qubit into 0. A nucleus takes the polarisation that a laser gave the electron."""
         self.settle()
         if qubit is None:
-            if self._level != 0:
+            played = (step for step in reversed(self.steps) if not isinstance(step, Free | Look))
+            if not isinstance(next(played, Light()), Light):
                 self.steps.append(Light(role=self.role))
             self.frames[None], self._level = ONE, 0
         elif qubit in self._fresh:
@@ -138,6 +139,13 @@ class Lowering:
             self.pulse()
         self.steps.append(Idle(duration))
         self._certain = None
+        # The electron may have relaxed. It is set anew, unless that is what the delay is to show.
+        if duration and None in qubits:
+            self._level = None
+        elif duration and self._level is not None:
+            own = self._borrow()
+            self.reset(None)
+            self.frames[None] = own
 
     def settle(self) -> None:
         """Take back the copy that the electron holds, if any."""

@@ -7,7 +7,7 @@ from functools import partial
 
 from spinfilter.control.circuits.estimate import Estimate
 from spinfilter.control.circuits.library import Library, Need
-from spinfilter.control.experiments.plan import Free, Look, Plan, Play, Step
+from spinfilter.control.experiments.plan import Free, Idle, Look, Plan, Play, Step
 from spinfilter.model.gate import Gate
 
 # The most steps that all estimates together may go through, which takes some seconds.
@@ -81,7 +81,12 @@ class _Scheduler:
                     self._try(steps, [both if s is stays else s for s in original if s is not goes])
 
     def echo(self) -> None:
-        """Flip an idle nucleus with its own gate played twice, one echo at a time."""
+        """Flip an idle nucleus with its own gate played twice, one echo at a time.
+
+        A circuit with delays gets none, since it may be meant to show the dephasing.
+        """
+        if any(isinstance(s, Idle) and s.duration for steps in self._plan.parts() for s in steps):
+            return
         plays = (play for play in self._plan.plays() if play.role != "initialise")
         gates = {(*play.axes,): play.gate for play in plays if play.conditional}
         echoes = [

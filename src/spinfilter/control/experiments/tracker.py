@@ -35,6 +35,10 @@ _CLOSE, _FAR = math.radians(0.5), math.radians(5)
 _STALE = 0.98
 # The dark time is made up to whole periods of a nucleus only if they are shorter than this, s.
 _LONGEST_PERIOD = 1e-3
+# It may have so many more, each of which must spare the other nuclei this probability of a flip.
+_DARK_TURNS, _TURN_COST = 40, 1e-5
+# A delay may be longer by this share for that.
+_DELAY_SHARE = 0.01
 
 
 def new_tracker(register: Register, gates: list[Gate], setup: Setup) -> "Tracker":
@@ -85,6 +89,8 @@ class Tracker:
         # The spins that gates have turned, the latest last, and the idle ticks since any pulse.
         self._turned: tuple[int, ...] = ()
         self._idle = math.inf
+        # The same spins, with those that have been released.
+        self._used: tuple[int, ...] = ()
 
     @property
     def setup(self) -> dict[str, Any]:
@@ -149,9 +155,11 @@ class Tracker:
         self.phases = self.phases if tracked else phases
 
     def idle(self, duration: float) -> None:
-        """Wait, with echoes unless the control's level is certain."""
-        if self.level is not None:
-            self.wait(duration)
+        """Wait for about this long, with echoes unless the control's level is certain."""
+        if duration and self.level is not None:
+            fastest = np.linalg.norm(self.register.vectors[[*self._used]], axis=-1).max(initial=0)
+            further = min(int(_DELAY_SHARE * duration * fastest), _DARK_TURNS)
+            self._idle_for(round(self._whole_turns(self.grid.ticks(duration), further)))
         elif duration:
             unit, count = long_wait(self._calibrator, self.grid, duration)
             self._append(unit)
@@ -173,12 +181,23 @@ class Tracker:
         self.level, self._idle = 0, 0
         self.steps += (replace(laser, duration=self.grid.seconds(ticks)),)
         self._precess(ticks + late)
-        # The reset level's axis is tilted from z, and only whole turns about it leave no trace.
-        total = ticks + ticks_to_cover(self._dark, tick)
-        frequency = math.hypot(*self.register.vectors[self._turned[-1], 0]) if self._turned else 0
-        if frequency * _LONGEST_PERIOD > 1:
-            total = round(math.ceil((total + late) * tick * frequency) / (tick * frequency) - late)
-        self._idle_for(0 if last else total - ticks)
+        least = ticks + ticks_to_cover(self._dark, tick) + late
+        self._idle_for(0 if last else round(self._whole_turns(least, _DARK_TURNS) - late) - ticks)
+
+    def _whole_turns(self, least: float, further: int) -> float:
+        """So many ticks or more in the control's present level that the nuclei are not tipped.
+
+        A level's axis is tilted from z, and only whole turns about it leave no trace. The nucleus
+        that was last turned gets those, and up to `further` ones more if that spares the others.
+        """
+        x, z = self.register.vectors[[*self._used], self.level or 0].T
+        frequencies, tick = np.hypot(x, z), self.grid.device.grid
+        if not self._used or frequencies[-1] * _LONGEST_PERIOD <= 1:
+            return least
+        turns = math.ceil(least * tick * frequencies[-1]) + np.arange(further + 1)
+        times = turns / frequencies[-1]
+        tips = (np.pi * x * times[:, None] * np.sinc(np.outer(times, frequencies))) ** 2
+        return float(times[np.argmin(tips.sum(axis=1) + _TURN_COST * turns)] / tick)
 
     def play(
         self, gate: Gate, axis: float | list[float] = 0.0, *, repeats: int = 1, factor: float = 1.0
@@ -213,6 +232,7 @@ class Tracker:
         self._append(action, train.advanced(shift))
         self._idle = tail
         self._turned = (*(i for i in self._turned if i not in wanted), *wanted)
+        self._used = (*(i for i in self._used if i not in wanted), *wanted)
         if repeats > 1:
             wait = self._wait_for({i: -action.turns[i] for i in wanted}, head, action)
             self._repeat([wait, action] if wait else [action], repeats - 1)

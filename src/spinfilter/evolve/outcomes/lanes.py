@@ -95,7 +95,7 @@ class Jumps:
     def relaxed(self, lanes: Lanes, duration: float) -> Lanes:
         """After the electron has had this long to jump by T₁, which dephases the nuclei."""
         exchange, rng, count = self._system.exchange, self._rng, len(lanes.lost)
-        if not exchange.rate:
+        if not exchange.rate * duration:
             return lanes
         # Rare jumps are drawn more often and weighted less, so that no sample is without them.
         rates = np.array([exchange.leaving, max(exchange.leaving, _JUMPS / self._duration)])
@@ -103,9 +103,12 @@ class Jumps:
         jumped = latin_hypercube(rng, 1, count)[0] < drawn
         factors = np.where(jumped, true / max(drawn, 1e-300), (1 - true) / max(1 - drawn, 1e-300))
         lanes = lanes._replace(states=lanes.states * np.sqrt(factors))
-        # It lands on any other level. From outside the control, two of those are the control's.
-        landing = rng.integers(exchange.levels - 1, size=count)
-        lost = np.where(jumped, landing > lanes.lost, lanes.lost).astype(np.int64)
+        # It ends on each other level this often, or else is back. From outside the control, the
+        # first two of those are the control's.
+        each = -math.expm1(-exchange.rate * duration) / exchange.levels
+        landing = rng.random(count) * true // each
+        moved = jumped & (landing < exchange.levels - 1)
+        lost = np.where(moved, landing > lanes.lost, lanes.lost).astype(np.int64)
         states = np.where(jumped & (landing == 0), lanes.states[::-1], lanes.states)
         sizes = [2, *self._sizes.tolist()]
         for at, size in enumerate(sizes):
