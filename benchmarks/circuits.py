@@ -31,6 +31,8 @@ control = "0,-1"
 electron = {{ spin = 1, gamma = "-28033 MHz/T", zero_field_splitting = "2870.28 MHz" }}
 spin = [{spins}]
 """
+NITROGEN = '{ name = "N", isotope = "14N", a_par = "-2.16 MHz", a_perp = "0 kHz" }'
+PULSES = 'width = "40 ns"', 'width = "220 ns"\nshape = "hermite"'
 
 
 def chain(count):
@@ -107,10 +109,10 @@ def replay():
     checker = Path(os.environ["SPINFILTER_EXACT_CHECKER"]).with_name("check_lab.py")
     files = [OUT / name for name in ("small.toml", "table.csv", "setup.toml")]
     for coil in ("", '[rf]\nmax_rabi = "5 kHz"\n'):
-        files[2].write_text(f'format = 1\n[pulse]\nwidth = "40 ns"\n{coil}')
         apart, off, driven = [], [], []
         for seed in range(100, 112):
             rng = np.random.default_rng(seed)
+            files[2].write_text(f"format = 1\n[pulse]\n{PULSES[seed % 2]}\n{coil}")
             # With the coil, a small a_perp makes sure that it is used.
             across = rng.uniform(*((2, 25) if coil else (20, 45)), 3)
             along = np.array([-70, 45, 130]) + rng.uniform(-15, 15, 3)
@@ -118,9 +120,11 @@ def replay():
                 f'{{ name = "{name}", a_par = "{a:.1f} kHz", a_perp = "{b:.1f} kHz" }}'
                 for name, a, b in zip("ABC", along, across, strict=True)
             )
-            files[0].write_text(SMALL.format(spins=", ".join(spins)))
+            # The checker would take hours over a nitrogen under radio frequency.
+            nitrogens = [] if coil or seed % 4 < 2 else [NITROGEN]
+            files[0].write_text(SMALL.format(spins=", ".join([*spins, *nitrogens])))
             qubits, circuit = ["e,A,B", "A,e,B", "A,B,C"][seed % 3], random_circuit(rng)
-            program = sf.compile(files[0], circuit, qubits=qubits, setup=files[2], effort=0.1)
+            program = sf.compile(files[0], circuit, qubits=qubits, setup=files[2], effort=0.3)
             found, _ = sf.forecast(program), sf.export(program, files[1], to="table")
             _, *words = subprocess.check_output(
                 [sys.executable, checker, *files], text=True

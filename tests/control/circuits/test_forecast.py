@@ -109,7 +109,7 @@ def test_postselection_keeps_one_value_of_a_bit():
 def test_the_budget_names_the_gate_and_the_idle_qubit():
     register = replace(THREE, noise=sf.Noise(nuclear_t2_star=2e-3))
     gate = sf.as_gate(register, "C19", CPMG.sequence, pulse=PULSE)
-    found = sf.forecast(sf.compose(register, [gate, sf.Wait(4e-4), gate]), samples=2)
+    found = sf.forecast(sf.compose(register, [gate, sf.Wait(4e-4), ABOUT_Y, gate]), samples=2)
     assert [(each.name, each.plays) for each in found.by_gate] == [("C19 (circuit)", 2)]
     assert found.by_cause["C19 dephasing while idle"] == pytest.approx(
         idle := (1 - math.exp(-0.04)) / 2

@@ -106,6 +106,7 @@ def compile(
     whole = plan._replace(steps=[*(step for _, own in first for step in own.steps), *plan.steps])
     played = list({id(play.gate): play.gate for play in whole.plays() if play.gate}.values())
     tracker, timeline = new_tracker(register, played, lab), tuple[Span, ...]()
+    tracker.gentle = True
     for other, own in first:
         pumped, end = assemble(new_tracker(other, played, lab).after(tracker), own)
         tracker, timeline = tracker.after(end), timeline + pumped.timeline

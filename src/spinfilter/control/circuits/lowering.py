@@ -156,9 +156,9 @@ class Lowering:
             self.frames[None] = own
         self._copies = set()
 
-    def pulse(self) -> None:
-        """Play all of the electron's frame but a rotation about z."""
-        polar, azimuth = self._axis(None, Z)
+    def pulse(self, sign: int = 1) -> None:
+        """Play all of the electron's frame but a rotation about z, and a flip if `sign` is −1."""
+        polar, azimuth = self._axis(None, sign * Z)
         if polar > _CLOSE:
             is_flip = math.pi - polar < _CLOSE
             angle, phase = (math.pi, 0.0) if is_flip else (round(polar, 12), azimuth - _QUARTER)
@@ -196,8 +196,10 @@ class Lowering:
     def _controlled(self, name: str, pauli: ComplexArray) -> None:
         """`pauli` on a nucleus if the electron is 1: exp(iπ·Z·P/4), and a quarter turn of each."""
         self._flatten(name, pauli)
-        self.pulse()
-        self.steps.append(Play({name: math.pi - self._axis(name, pauli)[1]}, role=self.role))
+        # A detuning spoils a long pulse most, so a flip of the electron stays in its frame.
+        self.pulse(sign := -1 if self._axis(None, Z)[0] > _QUARTER + _CLOSE else 1)
+        axis = math.pi - self._axis(name, sign * pauli)[1]
+        self.steps.append(Play({name: axis}, role=self.role))
         self._fresh.pop(name, None)
         for qubit, axis in ((None, Z), (name, pauli)):
             self.frames[qubit] = (ONE - 1j * axis) / math.sqrt(2) @ self.frames[qubit]

@@ -60,6 +60,7 @@ class Tracker:
         phases, control: The tracked angles of the nuclei and of the control, rad.
         origins: Where each nucleus's tracked frame lay at the start, which its first gate decides.
         qubits: The spins of which a gate uses two states alone.
+        gentle: Whether every wait is tuned, as the many of a circuit need to be.
         level: The control's level, 0 or 1, for as long as that is certain.
     """
 
@@ -76,11 +77,14 @@ class Tracker:
         }
         self._actions: dict[int, Action] = {}
         self.warnings: list[str] = []
+        self.gentle = False
         system = played_system(Tracked(**self.setup), register)
         self._calibrator = calibrator = Calibrator(system, list(map(register.index, targets)))
         self.qubits = set(all_lines(system))
         self._wait = cache(
-            lambda angles, gate: decoupled_wait(calibrator, grid, dict(angles), gate)
+            lambda angles, gate: decoupled_wait(
+                calibrator, grid, dict(angles), gate, gentle=self.gentle
+            )
         )
         self.steps: tuple[Wait | Microwave | Laser | Program, ...] = ()
         self.phases, self.control = np.zeros(len(register.spins)), 0.0

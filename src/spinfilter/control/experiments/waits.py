@@ -34,17 +34,25 @@ _HASTE = 1.0
 _MOST_SLIP = 0.005
 # Up to so many are then tuned, for so many steps, with this pull back to the even spacing.
 _TUNED, _STEPS, _ANCHOR = 4, 20, 0.002
+# A wait that loses less than this is left even.
+_GENTLE = 1e-4
 # A long wait tries this many numbers of trains, up to the most.
 _COUNTS, _MOST_TRAINS = 40, 128
 
 
 def decoupled_wait(
-    calibrator: Calibrator, grid: Grid, angles: dict[int, float], between: Action | None = None
+    calibrator: Calibrator,
+    grid: Grid,
+    angles: dict[int, float],
+    between: Action | None = None,
+    *,
+    gentle: bool = False,
 ) -> Action:
     """The best wait that turns each spin of `angles` about z by its angle, in rad.
 
     Args:
         between: A gate that alternates with the wait, so that the errors of both can add up.
+        gentle: Tune each echo to tip no spin at all, which takes a tenth of a second.
     """
 
     def cost(wait: Action) -> float:
@@ -58,6 +66,9 @@ def decoupled_wait(
     for start in starts[:_TUNED]:
         if between and calibrator.slips(best, between).max() > max(_MOST_SLIP, cost(best) / 2):
             best = min(best, calibrator.action(_tuned(calibrator, grid, angles, start)), key=cost)
+        if gentle and calibrator.loss(best, 0.0) > _GENTLE:
+            tuned = _tuned(calibrator, grid, angles, start, gentle=True)
+            best = min(best, calibrator.action(tuned), key=cost)
     return best
 
 
@@ -117,7 +128,14 @@ def _echoes(ticks: float, phases: FloatArray, grid: Grid) -> Train:
     return _train(halves, phases, grid)
 
 
-def _tuned(calibrator: Calibrator, grid: Grid, angles: dict[int, float], even: Train) -> Train:
+def _tuned(
+    calibrator: Calibrator,
+    grid: Grid,
+    angles: dict[int, float],
+    even: Train,
+    *,
+    gentle: bool = False,
+) -> Train:
     """`even` with each echo's τ its own, so that the spins of `angles` turn about z alone."""
     from scipy.optimize import least_squares  # Slow to import, and seldom needed.
 
@@ -126,7 +144,9 @@ def _tuned(calibrator: Calibrator, grid: Grid, angles: dict[int, float], even: T
 
     def misfit(halves: FloatArray) -> FloatArray:
         near = _ANCHOR * (halves - start) / start
-        return np.append(calibrator.misfit(_train(halves, phases, grid), angles), near)
+        train = _train(halves, phases, grid)
+        parts = [calibrator.misfit(train, angles), near] if angles else [near]
+        return np.concatenate([*parts, calibrator.tips(train) if gentle else []], axis=None)
 
     found = least_squares(misfit, start, bounds=(least + 1, np.inf), max_nfev=_STEPS)
     steps = np.array(list(product((-1, 0, 1), repeat=len(start)))) + np.rint(found.x) - found.x

@@ -109,6 +109,13 @@ class Calibrator:
         left = multiply(undone, self._around.pairs(train)[[*angles]])
         return np.asarray(2 * left[..., 1:] * np.sign(left[..., :1]))
 
+    def tips(self, train: Train) -> FloatArray:
+        """How far a train turns every spin about x and y, and the control in each shot, rad."""
+        control = self._control(train)
+        left = multiply(about_z(np.array(-mean_turn(control))), control)
+        shots = left[:, 1:] * np.sign(left[:, :1]) * math.sqrt(2 / len(left))
+        return 2 * np.append(self._around.pairs(train)[..., 1:3], shots)
+
     def drift(self, train: Train) -> float:
         """Only the part of the control's phase that radio frequency gives it, rad."""
         return float(self.system.net_drift(train))
