@@ -110,6 +110,16 @@ def test_a_nitrogen_is_pumped_into_its_qubit(compiled):
     assert found.state_fidelity > 0.95 and found.distance < 0.05
 
 
+def test_an_idle_nitrogen_keeps_its_phase_under_another_nucleuss_drive(compiled):
+    register = sf.Register("403.4 G", spins=[sf.Spin("A", 160e3, 0)]).with_centre("NV-14N")
+    circuit = f"{HEAD} h q[0]; cx q[0], q[1];" + " barrier q; cx q[0], q[2];" * 3
+    program = compiled(
+        circuit, register, "e,N,A", max_rabi="20 kHz", max_duration="60 us", pulse=None
+    )
+    found = sf.forecast(program)
+    assert found.state_fidelity > 0.99 and found.distance < 0.01
+
+
 def test_a_slow_reset_gives_each_value_its_own_phases(compiled):
     circuit = f"{HEAD} cx q[0], q[1]; h q[0]; measure q[0] -> c[0]; reset q[0];"
     slow = {"readout": sf.Readout(reset_time="800 ns")}

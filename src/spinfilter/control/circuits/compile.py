@@ -27,10 +27,11 @@ from spinfilter.model.program import Readout
 from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import Frequency, Time, seconds
 from spinfilter.model.register import Register
+from spinfilter.model.setup import Setup
 
 # An unconditional gate is about this many times as bad as a conditional one.
 _UNCONDITIONAL = 3
-# If a slow reset turns a nucleus by this much more after a 1, in rad, each value gets its branch.
+# If a readout turns a nucleus by this much more after a 1, in rad, each value gets its branch.
 _NOTABLE_PHASE = 0.1
 # A qubit takes at least four gates, so with a worse score it costs a circuit a tenth.
 _POOR = 0.975
@@ -89,11 +90,12 @@ def compile(
         named = None if qubits is None else _named(library, qubits, meaning)
     spins = named or _chosen(library, meaning, feedback=feedback)
 
-    # The nuclei that dephase soonest are read first.
-    library.nuclei = nuclei = sorted(filter(None, spins), key=lambda name: -library.rates[name])
+    # First are read the nuclei that other readouts would turn, then those that dephase soonest.
+    nuclei, readout = list(filter(None, spins)), lab.readout or Readout()
+    slipping = {name for name in nuclei if _slip(register, name, lab) > _NOTABLE_PHASE}
+    library.nuclei = nuclei = sorted(nuclei, key=lambda n: (n not in slipping, -library.rates[n]))
     require_states(register.dimensions[[*map(register.index, nuclei)]].tolist())
-    readout = lab.readout or Readout()
-    by_phases = feedback and _slip(register, nuclei, readout) > _NOTABLE_PHASE
+    by_phases = feedback and bool(slipping)
     plan = Planner(meaning, spins, nuclei, by_phases).plan()
     if plan.branches and not feedback:
         raise InputError(
@@ -174,7 +176,11 @@ def _uses(plan: Plan) -> Counter[str]:
     return uses
 
 
-def _slip(register: Register, nuclei: list[str], readout: Readout) -> float:
-    """The most that a nucleus's phase differs after reading 0 and 1, rad."""
-    lines = (register.dressed(name).precession for name in nuclei)
-    return math.tau * readout.reset_time * max((abs(a - b) for a, b in lines), default=0.0)
+def _slip(register: Register, name: str, lab: Setup) -> float:
+    """How far a nucleus's phase differs after reading 0 and 1, rad.
+
+    The electron is in that level from the middle of its last π/2 pulse until it has been reset.
+    """
+    time = (lab.pulse.width / 4 if lab.pulse else 0.0) + (lab.readout or Readout()).reset_time
+    first, second = register.dressed(name).precession
+    return math.tau * time * abs(first - second)

@@ -77,17 +77,14 @@ class Calibrator:
         pairs, control, nuclei = self._around.pairs(train), self._control(train), self.system.nuclei
         turns, coherences = z_turns(pairs), self._around.coherences(pairs, train)
         rotations, matches, states, phase = [], np.ones(2), 2, mean_turn(control)
+        # Radio frequency shifts an idle qubit's line through the nucleus's other states too.
+        for index in nuclei.matrices.keys() & self._around.targets if train.rf else ():
+            turns[index] = z_turns(self._within_qubit(index, train)[0])
         for wanted in asked:
             index = self.register.index(wanted.target)
             goal = Goal(wanted.target, wanted.angle, conditional=wanted.conditional)
-            if own := nuclei.matrices.get(index):
-                given = (
-                    nuclei.vectors[[index]],
-                    self._around.coils[[index]],
-                    train,
-                    self.system.pulse,
-                )
-                (pairs[index],), gained = qubit_turns(own, *given)
+            if index in nuclei.matrices:
+                pairs[index], gained = self._within_qubit(index, train)
                 phase += gained
             rotations.append(found := goal.matched(pairs[index]))
             size = nuclei.qubit_size(index)
@@ -155,6 +152,13 @@ class Calibrator:
         pairs = _repeated(gate.pairs[turned], wait.pairs[turned])
         wanted = np.cos(np.outer(np.arange(2, HORIZON + 1), angle))
         return np.asarray(abs(overlap(*np.moveaxis(pairs, 2, 0)) - wanted).sum(axis=1))
+
+    def _within_qubit(self, index: int, train: Train) -> tuple[FloatArray, float]:
+        """U± of a spin that has further states, and the phase that it gives the control."""
+        nuclei, coils = self.system.nuclei, self._around.coils[[index]]
+        given = nuclei.vectors[[index]], coils, train, self.system.pulse
+        (pair,), gained = qubit_turns(nuclei.matrices[index], *given)
+        return pair, gained
 
     def _turned(self, gate: Action) -> list[int]:
         return [self.register.index(r.target) for r in gate.rotations if r.conditional]
