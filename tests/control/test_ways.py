@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from centre_reference import figures, part_of_lab
-from centres import THREE, ddrf_gate
+from centres import NITROGEN, THREE, ddrf_gate
 
 import spinfilter as sf
 from spinfilter.control.design import make_task
@@ -20,6 +20,18 @@ def test_a_wider_limit_keeps_the_short_gate_of_the_papers_spin():
     options = {"family": "alternating", "axis": "90 deg", "effort": 0.02}
     narrow, wide = (sf.design(register, "t", max_duration=t, **options) for t in (12e-6, 1e-3))
     assert wide.duration < 12e-6 and wide.score > narrow.score - 1e-6
+
+
+def test_time_that_a_gate_leaves_unused_does_not_make_it_worse():
+    spins, noise = [*THREE.spins, NITROGEN], sf.Noise(nuclear_t2_star=5e-3)
+    register, options = (
+        replace(THREE, spins=spins, noise=noise),
+        {"effort": 0.005, "max_pulses": 32},
+    )
+    usual, wide = (
+        sf.design(register, "C18", pulse="40 ns", max_duration=t, **options) for t in (1e-3, 8e-3)
+    )
+    assert wide.score >= usual.score and wide.limits.max_duration == 8e-3
 
 
 def test_a_longer_way_round_averages_out_the_targets_dephasing():
