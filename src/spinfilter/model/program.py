@@ -93,7 +93,7 @@ class Laser:
         require_positive("a laser pulse", self.duration, limit=1.0, unit="s")
         require_count("a readout's bit", self.bit or 0, least=0, most=MOST_BITS - 1)
         if self.bit is not None and not self.readout:
-            raise InputError("a laser pulse with a `bit` must be a `readout`")
+            raise InputError("a laser pulse with a bit must be a readout")
 
 
 @public_value(kw_only=True)
@@ -170,15 +170,15 @@ class Program:
     def __post_init__(self) -> None:
         require_count("repeats", self.repeats, least=0, most=MAX_PULSES)
         if any(isinstance(step, Program) and step.branches for step in self.steps):
-            raise InputError("a program with `branches` cannot be a step of another")
+            raise InputError("a program with branches cannot be a step of another")
         if not self.branches:
             return
         last = self.steps[-1] if self.steps else None
         if not isinstance(last, Laser) or last.bit is None or self.repeats != 1:
-            raise InputError("`branches` must follow a readout into a bit, and are played once")
+            raise InputError("branches must follow a readout into a bit, and are played once")
         first, *others = (each.duration for each in self.branches)
         if len(others) != 1 or not math.isclose(first, others[0], rel_tol=1e-9):
-            raise InputError("`branches` must be two programs that last equally long")
+            raise InputError("branches must be two programs that last equally long")
 
     @classmethod
     def from_sequence(cls, sequence: Sequence, rf: tuple[RfSegment, ...] = ()) -> "Program":

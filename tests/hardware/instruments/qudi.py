@@ -57,6 +57,14 @@ def method(path, **settings):
     return methods[name], stub.log
 
 
+def _ends_a_point(information, laser, length):
+    """qudi's own laser pulse does. That is the one it analyses, unless the program has readouts."""
+    is_ignored = laser in information["laser_ignore_list"]
+    if information["labels"][0] == "Readout":
+        return is_ignored and length == PARAMETERS["laser_length"]
+    return not is_ignored
+
+
 def read(path):
     generate = method(path)[0]
     options = {"rf_amplitude": 0.1} if "rf_amplitude" in generate.__code__.co_varnames else {}
@@ -67,8 +75,7 @@ def read(path):
     steps, rf, lit, start, time = [], [], [], 0.0, 0.0
     for element in elements:
         length, lasers = element.init_length_s, lasers + element.laser_on
-        # Only qudi's own laser pulse, which ends a point, has this length.
-        if element.laser_on and information and length == PARAMETERS["laser_length"]:
+        if element.laser_on and information and _ends_a_point(information, lasers - 1, length):
             points.append(from_steps(steps, rf=rf, lasers=highs([s[0] for s in steps], lit)))
             time += length + next(elements).init_length_s + next(elements).init_length_s
             steps, rf, lit, start = [], [], [], time

@@ -38,7 +38,7 @@ def simulate(
     """
     programs = program.programs if isinstance(program, Experiment) else [program.program]
     if programs[0].branches:
-        raise InputError("this program has feedback, so its bits come from `forecast`")
+        raise InputError("this program has feedback, so its bits come from forecast()")
     found = play(program, programs, register_of(register)).probabilities()
     for message in found.warnings:
         warn_user(message)
