@@ -201,8 +201,8 @@ class Lowering:
         axis = math.pi - self._axis(name, sign * pauli)[1]
         self.steps.append(Play({name: axis}, role=self.role))
         self._fresh.pop(name, None)
-        for qubit, axis in ((None, Z), (name, pauli)):
-            self.frames[qubit] = (ONE - 1j * axis) / math.sqrt(2) @ self.frames[qubit]
+        for qubit, own in ((None, Z), (name, pauli)):
+            self.frames[qubit] = (ONE - 1j * own) / math.sqrt(2) @ self.frames[qubit]
 
     def _flatten(self, name: str, pauli: ComplexArray) -> None:
         """Bring that operator's axis to the equator."""
