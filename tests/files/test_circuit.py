@@ -121,6 +121,11 @@ def test_feedback_in_version_2_and_nested_in_qiskit():
     assert circuit_of(circuit).operations == (If(((2, 1),), (If(((1, 0),), (Measure(2, 1),)),)),)
 
 
+def test_a_fault_after_a_long_preamble_gets_its_own_line():
+    with pytest.raises(InputError, match="line 7: a delay"):
+        circuit_of("OPENQASM 3.0;" + "\n// A remark." * 4 + "\nqubit q;\ndelay[4dt] q;")
+
+
 def test_the_order_in_which_qubits_are_written_does_not_move_their_delays():
     one = "h q[{0}]; delay[1s] q[{0}]; x q[{0}]; delay[1s] q[{0}];"
     found = circuit_of(THREE + one.format(0) + one.format(1)).operations

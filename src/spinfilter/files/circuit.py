@@ -24,6 +24,8 @@ def circuit_of(given: CircuitLike) -> Circuit:
     from spinfilter.files.qiskit_circuit import from_qiskit
 
     if isinstance(given, QuantumCircuit):
+        if not given.num_qubits:
+            raise InputError("the circuit has no qubits")
         return from_qiskit(given)
     if not isinstance(given, str | os.PathLike):
         raise wrong_type("circuit", "a path, OpenQASM text or a QuantumCircuit", given)

@@ -33,8 +33,6 @@ def require_size(qubits: int, bits: int) -> None:
 def from_qiskit(circuit: Any) -> ours.Circuit:
     """The reduced circuit."""
     require_size(circuit.num_qubits, circuit.num_clbits)
-    if not circuit.num_qubits:
-        raise InputError("the circuit has no qubits")
     places = [*range(circuit.num_qubits), *range(circuit.num_clbits)]
     operations = _side_by_side(_reduced(circuit, places, iter(range(MOST_CALLS, 0, -1))))
     if len(list(ours.nested(operations))) > MOST_OPERATIONS:
