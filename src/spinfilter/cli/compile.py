@@ -10,12 +10,12 @@ from typer import Argument
 import spinfilter as sf
 from spinfilter.cli import options as shared
 from spinfilter.cli.experiment import PreviewOptions
-from spinfilter.cli.export_options import FORMATS, export_summary
+from spinfilter.cli.export_options import export_summary
 from spinfilter.cli.options import option
 from spinfilter.cli.outputs import draw, save_now
 from spinfilter.cli.setup_options import override
 from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn
-from spinfilter.model.errors import InputError, located, require_count
+from spinfilter.model.errors import InputError, located
 from spinfilter.model.units import format_quantity
 
 _RECORDED = (
@@ -53,7 +53,7 @@ def command(
     the electron, e. Without -o it only predicts. No export has been tried on hardware.
     """
     from spinfilter.control.circuits.compile import compile
-    from spinfilter.control.circuits.forecast import MOST_SAMPLES, forecast
+    from spinfilter.control.circuits.forecast import forecast, require_sampling
     from spinfilter.files.arguments import register_of
     from spinfilter.files.circuit import circuit_of
     from spinfilter.hardware.formats import choose_device, find_format
@@ -61,13 +61,10 @@ def command(
     from spinfilter.model.circuit import written
     from spinfilter.model.playable import require_pulse
 
-    if options.output and not options.to:
-        raise InputError(f"give --to, the format of {options.output}: {FORMATS}")
-    target = find_format(to := options.to or "table")
+    target = find_format(to := options.format())
     inputs = [register_file, circuit_file, on, options.setup]
     shared.prepare_outputs(inputs, options.output, plot=plot, kind=target.kind)
-    require_count("--samples", 2 if samples is None else samples, least=2, most=MOST_SAMPLES)
-    require_count("--seed", seed, least=0, most=2**63)
+    require_sampling(samples, seed)
     longest = shared.quantity("--max-duration", max_duration, "time", positive=True)
     setup = options.resolve()
     if setup.pulse or options.to or options.device or options.tick():

@@ -27,6 +27,12 @@ class PreviewOptions(ExportOptions):
     to: str | None = option("FORMAT", FORMATS)  # type: ignore[assignment]
     output: Annotated[Path | None, output_file("The file to write. Else only the signal.")] = None  # type: ignore[assignment]
 
+    def format(self) -> str:
+        """That of --to, which a file needs. Without one, times are as in a table."""
+        if self.output and not self.to:
+            raise InputError(f"give --to, the format of {self.output}: {FORMATS}")
+        return self.to or "table"
+
 
 def command(
     kind: Annotated[str, Argument(metavar="KIND", help="repeat, stretch, ramsey or bell.")],
@@ -61,9 +67,7 @@ def command(
     from spinfilter.hardware.formats import find_format
     from spinfilter.hardware.measurement import export_tracked
 
-    if options.output and not options.to:
-        raise InputError(f"give --to, the format of {options.output}: {FORMATS}")
-    to = options.to or "table"
+    to = options.format()
     options = replace(options, to=to)
     inputs, written = [register_file, gate_file, on, options.setup], find_format(to).kind
     prepare_outputs(inputs, options.output, expected, plot=plot, kind=written)

@@ -64,8 +64,7 @@ def forecast(
     register, meaning = register_of(register) or program.register, program._meaning
     if meaning is None:
         raise InputError("a forecast is for qubits, and a target of this program has more states")
-    require_count("`samples`", 2 if samples is None else samples, least=2, most=MOST_SAMPLES)
-    require_count("`seed`", seed, least=0, most=2**63)
+    require_sampling(samples, seed)
     late, early = _selections(meaning, postselect or {})
     targets = [register.index(name) for name in program.qubits if name in program.targets]
     played = program.program
@@ -87,7 +86,8 @@ def forecast(
         return format(bits, f"0{meaning.bits}b")
 
     by_gate, by_cause = program._budget
-    shares = {bits: p / sum(perfect.values()) for bits, p in sorted(perfect.items())}
+    total = sum(perfect.values())
+    shares = {bits: p / total for bits, p in sorted(perfect.items())}
     alike = sum(math.sqrt(p * probabilities.get(bits, 0)) for bits, p in shares.items()) ** 2
     if (rest := 1 - min(fidelity, alike) - sum(by_cause.values())) > 0:
         by_cause = dict(sorted([*by_cause.items(), (_REST, rest)], key=lambda line: -line[1]))
@@ -119,6 +119,12 @@ def forecast(
         cause = f" The budget's largest part is {next(iter(by_cause))}." if by_cause else ""
         warnings.append(f"This program is far from its circuit.{cause}")
     return replace(made, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def require_sampling(samples: int | None, seed: int) -> None:
+    """Refuse a number of samples or a seed that `forecast` cannot take."""
+    require_count("`samples`", 2 if samples is None else samples, least=2, most=MOST_SAMPLES)
+    require_count("`seed`", seed, least=0, most=2**63)
 
 
 class _Selection(NamedTuple):

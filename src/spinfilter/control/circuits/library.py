@@ -120,7 +120,7 @@ class Library:
     def gates(self, needs: Iterable[Need]) -> dict[Need, list[Gate]]:
         """For each need, the best gates with and without the coil, and quick ones if time matters.
 
-        A gate on several nuclei is only for saving time, and there may be none.
+        A gate on several nuclei is only for saving time, so it gets the quick search alone.
         """
         found: dict[Need, list[Gate]] = {need: [] for need in sorted(needs)}
         self._add(found, [need for need in found if len(need.targets) == 1], quick=False)

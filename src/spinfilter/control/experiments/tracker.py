@@ -95,6 +95,8 @@ class Tracker:
         self._idle = math.inf
         # The same spins, with those that have been released.
         self._used: tuple[int, ...] = ()
+        # How many steps `duration` has added up, since it is asked after each, and their sum.
+        self._summed = 0, 0.0
 
     @property
     def setup(self) -> dict[str, Any]:
@@ -105,7 +107,10 @@ class Tracker:
     @property
     def duration(self) -> float:
         """Of the steps so far, s."""
-        return math.fsum(step.duration for step in self.steps if not isinstance(step, Microwave))
+        count, time = self._summed
+        added = (step.duration for step in self.steps[count:] if not isinstance(step, Microwave))
+        self._summed = len(self.steps), math.fsum([time, *added])
+        return self._summed[1]
 
     def release(self, name: str) -> None:
         """Let the nucleus's next gate define its x axis anew."""

@@ -13,6 +13,7 @@ from spinfilter.evolve.method import require_affordable
 from spinfilter.evolve.outcomes.lanes import Jumps, Lanes, weights
 from spinfilter.evolve.outcomes.outside import Outside
 from spinfilter.evolve.outcomes.propagators import evolve_played, lone_pulse
+from spinfilter.evolve.outcomes.stages import ends_stretch
 from spinfilter.evolve.outcomes.surroundings import INNER_STATES, Surroundings
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.errors import InputError
@@ -183,7 +184,7 @@ class _Player:
 
     def _cut(self, steps: tuple[Step, ...]) -> Iterator[Train | Microwave | Laser | _Kick]:
         """Steps as trains, cut where a gate follows a gate. Noise acts on several at once."""
-        for rotates, group in itertools.groupby(steps, _rotates):
+        for rotates, group in itertools.groupby(steps, ends_stretch):
             stretch = tuple(group)
             if rotates or not Program(stretch).duration:
                 for step in stretch:
@@ -238,12 +239,6 @@ class _Player:
         rows = whole.reshape(turn.shape[1], -1)
         owners, bits, lost = (np.resize(each, rows.shape[1]) for each in lanes[2:])
         return Seen(owners, bits, weights(rows), turn @ rows * ~(lost.astype(bool) & (0 in places)))
-
-
-def _rotates(step: Step) -> bool:
-    """Whether it ends a stretch in which the control only flips."""
-    is_turn = isinstance(step, Microwave) and not math.isclose(step.angle, math.pi)
-    return is_turn or isinstance(step, Laser)
 
 
 def _joined(parts: Iterable[Seen]) -> Seen:

@@ -113,11 +113,11 @@ class Stages:
         steps: list[Unitary] = []
         coherent = False
         for step in program.steps:
-            is_turn = isinstance(step, Microwave) and not math.isclose(step.angle, math.pi)
-            if isinstance(step, Laser) or (isinstance(step, Microwave) and is_turn):
+            if isinstance(step, Laser | Microwave) and ends_stretch(step):
                 yield from [self._stretch(tuple(steps), coherent)] if steps else []
                 yield step
-                steps, coherent = [Wait(step.duration)] if isinstance(step, Laser) else [], is_turn
+                steps = [Wait(step.duration)] if isinstance(step, Laser) else []
+                coherent = isinstance(step, Microwave)
             elif isinstance(step, Unitary):
                 steps.append(step)
         if steps and not isinstance(program.steps[-1], Laser):
@@ -128,6 +128,12 @@ class Stages:
             return Stretch(steps, duration)
         around, train = self.surroundings, Train.of(Program(steps))
         return Stretch(steps, duration, *around.dephasing(steps, train), train.sequence.imbalance)
+
+
+def ends_stretch(step: object) -> bool:
+    """Whether it does more to the control than flip it."""
+    is_turn = isinstance(step, Microwave) and not math.isclose(step.angle, math.pi)
+    return is_turn or isinstance(step, Laser)
 
 
 def _same(stage: object, other: object) -> bool:
