@@ -16,6 +16,7 @@ nav:
       - fitting.md
       - noise.md
       - sensing.md
+      - exploring.md
   - Designing gates:
       - gates.md
       - ddrf.md

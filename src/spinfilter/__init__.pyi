@@ -130,3 +130,9 @@ from .survey.summary import Survey as Survey
 from .survey.summary import SurveyPoint as SurveyPoint
 
 __version__: str
+from .files.round import load_round as load_round
+from .files.round import save_round as save_round
+from .infer.plan.explore import explore as explore
+from .infer.plan.explore import simulated_measure as simulated_measure
+from .infer.plan.next_round import plan_round as plan_round
+from .model.round import Round as Round

@@ -183,7 +183,7 @@ def test_every_number_with_a_unit_takes_text():
     plain = {"c", "coefficient", "effort", "exponent", "level", "levels", "nuclear_spin", "photons"}
     plain |= {"error", "error_correlations", "fidelity", "field_direction", "score_error", "signal"}
     plain |= {"flips", "phase_shifts", "measurements", "spin", "t2_exponent", "t2_power"}
-    plain |= {"probability", "score_interval", "sites", "density"}
+    plain |= {"probability", "score_interval", "sites", "density", "measure"}
     seen = 0
     for name in sf.__all__:
         value = getattr(sf, name)

@@ -1,10 +1,8 @@
 """`spinfilter fit`."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
-
-from typer import Option
 
 import spinfilter as sf
 from spinfilter.cli import measured, options, sequences
@@ -12,7 +10,7 @@ from spinfilter.cli.options import option, output_file, prepare_outputs, quantit
 from spinfilter.cli.outputs import draw, save
 from spinfilter.cli.setup_options import PulseOptions
 from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn
-from spinfilter.model.errors import InputError, choose, counted
+from spinfilter.model.errors import InputError, counted
 from spinfilter.model.units import format_quantity
 
 _VERDICTS = {
@@ -31,7 +29,8 @@ _VERDICTS = {
 
 def command(
     files: measured.MeasuredFiles,
-    field: Annotated[str, Option("--field", metavar="FIELD", help="The field, which is refined.")],
+    *,
+    field: str | None = option("FIELD", "The field, which is refined. A round has its own."),
     reading: measured.ReadingOptions,
     lab: PulseOptions,
     phases: options.Phases = None,
@@ -41,12 +40,7 @@ def command(
     ),
     centre: str | None = option("NAME", "Such as NV-14N or SiC-V2: its electron and own nucleus."),
     isotope: str = option("NAME", "The nuclei to look for.", default="13C"),
-    sequence: str = option(
-        "NAME,...", "cpmg or alternating: one a trace, in order, or one for all.", default="cpmg"
-    ),
-    pulses_per_slice: sequences.PulsesPerSlice = None,
-    c: sequences.Offset = None,
-    order: int | None = option("K", "alternating: the resonance order (default 0)."),
+    shapes: sequences.TraceOptions,
     known: Path | None = option("REGISTER", "Spins to start from."),
     hold: str | None = option("NAME,...", "Known spins that keep their couplings, or all."),
     field_error: str | None = option(
@@ -75,8 +69,10 @@ def command(
     No starting values are needed. All traces are fitted together, each with its own offset,
     contrast and decay. The centre's own nitrogen, other isotopes and false harmonics are tested
     as rivals. Each spin gets a probability, and the register keeps what else it may be.
+    A round that `plan` wrote needs no options: give its file, and then that of its counts.
     """
     from spinfilter.files.register import load_register, save_register
+    from spinfilter.files.trace_arguments import rounds_among
     from spinfilter.infer.spins.fit import fit
     from spinfilter.model.electron import control_name
 
@@ -84,7 +80,6 @@ def command(
     if hold is not None and known is None:
         raise InputError("--hold needs --known, the register that lists those spins")
     tesla = quantity("--field", field, "field", positive=True)
-    pulse = lab.resolve().pulse
     start = load_register(known) if known is not None else None
     if start is not None and start.control != control_name(control):
         warn(f"{known}: its control is {start.control}, but the fit's --control is {control}.")
@@ -92,13 +87,15 @@ def command(
         raise InputError("--fix: gives one name twice")
     names = [name.strip() for name in hold.split(",")] if hold else []
     sites = sf.load_hyperfine_table(hyperfine_table).couplings if hyperfine_table else None
-    traces = reading.read(files).traces
-    shape = sequences.SequenceOptions(pulses_per_slice=pulses_per_slice, c=c, order=order)
+    rounds, others = rounds_among(files, reading.file_options())
+    if tesla is None and not rounds:
+        raise InputError("give --field, such as 403G")
+    setup = lab.resolve(rounds[-1].setup if rounds else None)
+    traces = shapes.read(reading, others) if others else []
     with progress_bar("Fitting") as progress:
         result = fit(
-            traces,
+            [*traces, *rounds],
             field=tesla,
-            pulses=_played(traces, sequence, shape),
             control=control,
             centre=centre,
             isotope=isotope,
@@ -107,7 +104,7 @@ def command(
             max_coupling=quantity("--max-coupling", max_coupling, "frequency"),
             known=start,
             hold=start.names if start is not None and names == ["all"] else names,
-            pulse=pulse,
+            setup=setup,
             phases=phases,
             fixed=fixed,
             shared=[name.strip() for name in share.split(",")] if share else [],
@@ -131,23 +128,6 @@ def _fixed(text: str) -> tuple[str, str | list[str | None]]:
         raise InputError(f"--fix: {text!r} must be a name and a value, such as contrast=0.5")
     listed = [None if value.strip() == "-" else value for value in values.split(",")]
     return name, listed if "," in values else values
-
-
-def _played(
-    traces: "tuple[sf.Trace, ...]", text: str, shape: sequences.SequenceOptions
-) -> "list[sf.Sequence]":
-    names = [choose("--sequence", name, ("cpmg", "alternating")) for name in text.split(",")]
-    if len(names) not in (1, len(traces)):
-        raise InputError(f"--sequence: has {len(names)} names for {len(traces)} traces")
-    pairs = list(zip(names * len(traces), traces, strict=False))
-    if any(name != "cpmg" and trace.pulses is None for name, trace in pairs):
-        raise InputError("--sequence: a sweep of the pulse count must be cpmg")
-    # With no alternating trace, its options reach CPMG, which refuses them.
-    plain = sequences.SequenceOptions() if "alternating" in names else shape
-    return [
-        replace(plain if name == "cpmg" else shape, name=name, pulses=trace.pulses or 1).pattern()
-        for name, trace in pairs
-    ]
 
 
 def _as_json(result: "sf.Fit") -> dict[str, object]:

@@ -43,7 +43,8 @@ def _summary(trace: "sf.Trace") -> list[object]:
 
     times = np.unique(trace.half_spacing)
     first, last = (format_quantity(time, "time", 4) for time in times[[0, -1]])
-    counts = trace.half_spacing if trace.pulse_counts is None else trace.pulse_counts
+    swept = trace.pulse_counts, trace.rf_frequency, trace.half_spacing
+    counts = next(each for each in swept if each is not None)
     steps = np.diff(times)
     step = "-"
     if steps.size:

@@ -43,6 +43,10 @@ class FileOptions:
         "point|comma", "The decimal mark, if 1,234 could be read either way."
     )
 
+    def file_options(self) -> Any:
+        """Those that find the numbers in a file, as keywords."""
+        return {key: vars(self)[key] for key in FileOptions.__annotations__ if key != "signal"}
+
 
 @dataclass(frozen=True)
 class ReadingOptions(FileOptions):
@@ -58,7 +62,11 @@ class ReadingOptions(FileOptions):
         "UNIT", "The times are the whole time between pulses, in this unit."
     )
     duration_in: str | None = option("UNIT", "The times are the length of the whole sequence.")
-    half_spacing: str | None = option("TIME", "For a sweep of the pulse count that has no times.")
+    half_spacing: str | None = option(
+        "TIME", "For a sweep of the pulse count or the radio frequency."
+    )
+    rf_frequency_in: str | None = option("UNIT", "The axis is a radio frequency, in this unit.")
+    rabi: str | None = option("FREQUENCY", "The Rabi frequency of such a sweep.")
     range: str | None = option("FIRST:LAST", "Keep this part of the file's axis: 1us:8us.")
 
     def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":

@@ -1,7 +1,9 @@
 """The options that choose a pulse sequence, for every command that takes one."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +13,9 @@ from spinfilter.cli.options import counts, option, quantity, sweep
 from spinfilter.model.errors import InputError, choose, located, require_count
 
 if TYPE_CHECKING:
+    from spinfilter.cli.measured import ReadingOptions
     from spinfilter.model.arrays import FloatArray
+    from spinfilter.model.measurement import Trace
     from spinfilter.model.sequence import Sequence
 
 # The options that each sequence needs, then those it may take. Timing comes on top.
@@ -200,6 +204,12 @@ class CountOptions(PatternOptions):
         "N", "The number of π pulses, or a sweep: FIRST:LAST:STEP."
     )
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether no option but the count and the spacing is given, so that it is CPMG."""
+        others = set(self._given(tuple(vars(self)))) - {"pulses", "half_spacing", "spacing"}
+        return not others or (others == {"name"} and self.name == "cpmg")
+
     def counts(self) -> "range | list[None]":
         """The pulse counts, or one None."""
         return [None] if self.pulses is None else counts("--pulses", self.pulses)
@@ -208,6 +218,68 @@ class CountOptions(PatternOptions):
         """The options at one of the counts."""
         values: dict[str, Any] = vars(self) | {"pulses": pulses}
         return PatternOptions(**values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceOptions:
+    """The options that say which sequence each measured trace played."""
+
+    sequence: str = option(
+        "NAME,...", "As for spectrum: one a trace, in order, or one for all.", default="cpmg"
+    )
+    pulses_per_slice: PulsesPerSlice = None
+    c: Offset = None
+    order: int | None = option("K", "alternating, axy: the resonance order (default 0).")
+    level: int | None = option("N", "cdd: the concatenation level.")
+    coefficient: float | None = option("F", "axy: the Fourier coefficient at that order.")
+
+    def read(self, reading: "ReadingOptions", files: list[Path]) -> "list[Trace]":
+        """The files' traces, each with its sequence."""
+        names = [choose("--sequence", name, _OPTIONS) for name in self.sequence.split(",")]
+        given = {key: v for key, v in vars(self).items() if key != "sequence" and v is not None}
+        taken = {name: [*_OPTIONS[name][0], *_OPTIONS[name][1]] for name in names}
+        for key in sorted(given.keys() - {*chain(*taken.values())}):
+            raise InputError(f"{_flag(key)} does not go with {' or '.join(taken)}")
+
+        def pattern(name: str, pulses: int | None) -> "Sequence":
+            every: dict[str, Any] = given | {"pulses": pulses}
+            own = {key: value for key, value in every.items() if key in taken[name]}
+            return PatternOptions(name=name, **own).pattern()
+
+        if reading.pulses is None and not any("pulses" in each for each in taken.values()):
+            fixed = (max(pattern(name, None).pulses, 1) for name in names)
+            reading = replace(reading, pulses=",".join(map(str, fixed)))
+        found = reading.read(files)
+        if len(names) not in (1, len(found.traces)):
+            raise InputError(f"--sequence: has {len(names)} names for {len(found.traces)} traces")
+        by_duration = any(role.startswith("duration") for _, role in found.columns)
+        traces = []
+        for name, trace in zip(names * len(found.traces), found.traces, strict=False):
+            played = partial(pattern, name) if trace.pulses is None else pattern(name, trace.pulses)
+            # Its options give the half spacing of its groups, and a fit takes the mean one.
+            times = trace.half_spacing / (5 if name == "axy" and not by_duration else 1)
+            uneven = replace(trace, half_spacing=times, sequence=played)
+            traces.append(trace if name == "cpmg" else uneven)
+        return traces
+
+
+@dataclass(frozen=True)
+class RadioOptions:
+    """The options of a DDRF sweep."""
+
+    rf_frequency: str | None = option(
+        "SWEEP", "Drive the nuclei between the pulses: 440kHz:480kHz:200."
+    )
+    rabi: str | None = option("FREQUENCY", "The Rabi frequency of that drive: 1kHz.")
+
+    def values(self) -> "tuple[FloatArray, float] | tuple[None, None]":
+        """The frequencies and the Rabi frequency, Hz."""
+        if self.rf_frequency is None and self.rabi is None:
+            return None, None
+        if self.rf_frequency is None or self.rabi is None:
+            raise InputError("--rf-frequency and --rabi go together")
+        frequencies = sweep("--rf-frequency", self.rf_frequency, "frequency")
+        return frequencies, quantity("--rabi", self.rabi, "frequency", positive=True)
 
 
 def _groups(pulses: int, each: int, what: str) -> int:

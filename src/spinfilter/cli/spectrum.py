@@ -1,12 +1,12 @@
 """`spinfilter spectrum`."""
 
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, TypeVar
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from spinfilter.cli import options
 from spinfilter.cli.options import option, switch
 from spinfilter.cli.outputs import draw, save
-from spinfilter.cli.sequences import CountOptions
+from spinfilter.cli.sequences import CountOptions, RadioOptions
 from spinfilter.cli.setup_options import PulseOptions
 from spinfilter.cli.terminal import print_json, print_table, say, warn
 from spinfilter.model.errors import InputError, counted, require_count
@@ -26,22 +26,13 @@ _MOST_ROWS = 30
 AnyDip = TypeVar("AnyDip", "Dip", "Mark")
 
 
-@dataclass(frozen=True)
-class RadioOptions:
-    """The options of a DDRF sweep."""
-
-    rf_frequency: str | None = option(
-        "SWEEP", "Drive the nuclei between the pulses: 440kHz:480kHz:200."
-    )
-    rabi: str | None = option("FREQUENCY", "The Rabi frequency of that drive: 1kHz.")
-
-
 def command(
     *,
     register_file: options.RegisterFile,
     pattern: CountOptions,
     phases: options.Phases = None,
-    seed: int | None = option("N", "random-xy8: fixes its phases (default 0)."),
+    seed: int | None = option("N", "Fixes the phases of random-xy8, and the noise (default 0)."),
+    shots: int | None = option("N", "Add the photons counted in so many shots, with their noise."),
     lab: PulseOptions,
     radio: RadioOptions,
     predict: bool = switch(
@@ -55,13 +46,15 @@ def command(
 
     Sweep one of the time, --pulses and --rf-frequency. The coherence L comes from evolving the
     nuclei with their couplings, under the register's control noise and bath. The measured
-    probability is (1 + L)/2. The table has a column for what is swept, and then coherence.
+    probability is (1 + L)/2. The table has a column for what is swept, and then coherence, or with
+    --shots the counts in its place.
     """
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.register import load_register
     from spinfilter.infer.scans import MOST_COUNTS, Scan, scan_pulses, scan_rf
     from spinfilter.infer.spectrum import explain_sweep
     from spinfilter.model.phases import with_phases
+    from spinfilter.model.photons import Photons, seeded
 
     options.prepare_outputs([register_file, lab.setup], output, plot=plot, kind="table")
     register, setup, counts = load_register(register_file), lab.resolve(), pattern.counts()
@@ -69,10 +62,10 @@ def command(
     require_count("--pulses: the number of counts", len(counts), most=MOST_COUNTS)
     longest = pattern.with_count(counts[-1])
     chosen = longest.choose()
-    if seed is not None and (phases or "").lower() != "random-xy8":
-        raise InputError("--seed goes only with --phases random-xy8")
-    if (radio.rf_frequency is None) != (radio.rabi is None):
-        raise InputError("--rf-frequency and --rabi go together")
+    if seed is not None and shots is None and (phases or "").lower() != "random-xy8":
+        raise InputError("--seed goes only with --phases random-xy8, or with --shots")
+    frequencies, rabi = radio.values()
+    photons = None if shots is None else Photons(setup)
     if (len(counts) > 1) + (len(chosen.scales) > 1) + bool(radio.rf_frequency) > 1:
         raise InputError("sweep only one of the time, --pulses and --rf-frequency")
     if predict and (len(counts) > 1 or radio.rf_frequency):
@@ -83,10 +76,8 @@ def command(
 
     result: Sweep | Scan
     length = counted(chosen.sequence.pulses, "pulse")
-    timing = f"{chosen.swept.replace('_', ' ')} {format_quantity(chosen.values[-1], 'time')}"
-    if radio.rf_frequency is not None and radio.rabi is not None:
-        frequencies = options.sweep("--rf-frequency", radio.rf_frequency, "frequency")
-        rabi = options.quantity("--rabi", radio.rabi, "frequency", positive=True)
+    timing = f"{chosen.swept.replace('_', ' ')} {format_quantity(chosen.values[-1], 'time', 9)}"
+    if frequencies is not None and rabi is not None:
         result = scan_rf(register, phased(chosen.sequence), frequencies, rabi, setup)
         length += f", {timing}, RF Rabi frequency {format_quantity(rabi, 'frequency')}"
     elif len(counts) > 1:
@@ -99,11 +90,17 @@ def command(
 
     title = _title(f"{chosen.name}, {length}", phases, pulse)
     key: str
+    columns: dict[str, Any]
     if isinstance(result, Scan):
         key, values, columns = result.swept, result.values, {"coherence": result.coherence}
     else:
         key, values, columns = chosen.swept, chosen.values, _columns(result)
-    table = {key + _UNITS[key]: values, **columns}
+    if photons and shots is not None:
+        counted_photons: Any = photons.counted(result.coherence, shots, seeded(seed or 0))
+        result = replace(result, measured=photons.coherence(counted_photons / shots))
+        columns["counts"] = counted_photons
+    # Beside the counts, a fit would take the true coherence for a second trace.
+    table = {key + _UNITS[key]: values, **({"counts": columns["counts"]} if photons else columns)}
     comments = [f"{register_file.name}: {title}", *result.warnings]
     save(output, lambda path: write_csv(path, table, comments=comments))
     draw(plot, "spectrum:plot_spectrum", result, title=title, by_duration=key == "duration")
@@ -175,7 +172,7 @@ def _print_report(result: "Sweep | Scan", title: str) -> None:
         say()
         print_table(["clearest dip of", *headings, "L"], rows)
     if rows and isinstance(result, Scan) and result.swept == "rf_frequency":
-        say("A spin's dip recurs in steps of 1/(half spacing). `show` lists its true frequency.")
+        say("A dip need not lie on its spin's line. `show` lists the lines, and `fit` finds them.")
     if len(result.dips) > len(rows):
         say(f"--json lists all {len(result.dips):,} dips.")
 

@@ -11,6 +11,7 @@ _ENDINGS = {
     "register": (".toml",),
     "noise table": (".toml",),
     "gate": (".json",),
+    "round": (".json",),
     "JSON report": (".json",),
     "survey": (".csv",),
     "table": (".csv", ".tsv"),
@@ -31,6 +32,7 @@ _STARTS = {
 # The first that is found in a text decides.
 _SIGNS = {
     "survey": r"\A# spinfilter survey",
+    "round": r'\A\s*\{(?=[\s\S]*"shots"\s*:)(?=[\s\S]*"planned_for"\s*:)',
     "gate": r'\A\s*\{(?=[\s\S]*"target"\s*:)(?=[\s\S]*"format"\s*:)',
     "JSON report": r'\A\s*(?:\{\s*"|\[\s*[\[{\]])',
     "OpenQASM program": r"^OPENQASM\b",

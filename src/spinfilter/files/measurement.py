@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from spinfilter.files.measured.formats import read_tables
+from spinfilter.files.measured.radio import RADIO
 from spinfilter.files.measured.series import join_series
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.sweep import given_axis
@@ -18,7 +19,7 @@ from spinfilter.files.measured.traces import GIVEN_SPACING, Found, read_table
 from spinfilter.files.text import PathLike
 from spinfilter.model.errors import InputError, counted, first_few, located, warn_user
 from spinfilter.model.measurement import Trace
-from spinfilter.model.quantities import Time, counts_of, seconds
+from spinfilter.model.quantities import Frequency, Time, counts_of, hertz, seconds
 from spinfilter.model.units import format_quantity, parse_range
 
 _ROUNDING = 1e-12  # A point that lies on an end of the range stays in it.
@@ -40,6 +41,8 @@ def load_traces(
     spacing_in: str | None = None,
     duration_in: str | None = None,
     half_spacing: Time | None = None,
+    rf_frequency_in: str | None = None,
+    rabi: Frequency | None = None,
     pulses: int | Iterable[int] | None = None,
     range: tuple[Time, Time] | str | None = None,
     pick: str | None = None,
@@ -60,7 +63,8 @@ def load_traces(
         spacing_in: The times are the whole time between pulses, in this unit. With a unit of
             frequency, such as "MHz" or "Mrad/s", the axis is the f of a spacing 1/(2f).
         duration_in: The times are the length of the whole sequence, in this unit.
-        half_spacing: For a sweep of the pulse count that has no times: its one half spacing.
+        half_spacing: The one half spacing of a sweep of the pulse count or the radio frequency.
+        rf_frequency_in, rabi: The axis is a radio frequency in this unit, and its Rabi frequency.
         pulses: The number of π pulses, for all traces or for each, in place of the file's.
         range: The part of the file's own time axis to keep, as "1us:8us" or two times in s.
         pick: Arrays or columns by name, such as "time=taus,signal=counts,error=sem".
@@ -90,6 +94,8 @@ def load_traces(
         spacing_in=spacing_in,
         duration_in=duration_in,
         half_spacing=seconds("half_spacing", half_spacing),
+        rf_frequency_in=rf_frequency_in,
+        rabi=hertz("rabi", rabi),
         pick=pick,
         columns=columns,
         layout=layout,
@@ -126,7 +132,11 @@ def read_measured(
         prefix = f"{Path(source.path).name}: " if len(files) > 1 else ""
         taken += [(prefix + column, role) for column, role in columns]
         doubts += [f"{source.path}: {doubt}" for doubt in dict.fromkeys(source.doubts)]
-    if any(s.half_spacing for s in sources) and not any(GIVEN_SPACING in c for c, _ in taken):
+    has_radio = any(one.meaning == RADIO for one in found)
+    if any(source.rabi or source.rf_frequency_in for source in sources) and not has_radio:
+        raise InputError("`rabi` and `rf_frequency_in` are for a sweep of the radio frequency")
+    is_used = has_radio or any(GIVEN_SPACING in column for column, _ in taken)
+    if any(source.half_spacing for source in sources) and not is_used:
         raise InputError("`half_spacing` is for a sweep of the pulse count that has no times")
     found = [_with_half_spacings(one) for one in _counted(found, pulses, doubts)]
     kept = [one.trace for one in found] if ends is None else _cropped(found, *ends, doubts)
@@ -202,8 +212,8 @@ def _cropped(found: list[Found], first: float, last: float, doubts: list[str]) -
         times = trace.half_spacing * (1 if meaning == "half spacing" else 2)
         times = trace.duration if meaning == "duration" else times
         kept = (times >= first * (1 - _ROUNDING)) & (times <= last * (1 + _ROUNDING))
-        if kept.any():
-            traces.append(trace.subset(kept))
+        if meaning == RADIO or kept.any():
+            traces.append(trace if meaning == RADIO else trace.subset(kept))
         else:
             low, high = (format_quantity(end, "time", 4) for end in (times.min(), times.max()))
             doubts.append(f"{trace.label}: runs from {low} to {high}, all outside `range`.")

@@ -8,7 +8,8 @@ from typing import Any, TypedDict
 from spinfilter.files.text import PathLike
 from spinfilter.model.errors import InputError
 from spinfilter.model.measurement import Trace
-from spinfilter.model.quantities import Time
+from spinfilter.model.quantities import Frequency, Time
+from spinfilter.model.round import Round
 
 TracesLike = Trace | PathLike | Iterable[Trace | PathLike]
 
@@ -30,7 +31,20 @@ class ReadingOptions(FileOptions, total=False):
     spacing_in: str | None
     duration_in: str | None
     half_spacing: Time | None
+    rf_frequency_in: str | None
+    rabi: Frequency | None
     range: tuple[Time, Time] | str | None
+
+
+def rounds_among(given: Any, reading: ReadingOptions) -> tuple[list[Round], list[Any]]:
+    """The measured rounds, and the other traces and files."""
+    sources = [given] if isinstance(given, Trace | Round | str | os.PathLike) else list(given)
+    if all(isinstance(source, Trace) for source in sources):
+        return [], sources
+    from spinfilter.files.round import split_rounds
+
+    options = {key: value for key, value in reading.items() if key in FileOptions.__annotations__}
+    return split_rounds(sources, **options)
 
 
 def traces_of(given: TracesLike, reading: ReadingOptions, pulses: Any = None) -> tuple[Trace, ...]:

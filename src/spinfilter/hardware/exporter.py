@@ -18,6 +18,7 @@ from spinfilter.hardware.feedback import lasers
 from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
 from spinfilter.hardware.measurement import export_tracked, require_playable, without_closing
 from spinfilter.hardware.report import ExportReport
+from spinfilter.hardware.sweep import export_round
 from spinfilter.hardware.timeline import time_text
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
@@ -30,13 +31,14 @@ from spinfilter.model.program import Program, Readout
 from spinfilter.model.pulse import Pulse, PulseLike
 from spinfilter.model.quantities import Time
 from spinfilter.model.register import Register
+from spinfilter.model.round import Round
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.setup import NO_SETUP, Setup
 from spinfilter.model.train import Flat
 
 
 def export(
-    gate: GateLike | Sequence | Program | TrackedProgram | Experiment,
+    gate: GateLike | Sequence | Program | TrackedProgram | Experiment | Round,
     path: PathLike,
     *,
     to: str,
@@ -48,12 +50,13 @@ def export(
     seed: int = 0,
     register: RegisterLike | None = None,
 ) -> ExportReport:
-    """Write a gate, sequence, program or experiment for a pulse generator, and report on it.
+    """Write a gate, sequence, program, experiment or round for a pulse generator.
 
     Each pulse goes to the tick nearest to its own time, so none moves by more than half a tick.
     What the device cannot play raises InputError, and nothing is written. A program with readouts
     is written as a measurement of one point, which counts at each. So is any result of `compile` or
-    `compose`, which like an experiment keeps the device and the pulse that it was built for.
+    `compose`, which like an experiment or a round keeps the device and the pulse that it was
+    built for.
 
     Args:
         to: "table", "awg", "qudi", "pulsestreamer", "pulseblaster", "qua" or "openqasm".
@@ -78,8 +81,12 @@ def export(
     """
     target = find_format(to)
     check_outputs([path], paths_among(gate, setup, register), kind=target.kind)
+    others = any(given is not None for given in (pulse, device, grid, phases, register))
+    if isinstance(gate, Round):
+        if others or setup_of(setup, gate.setup) != gate.setup:
+            raise InputError("a round is played with its own setup; plan it with the other")
+        return export_round(gate, path, to)
     if isinstance(gate, TrackedProgram | Experiment):
-        others = any(given is not None for given in (pulse, device, grid, phases, register))
         if others or not _is_built_for(gate, setup):
             raise InputError(
                 "its waits hold for its own device and pulse; build it with the others"

@@ -49,7 +49,7 @@ class Playlist:
         timelines: One for each point of a sweep, or one alone. With feedback, one for each path.
         axis: None unless it is a sweep.
         readout: None unless it is a whole measurement.
-        echo: Whether each point is evenly spaced π pulses between two π/2 pulses.
+        echo: Whether each point is a sequence between two π/2 pulses.
         sample_time: Of the format's waveforms, s. None if it only names the shape.
         isotope: That for which the Rabi frequencies of RF segments are stated, if it is known.
         header: Lines that describe the file to its reader.

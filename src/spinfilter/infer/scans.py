@@ -3,8 +3,8 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -42,6 +42,7 @@ class Scan:
 
     Attributes:
         depths_at: How far each of `names` alone lowers L at the point with this index.
+        measured: The coherence with photon noise, if that was asked for.
     """
 
     swept: Literal["pulses", "rf_frequency"]
@@ -50,6 +51,7 @@ class Scan:
     warnings: tuple[str, ...]
     depths_at: Callable[[int], FloatArray] = field(repr=False)
     names: tuple[str, ...] = field(repr=False)
+    measured: FloatArray | None = None
 
     @cached_property
     def dips(self) -> tuple[Mark, ...]:
@@ -86,29 +88,16 @@ def scan_rf(
     frequencies: FloatArray,
     rabi: float,
     lab: Setup,
+    phased_for: float | None = None,
 ) -> Scan:
-    """L with radio frequency in every gap, at each of `frequencies`.
-
-    At each, the phases are those of the conditional gate on a nucleus without a_perp that has this
-    frequency in the control's second level (Bradley et al., PRX 9, 031045). Near a line of a
-    spin with a tensor or a quadrupole, they follow that spin's line in the other level instead.
-    """
-    pulse = lab.pulse
-    _require_drivable(register, sequence, frequencies, rabi, pulse)
-    gamma, (first, second) = _driven_gamma(register), register.levels
-    larmor, margin = abs(gamma * register.field), pulse.width / 2 if pulse else 0.0
-    rabis, own = np.full(len(sequence.waits), float(rabi)), _own_lines(register, gamma)
-
-    def drive(frequency: float) -> tuple[RfSegment, ...]:
-        lines = larmor + (frequency - larmor) * (first / second if second else 0.0), frequency
-        if len(own) and (apart := abs(own[:, 0] / frequency - 1)).min() < _NEAR:
-            lines = own[apart.argmin(), 1], frequency
-        phases = gap_phases(sequence, lines, frequency, conditional=True)
-        return fill_gaps(sequence, frequency, rabis, phases, margin=margin)
-
-    setup = SetupInUse(pulse, gamma, axial=lab.axial)
+    """L with the `rf_drives` of each of `frequencies`, perhaps as made for another field in T."""
+    believed = register if phased_for is None else replace(register, field=phased_for)
+    drives = rf_drives(believed, sequence, frequencies, rabi, lab.pulse)
+    if not register.spins:
+        raise InputError("the register lists no spin for the radio frequency to drive")
+    setup = SetupInUse(lab.pulse, driven_gamma(register), axial=lab.axial)
     undriven = checked_signal(register, sequence, setup, 1, sequence.duration)
-    found, alone = undriven.driven(map(drive, frequencies.tolist()), len(frequencies))
+    found, alone = undriven.driven(drives, len(frequencies))
     warnings = found.warnings + blur_warnings(register, sequence.duration)
     if cause := too_strong([rabi], lab):
         warnings += (f"The setup cannot play this sweep: {cause}.",)
@@ -120,6 +109,34 @@ def scan_rf(
         depths_at=lambda at: 1 - alone[at],
         names=register.names,
     )
+
+
+def rf_drives(
+    register: Register,
+    sequence: Sequence,
+    frequencies: FloatArray,
+    rabi: float,
+    pulse: Pulse | None,
+) -> Iterator[tuple[RfSegment, ...]]:
+    """Radio frequency in every gap, for each of `frequencies`.
+
+    At each, the phases are those of the conditional gate on a nucleus without a_perp that has this
+    frequency in the control's second level (Bradley et al., PRX 9, 031045). Near a line of a
+    spin with a tensor or a quadrupole, they follow that spin's line in the other level instead.
+    """
+    _require_drivable(register, sequence, frequencies, rabi, pulse)
+    gamma, (first, second) = driven_gamma(register), register.levels
+    larmor, margin = abs(gamma * register.field), pulse.width / 2 if pulse else 0.0
+    rabis, own = np.full(len(sequence.waits), float(rabi)), _own_lines(register, gamma)
+
+    def drive(frequency: float) -> tuple[RfSegment, ...]:
+        lines = larmor + (frequency - larmor) * (first / second if second else 0.0), frequency
+        if len(own) and (apart := abs(own[:, 0] / frequency - 1)).min() < _NEAR:
+            lines = own[apart.argmin(), 1], frequency
+        phases = gap_phases(sequence, lines, frequency, conditional=True)
+        return fill_gaps(sequence, frequency, rabis, phases, margin=margin)
+
+    return map(drive, frequencies.tolist())
 
 
 def _own_lines(register: Register, gamma: float) -> FloatArray:
@@ -145,20 +162,19 @@ def _require_drivable(
     require_positive("rabi", rabi, limit=MAX_FREQUENCY, unit="Hz")
     for end in (frequencies.min(), frequencies.max()):
         require_positive("the radio frequency", end, limit=MAX_FREQUENCY, unit="Hz")
-    if not register.spins:
-        raise InputError("the register lists no spin for the radio frequency to drive")
     if driven := [spin.name for spin in register.spins if spin.rabi]:
         raise InputError(f"{driven[0]} has a drive of its own, which cannot be joined with DDRF")
     if sequence.waits.min() <= (pulse.width if pulse else 0):
         raise InputError("the pulses leave no room for radio frequency; use a longer spacing")
 
 
-def _driven_gamma(register: Register) -> float:
+def driven_gamma(register: Register) -> float:
     """γ of the isotope that the sweep looks for: the bath's, or else that of most spins."""
     if register.bath:
         return ISOTOPES[register.bath.isotope].gamma
     others = [spin for spin in register.spins if spin.isotope not in NITROGEN] or register.spins
-    return Counter(spin.gyromagnetic_ratio for spin in others).most_common(1)[0][0] or 1.0
+    gammas = Counter(spin.gyromagnetic_ratio for spin in others) or Counter([ISOTOPES["13C"].gamma])
+    return gammas.most_common(1)[0][0] or 1.0
 
 
 def _rf_warnings(
@@ -171,6 +187,12 @@ def _rf_warnings(
         found.append(
             f"The sweep's {len(frequencies):,} points can step over a dip; it needs"
             f" {math.ceil(3 * np.ptp(frequencies) / width):,} to put three on each."
+        )
+    if sum(register.levels) == 0:
+        found.append(
+            f"With control {register.control}, each spin makes a pair of broad dips that mirror"
+            " each other about the Larmor frequency. Their minima are not its lines, so take its"
+            " a_par from a fit."
         )
     if bath := register.bath:
         larmor, reach = abs(ISOTOPES[bath.isotope].gamma * register.field), 3 * (bath.width + rabi)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from spinfilter.evolve.signal import signal as signal_of
 from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, setup_of
 from spinfilter.filters.signal import FilterSignal, filter_signal
 from spinfilter.infer.dips import Dip, find_dips, mean_half_spacing
-from spinfilter.infer.scans import MOST_COUNTS, scan_pulses, scan_rf
+from spinfilter.infer.scans import MOST_COUNTS, Scan, scan_pulses, scan_rf
 from spinfilter.infer.signal import exact_signal, filter_caveats, spin_cost
 from spinfilter.infer.swept import SweptSignal
 from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.errors import InputError, require_count, warn_user
 from spinfilter.model.phases import with_phases
+from spinfilter.model.photons import Photons, seeded
 from spinfilter.model.pulse import Pulse, PulseLike
 from spinfilter.model.quantities import (
     Counts,
@@ -52,6 +53,7 @@ def spectrum(
     pulse: PulseLike | None = None,
     rf_frequency: Values | None = None,
     rabi: Frequency | None = None,
+    shots: int | None = None,
 ) -> SweptSignal:
     """The coherence L = exp(−decay)·tr(U₊†U₋)/dimension, for which P = (1 + L)/2.
 
@@ -70,6 +72,8 @@ def spectrum(
         setup: A setup file or a `Setup`, which supplies `pulse` and the coil's `axial`.
         pulse: The real π pulses, which keep their width. They are instantaneous unless given.
         rf_frequency, rabi: Radio frequency between the pulses (DDRF), and its Rabi frequency, Hz.
+        shots: Gives L as so many shots a point would measure it, with the noise of the setup's
+            photons. `seed` fixes that too.
 
     Returns:
         L, in the shape of what is swept. For a list of points, the array also holds them as its
@@ -124,13 +128,25 @@ def spectrum(
         signal, found = exact_signal(register, played, scales, pulse)
     for message in found:
         warn_user(message)
+    exact = signal
+    if shots is not None:
+        photons = Photons(lab)
+        signal = photons.coherence(photons.counted(signal, shots, seeded(seed)) / shots)
     if signal.ndim != 1 or not signal.size:
         return signal.view(SweptSignal)
+
+    def explain() -> Scan | Sweep:
+        # The dips are named from the exact signal, since noise would add many.
+        if scan:
+            return replace(scan, measured=None if shots is None else signal)
+        found = _explain(register, played, scales, exact, (), pulse=pulse)
+        order = np.argsort(scales, kind="stable")
+        return replace(found, measured=None if shots is None else signal[order])
+
     if scan:
-        return SweptSignal.of(signal, scan.swept, scan.values, lambda: scan)
+        return SweptSignal.of(signal, scan.swept, scan.values, explain)
     swept = "scale" if scale is not None else "half_spacing" if spacing is None else "spacing"
     axis = scale if scale is not None else half_spacing if spacing is None else spacing
-    explain = partial(_explain, register, played, scales, signal, (), pulse=pulse)
     return SweptSignal.of(signal, swept, np.asarray(axis, dtype=np.float64), explain)
 
 
@@ -142,6 +158,7 @@ class Sweep:
         half_spacing, duration, coherence: At each point.
         side_dips: Deep minima besides the one of each resonance.
         prediction: What the weak filter expects there, with the same noise and bath.
+        measured: The coherence with photon noise, if that was asked for.
     """
 
     half_spacing: FloatArray
@@ -151,6 +168,7 @@ class Sweep:
     side_dips: tuple[Dip, ...]
     prediction: FilterSignal | None
     warnings: tuple[str, ...]
+    measured: FloatArray | None = None
 
 
 def explain_sweep(

@@ -16,6 +16,7 @@ from spinfilter.files.gate import load_gate
 from spinfilter.files.kinds import kind_of
 from spinfilter.files.measurement import load_traces
 from spinfilter.files.register import load_register
+from spinfilter.files.round import load_round
 from spinfilter.infer.swept import SweptSignal
 from spinfilter.model.errors import CallError, InputError, warn_user
 from spinfilter.plots import values
@@ -25,7 +26,7 @@ from spinfilter.plots.experiment import plot_experiment, plot_program, plot_upda
 from spinfilter.plots.fit import plot_fit
 from spinfilter.plots.gate import plot_gate
 from spinfilter.plots.noise import plot_noise
-from spinfilter.plots.plan import plot_plan
+from spinfilter.plots.plan import plot_plan, plot_round
 from spinfilter.plots.spectrum import plot_spectrum
 from spinfilter.plots.survey import plot_survey
 from spinfilter.plots.traces import plot_traces
@@ -36,9 +37,9 @@ def plot(result: Any, register: RegisterLike | None = None) -> Figure:
 
     Args:
         result: A `Register`, `Sequence`, `Program`, `Trace` or `Gate`, or what one of these
-            returns: `load_traces`, `spectrum`, `fit`, `fit_noise`, `plan`, `resonances`,
-            `design_all`, `tradeoff`, `field_drift`, `compile`, `compose`, `forecast`, `experiment`,
-            `update`, `sliced_evolution` and `run_survey`.
+            returns: `load_traces`, `spectrum`, `fit`, `fit_noise`, `plan`, `plan_round`,
+            `resonances`, `design_all`, `tradeoff`, `field_drift`, `compile`, `compose`, `forecast`,
+            `experiment`, `update`, `sliced_evolution` and `run_survey`.
         register: For a gate, the centre on which to score it, in place of the one that it holds.
 
     Returns:
@@ -81,6 +82,8 @@ def _load(path: Path) -> object:
     kind = kind_of(path) if path.is_file() else None
     if kind == "survey":
         raise InputError(f"{path}: is a survey's file; draw what run_survey returns for it")
+    if kind == "round":
+        return load_round(path)
     if kind == "register" or path.suffix.lower() == ".toml":
         return load_register(path)
     return load_gate(path) if kind == "gate" else load_traces(path)
@@ -109,6 +112,7 @@ _SINGLE: dict[type, Callable[[Any], Figure]] = {
     sf.Fit: plot_fit,
     sf.NoiseFit: plot_noise,
     sf.Plan: plot_plan,
+    sf.Round: plot_round,
     sf.Survey: plot_survey,
     sf.Program: plot_program,
     sf.TrackedProgram: plot_program,

@@ -3,7 +3,8 @@
 `spins` holds each nucleus's precession in Hz along its last axis: x and z for the control's first
 level, and then for its second. `dimension` is 2I + 1. `packed` is a packed sequence with a
 half spacing of 1, or None for CPMG, which spares compiling the general kernel. `counts` is empty,
-or in a sweep of the pulse count has one for each time.
+or in a sweep of the pulse count has one for each time. If that is no CPMG, it has the bounds of
+each time's own blocks in `packed`.
 """
 
 import numpy as np
@@ -41,7 +42,7 @@ def one_spin(
 ) -> None:
     """Write one spin's coherence to the head of `out`."""
     first, second = both_levels(spin)
-    if len(counts):
+    if packed is None and len(counts):
         (rates, axes), tile, cosines = rates_and_axes(first, second), small_tile(), np.empty(2)
         for i in range(len(times)):
             cosines[0], cosines[1] = cos_turns(rates[0] * times[i]), cos_turns(rates[1] * times[i])
@@ -55,6 +56,13 @@ def one_spin(
         out[i] = 1.0
     if packed is None:
         cpmg_coherence(vectors, dimensions, times, pulses, out)
+    elif len(counts):
+        for i in range(len(times)):
+            bounds, repeats = packed[1][counts[i] : counts[i + 1] + 1], packed[2][counts[i] :]
+            repeats, point = repeats[: len(bounds) - 1], out[i : i + 1]
+            sweep_coherence(
+                vectors, dimensions, times[i : i + 1], packed[0], bounds, repeats, point
+            )
     else:
         sweep_coherence(vectors, dimensions, times, packed[0], packed[1], packed[2], out)
 

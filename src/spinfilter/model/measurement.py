@@ -1,6 +1,6 @@
-"""A measured sweep of the pulse spacing, or of the number of pulses."""
+"""A measured sweep of the pulse spacing, of the number of pulses or of a radio frequency."""
 
-from collections.abc import Sequence
+from collections import abc
 from dataclasses import KW_ONLY, replace
 from typing import Any, Literal, get_args
 
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from spinfilter.model.arrays import FloatArray, IntArray, finite_array, read_only
 from spinfilter.model.checked import public_value
 from spinfilter.model.display import summarised
-from spinfilter.model.errors import InputError, choose, require_count
+from spinfilter.model.errors import InputError, choose, require_count, require_positive
 from spinfilter.model.held import Held, default, hold
-from spinfilter.model.quantities import Counts, Values, counts_of, seconds
-from spinfilter.model.sequence import MAX_PULSES
+from spinfilter.model.quantities import Counts, Frequency, Values, counts_of, hertz, seconds
+from spinfilter.model.sequence import MAX_PULSES, Sequence
 
 Quantity = Literal["coherence", "probability", "raw"]
 # The signal at L = 0, and its rise to L = 1.
@@ -25,8 +25,8 @@ LEVELS = {"coherence": (0.0, 1.0), "probability": (0.5, 0.5)}
 class Trace:
     """A signal against the half spacing. The arrays are read-only and of one length.
 
-    Points are sorted by half spacing, pulse count, signal and error, so the order in which they
-    were taken changes nothing. Repeated half spacings are all kept.
+    Points are sorted by half spacing, by what else is swept, and by signal and error, so the order
+    in which they were taken changes nothing. Repeated half spacings are all kept.
 
     Attributes:
         half_spacing: s.
@@ -39,6 +39,10 @@ class Trace:
             with both unknown; None if the file does not say.
         pulse_counts: The number of π pulses at each point, if that is what was swept. One half
             spacing may then be given for all points.
+        sequence: What was played, at any scale, if it was not CPMG. In a sweep of the count it is a
+            function that gives the sequence of each count, all at one scale.
+        rf_frequency, rabi: The radio frequency at each point, if that is what was swept at one half
+            spacing, and its Rabi frequency, Hz.
     """
 
     half_spacing: Held[Values, FloatArray]
@@ -50,9 +54,13 @@ class Trace:
     pulses: int | None = None
     quantity: Quantity | None = None
     pulse_counts: Held[Counts | None, IntArray | None] = default(None)
+    sequence: Sequence | abc.Callable[[int], Sequence] | None = None
+    rf_frequency: Held[Values | None, FloatArray | None] = default(None)
+    rabi: Held[Frequency | None, float | None] = default(None)
 
     def __post_init__(self) -> None:
         hold(self, half_spacing=seconds.values, pulse_counts=counts_of)
+        hold(self, rf_frequency=hertz.values, rabi=hertz)
         times = finite_array("half_spacing", self.half_spacing, signed=False)
         arrays: dict[str, NDArray[Any]] = {"half_spacing": times}
         if self.pulse_counts is not None:
@@ -60,6 +68,22 @@ class Trace:
                 raise InputError("give either pulses or pulse_counts, not both")
             arrays["pulse_counts"] = counts = _whole_counts(self.pulse_counts)
             arrays["half_spacing"] = times if times.ndim else np.full(counts.shape, times)
+        if self.rf_frequency is not None or self.rabi is not None:
+            if self.rf_frequency is None or self.rabi is None:
+                raise InputError("give both rf_frequency and rabi, or neither")
+            if self.pulse_counts is not None or np.ptp(times):
+                raise InputError("sweep only one of the time, the pulses and rf_frequency")
+            require_positive("rabi", self.rabi, unit="Hz")
+            arrays["rf_frequency"] = swept = finite_array("rf_frequency", self.rf_frequency)
+            arrays["half_spacing"] = times if times.ndim else np.full(swept.shape, times)
+        if self.sequence and callable(self.sequence) != (self.pulse_counts is not None):
+            raise InputError("sequence must be a function if the count is swept, and only then")
+        if isinstance(self.sequence, Sequence):
+            if self.pulses not in (None, max(self.sequence.pulses, 1)):
+                raise InputError(
+                    f"the sequence has {self.sequence.pulses} pulses, not {self.pulses}"
+                )
+            object.__setattr__(self, "pulses", max(self.sequence.pulses, 1))
         arrays["signal"] = finite_array("signal", self.signal)
         if self.error is not None:
             arrays["error"] = finite_array("error", self.error, signed=False)
@@ -103,7 +127,7 @@ class Trace:
 
     def subset(self, kept: NDArray[Any]) -> "Trace":
         """The trace with only the points that a mask or a list of indices selects."""
-        keys = ("half_spacing", "signal", "error", "pulse_counts")
+        keys = ("half_spacing", "signal", "error", "pulse_counts", "rf_frequency")
         arrays = {key: getattr(self, key) for key in keys}
         return replace(self, **{key: a[kept] for key, a in arrays.items() if a is not None})
 
@@ -116,9 +140,12 @@ def _whole_counts(values: ArrayLike) -> IntArray:
 
 
 Padded = list[float | None]
+_SWEPT = "pulse_counts", "rf_frequency"
 
 
-def side_by_side(traces: Sequence[Trace]) -> tuple[list[float], list[dict[str, Padded | None]]]:
+def side_by_side(
+    traces: abc.Sequence[Trace],
+) -> tuple[list[float], list[dict[str, Padded | None]]]:
     """One list of half spacings for all traces, and each one's other arrays along it.
 
     A trace has None where it has no point.
@@ -137,6 +164,6 @@ def side_by_side(traces: Sequence[Trace]) -> tuple[list[float], list[dict[str, P
 
     return np.repeat(distinct, repeats).tolist(), [
         {key: spread(getattr(t, key), place) for key in ("signal", "error")}
-        | ({} if t.pulse_counts is None else {"pulse_counts": spread(t.pulse_counts, place)})
+        | {key: spread(vars(t)[key], place) for key in _SWEPT if vars(t)[key] is not None}
         for t, place in zip(traces, places, strict=True)
     ]

@@ -123,7 +123,11 @@ class Sequence:
 
 def pack(sequence: Sequence) -> tuple[FloatArray, IntArray, IntArray]:
     """For kernels: all blocks' waits in a row, the bounds of each block in it, and its repeats."""
-    blocks = sequence.blocks
+    return pack_blocks(list(sequence.blocks))
+
+
+def pack_blocks(blocks: list[Block]) -> tuple[FloatArray, IntArray, IntArray]:
+    """The same for blocks that need not make one sequence."""
     return (
         np.array([wait for block in blocks for wait in block.waits]),
         np.array([0, *accumulate(len(block.waits) for block in blocks)], dtype=np.int64),

@@ -204,3 +204,19 @@ def error_covariance(spin: Spin, field_error: float) -> FloatArray:
     """That of the field and of the spin's a_par and a_perp, as they are stated."""
     sigmas, (a, b, c) = (field_error, spin.a_par_error, spin.a_perp_error), spin.error_correlations
     return np.asarray(np.outer(sigmas, sigmas) * [[1, a, b], [a, 1, c], [b, c, 1]])
+
+
+def independent_errors(spins: list[Spin], field_error: float) -> FloatArray:
+    """The spins' errors as independent shifts of (a_par, a_perp), shaped (3, spin, 2).
+
+    The first goes with the field's error, the second with that of a_perp in a known field, and the
+    last moves a_par alone.
+    """
+    steps = np.zeros((3, len(spins), 3))
+    for at, spin in enumerate(spins):
+        left = error_covariance(spin, field_error)
+        for step, place in zip(steps[:, at], (0, 2, 1), strict=True):
+            if left[place, place] > 0:
+                step[:] = left[place] / left[place, place] ** 0.5
+                left = left - np.outer(step, step)
+    return steps[..., 1:]

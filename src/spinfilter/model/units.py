@@ -32,6 +32,7 @@ _POWERS: dict[Kind, dict[str, int]] = {
     "fraction": {"": 0, "%": -2, "ppm": -6},
     "length": {"pm": -12, "Å": -10, "nm": -9, "um": -6, "m": 0},
 }
+_LAB_TIMES = {"min": 60, "h": 3600}  # They are read, and never written.
 EXAMPLES: dict[Kind, str] = {
     "time": "5us",
     "frequency": "36.3kHz",
@@ -62,6 +63,8 @@ _WORDS = {
     "mega": "M",
     "giga": "G",
     "seconds?|secs?": "s",
+    "^min(?:ute)?s?$": "min",
+    "^(?:hours?|hrs?)$": "h",
     "hertz": "Hz",
     "teslas?": "T",
     "gauss|gs$": "G",
@@ -193,6 +196,14 @@ def format_quantity(value: float, kind: Kind, digits: int = 6) -> str:
     return f"{rounded:.15g} {unit.replace('us', 'µs')}"
 
 
+def format_lab_time(time: float) -> str:
+    """A time in s, in hours or minutes if it has two of them."""
+    for unit, size in reversed(_LAB_TIMES.items()):
+        if time >= 2 * size:
+            return f"{time / size:.3g} {unit}"
+    return format_quantity(time, "time", 3)
+
+
 def exact_quantity(value: float, kind: Kind) -> str:
     """Text that `parse_quantity` turns back into the very same float."""
     unit = _best_unit(value, kind)
@@ -225,7 +236,8 @@ def _symbol(unit: str, kind: Kind) -> str:
     short = unit.lower()
     for word, symbol in _WORDS.items():
         short = re.sub(word, symbol, short)
-    return next((known for known in _POWERS[kind] if known.lower() == short.lower()), unit)
+    units = *_POWERS[kind], *_LAB_TIMES
+    return next((known for known in units if known.lower() == short.lower()), unit)
 
 
 def _scaled(number: Decimal, unit: str, kind: Kind, text: str) -> float:
@@ -233,6 +245,8 @@ def _scaled(number: Decimal, unit: str, kind: Kind, text: str) -> float:
     if unit in _POWERS[kind]:
         value = float(number.scaleb(_POWERS[kind][unit]))
         return math.radians(value) if unit == "deg" else value
+    if kind == "time" and unit in _LAB_TIMES:
+        return float(number * _LAB_TIMES[unit])
     if not unit and number == 0:
         return 0.0
     if not unit:

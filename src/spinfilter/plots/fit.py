@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from spinfilter.infer.spins.result import Fit, FittedTrace
 from spinfilter.plots.dips import label_dips
 from spinfilter.plots.style import BLUE, GREY, RED, new_figure, plain
+from spinfilter.plots.traces import swept_axis
 
 _POINTS_A_ROW = 1200
 _FEW_POINTS = 200
@@ -39,15 +40,17 @@ def plot_fit(fit: Fit) -> Figure:
 
 def _draw(fit: Fit, fitted: FittedTrace, part: slice, upper: Axes, lower: Axes) -> None:
     trace = fitted.trace
-    x, label = 1e6 * trace.half_spacing, "half spacing (µs)"
-    if trace.pulse_counts is not None:
-        x, label = trace.pulse_counts.astype(float), "pulses"
+    x, label = swept_axis(trace)
     shown = np.argsort(x, kind="stable")[part]
     x, signal, model = x[shown], trace.signal[shown], fitted.model[shown]
     dots = {"markersize": 1.5 if len(x) > _FEW_POINTS else 4, "rasterized": len(x) > 5000}
     upper.plot(x, signal, ".", color=GREY, label="data", **dots)  # type: ignore[arg-type]
     upper.plot(x, model, color=BLUE, linewidth=0.7, label="model")
-    quantity = "signal" if label == "pulses" else f"signal, {fitted.pulses} pulses"
+    quantity = (
+        "signal"
+        if trace.pulses is None and trace.counts is not None
+        else f"signal, {fitted.pulses} pulses"
+    )
     upper.set(xlim=(x[0], x[-1]), ylabel=quantity)
     upper.tick_params(labelbottom=False)
     lower.sharex(upper)

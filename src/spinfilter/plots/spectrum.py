@@ -11,7 +11,7 @@ from spinfilter.infer.scans import Scan
 from spinfilter.infer.spectrum import Sweep
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.plots.dips import MOST_LABELS, as_marks, label_marks
-from spinfilter.plots.style import BLUE, GREEN, ORANGE, new_figure, plain
+from spinfilter.plots.style import BLUE, GREEN, GREY, ORANGE, new_figure, plain
 
 _USUAL_ROWS, _MOST_ROWS = 4, 12
 _MOST_POINTS = 4000
@@ -38,9 +38,12 @@ def plot_spectrum(sweep: Sweep | Scan, *, title: str = "", by_duration: bool = F
         for values, name, colour, dashes in curves:
             points = _thinned(x[part], values[part])
             axes.plot(*points, dashes, marker=marker, color=colour, linewidth=0.9, label=name)
+        if sweep.measured is not None:
+            axes.plot(*_thinned(x[part], sweep.measured[part]), ".", color=GREY, ms=2, zorder=1)
         if len(x) > 1:
             axes.set_xlim(x[start], x[stop])
-        axes.set(ylim=(min(-0.05, min(c[0].min() for c in curves) - 0.05), 1.05))
+        if sweep.measured is None:
+            axes.set(ylim=(min(-0.05, min(c[0].min() for c in curves) - 0.05), 1.05))
         axes.set_ylabel("coherence L")
         label_marks(axes, marks)
     if _most_in_a_row(x[bounds], marks) > MOST_LABELS:

@@ -76,7 +76,7 @@ def test_report_with_held_spins(cli):
     [
         (("-o", "a.dat"), "is also an input"),
         (("--hold", "C1"), "needs --known"),
-        (("--sequence", "udd"), "unknown --sequence"),
+        (("--sequence", "waugh"), "unknown --sequence"),
         (("--sequence", "cpmg,cpmg"), "2 names for 1"),
         (("--c", 1), "--c"),
         (("--signal", "volts"), "unknown --signal"),

@@ -19,6 +19,7 @@ from spinfilter.evolve.method import Accuracy, Method, Result, choose
 from spinfilter.evolve.signal.methods import METHODS, Run, both_effects
 from spinfilter.evolve.signal.patterns import Pattern as Pattern
 from spinfilter.evolve.signal.patterns import Points as Points
+from spinfilter.evolve.signal.radio import RadioSweep as RadioSweep
 from spinfilter.evolve.signal.radio import driven_coherences
 from spinfilter.evolve.signal.trials import STEP as STEP
 from spinfilter.evolve.signal.trials import LoneSpin as LoneSpin

@@ -1,13 +1,15 @@
 """A measured trace's sequence in the forms that the kernels take, and its decay by a line."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 
 from spinfilter.kernels.fitting import Packed, line_sums
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.sequence import Sequence, pack
+from spinfilter.model.sequence import Sequence, cpmg, pack, pack_blocks
 
 # Half spacings in s, the pulse count, the packed sequence, and each point's count if they differ.
 Points = tuple[FloatArray, int, Packed, IntArray]
@@ -21,10 +23,12 @@ class Pattern:
 
     Attributes:
         swept: Whether the pulse count differs from point to point. `sequence` is then the longest.
+        uneven: In such a sweep, the sequence of each count, unless that is CPMG.
     """
 
     sequence: Sequence
     swept: bool = False
+    uneven: Callable[[int], Sequence] | None = None
 
     @cached_property
     def pulses(self) -> int:
@@ -52,12 +56,18 @@ class Pattern:
     def cost(self) -> float:
         """Time for one spin at one point, relative to CPMG."""
         if self.swept:
-            return 100.0
+            return 400.0 if self.uneven else 100.0
         return 1.0 if self._packed is None else 4.0 + 1.5 * len(self._packed[0])
 
     def at(self, times: FloatArray, counts: IntArray) -> Points:
         """Points at these half spacings, which if it is `swept` have these pulse counts."""
+        if self.uneven:
+            return times, self.pulses, *_packed_counts(self, tuple(counts.tolist()))
         return times, self.pulses, self._packed, counts if self.swept else counts[:0]
+
+    def with_count(self, pulses: int) -> "Pattern":
+        """One sequence of a sweep of the count."""
+        return _one_count(self.uneven, pulses)
 
     def line_decay(
         self, centre: float, width: float, times: FloatArray, *, revivals: bool
@@ -90,6 +100,19 @@ class Pattern:
         for k in range(1, len(edges)):
             found.append(_tally(edges[k:] - edges[:-k], 2 * jumps[k:] * jumps[:-k]))
         return _tally(*map(np.concatenate, zip(*found, strict=True)))
+
+
+@lru_cache(maxsize=1024)
+def _one_count(uneven: Callable[[int], Sequence] | None, pulses: int) -> Pattern:
+    return Pattern(uneven(pulses) if uneven else cpmg(pulses, 1.0))
+
+
+@lru_cache(maxsize=64)
+def _packed_counts(pattern: Pattern, counts: tuple[int, ...]) -> tuple[Packed, IntArray]:
+    """The blocks of all points in a row, and the bounds of each point's among them."""
+    each = [pattern.with_count(count).sequence.blocks for count in counts]
+    bounds = np.cumsum([0, *map(len, each)], dtype=np.int64)
+    return pack_blocks(list(chain(*each))), bounds
 
 
 def _tally(lags: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -6,16 +6,18 @@ from typing import cast
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import sweep_vectors
+from spinfilter.evolve.engines.exact import sweep_each, sweep_vectors
 from spinfilter.evolve.engines.finite import detuned_coherence, each_coherence, pulsed_coherence
 from spinfilter.evolve.engines.groups import levels_coherence
 from spinfilter.evolve.resonances import resonance_step
 from spinfilter.evolve.signal.patterns import Points
+from spinfilter.evolve.signal.radio import RadioSweep
 from spinfilter.kernels.candidates import gain_of as gain_of
 from spinfilter.kernels.candidates import scan_gains
 from spinfilter.kernels.fitting import STEP as STEP
 from spinfilter.kernels.fitting import spin_product, spin_slopes
 from spinfilter.model.arrays import FloatArray
+from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import Sequence
@@ -41,9 +43,26 @@ class Species:
     levels: tuple[float, float]
     dimension: int
 
+    @classmethod
+    def of(cls, register: Register, isotope: str) -> "Species":
+        """In the register's field, and beside its control."""
+        gamma, spin = ISOTOPES[isotope]
+        first, second = (-float(np.sign(gamma * register.field)) * m for m in register.levels)
+        return cls(abs(gamma * register.field), (first, second), round(2 * spin + 1))
+
     def multiply(self, spins: FloatArray, points: Points, out: FloatArray) -> None:
         """Multiply `out` by each spin's L, which is kept off zero so that it divides out."""
         spin_product(self._vectors(spins), self.dimension, *points, out)
+
+    def each(self, spins: FloatArray, sequence: Sequence, scales: FloatArray) -> FloatArray:
+        """Each spin's own L, shaped (..., scale)."""
+        vectors = self._vectors(spins).reshape(-1, 2, 2)
+        found = sweep_each(vectors, np.full(len(vectors), self.dimension), sequence, scales)
+        return found.reshape(*spins.shape[:-1], len(scales))
+
+    def driven(self, spins: FloatArray, sweep: RadioSweep) -> FloatArray:
+        """Each spin's own L in a sweep of the radio frequency, shaped (spin, frequency)."""
+        return sweep.each(self._vectors(spins).reshape(-1, 2, 2), self.dimension)
 
     def slopes(
         self, spins: FloatArray, points: Points, signal: FloatArray, out: FloatArray

@@ -9,7 +9,7 @@ from functools import cached_property
 from spinfilter.files.measured.table import MAX_MEGABYTES
 from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model.errors import InputError, choose, located, require_positive
-from spinfilter.model.units import parse_quantity
+from spinfilter.model.units import Kind, parse_quantity
 
 MAX_MEMBERS = 2000
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -32,6 +32,8 @@ class Source:
     spacing_in: str | None = None
     duration_in: str | None = None
     half_spacing: float | str | None = None
+    rf_frequency_in: str | None = None
+    rabi: float | str | None = None
     pick: str | None = None
     columns: str | None = None
     layout: str | None = None
@@ -48,15 +50,14 @@ class Source:
         if self.pick is not None and self.columns is not None:
             raise InputError("give either `pick` or `columns`, not both")
 
-    @property
-    def fixed_half_spacing(self) -> float | None:
-        """`half_spacing` in s."""
-        with located("`half_spacing`"):
-            given = self.half_spacing
-            time = parse_quantity(given, "time") if isinstance(given, str) else given
-            if time is not None:
-                require_positive("the time", time, unit="s")
-        return time
+    def stated(self, option: str, kind: Kind) -> float | None:
+        """`half_spacing` in s, or `rabi` in Hz."""
+        with located(f"`{option}`"):
+            given = getattr(self, option)
+            value: float | None = parse_quantity(given, kind) if isinstance(given, str) else given
+            if value is not None:
+                require_positive(f"the {kind}", value, unit="s" if kind == "time" else "Hz")
+        return value
 
     @cached_property
     def data(self) -> bytes:

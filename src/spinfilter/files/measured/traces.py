@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from spinfilter.files.measured.choices import given_roles, picked
 from spinfilter.files.measured.names import quantity_of, role_of, time_rank
 from spinfilter.files.measured.pulse_counts import block_of, may_count_blocks, pulses_in
+from spinfilter.files.measured.radio import RADIO, radio_settings, radio_unit
 from spinfilter.files.measured.roles import ASK, find_roles, with_plain_axis
 from spinfilter.files.measured.signals import Group, combine, group
 from spinfilter.files.measured.source import Source
@@ -17,6 +18,7 @@ from spinfilter.files.measured.table import Axis, Column, Table, require_size
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, counted
 from spinfilter.model.measurement import Trace
+from spinfilter.model.units import parse_unit
 
 GIVEN_SPACING = "the given half spacing"
 # Half spacings that come from rounded durations are the same if they agree to this fraction.
@@ -46,11 +48,13 @@ def read_table(
         axis = Axis("s", "half spacing")
         if source.plain_axis:
             axis = Axis()
+        elif unit := radio_unit(one.time.name, source):
+            axis = Axis(unit, RADIO)
         elif one.time.place != GIVEN_SPACING:
             axis = settle_axis(table, one.time, given_axis(source), source.doubts)
         meaning = f"{axis.meaning} in {axis.unit}" if axis.meaning else "axis"
         roles = [meaning if c is one.time else r for c, r in zip(columns, roles, strict=True)]
-        found += [Found(t, axis.meaning) for t in _traces(table, one, axis, title, source.doubts)]
+        found += [Found(t, axis.meaning) for t in _traces(table, one, axis, title, source)]
     taken = [(str(c), role) for c, role in zip(columns, roles, strict=True) if role != "time"]
     return found, list((dict.fromkeys(map(str, table.columns), "skip") | dict(taken)).items())
 
@@ -64,22 +68,25 @@ def _roles(table: Table, source: Source) -> tuple[list[Column], list[str]]:
         columns, roles = picked(source.pick, columns)
     if source.plain_axis:
         return columns, roles or find_roles(with_plain_axis(columns), source.doubts)
-    if roles is None and source.half_spacing and not (given_axis(source) or columns[0].name):
+    is_counts = source.half_spacing and not (given_axis(source) or source.rf_frequency_in)
+    if roles is None and is_counts and not columns[0].name:
         roles = ["pulses", *find_roles(columns, source.doubts)[1:]]
     names = [column.name for column in columns]
     timed = "time" in roles if roles else any(time_rank(name) is not None for name in names)
     if not timed and (roles or "pulses" in map(role_of, names)):
         if source.half_spacing is None:
             raise InputError("sweeps the number of pulses and has no times; give `half_spacing`")
-        times = np.full(columns[0].values.size, source.fixed_half_spacing)
+        times = np.full(columns[0].values.size, source.stated("half_spacing", "time"))
         columns = [Column("half_spacing_s", GIVEN_SPACING, times, key=GIVEN_SPACING), *columns]
         roles = roles and ["time", *roles]
     return columns, roles or find_roles(columns, source.doubts)
 
 
-def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str]) -> Iterator[Trace]:
+def _traces(table: Table, one: Group, axis: Axis, title: str, source: Source) -> Iterator[Trace]:
     """The trace of one group of columns, or those that a column of pulses divides it into."""
-    times = half_spacings(table, one.time, axis, doubts) if axis.meaning else one.time.values
+    times, doubts = one.time.values, source.doubts
+    if axis.meaning not in (None, RADIO):
+        times = half_spacings(table, one.time, axis, doubts)
     signal, error = combine(table, one, doubts)
     column = one.signal.column
     kept = np.isfinite(times) & np.isfinite(signal)
@@ -100,7 +107,11 @@ def _traces(table: Table, one: Group, axis: Axis, title: str, doubts: list[str])
     def trace(part: NDArray[np.bool_], **stated: Any) -> Trace:
         errors = None if error is None else error[part]
         quantity = "raw" if raw else quantity_of(column.name)
-        return Trace(times[part], signal[part], errors, quantity=quantity, **stated)
+        half_spacing: Any = times[part]
+        if axis.meaning == RADIO:
+            half_spacing, stated["rabi"] = radio_settings(table, source)
+            stated["rf_frequency"] = times[part] * parse_unit(axis.unit or "", "frequency")
+        return Trace(half_spacing, signal[part], errors, quantity=quantity, **stated)
 
     if one.pulses is None:
         _note_restart(table, times, doubts)

@@ -137,6 +137,10 @@ def fit_noise(
     wanted = None if kinds is None else _checked_kinds(kinds)
     sample = Sample(isotope, density, None if register is None else register_of(register))
     given = [replace(t, quantity=signal or t.quantity) for t in traces_of(traces, reading, pulses)]
+    for trace in (each for each in given if each.sequence or each.rabi):
+        raise InputError(
+            f"{trace.label}: the noise is fitted to CPMG alone, with no radio frequency"
+        )
     points = sum(trace.signal.size for trace in given)
     require_count("the number of points", points, least=5, most=MAX_POINTS)
     population, fit = _infer(given, wanted, differences=signal is None)

@@ -39,7 +39,8 @@ def advise(problem: Problem, state: State, fit: Fit, *, impossible: bool) -> Ite
             " may be the cause."
         )
         yield fault if fit.cause else fault + tested
-    if (poor or state.faults) and (problem.choices.fixed or problem.choices.shared):
+    chosen = problem.choices.fixed or (problem.choices.shared and not problem.planned)
+    if (poor or state.faults) and chosen:
         yield "More than noise is left, so what is fixed or shared may be wrong. Try without it."
     if fit.cause:
         yield f"The data fit far better if {fit.cause}. No spin counts as confident until then."
@@ -91,7 +92,9 @@ def _unexplained_dips(state: State, fit: Fit) -> Iterator[str]:
 
 
 def _sampling(problem: Problem, state: State) -> Iterator[str]:
-    step = float(state.data.steps.min())
+    gaps = [np.diff(np.unique(trace.half_spacing)) for trace in problem.traces]
+    # Points that are scattered among the steps of a sweep tell its aliases apart.
+    step = float(np.concatenate(gaps).min(initial=np.inf))
     if len(state.spins) > state.setup.held and 1 < step * problem.max_coupling < np.inf:
         yield (
             f"Steps of {format_quantity(step, 'time', 3)} cannot tell precession frequencies that"
@@ -124,7 +127,7 @@ def _axes(problem: Problem, fit: Fit) -> Iterator[str]:
 
 def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
     names = {spin.name for spin in fit.spins}
-    if lost := [spin.name for spin in problem.started if spin.name not in names]:
+    if lost := [s.name for s in problem.started if s.name not in names and not s.doubtful]:
         yield f"The data do not show the known {', '.join(lost)}. Hold a spin to keep it."
     if len(state.spins) >= MAX_SPINS:
         yield f"The search stopped at its limit of {MAX_SPINS} spins."

@@ -2,24 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from spinfilter.evolve.signal import Pattern, Points
 from spinfilter.infer.posterior.parameters import Mask
 from spinfilter.model.arrays import FloatArray, IntArray
-from spinfilter.model.sequence import Sequence, cpmg
+from spinfilter.model.measurement import Trace
+from spinfilter.model.sequence import Sequence
 
 # Fewer points than this do not settle a trace's offset and contrast.
 _LEAST_SHARE = 40
 _RUN = 20  # Neighbouring points that are judged together to be quiet or not.
 _MEDIAN_STEP, _QUARTILE_RUN = 0.91, 1.45  # Of squared steps and of their runs, for noise of σ = 1.
-
-
-@lru_cache(maxsize=1024)
-def _cpmg_pattern(pulses: int) -> Pattern:
-    return Pattern(cpmg(pulses, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +75,7 @@ class Data:
                 continue
             for count in np.unique(self.pulses[part]).tolist():
                 points = part.start + np.flatnonzero(self.pulses[part] == count)
-                found.append((_cpmg_pattern(count), points))
+                found.append((pattern.with_count(count), points))
         return tuple(found)
 
     def played(self, trace: int, part: slice, times: FloatArray) -> Points:
@@ -152,6 +148,13 @@ class Data:
         """Only the chosen points."""
         names = ("owner", "times", "pulses", "signal", "error", "background", "correction")
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+
+
+def trace_order(trace: Trace) -> IntArray:
+    """A trace sorts the repeats of a point by their signal, which would hide their noise."""
+    chance = np.random.default_rng(0).random(len(trace.signal))
+    swept = [each for each in (trace.pulse_counts, trace.rf_frequency) if each is not None]
+    return np.lexsort((chance, *swept, trace.half_spacing))
 
 
 def point_noise(values: FloatArray) -> float:

@@ -57,6 +57,7 @@ def likely_cause(problem: Problem, state: State) -> str | None:
     data, worst = state.data, int(np.argmax(ratios))
     chosen = data.within(np.sort(data.durations)[: _POINTS * max(1, len(data.times) // 10_000)][-1])
     suspects = list(_fields(problem, factor))
+    poor = poor and not problem.planned
     if poor:
         suspects += _pulse_counts(problem, range(len(problem.traces)))
     findings = _quick_findings(state, chosen, suspects)

@@ -185,7 +185,8 @@ def _with_room(state: State, drive: Drive) -> Iterator[tuple[Sequence, IntArray]
 
 @lru_cache(maxsize=256)
 def _phased(pattern: Pattern, phases: str) -> Sequence:
-    return with_phases(pattern.sequence, phases)
+    own = pattern.sequence
+    return own if any(own.phases) else with_phases(own, phases)
 
 
 def bath_harmonics(state: State, drive: Drive, detunings: FloatArray | None = None) -> FloatArray:

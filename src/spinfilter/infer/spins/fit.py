@@ -3,22 +3,29 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import count
-from typing import Any, Unpack
+from typing import Unpack, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, setup_of
-from spinfilter.files.trace_arguments import ReadingOptions, TracesLike, traces_of
+from spinfilter.files.text import PathLike
+from spinfilter.files.trace_arguments import ReadingOptions, TracesLike, rounds_among, traces_of
 from spinfilter.infer.spins.advice import advise
 from spinfilter.infer.spins.choices import Choices, Fixed
 from spinfilter.infer.spins.diagnosis import likely_cause
-from spinfilter.infer.spins.guess import with_guessed_pulses
+from spinfilter.infer.spins.guess import Guess, with_guessed_pulses
 from spinfilter.infer.spins.harmonics import suspected
 from spinfilter.infer.spins.known import known_parts
 from spinfilter.infer.spins.openings import search
+from spinfilter.infer.spins.played import (
+    Played,
+    check_traces,
+    require_sensible_times,
+    with_sequences,
+)
 from spinfilter.infer.spins.population import population
 from spinfilter.infer.spins.prior import SpinPrior
+from spinfilter.infer.spins.radio import with_radio
 from spinfilter.infer.spins.register import build_register
 from spinfilter.infer.spins.result import Fit
 from spinfilter.infer.spins.rivals import with_sources
@@ -33,16 +40,14 @@ from spinfilter.model.electron import control_name
 from spinfilter.model.errors import (
     InputError,
     choose,
-    located,
-    require_count,
     require_finite,
     require_positive,
 )
 from spinfilter.model.hosts import usual_host
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.measurement import Trace
-from spinfilter.model.phases import PATTERNS, with_phases
-from spinfilter.model.pulse import PulseLike, require_room
+from spinfilter.model.measurement import Quantity, Trace
+from spinfilter.model.phases import PATTERNS
+from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import (
     FieldStrength,
     Fraction,
@@ -54,25 +59,18 @@ from spinfilter.model.quantities import (
     tesla,
 )
 from spinfilter.model.register import MAX_FIELD, Spin
-from spinfilter.model.sequence import Sequence, cpmg
-from spinfilter.model.units import format_quantity
+from spinfilter.model.round import Round, as_traces, brightness_warnings, phases_of
 from spinfilter.reduce import reduce
 from spinfilter.threads import one_blas_thread
 
-MAX_POINTS = 500_000
-MAX_TRACES = 64
-MAX_PULSES = 4096
 MAX_COUPLING = 5e7
-_LEAST_POINTS, _LEAST_COUNTS = 20, 6  # More than the four values of a trace's own scale and decay.
-# Larmor periods in a half spacing and in a sequence, beyond which a unit is surely wrong.
-_FEWEST_PERIODS, _MOST_PERIODS = 0.02, 1e6
 
 
 def fit(
-    traces: TracesLike,
+    traces: TracesLike | Round | Iterable[Trace | PathLike | Round],
     *,
-    field: FieldStrength,
-    pulses: int | Sequence | Iterable[int | Sequence] | None = None,
+    field: FieldStrength | None = None,
+    pulses: Played = None,
     control: str = "0,-1",
     centre: str | None = None,
     isotope: str = "13C",
@@ -101,11 +99,12 @@ def fit(
 
     Args:
         traces: Or measured files. The keywords of `load_traces`, such as half_spacing_in="us",
-            then say how to read them.
+            then say how to read them. Rounds may be among them, or their files. One without counts
+            is followed by the file that holds those. Rounds supply `field`, `control`, `isotope`,
+            `known`, `setup` and `phases`.
         field: T. It is refined.
-        pulses: A CPMG pulse count or an `alternating` sequence at any scale, for all traces or
-            one for each. By default, CPMG with the traces' own counts. A trace that sweeps the
-            count keeps its own, whatever its entry.
+        pulses: A CPMG pulse count or any sequence at any scale, for all traces or one for each. By
+            default the traces' own. A round, or a trace that sweeps the count, keeps its own.
         control: The two levels that are pulsed. With a centre they may be any of its own
             that have one sign, or are ±m.
         centre: Such as "NV-14N" or "SiC-V2". The register gets its electron and own nucleus,
@@ -120,7 +119,7 @@ def fit(
             One with a whole tensor or a quadrupole holds the field too.
         setup: A setup file or a `Setup`, which supplies `pulse`.
         pulse: The real π pulses. They are instantaneous unless given, or unless the dips show them.
-        phases: Their phase pattern, as in `with_phases`. With `pulse` it is "cpmg" unless given.
+        phases: Their phase pattern, as in `with_phases`. By default the sequences' own.
         signal: "coherence", "probability" or "raw", in place of the traces' own `quantity`.
         fixed: Values for "offset" and "contrast", in the signal's units, "decay_time" or
             "decay_exponent". Each is one for all traces, or a list in which None leaves one free.
@@ -144,12 +143,34 @@ def fit(
         >>> round(spin.a_par / 1e3), round(spin.a_perp / 1e3), spin.verdict
         (60, 35, 'confident')
     """
+    rounds, sources = rounds_among(traces, reading)
     # Only the pulse count turns durations into half spacings.
-    listed = traces_of(traces, reading, pulses if reading.get("duration_in") else None)
-    listed = _checked_traces(listed, signal)
+    counts = pulses if reading.get("duration_in") else None
+    listed = traces_of(sources, reading, counts) if sources or not rounds else ()
+    listed = tuple(replace(t, quantity=cast(Quantity, signal)) if signal else t for t in listed)
+    planned = tuple(as_traces(rounds))
+    if rounds:
+        control, isotope = _kind_of(rounds, control, isotope)
+        field = rounds[0].register.field if field is None else field
+        known, setup = known or rounds[-1].register, setup_of(setup, rounds[-1].setup)
+        phases = phases or phases_of(rounds[-1].setup)
+    if rounds and not listed:
+        # They were timed by the centres of their pulses, and all have one scale.
+        names = [shared] if isinstance(shared, str) else shared
+        delay, shared = delay or 0.0, {*names, *({"contrast"} - {*(fixed or ())})}
+    if field is None:
+        raise InputError("give `field`, such as 403G")
+    check_traces(listed + planned)
+    played = with_sequences(listed, pulses, phases) + with_sequences(planned, None, phases)
+    radio = [replace(t, sequence=sequence, pulses=None) for t, sequence in played if t.rabi]
+    played = [(trace, sequence) for trace, sequence in played if not trace.rabi]
+    if radio and (fixed or shared or delay):
+        raise InputError(
+            "a sweep of the radio frequency takes no fixed or shared value, and no delay"
+        )
     field, field_error = tesla("field", field), tesla("field_error", field_error)
     delay, max_coupling = seconds("delay", delay), hertz("max_coupling", max_coupling)
-    known, pulse = register_of(known), setup_of(setup, pulse=pulse).pulse
+    known, lab = register_of(known), setup_of(setup, pulse=pulse)
     control, isotope = control_name(control), choose("isotope", isotope, ISOTOPES)
     require_finite("field", field, limit=MAX_FIELD, unit="T")
     given = known_parts(known, hold, isotope, centre)
@@ -158,20 +179,21 @@ def fit(
     require_positive("max_coupling", max_coupling, limit=MAX_COUPLING, unit="Hz")
     require_finite("delay", delay or 0.0, limit=1e-4, unit="s")
     problem = Problem(
-        traces=listed,
-        sequences=_sequences(listed, pulses),
+        traces=tuple(trace for trace, _ in played),
+        sequences=tuple(sequence for _, sequence in played),
         field=field,
         field_error=field_error,
         control=control,
         isotope=isotope,
         max_coupling=max_coupling,
         delay=delay,
-        pulse=pulse,
+        pulse=lab.pulse,
         phases=None if phases is None else choose("phase pattern", phases, PATTERNS),
         prior=SpinPrior.of(
             host or usual_host(centre, isotope), isotope, fraction("abundance", abundance), sites
         ),
-        choices=Choices.of(fixed or {}, shared, len(listed)),
+        choices=Choices.of(fixed or {}, shared, len(played)),
+        planned=not listed,
         **given,
     )
     reduce(problem.written(problem.held + problem.foreign)).check()
@@ -179,56 +201,23 @@ def fit(
     if first * second < 0 and first != -second:
         # One point of the search's chart would stand for two strong spins.
         raise InputError(f"a fit cannot take {control}: levels of opposite sign must be ±m")
-    _require_sensible_times(problem)
+    require_sensible_times(problem)
     # BLAS's own threads only slow matrices this small, and would make the sums vary.
     with one_blas_thread():
-        return solve(problem, progress or (lambda done, total: None))
+        found = solve(problem, progress or (lambda done, total: None)) if played else None
+        found = with_radio(problem, found, radio, lab) if radio or not found else found
+    return replace(found, warnings=(*found.warnings, *brightness_warnings(rounds)))
 
 
-def _checked_traces(traces: tuple[Trace, ...], signal: Any) -> tuple[Trace, ...]:
-    listed = tuple(replace(trace, quantity=signal) if signal else trace for trace in traces)
-    require_count("the number of traces", len(listed), most=MAX_TRACES)
-    require_count("the number of points", sum(len(t.signal) for t in listed), most=MAX_POINTS)
-    for trace in listed:
-        if trace.pulse_counts is not None:
-            if (size := len(np.unique(trace.duration))) < _LEAST_COUNTS:
-                raise InputError(f"{trace.label}: has {size} counts; a fit needs {_LEAST_COUNTS}")
-        elif (size := len(np.unique(trace.half_spacing))) < _LEAST_POINTS:
-            raise InputError(f"{trace.label}: has {size} spacings; a fit needs {_LEAST_POINTS}")
-        if not np.ptp(trace.signal):
-            raise InputError(f"{trace.label}: the signal is the same at every point")
-    return listed
-
-
-def _sequences(
-    traces: tuple[Trace, ...], pulses: int | Sequence | Iterable[int | Sequence] | None
-) -> tuple[Sequence, ...]:
-    given = list(pulses) if isinstance(pulses, Iterable) else [pulses] * len(traces)
-    if len(given) != len(traces):
-        raise InputError(f"pulses has {len(given)} entries for {len(traces)} traces")
-    sequences = []
-    for trace, entry in zip(traces, given, strict=True):
-        played = trace.pulses if entry is None else entry
-        if trace.pulse_counts is not None:
-            played = int(trace.pulse_counts.max())
-        with located(trace.label):
-            sequences.append(_at_unit_spacing(played))
-    return tuple(sequences)
-
-
-def _at_unit_spacing(entry: int | Sequence | None) -> Sequence:
-    if entry is None:
-        raise InputError("the number of π pulses is not stated; give pulses")
-    require_count("pulses", entry.pulses if isinstance(entry, Sequence) else entry, most=MAX_PULSES)
-    if not isinstance(entry, Sequence):
-        return cpmg(entry, 1.0)
-    # The repeated block sets the half spacing: an odd slice at the end does not shift it.
-    first = entry.blocks[0]
-    if not first.pulses or first.repeats * first.pulses < entry.pulses / 2:
-        raise InputError("a sequence must repeat, as CPMG and alternating ones do")
-    if entry.blocks == cpmg(entry.pulses, first.period / 2).blocks:
-        return cpmg(entry.pulses, 1.0)
-    return entry.scaled(2 * first.pulses / first.period)
+def _kind_of(rounds: list[Round], control: str, isotope: str) -> tuple[str, str]:
+    """Their control and isotope. A default cannot be told from the user's word, and so yields."""
+    registers = [each.register for each in rounds]
+    controls = {each.control for each in registers} | ({control_name(control)} - {"0,-1"})
+    isotopes = {each.unseen.isotope for each in registers if each.unseen} | ({isotope} - {"13C"})
+    for what, named in (("controls", controls), ("isotopes", isotopes)):
+        if len(named) > 1:
+            raise InputError(f"the rounds and the fit mix the {what} {' and '.join(sorted(named))}")
+    return controls.pop(), isotopes.pop() if isotopes else isotope
 
 
 def _field_error(
@@ -245,25 +234,6 @@ def _field_error(
     return 0.01 * abs(field) * (not whole) if error is None else error
 
 
-def _require_sensible_times(problem: Problem) -> None:
-    for trace, sequence in zip(problem.traces, problem.sequences, strict=True):
-        longest = float(trace.half_spacing[-1])
-        periods = problem.larmor * longest
-        if (short := periods < _FEWEST_PERIODS) or periods * sequence.duration > _MOST_PERIODS:
-            raise InputError(
-                f"{trace.label}: half spacings up to {format_quantity(longest, 'time', 3)} are far"
-                f" too {'short' if short else 'long'} for a Larmor frequency of"
-                f" {format_quantity(problem.larmor, 'frequency', 3)}; check the field and the unit"
-                " of time"
-            )
-        if problem.pulse is not None:
-            # A few points may be too short for the pulses, as where a sweep starts from zero.
-            typical = float(np.quantile(trace.half_spacing, 0.25)) + (problem.delay or 0.0)
-            with located(trace.label):
-                require_room(sequence, problem.pulse.width, scale=typical)
-                with_phases(sequence, problem.phases or "cpmg")
-
-
 def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     """Find hypotheses, look for a mistake in the input, and weigh them all."""
     setup, data = prepare(problem)
@@ -278,7 +248,10 @@ def solve(problem: Problem, progress: Callable[[int, int], None]) -> Fit:
     state, *others = search(problem, setup, parts, done)
     done()
     possible = possible_sources(problem.isotope, problem.others, problem.nitrogen)
-    state, ruled_out, rival = with_guessed_pulses(state, problem.others, problem.phases, again)
+    guess = Guess(state, ruled_out=True)
+    if not problem.planned:
+        guess = with_guessed_pulses(state, problem.others, problem.phases, again)
+    state, ruled_out, rival = guess
     state, *sourced = with_sources(state, possible, again)
     others += [*sourced, *filter(None, [rival])]
     if (errors := counting_errors(problem, state)) is not None:

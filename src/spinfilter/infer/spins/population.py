@@ -253,20 +253,20 @@ def _judged(state: State, changes: list[Change], faintest: float) -> Population:
             doubts[each.hypothesis.verdict] += each.hypothesis.odds
         room = _SAME * np.hypot(*spin) + 4 * errors.values[LARMOR]
         placed = math.erf(room / along / 2**0.5)
-        within = placed * _within(1.0, across / abs(spin[1]))
-        doubts["bath" if errors.crowded[row] else "loose"] += 1 / max(within, 1e-9) - 1
-        probabilities[row] = within * max(1 - sum(each.probability for each in against), 0.0)
+        right = placed * within(1.0, across / abs(spin[1]))
+        doubts["bath" if errors.crowded[row] else "loose"] += 1 / max(right, 1e-9) - 1
+        probabilities[row] = right * max(1 - sum(each.probability for each in against), 0.0)
         for each in (each for each in against if each.hypothesis.verdict == "pair"):
             # The stronger of the two may well be near enough.
             share = abs(each.added[:, 1]).max(initial=1e-9) / abs(spin[1])
-            probabilities[row] += each.probability * placed * _within(share, across / abs(spin[1]))
+            probabilities[row] += each.probability * placed * within(share, across / abs(spin[1]))
         # The gravest doubt that is enough on its own, or else the largest.
         gravest = max(_DOUBTS, key=lambda doubt: min(doubts[doubt], 1 / CONFIDENT - 1))
         verdicts.append("confident" if probabilities[row] >= CONFIDENT else gravest)
     return Population(state, changes, errors, probabilities, verdicts, faintest)
 
 
-def _within(share: float, error: float) -> float:
+def within(share: float, error: float) -> float:
     """The chance that an a_perp is right to 30 %, if the true one is about this share of it."""
     sides = _SAME + math.log(share), _BELOW - math.log(share)
     return sum(math.erf(side / error / 2**0.5) for side in sides) / 2

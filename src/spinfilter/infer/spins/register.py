@@ -35,7 +35,7 @@ def build_register(
     """
     state, given = fitted.best, problem.held + problem.foreign
     kept = {j: s for j, s in spins.items() if s.verdict != "harmonic" or s.probability > 0.5}
-    found = [_as_spin(problem, spin) for spin in kept.values()]
+    found = [as_spin(problem, spin) for spin in kept.values()]
     bath = _bath(problem, state)
     field, error = problem.field, problem.field_error
     if error and (bath or len(state.spins) or state.setup.sources):
@@ -107,7 +107,7 @@ def _alternatives(
             )
 
 
-def _as_spin(problem: Problem, spin: FittedSpin) -> Spin:
+def as_spin(problem: Problem, spin: FittedSpin) -> Spin:
     # Five figures, since the errors cancel in the spin's frequency to a part in a thousand.
     along, across = (float(f"{e:.5g}") for e in (spin.a_par_error, spin.a_perp_error))
     return Spin(

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.evolve.method import Accuracy
-from spinfilter.evolve.signal import Pattern, signal
+from spinfilter.evolve.signal import Pattern, Species, signal
 from spinfilter.infer.posterior.evidence import counting_error, is_counted
 from spinfilter.infer.posterior.parameters import Parameters, Prior
 from spinfilter.infer.spins.choices import NO_CHOICES, Choices
-from spinfilter.infer.spins.data import Data, point_noise
+from spinfilter.infer.spins.data import Data, point_noise, trace_order
 from spinfilter.infer.spins.prior import NATURAL, SpinPrior
 from spinfilter.infer.spins.setup import OWN_NAMES, Drive, Setup
 from spinfilter.infer.spins.state import LEAST_NOISE
@@ -66,7 +66,7 @@ def guess_scale(trace: Trace, larmor: float, sign: float | None = None) -> Scale
         return Scale(*LEVELS[trace.quantity], True, Prior(0.0, _CALIBRATION), contrast)
     sign = sign or _dip_sign(trace, larmor)
     low, top = np.quantile(sign * trace.signal, [0.002, 0.95]).tolist()
-    top -= min(point_noise(trace.signal), (top - low) / 4)
+    top -= min(point_noise(trace.signal[trace_order(trace)]), (top - low) / 4)
     unit = _TYPICAL_SPAN * (top - low) or abs(top) or 1.0
     # Shallow dips say little of where L = 0 lies, except that counts, P and L are not negative.
     width, lowest, likely = max(1.0, 0.5 * abs(top) / unit), -np.inf, (1.0, 1.0, 1.0)
@@ -110,6 +110,7 @@ class Problem:
             the register is to keep its constants.
         pulse, phases: The real pulses and their pattern, if they are known.
         choices: The parameters that the user fixes or shares.
+        planned: Whether all traces are of our own rounds, so that what was played is beyond doubt.
     """
 
     traces: tuple[Trace, ...]
@@ -131,6 +132,7 @@ class Problem:
     phases: str | None = None
     prior: SpinPrior = NATURAL
     choices: Choices = NO_CHOICES
+    planned: bool = False
 
     @property
     def known(self) -> FloatArray:
@@ -196,14 +198,13 @@ def named_apart(own: Spin, taken: Iterable[str]) -> Spin:
 def prepare(problem: Problem) -> tuple[Setup, Data]:
     """The problem in the form that the search takes."""
     data, pulse = _data(problem), problem.pulse
-    gamma, spin = ISOTOPES[problem.isotope]
-    first, second = (-float(np.sign(gamma * problem.field)) * m for m in problem.others.levels)
+    species = Species.of(problem.others, problem.isotope)
     spans = problem.choices.spans(np.array([data.durations[part].max() for part in data.parts]))
     levels = [(scale.zero, scale.unit) for scale in problem.scales]
     parameters, given = problem.choices.applied(Parameters.of(_priors(problem)), levels)
     setup = Setup(
-        levels=(first, second),
-        dimension=round(2 * spin + 1),
+        levels=species.levels,
+        dimension=species.dimension,
         max_coupling=problem.max_coupling,
         held=len(problem.held),
         held_errors=np.array([(s.a_par_error, s.a_perp_error) for s in problem.held]),
@@ -213,7 +214,7 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
         parameters=parameters,
         start=parameters.inside(parameters.mean),
         given=given,
-        revivals=0 in (first, second) and any(pattern.is_echo for pattern in data.patterns),
+        revivals=0 in species.levels and any(pattern.is_echo for pattern in data.patterns),
         drive=Drive(pulse, problem.phases or "cpmg", problem.others) if pulse else None,
     )
     return setup, data
@@ -221,8 +222,12 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
 
 def _data(problem: Problem) -> Data:
     traces, scales = problem.traces, problem.scales
-    signals = [(t.signal - s.zero) / s.unit for t, s in zip(traces, scales, strict=True)]
-    errors = [_error(t, y, s.unit) for t, y, s in zip(traces, signals, scales, strict=True)]
+    signals, errors = [], []
+    for trace, (zero, unit, *_) in zip(traces, scales, strict=True):
+        order = trace_order(trace)
+        signals.append((trace.signal[order] - zero) / unit)
+        stated = None if trace.error is None else trace.error[order] / abs(unit)
+        errors.append(_error(signals[-1], stated))
     played = list(zip(traces, problem.sequences, strict=True))
     counts = [
         np.full(len(t.signal), s.pulses) if t.pulse_counts is None else t.pulse_counts
@@ -230,7 +235,7 @@ def _data(problem: Problem) -> Data:
     ]
     owner = np.repeat(np.arange(len(traces)), [len(signal) for signal in signals])
     data = Data(
-        patterns=tuple(Pattern(s, swept=t.pulse_counts is not None) for t, s in played),
+        patterns=tuple(_pattern(t, s) for t, s in played),
         owner=owner,
         times=np.concatenate([trace.half_spacing for trace in traces]),
         pulses=np.concatenate(counts),
@@ -245,6 +250,11 @@ def _data(problem: Problem) -> Data:
         times = np.maximum(data.times[points] + (problem.delay or 0.0), 0.0)
         data.background[points] = foreign(times).value
     return data
+
+
+def _pattern(trace: Trace, sequence: Sequence) -> Pattern:
+    uneven = trace.sequence if callable(trace.sequence) else None
+    return Pattern(sequence, trace.pulse_counts is not None, uneven)
 
 
 def _priors(problem: Problem) -> dict[str, Prior]:
@@ -277,8 +287,8 @@ def _noisiest(trace: Trace, unit: float) -> float:
     return float(np.hypot(_UNDERSTATED * np.mean(stated) / unit, _TECHNICAL))
 
 
-def _error(trace: Trace, signal: FloatArray, unit: float) -> FloatArray:
-    if trace.error is None:
+def _error(signal: FloatArray, stated: FloatArray | None) -> FloatArray:
+    if stated is None:
         return np.full(len(signal), max(point_noise(signal), LEAST_NOISE))
     # A point whose own error bar came out near zero must not outweigh the rest.
-    return np.maximum(np.maximum(trace.error, np.median(trace.error) / 3) / abs(unit), LEAST_NOISE)
+    return np.maximum(stated, max(float(np.median(stated)) / 3, LEAST_NOISE))

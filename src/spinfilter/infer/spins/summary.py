@@ -9,7 +9,7 @@ import numpy as np
 
 from spinfilter.infer.dips import Dip, find_dips
 from spinfilter.infer.signal import exact_signal
-from spinfilter.infer.spins.data import point_noise
+from spinfilter.infer.spins.data import point_noise, trace_order
 from spinfilter.infer.spins.population import CONFIDENT, Population
 from spinfilter.infer.spins.result import FittedSpin, FittedTrace, Rival
 from spinfilter.infer.spins.rivals import contenders
@@ -138,7 +138,7 @@ def fitted_traces(
             model=model,
             rms=float(np.sqrt(np.mean((trace.signal - model) ** 2))),
             register_rms=float(np.sqrt(np.mean((trace.signal - written) ** 2))),
-            noise=point_noise(trace.signal - model),
+            noise=point_noise((trace.signal - model)[trace_order(trace)]),
             offset=offset,
             contrast=contrast,
             decay_time=span * decay ** (-1 / exponent) if decay > _LEAST_DECAY else None,

@@ -26,7 +26,7 @@ class Uncertainty(Effect):
     """The errors of the field and the couplings, and what else a fit says the centre may be."""
 
     name, line = "the register's errors and alternatives", "uncertainty"
-    advice = "The field or couplings are too uncertain; measure them better."
+    advice = "The field or couplings are too uncertain; plan a round of measuring for this target."
 
     def is_stated(self) -> bool:
         errors = (spin.a_par_error or spin.a_perp_error for spin in self.register.spins)
