@@ -1,6 +1,6 @@
 """`spinfilter fit`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -90,7 +90,7 @@ def command(
     rounds, others = rounds_among(files, reading.file_options())
     if tesla is None and not rounds:
         raise InputError("give --field, such as 403G")
-    setup = lab.resolve(rounds[-1].setup if rounds else None)
+    setup = lab.resolve(replace(rounds[-1].setup, readout=None) if rounds else None)
     traces = shapes.read(reading, others) if others else []
     with progress_bar("Fitting") as progress:
         result = fit(

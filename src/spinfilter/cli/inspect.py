@@ -50,6 +50,9 @@ def _summary(trace: "sf.Trace") -> list[object]:
     if steps.size:
         step = format_quantity(float(np.median(steps)), "time", 3)
         step += " (uneven)" if steps.min() < 0.99 * steps.max() else ""
+    if trace.rf_frequency is not None:
+        ends = (format_quantity(f, "frequency", 4) for f in trace.rf_frequency[[0, -1]])
+        first = last = f"{first}, at {' to '.join(ends)}"
     return [
         trace.pulses_text,
         trace.signal.size,

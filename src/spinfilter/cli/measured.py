@@ -69,8 +69,14 @@ class ReadingOptions(FileOptions):
     rabi: str | None = option("FREQUENCY", "The Rabi frequency of such a sweep.")
     range: str | None = option("FIRST:LAST", "Keep this part of the file's axis: 1us:8us.")
 
-    def read(self, files: list[Path], *, need_pulses: bool = True) -> "Reading":
-        """The traces of all files in order. What was assumed is printed as warnings."""
+    def read(
+        self, files: list[Path], *, need_pulses: bool = True, named: bool = False
+    ) -> "Reading":
+        """The traces of all files in order. What was assumed is printed as warnings.
+
+        Args:
+            named: Whether the user has named their sequences.
+        """
         from spinfilter.files.measured.source import Source
         from spinfilter.files.measurement import read_measured
         from spinfilter.model.measurement import Quantity
@@ -81,7 +87,7 @@ class ReadingOptions(FileOptions):
         quantity: Any = signal and choose("--signal", signal, get_args(Quantity))
         sources = (Source(file, **options) for file in files)
         reading = read_measured(*sources, pulses=pulses, limits=limits)
-        warn(*reading.warnings)
+        warn(*(each for each in reading.warnings if not (named and "evenly spaced" in each)))
         traces = tuple(replace(t, quantity=quantity or t.quantity) for t in reading.traces)
         if need_pulses and (lacking := [trace for trace in traces if trace.counts is None]):
             each = f" with one count for each of the {len(traces)} traces" if traces[1:] else ""

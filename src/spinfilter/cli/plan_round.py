@@ -122,4 +122,4 @@ def _report(planned: "sf.Round", stored: Path | None, notes: tuple[str, ...]) ->
         say(line)
     if stored:
         say("Save the photons of each point in order, and fit them after any earlier files:")
-        print(f"  spinfilter fit {stored} COUNTS -o centre.toml")
+        print(f"  spinfilter fit {stored} COUNTS -o NEW.toml")

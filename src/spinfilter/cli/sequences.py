@@ -249,7 +249,7 @@ class TraceOptions:
         if reading.pulses is None and not any("pulses" in each for each in taken.values()):
             fixed = (max(pattern(name, None).pulses, 1) for name in names)
             reading = replace(reading, pulses=",".join(map(str, fixed)))
-        found = reading.read(files)
+        found = reading.read(files, named=names != ["cpmg"])
         if len(names) not in (1, len(found.traces)):
             raise InputError(f"--sequence: has {len(names)} names for {len(found.traces)} traces")
         by_duration = any(role.startswith("duration") for _, role in found.columns)

@@ -168,19 +168,26 @@ def split_rounds(sources: list[Any], **options: Any) -> tuple[list[Round], list[
 def _read_counts(path: PathLike, options: dict[str, Any]) -> FloatArray:
     """One series of numbers, or one beside the numbers of the points."""
     from spinfilter.files.measured.formats import read_tables
+    from spinfilter.files.measured.names import role_of
     from spinfilter.files.measured.source import Source
     from spinfilter.files.measurement import read_measured
 
     source = Source(path, plain_axis=True, **options)
-    with located(path):
-        columns = [each for table in read_tables(source).values() for each in table.columns]
-        if len(columns) == 1:
-            if columns[0].fault:
-                raise InputError(columns[0].fault)
-            return columns[0].values
-    first, *others = read_measured(source).traces
-    if others:
-        raise InputError(f"{path}: holds {1 + len(others)} traces; choose with `pick` or `columns`")
-    if (np.diff(first.half_spacing) != 1).any():
-        raise InputError(f"{path}: must number its points in steps of 1, with none missing")
-    return first.signal
+    if source.pick or source.columns:
+        first, *others = read_measured(source).traces
+        numbers, found = first.half_spacing, [first.signal, *(each.signal for each in others)]
+    else:
+        with located(path):
+            columns = [each for table in read_tables(source).values() for each in table.columns]
+            numbers = np.arange(len(columns[0].values), dtype=float)
+            if len(columns) > 1 and role_of(columns[0].name) is None:
+                numbers = columns.pop(0).values
+            columns = [each for each in columns if role_of(each.name) == "signal"] or columns
+            for fault in filter(None, (each.fault for each in columns)):
+                raise InputError(fault)
+        found = [each.values[np.argsort(numbers)] for each in columns]
+    if len(found) > 1:
+        raise InputError(f"{path}: holds {len(found)} series; choose with `pick` or `columns`")
+    if (np.diff(np.sort(numbers)) != 1).any():
+        raise InputError(f"{path}: its first column must number the points, with none missing")
+    return found[0]

@@ -22,7 +22,6 @@ from spinfilter.model.setup import Setup
 
 REFERENCE = 2  # The pulses of a reference, which is too short to lose any coherence.
 MAX_POINTS, MAX_BUDGET = 5000, 1e6  # Besides the references; and s.
-_FAR_OFF = 1.5
 Kind = tuple[int, float]  # A pulse count and c.
 
 
@@ -86,6 +85,8 @@ class Round:
                 raise InputError(f"count {wrong.argmax() + 1} of {values.size} is {fault}")
         if not values[self.pulses == REFERENCE].any():
             raise InputError("the counts are 0 at every reference; is the centre in focus?")
+        if not np.ptp(values):
+            raise InputError("the counts are the same at every point, which photons never are")
         return replace(self, counts=values)
 
 
@@ -130,14 +131,12 @@ def brightness(played: Round) -> float:
     return float(np.asarray(played.counts)[at].sum() / expected)
 
 
-def brightness_warnings(rounds: list[Round]) -> Iterator[str]:
-    """If counted photons are far from what the setup states, its contrast may be wrong too."""
-    rates = [brightness(each) for each in rounds if not (np.asarray(each.counts) % 1).any()]
-    if odd := [rate for rate in rates if not 1 / _FAR_OFF < rate < _FAR_OFF]:
-        yield (
-            f"A round's references gave {odd[0]:.3g} times the photons that the setup states. That"
-            " is allowed for, but the ratio of its two numbers must be right."
-        )
+def measured_coherence(played: Round) -> tuple[FloatArray, FloatArray]:
+    """L at each point of a measured round, and its standard deviation."""
+    photons, counts, rate = Photons(played.setup), np.asarray(played.counts), brightness(played)
+    # Some instruments give rates or ratios, which do not show how many photons there were.
+    variance = photons.variance(played.coherence, 1.0 if (counts % 1).any() else rate)
+    return photons.coherence(counts / (played.shots * rate)), np.sqrt(variance / played.shots)
 
 
 def _joined(rounds: Iterable[Round]) -> Iterator[Round]:
@@ -158,22 +157,18 @@ def _joined(rounds: Iterable[Round]) -> Iterator[Round]:
 
 def as_traces(rounds: Iterable[Round]) -> list[Trace]:
     """The coherence that measured rounds show, as one trace for each kind of sequence."""
-    rows: dict[Kind, list[FloatArray]] = {}
+    rows: dict[tuple[Kind, str], list[FloatArray]] = {}
     for each in _joined(rounds):
-        photons, counts, rate = Photons(each.setup), np.asarray(each.counts), brightness(each)
-        coherence = photons.coherence(counts / (each.shots * rate))
-        # Some instruments give rates or ratios, which do not show how many photons there were.
-        variance = photons.variance(each.coherence, 1.0 if (counts % 1).any() else rate)
-        columns = np.array([each.half_spacing, coherence, np.sqrt(variance / each.shots)])
+        columns = np.array([each.half_spacing, *measured_coherence(each)])
         for kind, points in kinds_in(each):
-            rows.setdefault(kind, []).append(columns[:, points])
+            rows.setdefault((kind, phases_of(each.setup)), []).append(columns[:, points])
     return [
         Trace(
             *np.hstack(parts),
             name=kind_name(kind),
             quantity="coherence",
             pulses=kind[0],
-            sequence=_timed(kind, 1.0),
+            sequence=with_phases(_timed(kind, 1.0), phases),
         )
-        for kind, parts in sorted(rows.items())
+        for (kind, phases), parts in sorted(rows.items())
     ]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from table_replay import read_points
 
 import spinfilter as sf
+from spinfilter.files.round import split_rounds
 from spinfilter.infer.plan import explore as loop
 from spinfilter.infer.plan import next_round
 from spinfilter.model.round import REFERENCE, as_traces
@@ -158,6 +159,7 @@ def test_explore_keeps_to_its_budget_and_resumes_after_a_failure(tmp_path, monke
         (lambda counts: [np.nan, *counts[1:]], "count 1 of 60 is missing"),
         (lambda counts: "many", "must be numbers"),
         (lambda counts: [0] * 60, "0 at every reference"),
+        (lambda counts: [300] * 60, "the same at every point"),
     ],
 )
 def test_bad_counts_get_one_message(spoil, message, tmp_path, monkeypatch):
@@ -234,3 +236,51 @@ def test_the_commands_go_round_with_no_flags_to_retype(cli):
 )
 def test_the_command_refuses_in_one_line(cli, arguments, message):
     assert message in cli("plan", *arguments.split()).error
+
+
+def aimed_at_both():
+    spins = [replace(spin, a_par_error=300.0, a_perp_error=5e3) for spin in TRUTH.spins]
+    register = replace(TRUTH, spins=spins, unseen=SEEN)
+    return sf.plan_round(register, setup=LAB, budget="20 min", max_pulses=16, points=60)
+
+
+def counted(planned, centre, lab=LAB):
+    return planned.with_counts(
+        sf.simulated_measure(centre, setup=lab)(planned.sequences, planned.shots)
+    )
+
+
+def test_a_round_without_contrast_is_left_out():
+    planned = aimed_at_both()
+    good, dead = counted(planned, TRUTH), counted(planned, sf.Register("403 G"))
+    found = sf.fit([good, dead], max_coupling=1e5)
+    assert any("Round 2 of 2 shows none of the dips" in each for each in found.warnings)
+    assert found.spins == sf.fit(good, max_coupling=1e5).spins
+
+
+def test_rounds_of_two_fields_do_not_mix():
+    stored = sf.load_round(STORED)
+    other = replace(stored, register=replace(stored.register, field=0.03))
+    with pytest.raises(sf.InputError, match="fields of 300 G and 403 G"):
+        sf.fit([stored, other])
+
+
+def test_a_fit_holds_the_spins_that_a_round_took_as_settled_and_takes_corrected_photons():
+    planned = sf.plan_round(TRUTH, setup=LAB, budget="1 h", max_pulses=16, points=60)
+    swapped = sf.Setup(readout=replace(LAB.readout, photons=[0.021, 0.03]))
+    found = sf.fit(counted(planned, TRUTH, swapped), setup=swapped, max_coupling=1e5)
+    assert [(spin.name, spin.verdict) for spin in found.spins] == [("A", "held"), ("B", "held")]
+    assert found.traces[0].contrast == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "layout", ["{count}", "{point},{count}", "{point},{count},7", "{count},7"], ids=str
+)
+def test_counts_are_read_as_labs_save_them(layout, tmp_path):
+    stored = sf.load_round(STORED)
+    heading = layout.format(point="point", count="counts").replace("7", "error")
+    rows = [layout.format(point=at, count=count) for at, count in enumerate(stored.counts)]
+    rows = rows[::-1] if "point" in layout else rows
+    (tmp_path / "counts.csv").write_text("\n".join([heading, *rows]))
+    (found,), _ = split_rounds([replace(stored, counts=None), tmp_path / "counts.csv"])
+    assert found.counts.tolist() == stored.counts.tolist()

@@ -105,3 +105,16 @@ def test_repeats_of_a_point_do_not_pass_for_a_poor_fit():
     found = sf.fit(sf.Trace(times, signal, pulses=8), field="403 G", max_coupling="150 kHz")
     assert found.traces[0].noise == pytest.approx(0.1, rel=0.2)
     assert not any("residual" in warning for warning in found.warnings)
+
+
+def test_radio_frequency_does_not_untie_the_field_from_a_par():
+    """The known line is right, but its field is 1.5 G low and its a_par too high to match."""
+    tied = {"a_par_error": 2.7e3, "a_perp_error": 1e3, "error_correlations": (-0.995, 0, 0)}
+    spins = [sf.Spin("C", 70e3 + 2 * 1.5 * 1070.84, 50e3, **tied)]
+    known = sf.Register("401.5 G", spins=spins, field_error="1.26 G")
+    sweep = {"pulses": 8, "rabi": 3e3, "rf_frequency": np.linspace(480e3, 530e3, 40)}
+    signal = np.random.default_rng(0).normal(sf.spectrum(ONE, half_spacing=9.27e-6, **sweep), 0.05)
+    found = sf.fit(sf.Trace(9.27e-6, signal, **sweep), field="403 G", known=known)
+    (spin,), register = found.spins, found.register
+    assert abs(spin.a_par - 70e3) < 3 * spin.a_par_error
+    assert abs(register.field - 0.0403) < 3 * register.field_error

@@ -19,6 +19,7 @@ from spinfilter.infer.dips import mean_half_spacing
 from spinfilter.infer.plan.next_round import new_centre, plan_round
 from spinfilter.infer.signal import exact_signal
 from spinfilter.infer.spins.fit import fit
+from spinfilter.infer.spins.planned import BLANK, is_blank
 from spinfilter.infer.spins.result import Fit
 from spinfilter.model.arrays import IntArray
 from spinfilter.model.errors import InputError, located, require_positive
@@ -32,7 +33,7 @@ from spinfilter.model.units import format_lab_time
 # Of the budget. The first round must show the strong spins before anything can be aimed at.
 _FIRST, _LATER = 0.3, 0.14
 _LONGEST_CALL = 300.0  # s of lab time, which is the most that a failing `measure` can cost.
-_SAME_FIELD = 0.01
+_SAME_FIELD = 1e-3
 
 
 def explore(
@@ -82,10 +83,10 @@ def explore(
     rounds, found = _resumed(place, register), None
     while True:
         if rounds:
-            found = fit(rounds, field=field, progress=lambda done, total: None)
+            found = fit(rounds, field=field, setup=lab, progress=lambda done, total: None)
             # A fit that failed leaves no spins to aim at, and the last good one still does.
             register = register if found.cause else found.register
-            source = f"{found.register.source} The rounds are in {place}."
+            source = f"{found.register.source}, from the rounds in {place}"
             found = replace(found, register=replace(found.register, source=source))
             save_register(found.register, place / "register.toml")
         left = budget - sum(each.lab_time for each in rounds)
@@ -146,6 +147,10 @@ def _measured(
             error.add_note(f"{spent} of measuring are saved. Give folder={str(folder)!r} to go on.")
         raise
     save_round(done, path)
+    if is_blank(done):
+        raise InputError(
+            f"{path}: {BLANK}. Check the lab, and give folder={str(folder)!r} to go on"
+        )
     return done
 
 

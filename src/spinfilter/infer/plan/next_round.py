@@ -16,6 +16,7 @@ from spinfilter.infer.plan.allocation import Design, spread_over
 from spinfilter.infer.plan.unknowns import FOUND, OpenQuestions
 from spinfilter.infer.plan.worth import for_centre, for_gate
 from spinfilter.infer.spins.known import known_parts
+from spinfilter.infer.spins.planned import require_one_field, usable
 from spinfilter.infer.spins.played import LEAST_POINTS, MAX_PULSES
 from spinfilter.infer.spins.prior import SpinPrior
 from spinfilter.model.arrays import FloatArray
@@ -115,12 +116,18 @@ def plan_round(
     rounds, others = rounds_among(measured, {})
     for other in others:
         raise InputError(f"{other}: is no round; only those can be given as measured before")
+    require_one_field([known, *(each.register for each in rounds)])
+    rounds = usable(rounds, lab.readout)[0] if rounds else []
     unseen, traces = known.unseen or _unseen(known), tuple(as_traces(rounds))
     is_new = unseen.a_perp == MAX_FREQUENCY
     points = (_FIRST_POINTS if is_new else _LATER_POINTS) if points is None else points
     require_count("points", points, least=2 * LEAST_POINTS, most=MAX_POINTS)
 
-    seed = zlib.crc32(repr((len(rounds), known.field, [s.a_par for s in known.spins])).encode())
+    seed = zlib.crc32(
+        repr(
+            (sum(len(t.signal) for t in traces), known.field, [s.a_par for s in known.spins])
+        ).encode()
+    )
     core = SpinPrior(unseen.scale, 0.0).core
     guessed = replace(known, bath=Bath(_BATH[0] * core, _BATH[1] * core, unseen.isotope))
     pictured = guessed if is_new and not known.bath else known
@@ -142,7 +149,10 @@ def plan_round(
     pulses, c, times, coherence = np.insert(rows[:4, order], places, column, axis=1)
     once = float(np.sum(2 * pulses * times + photons.overhead))
     if budget < once:
-        raise InputError(f"`budget`: one shot at each point takes {format_lab_time(once)}")
+        raise InputError(
+            f"`budget`: a round of {format_lab_time(budget)} is too short, since one shot at each"
+            f" point takes {format_lab_time(once)}"
+        )
     new_spins = _new_spins(fresh, settled, shown)
     score, worthwhile = None, max(new_spins, float(shows.worths @ settled)) > _FEW_SPINS
     if gate:
@@ -158,7 +168,7 @@ def plan_round(
         half_spacing=times,
         coherence=np.clip(coherence, -1, 1).round(4),
         new_spins=round(new_spins, 2),
-        worthwhile=worthwhile,
+        worthwhile=worthwhile or is_new,
         target=gate.target if gate else None,
         score=score,
         warnings=tuple(_warnings(questions, gate)),

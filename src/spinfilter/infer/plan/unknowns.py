@@ -20,10 +20,8 @@ from spinfilter.infer.spins.start import turned, without_decays
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.centres import NITROGEN
 from spinfilter.model.measurement import Trace
-from spinfilter.model.phases import with_phases
 from spinfilter.model.population import Alternative, Unseen
 from spinfilter.model.register import Register, Spin
-from spinfilter.model.round import phases_of
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.setup import Setup, SetupInUse
 from spinfilter.model.spin import independent_errors
@@ -183,8 +181,7 @@ class OpenQuestions:
         own = [spin for spin in register.spins if spin.isotope in NITROGEN][:1]
         still = [Spin(spin.name, spin.a_par, 0.0, isotope=spin.isotope) for spin in own]
         bare = Register(register.field, register.control, still, electron=register.electron)
-        played = with_phases(sequence, phases_of(self.setup))
-        return signal(reduce(without_decays(bare), SetupInUse(pulse)), played)(scales).value
+        return signal(reduce(without_decays(bare), SetupInUse(pulse)), sequence)(scales).value
 
     @cached_property
     def _others(self) -> tuple[System, System]:

@@ -38,6 +38,8 @@ def advise(problem: Problem, state: State, fit: Fit, *, impossible: bool) -> Ite
             " none fits better. Drift, pulse errors, unresolved spins or one beyond `max_coupling`"
             " may be the cause."
         )
+        if problem.planned:
+            tested = " Drift, unresolved spins, or the setup's photons or pulses may be the cause."
         yield fault if fit.cause else fault + tested
     chosen = problem.choices.fixed or (problem.choices.shared and not problem.planned)
     if (poor or state.faults) and chosen:
@@ -128,7 +130,8 @@ def _axes(problem: Problem, fit: Fit) -> Iterator[str]:
 def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
     names = {spin.name for spin in fit.spins}
     if lost := [s.name for s in problem.started if s.name not in names and not s.doubtful]:
-        yield f"The data do not show the known {', '.join(lost)}. Hold a spin to keep it."
+        more = ", or add the files in which it was found" if problem.planned else ""
+        yield f"The data do not show the known {', '.join(lost)}. Hold a spin to keep it{more}."
     if len(state.spins) >= MAX_SPINS:
         yield f"The search stopped at its limit of {MAX_SPINS} spins."
     if not fit.spins:

@@ -17,6 +17,7 @@ from spinfilter.infer.spins.guess import Guess, with_guessed_pulses
 from spinfilter.infer.spins.harmonics import suspected
 from spinfilter.infer.spins.known import known_parts
 from spinfilter.infer.spins.openings import search
+from spinfilter.infer.spins.planned import kind_of, taken_as_exact, usable
 from spinfilter.infer.spins.played import (
     Played,
     check_traces,
@@ -59,7 +60,7 @@ from spinfilter.model.quantities import (
     tesla,
 )
 from spinfilter.model.register import MAX_FIELD, Spin
-from spinfilter.model.round import Round, as_traces, brightness_warnings, phases_of
+from spinfilter.model.round import Round, as_traces
 from spinfilter.reduce import reduce
 from spinfilter.threads import one_blas_thread
 
@@ -101,7 +102,7 @@ def fit(
         traces: Or measured files. The keywords of `load_traces`, such as half_spacing_in="us",
             then say how to read them. Rounds may be among them, or their files. One without counts
             is followed by the file that holds those. Rounds supply `field`, `control`, `isotope`,
-            `known`, `setup` and `phases`.
+            `known` and `setup`. Spins that their register states without errors are held.
         field: T. It is refined.
         pulses: A CPMG pulse count or any sequence at any scale, for all traces or one for each. By
             default the traces' own. A round, or a trace that sweeps the count, keeps its own.
@@ -117,7 +118,7 @@ def fit(
             stands for `centre`, with its decay times and the tilt. Nothing else in it is used.
         hold: Names of known spins that keep their couplings. Those of other isotopes always do.
             One with a whole tensor or a quadrupole holds the field too.
-        setup: A setup file or a `Setup`, which supplies `pulse`.
+        setup: A setup file or a `Setup`, which supplies `pulse`. Its photons beat a round's own.
         pulse: The real π pulses. They are instantaneous unless given, or unless the dips show them.
         phases: Their phase pattern, as in `with_phases`. By default the sequences' own.
         signal: "coherence", "probability" or "raw", in place of the traces' own `quantity`.
@@ -148,12 +149,15 @@ def fit(
     counts = pulses if reading.get("duration_in") else None
     listed = traces_of(sources, reading, counts) if sources or not rounds else ()
     listed = tuple(replace(t, quantity=cast(Quantity, signal)) if signal else t for t in listed)
+    if field is None and any(trace.rabi for trace in listed):
+        raise InputError("give as `field` the one for which the radio frequency was exported")
+    rounds, notes = usable(rounds, setup_of(setup).readout) if rounds else ([], [])
     planned = tuple(as_traces(rounds))
     if rounds:
-        control, isotope = _kind_of(rounds, control, isotope)
+        control, isotope = kind_of(rounds, control, isotope)
         field = rounds[0].register.field if field is None else field
-        known, setup = known or rounds[-1].register, setup_of(setup, rounds[-1].setup)
-        phases = phases or phases_of(rounds[-1].setup)
+        setup, last = setup_of(setup, rounds[-1].setup), rounds[-1].register
+        known, hold = (known, hold) if known else (last, hold or taken_as_exact(last))
     if rounds and not listed:
         # They were timed by the centres of their pulses, and all have one scale.
         names = [shared] if isinstance(shared, str) else shared
@@ -161,7 +165,7 @@ def fit(
     if field is None:
         raise InputError("give `field`, such as 403G")
     check_traces(listed + planned)
-    played = with_sequences(listed, pulses, phases) + with_sequences(planned, None, phases)
+    played = with_sequences(listed, pulses, phases) + with_sequences(planned, None, None)
     radio = [replace(t, sequence=sequence, pulses=None) for t, sequence in played if t.rabi]
     played = [(trace, sequence) for trace, sequence in played if not trace.rabi]
     if radio and (fixed or shared or delay):
@@ -205,19 +209,8 @@ def fit(
     # BLAS's own threads only slow matrices this small, and would make the sums vary.
     with one_blas_thread():
         found = solve(problem, progress or (lambda done, total: None)) if played else None
-        found = with_radio(problem, found, radio, lab) if radio or not found else found
-    return replace(found, warnings=(*found.warnings, *brightness_warnings(rounds)))
-
-
-def _kind_of(rounds: list[Round], control: str, isotope: str) -> tuple[str, str]:
-    """Their control and isotope. A default cannot be told from the user's word, and so yields."""
-    registers = [each.register for each in rounds]
-    controls = {each.control for each in registers} | ({control_name(control)} - {"0,-1"})
-    isotopes = {each.unseen.isotope for each in registers if each.unseen} | ({isotope} - {"13C"})
-    for what, named in (("controls", controls), ("isotopes", isotopes)):
-        if len(named) > 1:
-            raise InputError(f"the rounds and the fit mix the {what} {' and '.join(sorted(named))}")
-    return controls.pop(), isotopes.pop() if isotopes else isotope
+        found = with_radio(problem, found, known, radio, lab) if radio or not found else found
+    return replace(found, warnings=(*found.warnings, *notes))
 
 
 def _field_error(

@@ -1,224 +1,47 @@
 """Sweeps of the radio frequency, which refine a fit's spins and add those that pulses cannot see.
 
-The spins so far, with their errors, are the prior. A few lists of further spins are grown side by
-side and weighed by their evidence. A further spin's unknowns are a_par and a_perp², since its lines
-are linear in both.
+A few lists of further spins are grown side by side, and weighed by their evidence.
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from spinfilter.evolve.method import require_affordable
-from spinfilter.evolve.signal import RadioSweep, Species
-from spinfilter.infer.peaks import maxima
 from spinfilter.infer.posterior.evidence import (
     Mode,
-    counting_error,
-    is_counted,
-    noise_cost,
     weights,
 )
-from spinfilter.infer.posterior.parameters import Parameters, Prior
-from spinfilter.infer.scans import rf_drives, scan_rf
+from spinfilter.infer.scans import scan_rf
 from spinfilter.infer.spins.alternatives import Verdict
 from spinfilter.infer.spins.data import point_noise, trace_order
 from spinfilter.infer.spins.diagnosis import WELL_ABOVE
 from spinfilter.infer.spins.population import CONFIDENT, within
+from spinfilter.infer.spins.radio_model import RadioModel, prepared
 from spinfilter.infer.spins.register import as_spin
 from spinfilter.infer.spins.result import Fit, FittedSpin, FittedTrace
-from spinfilter.infer.spins.start import Problem, turned, without_decays
+from spinfilter.infer.spins.start import Problem, turned
 from spinfilter.infer.spins.summary import held_spins
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.hosts import element_of
-from spinfilter.model.measurement import LEVELS, Trace
-from spinfilter.model.phases import with_phases
-from spinfilter.model.register import Register, Spin
-from spinfilter.model.sequence import Sequence
+from spinfilter.model.measurement import Trace
+from spinfilter.model.register import Register
 from spinfilter.model.setup import Setup
-from spinfilter.model.spin import independent_errors
-from spinfilter.model.train import Train
+from spinfilter.model.units import format_quantity
 
-_WIDTH, _TRIES, _MOST_SPINS = 3, 4, 12  # Lists that are kept, and spins that are tried on each.
-_TRIAL_STEPS = 3
+_WIDTH, _MOST_SPINS = 3, 12  # Lists that are kept, and the spins in one.
 _LEAST_DOUBT = 0.35  # Of a further spin's a_perp, which quite other values can imitate.
-_A_PERPS = np.array([0.2, 0.45, 0.9])  # Of a candidate, over its a_par.
-_STEP, _MOST_STEPS = 0.6, 1500  # In a_par, over the duration.
-_FAULT = 0.01  # In L: what the rotating wave and the couplings between nuclei leave out.
+_NOT_FOR_A_FIT = "from a fit", "This prediction"  # Words of a spectrum's warnings.
 
 
-class _Sweep(NamedTuple):
-    """One trace, with what a fit needs of it.
-
-    Attributes:
-        background: L of the held spins of other kinds, and from the coil's phase on the control.
-        error, least: One standard deviation of each point, and the least that it can be. They
-            differ if the trace does not state its noise, which the residual then shows.
-    """
-
-    trace: Trace
-    sequence: Sequence
-    model: RadioSweep
-    background: FloatArray
-    error: FloatArray
-    least: FloatArray
-
-    @property
-    def frequencies(self) -> FloatArray:
-        return np.asarray(self.trace.rf_frequency)
-
-    def levels(self, coherence: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The best offset and contrast for each row of L. A stated scale has its own offset."""
-        signal, weight = self.trace.signal, self.error**-2
-        stated = LEVELS.get(self.trace.quantity or "")
-        mean = 0.0 if stated else coherence @ weight / weight.sum()
-        level = stated[0] if stated else signal @ weight / weight.sum()
-        moved = coherence - np.asarray(mean)[..., None]
-        contrast = moved @ (weight * (signal - level)) / (moved**2 @ weight + 1e-30)
-        return level - contrast * mean, contrast
-
-    def residual(self, coherence: FloatArray) -> FloatArray:
-        offset, contrast = (each[..., None] for each in self.levels(coherence))
-        return np.asarray((self.trace.signal - offset - contrast * coherence) / self.error)
-
-
-@dataclass(frozen=True, eq=False)
-class _Model:
-    """The values are the field, two for each listed spin, and two for each further one.
-
-    Those of the field and of the listed spins count in their own standard deviations.
-
-    Attributes:
-        discount: How many points count as one, since the model's faults are smooth.
-    """
-
-    problem: Problem
-    fit: Fit
-    sweeps: list[_Sweep]
-    discount: float = 1.0
-
-    @cached_property
-    def listed(self) -> list[FittedSpin]:
-        foreign = {spin.name for spin in self.problem.foreign}
-        return [spin for spin in self.fit.spins if spin.name not in foreign]
-
-    @cached_property
-    def steps(self) -> FloatArray:
-        """Shaped (3, spin, 2), as `independent_errors` gives them. Held spins do not move."""
-        spins = [as_spin(self.problem, spin) for spin in self.listed]
-        free = np.array([spin.verdict != "held" for spin in self.listed], dtype=bool)
-        return np.asarray(independent_errors(spins, self.fit.register.field_error) * free[:, None])
-
-    @property
-    def size(self) -> int:
-        return 1 + 2 * len(self.listed)
-
-    @cached_property
-    def least_noise(self) -> float:
-        """In units of the sweeps' `error`."""
-        return float(np.hstack([sweep.least / sweep.error for sweep in self.sweeps]).mean())
-
-    def noise(self, mode: Mode) -> float:
-        """As the residual shows it, in the same units."""
-        return max(float(np.mean(mode.residual**2)) ** 0.5, self.least_noise)
-
-    def field(self, values: FloatArray) -> float:
-        return float(self.fit.register.field + values[0] * self.fit.register.field_error)
-
-    def couplings(self, values: FloatArray) -> FloatArray:
-        """Of the listed spins and then of the further ones, shaped (spin, 2)."""
-        own, further = values[1 : self.size].reshape(-1, 2), values[self.size :].reshape(-1, 2)
-        listed = np.reshape([(spin.a_par, spin.a_perp) for spin in self.listed], (-1, 2))
-        listed = listed + values[0] * self.steps[0] + np.einsum("sk,ksc->sc", own, self.steps[1:])
-        return np.vstack([listed, np.column_stack([further[:, 0], further[:, 1] ** 0.5])])
-
-    def species(self, values: FloatArray) -> Species:
-        own = Species.of(self.problem.others, self.problem.isotope)
-        return replace(own, larmor=own.larmor * self.field(values) / self.problem.field)
-
-    def coherences(self, trials: FloatArray) -> list[FloatArray]:
-        """For each sweep, shaped (trial, point). Trials share most spins, which count once."""
-        found = [np.tile(sweep.background, (len(trials), 1)) for sweep in self.sweeps]
-        for field in np.unique(trials[:, 0]):
-            rows = np.flatnonzero(trials[:, 0] == field)
-            spins = np.concatenate([self.couplings(trials[row]) for row in rows])
-            spins, places = np.unique(spins, axis=0, return_inverse=True)
-            for sweep, total in zip(self.sweeps, found, strict=True):
-                own = self.species(trials[rows[0]]).driven(spins, sweep.model)
-                total[rows] *= own[places.reshape(len(rows), -1)].prod(axis=1)
-        return found
-
-    def residuals(self, trials: FloatArray) -> FloatArray:
-        pairs = zip(self.sweeps, self.coherences(trials), strict=True)
-        return np.hstack([sweep.residual(coherence) for sweep, coherence in pairs])
-
-    def mode(self, values: FloatArray, steps: int = 15) -> Mode:
-        """The best fit near these values."""
-        priors = {f"error {at}": Prior(0.0, 1.0) for at in range(self.size)}
-        for at, a_par in enumerate(values[self.size :: 2].tolist()):
-            usual = self._usual_a_perp(a_par) ** 2
-            priors[f"a_par {at}"] = Prior(a_par, abs(a_par) + self.problem.prior.core)
-            priors[f"a_perp {at}"] = Prior(usual / 2, usual, usual / 100, self._most_a_perp**2)
-        parameters = Parameters.of(priors)
-        return Mode(self.residuals, parameters, values, 1e-6 * parameters.width).refined(steps, 0.1)
-
-    def cost(self, mode: Mode) -> float:
-        """−2·ln of the evidence, with the noise as large as the residual shows it."""
-        squares, size = float(mode.residual @ mode.residual), len(mode.residual)
-        fitting = float(noise_cost(squares, size, self.least_noise))
-        # A further spin's prior is the chance of one anywhere within the width that it was given.
-        sizes = abs(mode.values[self.size :: 2]) + self.problem.prior.core
-        rarity = -2 * np.log(np.minimum(self.problem.prior.scale / sizes, 1)).sum()
-        return fitting / self.discount + mode.misfit - squares + mode.gaussian.occam + float(rarity)
-
-    def grown(self, mode: Mode) -> list[Mode]:
-        """With each of the candidates that lower χ² most."""
-        spins, rows = self._candidates
-        misfits = np.zeros(spins.shape[:2])
-        for sweep, own, so_far in zip(
-            self.sweeps, rows, self.coherences(mode.values[None]), strict=True
-        ):
-            misfits += (sweep.residual(own * so_far) ** 2).sum(axis=-1).reshape(misfits.shape)
-        best = misfits.min(axis=1, initial=np.inf)
-        peaks = sorted(maxima(-best, ends=True), key=best.__getitem__)[:_TRIES] if len(best) else []
-        starts = (spins[at, misfits[at].argmin()] for at in peaks)
-        return [self.mode(np.append(mode.values, [x, y**2]), _TRIAL_STEPS) for x, y in starts]
-
-    @property
-    def _most_a_perp(self) -> float:
-        """Pulses would have shown a spin with much more."""
-        unseen = self.fit.register.unseen
-        return 2 * unseen.a_perp if unseen else self.problem.max_coupling
-
-    def _usual_a_perp(self, a_par: float) -> float:
-        return min(abs(a_par) + self.problem.prior.core, self._most_a_perp / 2)
-
-    @cached_property
-    def _candidates(self) -> tuple[FloatArray, list[FloatArray]]:
-        """Spins that have a line near a sweep, shaped (a_par, a_perp, 2), and their L in each."""
-        species, a_pars = self.species(np.zeros(1)), []
-        for sweep, level in ((each, m) for each in self.sweeps for m in species.levels if m):
-            margin = 1.5 / sweep.trace.half_spacing[0]
-            ends = (sweep.frequencies[[0, -1]] + [-margin, margin] - species.larmor) / level
-            step = max(_STEP / sweep.sequence.duration, np.ptp(ends) / _MOST_STEPS)
-            found = step * np.arange(round(ends.min() / step), round(ends.max() / step) + 1)
-            a_pars.append(abs(found) if sum(species.levels) == 0 else found)
-        a_par = np.unique(np.concatenate(a_pars))
-        a_par = a_par[abs(a_par) <= self.problem.max_coupling]
-        a_perp = np.outer(list(map(self._usual_a_perp, a_par)), _A_PERPS)
-        spins = np.stack(np.broadcast_arrays(a_par[:, None], a_perp), axis=-1)
-        require_affordable(a_perp.size * sum(sweep.model.cost for sweep in self.sweeps))
-        return spins, [species.driven(spins.reshape(-1, 2), each.model) for each in self.sweeps]
-
-
-def with_radio(problem: Problem, fit: Fit | None, traces: list[Trace], lab: Setup) -> Fit:
+def with_radio(
+    problem: Problem, fit: Fit | None, known: Register | None, traces: list[Trace], lab: Setup
+) -> Fit:
     """The fit of the other traces, if there are any, brought up to date with these."""
-    fit = fit or _as_given(problem)
-    model = _Model(problem, fit, [_prepared(problem, trace, lab) for trace in traces])
+    fit = fit or _as_given(problem, known)
+    model = RadioModel(problem, fit, [prepared(problem, trace, lab) for trace in traces])
     front = seen = [model.mode(np.zeros(model.size))]
     for _ in range(_MOST_SPINS):
         tried = _distinct(model, [new for old in front for new in model.grown(old)])
@@ -235,13 +58,19 @@ def with_radio(problem: Problem, fit: Fit | None, traces: list[Trace], lab: Setu
     ratio = model.noise(best) / np.clip(point_noise(best.residual), model.least_noise, 1.0)
     spins = _spins(model, best, others, ratio)
     register = _register(model, best, spins)
+    if ratio > WELL_ABOVE:
+        # What does not fit must not move what was known.
+        old, spins[: len(model.listed)] = fit.register, model.listed
+        register = replace(old, spins=[*old.spins, *register.spins[len(old.spins) :]])
     fitted, notes = zip(*_fitted(model, best, register, lab), strict=True)
     warnings = [*fit.warnings, *dict.fromkeys(note for each in notes for note in each)]
+    phased = format_quantity(problem.field, "field", 9)
+    warnings.append(f"The drive's phases were taken as exported for the given `field`, {phased}.")
     if ratio > WELL_ABOVE:
         warnings.insert(
             0,
             f"The residual of the radio frequency's sweep is {ratio:.1f} times the noise. Check"
-            " `rabi`, the half spacing, and that `field` is the one that set the drive's phases.",
+            " `rabi`, the half spacing and the known spins, which were left as they were.",
         )
     if loose := [spin.name for spin in spins[len(model.listed) :] if spin.verdict == "loose"]:
         warnings.append(
@@ -254,34 +83,23 @@ def with_radio(problem: Problem, fit: Fit | None, traces: list[Trace], lab: Setu
     return replace(fit, register=register, **changes)  # type: ignore[arg-type]
 
 
-def _as_given(problem: Problem) -> Fit:
-    """Known spins that are not held enter with their stated errors."""
+def _as_given(problem: Problem, known: Register | None) -> Fit:
+    """Known spins enter with their errors, which hold only together with that of their field."""
     register = problem.written(problem.held + problem.started + problem.foreign)
-    source = "spinfilter fit of a sweep of the radio frequency"
-    register = replace(register, field_error=problem.field_error, source=source)
+    register = replace(register, field_error=problem.field_error)
+    if known and known.field_error and problem.field_error:
+        register = replace(register, field=known.field, field_error=known.field_error)
+    kept = {key: getattr(known, key) for key in ("bath", "alternatives", "unseen") if known}
+    register = replace(register, source="spinfilter fit of a radio frequency's sweep", **kept)
     spins = held_spins(problem)
     for spin in held_spins(replace(problem, held=problem.started, foreign=())):
-        is_sure = not register.spins[register.index(spin.name)].doubtful
-        verdict: Verdict = "confident" if is_sure else "loose"
-        spins.append(replace(spin, verdict=verdict, probability=1.0 if is_sure else 0.5))
+        doubt = sum(a.probability for a in register.alternatives if spin.name in a.replaces)
+        verdict: Verdict = "confident" if spin.a_par_error or spin.a_perp_error else "held"
+        if register.spins[register.index(spin.name)].doubtful:
+            verdict, doubt = "loose", max(doubt, 1 - CONFIDENT)
+        spins.append(replace(spin, verdict=verdict, probability=max(1 - doubt, 0.0)))
     nothing: dict[str, Any] = {"traces": (), "warnings": (), "cause": None}
     return Fit(register=register, spins=tuple(spins), delay=0.0, delay_error=0.0, **nothing)
-
-
-def _prepared(problem: Problem, trace: Trace, lab: Setup) -> _Sweep:
-    assert isinstance(trace.sequence, Sequence) and trace.rf_frequency is not None and trace.rabi
-    sequence = trace.sequence.scaled(float(trace.half_spacing[0]))
-    sequence = with_phases(sequence, problem.phases) if problem.phases else sequence
-    # A spin without couplings adds nothing, but says for which isotope the drive is.
-    idle = Spin("not coupled", 0.0, 0.0, isotope=problem.isotope)
-    rest = without_decays(problem.written((*problem.foreign, idle)))
-    swept = sequence, trace.rf_frequency, trace.rabi
-    trains = [Train(sequence, rf) for rf in rf_drives(rest, *swept, lab.pulse)]
-    error = counting_error(trace.signal) if is_counted(trace) else trace.error
-    least = np.hypot(0 * trace.signal if error is None else error, _FAULT * np.ptp(trace.signal))
-    scatter = point_noise(trace.signal[trace_order(trace)]) if error is None else 0.0
-    background = scan_rf(rest, *swept, lab).coherence
-    return _Sweep(trace, sequence, RadioSweep(trains), background, np.hypot(least, scatter), least)
 
 
 def _discount(residual: FloatArray) -> float:
@@ -289,7 +107,7 @@ def _discount(residual: FloatArray) -> float:
     return (1 + alike) / (1 - alike)
 
 
-def _distinct(model: _Model, modes: list[Mode]) -> list[Mode]:
+def _distinct(model: RadioModel, modes: list[Mode]) -> list[Mode]:
     """Those with different further spins, the best first."""
     kept: list[Mode] = []
     for mode in sorted(modes, key=model.cost):
@@ -299,7 +117,7 @@ def _distinct(model: _Model, modes: list[Mode]) -> list[Mode]:
     return kept
 
 
-def _shared(model: _Model, ours: Mode, theirs: Mode) -> FloatArray:
+def _shared(model: RadioModel, ours: Mode, theirs: Mode) -> FloatArray:
     """For each further spin of ours, whether they have one within a dip's width of it."""
     first, second = (each.values[model.size :: 2] for each in (ours, theirs))
     apart = abs(first)[:, None] - abs(second) if _is_symmetric(model) else first[:, None] - second
@@ -308,11 +126,11 @@ def _shared(model: _Model, ours: Mode, theirs: Mode) -> FloatArray:
     return np.asarray((abs(apart) < reach[:, None]).any(axis=1))
 
 
-def _is_symmetric(model: _Model) -> bool:
+def _is_symmetric(model: RadioModel) -> bool:
     return sum(model.problem.others.levels) == 0
 
 
-def _covariances(model: _Model, mode: Mode) -> FloatArray:
+def _covariances(model: RadioModel, mode: Mode) -> FloatArray:
     """Of the field and each spin's a_par and a_perp, shaped (spin, 3, 3)."""
     nudged = mode.values + np.diag(mode.nudges)
     slopes = (np.array(list(map(model.couplings, nudged))) - model.couplings(mode.values)).T
@@ -331,7 +149,7 @@ def _covariances(model: _Model, mode: Mode) -> FloatArray:
     return found
 
 
-def _spins(model: _Model, best: Mode, others: list[Mode], ratio: float) -> list[FittedSpin]:
+def _spins(model: RadioModel, best: Mode, others: list[Mode], ratio: float) -> list[FittedSpin]:
     """The listed spins, and then the further ones."""
     problem, shares = model.problem, weights([model.cost(each) for each in (best, *others)])
     chances = shares @ np.array([_shared(model, best, each) for each in (best, *others)], float)
@@ -366,7 +184,7 @@ def _spins(model: _Model, best: Mode, others: list[Mode], ratio: float) -> list[
     return found
 
 
-def _register(model: _Model, best: Mode, spins: list[FittedSpin]) -> Register:
+def _register(model: RadioModel, best: Mode, spins: list[FittedSpin]) -> Register:
     old, problem = model.fit.register, model.problem
     tilt = old.field_tilt if old.electron else 0.0
     # The fit has left out the spins whose dips are more likely false ones.
@@ -382,7 +200,7 @@ def _register(model: _Model, best: Mode, spins: list[FittedSpin]) -> Register:
 
 
 def _fitted(
-    model: _Model, best: Mode, register: Register, lab: Setup
+    model: RadioModel, best: Mode, register: Register, lab: Setup
 ) -> list[tuple[FittedTrace, tuple[str, ...]]]:
     """Each sweep's curve, and what exact evolution of the register says of it."""
     found = []
@@ -392,7 +210,10 @@ def _fitted(
         if register.spins:
             played = sweep.sequence, sweep.frequencies, trace.rabi or 0.0, lab
             scan = scan_rf(register, *played, phased_for=model.problem.field)
-            exact, notes = scan.coherence, tuple(w for w in scan.warnings if "from a fit" not in w)
+            exact, notes = (
+                scan.coherence,
+                tuple(w for w in scan.warnings if not any(idle in w for idle in _NOT_FOR_A_FIT)),
+            )
         fitted = FittedTrace(
             trace=trace,
             pulses=sweep.sequence.pulses,

@@ -243,7 +243,9 @@ def _data(problem: Problem) -> Data:
         error=np.concatenate(errors),
         background=np.ones(len(owner)),
         correction=np.zeros(len(owner)),
-        noisiest=np.array([_noisiest(t, s.unit) for t, s in zip(traces, scales, strict=True)]),
+        noisiest=np.array(
+            [_noisiest(problem, t, s.unit) for t, s in zip(traces, scales, strict=True)]
+        ),
     )
     for pattern, points in data.groups if problem.foreign else ():
         foreign = signal(reduce(problem.others), pattern.sequence, accuracy=Accuracy.QUICK)
@@ -280,11 +282,13 @@ def _priors(problem: Problem) -> dict[str, Prior]:
     return found
 
 
-def _noisiest(trace: Trace, unit: float) -> float:
+def _noisiest(problem: Problem, trace: Trace, unit: float) -> float:
     stated = counting_error(trace.signal) if is_counted(trace) else trace.error
     if stated is None:
         return np.inf
-    return float(np.hypot(_UNDERSTATED * np.mean(stated) / unit, _TECHNICAL))
+    # A round's points are too scattered to show their noise, but its photons tell it.
+    slack = 1.0 if problem.planned else _UNDERSTATED
+    return float(np.hypot(slack * np.mean(stated) / unit, _TECHNICAL))
 
 
 def _error(signal: FloatArray, stated: FloatArray | None) -> FloatArray:
