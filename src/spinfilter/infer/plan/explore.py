@@ -33,7 +33,7 @@ from spinfilter.model.units import format_lab_time
 # Of the budget. The first round must show the strong spins before anything can be aimed at.
 _FIRST, _LATER = 0.3, 0.14
 _LONGEST_CALL = 300.0  # s of lab time, which is the most that a failing `measure` can cost.
-_SAME_FIELD = 1e-3
+_SAME_FIELD, _ASTRAY = 1e-3, 0.03  # The second is three of the errors that a fit gives a field.
 
 
 def explore(
@@ -80,12 +80,13 @@ def explore(
     Photons(lab)
     register = new_centre(field, control, centre, isotope)
     place = Path(folder) if folder is not None else _new_folder()
-    rounds, found = _resumed(place, register), None
+    rounds, found, given = _resumed(place, register), None, register.field
     while True:
         if rounds:
             found = fit(rounds, field=field, setup=lab, progress=lambda done, total: None)
-            # A fit that failed leaves no spins to aim at, and the last good one still does.
-            register = register if found.cause else found.register
+            # A fit that went astray has nothing to aim at, while the last good one still has.
+            is_astray = found.cause or abs(found.register.field / given - 1) > _ASTRAY
+            register = register if is_astray else found.register
             source = f"{found.register.source}, from the rounds in {place}"
             found = replace(found, register=replace(found.register, source=source))
             save_register(found.register, place / "register.toml")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.evolve.signal import signal
+from spinfilter.model.arrays import FloatArray
 from spinfilter.model.centres import NITROGEN
 from spinfilter.model.electron import control_name
 from spinfilter.model.errors import InputError
@@ -22,10 +23,10 @@ from spinfilter.model.units import format_quantity
 from spinfilter.reduce import reduce
 
 _FAR_OFF = 1.5  # Times the stated photons, or that much fewer.
-_SAME_FIELD = 0.03  # Three of a fit's usual errors.
+_SAME_FIELD = 0.1  # A round has the field of the fit before it, which early on can be far off.
 # A round is blank if it shows less than the first share of the known spins' dips, and surely less
 # than the second.
-_BLANK, _HALF, _SURELY = 0.2, 0.7, 3.0
+_BLANK, _MOST, _SURELY = 0.2, 0.7, 3.0
 BLANK = "shows none of the dips that are known, as if the pulses had failed or the centre were lost"
 
 
@@ -55,12 +56,21 @@ def is_blank(played: Round) -> bool:
     for kind, points in kinds_in(played):
         sequence = sequence_of(kind, 1.0, played.setup)
         known[points] = 1 - signal(sure, sequence)(played.half_spacing[points]).value
-    # Any dips count, since a spin that was false must not get the round left out that refutes it.
     own = played.pulses != REFERENCE
-    shown, expected = np.mean(1 - coherence[own]), known[own].mean()
-    noise = np.hypot(*(error[part].mean() / part.sum() ** 0.5 for part in (own, ~own)))
-    is_flat = abs(shown) < _BLANK * expected + noise
-    return bool(is_flat and max(shown, 0) + _SURELY * noise < _HALF * expected)
+    # The references' noise moves all points alike.
+    common = error[~own].mean() / np.sum(~own) ** 0.5
+
+    def depth(weights: FloatArray) -> tuple[float, float, float]:
+        """The weighted mean of 1 − L: as measured, its noise, and from the known spins."""
+        weights = weights / (weights.sum() + 1e-30)
+        noise = np.hypot(np.linalg.norm(weights * error), common)
+        return abs(weights @ (1 - coherence)), noise, weights @ known
+
+    shown, noise, expected = depth(known)
+    lacks_dips = shown + _SURELY * noise < _MOST * expected
+    # Any other dips count too, or a false spin would get the round left out that refutes it.
+    shown, noise, expected = depth(own * 1.0)
+    return bool(lacks_dips and shown < _BLANK * expected + 2 * noise)
 
 
 def kind_of(rounds: list[Round], control: str, isotope: str) -> tuple[str, str]:
