@@ -76,8 +76,12 @@ def explored(lab, budget, seed):
 
 
 def compare(lab, budget, seeds, pool):
-    ours = np.sum([each[:2] for each in pool.map(partial(explored, lab, budget), seeds)], axis=0)
+    runs = list(pool.map(partial(explored, lab, budget), seeds))
+    ours, pauses = np.sum([run[:2] for run in runs], axis=0), np.hstack([run[2] for run in runs])
     print(f"{budget / 60:.0f} min: explore finds {ours[0]}, with {ours[1]} false", flush=True)
+    print(
+        f"  computing: median {np.median(pauses):.1f} s, longest {pauses.max():.1f} s", flush=True
+    )
     for factor in (1, 3, 10):
         theirs = np.sum(list(pool.map(partial(uniform, lab, factor * budget), seeds)), axis=0)
         print(f"  the scan, {factor} times as long: {theirs[0]}, with {theirs[1]} false")
@@ -101,11 +105,11 @@ def minutes_to_gate(seed):
     centre = centre_of(seed, IDEAL)
     measure = sf.simulated_measure(centre, setup=IDEAL, seed=seed)
     with tempfile.TemporaryDirectory() as folder:
-        for minutes in 2.5 * 2 ** np.arange(7):
+        for minutes in 5 * 2 ** np.arange(5):
             given = {"field": 1.002 * centre.field, "setup": IDEAL, "folder": folder}
             found = sf.explore(measure, budget=60 * minutes, **given)
             sure = [spin.name for spin in found.spins if spin.confident]
-            gates = [sf.design(found.register, name, keep=sure, effort=0.1) for name in sure[:3]]
+            gates = [sf.design(found.register, name, keep=sure, effort=0.05) for name in sure[:2]]
             if gates:
                 best = max(gates, key=lambda gate: gate.score)
                 true = sf.evaluate(renamed(centre, found.register, sure), best).score
@@ -133,8 +137,8 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (spins, lab, gate, computing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--first", type=int, default=25_000)
-    parser.add_argument("--centres", type=int, default=20)
+    parser.add_argument("--first", type=int, default=26_000)
+    parser.add_argument("--centres", type=int, default=12)
     parser.add_argument("--jobs", type=int, default=1)
     chosen = parser.parse_args()
     with ProcessPoolExecutor(chosen.jobs) as workers:
