@@ -14,6 +14,7 @@ import spinfilter as sf
 from spinfilter.files.round import split_rounds
 from spinfilter.infer.plan import explore as loop
 from spinfilter.infer.plan import next_round
+from spinfilter.infer.spins.planned import is_blank
 from spinfilter.model.round import REFERENCE, as_traces
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinfilter.SpinfilterWarning")
@@ -284,3 +285,10 @@ def test_counts_are_read_as_labs_save_them(layout, tmp_path):
     (tmp_path / "counts.csv").write_text("\n".join([heading, *rows]))
     (found,), _ = split_rounds([replace(stored, counts=None), tmp_path / "counts.csv"])
     assert found.counts.tolist() == stored.counts.tolist()
+
+
+def test_a_short_round_that_refutes_a_false_spin_is_kept():
+    false = sf.Spin("false", 90e3, 60e3, a_par_error=300.0, a_perp_error=15e3)
+    register = replace(TRUTH, spins=[false], unseen=SEEN)
+    planned = sf.plan_round(register, setup=LAB, budget="1 min", max_pulses=16, points=60)
+    assert not is_blank(counted(planned, TRUTH.only(["B"])))

@@ -24,9 +24,8 @@ from spinfilter.reduce import reduce
 
 _FAR_OFF = 1.5  # Times the stated photons, or that much fewer.
 _SAME_FIELD = 0.1  # A round has the field of the fit before it, which early on can be far off.
-# A round is blank if it shows less than the first share of the known spins' dips, and surely less
-# than the second.
-_BLANK, _MOST, _SURELY = 0.2, 0.7, 3.0
+_MOST, _SURELY = 0.7, 3.0  # A blank round surely shows less than this share of the known dips.
+_FAINT = 0.12  # A mean depth that the bath alone passes. A noisier round cannot be called blank.
 BLANK = "shows none of the dips that are known, as if the pulses had failed or the centre were lost"
 
 
@@ -69,8 +68,8 @@ def is_blank(played: Round) -> bool:
     shown, noise, expected = depth(known)
     lacks_dips = shown + _SURELY * noise < _MOST * expected
     # Any other dips count too, or a false spin would get the round left out that refutes it.
-    shown, noise, expected = depth(own * 1.0)
-    return bool(lacks_dips and shown < _BLANK * expected + 2 * noise)
+    shown, noise, _ = depth(own * 1.0)
+    return bool(lacks_dips and shown < 2 * noise < _FAINT)
 
 
 def kind_of(rounds: list[Round], control: str, isotope: str) -> tuple[str, str]:
