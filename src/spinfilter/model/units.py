@@ -32,7 +32,7 @@ _POWERS: dict[Kind, dict[str, int]] = {
     "fraction": {"": 0, "%": -2, "ppm": -6},
     "length": {"pm": -12, "Å": -10, "nm": -9, "um": -6, "m": 0},
 }
-_LAB_TIMES = {"min": 60, "h": 3600}  # They are read, and never written.
+_LAB_TIMES = {"min": 60, "h": 3600}  # Only `format_lab_time` writes them.
 EXAMPLES: dict[Kind, str] = {
     "time": "5us",
     "frequency": "36.3kHz",
