@@ -5,6 +5,7 @@ from spinfilter.cli.measured import MeasuredFiles, ReadingOptions
 from spinfilter.cli.options import Json, Plot, prepare_outputs
 from spinfilter.cli.outputs import draw
 from spinfilter.cli.terminal import print_json, print_table, say
+from spinfilter.model.errors import InputError
 from spinfilter.model.units import format_quantity
 
 
@@ -16,9 +17,12 @@ def command(
     `fit` and `noise` read files in the same way, with the same options. Unless the file states
     what its times are, give --half-spacing-in, --spacing-in or --duration-in.
     """
+    from spinfilter.files.round import is_round
     from spinfilter.model.measurement import side_by_side
 
     prepare_outputs(files, plot=plot)
+    for file in filter(is_round, files):
+        raise InputError(f"{file}: is a round; give it to spinfilter fit, which needs no options")
     reading = options.read(files, need_pulses=False)
     if as_json:
         times, aligned = side_by_side(reading.traces)

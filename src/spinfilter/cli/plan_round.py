@@ -23,7 +23,7 @@ class RoundOptions:
     control: str | None = option("LEVELS", "Those of a new centre (default 0,-1).")
     centre: str | None = option("NAME", "The kind of a new centre, such as NV-14N.")
     isotope: str | None = option("NAME", "The nuclei to look for in a new centre (default 13C).")
-    points: int | None = option("N", "The round's sequences: 1000 at first, and then 300.")
+    points: int | None = option("N", "The round's sequences: 800 at first, and then 300.")
     to: str | None = option("FORMAT", f"Export the round: {FORMATS}")
 
     def register(self, file: Path | None) -> "sf.Register":
@@ -33,7 +33,7 @@ class RoundOptions:
 
         kind = {key: vars(self)[key] for key in ("control", "centre", "isotope") if vars(self)[key]}
         if file is None and self.field is not None:
-            return new_centre(quantity("--field", self.field, "field", positive=True), **kind)
+            return new_centre(quantity("--field", self.field, "field"), **kind)
         if file is None or self.field is not None or kind:
             raise InputError("give either a register, or --field and the like for a new centre")
         return load_register(file)

@@ -10,11 +10,16 @@ from pydantic import Field
 from spinfilter.files.arguments import GateLike, gate_of
 from spinfilter.files.output import write_text
 from spinfilter.files.register import register_from_table, register_to_table
-from spinfilter.files.schema import Table, require_format, schema_of, validate, without_empty
+from spinfilter.files.schema import (
+    Table,
+    read_json,
+    schema_of,
+    without_empty,
+)
 from spinfilter.files.setup import setup_from_table, setup_to_table
-from spinfilter.files.text import PathLike, decode, read_bytes
+from spinfilter.files.text import PathLike
 from spinfilter.model.devices import device_name
-from spinfilter.model.errors import InputError, located, require_positive, warn_user
+from spinfilter.model.errors import located, require_positive, warn_user
 from spinfilter.model.gate import Budget, Gate, Prediction, Rotation, SearchLimits
 from spinfilter.model.program import RfSegment
 from spinfilter.model.pulse import Pulse
@@ -83,14 +88,7 @@ def load_gate(path: PathLike) -> Gate:
         <Sequence: pulses 32, duration 320 µs>
     """
     with located(path):
-        text = decode(read_bytes(path, megabytes=50))
-        try:
-            data = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not a gate file, which is JSON: {error}") from None
-        if isinstance(data, dict):
-            require_format(data.get("format", FORMAT), FORMAT)
-        return _gate(validate(_Gate, data))
+        return _gate(read_json(path, _Gate, newest=FORMAT, kind="a gate file", megabytes=50))
 
 
 def save_gate(gate: GateLike, path: PathLike) -> None:

@@ -12,9 +12,9 @@ from pydantic import Field
 from spinfilter.files.kinds import kind_of
 from spinfilter.files.output import write_text
 from spinfilter.files.register import register_from_table, register_to_table
-from spinfilter.files.schema import Table, require_format, validate
+from spinfilter.files.schema import Table, read_json
 from spinfilter.files.setup import setup_from_table, setup_to_table
-from spinfilter.files.text import PathLike, decode, read_bytes
+from spinfilter.files.text import PathLike
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError, located
 from spinfilter.model.photons import MAX_SHOTS, Photons
@@ -59,15 +59,7 @@ def load_round(path: PathLike) -> Round:
         True
     """
     with located(path):
-        try:
-            data = json.loads(decode(read_bytes(path, megabytes=20)))
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not a round's file, which is JSON: {error}") from None
-        if isinstance(data, dict):
-            require_format(data.get("format", FORMAT), FORMAT)
-        table = validate(_Round, data)
+        table = read_json(path, _Round, newest=FORMAT, kind="a round's file", megabytes=20)
         lists = {key: np.array(getattr(table, key)) for key in _LISTS}
         if len({*map(len, lists.values())}) > 1 or REFERENCE not in table.pulses:
             raise InputError(f"{', '.join(_LISTS)}: must be equally long, and hold a reference")

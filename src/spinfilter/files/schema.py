@@ -1,11 +1,13 @@
-"""What the register and gate schemas share: strictness, versions, and one-line errors."""
+"""What the files' schemas share: strictness, versions, and one-line errors."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
 
+from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model.errors import InputError, unknown
 from spinfilter.model.held import held_type
 
@@ -59,6 +61,20 @@ def require_format(version: object, newest: int) -> None:
         raise InputError(f"format: must be a version number such as {newest}, not {version!r:.40}")
     if version > newest:
         raise InputError(f"format: version {version} needs a newer spinfilter; this reads {newest}")
+
+
+def read_json(
+    path: PathLike, schema: type[Schema], *, newest: int, kind: str, megabytes: int
+) -> Schema:
+    """A versioned JSON file, checked against `schema`. `kind` names it, as in "a gate file"."""
+    text = decode(read_bytes(path, megabytes=megabytes))
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not {kind}, which is JSON: {error}") from None
+    if isinstance(data, dict):
+        require_format(data.get("format", newest), newest)
+    return validate(schema, data)
 
 
 def without_empty(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import spinfilter as sf
 from spinfilter.files.round import split_rounds
 from spinfilter.infer.plan import explore as loop
 from spinfilter.infer.plan import next_round
-from spinfilter.infer.spins.planned import is_blank
+from spinfilter.infer.spins.planned import is_blank, known_before
 from spinfilter.model.round import REFERENCE, as_traces
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinfilter.SpinfilterWarning")
@@ -66,21 +66,27 @@ def test_a_round_aims_at_the_doubt_and_stops_when_there_is_none():
 
 
 def test_the_gain_for_a_gate_is_what_a_fit_then_gives():
-    loose = replace(TRUTH.spins[1], a_par_error=300.0, a_perp_error=5e3)
-    register = replace(TRUTH, spins=[TRUTH.spins[0], loose], unseen=SEEN)
+    def fitted(*traces):
+        found = sf.fit(traces, field="403 G", field_error=0, known=TRUTH, max_coupling=1e5)
+        return replace(found.register, unseen=SEEN, alternatives=()), found.warnings
+
+    times, played = np.arange(0.5e-6, 4e-6, 1e-8), {"pulses": 16, "setup": LAB}
+    signal = sf.spectrum(TRUTH, half_spacing=times, shots=20_000, **played)
+    scan = sf.Trace(times, signal, pulses=16, quantity="coherence")
+    register = fitted(scan)[0]
     limits = {"max_duration": "200 us", "max_pulses": 32, "points": 60}
-    planned = sf.plan_round(register, setup=LAB, budget="10 min", target="B", **limits)
+    planned = sf.plan_round(register, setup=LAB, budget="20 min", target="B", **limits)
     now, then = planned.score
     assert planned.worthwhile and on_dips(planned, TRUTH, "B") > 0.7
     counts = sf.simulated_measure(TRUTH, setup=LAB)(planned.sequences, planned.shots)
-    found = sf.fit(planned.with_counts(counts), field_error=0, hold=["A"], max_coupling=1e5)
-    spin = found.register.spins[found.register.index("B")]
-    assert spin.a_perp_error < 2.5e3 and abs(spin.a_perp - 40e3) < 3 * spin.a_perp_error
-    known = replace(
-        register, spins=[TRUTH.spins[0], replace(loose, a_perp_error=spin.a_perp_error)]
-    )
+    known, warnings = fitted(scan, planned.with_counts(counts))
+    before, spin = (each.spins[each.index("B")] for each in (register, known))
+    assert spin.a_perp_error < 0.6 * before.a_perp_error
+    assert abs(spin.a_perp - 40e3) < 3 * spin.a_perp_error
     better = sf.design(known, "B", max_duration="200 us", effort=0.05).score
     assert then - now == pytest.approx(better - now, rel=0.5) and then > now
+    alone = fitted(planned.with_counts(counts))[1]
+    assert "earlier data" in alone[-1] and not any("earlier data" in each for each in warnings)
 
 
 def test_alternating_wins_for_a_close_pair_and_not_for_a_weak_spin():
@@ -292,3 +298,25 @@ def test_a_short_round_that_refutes_a_false_spin_is_kept():
     register = replace(TRUTH, spins=[false], unseen=SEEN)
     planned = sf.plan_round(register, setup=LAB, budget="1 min", max_pulses=16, points=60)
     assert not is_blank(counted(planned, TRUTH.only(["B"])))
+
+
+def test_a_first_round_is_short_enough_to_show_strong_spins_through_each_other():
+    couplings = [(0, 620e3), (155e3, 219e3), (115e3, 39e3), (46e3, 65e3), (-10e3, 37e3)]
+    spins = [sf.Spin(f"C{at}", *each) for at, each in enumerate(couplings)]
+    truth = sf.Register("540 G", spins=spins, bath=sf.Bath("70 kHz", "8 kHz"))
+    planned = sf.plan_round(field="541 G", setup=LAB, budget="5 min", max_pulses=32, points=400)
+    counts = sf.simulated_measure(truth, setup=LAB)(planned.sequences, planned.shots)
+    sure = [(s.a_par, s.a_perp) for s in sf.fit(planned.with_counts(counts)).spins if s.confident]
+    apart = np.linalg.norm(np.array(sure)[:, None] - couplings, axis=-1)
+    right = apart < 0.15 * np.linalg.norm(couplings, axis=1)
+    assert right.any(axis=1).all() and right.any(axis=0)[:2].all()
+
+
+def test_a_tilt_that_an_earlier_round_gave_is_not_taken_as_known():
+    first = sf.load_round(STORED)
+    own, usual = sf.Spin("N", "-2.16 MHz", 0, isotope="14N"), sf.Electron(spin=1, zero_field_splitting="2.87 GHz")
+    tilted = replace(TRUTH, spins=[*TRUTH.spins, own], electron=usual, field_tilt=0.1)
+    later = replace(first, register=tilted)
+    known = known_before([first, later])
+    assert (known.electron, known.field_tilt, known.names) == (None, 0, TRUTH.names)
+    assert known_before([later, later]) == tilted

@@ -47,7 +47,7 @@ from spinfilter.model.units import format_lab_time, format_quantity
 from spinfilter.threads import one_blas_thread
 
 # A blind fit needs a first scan to be dense. Later rounds are aimed.
-_FIRST_POINTS, _LATER_POINTS = 1000, 300
+_FIRST_POINTS, _LATER_POINTS = 800, 300
 _A_REFERENCE = 2  # Points for each reference, whose noise they then share.
 _CANDIDATES = 1200  # Half spacings that are tried for each kind of sequence.
 # Each c with the ticks of which the half spacing must be a multiple, for both slices' to be whole.
@@ -92,7 +92,7 @@ def plan_round(
         measured: The rounds that went into the register, as `fit` takes them. They show where it
             has been searched, and how fast the signal decays. Otherwise that was a plain scan.
         max_duration, max_pulses: The limits of one sequence.
-        points: How many sequences, besides the references. 1,000 at first, and then 300.
+        points: How many sequences, besides the references. 800 at first, and then 300.
 
     Returns:
         The round, with the gain to expect. `export` writes it for an instrument.
@@ -216,12 +216,12 @@ def _least(lab: Setup, c: float) -> float:
 
 def _candidates(questions: OpenQuestions, most_pulses: int) -> Iterator[_Points]:
     lab, crystal, random = questions.setup, questions.crystal, np.random.default_rng(questions.seed)
-    # A shorter sequence cannot tell the bath from its neighbours, and shows only its lumps.
-    shortest = min(1 / crystal.prior.core, questions.longest / 4)
+    # Side peaks give a search that starts from nothing too many ways to go astray.
+    offsets = {} if questions.is_new else _ALTERNATING
     for pulses in (8 << k for k in range(int(math.log2(most_pulses / 8)) + 1)):
-        for c, ticks in ({0.0: 1} | (_ALTERNATING if pulses >= _ALTERNATING_FROM else {})).items():
+        for c, ticks in ({0.0: 1} | (offsets if pulses >= _ALTERNATING_FROM else {})).items():
             step = ticks * grid_of(lab)
-            least = max(_least(lab, c), _FIRST_DIP / crystal.species.larmor, shortest / 2 / pulses)
+            least = max(_least(lab, c), _FIRST_DIP / crystal.species.larmor)
             first, last = math.ceil(least / step), int(questions.longest / (2 * pulses) / step)
             if last - first >= LEAST_POINTS:
                 some = np.unique(random.integers(first, last + 1, _CANDIDATES))
@@ -237,13 +237,13 @@ def _design(
         found = questions.sensitivity(sequence_of(kind, 1.0, questions.setup), times)
         cost = 2 * kind[0] * times + photons.overhead * (1 + 1 / _A_REFERENCE)
         weight = budget / cost / photons.variance(found.coherence)
-        # Each kind is a trace, with a contrast and a decay of its own.
-        own = np.pad(found.slopes[:, -2:], ((0, 0), (2 * at, 2 * (len(points) - at - 1)), (0, 0)))
-        slopes.append((np.hstack([found.slopes[:, :-2], own]) * weight**0.5).astype(np.float32))
+        # Each kind is a trace with a decay of its own, as in the fit.
+        own = np.pad(found.slopes[:, -1:], ((0, 0), (at, len(points) - at - 1), (0, 0)))
+        slopes.append((np.hstack([found.slopes[:, :-1], own]) * weight**0.5).astype(np.float32))
         dips.append((found.dips * weight / FOUND).astype(np.float32))
         rows.append(np.broadcast_arrays(*kind, times, found.coherence, cost))
     worths = for_gate(questions, gate) if gate else for_centre(questions)
-    unknowns = np.pad(worths.unknowns, (0, 2 * len(points)))
+    unknowns = np.pad(worths.unknowns, (0, 1 + len(points)))
     shows = Design(np.concatenate(slopes, axis=-1), np.hstack(dips), unknowns, worths.nuclei)
     return shows, np.hstack(rows)
 

@@ -20,6 +20,7 @@ from spinfilter.infer.spins.start import turned, without_decays
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.centres import NITROGEN
 from spinfilter.model.measurement import Trace
+from spinfilter.model.noise import MAX_FREQUENCY
 from spinfilter.model.population import Alternative, Unseen
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import Sequence
@@ -46,7 +47,7 @@ class Sensitivity(NamedTuple):
 
     Attributes:
         slopes: Shaped (draw, unknown, point). The unknowns are each spin's a_perp, then each one's
-            frequency, each alternative, the field, and the trace's own contrast and decay.
+            frequency, each alternative, the field, the contrast, and the trace's own decay.
         dips: The square of what each unseen nucleus would add, shaped (nucleus, point).
     """
 
@@ -70,6 +71,11 @@ class OpenQuestions:
     measured: tuple[Trace, ...]
     longest: float
     seed: int
+
+    @property
+    def is_new(self) -> bool:
+        """Whether nothing has been measured."""
+        return self.unseen.a_perp == MAX_FREQUENCY
 
     @cached_property
     def crystal(self) -> Crystal:
@@ -103,9 +109,10 @@ class OpenQuestions:
         crystal = self.crystal
         had = np.zeros(len(crystal.numbers)) if self.measured else crystal.seen(self.unseen.a_perp)
         for trace, expected in zip(self.measured, self._expected, strict=True):
-            sequence, times = cast(Sequence, trace.sequence), trace.half_spacing
+            sequence = cast(Sequence, trace.sequence)
+            times, repeats = np.unique(trace.half_spacing, return_inverse=True)
             left = expected * self._envelope(sequence.pulses, trace.duration)
-            power = (left / np.asarray(trace.error)) ** 2
+            power = np.bincount(repeats, (left / np.asarray(trace.error)) ** 2)
             for part in (slice(at, at + _CHUNK) for at in range(0, len(times), _CHUNK)):
                 dips = 1 - crystal.species.each(crystal.nuclei.spins, sequence, times[part])
                 resolved = crystal.resolved(crystal.nuclei, sequence, times[part])

@@ -17,7 +17,13 @@ from spinfilter.infer.spins.guess import Guess, with_guessed_pulses
 from spinfilter.infer.spins.harmonics import suspected
 from spinfilter.infer.spins.known import known_parts
 from spinfilter.infer.spins.openings import search
-from spinfilter.infer.spins.planned import kind_of, taken_as_exact, usable
+from spinfilter.infer.spins.planned import (
+    kind_of,
+    known_before,
+    lacking_data,
+    taken_as_exact,
+    usable,
+)
 from spinfilter.infer.spins.played import (
     Played,
     check_traces,
@@ -156,12 +162,13 @@ def fit(
     if rounds:
         control, isotope = kind_of(rounds, control, isotope)
         field = rounds[0].register.field if field is None else field
-        setup, last = setup_of(setup, rounds[-1].setup), rounds[-1].register
+        setup, last = setup_of(setup, rounds[-1].setup), known_before(rounds)
         known, hold = (known, hold) if known else (last, hold or taken_as_exact(last))
     if rounds and not listed:
         # They were timed by the centres of their pulses, and all have one scale.
         names = [shared] if isinstance(shared, str) else shared
-        delay, shared = delay or 0.0, {*names, *({"contrast"} - {*(fixed or ())})}
+        notes += lacking_data(rounds[0].register)
+        delay, shared = delay or 0.0, {*names, *({"offset", "contrast"} - {*(fixed or ())})}
     if field is None:
         raise InputError("give `field`, such as 403G")
     check_traces(listed + planned)

@@ -31,7 +31,7 @@ from spinfilter.infer.spins.setup import (
     STRENGTH,
     Setup,
 )
-from spinfilter.infer.spins.start import Problem
+from spinfilter.infer.spins.start import Problem, stated_noise
 from spinfilter.infer.spins.state import State, evaluate
 
 _POINTS = 800  # The population is grown on no more, unless the first stage has more.
@@ -50,6 +50,7 @@ _UNEXPLAINED = 1.4  # In `State.variance_ratio`.
 _SMALL_FAULT = 0.01  # Of the signal's variance.
 _SURPRISING = 2.5  # Standard deviations that chance seldom gives.
 _BROAD = 0.15  # Rad. A spin whose axis tilts more has wings that reach the other spins' dips.
+_NOISY = 0.2  # In L. Under more noise than this, a wrong strong spin leaves no visible fault.
 _LONG_DELAY = 0.02  # As a share of the typical half spacing.
 
 
@@ -61,7 +62,7 @@ def search(
     best = finish(grow(first_state(setup, parts[0], known), parts, known, done))
     size = max(1, sum(len(part.times) <= _POINTS for part in parts))
     head, rest = parts[size - 1], parts[size:]
-    others = _others(problem, setup, head) if _may_be_astray(best) else []
+    others = _others(problem, setup, head) if _may_be_astray(problem, best) else []
     if not (others or setup.drive):
         return [best]
     ours = refine(prune(corrected(best.on(head)))).reweighted() if rest else best
@@ -110,14 +111,15 @@ def _is_implausible(state: State) -> bool:
     return bool(pulled or state.at_scale_bound)
 
 
-def _may_be_astray(state: State) -> bool:
+def _may_be_astray(problem: Problem, state: State) -> bool:
     """Whether quite another centre may fit as well. This only decides where time is spent."""
     tilts = state.chart.tilt(state.spins[state.setup.held :])
     overlapping = has_sidebands(state) and len(tilts) > 1 and tilts.max() > _BROAD
+    hidden = stated_noise(problem, state.data) > _NOISY and tilts.max(initial=0) > _BROAD
     # Over few resonances, a delay can move dips to where other spins would put them.
     late = state.setup.doubt_delay and abs(state.values[DELAY]) > _LONG_DELAY * state.times.mean()
     echo = state.setup.revivals and state.values[STRENGTH]
-    return bool(is_far_off(state) or not len(tilts) or overlapping or late or echo)
+    return bool(is_far_off(state) or not len(tilts) or overlapping or hidden or late or echo)
 
 
 def _openings(problem: Problem, setup: Setup) -> Iterator[Setup]:

@@ -1,10 +1,12 @@
 """What a fit takes from planned rounds, and which of them it cannot use."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from spinfilter.evolve.signal import signal
+from spinfilter.infer.spins.start import turned
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.centres import NITROGEN
 from spinfilter.model.electron import control_name
@@ -90,6 +92,26 @@ def require_one_field(registers: list[Register]) -> None:
     if high - low > _SAME_FIELD * abs(high):
         fields = " and ".join(format_quantity(each, "field", 4) for each in (low, high))
         raise InputError(f"the rounds are for fields of {fields}, and all must have one")
+
+
+def known_before(rounds: list[Round]) -> Register:
+    """The last one's register. A tilt that these rounds themselves gave must win in each fit."""
+    first, last = rounds[0].register, rounds[-1].register
+    if first.electron or not last.electron:
+        return last
+    others = last.only(spin.name for spin in last.spins if spin.isotope not in NITROGEN)
+    spins = [turned(spin, -last.field_tilt) for spin in others.spins]
+    own = [spin for spin in first.spins if spin.isotope in NITROGEN]
+    return replace(others, spins=(*spins, *own), electron=None, field_tilt=0.0)
+
+
+def lacking_data(first: Register) -> Iterator[str]:
+    """For a fit of rounds alone, of which the first was planned for this register."""
+    if any(spin.a_par_error or spin.a_perp_error for spin in first.spins):
+        yield (
+            "The first round was aimed at spins from earlier data, which this fit was not given."
+            " Add those files, or the result may be less certain than the register that you had."
+        )
 
 
 def taken_as_exact(register: Register) -> list[str]:

@@ -210,7 +210,7 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
         held_errors=np.array([(s.a_par_error, s.a_perp_error) for s in problem.held]),
         doubt_delay=problem.delay is None,
         spans=spans,
-        prior=problem.prior,
+        prior=problem.prior.under_noise(stated_noise(problem, data)),
         parameters=parameters,
         start=parameters.inside(parameters.mean),
         given=given,
@@ -218,6 +218,11 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
         drive=Drive(pulse, problem.phases or "cpmg", problem.others) if pulse else None,
     )
     return setup, data
+
+
+def stated_noise(problem: Problem, data: Data) -> float:
+    """The usual σ of a point in L, or 0 unless every trace states its scale."""
+    return float(np.median(data.error)) * all(scale.stated for scale in problem.scales)
 
 
 def _data(problem: Problem) -> Data:
