@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinfilter.infer.spins.data import Data
-from spinfilter.infer.spins.drive import converged, corrected
+from spinfilter.infer.spins.drive import added_size, converged, corrected
 from spinfilter.infer.spins.evidence import cost, lead
 from spinfilter.infer.spins.moves import attempt, has_sidebands
 from spinfilter.infer.spins.pulsed import grown_exactly, revised
@@ -51,6 +51,7 @@ _SMALL_FAULT = 0.01  # Of the signal's variance.
 _SURPRISING = 2.5  # Standard deviations that chance seldom gives.
 _BROAD = 0.15  # Rad. A spin whose axis tilts more has wings that reach the other spins' dips.
 _NOISY = 0.2  # In L. Under more noise than this, a wrong strong spin leaves no visible fault.
+_SLIGHT = 0.5  # Of that noise. Pulses that add less can wait until the spins are found.
 _LONG_DELAY = 0.02  # As a share of the typical half spacing.
 
 
@@ -62,7 +63,7 @@ def search(
     best = finish(grow(first_state(setup, parts[0], known), parts, known, done))
     size = max(1, sum(len(part.times) <= _POINTS for part in parts))
     head, rest = parts[size - 1], parts[size:]
-    others = _others(problem, setup, head) if _may_be_astray(problem, best) else []
+    others = _others(problem, best, setup, head) if _may_be_astray(problem, best) else []
     if not (others or setup.drive):
         return [best]
     ours = refine(prune(corrected(best.on(head)))).reweighted() if rest else best
@@ -76,10 +77,13 @@ def search(
     return [best, *others]
 
 
-def _others(problem: Problem, setup: Setup, data: Data) -> list[State]:
+def _others(problem: Problem, first: State, setup: Setup, data: Data) -> list[State]:
     """Hypotheses that owe nothing to the first line of descent."""
     if len(data.times) < _LEAST_POINTS:
         return []
+    if setup.drive and stated_noise(problem, data) > _NOISY and added_size(first) < _SLIGHT:
+        plain = _others(problem, first, replace(setup, drive=None), data)
+        return [converged(one.driven(setup.drive), 3) for one in plain]
     bare = (evaluate(one, data, one.start, problem.known) for one in _openings(problem, setup))
     starts = [levelled(corrected(start)).reweighted() for start in bare]
     found = [_freed(grown_exactly(starts[0]), setup)] if setup.drive else []
