@@ -100,12 +100,12 @@ def lab(seeds, pool):
     compare(REAL, 3600, seeds, pool)
 
 
-def minutes_to_gate(seed):
+def gates_on_the_way(seed):
     """The budget doubles until the gate that looks best truly scores 0.98."""
-    centre = centre_of(seed, IDEAL)
+    centre, rows = centre_of(seed, IDEAL), []
     measure = sf.simulated_measure(centre, setup=IDEAL, seed=seed)
     with tempfile.TemporaryDirectory() as folder:
-        for minutes in 5 * 2 ** np.arange(5):
+        for minutes in 2 * 2 ** np.arange(6):
             given = {"field": 1.002 * centre.field, "setup": IDEAL, "folder": folder}
             found = sf.explore(measure, budget=60 * minutes, **given)
             sure = [spin.name for spin in found.spins if spin.confident]
@@ -113,16 +113,21 @@ def minutes_to_gate(seed):
             if gates:
                 best = max(gates, key=lambda gate: gate.score)
                 true = sf.evaluate(renamed(centre, found.register, sure), best).score
+                rows.append((minutes, best.score, best.score_interval[0], true))
                 if true >= 0.98:
-                    return minutes, best.score, true
-    return np.inf, np.nan, np.nan
+                    break
+    return rows
 
 
 def gate(seeds, pool):
-    rows = np.array(list(pool.map(minutes_to_gate, seeds)))
-    for seed, (minutes, stated, true) in zip(seeds, rows, strict=True):
-        print(f"  {seed}: {minutes:g} min, stated {stated:.3f}, true {true:.3f}")
-    print(f"median lab time to a true score of 0.98: {np.median(rows[:, 0]):g} min")
+    needed, every = [], []
+    for seed, rows in zip(seeds, pool.map(gates_on_the_way, seeds), strict=True):
+        for row in rows:
+            print(seed, "{} min: stated {:.3f}, at least {:.3f}, true {:.3f}".format(*row))
+        needed.append(rows[-1][0] if rows and rows[-1][-1] >= 0.98 else np.inf)
+        every += rows
+    print(f"lab time to a true score of 0.98: {np.sort(needed)} min, median {np.median(needed):g}")
+    print(f"{sum(true < low for *_, low, true in every)} of {len(every)} lie below their interval")
 
 
 def computing(seeds, pool):
@@ -137,7 +142,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (spins, lab, gate, computing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--first", type=int, default=26_000)
+    parser.add_argument("--first", type=int, default=27_000)
     parser.add_argument("--centres", type=int, default=12)
     parser.add_argument("--jobs", type=int, default=1)
     chosen = parser.parse_args()

@@ -314,7 +314,10 @@ def test_a_first_round_is_short_enough_to_show_strong_spins_through_each_other()
 
 def test_a_tilt_that_an_earlier_round_gave_is_not_taken_as_known():
     first = sf.load_round(STORED)
-    own, usual = sf.Spin("N", "-2.16 MHz", 0, isotope="14N"), sf.Electron(spin=1, zero_field_splitting="2.87 GHz")
+    own, usual = (
+        sf.Spin("N", "-2.16 MHz", 0, isotope="14N"),
+        sf.Electron(spin=1, zero_field_splitting="2.87 GHz"),
+    )
     tilted = replace(TRUTH, spins=[*TRUTH.spins, own], electron=usual, field_tilt=0.1)
     later = replace(first, register=tilted)
     known = known_before([first, later])

@@ -48,6 +48,10 @@ _STRAY, _DIP_SHAPE = 3e-3, 1.5
 _ANY_DIP = 0.25  # Any dip matches another to within this share of its power.
 _ALIKE_DIPS = 30  # So many dips count as one, where a fit explains none of the signal.
 
+# From how often a spin was false in first rounds of 1 to 12 min on simulated centres, where the
+# faintest a_perp reached this share of the Larmor frequency.
+_IMITATING, _BROADEST = 8.0, 0.4
+
 
 class Hypothesis(NamedTuple):
     """A centre other than the best.
@@ -122,6 +126,26 @@ def to_spin(
         trials = (attempt(state, move, margin=TRAILING / 2, company=3) for move in tries)
         found += weigh(best, verdict, trials)
     return [*found, _strays(best, place, harmonic=harmonic)]
+
+
+def imitated(best: Weighed, place: int, faintest: float) -> Iterator[Hypothesis]:
+    """No such spin, but nuclei that are each too faint to list and together look like it.
+
+    No search can try all their combinations, and noisy data show no fault where one is missed. It
+    is the likelier, the broader the dips that may hide, and the more narrowly the spin has won.
+
+    Args:
+        faintest: The a_perp below which a spin would have gone unseen, Hz.
+    """
+    state = best.state
+    if state.setup.prior.is_noisy:
+        without = refine(state.exchanged([place], NO_SPINS), steps=6)
+        price = max(best.prices[place - state.setup.held], 1.0)
+        margin = max((without.misfit - state.misfit) / price, 1.0)
+        odds = (_IMITATING * min(faintest / state.larmor, _BROADEST) / margin) ** 2
+        yield Hypothesis(
+            "alias", 2 * math.log(odds), np.delete(state.spins, place, 0), state.larmor
+        )
 
 
 def _pairs(state: State, place: int) -> Iterator[Hypothesis]:

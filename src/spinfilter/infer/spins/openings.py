@@ -31,7 +31,7 @@ from spinfilter.infer.spins.setup import (
     STRENGTH,
     Setup,
 )
-from spinfilter.infer.spins.start import Problem, stated_noise
+from spinfilter.infer.spins.start import Problem
 from spinfilter.infer.spins.state import State, evaluate
 
 _POINTS = 800  # The population is grown on no more, unless the first stage has more.
@@ -50,8 +50,7 @@ _UNEXPLAINED = 1.4  # In `State.variance_ratio`.
 _SMALL_FAULT = 0.01  # Of the signal's variance.
 _SURPRISING = 2.5  # Standard deviations that chance seldom gives.
 _BROAD = 0.15  # Rad. A spin whose axis tilts more has wings that reach the other spins' dips.
-_NOISY = 0.2  # In L. Under more noise than this, a wrong strong spin leaves no visible fault.
-_SLIGHT = 0.5  # Of that noise. Pulses that add less can wait until the spins are found.
+_SLIGHT = 0.5  # Of a large noise. Pulses that add less can wait until the spins are found.
 _LONG_DELAY = 0.02  # As a share of the typical half spacing.
 
 
@@ -63,7 +62,7 @@ def search(
     best = finish(grow(first_state(setup, parts[0], known), parts, known, done))
     size = max(1, sum(len(part.times) <= _POINTS for part in parts))
     head, rest = parts[size - 1], parts[size:]
-    others = _others(problem, best, setup, head) if _may_be_astray(problem, best) else []
+    others = _others(problem, best, setup, head) if _may_be_astray(best) else []
     if not (others or setup.drive):
         return [best]
     ours = refine(prune(corrected(best.on(head)))).reweighted() if rest else best
@@ -81,7 +80,7 @@ def _others(problem: Problem, first: State, setup: Setup, data: Data) -> list[St
     """Hypotheses that owe nothing to the first line of descent."""
     if len(data.times) < _LEAST_POINTS:
         return []
-    if setup.drive and stated_noise(problem, data) > _NOISY and added_size(first) < _SLIGHT:
+    if setup.drive and setup.prior.is_noisy and added_size(first) < _SLIGHT:
         plain = _others(problem, first, replace(setup, drive=None), data)
         return [converged(one.driven(setup.drive), 3) for one in plain]
     bare = (evaluate(one, data, one.start, problem.known) for one in _openings(problem, setup))
@@ -115,11 +114,11 @@ def _is_implausible(state: State) -> bool:
     return bool(pulled or state.at_scale_bound)
 
 
-def _may_be_astray(problem: Problem, state: State) -> bool:
+def _may_be_astray(state: State) -> bool:
     """Whether quite another centre may fit as well. This only decides where time is spent."""
     tilts = state.chart.tilt(state.spins[state.setup.held :])
     overlapping = has_sidebands(state) and len(tilts) > 1 and tilts.max() > _BROAD
-    hidden = stated_noise(problem, state.data) > _NOISY and tilts.max(initial=0) > _BROAD
+    hidden = state.setup.prior.is_noisy and tilts.max(initial=0) > _BROAD
     # Over few resonances, a delay can move dips to where other spins would put them.
     late = state.setup.doubt_delay and abs(state.values[DELAY]) > _LONG_DELAY * state.times.mean()
     echo = state.setup.revivals and state.values[STRENGTH]

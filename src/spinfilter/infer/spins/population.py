@@ -93,7 +93,7 @@ def population(state: State, others: list[State], harmonics: FloatArray) -> Popu
     best = first = weighed(refine(learned(state)) if state.setup.drive else learned(state))
     others = list(map(learned, others))
     for left in reversed(range(_CHANGES)):
-        found = _hypotheses(best, others, harmonics)
+        found = _hypotheses(best, others, harmonics, faintest)
         # The rivals were weighed as the search went, so only the list of spins may still change.
         # A spin that the search would not list stays an alternative, unless it is a twin or is
         # what the bath stood for.
@@ -133,12 +133,15 @@ def _doubt(best: State, other: State) -> Verdict:
     return "harmonic" if other.setup.drive and not best.setup.drive else "alias"
 
 
-def _hypotheses(best: Weighed, others: list[State], harmonics: FloatArray) -> list[Hypothesis]:
+def _hypotheses(
+    best: Weighed, others: list[State], harmonics: FloatArray, faintest: float
+) -> list[Hypothesis]:
     state, subsets = best.state, nested_subsets(best.state.data)
 
     def around(place: int) -> list[Hypothesis]:
         harmonic = (_apart(state, state.spins[[place]], harmonics, 0.0) < 1).any()
-        return alternatives.to_spin(best, subsets, place, harmonic=bool(harmonic))
+        own = alternatives.to_spin(best, subsets, place, harmonic=bool(harmonic))
+        return [*own, *alternatives.imitated(best, place, faintest)]
 
     # Of two twins, the second stands for either.
     places = {*range(state.setup.held, len(state.spins))} - {one for _, one in twins(state.spins)}

@@ -24,7 +24,9 @@ _DOPANT = 0.01  # The abundance of an isotope that is not the host's own.
 # A search tries too many spins to find each one's errors, so it takes this area for them, in Hz².
 # That is a well measured spin's, which keeps what noise alone can give out of the list.
 _SEARCH_AREA = 2e4
-_CLEAN = 0.05  # The σ in L up to which that holds.
+# Past this σ in L both errors grow, or one false strong spin would be cheaper than two true ones.
+_CLEAN = 0.05
+_NOISY = 0.2  # In L. Under more noise than this, a wrong strong spin leaves no visible fault.
 _TABLE_ERROR, _OFF_TABLE = 0.05, 0.2  # How far computed couplings are off, and how often further.
 _MOST_SITES = 100_000
 # Under an NV's symmetry a site has five others like it, or two if it lies on a mirror plane. This
@@ -49,14 +51,14 @@ class SpinPrior:
         twinned: The odds that a point is two nuclei, on equivalent sites.
         sites: Computed couplings, shaped (site, 2), to which the strong spins then keep.
         share: The centre's own abundance, over the one that `scale` stands for.
-        area: What a search takes as the area of a spin's errors, Hz².
+        noise: The usual σ of the data's points in L, if they state their scale.
     """
 
     scale: float
     twinned: float
     sites: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
     share: float = 1.0
-    area: float = _SEARCH_AREA
+    noise: float = 0.0
 
     @classmethod
     def of(
@@ -82,6 +84,11 @@ class SpinPrior:
     def core(self) -> float:
         """The coupling below which spins are the bath's, Hz."""
         return self.scale / _OUTSIDE_BATH
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the residual cannot tell a wrong centre from the right one."""
+        return self.noise > _NOISY
 
     def density(self, spins: FloatArray, errors: FloatArray | float = 0.0) -> FloatArray:
         """Spins for each Hz², about couplings shaped (..., 2) that have these errors."""
@@ -109,7 +116,8 @@ class SpinPrior:
 
     def price(self, spins: FloatArray) -> float:
         """What these spins must gain in χ² to be worth listing."""
-        return float(-2 * np.log(self.chances(spins, self.density(spins), self.area)).sum())
+        area = _SEARCH_AREA * max(self.noise / _CLEAN, 1.0) ** 2
+        return float(-2 * np.log(self.chances(spins, self.density(spins), area)).sum())
 
     def chances(self, spins: FloatArray, densities: FloatArray, area: float) -> FloatArray:
         """Each spin's prior for a cell of this area in Hz², of which a second twin needs none."""
@@ -117,13 +125,6 @@ class SpinPrior:
         for at, _ in twins(spins):
             found[at] = self.twinned
         return found
-
-    def under_noise(self, noise: float) -> "SpinPrior":
-        """For points with this σ in L. Both of a spin's errors grow with it.
-
-        At a well measured spin's price, one false strong spin would be cheaper than two true ones.
-        """
-        return replace(self, area=_SEARCH_AREA * max(noise / _CLEAN, 1.0) ** 2)
 
     def having_seen(self, spins: FloatArray, faintest: float) -> "SpinPrior":
         """With the abundance learned from the spins found, if all above this a_perp would show.

@@ -202,6 +202,7 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
     spans = problem.choices.spans(np.array([data.durations[part].max() for part in data.parts]))
     levels = [(scale.zero, scale.unit) for scale in problem.scales]
     parameters, given = problem.choices.applied(Parameters.of(_priors(problem)), levels)
+    noise = float(np.median(data.error)) * all(scale.stated for scale in problem.scales)
     setup = Setup(
         levels=species.levels,
         dimension=species.dimension,
@@ -210,7 +211,7 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
         held_errors=np.array([(s.a_par_error, s.a_perp_error) for s in problem.held]),
         doubt_delay=problem.delay is None,
         spans=spans,
-        prior=problem.prior.under_noise(stated_noise(problem, data)),
+        prior=replace(problem.prior, noise=noise),
         parameters=parameters,
         start=parameters.inside(parameters.mean),
         given=given,
@@ -218,11 +219,6 @@ def prepare(problem: Problem) -> tuple[Setup, Data]:
         drive=Drive(pulse, problem.phases or "cpmg", problem.others) if pulse else None,
     )
     return setup, data
-
-
-def stated_noise(problem: Problem, data: Data) -> float:
-    """The usual σ of a point in L, or 0 unless every trace states its scale."""
-    return float(np.median(data.error)) * all(scale.stated for scale in problem.scales)
 
 
 def _data(problem: Problem) -> Data:
