@@ -17,4 +17,5 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 if not sys.argv[1:]:
     # Otherwise each worker would compile each kernel. One that does not compile fails a test.
     subprocess.run([python, "-m", "spinfilter.kernels.native.ahead"], check=False)
-run(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *sys.argv[1:])
+WORKERS = ["-n", "2", "--dist", "loadfile", "--no-loadscope-reorder"]
+run(python, "-m", "pytest", "-q", *WORKERS, *sys.argv[1:])

@@ -20,6 +20,15 @@ gc.set_threshold(50_000, 20, 100)
 ROOT = Path(__file__).parent.parent
 
 
+# The slowest files start first, so that both workers end together.
+SLOW = "test_docs.py", "test_misleading.py", "test_workers.py", "test_update.py", "test_fit.py"
+SLOW += "test_compile.py", "test_fit_command.py", "test_every_key.py", "test_lookalikes.py"
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in SLOW)
+
+
 class Run(NamedTuple):
     status: int
     out: str

@@ -1,5 +1,6 @@
 import csv
 from concurrent.futures import Executor, Future
+from functools import cache
 from types import SimpleNamespace
 
 import pytest
@@ -39,17 +40,22 @@ def inline():
     return Inline()
 
 
-@pytest.fixture(scope="session")
-def small(tmp_path_factory):
+@pytest.fixture(scope="module")
+def small(tmp_path_factory, request):
     """One small survey, as the reference for every other way of running it."""
-    path = tmp_path_factory.mktemp("survey") / "reference.csv"
-    survey = run_survey(path, executor=Inline(), **SETTINGS)
+    return reference(tmp_path_factory, getattr(request.module, "CENTRES", SETTINGS["centres"]))
+
+
+@cache
+def reference(tmp_path_factory, centres):
+    path, settings = tmp_path_factory.mktemp("survey") / "s.csv", SETTINGS | {"centres": centres}
+    survey = run_survey(path, executor=Inline(), **settings)
     lines = [line for line in path.read_text().splitlines() if not line.startswith("#")]
     return SimpleNamespace(
         survey=survey,
         data=path.read_bytes(),
         rows=list(csv.DictReader(lines)),
-        jobs=20,
-        command=OPTIONS.split(),
-        run=lambda path, **changes: run_survey(path, **SETTINGS | changes),
+        jobs=2 * centres,
+        command=OPTIONS.replace("--centres 10", f"--centres {centres}").split(),
+        run=lambda path, **changes: run_survey(path, **settings | changes),
     )

@@ -19,6 +19,7 @@ from spinfilter.model.errors import InputError
 from spinfilter.survey import centre
 from spinfilter.threads import thread_count
 
+CENTRES = 6  # Of the small survey, which these tests run many times.
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 THREE = sf.Register(0.04, spins=[sf.Spin(f"C{k}", 4e4 * k - 5e4, 6e4) for k in range(3)])
 

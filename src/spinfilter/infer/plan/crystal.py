@@ -53,9 +53,10 @@ class Crystal:
         ours, theirs = chart.coordinates(spins)[0][:, None], chart.coordinates(others)[0]
         reach = 0.3 * abs(ours - chart.larmor) + self.prior.core / 20
         # A nucleus with half the a_perp still distorts a line, and weaker ones only together.
-        rivals = np.minimum((2 * others[:, 1] / (spins[:, 1:] + 1)) ** 2, 1)
-        near = (abs(theirs - ours) < reach) * rivals / (2 * reach)
-        return Lines(spins, _FRINGES * _THINNED * near @ self.numbers[::_THINNED])
+        rivals = np.minimum(np.outer(4 / (spins[:, 1] + 1) ** 2, others[:, 1] ** 2), 1)
+        rivals *= (theirs > ours - reach) & (theirs < ours + reach)
+        density = _THINNED * (rivals @ self.numbers[::_THINNED]) / (2 * reach[:, 0])
+        return Lines(spins, _FRINGES * density)
 
     def resolved(self, lines: Lines, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """From 0 to 1, whether a sequence parts each from its neighbours, shaped (spin, scale).

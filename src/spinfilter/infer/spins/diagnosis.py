@@ -122,7 +122,8 @@ def _larmor_factor(state: State) -> tuple[float, bool]:
     signal = data.signal - data.spread(
         np.bincount(data.owner, data.signal, len(data.patterns)) / np.maximum(data.counts, 1)
     )
-    comb = np.sin(2 * np.pi * given * np.outer(factors, data.times)) ** 8
+    # Three squares take a tenth of the time of an eighth power.
+    comb = ((np.sin(2 * np.pi * given * np.outer(factors, data.times)) ** 2) ** 2) ** 2
     match = -(comb @ signal) / (comb.std(axis=1) + 1e-9)
     chance = 6 * point_noise(signal) * np.sqrt(len(signal))
     near = match[np.abs(factors * given / state.larmor - 1) < 0.03].max()

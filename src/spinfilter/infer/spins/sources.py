@@ -95,7 +95,7 @@ class NitrogenSource:
 
 
 # A step in the delay or in a trace's decay asks for the same nitrogen again, as do all rounds.
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _lone_nitrogen(source: NitrogenSource, larmor: float, tilt: float, *values: float) -> LoneSpin:
     field, spins = tesla.stated(source.tesla * larmor), [with_values(source.spin, *values)]
     centre = Register(field, source.control, spins, field_tilt=tilt, electron=source.electron)
