@@ -142,7 +142,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (spins, lab, gate, computing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--first", type=int, default=27_000)
+    parser.add_argument("--first", type=int, default=28_000)
     parser.add_argument("--centres", type=int, default=12)
     parser.add_argument("--jobs", type=int, default=1)
     chosen = parser.parse_args()

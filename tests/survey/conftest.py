@@ -43,12 +43,13 @@ def inline():
 @pytest.fixture(scope="module")
 def small(tmp_path_factory, request):
     """One small survey, as the reference for every other way of running it."""
-    return reference(tmp_path_factory, getattr(request.module, "CENTRES", SETTINGS["centres"]))
+    centres = getattr(request.module, "CENTRES", SETTINGS["centres"])
+    return reference(tmp_path_factory.getbasetemp(), centres)
 
 
 @cache
-def reference(tmp_path_factory, centres):
-    path, settings = tmp_path_factory.mktemp("survey") / "s.csv", SETTINGS | {"centres": centres}
+def reference(folder, centres):
+    path, settings = folder / f"survey_of_{centres}.csv", SETTINGS | {"centres": centres}
     survey = run_survey(path, executor=Inline(), **settings)
     lines = [line for line in path.read_text().splitlines() if not line.startswith("#")]
     return SimpleNamespace(
