@@ -21,7 +21,7 @@ def command(
     from spinfilter.model.measurement import side_by_side
 
     prepare_outputs(files, plot=plot)
-    for file in filter(is_round, files):
+    if file := next(filter(is_round, files), None):
         raise InputError(f"{file}: is a round; give it to spinfilter fit, which needs no options")
     reading = options.read(files, need_pulses=False)
     if as_json:

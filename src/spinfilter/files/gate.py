@@ -10,12 +10,7 @@ from pydantic import Field
 from spinfilter.files.arguments import GateLike, gate_of
 from spinfilter.files.output import write_text
 from spinfilter.files.register import register_from_table, register_to_table
-from spinfilter.files.schema import (
-    Table,
-    read_json,
-    schema_of,
-    without_empty,
-)
+from spinfilter.files.schema import Table, read_json, schema_of, without_empty
 from spinfilter.files.setup import setup_from_table, setup_to_table
 from spinfilter.files.text import PathLike
 from spinfilter.model.devices import device_name

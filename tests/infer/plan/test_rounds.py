@@ -323,3 +323,35 @@ def test_a_tilt_that_an_earlier_round_gave_is_not_taken_as_known():
     known = known_before([first, later])
     assert (known.electron, known.field_tilt, known.names) == (None, 0, TRUTH.names)
     assert known_before([later, later]) == tilted
+
+
+@pytest.mark.parametrize("seed", [15, 20, 27])
+def test_faint_nuclei_that_imitate_a_spin_give_no_confident_one(seed, monkeypatch):
+    monkeypatch.undo()  # These centres mislead with the points that the full planner picks.
+    truth = sf.random_register("500 G", seed=seed, radius=1.5e-9)
+    truth = replace(truth, spins=[replace(spin, position=None) for spin in truth.spins])
+    planned = sf.plan_round(field="500 G", setup=LAB, budget="1 min", max_pulses=32, points=300)
+    counts = sf.simulated_measure(truth, setup=LAB)(planned.sequences, planned.shots)
+    found = sf.fit(planned.with_counts(counts))
+
+    def is_true(spin):
+        frequency = found.register.dressed(spin.name).frequency
+        return any(
+            abs(truth.dressed(true.name).frequency - frequency) < 1e3 + 0.01 * spin.a_perp
+            and abs(spin.a_perp - true.a_perp) < 0.3 * true.a_perp
+            for true in truth.spins
+        )
+
+    false = [spin for spin in found.spins if not is_true(spin)]
+    assert false and not any(spin.confident for spin in false)
+
+
+def test_a_first_round_takes_a_field_of_either_sign(cli):
+    Path("lab.toml").write_text('[pulse]\nwidth = "4 ns"\n[readout]\nphotons = [0.03, 0.021]\n')
+    options = "--setup", "lab.toml", "--budget", "1min", "--max-pulses", 16, "--points", 50
+    assert cli("plan", "--field=-403G", *options, "--to", "table", "-o", "one.csv").status == 0
+    assert sf.load_round("one.json").register.field == pytest.approx(-0.0403)
+
+
+def test_inspect_sends_a_round_to_fit(cli):
+    assert "round.json: is a round; give it to spinfilter fit" in cli("inspect", STORED).error
