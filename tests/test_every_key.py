@@ -298,7 +298,7 @@ LAB_ROWS = {
 @pytest.mark.parametrize("path", LAB_ROWS)
 def test_a_key_of_the_lab_changes_the_experiment_or_refuses_it(path, tmp_path, monkeypatch):
     if path == "device.sequencer":  # It is used only where the samples would not fit otherwise.
-        monkeypatch.setattr(awg, "MAX_SAMPLES", 10_000)
+        monkeypatch.setattr(awg, "MAX_SAMPLES", 12_000)
     *values, to = LAB_ROWS[path]
     (table, key), found = path.split("."), []
     gate = stored(driven="rf" in (table, key))

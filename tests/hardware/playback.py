@@ -16,8 +16,11 @@ SUFFIXES = {
     "pulseblaster": ".py",
     "qua": ".py",
     "openqasm": ".qasm",
+    "laboneq": ".py",
+    "qick": ".py",
 }
 TICKS = dict.fromkeys(SUFFIXES, 1e-9) | {"table": 1e-12, "pulseblaster": 2e-9, "qua": 4e-9}
+TICKS |= {"laboneq": 0.5e-9, "qick": 2e-9}
 every_format = pytest.mark.parametrize("to", SUFFIXES)
 # Those that can play any phase.
 every_analog_format = pytest.mark.parametrize("to", [to for to in SUFFIXES if to != "pulseblaster"])

@@ -37,11 +37,11 @@ def test_a_gate_file_is_exported_with_its_own_phases(cli, tmp_path, gate, gate_f
     path = fresh_path(tmp_path, to)
     report = cli("export", gate_file, "--to", to, *WIDTH, "-o", path, "--json").json
     (played,) = read(path, to)
-    assert np.abs(played.centres - gate.pulse_times).max() <= TICKS[to] / 2
+    assert np.abs(played.centres - gate.pulse_times).max() <= 0.5001 * TICKS[to]
     assert phase_error(played.phases, gate.sequence.pulse_phases) < 1e-4
-    assert report["largest_shift"] == (1e-9 if to == "qua" else 0)
+    assert report["largest_shift"] == (1e-9 if to in ("qua", "qick") else 0)
     assert report["fidelity"] == pytest.approx(gate.fidelity, abs=2e-3)
-    assert (report["fidelity"] == report["fidelity_before"]) == (to != "qua")
+    assert (report["fidelity"] == report["fidelity_before"]) == (to not in ("qua", "qick"))
 
 
 def test_the_fidelity_is_that_of_the_file(tmp_path, gate):

@@ -25,7 +25,7 @@ from spinfilter.control.evaluate import as_gate
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.formats import FORMATS
 from spinfilter.hardware.sweep import export_sweep
-from spinfilter.model.devices import DEVICES, fits_clock
+from spinfilter.model.devices import DEVICES
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.phases import with_phases
@@ -35,7 +35,7 @@ from spinfilter.model.sequence import cpmg, from_times, sliced, udd
 
 PULSE = Pulse(40e-9)
 UNEVEN = with_phases(sliced([(6, 1.2345678e-6), (5, 0.7771e-6), (8, 0.5003e-6)]), "random-xy8")
-SHAPED = ["awg", "qudi", "qua", "openqasm"]
+SHAPED = ["awg", "qudi", "qua", "openqasm", "laboneq", "qick"]
 
 
 @every_analog_format
@@ -83,14 +83,15 @@ def test_shaped_pulses_have_the_area_of_pi(tmp_path, to, shape):
     sequence = with_phases(cpmg(4, 4e-7), "xy4")
     report, played = play(tmp_path, to, sequence, pulse=Pulse(80e-9, shape=shape))
     np.testing.assert_allclose(played.centres, sequence.pulse_times, atol=1e-16)
-    np.testing.assert_allclose(played.areas * report.rabi, 0.5, rtol=1e-6)
+    # QICK's envelopes have 16 bits.
+    np.testing.assert_allclose(played.areas * report.rabi, 0.5, rtol=3e-5 if to == "qick" else 1e-6)
     assert phase_error(played.phases, sequence.pulse_phases) < 1e-6
     # The area under a shape of height 1, as a share of its width.
     share = {"gaussian": np.sqrt(2 * np.pi) / 6, "hermite": np.sqrt(np.pi) * (1 - 0.956 / 2) / 6}
     assert played.areas[0] / 80e-9 == pytest.approx(share[shape], rel=5e-3)
 
 
-@pytest.mark.parametrize("to", ["awg", "qudi", "pulsestreamer", "pulseblaster", "qua", "openqasm"])
+@pytest.mark.parametrize("to", [*SHAPED, "pulsestreamer", "pulseblaster"])
 def test_a_sequence_without_pulses_is_one_wait(tmp_path, to):
     _, played = play(tmp_path, to, from_times([], 2e-6), pulse=PULSE)
     assert not played.starts.size and played.length == pytest.approx(2e-6, abs=1e-16)
@@ -205,7 +206,7 @@ def test_qua_accepts_the_configuration_and_the_readout_macro(tmp_path, shape):
         ("qua", cpmg(2, 1e-6), {"device": "awg"}, "qua is for opx or opx1000"),
         ("awg", from_times([1e-7, 1.2e-7], 1e-6), {}, "1 and 2 are 20 ns apart, so they overlap"),
         ("awg", from_times([9.9e-7], 1e-6), {}, "last pulse is centred 10 ns before the end"),
-        ("awg", cpmg(2, 1.0), {}, "past the limit"),
+        ("awg", cpmg(2, 1.0), {"device": "1ns"}, "past the limit"),
         ("awg", cpmg(2, 1e-6), {"pulse": Pulse(4e-9, shape="gaussian")}, "has 4 samples"),
         ("awg", cpmg(2, 1e-6), {"device": "digitl"}, "did you mean 'digital'"),
         ("awg", from_times([], 1e-10), {}, "shorter than one tick"),
@@ -265,7 +266,15 @@ def test_a_gate_for_another_instrument_gets_an_awgs_rate_and_padding(tmp_path):
     assert any("upper sideband" in note and "less the drive" in note for note in report.notes)
 
 
-@pytest.mark.parametrize("name", [n for f in FORMATS.values() if f.exclusive for n in f.devices])
-def test_a_format_for_one_instrument_has_presets_with_a_fixed_clock(name):
-    """Otherwise its export would round a grid to the clock without a word."""
-    assert not fits_clock(1.5 * DEVICES[name].grid, name)
+@pytest.mark.parametrize(
+    ("format_name", "name"),
+    [(to, n) for to, f in FORMATS.items() if f.exclusive for n in f.devices],
+)
+def test_a_grid_off_the_clock_is_refused_unless_the_clock_can_be_set(tmp_path, format_name, name):
+    grid = 1.5 * DEVICES[name].grid
+    options = {"to": format_name, "pulse": PULSE, "device": name, "grid": grid}
+    if name == "qick":
+        assert export(cpmg(2, 1e-6), tmp_path / "out.py", **options).device.grid == grid
+    else:
+        with pytest.raises(InputError, match=r"must be a multiple of|suits neither"):
+            export(cpmg(2, 1e-6), tmp_path / "out.py", **options)

@@ -25,7 +25,8 @@ def test_half_spacing_and_spacing_give_the_same_file(cli, tmp_path, to):
 @pytest.mark.parametrize("pulses", [1, 8])
 def test_overlapping_pulses_are_refused_with_the_least_spacing(cli, tmp_path, to, pulses):
     options = ["--pulses", pulses, "--pulse-width", "50ns", "--to", to, "-o", "out"]
-    least = {"qudi": "76", "pulsestreamer": "70", "pulseblaster": "80", "qua": "88"}.get(to, "50")
+    longer = {"qudi": 76, "pulsestreamer": 70, "pulseblaster": 80, "qua": 88, "qick": 72}
+    least = longer.get(to, 50)
     assert f"least spacing is {least} ns" in cli("export", "--spacing", "20ns", *options).error
     assert not list(tmp_path.iterdir())
     assert cli("export", "--spacing", f"{least}ns", *options).status == 0

@@ -75,7 +75,15 @@ def test_a_pulseblaster_loops_over_the_averages(tmp_path):
 def test_qua_averages_in_a_stream_after_a_first_laser_pulse(tmp_path):
     controller = qua.run(write(tmp_path, "qua")[1], averages=2)
     laser, dark = ("play", "laser_ON", "AOM1", 500), ("wait", 300, "AOM1")
-    point = ["point", laser, ("wait", 50, "SPCM1"), "measure", "save", dark]
+    point = [
+        "point",
+        ("wait", 25, "AOM1", "SPCM1"),
+        laser,
+        ("wait", 50, "SPCM1"),
+        "measure",
+        "save",
+        dark,
+    ]
     assert controller.log[:-2] == [laser, dark, *[*point * 3, "save"] * 2]
     assert controller.log[-2:] == ["buffer(3).average().save('counts')", "save('iteration')"]
 

@@ -25,7 +25,9 @@ from spinfilter.model.sequence import Block, Sequence, cpmg
 
 PULSE = Pulse(40e-9)
 SEQUENCE = cpmg(4, 2.316e-6)
-with_rf = pytest.mark.parametrize("to", ["table", "awg", "qua", "qudi", "openqasm"])
+with_rf = pytest.mark.parametrize(
+    "to", ["table", "awg", "qua", "qudi", "openqasm", "laboneq", "qick"]
+)
 
 
 def segments(frequency=469_020.4, margin=100e-9, rise=0.0):
@@ -49,7 +51,9 @@ def defined(rf, times):
 
 def tolerance(to, rise=0.0):
     # qudi's ramps have 32 steps, and an AWG holds each sample of the carrier for 1 ns.
-    return 0.026 if rise and to == "qudi" else 2e-3 if to == "awg" else 1e-4
+    # LabOne Q's ramps are read at the edges of their samples, and QICK's gains have 16 bits.
+    on_ramps = {"qudi": 0.026, "laboneq": 7e-4} if rise else {}
+    return ({"awg": 2e-3, "qick": 4e-4} | on_ramps).get(to, 1e-4)
 
 
 @with_rf
@@ -95,11 +99,11 @@ def test_each_gate_of_a_measurement_has_its_own_clock(tmp_path, to):
         np.testing.assert_allclose(voltage, expected, atol=tolerance(to))
 
 
-def test_qua_stretches_one_pair_of_ramps_for_all_points(tmp_path):
+def test_qua_stretches_one_pair_of_ramps_for_each_level(tmp_path):
     drives = [segments(rise=rise) for rise in (600e-9, 640e-9, 680e-9)]
     programs, path = [Program.from_sequence(SEQUENCE, rf) for rf in drives], tmp_path / "rf.py"
     export_measurement(programs, path, to="qua", pulse=PULSE, values=range(3), name="step")
-    assert path.read_text(encoding="ascii").count("spinfilter_rf_rise") == 1
+    assert path.read_text(encoding="ascii").count("spinfilter_rf_rise") == 4
     times = np.arange(0.5e-9, SEQUENCE.duration, 1e-9)
     for played, rf in zip(read(path, "qua"), drives, strict=True):
         np.testing.assert_allclose(played.voltage(times), defined(rf, times), atol=2e-3)

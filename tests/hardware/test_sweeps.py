@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from outside import need
 
-from spinfilter.hardware import awg
 from spinfilter.hardware.loops import find_loop
 from spinfilter.hardware.sweep import export_sweep
 from spinfilter.model.errors import InputError
@@ -90,17 +89,23 @@ def test_a_pulseblaster_loops_a_train_that_would_not_fit(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("device", "least", "step"), [("m8190a", 320, 64), ("m8190a-14bit", 240, 48)]
+    ("device", "step", "halves", "most"),
+    [
+        ("m8190a", 64, np.linspace(4e-4, 6e-4, 5), 500_000),
+        ("m8190a-14bit", 48, np.linspace(4e-4, 6e-4, 5), 500_000),
+        ("m8190a", 64, np.linspace(4e-6, 6e-6, 101), 8_000_000),
+    ],
 )
-def test_an_m8190a_loops_the_waits_of_a_sweep_that_would_not_fit(tmp_path, device, least, step):
-    halves, path = np.linspace(4e-4, 6e-4, 5), tmp_path / "sweep.npz"
+def test_an_m8190a_loops_the_waits_of_a_sweep_that_would_not_fit(
+    tmp_path, device, step, halves, most
+):
+    path = tmp_path / "sweep.npz"
     options = {"pulses": 32, "half_spacing": halves, "phases": "xy8", "pi_half": True}
     report = export_sweep(path, to="awg", pulse=PULSE, device=device, **options)
     with np.load(path) as file:
         sizes = np.diff(file["segment_bounds"])
-    assert (
-        sizes.min() >= least and not (sizes % step).any() and sizes.sum() < awg.MAX_SAMPLES / 1000
-    )
+    # It must play 257 vectors between two jumps.
+    assert sizes.min() >= 257 * step and not (sizes % step).any() and sizes.sum() < most
     for played, sequence in zip(read(path, "awg"), report.sequences, strict=True):
         times = played.centres[1:-1] - played.centres[0]
         np.testing.assert_allclose(times, sequence.pulse_times, atol=1e-15)

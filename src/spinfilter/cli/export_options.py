@@ -9,7 +9,7 @@ from spinfilter.cli.options import output_file, quantity, takes
 from spinfilter.cli.setup_options import SetupOptions, device_flag, grid_flag, override
 from spinfilter.model.errors import InputError
 
-FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua or openqasm."
+FORMATS = "table, awg, qudi, pulsestreamer, pulseblaster, qua, openqasm, laboneq or qick."
 
 
 @dataclass(frozen=True, kw_only=True)

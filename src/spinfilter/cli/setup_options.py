@@ -90,6 +90,6 @@ def grid_flag() -> Any:
 
 # The names in `DEVICES`, whose module would make --help wait for NumPy.
 PRESETS = (
-    "ideal, 1ns, awg, m8190a, m8190a-14bit, pulsestreamer, opx, opx1000, digital, digital-xy,"
-    " digital-x, pulseblaster, pulseblaster-xy, pulseblaster-x"
+    "ideal, 1ns, awg, m8190a, m8190a-14bit, pulsestreamer, opx, opx1000, shfsg, hdawg, qick,"
+    " digital, digital-xy, digital-x, pulseblaster, pulseblaster-xy, pulseblaster-x"
 )

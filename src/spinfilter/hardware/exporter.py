@@ -59,7 +59,8 @@ def export(
     built for.
 
     Args:
-        to: "table", "awg", "qudi", "pulsestreamer", "pulseblaster", "qua" or "openqasm".
+        to: "table", "awg", "qudi", "pulsestreamer", "pulseblaster", "qua", "openqasm", "laboneq"
+            or "qick".
         setup: A setup file or a `Setup`, in place of what the gate stores.
         pulse: The real pulse, unless it is the one that the gate was designed for. Its detuning
             and amplitude error enter the fidelity, and never the file.

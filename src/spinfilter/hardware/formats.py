@@ -5,17 +5,30 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from spinfilter.files.text import PathLike
-from spinfilter.hardware import awg, openqasm, pulseblaster, pulsestreamer, qua, qudi, report, table
+from spinfilter.hardware import (
+    awg,
+    laboneq,
+    openqasm,
+    pulseblaster,
+    pulsestreamer,
+    qick,
+    qua,
+    qudi,
+    report,
+    table,
+)
 from spinfilter.hardware.feedback import schedule_paths
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.timeline import seconds, time_text
 from spinfilter.model.devices import (
+    CLOCKED,
     DEVICES,
     UNNAMED,
     USUAL_GRID,
     Device,
     fits_clock,
+    is_multiple,
     nearest_ticks,
     require_clock,
     resolve_device,
@@ -63,7 +76,8 @@ class Format:
     branches: bool = False
 
 
-_AWGS = ("awg", "m8190a", "m8190a-14bit")
+_ZURICH = ("shfsg", "hdawg")
+_AWGS = ("awg", "m8190a", "m8190a-14bit", *_ZURICH)
 _BLASTERS = ("pulseblaster", "pulseblaster-xy", "pulseblaster-x")
 _DIGITAL = ("digital", "digital-xy", "digital-x", "pulsestreamer", *_BLASTERS)
 FORMATS = {
@@ -101,6 +115,8 @@ FORMATS = {
         kind="OpenQASM program",
         branches=True,
     ),
+    "laboneq": Format(laboneq.write, _ZURICH, True, sample_time=laboneq.sample, library="laboneq"),
+    "qick": Format(qick.write, ("qick",), True, sample_time=qick.sample, library="qick"),
 }
 
 
@@ -132,7 +148,7 @@ def choose_device(
         plain = chosen.name in ("ideal", "1ns")
         chosen = replace(chosen, grid=grid)
         chosen = replace(chosen, name=f"a {time_text(grid)} grid") if plain else chosen
-    if target.exclusive:
+    if target.exclusive and chosen.name in CLOCKED:
         require_clock(chosen)
         clock = DEVICES[chosen.name].grid
         chosen = replace(chosen, grid=clock * round(chosen.grid / clock))
@@ -152,16 +168,17 @@ def _suited(own: Device | None, target: Format) -> Device:
         return usual
     if not target.exclusive:
         return own
-    suited = own if own.name in target.devices else _limited(usual, own)
-    clock = DEVICES[suited.name].grid
-    return replace(suited, grid=own.grid if fits_clock(own.grid, suited.name) else clock)
+    if own.name in target.devices:
+        return own if fits_clock(own.grid, own.name) else replace(own, grid=DEVICES[own.name].grid)
+    grid = own.grid if is_multiple(own.grid, usual.grid) else usual.grid
+    return replace(_limited(usual, own), grid=grid)
 
 
 def _limited(preset: Device, own: Device) -> Device:
     """A preset that also keeps to the limits that a device of one's own states."""
     free, limits = vars(Device(own.name, own.grid)), {}
     for key, value in vars(own).items():
-        if value != free[key]:
+        if value != free[key] or key == "sequencer":
             is_least = key.startswith("least_") or key == "settling"
             limits[key] = max(value, getattr(preset, key)) if is_least else value
     return replace(preset, grid=own.grid, **limits)

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinfilter.files.output import write_text
 from spinfilter.hardware.feedback import Part, tree
-from spinfilter.hardware.playlist import MOST_SAMPLES, Playlist
+from spinfilter.hardware.playlist import GUARD, MOST_SAMPLES, Playlist
 from spinfilter.hardware.source import comments
 from spinfilter.hardware.timeline import Flash, Timeline, ramp, time_text
 from spinfilter.model.devices import DEVICES, Device
@@ -75,7 +75,7 @@ def _part(part: Part, playlist: Playlist, barrier: list[str], bits: list[int]) -
     line, test = part.line, ">" if playlist.threshold[1] else "<="
     yield from (*_drive(line), *_rf(line, playlist.rf_rabi))
     yield from _gated(line.lasers, "laser", "play(laser, constant(1.0, {ticks}dt))")
-    capture = f"bit read_{{number}} = capture({{ticks}}dt, counter) {test} threshold"
+    capture = f"bit read_{{number}} = capture(counter, {{ticks}}dt) {test} threshold"
     yield from (*_gated(line.counting, "counter", capture, len(bits)), *barrier)
     latest = {bit: f"read_{number}" for number, bit in enumerate(bits + line.bits)}
     for value, branch in enumerate(part.branches):
@@ -92,7 +92,7 @@ def _calibration(playlist: Playlist, frames: list[str]) -> Iterator[str]:
     yield from (f"port {frame}_port" for frame in frames)
     yield "extern constant(complex[float[64]], duration) -> waveform"
     if playlist.readout:
-        yield "extern capture(duration, frame) -> int"
+        yield "extern capture(frame, duration) -> int"
     if playlist.bits:
         yield f"const int threshold = {playlist.threshold[0]}"
     for frame in frames:
@@ -154,11 +154,12 @@ def _gated(flashes: tuple[Flash, ...], frame: str, text: str, first: int = 0) ->
 def _measurement(
     playlist: Playlist, readout: Readout, names: list[str], barrier: list[str]
 ) -> Iterator[str]:
-    flash = [*barrier, f"play(laser, constant(1.0, {playlist.ticks(readout.laser)}dt))"]
-    yield from _block("defcal reset $0", [*flash, *_delay(playlist.ticks(readout.dark), "laser")])
-    capture = f"return capture({playlist.ticks(readout.window)}dt, counter) > 0"
-    late = _delay(playlist.ticks(readout.delay), "counter")
-    yield from _block("defcal measure $0 -> bit", [*flash, *late, capture])
+    times = readout.laser, readout.dark, readout.delay, readout.window, GUARD
+    laser, dark, delay, window, guard = map(playlist.ticks, times)
+    flash, guarded = f"play(laser, constant(1.0, {laser}dt))", _delay(guard, "laser")
+    yield from _block("defcal reset $0", [*barrier, flash, *_delay(dark, "laser")])
+    capture = [*_delay(guard + delay, "counter"), f"return capture(counter, {window}dt) > 0"]
+    yield from _block("defcal measure $0 -> bit", [*barrier, *guarded, flash, *guarded, *capture])
     yield "// For each point, the number of shots in which a photon was seen."
     yield f"array[int[32], {len(names)}] counts = {{{', '.join('0' * len(names))}}};"
     yield "bit photon;"

@@ -1,7 +1,7 @@
 """A Python module that builds sequences for the Swabian Instruments Pulse Streamer 8/2."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,16 +11,21 @@ from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.source import nested, write_module
 from spinfilter.hardware.timeline import Burst, Flash, Timeline
 from spinfilter.model.devices import Device
-from spinfilter.model.errors import InputError
+from spinfilter.model.errors import InputError, warn_user
 from spinfilter.model.pulse import Pulse
 
 ANALOG_STEP = 8  # ns
+MAX_STEPS = 2_000_000
+# In ns. The library splits a step that is longer.
+LONGEST_STEP = 2**32 - 1
 
 _MODULE = '''\
 """Microwave pulses for a Pulse Streamer 8/2. Importing this file connects to nothing.
 
 A digital channel opens the microwave switch, and the two analog channels set the phase on an IQ
-mixer. To play them: streamer.stream(build_sequence(switch=2, volts=0.35)).
+mixer. To play the first sequence once, where stream() alone would repeat it for ever:
+
+    streamer.stream(build_sequence(switch=0, volts=0.35), n_runs=1)
 """
 
 $header
@@ -66,10 +71,14 @@ AVERAGES = $averages
 
 
 def build_measurement(*, switch=0, i=0, q=1, volts=0.5, laser=1, counter=2):
-    """All points in a row, for streamer.stream(build_measurement(), AVERAGES).
+    """All points in a row. To play them:
+
+        streamer.stream(build_measurement(switch=0, volts=0.35), n_runs=AVERAGES)
 
     The counter's gate opens once for each $gate.
     """
+    if $steps > $most:
+        raise ValueError("All points at once have too many steps: stream each build_sequence().")
     return _build(range(len(SWITCH)), switch, i, q, volts, laser, counter)
 '''
 
@@ -89,15 +98,27 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     tick, lines = round(playlist.device.grid / 1e-9), playlist.shots
     timed = [(line, _end(line, tick, whole_steps=bool(playlist.readout))) for line in lines]
     lit = timed if any(line.lasers for line in lines) else []
+    tables = {
+        "switch": [_digital(line.bursts, tick, end) for line, end in timed],
+        "laser": [_digital(line.lasers, tick, end) for line, end in lit],
+        "counter": [_digital(line.counting, tick, end) for line, end in lit],
+    }
+    mixer = [_mixer(line, tick, end, playlist) for line, end in timed]
+    steps = list(map(_steps, zip(mixer, *filter(None, tables.values()), strict=True)))
+    limit = f"steps, and a Pulse Streamer holds {MAX_STEPS:,}"
+    if max(steps) > MAX_STEPS:
+        raise InputError(f"the sequence takes {max(steps):,} {limit}; use fewer pulses")
+    if playlist.readout and sum(steps) > MAX_STEPS:
+        warn_user(f"All points take {sum(steps):,} {limit}: stream each build_sequence() in turn.")
     template = _MODULE + (_MEASUREMENT if playlist.readout else "")
     write_module(
         path,
         template + ("" if playlist.axis else "\n\nsequence = build_sequence()\n"),
         playlist,
-        switch=nested(_digital(line.bursts, tick, end) for line, end in timed),
-        mixer=nested(_mixer(line, tick, end, playlist) for line, end in timed),
-        laser=nested(_digital(line.lasers, tick, end) for line, end in lit),
-        counter=nested(_digital(line.counting, tick, end) for line, end in lit),
+        **{name: nested(table) for name, table in tables.items()},
+        mixer=nested(mixer),
+        steps=sum(steps),
+        most=MAX_STEPS,
         gate="readout, as in BITS" if playlist.bits else "point, in the order of VALUES",
         averages=playlist.readout and playlist.readout.averages,
     )
@@ -105,6 +126,12 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     if tail and not playlist.readout:
         return (f"Up to {tail} ns of idling follow the end, so that every channel ends low.",)
     return ()
+
+
+def _steps(channels: Iterable[Sequence[tuple[float, ...]]]) -> int:
+    """The device's steps for one sequence: it needs one for every edge of any channel."""
+    ends = np.concatenate([np.cumsum([step[0] for step in steps]) for steps in channels])
+    return int(np.ceil(np.diff(np.unique(ends), prepend=0) / LONGEST_STEP).sum())
 
 
 def _next_step(time: int) -> int:

@@ -3,7 +3,7 @@
 import re
 
 MODULE = '''\
-"""Pulses in QUA. Importing this file connects to nothing.
+"""Pulses in QUA, for qm-qua 1.2.2 or later. Importing this file connects to nothing.
 
 Call add_operations(config, amplitude=...) once. Then run build_program(), or call play_sequence()
 inside a program of your own.
@@ -11,7 +11,7 @@ inside a program of your own.
 
 $header
 
-from qm import qua
+from qm import qua$version
 
 # The names in your configuration.
 ELEMENT = "NV"
@@ -23,6 +23,9 @@ $sweep
 
 # Each kind of pulse: its operation, its length in ns, and its level or its samples at 1 GS/s.
 PULSES = $pulses
+
+# Each RF level has operations of its own, since amp() can open gaps in the timing.
+RAMP = $ramp
 RF_PULSES = $rf_pulses
 
 # Points that differ only in numbers share one pattern, which holds the steps of each channel.
@@ -33,15 +36,17 @@ PATTERNS = $patterns
 POINTS = $points
 
 
-def add_operations(config, *, amplitude, element=ELEMENT, rf_amplitude=None, rf_element=RF_ELEMENT):
+def add_operations(
+    config, *, amplitude, element=ELEMENT, rf_amplitude=None, rf_element=RF_ELEMENT, counter=COUNTER
+):
     """Add the pulses to your configuration.
 
     `amplitude` is the peak of a pi pulse, and `rf_amplitude` that of the strongest RF segment.
     """
     if RF_PULSES and rf_amplitude is None:
-        raise ValueError("These sequences hold radio frequency: give rf_amplitude.")
+        raise ValueError("These sequences hold radio frequency: give rf_amplitude.")$windows_first
     _add(config, element, PULSES, amplitude)
-    _add(config, rf_element, RF_PULSES, rf_amplitude)$add_windows
+    _add(config, rf_element, RF_PULSES, rf_amplitude)
     return config
 
 
@@ -98,9 +103,7 @@ def _steps(steps, element, values, unroll):
         elif name in PULSES:
             qua.play(PULSES[name][0], element)
         elif name in RF_PULSES:
-            level, *cycles = numbers
-            duration = cycles[0] if cycles else None
-            qua.play(RF_PULSES[name][0] * qua.amp(level), element, duration=duration)
+            qua.play(RF_PULSES[name][0], element, duration=numbers[0] if numbers else None)
         elif unroll and isinstance(numbers[0], int):
             _steps(numbers[1] * numbers[0], element, values, unroll)
         else:
@@ -137,11 +140,22 @@ MEASUREMENT = (
     MODULE
     + '''
 
-# In 4 ns cycles: the laser pulse, the dark time after it, and the wait before counting.
-LASER_CYCLES, DARK_CYCLES, DELAY_CYCLES = $cycles
-WINDOW = $window  # ns, no longer than your counter's readout operation
+# In 4 ns cycles: the laser pulse, the dark time after it, the wait before counting, and that from
+# the last pulse to the laser.
+LASER_CYCLES, DARK_CYCLES, DELAY_CYCLES, GUARD_CYCLES = $cycles
+WINDOW = $window  # ns
 AVERAGES = $averages
 MOST_PHOTONS = 100  # in one window
+
+
+def _fit_windows(config, counter):
+    # Without this counter, the photons are left to your own macro read_out.
+    if pulse := config["elements"].get(counter, {}).get("operations", {}).get(COUNT):
+        if (length := config["pulses"][pulse]["length"]) < WINDOW:
+            raise ValueError(
+                f"The window of {WINDOW} ns is longer than the {length} ns of {counter}'s pulse"
+                f" {pulse!r}: lengthen that, or export with a shorter --window."
+            )
 
 
 def build_program(
@@ -191,6 +205,7 @@ def build_program(
                         with qua.if_(values["pattern"] == pattern):
                             _play(PATTERNS[pattern], values, elements, unroll)
                 qua.align()
+                qua.wait(GUARD_CYCLES, laser, counter)
                 qua.play(LASER_ON, laser, duration=LASER_CYCLES)
                 if DELAY_CYCLES:
                     qua.wait(DELAY_CYCLES, counter)
@@ -209,6 +224,12 @@ prog = build_program()
 '''
 )
 
+# An earlier measure() takes its third argument for a stream.
+VERSION = """
+from qm.version import __version__
+
+if __version__.startswith(("0.", "1.0.", "1.1.", "1.2.0")) or __version__ == "1.2.1":
+    raise ImportError(f"This file needs qm-qua 1.2.2 or later, and not {__version__}.")"""
 SETTINGS = """
 
 # A bit is BRIGHT if its window has more than THRESHOLD photons. Calibrate this on a histogram.
@@ -226,9 +247,9 @@ JUMP_CYCLES = $jump  # from a fork to its branches: the latency, and a wait for 
 BIT_COUNT, AVERAGES = $bits, $averages
 
 
-def play_sequence(index=0, *, element=ELEMENT, rf_element=RF_ELEMENT, laser=LASER):
+def play_sequence(index=0, *, element=ELEMENT, rf_element=RF_ELEMENT, laser=LASER, counter=COUNTER):
     """Play one shot. Returns a variable for each bit, with its photons or with -1 if unread."""
-    elements = {"microwave": element, "rf": rf_element, "laser": laser, "counter": COUNTER}
+    elements = {"microwave": element, "rf": rf_element, "laser": laser, "counter": counter}
     photons = [qua.declare(int) for _ in range(BIT_COUNT)]
     times = qua.declare(int, size=max(100, 2 * THRESHOLD))
     for count in photons:
@@ -240,9 +261,9 @@ def play_sequence(index=0, *, element=ELEMENT, rf_element=RF_ELEMENT, laser=LASE
     return photons
 
 
-def _add_windows(config):
+def _fit_windows(config, counter):
     # The waits between readouts hold only if each measurement lasts exactly its window.
-    operations, pulses = config["elements"][COUNTER]["operations"], config["pulses"]
+    operations, pulses = config["elements"][counter]["operations"], config["pulses"]
     for window in $windows:
         name = f"spinfilter_count_{window}ns"
         operations[name], pulses[name] = name, dict(pulses[operations[COUNT]], length=window)
@@ -253,7 +274,7 @@ def _part(number, elements, photons, times):
         for step in steps:
             if step[0] == "count":
                 tagging = qua.time_tagging.analog(times, step[2], photons[step[1]])
-                qua.measure(f"spinfilter_count_{step[2]}ns", COUNTER, tagging)
+                qua.measure(f"spinfilter_count_{step[2]}ns", elements["counter"], tagging)
             else:
                 _steps([step], elements[channel], {}, unroll=True)
     for value in (BRIGHT, 1 - BRIGHT) if number in FORKS else ():

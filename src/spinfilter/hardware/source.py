@@ -2,14 +2,33 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from string import Template
 
 from spinfilter.files.output import write_text
 from spinfilter.hardware.playlist import Playlist
+from spinfilter.hardware.timeline import Timeline, Tone
 from spinfilter.model.errors import one_line
 from spinfilter.model.spelling import spelt_out
+
+_SHOTS = """\
+# Each kind of microwave pulse: its length, and its level or its evenly spaced samples.
+PULSES = {pulses}
+
+# The length of each point.
+LENGTHS = {lengths}
+
+# For each point, (start, kind, phase in rad) of its microwave pulses.
+MICROWAVE = {bursts}
+
+# For each point, (start, length, ramp, frequency in Hz, level, phase in rad at that start) of its
+# RF segments.
+RF = {tones}
+
+# For each point, (start, length) of the laser pulses and of the counter's gates.
+LASER = {lasers}
+COUNTER = {counting}"""
 
 
 def comments(lines: Iterable[str], mark: str) -> str:
@@ -38,6 +57,27 @@ def mapping(entries: Mapping[str, object]) -> str:
     """A Python dict with one entry a line. Values are source text."""
     lines = "".join(f"    {key!r}: {value},\n" for key, value in entries.items())
     return f"{{\n{lines}}}" if lines else "{}"
+
+
+def shot_tables(playlist: Playlist, shots: Sequence[Timeline]) -> str:
+    """The source of what each shot plays, in ticks, for a module that places every event itself."""
+
+    def radio(tone: Tone) -> tuple[float, ...]:
+        numbers = tone.frequency, tone.rabi / playlist.rf_rabi, tone.phase
+        return *tone[:3], *map(float, numbers)
+
+    pulses = {
+        kind: f"({ticks}, {listing(samples.tolist(), 1)})"
+        for kind, (ticks, samples) in playlist.waveforms.items()
+    }
+    return _SHOTS.format(
+        pulses=mapping(pulses),
+        lengths=listing(shot.length for shot in shots),
+        bursts=nested(((b.start, b.kind, b.phase) for b in shot.bursts) for shot in shots),
+        tones=nested(map(radio, shot.tones) for shot in shots),
+        lasers=nested((flash[:2] for flash in shot.lasers) for shot in shots),
+        counting=nested((flash[:2] for flash in shot.counting) for shot in shots),
+    )
 
 
 def write_module(path: Path, template: str, playlist: Playlist, **values: object) -> None:

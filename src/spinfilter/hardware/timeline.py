@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -38,6 +38,9 @@ class Flash(NamedTuple):
     start: int
     ticks: int
     bit: int | None = None
+
+
+Event = TypeVar("Event", Tone, Flash)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,6 +121,23 @@ class Timeline:
             kept[key] = tuple(event._replace(start=event.start - start) for event in events)
         starts, origin = self.starts[own] - start, self.origin - start
         return replace(self, starts=starts, origin=origin, length=stop - start, **kept)
+
+    def finer(self, scale: int) -> "Timeline":
+        """The same times, with each tick counted as `scale`."""
+
+        def scaled(event: Event) -> Event:
+            return event._replace(start=event.start * scale, ticks=event.ticks * scale)
+
+        return replace(
+            self,
+            starts=self.starts * scale,
+            widths=self.widths * scale,
+            tones=tuple(scaled(tone)._replace(rise=tone.rise * scale) for tone in self.tones),
+            lasers=tuple(map(scaled, self.lasers)),
+            counting=tuple(map(scaled, self.counting)),
+            origin=self.origin * scale,
+            length=self.length * scale,
+        )
 
 
 def condition_text(conditions: Conditions) -> str:

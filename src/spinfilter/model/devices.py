@@ -147,7 +147,7 @@ DEVICES = {
     for device in (
         Device("ideal", 1e-12),
         Device("1ns", 1e-9),
-        Device("awg", 1e-9, least_samples=320, sample_step=64),
+        Device("awg", 1e-9, least_samples=320, sample_step=64, sequencer=True),
         _M8190A,
         replace(
             _M8190A,
@@ -161,6 +161,10 @@ DEVICES = {
         Device("pulsestreamer", 1e-9, least_width=3e-9, least_wait=3e-9, settling=20e-9, rf=False),
         Device("opx", 4e-9, least_width=16e-9, least_wait=16e-9),
         Device("opx1000", 4e-9, least_width=16e-9, least_wait=8e-9),
+        Device("shfsg", 0.5e-9),
+        Device("hdawg", 1 / 2.4e9),
+        # The timing clock of the ZCU216's usual firmware. A generator plays 3 cycles or more.
+        Device("qick", 1 / 430.08e6, least_width=9e-9, least_wait=9e-9),
         _DIGITAL,
         replace(_DIGITAL, name="digital-xy", phases=QUADRANTS[:2]),
         replace(_DIGITAL, name="digital-x", phases=QUADRANTS[:1]),
@@ -172,13 +176,18 @@ DEVICES = {
 
 
 # The presets whose clock cannot be set.
-_CLOCKED = ("pulsestreamer", "opx", "opx1000", "pulseblaster", "pulseblaster-xy", "pulseblaster-x")
+CLOCKED = ("pulsestreamer", "opx", "opx1000", "shfsg", *(n for n in DEVICES if "blaster" in n))
+
+
+def is_multiple(grid: float, clock: float) -> bool:
+    """Whether one tick of `grid` is a whole number of the clock's."""
+    ticks = grid / clock
+    return ticks > 0.5 and abs(ticks - round(ticks)) <= SLACK
 
 
 def fits_clock(grid: float, name: str) -> bool:
     """Whether the preset of this name can play on this grid."""
-    ticks = grid / DEVICES[name].grid if name in _CLOCKED else 1.0
-    return ticks > 0.5 and abs(ticks - round(ticks)) <= SLACK
+    return name not in CLOCKED or is_multiple(grid, DEVICES[name].grid)
 
 
 def require_clock(device: Device) -> Device:

@@ -109,12 +109,16 @@ def _through_line(pulse: Pulse | None, keys: Mapping[str, Any]) -> Pulse:
     return replace(pulse, line=replace(pulse.line, **keys) if pulse.line else Line(**keys))
 
 
+# Labs name devices of their own after these instruments, so a name like one is no misspelling.
+_BORROWED = {"shfsg", "hdawg", "qick"}
+
+
 def _device(name: str = UNNAMED, **limits: Any) -> Device:
     """A preset with some limits changed, or one of the lab's own."""
     if name == UNNAMED:
         return replace(Device(name, USUAL_GRID), **limits)
     # A misspelt preset must not pass for a device of one's own, which lacks the preset's limits.
-    if "grid" in limits and not is_near(name, DEVICES):
+    if "grid" in limits and name not in DEVICES and not is_near(name, DEVICES.keys() - _BORROWED):
         return Device(name, **limits)
     try:
         preset = resolve_device(name)

@@ -67,3 +67,10 @@ def highs(durations, levels):
         found += [(time, time + length)] * on
         time += length
     return tuple(found)
+
+
+def runs(samples, tick):
+    """(duration, value) of each run of equal samples."""
+    changes = np.flatnonzero(np.diff(samples, prepend=np.nan))
+    counts = np.diff(changes, append=len(samples))
+    return list(zip((counts * tick).tolist(), samples[changes].tolist(), strict=True))

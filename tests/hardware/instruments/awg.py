@@ -1,45 +1,39 @@
 import itertools
 
 import numpy as np
-from hardware.instruments import from_steps, highs
+from hardware.instruments import from_steps, highs, runs
 
 
 def read(path):
     with np.load(path, allow_pickle=False) as file:
         file = dict(file)
-    samples, tick = file["i"] + 1j * file["q"], 1 / float(file["sample_rate"])
-    assert np.abs(samples).max() <= 1 + 1e-6
+    channels = {key: file[key] for key in ("rf", "laser", "counter") if key in file}
+    channels["drive"], tick = file["i"] + 1j * file["q"], 1 / float(file["sample_rate"])
+    assert np.abs(channels["drive"]).max() <= 1 + 1e-6
     if "steps" in file:
-        yield from _sequenced(file, samples, tick)
-        return
-    assert file["bounds"][-1] == len(samples)
-    for (start, stop), length in zip(
-        itertools.pairwise(file["bounds"]), file["lengths"], strict=True
-    ):
-        others = {}
-        for channel in (samples, *(file[key] for key in ("rf", "laser", "counter") if key in file)):
-            assert channel[stop - 1] == 0 and not channel[start + length : stop].any()
-        if "rf" in file:
-            others["rf"] = [(0.0, tick, file["rf"][start:stop], 0.0, 0.0)]
-        for name, key in {"lasers": "laser", "counting": "counter"}.items():
-            if key in file:
-                others[name] = highs(*zip(*_runs(file[key][start:stop], tick), strict=True))
-        yield from_steps(_runs(samples[start : start + length], tick), **others)
+        bounds, ends = file["segment_bounds"], itertools.pairwise(file["step_bounds"])
+        points = [file["steps"][first:last] for first, last in ends]
+    else:
+        bounds, points = file["bounds"], [[(k, 1)] for k in range(len(file["lengths"]))]
+    assert {len(samples) for samples in channels.values()} == {bounds[-1]}
+    for steps, length in zip(points, file["lengths"], strict=True):
+        yield _played(channels, [(*bounds[k : k + 2], loops) for k, loops in steps], length, tick)
 
 
-def _runs(segment, tick):
-    changes = np.flatnonzero(np.diff(segment, prepend=np.nan))
-    counts = np.diff(changes, append=len(segment))
-    return list(zip((counts * tick).tolist(), segment[changes].tolist(), strict=True))
-
-
-def _sequenced(file, samples, tick):
-    bounds = file["segment_bounds"]
-    assert bounds[-1] == len(samples)
-    for first, last in itertools.pairwise(file["step_bounds"]):
-        steps = []
-        for segment, loops in file["steps"][first:last]:
-            runs = _runs(samples[bounds[segment] : bounds[segment + 1]], tick)
-            steps += [(runs[0][0] * loops, runs[0][1])] if len(runs) == 1 else runs * loops
-        assert steps[-1][1] == 0
-        yield from_steps(steps)
+def _played(channels, steps, length, tick):
+    """`steps` are (start, stop, loops) in the channels' samples. After `length` all are zero."""
+    levels, rf, time = {name: [] for name in channels.keys() - {"rf"}}, [], 0
+    for start, stop, loops in steps:
+        left = max(min(length - time, (stop - start) * loops), 0)
+        for name, samples in channels.items():
+            part = samples[start:stop]
+            assert not part[left:].any() and (loops == 1 or not part.any())
+            if name == "rf":
+                rf.append((time * tick, tick, part, 0.0, 0.0))
+            elif left:
+                levels[name] += runs(part[:left], tick) if loops == 1 else [(left * tick, 0)]
+        time += (stop - start) * loops
+    assert time >= length and not any(samples[stop - 1] for samples in channels.values())
+    markers = {"lasers": "laser", "counting": "counter"}
+    others = {k: highs(*zip(*levels[v], strict=True)) for k, v in markers.items() if v in levels}
+    return from_steps(levels["drive"], rf=rf, **others)

@@ -66,8 +66,8 @@ def read(path, photons=()):
                 continue
             if isinstance(line, nodes.ClassicalDeclaration):
                 test, now = line.init_expression, clocks["counter"]
-                assert (test.lhs.name.name, test.lhs.arguments[1].name) == ("capture", "counter")
-                clocks["counter"] += value(test.lhs.arguments[0])
+                assert (test.lhs.name.name, test.lhs.arguments[0].name) == ("capture", "counter")
+                clocks["counter"] += value(test.lhs.arguments[1])
                 counting.append((now, clocks["counter"]))
                 compare = OPERATORS[test.op.name]
                 names[line.identifier.name] = compare(next(counts, 0), value(test.rhs))

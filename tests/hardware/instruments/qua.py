@@ -185,9 +185,11 @@ class Controller:
                 self.clocks[element] += 4e-9 * given[0]
         else:
             assert name == "play"
-            self.play(*given, words.get("duration"), words.get("amplitude_scale", 1))
+            # Scaling a pulse in real time can open a gap, so a duration is the only option.
+            assert set(words) <= {"duration"}
+            self.play(*given, words.get("duration"))
 
-    def play(self, operation, element, cycles, level):
+    def play(self, operation, element, cycles):
         now = self.clocks[element]
         assert cycles is None or cycles >= 4
         if element == "AOM1":
@@ -197,7 +199,7 @@ class Controller:
         pulse = self.config["pulses"][self.config["elements"][element]["operations"][operation]]
         waves = [self.config["waveforms"][name] for name in pulse["waveforms"].values()]
         length = 4 * cycles if cycles else pulse["length"]
-        samples = np.array(waves[0].get("samples") or [waves[0]["sample"]]) * level / 0.25
+        samples = np.array(waves[0].get("samples") or [waves[0]["sample"]]) / 0.25
         assert length >= 16 and length % 4 == 0 and len(samples) <= length
         step, phase = length * 1e-9 / len(samples), 2 * np.pi * self.frames[element]
         self.clocks[element] += length * 1e-9
