@@ -1,6 +1,8 @@
 """Whole measurements: lasers, counting and averaging, in each tool's own habits."""
 
+import re
 import runpy
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,9 +10,11 @@ from hardware.instruments import pulseblaster, pulsestreamer, qua, qudi, table
 from hardware.playback import every_analog_format, every_format, fresh_path, phase_error, play, read
 from outside import need
 
+from spinfilter.hardware import pulsestreamer as streamer_writer
+from spinfilter.hardware.exporter import export
 from spinfilter.hardware.measurement import export_measurement
 from spinfilter.hardware.sweep import export_sweep
-from spinfilter.model.errors import InputError
+from spinfilter.model.errors import InputError, SpinfilterWarning
 from spinfilter.model.phases import with_phases
 from spinfilter.model.program import Laser, Microwave, Program, Readout, Wait
 from spinfilter.model.pulse import Pulse
@@ -48,7 +52,7 @@ def test_pulses_and_resets_come_back(tmp_path, to):
         assert np.array(inner) - zero == pytest.approx([2.6e-6, 3.6e-6], abs=1e-15)
 
 
-@pytest.mark.parametrize("to", ["awg", "pulsestreamer", "pulseblaster"])
+@pytest.mark.parametrize("to", ["awg", "pulsestreamer", "pulseblaster", "laboneq", "qick"])
 def test_each_point_lies_between_a_reset_and_a_readout(tmp_path, to):
     for played in read(write(tmp_path, to)[1], to):
         first, _, last = played.lasers
@@ -63,6 +67,35 @@ def test_a_pulse_streamer_plays_all_points_in_a_row(tmp_path):
     whole = pulsestreamer.played(module["build_measurement"](switch=3, volts=0.8))
     assert len(whole.counting) == 3 and module["AVERAGES"] == 5000
     assert phase_error(whole.phases, np.concatenate([point.phases for point in points])) < 1e-9
+
+
+@pytest.mark.parametrize("measures", [False, True])
+def test_each_line_for_playing_a_pulse_streamer_runs_and_ends(tmp_path, measures):
+    path = write(tmp_path, "pulsestreamer")[1]
+    if not measures:
+        export(GATE, path, to="pulsestreamer", pulse=PULSE)
+    streamer = mock.create_autospec(need("pulsestreamer.jrpc").PulseStreamer, instance=True)
+    lines = re.findall(r"streamer\.stream\(.*", path.read_text(encoding="ascii"))
+    path.write_text(path.read_text(encoding="ascii") + "\n".join(lines))
+    runpy.run_path(str(path), {"streamer": streamer})
+    calls = streamer.stream.mock_calls
+    assert [call.kwargs["n_runs"] for call in calls] == [1, 5000][: 1 + measures]
+    assert all(call.args[0].getDuration() >= 2400 for call in calls)
+
+
+def test_a_pulse_streamers_steps_are_counted_as_its_library_does(tmp_path, monkeypatch):
+    need("pulsestreamer")
+    programs = [*PROGRAMS, Program((QUARTER, Wait(9.0), QUARTER))]
+    module = runpy.run_path(str(write(tmp_path, "pulsestreamer", programs)[1]))
+    counts = [len(module["build_sequence"](index).getData()) for index in range(4)]
+    monkeypatch.setattr(streamer_writer, "MAX_STEPS", max(counts))
+    with pytest.warns(SpinfilterWarning, match=f"All points take {sum(counts)} steps"):
+        module = runpy.run_path(str(write(tmp_path, "pulsestreamer", programs)[1]))
+    with pytest.raises(ValueError, match="too many steps"):
+        module["build_measurement"]()
+    monkeypatch.setattr(streamer_writer, "MAX_STEPS", max(counts) - 1)
+    with pytest.raises(InputError, match=f"takes {max(counts)} steps, and a Pulse Streamer holds"):
+        write(tmp_path, "pulsestreamer", programs)
 
 
 def test_a_pulseblaster_loops_over_the_averages(tmp_path):
@@ -86,6 +119,40 @@ def test_qua_averages_in_a_stream_after_a_first_laser_pulse(tmp_path):
     ]
     assert controller.log[:-2] == [laser, dark, *[*point * 3, "save"] * 2]
     assert controller.log[-2:] == ["buffer(3).average().save('counts')", "save('iteration')"]
+
+
+def test_qua_checks_the_window_against_the_configured_pulse(tmp_path):
+    need("qm")
+    add = runpy.run_path(str(write(tmp_path, "qua")[1]))["add_operations"]
+    config = qua.configuration()
+    config["pulses"]["count"]["length"] = 396
+    with pytest.raises(ValueError, match="window of 400 ns is longer than the 396 ns"):
+        add(config, amplitude=0.2)
+    config["pulses"]["count"]["length"] = 400
+    assert len(add(config, amplitude=0.2)["elements"]["NV"]["operations"]) == 2
+
+
+def test_a_qua_measurement_says_which_version_it_needs(tmp_path, monkeypatch):
+    path, version = write(tmp_path, "qua")[1], need("qm.version")
+    for old in ("1.1.7", "1.2.1"):
+        monkeypatch.setattr(version, "__version__", old)
+        with pytest.raises(ImportError, match=rf"1\.2\.2 or later, and not {old}"):
+            runpy.run_path(str(path))
+    monkeypatch.setattr(version, "__version__", "1.2.10")
+    assert runpy.run_path(str(path))["prog"]
+
+
+def test_openqasm_guards_its_readout_and_captures_as_the_specification_does(tmp_path):
+    text = write(tmp_path, "openqasm")[1].read_text(encoding="ascii")
+    assert "extern capture(frame, duration) -> int;" in text
+    body = re.search(r"defcal measure .*?{(.*?)}", text, re.S)[1]
+    assert [line.strip() for line in body.split(";")][1:-1] == [
+        "delay[100dt] laser",
+        "play(laser, constant(1.0, 2000dt))",
+        "delay[100dt] laser",
+        "delay[300dt] counter",
+        "return capture(counter, 400dt) > 0",
+    ]
 
 
 def test_openqasm_resets_measures_and_averages(tmp_path):

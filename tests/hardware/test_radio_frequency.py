@@ -1,21 +1,25 @@
 """The RF channel, rebuilt from each export and compared with the segments' definition."""
 
+import warnings
 from dataclasses import replace
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pytest
 from hardware.instruments import qudi
 from hardware.playback import fresh_path, play, read
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spinfilter.control.evaluate import as_gate, evaluate
+from spinfilter.hardware import awg
+from spinfilter.hardware import qua as qua_writer
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.measurement import export_measurement
 from spinfilter.hardware.rounding import played_segments, schedule
 from spinfilter.model.ddrf import fill_gaps, gap_phases, require_clear
-from spinfilter.model.devices import DEVICES, nearest_ticks
+from spinfilter.model.devices import DEVICES, Device, nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.program import Laser, Microwave, Program, RfSegment, Wait
@@ -107,6 +111,54 @@ def test_qua_stretches_one_pair_of_ramps_for_each_level(tmp_path):
     times = np.arange(0.5e-9, SEQUENCE.duration, 1e-9)
     for played, rf in zip(read(path, "qua"), drives, strict=True):
         np.testing.assert_allclose(played.voltage(times), defined(rf, times), atol=2e-3)
+
+
+def test_qua_rounds_the_heights_of_ramps_only_if_there_are_too_many(tmp_path, monkeypatch):
+    monkeypatch.setattr(qua_writer, "RAMP_LEVELS", 3)
+    rf, times = segments(rise=640e-9), np.arange(0.5e-9, SEQUENCE.duration, 1e-9)
+    report, played = play(tmp_path, "qua", gate(rf), pulse=PULSE)
+    assert "in steps of 1/3" in report.notes[-1]
+    tops = np.any([np.abs(times - s.start - s.duration / 2) < 4e-7 for s in rf], axis=0)
+    errors = np.abs(played.voltage(times) - defined(rf, times))
+    assert errors[tops].max() < 1e-4 < errors.max() < 1 / 6
+
+
+@given(
+    st.lists(st.integers(0, 3000), min_size=2, max_size=4),
+    st.sampled_from([(1, 1), (320, 64), (4000, 16)]),
+)
+@settings(max_examples=12)
+def test_an_awg_stores_a_gate_once_and_plays_the_same_samples(tmp_path_factory, waits, rules):
+    quarter, driven = Microwave(np.pi / 2), Program.from_sequence(SEQUENCE, segments(rise=3e-7))
+    tails = (Program((Wait(1e-7 + 1e-9 * wait), quarter)) for wait in waits)
+    programs = [Program((quarter, driven, driven, driven, tail)) for tail in tails]
+    device = Device("own", 1e-9, least_samples=rules[0], sample_step=rules[1])
+    options = {"to": "awg", "pulse": PULSE, "values": waits, "name": "n"}
+    whole, table = (fresh_path(tmp_path_factory.getbasetemp(), "awg") for _ in "ab")
+    export_measurement(programs, whole, device=device, **options)
+    with mock.patch.object(awg, "MANY_SAMPLES", 100_000):
+        export_measurement(programs, table, device=replace(device, sequencer=True), **options)
+    whole, table = dict(np.load(whole)), dict(np.load(table))
+    sizes, bounds = np.diff(table["segment_bounds"]), table["segment_bounds"]
+    assert sizes.min() >= rules[0] and not (sizes % rules[1]).any()
+    for point, length in enumerate(whole["lengths"]):
+        steps = table["steps"][slice(*table["step_bounds"][point : point + 2])]
+        places = np.concatenate([np.tile(np.arange(*bounds[k : k + 2]), n) for k, n in steps])
+        for name in ("i", "q", "rf", "laser", "counter"):
+            played, start = table[name][places], whole["bounds"][point]
+            assert np.array_equal(played[:length], whole[name][start : start + length])
+            assert not played[length:].any()
+
+
+def test_an_awg_file_warns_of_its_size_before_it_is_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(awg, "MANY_SAMPLES", 1000)
+    program, path = Program((RfSegment(0, 2e-3, 431_234.5, 1e3, 0), Wait(2e-3))), tmp_path / "a.npz"
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="4 MB on disk"):
+        export(program, path, to="awg", pulse=PULSE)
+    assert not list(tmp_path.iterdir())
+    with pytest.warns(UserWarning, match="24 MB once loaded"):
+        export(program, path, to="awg", pulse=PULSE)
+    assert path.stat().st_size == pytest.approx(4e6, rel=0.3)
 
 
 def test_qudi_samples_the_cosine_wherever_the_gate_stands(tmp_path):

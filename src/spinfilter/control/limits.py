@@ -49,7 +49,7 @@ def require_playable(task: Task) -> None:
         1, nearest_ticks(pulse.width, step), ticks_to_cover(device.least_width, step)
     )
     if abs(width - pulse.width) > SLACK * step:
-        given, playable = (format_quantity(time, "time") for time in (pulse.width, width))
+        given, playable = (format_quantity(time, "time", 9) for time in (pulse.width, width))
         raise InputError(f"{device.name} cannot play pulses of {given}; try {playable}")
 
 

@@ -109,9 +109,9 @@ def _size_warning(segments: list[Segment], channels: dict[str, np.dtype[np.gener
     total = sum(segment.size for segment in segments)
     loaded = total * sum(kind.itemsize for kind in channels.values())
     radio = sum(min(t.start + t.ticks, s.size) - max(t.start, 0) for s in segments for t in s.tones)
-    # Measured: a sample of RF compresses to 2 bytes, and zeros to a 230th.
+    # Measured: a sample of RF compresses to 2 bytes or less, and zeros to a 230th.
     return (
-        f"The file has {total / 1e6:.0f} million samples on each channel. It will take about"
+        f"The file has {total / 1e6:.0f} million samples on each channel. It will take up to"
         f" {(2 * radio + loaded / 230) / 1e6:.0f} MB on disk, and {loaded / 1e6:,.0f} MB once"
         " loaded. Fewer points or a lower sample rate make it smaller."
     )

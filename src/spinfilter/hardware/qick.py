@@ -25,9 +25,7 @@ _MODULE = '''\
 
 Set the channels below to your wiring. Then, with the carrier's frequency in MHz:
 
-    program = build_program(soccfg, frequency=1740.0)
-
-That compiles the first point, and program.run(soc) plays it.
+    build_program(soccfg, index=0, frequency=1740.0).run(soc)
 """
 
 $header
@@ -70,12 +68,7 @@ def build_program(soccfg, index=0, *, frequency, gain=0.5, rf_gain=0.4, averages
     if LASER[index] and pins[PINS["laser"]][:2] == pins[PINS["counter"]][:2]:
         raise ValueError("The laser and the counter each need a pin on a port of its own.")
     cfg = {"index": index, "frequency": frequency, "gain": gain, "rf_gain": rf_gain, "sign": sign}
-    program = _Point(soccfg, reps=averages, final_delay=None, final_wait=None, cfg=cfg)
-    for memory in ("pmem", "wmem"):
-        size, room = len(program.binprog[memory] or ()), soccfg["tprocs"][0][f"{memory}_size"]
-        if size > room:
-            raise ValueError(f"The program takes {size} words of {memory}, which holds {room}.")
-    return program
+    return _Point(soccfg, reps=averages, final_delay=None, final_wait=None, cfg=cfg)
 
 
 def measure(soc, soccfg, count, **options):
@@ -235,7 +228,7 @@ def _require_room(shot: Timeline, playlist: Playlist, what: str) -> None:
             len(bursts) + sum(tones.values()) + any(tone.rise for tone in shot.tones),
             MAX_WAVEFORMS,
             "waveforms",
-            "use fewer RF segments, or a pattern of phases",
+            "use fewer gates or RF segments, or a pattern of phases",
         ),
         (max(envelopes), MAX_ENVELOPE, "samples of envelopes", "use shorter ramps and shapes"),
         (shot.length, MAX_TICKS, "ticks", "use shorter waits"),

@@ -162,9 +162,10 @@ def _windows(playlist: Playlist) -> Iterator[str]:
         for point, line in ((n, t) for n, own in enumerate(playlist.points) for t in lines[own]):
             where = f" if {condition_text(line.conditions)}" if line.conditions else ""
             yield f"Point {point}{where}: the windows read into the bits {line.bits}, in turn."
+    enough = f"more than {counted(count, 'photon')}" if count else "any photon"
     yield (
-        f"A bit is {bright} above {counted(count, 'photon')}, and else {1 - bright}. Keep the"
-        " counts of every shot, since averages do not give joint outcomes."
+        f"A bit is {bright} if its window has {enough}, and else {1 - bright}. Keep the counts of"
+        " every shot, since averages do not give joint outcomes."
     )
 
 

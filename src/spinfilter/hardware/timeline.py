@@ -157,4 +157,4 @@ def seconds(ticks: float, grid: float) -> float:
 
 def time_text(time: float) -> str:
     """A time for a message."""
-    return format_quantity(time, "time", 9 if abs(time) >= 1e-6 else 6)
+    return format_quantity(time, "time", 9 if abs(time) >= 1e-7 else 6)

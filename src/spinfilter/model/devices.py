@@ -35,7 +35,7 @@ class Device:
         least_samples, sample_step: A sampled waveform is padded with zeros to at least
             `least_samples`, and to a multiple of `sample_step`.
         sample_rates: The lowest and the highest that it can be set to in Hz, if it has such limits.
-        sequencer: Whether it can loop a segment of samples, so that waits take no memory.
+        sequencer: Whether it can loop a segment of samples, so that what repeats is stored once.
         phases: None if it plays any phase. A digital device has one switch for each of these
             phases, in rad, and plays only rectangular pulses of one amplitude.
         rf: Whether it has a channel for radio frequency.

@@ -7,11 +7,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from hardware.playback import phase_error, play
 from outside import need, outside
 from table_replay import replay_bits
 
 import spinfilter as sf
 from spinfilter.control.circuits import library
+from spinfilter.model.devices import DEVICES
 
 qiskit = need("qiskit")
 pytestmark = pytest.mark.filterwarnings("ignore::spinfilter.SpinfilterWarning")
@@ -48,6 +50,18 @@ def random_circuit(seed):
     circuit.cx(third, first)
     circuit.measure([first, third], [1, 2])
     return circuit
+
+
+@pytest.mark.parametrize(("to", "device"), [("laboneq", "hdawg"), ("qick", "qick")])
+def test_a_circuit_comes_back_from_the_makers_compiler(compiled, tmp_path, to, device):
+    pulse = sf.Pulse(20 * DEVICES[device].grid * (5 if to == "laboneq" else 1))
+    circuit = f"{HEAD} h q[0]; cx q[0], q[1]; measure q[0] -> c[0]; measure q[1] -> c[1];"
+    program = compiled(circuit, pulse=pulse, device=device)
+    _, listed = play(tmp_path, "table", program)
+    _, played = play(tmp_path, to, program)
+    times = [each.centres - each.centres[0] for each in (played, listed)]
+    assert len(played.counting) == 2 and times[0] == pytest.approx(times[1], abs=1e-13)
+    assert phase_error(played.phases, listed.phases) < 1e-4
 
 
 def distance(one, other):
