@@ -91,7 +91,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         )
     if (playlist.axis or playlist.bits) and size > MANY_STATEMENTS:
         notes.append(
-            f"The program has about {size:,} statements, since its times do not repeat. If it does"
+            f"The program has about {size:,} statements, since its steps do not repeat. If it does"
             " not fit the controller, build it a few indices at a time."
         )
     return tuple(notes)
