@@ -22,16 +22,18 @@ from outside import need
 from scipy.linalg import expm
 
 from spinfilter.control.evaluate import as_gate
+from spinfilter.files.setup import load_setup
 from spinfilter.hardware.exporter import export
 from spinfilter.hardware.formats import FORMATS
 from spinfilter.hardware.sweep import export_sweep
-from spinfilter.model.devices import DEVICES
+from spinfilter.model.devices import DEVICES, Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate, Rotation
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import cpmg, from_times, sliced, udd
+from spinfilter.model.setup import Setup
 
 PULSE = Pulse(40e-9)
 UNEVEN = with_phases(sliced([(6, 1.2345678e-6), (5, 0.7771e-6), (8, 0.5003e-6)]), "random-xy8")
@@ -278,3 +280,13 @@ def test_a_grid_off_the_clock_is_refused_unless_the_clock_can_be_set(tmp_path, f
     else:
         with pytest.raises(InputError, match=r"must be a multiple of|suits neither"):
             export(cpmg(2, 1e-6), tmp_path / "out.py", **options)
+
+
+@pytest.mark.parametrize("name", ["qick", "shfsg", "hdawg", "HDAWG8"])
+def test_a_device_of_ones_own_may_be_named_after_an_instrument(tmp_path, name):
+    (lab := tmp_path / "lab.toml").write_text(f'[device]\nname = "{name}"\nsample_rate = "2.5 GHz"')
+    own = load_setup(lab).device
+    assert own == Device(name, 0.4e-9)
+    gate = Gate(cpmg(2, 22e-9), (Rotation("C1", 1.0, 0.0, 0.0),), fidelity=1.0)
+    gate = replace(gate, pulse=PULSE, device=name, setup=Setup(pulse=PULSE, device=own))
+    assert export(gate, tmp_path / "a.npz", to="awg").device == own

@@ -85,11 +85,27 @@ def test_the_carrier_is_right_after_a_gap_of_any_length(tmp_path, device, sample
 def test_long_ramps_move_to_share_their_waveforms_and_keep_their_area(tmp_path):
     tones, program = train(40, 9.0005e-6, 140e-9, rise=3.2035e-6, frequencies=(4.3e5, 5.1e5))
     report, played = play(tmp_path, "laboneq", program, pulse=PULSE)
-    assert "change by up to 4 ns" in report.notes[-1] and carrier_error(played, tones) < 1e-4
+    assert "inwards by up to 7.5 ns" in report.notes[-1] and carrier_error(played, tones) < 1e-4
+    starts = np.array([tone.start for tone in tones])
+    assert not played.voltage(np.append(starts - 1e-10, starts + 9.0006e-6)).any()
     for tone in tones[::13]:
-        own = [piece for piece in played.rf if -5e-9 < piece[0] - tone.start < tone.duration]
+        own = [piece for piece in played.rf if -1e-12 < piece[0] - tone.start < tone.duration]
         area = abs(sum(piece[2].sum() * np.exp(1j * piece[4]) for piece in own)) * 0.5e-9
         assert area * 1e3 / tone.rabi == pytest.approx(tone.duration - tone.rise, abs=12e-9)
+
+
+def test_a_change_of_frequency_needs_a_gap(tmp_path):
+    tones, program = train(4, 5.0035e-6, 16e-9, frequencies=(4.3e5, 5.1e5))
+    assert carrier_error(play(tmp_path, "laboneq", program, pulse=PULSE)[1], tones) < 1e-5
+    with pytest.raises(sf.InputError, match="needs a gap of 16 ns"):
+        written(tmp_path, train(4, 5.0035e-6, 15e-9, frequencies=(4.3e5, 5.1e5))[1])
+
+
+def test_the_laser_counts_towards_what_fits_at_once(tmp_path):
+    options = {"to": "laboneq", "device": "hdawg", "pulse": PULSE, "name": "delay"}
+    waits = [sf.Program((sf.Wait(1e-6 + 7e-9 * k),)) for k in range(1800)]
+    report = sf.export_measurement(waits, tmp_path / "a.py", values=range(1800), **options)
+    assert "may not all fit at once" in report.notes[-1]
 
 
 def test_points_in_a_row_share_one_clock_and_are_measured_in_turn(tmp_path):

@@ -207,9 +207,10 @@ def test_pulses_of_any_angle(tmp_path, to):
 
 @every_analog_format
 def test_a_point_may_be_one_pulse(tmp_path, to):
-    angles = [np.pi / 2, np.pi, 1.5 * np.pi]
+    angles = ["90 deg", "180 deg", "270 deg", "450 deg"]
     path = write(tmp_path, to, [Program((Microwave(angle),)) for angle in angles])[1]
-    assert [each.areas[0] for each in read(path, to)] == pytest.approx([24e-9, 48e-9, 72e-9], 1e-4)
+    areas = [each.areas[0] for each in read(path, to)]
+    assert areas == pytest.approx([24e-9, 48e-9, 72e-9, 120e-9], 1e-4)
 
 
 def test_a_program_that_ends_on_a_readout_is_a_measurement(tmp_path):

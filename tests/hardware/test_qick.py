@@ -67,6 +67,14 @@ def test_each_point_loops_over_the_averages_and_is_measured_in_turn(tmp_path):
     assert soc.load_bin_program.call_count == soc.start_tproc.call_count == 3
 
 
+def test_a_pulse_past_the_longest_waveform_is_refused(tmp_path):
+    assert qick.read(
+        written(tmp_path, sf.cpmg(1, 1e-4), sf.Pulse(106e-6))[1], qick.board(FULL_SPEED)
+    )
+    with pytest.raises(sf.InputError, match="ticks for a pulse"):
+        written(tmp_path, sf.cpmg(1, 1e-4), sf.Pulse(110e-6))
+
+
 def test_another_clock_is_named_and_can_be_exported_for(tmp_path):
     config, sequence = qick.board(FULL_SPEED, f_time=384.0), sf.cpmg(4, 1e-6)
     with pytest.raises(ValueError, match=r"--sample-rate 384\.0MHz"):
@@ -80,7 +88,7 @@ def test_another_clock_is_named_and_can_be_exported_for(tmp_path):
     [
         ({"rf": FULL_SPEED | {"maxlen": 16384}}, {}, "more than the 16384 samples of generator 1"),
         ({"output_pins": [("dport", 0, k, "") for k in (0, 1)]}, {}, "a port of its own"),
-        ({}, {"rf_gain": 0.6}, "would need a gain of 1.2"),
+        ({}, {"rf_gain": 0.6}, "give rf_gain=0.499 or less"),
     ],
 )
 def test_the_module_says_what_a_board_lacks(tmp_path, board, options, cause):

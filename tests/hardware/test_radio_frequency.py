@@ -136,7 +136,7 @@ def test_an_awg_stores_a_gate_once_and_plays_the_same_samples(tmp_path_factory, 
     options = {"to": "awg", "pulse": PULSE, "values": waits, "name": "n"}
     whole, table = (fresh_path(tmp_path_factory.getbasetemp(), "awg") for _ in "ab")
     export_measurement(programs, whole, device=device, **options)
-    with mock.patch.object(awg, "MANY_SAMPLES", 100_000):
+    with mock.patch.object(awg, "MANY_SAMPLES", 100_000), pytest.warns(match="sequencer = false"):
         export_measurement(programs, table, device=replace(device, sequencer=True), **options)
     whole, table = dict(np.load(whole)), dict(np.load(table))
     sizes, bounds = np.diff(table["segment_bounds"]), table["segment_bounds"]

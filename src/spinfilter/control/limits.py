@@ -49,6 +49,7 @@ def require_playable(task: Task) -> None:
         1, nearest_ticks(pulse.width, step), ticks_to_cover(device.least_width, step)
     )
     if abs(width - pulse.width) > SLACK * step:
+        width += step * (round(width / step) % 2)  # An even number of ticks can be centred.
         given, playable = (format_quantity(time, "time", 9) for time in (pulse.width, width))
         raise InputError(f"{device.name} cannot play pulses of {given}; try {playable}")
 

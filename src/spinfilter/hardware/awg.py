@@ -92,6 +92,11 @@ def _layout(playlist: Playlist) -> tuple[list[Segment], list[int], dict[str, obj
             )
         # One segment for each point is simpler to load, so the table must be worth its while.
         if whole > MAX_SAMPLES or (bounds[-1] < 0.75 * whole and len(steps) <= MAX_STEPS):
+            if whole <= MAX_SAMPLES:
+                warn_user(
+                    "To save space, the file has a sequence table in place of 'bounds'. For one"
+                    " segment a point, state sequencer = false under the setup's [device]."
+                )
             played = [sum(segments[k].size * loops for k, loops in point) for point in points]
             firsts = np.cumsum([0, *map(len, points)])
             table = {"segment_bounds": bounds, "steps": steps, "step_bounds": firsts}

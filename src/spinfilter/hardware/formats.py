@@ -77,7 +77,7 @@ class Format:
 
 
 _ZURICH = ("shfsg", "hdawg")
-_AWGS = ("awg", "m8190a", "m8190a-14bit", *_ZURICH)
+_AWGS = ("awg", "m8190a", "m8190a-14bit", *_ZURICH, "qick")
 _BLASTERS = ("pulseblaster", "pulseblaster-xy", "pulseblaster-x")
 _DIGITAL = ("digital", "digital-xy", "digital-x", "pulsestreamer", *_BLASTERS)
 FORMATS = {
@@ -116,7 +116,9 @@ FORMATS = {
         branches=True,
     ),
     "laboneq": Format(laboneq.write, _ZURICH, True, sample_time=laboneq.sample, library="laboneq"),
-    "qick": Format(qick.write, ("qick",), True, sample_time=qick.sample, library="qick"),
+    "qick": Format(
+        qick.write, ("qick",), True, qick.adapt, sample_time=qick.sample, library="qick"
+    ),
 }
 
 

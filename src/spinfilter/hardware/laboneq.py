@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from spinfilter.hardware.segments import round_up
 from spinfilter.hardware.source import shot_tables, write_module
 from spinfilter.hardware.timeline import Burst, Timeline, Tone, time_text
 from spinfilter.model.devices import DEVICES, Device, is_multiple, nearest_ticks
-from spinfilter.model.errors import InputError
+from spinfilter.model.errors import InputError, warn_user
 
 # In samples. The sequencer starts a waveform only at a multiple of this.
 STEP = 16
@@ -187,7 +188,7 @@ def _radio(play, tones, signals, amplitude, delay):
             play(signal, start + ramp, length - 2 * ramp, _flat(length - 2 * ramp, 1.0), **options)
         if ramp:
             play(signal, start + length - ramp, ramp, _ramp(ramp, -1), **options)
-        free = start + length
+        free = start + max(length, $gap)  # The compiler pads a short waveform.
 
 
 def _oscillator(frequency):
@@ -250,27 +251,15 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the module, if each point fits the instrument."""
     name, time = playlist.device.name, sample(playlist.device)
     lines = tuple(line.finer(round(playlist.device.grid / time)) for line in playlist.timelines)
-    device = replace(playlist.device, grid=time)
-    playlist = replace(playlist, device=device, timelines=lines)
-    shots, notes = playlist.shots, ["Set LINES in the file to your logical signals."]
-    if any(_excess([shot], device) for shot in shots):
-        shots = tuple(_aligned(shot, time) for shot in shots)
-        notes += [
-            "So that the RF segments can share waveforms, their edges and ramps change by up to"
-            f" {time_text(STEP / 2 * time)}. The carrier does not move."
-        ]
-        for number, shot in enumerate(shots):
-            if excess := _excess([shot], device):
-                raise InputError(f"{f'point {number}' if len(shots) > 1 else 'this'} {excess}")
-    if any(_excess([shot], device, looped=False) for shot in shots):
-        notes += ["It fits only if the compiler finds the loop in its pulses: compile it to see."]
-    if len(shots) > 1 and _excess(shots, device, looped=False):
-        notes += ["The points may not all fit at once: use measure(), or give a few indices."]
+    playlist = replace(playlist, device=replace(playlist.device, grid=time), timelines=lines)
+    shots, notes = _fitted(playlist.shots, playlist.device)
     devices = [name] if time == DEVICES[name].grid else _DEVICES
+    if len(devices) > 1:
+        notes += ["This grid needs 2 GS/s, at which an HDAWG runs only beside an SHF instrument."]
     write_module(
         path,
         _MODULE,
-        playlist,
+        replace(playlist, header=(*playlist.header, *notes)),
         name=name,
         instrument=name.upper(),
         oscillators=INSTRUMENTS[name].room[0],
@@ -282,20 +271,47 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         gap=INSTRUMENTS[name].gap,
         **_WIRING[name],
     )
-    return tuple(notes)
+    return ("Set LINES in the file to your logical signals.", *notes)
 
 
-def _aligned(shot: Timeline, time: float) -> Timeline:
-    """The shot with the edges and ramps of its RF on the sequencer's steps."""
-    tones = []
-    for tone in shot.tones:
-        edges = tone.start, tone.start + tone.ticks, tone.rise
-        start, end, rise = (STEP * nearest_ticks(each, STEP) for each in edges)
+def _fitted(shots: Sequence[Timeline], device: Device) -> tuple[Sequence[Timeline], list[str]]:
+    """The shots as the instrument can hold them, and notes on that. Others are refused."""
+    notes = []
+    for earlier, tone in (pair for shot in shots for pair in pairwise(shot.tones)):
+        room = tone.start - earlier.start - max(earlier.ticks, 2 * STEP)
+        if tone.frequency != earlier.frequency and room < 2 * STEP:
+            raise InputError(
+                f"the RF changes its frequency at {time_text(tone.start * device.grid)}, for which"
+                f" LabOne Q needs a gap of {time_text(2 * STEP * device.grid)} between the segments"
+            )
+    if any(_excess([shot], device) for shot in shots):
+        shots = [replace(shot, tones=tuple(_aligned(shot.tones, device.grid))) for shot in shots]
+        notes += [
+            "So that the RF segments can share waveforms, their edges move inwards by up to"
+            f" {time_text((STEP - 1) * device.grid)}. The carrier does not move."
+        ]
+        for number, shot in enumerate(shots):
+            if excess := _excess([shot], device):
+                raise InputError(f"{f'point {number}' if len(shots) > 1 else 'this'} {excess}")
+    if any(_excess([shot], device, looped=False) for shot in shots):
+        warn_user(
+            "It fits only if LabOne Q finds the loop in its pulses: compile it to see. Spacings"
+            f" that are multiples of {time_text(STEP * device.grid)} make that loop shortest."
+        )
+    if len(shots) > 1 and _excess(shots, device, looped=False):
+        notes += ["The points may not all fit at once: use measure(), or give a few indices."]
+    return shots, notes
+
+
+def _aligned(tones: Sequence[Tone], time: float) -> Iterator[Tone]:
+    """With edges and ramps on the sequencer's steps. Ramps shrink by the mean area lost."""
+    for tone in tones:
+        start, end = round_up(tone.start, STEP), (tone.start + tone.ticks) // STEP * STEP
         phase = tone.phase + math.tau * tone.frequency * (start - tone.start) * time
+        rise = STEP * nearest_ticks(max(tone.rise - STEP + 1, 0), STEP)
         rise = min(rise, (end - start) // (2 * STEP) * STEP)
-        tones.append(tone._replace(start=start, ticks=end - start, rise=rise, phase=phase))
-    length = max([shot.length, *(tone.start + tone.ticks for tone in tones)])
-    return replace(shot, tones=tuple(tone for tone in tones if tone.ticks), length=length)
+        if end > start:
+            yield tone._replace(start=start, ticks=end - start, rise=rise, phase=phase)
 
 
 def _excess(shots: Sequence[Timeline], device: Device, *, looped: bool = True) -> str | None:
@@ -304,13 +320,24 @@ def _excess(shots: Sequence[Timeline], device: Device, *, looped: bool = True) -
     Args:
         looped: Whether the compiler folds what repeats into a loop, as it mostly does.
     """
-    instrument, bursts, tones, end = INSTRUMENTS[device.name], list[Burst](), list[Tone](), 0
-    for shot in shots:
-        bursts += [burst._replace(start=burst.start + end) for burst in shot.bursts]
-        tones += [tone._replace(start=tone.start + end) for tone in shot.tones]
-        end += round_up(shot.length, STEP)
+    instrument = INSTRUMENTS[device.name]
+    starts = list(accumulate((round_up(shot.length, STEP) for shot in shots), initial=0))
+    bursts, tones, lasers, counting = (
+        [
+            event._replace(start=event.start + start)
+            for shot, start in zip(shots, starts, strict=False)
+            for event in getattr(shot, key)
+        ]
+        for key in ("bursts", "tones", "lasers", "counting")
+    )
+    # A marker is played like a segment that has no carrier.
+    gates = (
+        [Tone(f.start, f.ticks, 0, 0.0, 0.0, 0.0) for f in flashes]
+        for flashes in (lasers, counting)
+    )
+    radios = (_radio(each, instrument.gap, device.grid) for each in (tones, *gates))
     frequencies = len({tone.frequency for tone in tones})
-    for plays in (_drive(bursts), _radio(tones, instrument.gap, device.grid)):
+    for plays in (_drive(bursts), *radios):
         needs = frequencies, *_needs(list(plays), instrument.cached, looped)
         for need, room, (what, cure) in zip(needs, instrument.room, _ROOM, strict=True):
             if need > room:
@@ -362,15 +389,16 @@ def _radio(tones: list[Tone], gap: int, time: float) -> Iterator[_Play]:
     for tone in tones:
         phase = tone.phase - math.tau * tone.frequency * tone.start * time
         wait, end, setting = tone.start - free, tone.start + tone.ticks, tone[3:5]
-        if wait >= gap:
-            yield _Play(wait, 0, "turn", _turn(phase - frame))
-            frame = phase
+        yield _Play(max(wait, 0), 0, "turn", _turn(phase - frame) if wait >= gap else 0.0)
+        frame = phase if wait >= gap else frame
         start = tone.start % STEP, tone.rise, _turn(phase - frame)
         samples = round_up(tone.rise, STEP) + 3 * STEP
-        yield _Play(0, samples, start, setting)
+        if any(start[:2]):
+            yield _Play(0, samples, start, setting)
         yield _Play(tone.ticks, 2 * STEP, start[2], setting)
-        yield _Play(0, samples, (*start, end % STEP), setting)
-        free = end
+        if tone.rise or end % STEP:
+            yield _Play(0, samples, (*start, end % STEP), setting)
+        free = tone.start + max(tone.ticks, gap)
 
 
 def _turn(angle: float) -> float:

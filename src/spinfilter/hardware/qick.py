@@ -1,13 +1,15 @@
 """A Python module that builds programs for a QICK board with the second timed processor."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.source import shot_tables, write_module
 from spinfilter.hardware.timeline import Timeline
-from spinfilter.model.devices import Device
+from spinfilter.model.devices import DEVICES, Device
 from spinfilter.model.errors import InputError
+from spinfilter.model.pulse import Pulse
 
 # The memories of the usual firmware.
 MAX_INSTRUCTIONS = 4096
@@ -55,7 +57,7 @@ def build_program(soccfg, index=0, *, frequency, gain=0.5, rf_gain=0.4, averages
     """One point, compiled for your board and repeated `averages` times.
 
     `gain` is the peak of a pi pulse. `rf_gain` is the amplitude of the strongest RF segment, as
-    the gain of a constant pulse, and is 0.5 at most if there are ramps. Give sign=-1 if you use
+    the gain of a constant pulse, and must be below 0.5 if there are ramps. Give sign=-1 if you use
     the lower sideband of a mixer after the board.
     """
     cycles = TICK * soccfg["tprocs"][0]["f_time"]
@@ -157,7 +159,9 @@ class _Point(AveragerProgramV2):
 
     def _add(self, channel, name, frequency, phase, gain, **shape):
         if abs(gain) > 1:
-            raise ValueError(f"Generator {channel} would need a gain of {gain:.3f}: lower yours.")
+            option = "gain" if channel == GENERATORS["drive"] else "rf_gain"
+            most = math.floor(1000 * self.cfg[option] / abs(gain)) / 1000
+            raise ValueError(f"A pulse would pass full scale: give {option}={most} or less.")
         self.add_pulse(channel, name, freq=frequency, phase=math.degrees(phase), gain=gain, **shape)
 
     def _envelope(self, channel, name, levels, cycles):
@@ -178,6 +182,16 @@ class _Point(AveragerProgramV2):
 '''
 
 
+def adapt(device: Device, pulse: Pulse) -> Device:
+    """The device, which keeps to a generator's limits whatever its clock."""
+    usual = DEVICES["qick"]
+    width, wait = (
+        max(device.least_width, usual.least_width),
+        max(device.least_wait, usual.least_wait),
+    )
+    return replace(device, least_width=width, least_wait=wait)
+
+
 def sample(device: Device) -> float:
     """The time of one sample of a shape, s. The module averages them to the generator's own."""
     return device.grid / 4
@@ -188,21 +202,22 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     grid, shots = playlist.device.grid, playlist.shots
     for number, shot in enumerate(shots):
         _require_room(shot, playlist, f"point {number}" if len(shots) > 1 else "this")
-    write_module(
-        path,
-        _MODULE,
-        playlist,
-        averages=playlist.readout.averages if playlist.readout else 1,
-        tick=grid * 1e6,
-        lead=playlist.ticks(1e-6),
-        tables=shot_tables(playlist, shots),
-    )
-    return (
+    notes = (
         f"It is for a board whose timing clock runs at {1e-6 / grid:.9g} MHz. Set GENERATORS and"
         " PINS in the file to your wiring.",
         "On a generator with another clock, a pulse starts up to one of its cycles late and is up"
         " to one shorter. The gain keeps its area.",
     )
+    write_module(
+        path,
+        _MODULE,
+        replace(playlist, header=(*playlist.header, *notes)),
+        averages=playlist.readout.averages if playlist.readout else 1,
+        tick=grid * 1e6,
+        lead=playlist.ticks(1e-6),
+        tables=shot_tables(playlist, shots),
+    )
+    return notes
 
 
 def _require_room(shot: Timeline, playlist: Playlist, what: str) -> None:
@@ -231,6 +246,12 @@ def _require_room(shot: Timeline, playlist: Playlist, what: str) -> None:
             "use fewer gates or RF segments, or a pattern of phases",
         ),
         (max(envelopes), MAX_ENVELOPE, "samples of envelopes", "use shorter ramps and shapes"),
+        (
+            shot.widths.max(initial=0),
+            int(LONGEST_WAVEFORM / grid),
+            "ticks for a pulse",
+            "shorten it",
+        ),
         (shot.length, MAX_TICKS, "ticks", "use shorter waits"),
     ):
         if need > room:

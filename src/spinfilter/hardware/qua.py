@@ -82,6 +82,12 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         bits=playlist.bits,
     )
     notes = ["Calibrate THRESHOLD and LATENCY, at the top of the file."] if forks else []
+    stored = radio.length * sum("flat" not in name for name in radio.pulses)
+    if stored > MAX_RAMP_SAMPLES:
+        notes.append(
+            f"The RF ramps have {stored:,} samples, and an OPX+ holds {MAX_RAMP_SAMPLES:,}. Its"
+            " compiler compresses them and warns that it did, or refuses if they lose accuracy."
+        )
     if radio.is_coarse:
         notes.append(f"To fit the memory, the RF ramps' heights go in steps of 1/{RAMP_LEVELS}.")
     if playlist.readout and any(step[0] == "repeat" for steps in lanes for step in steps):

@@ -58,7 +58,7 @@ def _microwaves(pulses: Flat, width: int, device: Device) -> Timeline:
         raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
 
     def ticks(angle: float) -> int:
-        return device.pulse_ticks(angle, width * device.grid)
+        return device.pulse_ticks(radians.stated(angle), width * device.grid)
 
     whole, widths = np.abs(angles - math.pi) < 1e-9, np.array(_each(ticks, angles), dtype=np.int64)
     starts = np.floor(centres - widths / 2 + 0.5 + SLACK).astype(np.int64)

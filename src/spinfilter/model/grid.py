@@ -8,6 +8,7 @@ import numpy as np
 from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
 from spinfilter.model.pulse import Pulse, require_room, span
+from spinfilter.model.quantities import radians
 from spinfilter.model.sequence import Block, Sequence
 from spinfilter.model.train import Train
 from spinfilter.model.units import format_quantity
@@ -42,7 +43,7 @@ class Grid:
 
     def width(self, angle: float = math.pi) -> int:
         """The ticks of a pulse of this angle."""
-        return self.device.pulse_ticks(angle, self.pulse.width) if self.pulse else 0
+        return self.device.pulse_ticks(radians.stated(angle), self.pulse.width) if self.pulse else 0
 
     def reach(self, angle: float = math.pi) -> tuple[int, int]:
         """A pulse's ticks before and after its place. An odd one is centred half a tick late."""

@@ -109,7 +109,7 @@ def _through_line(pulse: Pulse | None, keys: Mapping[str, Any]) -> Pulse:
     return replace(pulse, line=replace(pulse.line, **keys) if pulse.line else Line(**keys))
 
 
-# Labs name devices of their own after these instruments, so a name like one is no misspelling.
+# Labs name devices of their own after these instruments, so with a grid such a name is no preset.
 _BORROWED = {"shfsg", "hdawg", "qick"}
 
 
@@ -118,7 +118,7 @@ def _device(name: str = UNNAMED, **limits: Any) -> Device:
     if name == UNNAMED:
         return replace(Device(name, USUAL_GRID), **limits)
     # A misspelt preset must not pass for a device of one's own, which lacks the preset's limits.
-    if "grid" in limits and name not in DEVICES and not is_near(name, DEVICES.keys() - _BORROWED):
+    if "grid" in limits and not is_near(name, DEVICES.keys() - _BORROWED):
         return Device(name, **limits)
     try:
         preset = resolve_device(name)
