@@ -1,15 +1,13 @@
 """The coil moves the electron too. The reference is an NV's three levels in the lab frame."""
 
 import math
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gate_reference import operators
-from outside import outside
+from outside import outside, printed_by
 from scipy.linalg import expm
 from table_replay import read_points, stark_shifts
 from whole_reference import rf_field
@@ -88,9 +86,7 @@ def test_an_outside_checker_reads_what_is_predicted(tmp_path):
     experiment = sf.experiment("repeat", REGISTER, STORED, repeats=[1, 2])
     tables(experiment, tmp_path)
     (tmp_path / "nv.toml").write_text((CASE / "register.toml").read_text() + NV)
-    printed = subprocess.check_output(
-        [sys.executable, checker, "nv.toml", "table.csv"], cwd=tmp_path, text=True
-    )
+    printed = printed_by(checker, tmp_path / "nv.toml", tmp_path / "table.csv")
     read = [float(line.split()[2]) for line in printed.splitlines()]
     assert sf.simulate(experiment) == pytest.approx(read, abs=0.01)
 

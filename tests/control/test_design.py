@@ -1,14 +1,12 @@
 import math
 import re
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import gate_reference as reference
 import numpy as np
 import pytest
-from outside import outside
+from outside import outside, printed_by
 
 import spinfilter as sf
 from spinfilter import threads
@@ -220,9 +218,7 @@ def test_an_outside_checker_agrees(noisy, tmp_path):
     for family in ("cpmg", "alternating", "axy", "sliced"):
         gate = sf.design(noisy, "C12", family=family, axis=0.3, effort=0.03)
         sf.save_gate(gate, tmp_path / "g.json")
-        printed = subprocess.check_output(
-            [sys.executable, checker, "r.toml", "g.json"], cwd=tmp_path
-        )
+        printed = printed_by(checker, tmp_path / "r.toml", tmp_path / "g.json")
         assert gate.fidelity == pytest.approx(float(printed.split()[1]), abs=1e-6)
 
 

@@ -1,12 +1,10 @@
 import json
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from centre_reference import LAB, LAB_PULSE, figures, part_of_lab
-from outside import outside
+from outside import outside, printed_by
 
 import spinfilter as sf
 from spinfilter.control.design import make_task
@@ -117,12 +115,8 @@ def checked(register, gate, folder):
     checker = outside("SPINFILTER_EXACT_CHECKER")
     sf.save_register(register, folder / "r.toml")
     sf.save_gate(gate, folder / "g.json")
-    words = subprocess.check_output(
-        [sys.executable, checker, "r.toml", "g.json"], cwd=folder
-    ).split()
-    return float(words[1]), dict(
-        zip(map(bytes.decode, words[3::2]), map(float, words[4::2]), strict=True)
-    )
+    words = printed_by(checker, folder / "r.toml", folder / "g.json").split()
+    return float(words[1]), dict(zip(words[3::2], map(float, words[4::2]), strict=True))
 
 
 @pytest.mark.parametrize("names", [("C12", "C11", "C10", "N"), ("C6", "C3", "C2", "N")])

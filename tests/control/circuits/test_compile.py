@@ -1,14 +1,12 @@
 """Whole circuits on small centres, against their exported tables and their ideal results."""
 
-import subprocess
-import sys
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 from hardware.playback import phase_error, play
-from outside import need, outside
+from outside import need, outside, printed_by
 from table_replay import replay_bits
 
 import spinfilter as sf
@@ -77,7 +75,7 @@ def checked(program, folder):
     files[0].write_text(files[0].read_text().replace("2.87028 GHz", "2870.28 MHz"))
     sf.export(program, files[1], to="table")
     files[2].write_text('[pulse]\nwidth = "40 ns"\n')
-    _, *words = subprocess.check_output([sys.executable, checker, *files], text=True).split()
+    _, *words = printed_by(checker, *files).split()
     return {bits.rstrip(":"): float(p) for bits, p in zip(words[::2], words[1::2], strict=True)}
 
 
