@@ -24,14 +24,16 @@ OPTIONS = (
 
 
 class Inline(Executor):
-    """Runs each task as it is submitted, and counts them."""
+    """Runs each task as it is submitted, counts them, and notes their results."""
 
-    calls = 0
+    def __init__(self):
+        self.calls, self.results = 0, {}
 
     def submit(self, function, *arguments):
         self.calls += 1
+        self.results[arguments] = function(*arguments)
         future = Future()
-        future.set_result(function(*arguments))
+        future.set_result(self.results[arguments])
         return future
 
 
@@ -50,10 +52,11 @@ def small(tmp_path_factory, request):
 @cache
 def reference(folder, centres):
     path, settings = folder / f"survey_of_{centres}.csv", SETTINGS | {"centres": centres}
-    survey = run_survey(path, executor=Inline(), **settings)
+    survey = run_survey(path, executor=(executor := Inline()), **settings)
     lines = [line for line in path.read_text().splitlines() if not line.startswith("#")]
     return SimpleNamespace(
         survey=survey,
+        results=executor.results,
         data=path.read_bytes(),
         rows=list(csv.DictReader(lines)),
         jobs=2 * centres,

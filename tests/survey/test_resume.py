@@ -20,7 +20,7 @@ def path(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def replay():
+def replay(small):
     """An executor that computes each centre only once, so that many runs stay cheap."""
 
     class Replay(Executor):
@@ -34,7 +34,7 @@ def replay():
             future.set_result(known[arguments])
             return future
 
-    known = {}
+    known = dict(small.results)
     return Replay
 
 
