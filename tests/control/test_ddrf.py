@@ -55,10 +55,13 @@ def test_an_unconditional_rotation_about_a_given_axis():
     assert found.axis == 1.0 and found.score > 0.999
 
 
+@pytest.fixture(scope="module")
+def claimed():
+    return sf.design(FLAT, "B", family="ddrf", max_duration=300e-6, max_pulses=12, **QUICK)
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_the_claim_holds_for_any_direction_of_the_coil(seed):
-    options = {"family": "ddrf", "max_duration": 300e-6, "max_pulses": 12}
-    claimed = sf.design(FLAT, "B", **options, **QUICK)
+def test_the_claim_holds_for_any_direction_of_the_coil(claimed, seed):
     assert "rf_azimuth" in " ".join(claimed.warnings)
     azimuths = np.random.default_rng(seed).uniform(0, math.tau, 3)
     aimed = [replace(s, rf_azimuth=a) for s, a in zip(FLAT.spins, azimuths, strict=True)]
