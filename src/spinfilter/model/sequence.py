@@ -89,6 +89,10 @@ class Sequence:
     @property
     def pulse_times(self) -> FloatArray:
         """The pulses' centres, s."""
+        return self._pulse_times.copy()
+
+    @cached_property
+    def _pulse_times(self) -> FloatArray:
         times, start = [], 0.0
         for block in self.blocks:
             starts = start + block.period * np.arange(block.repeats)
@@ -105,10 +109,10 @@ class Sequence:
     @property
     def waits(self) -> FloatArray:
         """The free evolutions before, between and after the pulses, s."""
-        times = np.concatenate([[0.0], self.pulse_times, [self.duration]])
+        times = np.concatenate([[0.0], self._pulse_times, [self.duration]])
         return np.diff(times)
 
-    @property
+    @cached_property
     def imbalance(self) -> float:
         """∫s(t)dt in s, which is zero when a static detuning of the control is refocused."""
         waits = self.waits
