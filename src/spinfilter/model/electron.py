@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from spinfilter.model.checked import public_value
@@ -101,7 +101,7 @@ _FREE, _NV = Electron(spin=0.5), Electron(spin=1, zero_field_splitting=2.87e9)
 
 def control_name(control: str) -> str:
     """A control as registers spell it. It is one of `CONTROLS`, or any two levels."""
-    if (levels := _two_levels(control)) is None:
+    if (levels := _two_levels(str(control))) is None:
         return choose("control", control, CONTROLS)
     known = (name for name, own in CONTROLS.items() if own == levels)
     return next(known, None) or ",".join(map(level_name, levels))
@@ -144,6 +144,7 @@ def level_name(m: float) -> str:
     return f"+{Fraction(m)}" if m > 0 else str(Fraction(m))
 
 
+@lru_cache(maxsize=256)
 def _two_levels(text: str) -> tuple[float, float] | None:
     found = re.fullmatch(f"{_LEVEL},{_LEVEL}", "".join(str(text).replace("−", "-").split()))
     return (float(Fraction(found[1])), float(Fraction(found[2]))) if found else None

@@ -138,7 +138,8 @@ def require_choice(what: str, given: str, known: Iterable[str]) -> None:
 
 def require_finite(name: str, value: float, *, limit: float = math.inf, unit: str = "") -> None:
     """Refuse anything but a real number of magnitude `limit` at most."""
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    # Asking an abstract class takes many times as long, so the usual type comes first.
+    if not isinstance(value, (float, numbers.Real)) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if abs(value) > limit:
         size, most = (f"{number:g} {unit}".strip() for number in (value, limit))
@@ -157,7 +158,7 @@ def require_positive(
 
 def require_count(name: str, value: int, *, least: int = 1, most: int) -> None:
     """Refuse anything but a whole number from `least` to `most`."""
-    if not isinstance(value, numbers.Integral) or not least <= value <= most:
+    if not isinstance(value, (int, numbers.Integral)) or not least <= value <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value}")
 
 

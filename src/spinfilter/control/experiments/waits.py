@@ -162,4 +162,4 @@ def _least_ticks(grid: Grid) -> int:
 
 def _train(halves: FloatArray, phases: FloatArray, grid: Grid) -> Train:
     waits = np.convolve(halves, [1, 1]) * grid.device.grid
-    return Train(Sequence((Block(tuple(waits)),), tuple(phases)))
+    return Train(Sequence((Block(tuple(waits)),), phases.tolist()))
