@@ -15,6 +15,7 @@ from spinfilter.model.sequence import Sequence
 # The χ² from which a fit lists a typical spin, which is also what `Unseen.a_perp` stands for.
 LISTED = NATURAL.price(np.array([[3e4, 2e4]]))
 _SAMPLES, _THINNED = 8000, 8
+_BLOCK = 256  # Lines at a time. The rivals of all samples at once would take 130 MB.
 _STRONGEST = 3e6  # Hz. Beyond lie only the few sites next to the control.
 _GOLDEN = (5**0.5 - 1) / 2
 _FRINGES = 1.5  # The widths of a line within which another one spoils its fit.
@@ -50,13 +51,18 @@ class Crystal:
     def lines(self, spins: FloatArray) -> Lines:
         """With neighbours at their usual distance."""
         chart, others = Chart(self.species.larmor, self.species.levels), self._spins[::_THINNED]
-        ours, theirs = chart.coordinates(spins)[0][:, None], chart.coordinates(others)[0]
-        reach = 0.3 * abs(ours - chart.larmor) + self.prior.core / 20
-        # A nucleus with half the a_perp still distorts a line, and weaker ones only together.
-        rivals = np.minimum(np.outer(4 / (spins[:, 1] + 1) ** 2, others[:, 1] ** 2), 1)
-        rivals *= (theirs > ours - reach) & (theirs < ours + reach)
-        density = _THINNED * (rivals @ self.numbers[::_THINNED]) / (2 * reach[:, 0])
-        return Lines(spins, _FRINGES * density)
+        theirs = chart.coordinates(others)[0]
+
+        def density(block: FloatArray) -> FloatArray:
+            ours = chart.coordinates(block)[0][:, None]
+            reach = 0.3 * abs(ours - chart.larmor) + self.prior.core / 20
+            # A nucleus with half the a_perp still distorts a line, and weaker ones only together.
+            rivals = np.minimum(np.outer(4 / (block[:, 1] + 1) ** 2, others[:, 1] ** 2), 1)
+            rivals *= (theirs > ours - reach) & (theirs < ours + reach)
+            return np.asarray(_THINNED * (rivals @ self.numbers[::_THINNED]) / (2 * reach[:, 0]))
+
+        blocks = np.split(spins, range(_BLOCK, len(spins), _BLOCK))
+        return Lines(spins, _FRINGES * np.concatenate([density(block) for block in blocks]))
 
     def resolved(self, lines: Lines, sequence: Sequence, scales: FloatArray) -> FloatArray:
         """From 0 to 1, whether a sequence parts each from its neighbours, shaped (spin, scale).
