@@ -117,7 +117,7 @@ def find_pairs(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> Pair
     ends = np.array([sorted(index[name] for name in c.spins) for c in couplings], dtype=np.int64)
     placed, positions = _placed(spins)
     near, far = _neighbours(positions)
-    shape = dipolar_shape(positions[near] - positions[far])
+    shape = dipolar_shape(positions.take(near, axis=0) - positions.take(far, axis=0))
     dipolar = DIPOLAR * gamma[placed[near]] * gamma[placed[far]] * shape
 
     # Each pair is one number. `unique` keeps its first entry, which is the listed one.
@@ -135,8 +135,9 @@ def find_pairs(spins: tuple[Spin, ...], couplings: tuple[Coupling, ...]) -> Pair
 
 def dipolar_shape(between: FloatArray) -> FloatArray:
     """(1 − 3·cos²θ)/r³ of each row."""
-    square = (between**2).sum(axis=1)
-    return np.asarray((1 - 3 * between[:, 2] ** 2 / square) / square**1.5)
+    x, y, z = between.T
+    square = x**2 + y**2 + z**2
+    return np.asarray((1 - 3 * z**2 / square) / square**1.5)
 
 
 def _placed(spins: tuple[Spin, ...]) -> tuple[IntArray, FloatArray]:
