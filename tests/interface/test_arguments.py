@@ -257,7 +257,8 @@ def test_messages_name_only_keywords_and_flags_that_exist():
     named = set()
     for path in Path(sf.__file__).parent.rglob("*.py"):
         # The modules that are written for instruments speak of their own keywords.
-        if "cli" in path.parts or path.stem in ("keywords", "qudi", "pulsestreamer"):
+        writes_module = path.stem in ("qudi", "pulsestreamer", "laboneq", "qick")
+        if "cli" in path.parts or path.stem == "keywords" or writes_module:
             continue
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         docs = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}

@@ -185,11 +185,8 @@ class _Point(AveragerProgramV2):
 def adapt(device: Device, pulse: Pulse) -> Device:
     """The device, which keeps to a generator's limits whatever its clock."""
     usual = DEVICES["qick"]
-    width, wait = (
-        max(device.least_width, usual.least_width),
-        max(device.least_wait, usual.least_wait),
-    )
-    return replace(device, least_width=width, least_wait=wait)
+    width = max(device.least_width, usual.least_width)
+    return replace(device, least_width=width, least_wait=max(device.least_wait, usual.least_wait))
 
 
 def sample(device: Device) -> float:
