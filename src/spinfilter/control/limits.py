@@ -5,7 +5,7 @@ from collections.abc import Container
 
 from spinfilter.control.advice import is_poor, twin_of
 from spinfilter.control.task import Task
-from spinfilter.model.devices import SLACK, nearest_ticks, ticks_to_cover
+from spinfilter.model.devices import SLACK, centred_width, nearest_ticks, ticks_to_cover
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.goal import Goal
@@ -49,7 +49,7 @@ def require_playable(task: Task) -> None:
         1, nearest_ticks(pulse.width, step), ticks_to_cover(device.least_width, step)
     )
     if abs(width - pulse.width) > SLACK * step:
-        width += step * (round(width / step) % 2)  # An even number of ticks can be centred.
+        width = centred_width(width, step)
         given, playable = (format_quantity(time, "time", 9) for time in (pulse.width, width))
         raise InputError(f"{device.name} cannot play pulses of {given}; try {playable}")
 

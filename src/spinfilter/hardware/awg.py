@@ -13,8 +13,8 @@ import numpy as np
 
 from spinfilter.files.output import atomic
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.segments import Segment, round_up, sequence_table
-from spinfilter.hardware.timeline import Timeline, Tone, time_text
+from spinfilter.hardware.segments import Segment, sequence_table
+from spinfilter.hardware.timeline import Timeline, Tone, round_up, time_text
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.errors import InputError, counted, warn_user
 from spinfilter.model.units import format_quantity
@@ -28,7 +28,7 @@ MAX_STEPS = 500_000
 # Samples made at once. A whole sweep's would take gigabytes of memory.
 _CHUNK = 2**18
 _MARKERS = ("laser", "counter")
-# Finer than any generator's converter. The bits that this clears would not compress.
+# As fine as a converter of 16 bits. The bits that this clears would not compress.
 _RF_LEVELS = 2**15
 
 

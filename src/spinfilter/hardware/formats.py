@@ -180,6 +180,7 @@ def _limited(preset: Device, own: Device) -> Device:
     """A preset that also keeps to the limits that a device of one's own states."""
     free, limits = vars(Device(own.name, own.grid)), {}
     for key, value in vars(own).items():
+        # A preset's sequencer is no limit, so a device that states none has none.
         if value != free[key] or key == "sequencer":
             is_least = key.startswith("least_") or key == "settling"
             limits[key] = max(value, getattr(preset, key)) if is_least else value

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from spinfilter.hardware.loops import find_loop
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.segments import round_up
 from spinfilter.hardware.source import shot_tables, write_module
-from spinfilter.hardware.timeline import Burst, Timeline, Tone, time_text
+from spinfilter.hardware.timeline import Burst, Timeline, Tone, round_up, time_text
 from spinfilter.model.devices import DEVICES, Device, is_multiple, nearest_ticks
 from spinfilter.model.errors import InputError, warn_user
 
@@ -29,7 +28,7 @@ class Instrument(NamedTuple):
     Attributes:
         room: The most radio frequencies, table entries, waveform samples and instructions.
         cached: The most samples of one waveform that count towards that room.
-        gap: Pulses that are closer, in samples, may be joined into one waveform.
+        gap: RF segments that are closer, in samples, may be joined into one waveform.
     """
 
     room: tuple[int, int, int, int]
@@ -263,7 +262,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         name=name,
         instrument=name.upper(),
         oscillators=INSTRUMENTS[name].room[0],
-        averages=playlist.readout.averages if playlist.readout else 1,
+        averages=playlist.averages,
         sample=time,
         tables=shot_tables(playlist, shots),
         devices="\n    ".join(f"setup.add_instruments({_DEVICES[each]})" for each in devices),

@@ -78,6 +78,11 @@ class Playlist:
         return max((bit + 1 for line in self.timelines for bit in line.bits), default=0)
 
     @property
+    def averages(self) -> int:
+        """How often each point is played."""
+        return self.readout.averages if self.readout else 1
+
+    @property
     def threshold(self) -> tuple[int, int]:
         """The count above which the brighter level is the likelier one, and that level."""
         means = (self.readout and self.readout.photons) or (1.0, 0.0)

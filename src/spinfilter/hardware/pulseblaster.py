@@ -102,7 +102,7 @@ def adapt(device: Device, pulse: Pulse) -> Device:
 
 def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     """Write the script, with one pulse program for each point."""
-    averages = playlist.readout.averages if playlist.readout else 1
+    averages = playlist.averages
     if averages > MAX_LOOPS:
         raise InputError(f"a PulseBlaster's loop takes up to {MAX_LOOPS:,} averages")
     programs = [_program(_states(line, playlist.device), averages) for line in playlist.shots]

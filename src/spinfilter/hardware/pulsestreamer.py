@@ -1,6 +1,5 @@
 """A Python module that builds sequences for the Swabian Instruments Pulse Streamer 8/2."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,7 @@ import numpy as np
 
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.source import nested, write_module
-from spinfilter.hardware.timeline import Burst, Flash, Timeline
+from spinfilter.hardware.timeline import Burst, Flash, Timeline, round_up
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, warn_user
 from spinfilter.model.pulse import Pulse
@@ -120,7 +119,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         steps=sum(steps),
         most=MAX_STEPS,
         gate="readout, as in BITS" if playlist.bits else "point, in the order of VALUES",
-        averages=playlist.readout and playlist.readout.averages,
+        averages=playlist.averages,
     )
     tail = max(end - line.length * tick for line, end in timed)
     if tail and not playlist.readout:
@@ -134,13 +133,9 @@ def _steps(channels: Iterable[Sequence[tuple[float, ...]]]) -> int:
     return int(np.ceil(np.diff(np.unique(ends), prepend=0) / LONGEST_STEP).sum())
 
 
-def _next_step(time: int) -> int:
-    return math.ceil(time / ANALOG_STEP) * ANALOG_STEP
-
-
 def _release(line: Timeline, tick: int) -> int:
     """When I and Q return to 0 V, in ns. The margin is for unequal cable delays."""
-    return _next_step(int(line.ends[-1]) * tick + ANALOG_STEP // 2)
+    return round_up(int(line.ends[-1]) * tick + ANALOG_STEP // 2, ANALOG_STEP)
 
 
 def _end(line: Timeline, tick: int, *, whole_steps: bool) -> int:
@@ -149,7 +144,7 @@ def _end(line: Timeline, tick: int, *, whole_steps: bool) -> int:
     lows += [_release(line, tick)] if line.starts.size else []
     end = max([line.length * tick, *(low + ANALOG_STEP for low in lows)])
     # Points are played in a row, and each must start on the analog grid.
-    return _next_step(end) if whole_steps else end
+    return round_up(end, ANALOG_STEP) if whole_steps else end
 
 
 def _digital(highs: Iterable[Burst | Flash], tick: int, end: int) -> list[tuple[int, int]]:

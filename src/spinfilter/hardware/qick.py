@@ -209,7 +209,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
         path,
         _MODULE,
         replace(playlist, header=(*playlist.header, *notes)),
-        averages=playlist.readout.averages if playlist.readout else 1,
+        averages=playlist.averages,
         tick=grid * 1e6,
         lead=playlist.ticks(1e-6),
         tables=shot_tables(playlist, shots),

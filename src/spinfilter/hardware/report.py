@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.timeline import condition_text, seconds, time_text
-from spinfilter.model.devices import DEVICES, SLACK, Device
+from spinfilter.hardware.timeline import condition_text, time_text
+from spinfilter.model.devices import DEVICES, SLACK, Device, centred_width
 from spinfilter.model.display import note_rows, summarised
 from spinfilter.model.errors import counted
 from spinfilter.model.gate import Gate
@@ -202,7 +202,7 @@ def grid_warnings(playlist: Playlist) -> Iterator[str]:
     if ticks % 2 and playlist.shift > max(NO_SHIFT, 0.499 * grid):
         yield (
             f"A pulse of {ticks} ticks has its centre between two ticks. One of"
-            f" {time_text(seconds(ticks + 1, grid))} can be centred on the grid."
+            f" {time_text(centred_width(width, grid))} can be centred on the grid."
         )
     # RF segments give way to pulses, and to the device's least wait.
     if trimmed := max(line.trimmed for line in playlist.timelines):

@@ -11,7 +11,7 @@ from spinfilter.control.evaluate import evaluate
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import NO_SHIFT
 from spinfilter.hardware.rounding import played_segments
-from spinfilter.model.devices import DEVICES, Device, nearest_ticks
+from spinfilter.model.devices import DEVICES, Device, centred_width
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.phases import pattern_phase
@@ -93,9 +93,7 @@ def redesign(device: Device, pulse: Pulse) -> str:
     # Only a setup holds a pulse's errors and its line.
     if has_own_limits or pulse != Pulse(pulse.width, shape=pulse.shape):
         return "Design it again with a `setup` that has this device and this pulse."
-    # Only a pulse of an even number of ticks is centred on the grid.
-    ticks = nearest_ticks(pulse.width, device.grid)
-    width = f"{(ticks + ticks % 2) * device.grid * 1e9:.12g}ns"
+    width = f"{centred_width(pulse.width, device.grid) * 1e9:.12g}ns"
     options = [f"`pulse={width}`"]
     if pulse.shape != "rectangular":
         options = [f"`pulse=Pulse('{width}', shape='{pulse.shape}')`"]

@@ -1,13 +1,12 @@
 """Cutting shots into the segments of a sequence table, so that what repeats is stored once."""
 
-import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple, TypeVar
 
-from spinfilter.hardware.timeline import Burst, Flash, Timeline, Tone
+from spinfilter.hardware.timeline import Burst, Flash, Timeline, Tone, round_up
 from spinfilter.model.devices import Device
 
 # An M8190A must play so many vectors of `sample_step` samples between two jumps in its memory
@@ -61,11 +60,6 @@ def sequence_table(
         looped = (each for part in parts for each in _looped(part, least))
         points.append([(numbers.setdefault(part, len(numbers)), n) for part, n in looped])
     return list(numbers), points
-
-
-def round_up(count: int, step: int) -> int:
-    """The first multiple of `step` from `count` on."""
-    return math.ceil(count / step) * step
 
 
 def _cuts(whole: Segment, least: int, step: int) -> list[int]:

@@ -1,5 +1,6 @@
 """What a device plays, as whole ticks."""
 
+import math
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import NamedTuple, TypeVar
@@ -148,6 +149,11 @@ def condition_text(conditions: Conditions) -> str:
 def ramp(samples: int) -> FloatArray:
     """The rising sin² ramp, at the middle of each of so many equal steps."""
     return np.asarray(np.sin(np.pi / 2 * (np.arange(samples) + 0.5) / max(samples, 1)) ** 2)
+
+
+def round_up(count: int, step: int) -> int:
+    """The first multiple of `step` from `count` on."""
+    return math.ceil(count / step) * step
 
 
 def seconds(ticks: float, grid: float) -> float:

@@ -122,6 +122,12 @@ def nearest_ticks(time: float, grid: float) -> int:
     return math.floor(time / grid + 0.5 + SLACK)
 
 
+def centred_width(width: float, grid: float) -> float:
+    """`width` on the grid, with a tick more if its centre would lie between two ticks."""
+    ticks = nearest_ticks(width, grid)
+    return (ticks + ticks % 2) * grid
+
+
 def ticks_to_cover(time: float, grid: float) -> int:
     """The fewest ticks that last `time` or longer."""
     return math.ceil(time / grid - SLACK)
