@@ -101,6 +101,30 @@ def test_photons_are_counted_at_each_readout_and_on_time(tmp_path, to):
     check(played, program, to)
 
 
+@every_format
+def test_a_lone_readout_is_played(tmp_path, to):
+    """An empty circuit compiles to this."""
+    report, path = write(tmp_path, to, sf.Program((sf.Laser(1.6e-6, readout=True, bit=0),)))
+    assert "read into the bits [0], in turn" in " ".join(report.notes)
+    (played,) = read(path, to)
+    assert not len(played.centres)
+    assert any(np.isclose(end - start, 1.6e-6, rtol=1e-3, atol=0) for start, end in played.lasers)
+
+
+def test_an_empty_program_is_refused_as_such(tmp_path):
+    with pytest.raises(sf.InputError, match="nothing to play"):
+        write(tmp_path, "table", sf.Program())
+
+
+def test_a_composed_program_keeps_the_length_of_its_closing_readout(tmp_path):
+    steps = QUARTER, DARK, sf.Laser(1e-5, readout=True)
+    composed = sf.compose(REGISTER, steps, setup=SETUP, device="awg")
+    sf.export(composed, path := fresh_path(tmp_path, "awg"), to="awg")
+    (played,) = read(path, "awg")
+    start, end = played.lasers[-1]
+    assert end - start == pytest.approx(1e-5)
+
+
 def test_qudi_analyses_the_readouts_and_no_reset(tmp_path):
     report, path = write(tmp_path, "qudi", STRAIGHT)
     blocks, (ensemble,), _ = qudi.method(path, gate_channel="d_ch2")[0]()

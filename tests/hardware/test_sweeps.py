@@ -15,7 +15,7 @@ from spinfilter.hardware.sweep import export_sweep
 from spinfilter.model.errors import InputError
 from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.sequence import cpmg, udd
+from spinfilter.model.sequence import cpmg, from_times, udd
 
 PULSE = Pulse(48e-9)
 
@@ -120,3 +120,9 @@ def test_a_loop_plays_the_same_instructions(head, body, tail, repeats):
         assert instructions[: loop.start] + inner + instructions[loop.stop :] == instructions
     if body and repeats > 14:
         assert loop.saving >= len(body) * (repeats - 1)
+
+
+def test_a_sequence_without_pulses_has_no_spacing_to_sweep(tmp_path):
+    options = {"to": "table", "pulse": "40 ns", "spacing": [1e-6, 2e-6]}
+    with pytest.raises(InputError, match="without pulses has no spacing"):
+        export_sweep(tmp_path / "out.csv", sequence=from_times([], 1e-6), **options)

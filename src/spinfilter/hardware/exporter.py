@@ -16,7 +16,12 @@ from spinfilter.files.text import PathLike
 from spinfilter.hardware import report
 from spinfilter.hardware.feedback import lasers
 from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
-from spinfilter.hardware.measurement import export_tracked, require_playable, without_closing
+from spinfilter.hardware.measurement import (
+    as_long_as,
+    export_tracked,
+    require_playable,
+    without_closing,
+)
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.sweep import export_round
 from spinfilter.hardware.timeline import time_text
@@ -105,8 +110,7 @@ def export(
         require_playable([gate], lab, to)
         (program, closing), readout = without_closing(gate), lab.readout or Readout()
         if closing:
-            window = min(closing.duration, readout.window)
-            readout = replace(readout, laser=closing.duration, window=window)
+            readout = as_long_as(closing, readout)
         reads = any(laser.readout for laser in lasers(gate))
         playlist = compile_programs(target, [program], pulse, chosen, readout if reads else None)
         return write_playlist(target, path, playlist)

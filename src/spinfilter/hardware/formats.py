@@ -145,7 +145,7 @@ def choose_device(
     if chosen.name == UNNAMED:
         grid, chosen = grid or chosen.grid, _limited(DEVICES[target.devices[0]], chosen)
     if target.exclusive and chosen.name not in target.devices:
-        raise InputError(f"{to} is for {' or '.join(target.devices)}, not for {chosen.name}")
+        raise InputError(_other_instrument(to, chosen.name))
     if grid is not None:
         plain = chosen.name in ("ideal", "1ns")
         chosen = replace(chosen, grid=grid)
@@ -161,6 +161,20 @@ def choose_device(
             " rectangular ones"
         )
     return chosen
+
+
+def _other_instrument(to: str, name: str) -> str:
+    """The two ways out, where a format cannot address the device of this name."""
+    devices = " or ".join(f"`device={each}`" for each in find_format(to).devices)
+    able = (
+        key
+        for key, each in FORMATS.items()
+        if name in each.devices or not (each.exclusive or name in DEVICES)
+    )
+    return (
+        f"the format {to} cannot address the device {name}; give {devices}, or choose a format"
+        f" that can: {', '.join(able)}"
+    )
 
 
 def _suited(own: Device | None, target: Format) -> Device:

@@ -109,18 +109,25 @@ def require_playable(programs: list[Program], setup: Setup, to: str) -> None:
 
 
 def without_closing(program: Program) -> tuple[Program, Laser | None]:
-    """The program and its closing readout, which the export plays if it is one into bit 0 alone."""
-    if program.repeats != 1 or not program.steps or program.branches:
+    """The program and its closing readout, which the export plays if it is one into bit 0 alone.
+
+    A readout with nothing before it closes nothing, and stays.
+    """
+    if program.repeats != 1 or program.size < 2 or program.branches:
         return program, None
     *rest, last = program.steps
     if any(laser.readout for laser in lasers(Program(tuple(rest)))):
         return program, None
-    if isinstance(last, Program):
-        inner, closing = without_closing(last)
-        return Program((*rest, inner)), closing
+    if isinstance(last, Program) and last.repeats == 1:
+        return without_closing(Program((*rest, *last.steps)))
     if isinstance(last, Laser) and last.readout and not last.bit:
         return Program(tuple(rest)), last
     return program, None
+
+
+def as_long_as(closing: Laser, readout: Readout) -> Readout:
+    """`readout` with the length of a program's own closing laser pulse."""
+    return replace(readout, laser=closing.duration, window=min(closing.duration, readout.window))
 
 
 def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str) -> ExportReport:
@@ -128,14 +135,17 @@ def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str)
 
     It becomes a whole measurement, of one point if it is a program.
     """
-    device, pulse, target = played.device, played.pulse, find_format(to)
+    device, pulse, readout, target = played.device, played.pulse, played.readout, find_format(to)
     if isinstance(played, Experiment):
         programs, values, (name, unit) = played.programs, played.values, SWEEPS[played.kind]
         about = played.notes[:1]
     else:
         require_playable([played.program], NO_SETUP, to)  # No other device would cure this.
-        programs, about = (without_closing(played.program)[0],), ()
-        values, name, unit = np.zeros(1), "shot", ""
+        (program, closing), usual = without_closing(played.program), readout or Readout()
+        # One that differs only by its rounding to the grid is the setup's own.
+        if closing and abs(closing.duration - usual.laser) > device.grid:
+            readout = as_long_as(closing, usual)
+        programs, values, name, unit, about = (program,), np.zeros(1), "shot", "", ()
     if pulse is None:
         raise InputError("instantaneous pulses cannot be played; build it with a `pulse`")
     is_suited = device.name in target.devices
@@ -148,7 +158,7 @@ def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str)
         )
     if choose_device(to, pulse, device).phases != device.phases:
         raise InputError(f"{to} has only a few phases on {device.name}; build it for a digital one")
-    spins = played.register.spins
+    register, driven = played.register, played.rf_target
     return export_measurement(
         programs,
         path,
@@ -157,11 +167,9 @@ def export_tracked(played: Experiment | TrackedProgram, path: PathLike, to: str)
         values=values,
         name=name,
         unit=unit,
-        readout=played.readout,
+        readout=readout,
         device=device,
-        isotope=spins[played.register.index(played.rf_target)].isotope
-        if played.rf_target
-        else None,
+        isotope=register.spins[register.index(driven)].isotope if driven else None,
         about=about,
         warnings=played.warnings,
     )

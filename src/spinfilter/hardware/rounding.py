@@ -54,7 +54,9 @@ def _microwaves(pulses: Flat, width: int, device: Device) -> Timeline:
     angles, phases = np.abs(signed), _wrapped(phases + math.pi * (signed < 0))
     centres, end = times / device.grid, total / device.grid
     duration = nearest_ticks(total, device.grid)
-    if duration < 1 and not (total == 0 and times.size):
+    if total == 0 and not times.size:
+        raise InputError("the program has no pulse and takes no time, so there is nothing to play")
+    if total and duration < 1:
         raise InputError(f"the sequence is shorter than one tick of {time_text(device.grid)}")
 
     def ticks(angle: float) -> int:

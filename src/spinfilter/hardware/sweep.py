@@ -100,6 +100,8 @@ def export_sweep(
     pulses, halves = counts_of("pulses", pulses), _half_spacings(half_spacing, spacing)
     if (sequence is None) == (pulses is None):
         raise InputError("give either `pulses` (for CPMG) or a sequence")
+    if sequence and not sequence.pulses:
+        raise InputError("a sequence without pulses has no spacing; use export_measurement")
     if isinstance(pulses, range):  # Before it is spelt out.
         require_count("the number of points", len(pulses), most=MAX_POINTS)
     counts = [sequence.pulses] if sequence else np.ravel(cast(ArrayLike, pulses)).tolist()

@@ -27,7 +27,7 @@ def read(path, photons=()):
         assert column["wait_after_s"].min() >= 0
         own, lit = channels == "microwave", channels == "laser"
         angles = column["angle_rad"][own]
-        areas = angles * ((ends - starts)[own] / angles).min()
+        areas = angles * ((ends - starts)[own] / angles).min(initial=np.inf)
         rf = [_tone(group[place], strongest) for place in np.flatnonzero(channels == "rf")]
         lasers = tuple(zip(starts[lit], ends[lit], strict=True))
         phases = column["phase_rad"][own]
