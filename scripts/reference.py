@@ -57,7 +57,11 @@ def commands():
         lines += ["", f"## `spinfilter {name}`", "", text, ""]
         lines += ["| Argument | Meaning | Default |", "|---|---|---|"]
         behind = [p for p in command.params if getattr(p, "rich_help_panel", "") == OVERRIDES]
-        lines += (_parameter_row(each) for each in command.params if each not in behind)
+        lines += (
+            _parameter_row(each)
+            for each in command.params
+            if each not in behind and not getattr(each, "hidden", False)
+        )
         for each in behind:
             overrides.setdefault((each.opts[0], each.metavar, each.help), []).append(name)
     lines += [

@@ -65,7 +65,7 @@ def test_the_claim_holds_for_any_direction_of_the_coil(claimed, seed):
     assert "rf_azimuth" in " ".join(claimed.warnings)
     azimuths = np.random.default_rng(seed).uniform(0, math.tau, 3)
     aimed = [replace(s, rf_azimuth=a) for s, a in zip(FLAT.spins, azimuths, strict=True)]
-    calibrated = sf.evaluate(replace(FLAT, spins=aimed), claimed, retune=True)
+    calibrated = sf.evaluate(replace(FLAT, spins=aimed), claimed, rephase=True)
     assert 1 - calibrated.score < 1.5 * (1 - claimed.score) + 1e-4
 
 
@@ -77,7 +77,7 @@ def test_an_uncalibrated_axis_is_called_stale(gate):
         .startswith("The stored axis or nuclear phase is stale")
     )
     assert abs(
-        math.remainder(sf.evaluate(turned, gate, retune=True).axis - gate.axis, math.pi)
+        math.remainder(sf.evaluate(turned, gate, rephase=True).axis - gate.axis, math.pi)
     ) == pytest.approx(1.0, abs=0.01)
 
 

@@ -157,7 +157,7 @@ def test_timings_are_corrected_for_the_width():
     register = sf.Register(0.1, "0,-1", [sf.Spin("C", 0, 40e3)])
     options = {"family": "sliced", "max_duration": 40e-6, "min_spacing": 3e-7, "effort": 0.03}
     gate = sf.design(register, "C", pulse=sf.Pulse(250e-9), **options)
-    instantaneous = sf.evaluate(register, replace(gate, pulse=None), retune=True)
+    instantaneous = sf.evaluate(register, replace(gate, pulse=None), rephase=True)
     assert 1 - gate.fidelity < (1 - instantaneous.fidelity) / 3
     # The width's own rotation is designed in, so it is no line of the budget.
     assert 0 <= min(gate.budget.lines.values()) <= gate.budget.target_rotation <= 1 - gate.fidelity

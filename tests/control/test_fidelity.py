@@ -131,7 +131,7 @@ def test_field_drift_matches_a_shifted_field(pair):
 
 def test_retuning_recovers_a_shifted_field(pair):
     gate, moved = sf.as_gate(pair, "C18", LAB_GATE), replace(pair, field=pair.field + 1e-5)
-    stale, retuned = sf.evaluate(moved, gate), sf.evaluate(moved, gate, retune=True)
+    stale, retuned = sf.evaluate(moved, gate), sf.evaluate(moved, gate, rephase=True)
     assert retuned.fidelity > stale.fidelity + 0.003
     assert f"{retuned.fidelity:.6f}" in stale.warnings[0]
 

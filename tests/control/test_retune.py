@@ -27,7 +27,7 @@ MOVED = replace(
 )
 def test_a_gate_follows_its_register(options):
     old = sf.design(REGISTER, "C18", effort=0.02, **options)
-    new, stale = sf.retune(MOVED, old), sf.evaluate(MOVED, old, retune=True)
+    new, stale = sf.retune(MOVED, old), sf.evaluate(MOVED, old, rephase=True)
     for key in ("family", "pulse", "grid", "device", "keep"):
         assert getattr(new, key) == getattr(old, key)
     assert new.sequence.pulses == old.sequence.pulses and new.register == MOVED

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from spinfilter.cli import options as shared
 from spinfilter.cli.options import option, output_file, switch
@@ -16,9 +16,10 @@ def command(
     *,
     register_file: shared.RegisterFile,
     gate_file: Annotated[Path | None, Argument(metavar="[GATE]", help="A gate file.")] = None,
-    retune: bool = switch(
-        "--retune", "Choose the gate file's nuclear phase anew, and an RF gate's axis."
+    rephase: bool = switch(
+        "--rephase", "Choose the gate file's nuclear phase anew, and an RF gate's axis."
     ),
+    retune: Annotated[bool, Option("--retune", hidden=True)] = False,  # Released for --rephase.
     target: list[str] | None = option("NAME", "The spin that CPMG rotates; several, as in C4,C5."),
     pulses: int | None = option("N", "CPMG's π pulses."),
     half_spacing: str | None = option("TIME", "Half the time between pulse centres."),
@@ -60,7 +61,7 @@ def command(
             gate = replace(gate, sequence=with_phases(gate.sequence, phases))
         setup = lab.resolve(gate.setup)
         with located(f"{gate_file} on {register_file}"):
-            gate = evaluate(register, gate, setup=setup, retune=retune, keep=keep)
+            gate = evaluate(register, gate, setup=setup, rephase=rephase or retune, keep=keep)
     elif target and pulses is not None:
         names = shared.spin_names(register_file, register, target)
         if is_tuned and (half_spacing or spacing or (pulses_per_slice and c is None)):

@@ -44,17 +44,19 @@ def evaluate(
     *,
     setup: SetupLike | None = None,
     pulse: PulseLike | None = None,
-    retune: bool = False,
+    rephase: bool = False,
     keep: Keep | None = None,
+    retune: bool = False,
 ) -> Gate:
     """The gate with its fidelity, flips, budget and warnings computed afresh on `register`.
 
     Args:
         setup: A setup file or a `Setup`, in place of what the gate stores.
         pulse: Real pulses, in place of those the gate was designed for.
-        retune: Choose the nuclear phase anew, as a lab does in software, and the axis too if radio
-            frequency sets it. Otherwise both are held fixed.
+        rephase: Choose the nuclear phase anew, as a lab does in software, and the axis too if
+            radio frequency sets it. Otherwise both are held fixed.
         keep: As for `design`. By default, the spins that the gate was designed to keep.
+        retune: Another spelling of `rephase`. Unlike the function of that name, it moves no pulse.
 
     Returns:
         A gate with the same pulses, which holds `register` and the new figures.
@@ -67,19 +69,19 @@ def evaluate(
         >>> sf.evaluate(drifted, gate).fidelity < 0.8 < gate.fidelity
         True
     """
-    register, gate = register_of(register), gate_of(gate)
+    register, gate, rephase = register_of(register), gate_of(gate), rephase or retune
     lab = setup_of(setup, gate.setup, pulse=pulse)
     require_targets(register, gate)
     system, train, goals, kept = question(register, gate, lab=lab, keep=keep)
     free = tuple(replace(g, nuclear_phase=None, axis=None if gate.rf else g.axis) for g in goals)
     # Only the search knew the timings before rounding, so its figure for the grid is kept.
     rounding = gate.budget.grid if gate.budget and gate.register == register else 0.0
-    scored = assess(system, train, free if retune else goals, kept, rounding=rounding)
+    scored = assess(system, train, free if rephase else goals, kept, rounding=rounding)
     held, tuned = (Targets(system, train, each).fidelity for each in (goals, free))
-    if not retune and tuned - held > max(1e-4, (1 - scored.fidelity) / 10):
+    if not rephase and tuned - held > max(1e-4, (1 - scored.fidelity) / 10):
         what = "axis or nuclear phase" if gate.rf else "nuclear phase"
         fidelity = gate_figures(system, train, free, kept).value.fidelity
-        stale = f"The stored {what} is stale. Retuned, the fidelity is {fidelity:.6f}."
+        stale = f"The stored {what} is stale. Chosen anew, it gives a fidelity of {fidelity:.6f}."
         scored = replace(scored, warnings=(stale, *scored.warnings))
     warnings = scored.warnings + lost_spins(register, gate.keep if keep is None else None)
     moved = gate.register is not None and gate.register != register
