@@ -190,3 +190,14 @@ def test_a_gate_that_does_not_fit_the_register_is_warned_of():
 def test_refusals(kind, gate, options, message):
     with pytest.raises(sf.InputError, match=message):
         sf.experiment(kind, THREE, gate, **options)
+
+
+@pytest.mark.parametrize(
+    ("photons", "reset_error", "noise"),
+    [((0.03, 0.021), 0, "0.18"), ((10, 0.1), 0, "0.0055"), ((10, 0.1), 0.2, "0.0055")],
+)
+def test_the_noise_in_a_probability_includes_the_projection(photons, reset_error, noise):
+    # At P = 1/2 one shot has the variance mean/difference² from the photons, and 1/4 besides.
+    readout = sf.Readout(photons=photons, averages=10_000, reset_error=reset_error)
+    notes = sf.experiment("repeat", THREE, CPMG, repeats=[0, 1], readout=readout).notes
+    assert f"±{noise} in each probability" in notes[-1]

@@ -1,6 +1,7 @@
 """A whole measurement that tests a gate, with the signal to expect."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from spinfilter.files.arguments import GateLike, RegisterLike, SetupLike, gate_o
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.experiment import SWEEPS, Experiment, Tracked
+from spinfilter.model.photons import Photons
 from spinfilter.model.program import Laser, Readout
 from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import Counts, Values, counts_of, fraction, seconds
 from spinfilter.model.register import Register
+from spinfilter.model.setup import Setup
 
 # The kind of experiment that each keyword is for.
 OWNERS = {"repeats": "repeat", "factors": "stretch", "times": "ramsey", "level": "ramsey"}
@@ -127,8 +130,9 @@ def _approximation(register: Register, exact: list[int]) -> list[str]:
 def _shot_noise(readout: Readout | None) -> list[str]:
     if readout is None or readout.photons is None:
         return []
-    bright, dim = readout.photons
-    error = math.sqrt((bright + dim) / 2 / readout.averages) / abs(bright - dim)
+    # The expected probabilities hold the reset's error already. The noise is that at P = 1/2.
+    photons = Photons(Setup(readout=replace(readout, reset_error=0.0)))
+    error = math.sqrt(photons.variance(np.zeros(1))[0] / readout.averages) / 2
     return [
         f"Over {readout.averages:,} averages, photon noise is ±{error:.2g} in each probability."
     ]
