@@ -228,3 +228,8 @@ def test_refusals(compiled, options, message):
     register = replace(CENTRE, spins=[*SPINS, sf.Spin("N", -2.16e6, 0, isotope="14N")])
     with pytest.raises(sf.InputError, match=message):
         compiled(**{"circuit": GHZ, "register": register} | options)
+
+
+def test_no_time_for_a_gate_is_not_taken_for_the_default():
+    with pytest.raises(sf.InputError, match="max_duration"):
+        sf.compile(CENTRE, GHZ, max_duration=0)

@@ -84,7 +84,9 @@ def compile(
     lab = setup_of(setup, max_rabi=max_rabi, device=device, pulse=pulse, readout=readout)
     lab = replace(lab, device=lab.device or Device(UNNAMED, USUAL_GRID))
     require_positive("`effort`", effort, limit=100)
-    longest = seconds("max_duration", max_duration) or USUAL_DURATION * (2 if lab.max_rabi else 1)
+    usual = USUAL_DURATION * (2 if lab.max_rabi else 1)
+    longest = seconds("max_duration", usual if max_duration is None else max_duration)
+    require_positive("max_duration", longest, limit=1.0, unit="s")
     library = Library(register, lab, gates, effort, longest, progress)
     with located("`qubits`"):
         named = None if qubits is None else _named(library, qubits, meaning)
