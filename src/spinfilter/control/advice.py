@@ -1,7 +1,7 @@
 """What a user should know about a gate: why it is poor, and what its figure leaves out."""
 
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 
 import numpy as np
 
@@ -99,10 +99,21 @@ def missing_nitrogen(register: Register, pulse: Pulse | None) -> list[str]:
     ]
 
 
+def aimless(register: Register, gates: Iterable[Gate]) -> list[str]:
+    """The targets of radio frequency at which the register does not state the coil's direction."""
+    driven = (name for gate in gates if gate.rf for name in gate.targets)
+    return [name for name in driven if register.spins[register.index(name)].rf_azimuth is None]
+
+
+def unrelated_axes(register: Register, gates: Collection[Gate]) -> list[str]:
+    """Those of them that also have a gate without it, whose axis is unknown against the others."""
+    undriven = {name for gate in gates if not gate.rf for name in gate.targets}
+    return [name for name in aimless(register, gates) if name in undriven]
+
+
 def unknown_coil(register: Register, gates: Iterable[Gate]) -> list[str]:
     """A warning if a gate's axis depends on a direction that the register does not state."""
-    driven = (rotation.target for gate in gates if gate.rf for rotation in gate.rotations)
-    if all(register.spins[register.index(name)].rf_azimuth is not None for name in driven):
+    if not aimless(register, gates):
         return []
     return [
         "The coil's direction at the target (rf_azimuth) is not stated, so the score is for the"

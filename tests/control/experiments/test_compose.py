@@ -189,3 +189,35 @@ def test_a_program_is_drawn_with_a_row_for_each_channel():
     rows = zip(axes.get_yticklabels(), axes.collections, strict=True)
     drawn = {label.get_text(): len(bars.get_paths()) for label, bars in rows}
     assert drawn == {"laser": 1, "rotations": 2, "π pulses": 16, "RF": 18}
+
+
+@pytest.mark.parametrize(
+    ("named", "expected"),
+    [
+        ([None, None], [0, 1]),
+        ([1, None], [1, 0]),
+        ([None, 0], [1, 0]),
+        ([None, None, 1, None, 1], [0, 2, 1, 3, 1]),
+    ],
+)
+def test_a_readout_without_a_bit_gets_one_that_no_other_names(named, expected):
+    steps = [sf.Microwave(), *(sf.Laser(3e-6, readout=True, bit=bit) for bit in named)]
+    program = sf.compose(TWO, steps)
+    assert [span.bit for span in program.timeline if span.kind == "readout"] == expected
+    # Only the first readout finds the control flipped.
+    bits = format(1 << expected[0], f"0{max(expected) + 1}b")
+    assert sf.forecast(program).probabilities[bits] == pytest.approx(1)
+
+
+def test_a_readout_for_which_no_bit_is_left_is_refused():
+    steps = [sf.Laser(3e-6, readout=True, bit=bit) for bit in (*range(32), None)]
+    assert len(sf.simulate(sf.compose(TWO, steps[:-1]))) == 32
+    with pytest.raises(sf.InputError, match="all 32 bits"):
+        sf.compose(TWO, steps)
+
+
+def test_every_target_of_a_driven_gate_needs_the_coils_direction():
+    driven = ddrf_gate(THREE, "C18")
+    both = replace(driven, rotations=(*driven.rotations, *CPMG.rotations))
+    with pytest.raises(sf.InputError, match=f"{CPMG.target} has gates with and without"):
+        sf.compose(THREE, [both, CPMG])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spinfilter.control.advice import ideal_figure, missing_nitrogen
+from spinfilter.control.advice import aimless, ideal_figure, missing_nitrogen
 from spinfilter.control.circuits import ideal
 from spinfilter.control.experiments.simulate import played_system
 from spinfilter.evolve.outcomes import Seen, histories
@@ -231,9 +231,6 @@ def _notes(
             "Each laser pulse is taken to read and reset the electron at once and without error,"
             " and to leave the nuclei alone. The setup's [readout] can state otherwise."
         )
-    driven = {
-        name for span in program.timeline if span.gate and span.gate.rf for name in span.spins
-    }
-    if any(register.spins[register.index(name)].rf_azimuth is None for name in driven):
+    if aimless(register, (span.gate for span in program.timeline if span.gate)):
         notes.append("Where rf_azimuth is not stated, the coil is taken to lie along a_perp.")
     return tuple(notes)

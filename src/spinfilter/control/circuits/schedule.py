@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from spinfilter.control.advice import unrelated_axes
 from spinfilter.control.circuits.estimate import Estimate
 from spinfilter.control.circuits.library import Library, Need
 from spinfilter.control.experiments.plan import Free, Idle, Look, Plan, Play, Step
@@ -133,13 +134,7 @@ class _Scheduler:
 
     def _agree(self, gates: tuple[Gate, ...]) -> bool:
         """Whether their axes are known against one another, which the coil's direction decides."""
-        register = self._library.register
-        aimless = {spin.name for spin in register.spins if spin.rf_azimuth is None}
-        driven, undriven = (
-            {name for gate in gates if bool(gate.rf) == kind for name in gate.targets}
-            for kind in (True, False)
-        )
-        return not aimless & driven & undriven
+        return not unrelated_axes(self._library.register, gates)
 
 
 def _need(play: Play) -> Need:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spinfilter.control.advice import unrelated_axes
 from spinfilter.control.circuits.estimate import Estimate
 from spinfilter.control.circuits.lowering import ONE, about
 from spinfilter.control.experiments.assemble import assemble
@@ -31,7 +32,6 @@ from spinfilter.model.gate import Gate
 from spinfilter.model.program import MOST_BITS, Laser, Microwave, Readout, Wait
 from spinfilter.model.pulse import PulseLike
 from spinfilter.model.quantities import Angle, radians
-from spinfilter.model.register import Register
 from spinfilter.model.setup import Setup, SetupInUse
 from spinfilter.reduce import reduce
 
@@ -60,7 +60,8 @@ def compose(
             with the axis in rad. A nucleus's first gate defines where its x lies.
             `Microwave(angle, phase)` rotates the control, which starts in its first level.
             `Wait(duration)` is played as it stands, with no decoupling.
-            `Laser(duration)` resets the control. With `readout=True` it reads it first.
+            `Laser(duration)` resets the control. With `readout=True` it reads it first, into its
+            `bit`, or else into the next one that no readout names.
         setup: A setup file or a `Setup`. What it leaves open comes from the gates' own.
         device: A preset's name, or your own.
         pulse: The real π pulse.
@@ -87,7 +88,11 @@ def compose(
             listed.append(_step(each, load))
     gates = [step[0] for step in listed if isinstance(step, tuple)]
     lab = setup_for(gates, setup, device=device, pulse=pulse, readout=readout)
-    _require_known_axes(register, gates)
+    if mixed := unrelated_axes(register, gates):
+        raise InputError(
+            f"{mixed[0]} has gates with and without radio frequency, whose axes differ by the"
+            " direction of the coil; state its rf_azimuth in the register"
+        )
     tracker, plan = new_tracker(register, gates, lab), _plan(listed)
     names = tracker.setup["targets"]
     rates = dephasing_rates(reduce(register, SetupInUse()))
@@ -133,23 +138,31 @@ def _step(step: Step, load: Callable[[Any], Gate]) -> tuple[Gate, float] | Micro
 
 def _plan(listed: list[tuple[Gate, float] | Microwave | Wait | Laser]) -> Plan:
     """The steps, with the readouts numbered, and the state taken before a closing one."""
-    plan, bits = Plan([]), itertools.cycle(range(MOST_BITS))
+    plan, bits = Plan([]), _free_bits([s for s in listed if isinstance(s, Laser) and s.readout])
     for step, alike in itertools.groupby(listed):
         count = len(list(alike))
         if isinstance(step, tuple):
             gate, axes = step[0], dict.fromkeys(step[0].targets, step[1])
             plan.steps.append(Play(axes, gate.rotations[0].conditional, gate=gate, repeats=count))
         elif isinstance(step, Laser):
-            for bit in itertools.islice(bits if step.readout else itertools.repeat(None), count):
-                plan.steps.append(
-                    Light(bit if step.bit is None else step.bit, duration=step.duration)
-                )
+            for _ in range(count):
+                bit = next(bits) if step.readout and step.bit is None else step.bit
+                plan.steps.append(Light(bit, duration=step.duration))
         else:
             plan.steps.extend([step] * count)
     names = dict.fromkeys([None, *(name for play in plan.plays() for name in play.axes)], ONE)
     is_closed = isinstance(listed[-1], Laser) and listed[-1].readout
     plan.steps.insert(len(plan.steps) - is_closed, Look(names))
     return plan
+
+
+def _free_bits(readouts: list[Laser]) -> Iterator[int]:
+    """The bits that no readout names, from the lowest up, and again once they are all used."""
+    named = {each.bit for each in readouts}
+    free = [bit for bit in range(MOST_BITS) if bit not in named]
+    if None in named and not free:
+        raise InputError(f"readouts name all {MOST_BITS} bits, so each of them must name its `bit`")
+    return itertools.cycle(free)
 
 
 def _meaning(plan: Plan, names: tuple[str, ...]) -> Meaning:
@@ -194,15 +207,3 @@ def _own_device(gate: Gate) -> Device | None:
     if device is None or not gate.grid or math.isclose(gate.grid, device.grid):
         return device or (Device(_GRID_ONLY, gate.grid) if gate.grid else None)
     return replace(device, grid=gate.grid)
-
-
-def _require_known_axes(register: Register, gates: list[Gate]) -> None:
-    """Refuse gates whose axes the register cannot relate to one another."""
-    driven = [register.spins[register.index(gate.target)] for gate in gates if gate.rf]
-    undriven = {r.target for gate in gates if not gate.rf for r in gate.rotations}
-    for spin in driven:
-        if spin.name in undriven and spin.rf_azimuth is None:
-            raise InputError(
-                f"{spin.name} has gates with and without radio frequency, whose axes differ by the"
-                " direction of the coil; state its rf_azimuth in the register"
-            )
