@@ -4,6 +4,10 @@
 
 The gates are kept in out/circuits. Designing them takes about ten minutes for `ghz`, and as long
 again for `nitrogen`. `replay` needs SPINFILTER_EXACT_CHECKER, as the tests do.
+
+The smaller GHZ states reuse the gates of the largest. Each program is also played, with no
+calibration, on a larger centre of lab.py. Half of the replayed centres have rectangular pulses of
+40 ns, and half the lab's Hermite pulses.
 """
 
 import json

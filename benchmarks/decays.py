@@ -1,6 +1,8 @@
 """How often `fit_noise` chooses the right kind, and how often the truth is within its errors.
 
 python benchmarks/decays.py [CASES [FIRST_SEED [GROUP...]]]
+
+The fit was not tuned on the default seeds, nor on those from 9000.
 """
 
 import sys

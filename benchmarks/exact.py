@@ -6,6 +6,8 @@ Each register is the lab's nitrogen and a random few of its carbons, with their 
 score is found twice: as `design` reports it, and with the simulation's core cut to three spins,
 which tests the approximation that large registers need. SPINFILTER_EXACT_CHECKER names an
 independent program that takes a register and a gate file and prints "fidelity F flips NAME P ...".
+
+A deviation is a share of the exact 1 − score, or of 8e-4 if that is more.
 """
 
 import os

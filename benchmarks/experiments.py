@@ -1,6 +1,11 @@
 """Experiments: the error of the simulation for many spins, the closed loop, and the time taken.
 
 With the argument `calibration` it tests instead whether the errors of `update` hold.
+
+The closed loop has sliced gates on C18 and C19, of at most 64 pulses, at an effort of 0.1. In
+`calibration` the field has drifted by 0.03 to 0.8 G, or the target's couplings are off by up to
+1 kHz and 15 %, or both, or neither. Its shares count the field, both couplings and both
+frequencies.
 """
 
 import itertools

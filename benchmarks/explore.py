@@ -5,6 +5,10 @@
 Each centre is a random natural diamond with some 200 explicit nuclei, at 350 to 550 G. The field is
 given 0.2 % off. A confident spin is right if a true one has its mean frequency to 1 kHz and 1 % of
 its a_perp, and its a_perp to 30 %.
+
+A shot gives 0.03 or 0.021 photons. The scan is CPMG-32 from 1 to 15 µs in steps of 10 ns, and its
+fit is told the signal's true scale. For `gate`, the budget doubles from 2 min until the gate that
+looks best truly scores 0.98. The planner was not tuned on the default seeds.
 """
 
 import argparse

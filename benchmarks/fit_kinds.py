@@ -5,6 +5,9 @@
 A confident spin is false unless a true one lies within 30 % in a_perp, and in a_par within 2 kHz,
 5 % or three of its stated errors. A true spin is clear by `clear_spins`, which never sees the fit.
 A stated probability is set against whether the spin has a true one to itself, by `is_there`.
+
+The sets have 120 to 900 points, 1 to 256 pulses and 40 to 1,000 G. The fit's constants were set on
+other seeds than the default ones.
 """
 
 import argparse

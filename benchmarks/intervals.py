@@ -5,6 +5,8 @@
 Each centre is a random natural diamond with some 500 explicit nuclei. It is measured once and
 fitted blind, and two of its confident spins get a CPMG gate and a searched one. Each gate keeps the
 other confident spins, and is then scored on the true centre with its stored axis and phase.
+
+The default seeds were not used in tuning.
 """
 
 import argparse

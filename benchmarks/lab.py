@@ -4,6 +4,9 @@
 
 `pulses` and `coil` design the gates, by whole commands, and leave them in out/lab. `carbons`,
 `retune`, `larger` and `picture` use those. With no arguments, all parts run, in about 20 minutes.
+
+Gates have a free axis and at most 128 pulses. `larger` scores them after the nuclear phase, and a
+driven gate's axis, have been chosen anew, as a lab would calibrate them.
 """
 
 import math
@@ -35,7 +38,8 @@ CALIBRATED = [
 ]
 # Its pulses were XY8, but for the last. That had this phase in degrees, by the count modulo 8.
 LAST_PHASE = {2: 180, 4: 90, 6: 270, 0: 0}
-# Other estimates of a_perp, Hz. docs/calibrated.md says whose.
+# Other estimates of a_perp, Hz: by density-functional theory (Takács and Ivády, arXiv:2309.03983),
+# and by the lab's own earlier fit.
 OTHER_A_PERP = {"C6": (11.5e3, 12e3), "C19": (22.1e3, 26e3)}
 
 

@@ -1,4 +1,8 @@
-"""Real pulses: speed against QuTiP, and the error of the approximation for many nuclei."""
+"""Real pulses: speed against QuTiP, and the error of the approximation for many nuclei.
+
+A pulse's matrix and a sequence's layout are kept between calls, and a first call makes both anew.
+The approximation is set against exact evolution for widths of 40 to 200 ns.
+"""
 
 from pathlib import Path
 

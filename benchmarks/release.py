@@ -4,6 +4,8 @@
 
 It needs the repository's history. The earlier gates are scored with today's model, at their best
 axis and phase. For a processor without AVX-512, run it with AVX2=1.
+
+Its ratios are geometric means over the targets, which are C5, C12 and C18 by default.
 """
 
 import os
