@@ -24,7 +24,6 @@ from spinfilter.hardware.measurement import (
 )
 from spinfilter.hardware.report import ExportReport
 from spinfilter.hardware.sweep import export_round
-from spinfilter.hardware.timeline import time_text
 from spinfilter.model.devices import Device
 from spinfilter.model.errors import InputError
 from spinfilter.model.experiment import Experiment, TrackedProgram
@@ -123,9 +122,7 @@ def export(
         own = replace(own, setup=replace(own.setup, axial=lab.axial))
         return _export_gate(to, path, own, sequence, pulse, chosen, register or own.register)
     playlist = compile_programs(target, [Flat.of(sequence)], pulse, chosen)
-    advice = f"Pulse times that are multiples of {time_text(chosen.grid)} avoid this."
-    warnings = report.echo_warnings([sequence], playlist, advice)
-    return write_playlist(target, path, playlist, warnings)
+    return write_playlist(target, path, playlist, report.echo_warnings([sequence], playlist))
 
 
 def _export_gate(

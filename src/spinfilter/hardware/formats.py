@@ -20,7 +20,7 @@ from spinfilter.hardware import (
 from spinfilter.hardware.feedback import schedule_paths
 from spinfilter.hardware.playlist import Playlist
 from spinfilter.hardware.report import ExportReport
-from spinfilter.hardware.timeline import seconds, time_text
+from spinfilter.hardware.timeline import time_text
 from spinfilter.model.devices import (
     CLOCKED,
     DEVICES,
@@ -31,14 +31,15 @@ from spinfilter.model.devices import (
     is_multiple,
     nearest_ticks,
     require_clock,
+    require_long_enough,
     resolve_device,
+    time_of,
 )
 from spinfilter.model.errors import InputError, choose
 from spinfilter.model.keywords import as_flags
 from spinfilter.model.program import Program, Readout
 from spinfilter.model.pulse import Pulse
-from spinfilter.model.quantities import Time
-from spinfilter.model.quantities import seconds as seconds_of
+from spinfilter.model.quantities import Time, seconds
 from spinfilter.model.train import Flat
 from spinfilter.model.units import format_quantity
 
@@ -138,7 +139,7 @@ def choose_device(
 
     `grid` replaces its tick. Choosing the result again changes nothing.
     """
-    target, grid = find_format(to), seconds_of("grid", grid)
+    target, grid = find_format(to), seconds("grid", grid)
     chosen = resolve_device(device) if device else _suited(own, target)
     if chosen.name == UNNAMED and chosen.grid == USUAL_GRID:
         chosen = _suited(chosen, target)  # A setup that states no grid leaves it to the instrument.
@@ -217,11 +218,7 @@ def compile_programs(
         times |= {"a counting window": readout.window, "a dark time": readout.dark}
         times |= {"a laser delay": readout.delay} if readout.delay else {}
     for what, time in times.items():
-        if nearest_ticks(time, device.grid) < device.least_ticks:
-            raise InputError(
-                f"{what} of {time_text(time)} is too short for {device.name}, whose shortest is"
-                f" {time_text(device.least_ticks * device.grid)}"
-            )
+        require_long_enough(what, time, device)
     try:
         lines = tuple(line for each in programs for line in schedule_paths(each, width, device))
     except InputError as error:
@@ -237,7 +234,7 @@ def compile_programs(
     return Playlist(
         device=device,
         asked=pulse,
-        pulse=replace(pulse, width=seconds(width, device.grid)),
+        pulse=replace(pulse, width=time_of(width, device.grid)),
         timelines=lines,
         readout=readout,
         sample_time=sample_time,

@@ -10,9 +10,14 @@ import numpy as np
 from spinfilter.files.arguments import SetupLike, paths_among, setup_of
 from spinfilter.files.output import check_outputs
 from spinfilter.files.text import PathLike
-from spinfilter.hardware import formats
 from spinfilter.hardware.feedback import lasers
-from spinfilter.hardware.formats import choose_device, compile_programs, find_format, write_playlist
+from spinfilter.hardware.formats import (
+    FORMATS,
+    choose_device,
+    compile_programs,
+    find_format,
+    write_playlist,
+)
 from spinfilter.hardware.playlist import Axis
 from spinfilter.hardware.report import ExportReport, readout_warnings
 from spinfilter.model.arrays import finite_array
@@ -98,7 +103,7 @@ def export_measurement(
 def require_playable(programs: list[Program], setup: Setup, to: str) -> None:
     """Refuse programs that are too long or too strong, or that the format cannot play or read."""
     if not find_format(to).branches and any(each.branches for each in programs):
-        able = ", ".join(name for name, each in formats.FORMATS.items() if each.branches)
+        able = ", ".join(name for name, each in FORMATS.items() if each.branches)
         raise InputError(f"{to} cannot play this program's feedback; these formats can: {able}")
     paths = [path for each in programs for _, path in each.paths()]
     require_count("the number of steps", sum(each.size for each in paths), least=0, most=MAX_STEPS)

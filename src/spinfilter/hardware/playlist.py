@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.hardware.timeline import Flash, Timeline, Tone, seconds, time_text
+from spinfilter.hardware.timeline import Flash, Timeline, Tone, time_text
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.devices import Device, nearest_ticks
+from spinfilter.model.devices import Device, nearest_ticks, time_of
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Readout
 from spinfilter.model.pulse import Pulse, envelope
@@ -72,6 +72,11 @@ class Playlist:
         firsts = [n for n, t in enumerate(self.timelines) if not any(v for _, v in t.conditions)]
         return list(map(slice, firsts, [*firsts[1:], None]))
 
+    @property
+    def numbered(self) -> list[tuple[int, Timeline]]:
+        """Each timeline, after the number of its point."""
+        return [(n, line) for n, own in enumerate(self.points) for line in self.timelines[own]]
+
     @cached_property
     def bits(self) -> int:
         """How many bits its programs read into. 0 if they leave the readout to the export."""
@@ -93,7 +98,7 @@ class Playlist:
     def half_spacings(self) -> tuple[float, ...]:
         """The mean half spacing that each point of a sweep really has, s, or 0 without π pulses."""
         played = (self.timelines[point.start].played for point in self.points if self.axis)
-        return tuple(seconds(p.duration, 1 / (2 * p.pulses)) if p.pulses else 0.0 for p in played)
+        return tuple(time_of(p.duration, 1 / (2 * p.pulses)) if p.pulses else 0.0 for p in played)
 
     @cached_property
     def waveforms(self) -> dict[str, Waveform]:

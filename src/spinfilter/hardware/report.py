@@ -159,7 +159,7 @@ def _windows(playlist: Playlist) -> Iterator[str]:
     if all(line.bits == lines[0].bits for line in lines):
         yield f"A shot's counting windows read into the bits {lines[0].bits}, in turn."
     else:
-        for point, line in ((n, t) for n, own in enumerate(playlist.points) for t in lines[own]):
+        for point, line in playlist.numbered:
             where = f" if {condition_text(line.conditions)}" if line.conditions else ""
             yield f"Point {point}{where}: the windows read into the bits {line.bits}, in turn."
     enough = f"more than {counted(count, 'photon')}" if count else "any photon"
@@ -209,8 +209,10 @@ def grid_warnings(playlist: Playlist) -> Iterator[str]:
         yield f"To clear the pulses, RF segments lose up to {time_text(trimmed)} at an end."
 
 
-def echo_warnings(asked: list[Sequence], playlist: Playlist, advice: str) -> Iterator[str]:
+def echo_warnings(asked: list[Sequence], playlist: Playlist, advice: str = "") -> Iterator[str]:
     """Where rounding keeps the pulses from refocusing a static detuning of the control."""
+    tick = time_text(playlist.device.grid)
+    advice = advice or f"Pulse times that are multiples of {tick} avoid this."
     played = np.abs([line.played.imbalance for line in playlist.timelines])
     added = played - np.abs([sequence.imbalance for sequence in asked])
     if count := int((added > NO_IMBALANCE).sum()):

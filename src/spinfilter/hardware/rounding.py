@@ -11,9 +11,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from spinfilter.hardware.timeline import Flash, Timeline, Tone, seconds, time_text
+from spinfilter.hardware.timeline import Flash, Timeline, Tone, time_text
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
+from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover, time_of
 from spinfilter.model.errors import InputError
 from spinfilter.model.program import Laser, Program, RfSegment
 from spinfilter.model.quantities import radians
@@ -160,9 +160,9 @@ def played_segments(line: Timeline, grid: float) -> tuple[RfSegment, ...]:
     """The tones as segments again, timed from the program's start."""
     segments = []
     for tone in line.tones:
-        start, duration = max(tone.start - line.origin, 0) * grid, seconds(tone.ticks, grid)
+        start, duration = max(tone.start - line.origin, 0) * grid, time_of(tone.ticks, grid)
         phase = (tone.phase - math.tau * tone.frequency * start) % math.tau
-        rise = min(seconds(tone.rise, grid), duration / 2)
+        rise = min(time_of(tone.rise, grid), duration / 2)
         segments.append(
             RfSegment(start, duration, tone.frequency, tone.rabi, radians.stated(phase), rise)
         )

@@ -22,7 +22,7 @@ from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.devices import SLACK, Device
 from spinfilter.model.errors import InputError, require_count
 from spinfilter.model.isotopes import ISOTOPES
-from spinfilter.model.phases import with_phases
+from spinfilter.model.phases import pattern_phase, with_phases
 from spinfilter.model.playable import require_pulse, require_weak_enough
 from spinfilter.model.program import Microwave, Program, Readout
 from spinfilter.model.pulse import PulseLike
@@ -196,8 +196,7 @@ def write_sweep(
     if is_even and not radio:
         warnings = [*report.sweep_warnings(asked, playlist)]
     else:
-        advice = f"Pulse times that are multiples of {time_text(chosen.grid)} avoid this."
-        warnings = [*report.echo_warnings(asked, playlist, advice)]
+        warnings = [*report.echo_warnings(asked, playlist)]
     warnings += report.readout_warnings(readout, target.own_readout)
     return write_playlist(target, path, playlist, warnings, [about])
 
@@ -216,16 +215,15 @@ def export_round(played: Round, path: PathLike, to: str) -> ExportReport:
 
 def echo(sequence: Sequence, device: Device) -> Flat:
     """`sequence` between π/2 pulses that return a lone control to its first level."""
-    quarter, phases = math.pi / 2, sequence.pulse_phases.tolist()
+    quarter = math.pi / 2
     # The control starts along the first π pulse's axis, unless the device has one phase alone.
     opening = quarter if device.has_phase(quarter) else 0.0
     # A π pulse of phase φ takes the azimuth α to 2φ − α.
-    azimuth = 2 * (math.fsum(phases[::-2]) - math.fsum(phases[-2::-2]))
-    azimuth += (-1) ** sequence.pulses * (opening - quarter)
+    azimuth = (-1) ** sequence.pulses * (pattern_phase(sequence) + (opening - quarter))
     return Flat(
         np.concatenate([[0.0], sequence.pulse_times, [sequence.duration]]),
         np.concatenate([[quarter], np.full(sequence.pulses, math.pi), [quarter]]),
-        np.concatenate([[opening], phases, [azimuth - quarter]]),
+        np.concatenate([[opening], sequence.pulse_phases, [azimuth - quarter]]),
         sequence.duration,
     )
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from spinfilter.files.csv_table import write_csv
 from spinfilter.hardware.playlist import Playlist
-from spinfilter.hardware.timeline import Flash, Timeline, Tone, condition_text, seconds
+from spinfilter.hardware.timeline import Flash, Timeline, Tone, condition_text
 from spinfilter.model.arrays import IntArray
+from spinfilter.model.devices import time_of
 
 _COLUMNS = ("pulse", "start_s", "centre_s", "end_s", "wait_after_s", "phase_rad", "angle_rad")
 _RF_COLUMNS = ("frequency_hz", "rabi_hz", "rise_s")
@@ -33,7 +34,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
     swept = f"swept_{swept}" if swept in extras else swept
     names += [name for name, is_needed in {swept: swept, **extras}.items() if is_needed]
     columns: dict[str, list[object]] = {name: [] for name in names}
-    for point, line in ((n, line) for n, own in enumerate(playlist.points) for line in lines[own]):
+    for point, line in playlist.numbered:
         own = _columns(line, playlist.device.grid)
         own["isotope"] = [playlist.isotope or "13C" if c == "rf" else "" for c in own["channel"]]
         shared: dict[str, object] = {"point": point}
@@ -41,7 +42,7 @@ def write(playlist: Playlist, path: Path) -> tuple[str, ...]:
             shared |= {swept: axis.values[point], "half_spacing_s": playlist.half_spacings[point]}
         # Up to its last fork on a 1, a path is the one before it, whose rows are written.
         since = max(compress(line.forks, (value for _, value in line.conditions)), default=0)
-        first = bisect_left(own["start_s"], seconds(since, playlist.device.grid))
+        first = bisect_left(own["start_s"], time_of(since, playlist.device.grid))
         for name, column in columns.items():
             column += (own.get(name) or [shared.get(name, 0.0)] * len(own["pulse"]))[first:]
     write_csv(path, columns, comments=playlist.header)
@@ -62,7 +63,7 @@ def _columns(line: Timeline, grid: float) -> dict[str, list[Any]]:
         "bit": [None] * (pulses + len(tones)) + [flash.bit for flash in line.lasers],
     }
     if tones:
-        values = zip(*((t.frequency, t.rabi, seconds(t.rise, grid)) for t in tones), strict=True)
+        values = zip(*((t.frequency, t.rabi, time_of(t.rise, grid)) for t in tones), strict=True)
         for name, column in zip(_RF_COLUMNS, values, strict=True):
             by_kind[name] = [0.0] * pulses + list(column) + [0.0] * lasers
 
@@ -72,7 +73,7 @@ def _columns(line: Timeline, grid: float) -> dict[str, list[Any]]:
     found = {name: np.array(column, object)[order].tolist() for name, column in by_kind.items()}
     for name, ticks in zip(_COLUMNS[1:5], times, strict=True):
         distinct, places = np.unique(ticks, return_inverse=True)
-        found[name] = np.array([seconds(t, grid) for t in distinct.tolist()])[places].tolist()
+        found[name] = np.array([time_of(t, grid) for t in distinct.tolist()])[places].tolist()
     texts = [condition_text(line.conditions[:depth]) for depth in range(len(line.forks) + 1)]
     found["if"] = [texts[depth] for depth in np.searchsorted(line.forks, starts, "right").tolist()]
     # The π pulses count from 1 whether or not a π/2 pulse comes before them.

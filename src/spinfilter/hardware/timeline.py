@@ -156,11 +156,6 @@ def round_up(count: int, step: int) -> int:
     return math.ceil(count / step) * step
 
 
-def seconds(ticks: float, grid: float) -> float:
-    """`ticks` in s, without the noise of the product, so that 15 ns reads 1.5e-08."""
-    return float(f"{ticks * grid:.15g}")
-
-
 def time_text(time: float) -> str:
     """A time for a message."""
     return format_quantity(time, "time", 9 if abs(time) >= 1e-7 else 6)

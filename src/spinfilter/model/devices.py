@@ -122,6 +122,11 @@ def nearest_ticks(time: float, grid: float) -> int:
     return math.floor(time / grid + 0.5 + SLACK)
 
 
+def time_of(ticks: float, grid: float) -> float:
+    """`ticks` in s, without the noise of the product, so that 15 ns reads 1.5e-08."""
+    return float(f"{ticks * grid:.15g}")
+
+
 def centred_width(width: float, grid: float) -> float:
     """`width` on the grid, with a tick more if its centre would lie between two ticks."""
     ticks = nearest_ticks(width, grid)
@@ -202,6 +207,16 @@ def require_clock(device: Device) -> Device:
         clock = format_quantity(DEVICES[device.name].grid, "time")
         raise InputError(f"a grid on {device.name} must be a multiple of {clock}")
     return device
+
+
+def require_long_enough(what: str, time: float, device: Device) -> None:
+    """Refuse a time that, on the device's grid, is shorter than its shortest pulse."""
+    if nearest_ticks(time, device.grid) < device.least_ticks:
+        asked = format_quantity(time, "time")
+        least = format_quantity(device.least_ticks * device.grid, "time")
+        raise InputError(
+            f"{what} of {asked} is too short for {device.name}, whose shortest is {least}"
+        )
 
 
 def resolve_device(device: str | Device) -> Device:

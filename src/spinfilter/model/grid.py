@@ -5,13 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinfilter.model.devices import SLACK, Device, nearest_ticks, ticks_to_cover
-from spinfilter.model.errors import InputError
+from spinfilter.model.devices import (
+    SLACK,
+    Device,
+    nearest_ticks,
+    require_long_enough,
+    ticks_to_cover,
+    time_of,
+)
 from spinfilter.model.pulse import Pulse, require_room, span
 from spinfilter.model.quantities import radians
 from spinfilter.model.sequence import Block, Sequence
 from spinfilter.model.train import Train
-from spinfilter.model.units import format_quantity
 
 
 @dataclass(frozen=True)
@@ -22,16 +27,10 @@ class Grid:
     pulse: Pulse | None
 
     def __post_init__(self) -> None:
-        if self.pulse is None:
-            return
-        width = self.ticks(self.pulse.width)
-        if width < self.device.least_ticks:
-            asked, least = self.pulse.width, self.seconds(self.device.least_ticks)
-            raise InputError(
-                f"a pulse of {format_quantity(asked, 'time')} is too short for {self.device.name},"
-                f" whose shortest is {format_quantity(least, 'time')}"
-            )
-        object.__setattr__(self, "pulse", replace(self.pulse, width=self.seconds(width)))
+        if self.pulse:
+            require_long_enough("a pulse", self.pulse.width, self.device)
+            width = self.seconds(self.ticks(self.pulse.width))
+            object.__setattr__(self, "pulse", replace(self.pulse, width=width))
 
     def ticks(self, time: float) -> int:
         """The nearest whole number of ticks."""
@@ -39,7 +38,7 @@ class Grid:
 
     def seconds(self, ticks: float) -> float:
         """Ticks in s, without the noise of the product."""
-        return float(f"{ticks * self.device.grid:.15g}")
+        return time_of(ticks, self.device.grid)
 
     def width(self, angle: float = math.pi) -> int:
         """The ticks of a pulse of this angle."""
