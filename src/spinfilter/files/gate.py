@@ -169,7 +169,7 @@ def _gate(table: _Gate) -> Gate:
             rf.append(RfSegment(**_stated(entry, _Segment.model_fields)))
     with located("setup"):
         setup = NO_SETUP if table.setup is None else setup_from_table(table.setup)
-    pulse = _pulse(table, setup)
+    pulse, interval = _pulse(table, setup), table.score_interval
     with located("limits"):
         limits = SearchLimits(**dict(table.limits)) if table.limits else None
     return Gate(
@@ -190,9 +190,7 @@ def _gate(table: _Gate) -> Gate:
         phase_shifts=table.phase_shifts,
         keep=None if table.keep is None else tuple(table.keep),
         score_error=table.score_error,
-        score_interval=(table.score_interval[0], table.score_interval[1])
-        if table.score_interval
-        else None,
+        score_interval=(interval[0], interval[1]) if interval else None,
         setup=setup,
         limits=limits,
     )

@@ -116,10 +116,7 @@ class _Importer(converter.ConvertVisitor):  # type: ignore[misc]
         if isinstance(node, ast.BinaryExpression) and node.op.name == "&&":
             sides = (self._resolve_condition(side, context) for side in (node.lhs, node.rhs))
             return expr.logic_and(*sides)
-        is_binary = isinstance(node, ast.BinaryExpression) and getattr(node.rhs, "value", 2) in (
-            0,
-            1,
-        )
-        if is_binary and isinstance(self._resolve_carg(node.lhs, context), qk.Clbit):
-            node.rhs = ast.BooleanLiteral(bool(node.rhs.value))
+        value = getattr(node.rhs, "value", None) if isinstance(node, ast.BinaryExpression) else None
+        if value in (0, 1) and isinstance(self._resolve_carg(node.lhs, context), qk.Clbit):
+            node.rhs = ast.BooleanLiteral(bool(value))
         return expr.lift_legacy_condition(super()._resolve_condition(node, context))

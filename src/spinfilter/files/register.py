@@ -73,6 +73,11 @@ def _schema(model: Any) -> type[Table]:
     return schema_of(model, **types)
 
 
+def _built(model: Any, data: object) -> Any:
+    """The spectrum, bath or unseen nuclei that a table states."""
+    return model(**dict(validate(_schema(model), data)))
+
+
 class _Noise(Table):
     nuclear_t2_star: Time | None = None
     control: list[dict[str, Any]] = []
@@ -177,7 +182,7 @@ def register_from_table(data: dict[str, Any]) -> Register:
     with located("noise"):
         stated = _noise(table.noise) if table.noise else Noise()
     with located("bath"):
-        bath = None if table.bath is None else Bath(**dict(validate(_schema(Bath), table.bath)))
+        bath = None if table.bath is None else _built(Bath, table.bath)
     table.control = control_name(table.control)
     centre = None if table.centre is None else centre_named(table.centre, table.field_tilt)
     with located("electron"):
@@ -198,11 +203,7 @@ def register_from_table(data: dict[str, Any]) -> Register:
         with located(f"coupling {number}"):
             couplings.append(Coupling(**dict(validate(_Coupling, entry))))
     with located("unseen"):
-        unseen = (
-            None
-            if table.unseen is None
-            else Unseen(**dict(validate(_schema(Unseen), table.unseen)))
-        )
+        unseen = None if table.unseen is None else _built(Unseen, table.unseen)
     require_count(
         "the number of alternatives", len(table.alternative), least=0, most=MAX_ALTERNATIVES
     )
@@ -249,9 +250,7 @@ def register_to_table(register: Register) -> dict[str, Any]:
 
 def _alternative_to_table(alternative: Alternative) -> dict[str, Any]:
     spins = list(map(spin_to_table, alternative.spins))
-    return dump(
-        _Alternative, vars(alternative) | {"replaces": list(alternative.replaces), "spin": spins}
-    )
+    return dump(_Alternative, vars(alternative) | {"spin": spins})
 
 
 def _noise_to_table(stated: Noise) -> dict[str, Any]:
@@ -277,7 +276,7 @@ def _noise(table: _Noise) -> Noise:
         with located(f"control: item {number}"):
             values = dict(entry)
             kind = choose("kind", str(values.pop("kind", "")), SPECTRA)
-            spectra.append(SPECTRA[kind](**dict(validate(_schema(SPECTRA[kind]), values))))
+            spectra.append(_built(SPECTRA[kind], values))
     return Noise(nuclear_t2_star=table.nuclear_t2_star, control=tuple(spectra))
 
 

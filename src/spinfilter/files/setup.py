@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from spinfilter.files.quantities import Angle, Fraction, Frequency, Time
-from spinfilter.files.schema import Table, require_format, validate
+from spinfilter.files.schema import Table, dump, require_format, validate
 from spinfilter.files.text import PathLike
 from spinfilter.files.toml import read_toml
 from spinfilter.model.devices import Device
@@ -116,11 +116,7 @@ def setup_to_table(setup: Setup) -> dict[str, Any]:
         values["line"] = line
     if setup.max_rabi or setup.axial is not None:
         values["rf"] = {"max_rabi": setup.max_rabi, "axial": setup.axial}
-    table: dict[str, Any] = {"format": FORMAT}
-    for name, keys in values.items():
-        listed = {key: list(v) if isinstance(v, tuple) else v for key, v in keys.items()}
-        table[name] = TABLES[name].model_construct(None, **listed).model_dump(exclude_none=True)
-    return table
+    return {"format": FORMAT, **{name: dump(TABLES[name], keys) for name, keys in values.items()}}
 
 
 def setup_from_table(data: dict[str, Any]) -> Setup:
@@ -144,7 +140,7 @@ def _keys(data: dict[str, Any]) -> Keys:
         if name != "format":
             _require_known(name, table)
             with located(name):
-                values = dict(validate(TABLES.get(name, Table), table))
+                values = dict(validate(TABLES[name], table))
             keys[name] = {key: value for key, value in values.items() if value is not None}
     with located("device"):
         _rate_as_grid(device := keys.get("device", {}))

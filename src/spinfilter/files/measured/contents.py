@@ -18,6 +18,7 @@ from spinfilter.model.errors import InputError
 
 MAX_DEPTH = 32
 MAX_ENTRIES = 20_000
+TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 
 # Where an array's unit may stand, from its group.
 _UNIT_PATHS = ("{}/units", "{}/unit", "{}-units", "{}_units", "{}_unit", "units/{}")
@@ -83,7 +84,7 @@ class Contents:
         if self.entries > MAX_ENTRIES:
             raise InputError(f"has more than the limit of {MAX_ENTRIES:,} entries")
         if path.count("/") > MAX_DEPTH:
-            raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
+            raise InputError(TOO_DEEP)
 
     def add(self, path: str, value: object) -> None:
         """Add a number, a text, an array, or a list or dictionary of those."""

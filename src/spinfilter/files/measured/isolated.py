@@ -17,11 +17,11 @@ from importlib import import_module
 import numpy as np
 
 from spinfilter.files.measured.contents import Contents
+from spinfilter.files.measured.table import DAMAGED
 from spinfilter.model.errors import InputError
 
 _SECONDS = 60  # The largest file allowed takes a few.
 _MEMORY = 2 * 2**30  # Bytes of address space, of which the libraries alone take a fifth.
-_DAMAGED = "is damaged or cut short; save it again"
 
 
 def read_isolated(parse: Callable[[bytes], Contents], data: bytes) -> Contents:
@@ -34,7 +34,7 @@ def read_isolated(parse: Callable[[bytes], Contents], data: bytes) -> Contents:
             command, input=data, capture_output=True, env=environment, timeout=_SECONDS, check=True
         )
     except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
-        raise InputError(_DAMAGED) from None
+        raise InputError(DAMAGED) from None
     stream = io.BytesIO(child.stdout)
     head = json.loads(stream.readline())
     if "error" in head:

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from spinfilter.files.measured.arrays import tables_of
-from spinfilter.files.measured.contents import MAX_DEPTH, Contents
+from spinfilter.files.measured.contents import TOO_DEEP, Contents
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Tables, require_size
 from spinfilter.files.measured.xarray_json import describe
@@ -33,7 +33,7 @@ def read_json(source: Source) -> Tables | None:
     except json.JSONDecodeError as error:
         raise InputError(f"is damaged JSON: line {error.lineno}: {error.msg}") from None
     except RecursionError:
-        raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels") from None
+        raise InputError(TOO_DEEP) from None
     contents = Contents()
     contents.add("", value := values[0] if len(values) == 1 else values)
     describe(contents, value)

@@ -9,7 +9,7 @@ from spinfilter.files.measured.arrays import tables_of
 from spinfilter.files.measured.contents import Contents
 from spinfilter.files.measured.isolated import read_isolated
 from spinfilter.files.measured.source import Source
-from spinfilter.files.measured.table import MAX_MEGABYTES, Tables
+from spinfilter.files.measured.table import MAX_MEGABYTES, UNPACKS_TOO_LARGE, Tables
 from spinfilter.model.errors import InputError
 
 _HEADER = 128  # Bytes. The last four are the version, and "MI" in the file's byte order.
@@ -59,4 +59,4 @@ def _require_unpacked_size(data: bytes, order: str) -> None:
         packed = kind == _COMPRESSED
         room -= len(zlib.decompressobj().decompress(element, room + 1) if packed else element)
         if room < 0:
-            raise InputError(f"unpacks to more than the limit of {MAX_MEGABYTES} MB")
+            raise InputError(UNPACKS_TOO_LARGE)

@@ -112,6 +112,11 @@ def is_plain_axis(name: str) -> bool:
     )
 
 
+def names_sweep(name: str) -> bool:
+    """Whether the heading names a time, or a count or a factor that is swept in its place."""
+    return time_rank(name) is not None or is_plain_axis(name)
+
+
 def is_normalised(name: str) -> bool:
     """Whether the heading says that the signal has been divided by its reference already."""
     return bool(re.search(r"\bnorm(?:ed|ali[sz]ed)?\b", words(name)))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from spinfilter.files.measured.arrays import tables_of
 from spinfilter.files.measured.contents import Contents
 from spinfilter.files.measured.source import Source
-from spinfilter.files.measured.table import Tables, require_size
+from spinfilter.files.measured.table import DAMAGED, Tables, require_size
 from spinfilter.model.errors import InputError, located
 
 _PICKLED = "holds pickled objects, which are never loaded"
@@ -58,4 +58,4 @@ def _load(data: bytes) -> NDArray[Any] | None:
     except InputError:
         raise
     except (ValueError, EOFError, SyntaxError, TypeError, OverflowError, TokenError):
-        raise InputError("is damaged or cut short; save it again") from None
+        raise InputError(DAMAGED) from None

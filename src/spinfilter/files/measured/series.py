@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spinfilter.files.measured.names import is_plain_axis, role_of, time_rank, words
+from spinfilter.files.measured.names import names_sweep, role_of, words
 from spinfilter.files.measured.source import Source
 from spinfilter.files.measured.table import Table, Tables, evenly_spaced
 from spinfilter.model.errors import InputError
@@ -53,11 +53,11 @@ def _joined(run: list[File]) -> File:
             raise InputError(f"{path}: {column.fault}")
         # A file's name may tell the role, but never a unit or a number of pulses.
         stem = " ".join(word for word in words(path.stem).split() if word not in shared)
-        role = role_of(stem) or ("time" if _names_sweep(stem) else "")
+        role = role_of(stem) or ("time" if names_sweep(stem) else "")
         name = ("" if same_title else column.name) or role.replace("skip", "")
         columns.append(column._replace(name=name, place=path.name, key=""))
     if source.columns is None and source.pick is None:
-        if not any(_names_sweep(c.name) or role_of(c.name) == "pulses" for c in columns):
+        if not any(names_sweep(c.name) or role_of(c.name) == "pulses" for c in columns):
             steps = [(np.diff(c.numbers) > 0).all() or evenly_spaced(c.numbers) for c in columns]
             if not 0 < 2 * sum(steps) <= len(columns):
                 raise InputError(
@@ -67,8 +67,8 @@ def _joined(run: list[File]) -> File:
             for index in (i for i, is_time in enumerate(steps) if is_time):
                 source.doubts.append(f"{paths[index].name} steps like a time, and was taken as it.")
                 columns[index] = columns[index]._replace(name=f"time {columns[index].name}".strip())
-        if sum(_names_sweep(column.name) for column in columns) == 1:
-            columns.sort(key=lambda column: not _names_sweep(column.name))
+        if sum(names_sweep(column.name) for column in columns) == 1:
+            columns.sort(key=lambda column: not names_sweep(column.name))
     if not any(column.numbers[0] for column in columns):
         source.doubts.append(
             "each file starts with 0, which was read as a point. If it is a heading, as pandas"
@@ -76,11 +76,7 @@ def _joined(run: list[File]) -> File:
         )
     comments = [comment for table in tables for comment in table.comments]
     # Whether 1.000 is a thousand matters only for the times.
-    timed = {column.place for column in columns if source.columns or _names_sweep(column.name)}
+    timed = {column.place for column in columns if source.columns or names_sweep(column.name)}
     unproven = max(t.unproven * (p.name in timed) for p, t in zip(paths, tables, strict=True))
     points = range(1, columns[0].values.size + 1)
     return source, {"": Table(columns, "value", points, comments, unproven=unproven)}
-
-
-def _names_sweep(name: str) -> bool:
-    return time_rank(name) is not None or is_plain_axis(name)

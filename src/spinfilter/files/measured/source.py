@@ -6,7 +6,7 @@ import zlib
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
-from spinfilter.files.measured.table import MAX_MEGABYTES
+from spinfilter.files.measured.table import MAX_MEGABYTES, UNPACKS_TOO_LARGE
 from spinfilter.files.text import PathLike, decode, read_bytes
 from spinfilter.model.errors import InputError, choose, located, require_positive
 from spinfilter.model.units import Kind, parse_quantity
@@ -83,7 +83,7 @@ def _unpack(data: bytes) -> dict[str, bytes]:
             if len(members) > MAX_MEMBERS:
                 raise InputError(f"has more than the limit of {MAX_MEMBERS:,} parts")
             if sum(member.file_size for member in members) > MAX_MEGABYTES * 1_000_000:
-                raise InputError(f"unpacks to more than the limit of {MAX_MEGABYTES} MB")
+                raise InputError(UNPACKS_TOO_LARGE)
             return {member.filename: _read(archive, member) for member in members}
     except InputError:
         raise

@@ -12,6 +12,8 @@ from spinfilter.model.errors import InputError
 MAX_MEGABYTES = 50
 MAX_CELLS = 3_000_000
 MAX_COLUMNS = 500
+DAMAGED = "is damaged or cut short; save it again"
+UNPACKS_TOO_LARGE = f"unpacks to more than the limit of {MAX_MEGABYTES} MB"
 
 
 class Column(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spinfilter.files.measured.contents import Contents, join
-from spinfilter.files.measured.names import axis_of, is_plain_axis, role_of, time_rank
+from spinfilter.files.measured.names import axis_of, names_sweep, role_of, time_rank
 from spinfilter.model.arrays import FloatArray
 
 # The name and the entry of each array, by its path.
@@ -86,7 +86,7 @@ def _attribute(entry: Any, *keys: str) -> str:
 
 
 def _says_role(name: str) -> bool:
-    return bool(role_of(name) or time_rank(name) is not None or is_plain_axis(name))
+    return bool(role_of(name) or names_sweep(name))
 
 
 def _heading(name: str, entry: Any) -> str:
