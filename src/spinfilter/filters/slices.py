@@ -13,7 +13,7 @@ from spinfilter.filters.validity import describe_error, orders
 from spinfilter.model.arrays import ComplexArray, FloatArray
 from spinfilter.model.display import summarised
 from spinfilter.model.errors import InputError, require_count
-from spinfilter.model.sequence import MAX_PULSES, Block, Sequence
+from spinfilter.model.sequence import MAX_PULSES, Block, Sequence, half_spacings
 
 MAX_SLICES = 10_000
 
@@ -97,9 +97,7 @@ def cut(sequence: Sequence, pulses_per_slice: int | Iterable[int]) -> list[Float
         seams = np.arange(pulses_per_slice, sequence.pulses, pulses_per_slice)
     require_count("the number of slices", len(seams) + 1, most=MAX_SLICES)
 
-    waits = sequence.waits
-    signs = (-1.0) ** np.arange(len(waits))
-    echo = -signs[seams] * np.cumsum(signs * waits)[seams - 1]
+    waits, echo = sequence.waits, half_spacings(sequence)[seams - 1]
     before = np.where((echo >= 0) & (echo <= waits[seams]), echo, waits[seams] / 2)
     waits[seams] -= before
     return np.split(np.insert(waits, seams, before), seams + np.arange(1, len(seams) + 1))

@@ -39,7 +39,6 @@ class Alternative:
     reason: str = ""
 
     def __post_init__(self) -> None:
-        hold(self)
         require_positive("probability", self.probability, limit=1.0, or_zero=True)
         if not (self.replaces or self.spins):
             raise InputError("an alternative must replace a spin or add one")

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.hosts import DIAMOND_CONSTANT, DIPOLE, HOSTS
 
-LATTICE_CONSTANT = DIAMOND_CONSTANT
 SITE_DENSITY = HOSTS["diamond"]["C"]
 
 _AXES = np.array([[1, 1, -2], [-1, 1, 0], [1, 1, 1]]) / np.sqrt([[6], [2], [3]])
@@ -24,17 +23,17 @@ _GAPS_AT_ONCE = 1024
 
 def positions_of(sites: IntArray) -> FloatArray:
     """Where the sites are, both shaped (site, 3)."""
-    return np.asarray(sites @ _AXES.T * (LATTICE_CONSTANT / 4))
+    return np.asarray(sites @ _AXES.T * (DIAMOND_CONSTANT / 4))
 
 
 def distances_of(sites: IntArray) -> FloatArray:
     """How far the sites are from the vacancy, m. Equivalent sites agree to the last bit."""
-    return np.asarray(np.sqrt((sites**2).sum(axis=-1)) * (LATTICE_CONSTANT / 4))
+    return np.asarray(np.sqrt((sites**2).sum(axis=-1)) * (DIAMOND_CONSTANT / 4))
 
 
 def nearest_sites(positions: FloatArray) -> IntArray:
     """The site closest to each position, both shaped (site, 3)."""
-    exact = (positions @ _AXES / (LATTICE_CONSTANT / 4))[:, None]
+    exact = (positions @ _AXES / (DIAMOND_CONSTANT / 4))[:, None]
     options = _CELL + 4 * np.rint((exact - _CELL) / 4).astype(np.int64)
     best = np.argmin(((options - exact) ** 2).sum(axis=-1), axis=-1)
     return np.asarray(options[np.arange(len(options)), best])
@@ -66,7 +65,7 @@ def occupied_sites(concentration: float, radius: float, key: tuple[int, int]) ->
     seed, centre = key
     found = [np.empty((0, 3), dtype=np.int64)]
     shell, inner = 0, 0
-    while concentration and inner * LATTICE_CONSTANT <= radius:
+    while concentration and inner * DIAMOND_CONSTANT <= radius:
         outer = max(2, 2 * inner)
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(centre, shell)))
         shape = (2 * outer,) * 3 + (len(_CELL),)

@@ -16,7 +16,7 @@ from spinfilter.survey import diamond
 
 MAX_DISTANCE = 5e-9
 # The vacancy's neighbours relax by about 0.01 nm, and a bond is 0.154 nm long.
-_TOLERANCE = 0.03e-9
+TOLERANCE = 0.03e-9
 # From here on, computed couplings should resemble the point dipole's.
 _FAR = 0.8e-9
 FRAME = (
@@ -110,7 +110,7 @@ def place_on_lattice(
     refuse(beyond, f"is past the limit of {MAX_DISTANCE * 1e9:g} nm; check the unit of length")
     refuse(abs(vectors).max(axis=-1) > MAX_FREQUENCY / 2, "is past the limit of 5 GHz")
     sites, close = sites_near(positions)
-    refuse(~close, f"no lattice site lies within {_TOLERANCE * 1e9:g} nm. {FRAME}")
+    refuse(~close, f"no lattice site lies within {TOLERANCE * 1e9:g} nm. {FRAME}")
     _, first = np.unique(sites, axis=0, return_index=True)
     refuse(~np.isin(np.arange(len(sites)), first), "repeats the site of an earlier row")
     carbon = diamond.is_carbon(sites)
@@ -127,5 +127,5 @@ def place_on_lattice(
 def sites_near(positions: FloatArray) -> tuple[IntArray, NDArray[np.bool_]]:
     """The nearest sites, and whether each is near enough for an atom that has relaxed."""
     sites = diamond.nearest_sites(positions.clip(-2 * MAX_DISTANCE, 2 * MAX_DISTANCE))
-    close = np.linalg.norm(positions - diamond.positions_of(sites), axis=-1) <= _TOLERANCE
+    close = np.linalg.norm(positions - diamond.positions_of(sites), axis=-1) <= TOLERANCE
     return sites, close

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from spinfilter.control.design import make_task
 from spinfilter.control.task import Task
 from spinfilter.model.errors import InputError, require_count, require_positive
+from spinfilter.model.goal import Goal
 from spinfilter.model.noise import Noise
 from spinfilter.model.register import MAX_FIELD, Register, Spin
 from spinfilter.model.survey import Jobs
@@ -39,7 +40,7 @@ class Search:
     @property
     def least_angle(self) -> float:
         """The angle from 0 to π that gives the same gate."""
-        return abs(math.remainder(self.angle, math.tau))
+        return Goal("any", self.angle).least_angle
 
     def task(self, register: Register, target: str) -> Task:
         """The design problem for one spin."""

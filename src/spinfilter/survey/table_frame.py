@@ -16,7 +16,7 @@ from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import InputError
 from spinfilter.model.hosts import DIPOLE
 from spinfilter.survey import diamond
-from spinfilter.survey.near_sites import FRAME, sites_near
+from spinfilter.survey.near_sites import FRAME, TOLERANCE, sites_near
 
 _LENGTHS = {"Å": 1e-10, "nm": 1e-9, "pm": 1e-12, "bohr": 5.29177e-11, "m": 1.0}
 _FREQUENCIES = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6}
@@ -69,7 +69,7 @@ def work_out(table: Tensors) -> tuple[FloatArray, FloatArray, list[str]]:
         best = beside[0]
     elif not matches[best].misfit < 0.6 * second:
         # A header without a row for the origin keeps to the frame that the manual sets.
-        best, at_origin = frames[0], np.linalg.norm(frames[0].centred(values), axis=1) < 0.03e-9
+        best, at_origin = frames[0], np.linalg.norm(frames[0].centred(values), axis=1) < TOLERANCE
         if (
             table.columns
             or best[1:3] != ("the vacancy", 1)
