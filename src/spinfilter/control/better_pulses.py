@@ -8,7 +8,7 @@ from spinfilter.control.task import Task
 from spinfilter.evolve.gate import gate as gate_figures
 from spinfilter.evolve.gate_error import Shape
 from spinfilter.evolve.method import Accuracy
-from spinfilter.model.devices import nearest_ticks, ticks_to_cover
+from spinfilter.model.devices import nearest_ticks
 from spinfilter.model.gate import Gate
 from spinfilter.model.pulse import SHAPES, Pulse, envelope
 from spinfilter.model.train import Train
@@ -46,9 +46,9 @@ def pulse_advice(task: Task, gate: Gate) -> list[str]:
 def _reshaped(task: Task, pulse: Pulse, shape: str, speed: float) -> Pulse:
     """The pulse of this shape whose peak amplitude is `speed` times the given one's."""
     width = pulse.width / speed * float(envelope(shape, 0.0) / envelope(pulse.shape, 0.0))
-    least = ticks_to_cover(task.device.least_width, task.grid) if task.device else 1
+    least = task.device.least_ticks if task.device else 1
     return replace(
-        pulse, shape=shape, width=task.grid * max(nearest_ticks(width, task.grid), least, 1)
+        pulse, shape=shape, width=task.grid * max(nearest_ticks(width, task.grid), least)
     )
 
 

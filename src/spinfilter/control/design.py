@@ -12,7 +12,7 @@ from spinfilter.control.evaluate import assess
 from spinfilter.control.families import FAMILIES
 from spinfilter.control.goals import PerTarget, goals_of
 from spinfilter.control.keep import Keep, kept_spins
-from spinfilter.control.limits import limit_advice, require_coupled, require_playable
+from spinfilter.control.limits import OWN_DRIVE, limit_advice, require_coupled, require_playable
 from spinfilter.control.search.tuned import search_tuned
 from spinfilter.control.task import NEGLIGIBLE, Candidate, Meter, Progress, Task
 from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, setup_of
@@ -27,7 +27,7 @@ from spinfilter.model.setup import Setup
 from spinfilter.model.train import Train
 from spinfilter.threads import one_blas_thread
 
-USUAL_DURATION = 1e-3  # s
+USUAL_DURATION, USUAL_SPACING = 1e-3, 100e-9  # s
 
 
 class DesignOptions(TypedDict, total=False):
@@ -61,7 +61,7 @@ def design(
     keep: Keep = "all",
     max_duration: Time = USUAL_DURATION,
     max_pulses: int = 128,
-    min_spacing: Time = 100e-9,
+    min_spacing: Time = USUAL_SPACING,
     setup: SetupLike | None = None,
     max_rabi: Frequency | None = None,
     grid: Time | None = None,
@@ -244,10 +244,7 @@ def finish(task: Task, found: dict[str, Candidate], family: str) -> Gate:
     gate = assess(task.system(driven=bool(rf)), train, task.goals, task.keep, rounding=rounding)
     warnings = limit_advice(task, gate, found)
     if task.max_rabi and any(spin.rabi for spin in task.register.spins):
-        warnings += (
-            "`max_rabi` was not used: radio frequency cannot be added to a register's own drive"
-            " (the key rabi).",
-        )
+        warnings += (f"`max_rabi` was not used: {OWN_DRIVE}.",)
     if task.setup.max_rabi and task.device and not task.device.rf:
         warnings += (f"The coil was not used, since {task.device.name} has no channel for it.",)
     limits = SearchLimits(

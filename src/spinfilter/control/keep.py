@@ -29,6 +29,11 @@ def kept_spins(register: Register, keep: Keep, targets: Container[str]) -> tuple
     return tuple(register.names[i] for i in sorted(indices) if register.names[i] not in targets)
 
 
+def still_kept(register: Register, kept: Iterable[str] | None) -> Keep:
+    """The spins that a gate was made to keep, as far as this register lists them."""
+    return "all" if kept is None else [name for name in kept if name in register.names]
+
+
 def lost_spins(register: Register, kept: Iterable[str] | None) -> tuple[str, ...]:
     """A warning, if a gate was made to keep spins that this register does not list."""
     if lost := [name for name in kept or () if name not in register.names]:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Container
 
-from spinfilter.control.advice import is_poor, twin_of
+from spinfilter.control.advice import POOR, is_poor, twin_of
 from spinfilter.control.task import Task
-from spinfilter.model.devices import SLACK, centred_width, nearest_ticks, ticks_to_cover
+from spinfilter.model.devices import SLACK, centred_width, nearest_ticks
 from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.goal import Goal
@@ -13,6 +13,9 @@ from spinfilter.model.phases import with_phases
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import cpmg
 from spinfilter.model.units import format_quantity
+
+OWN_DRIVE = "radio frequency cannot be added to a register's own drive (the key rabi)"
+NO_ROOM_FOR_RF = "no radio frequency fits between the pulses; allow more time"
 
 
 def require_coupled(register: Register, name: str) -> None:
@@ -45,9 +48,7 @@ def require_playable(task: Task) -> None:
     if task.is_digital and pulse.shape != "rectangular":
         raise InputError(f"{device.name} is digital, and cannot shape a {pulse.shape} pulse")
     step = device.grid
-    width = step * max(
-        1, nearest_ticks(pulse.width, step), ticks_to_cover(device.least_width, step)
-    )
+    width = step * max(nearest_ticks(pulse.width, step), device.least_ticks)
     if abs(width - pulse.width) > SLACK * step:
         width = centred_width(width, step)
         given, playable = (format_quantity(time, "time", 9) for time in (pulse.width, width))
@@ -63,13 +64,10 @@ def require_coil(task: Task) -> None:
             "radio frequency needs a coil; give its largest Rabi frequency as `max_rabi`"
         )
     if any(spin.rabi for spin in task.register.spins):
-        raise InputError("radio frequency cannot be added to a register's own drive (the key rabi)")
+        raise InputError(OWN_DRIVE)
     for goal in task.goals:
-        first, second = task.register.dressed(goal.target).precession
-        if (
-            not max(first, second)
-            * task.register.spins[task.register.index(goal.target)].gyromagnetic_ratio
-        ):
+        spin = task.register.spins[task.register.index(goal.target)]
+        if not (spin.gyromagnetic_ratio and max(task.register.dressed(goal.target).precession)):
             raise InputError(
                 f"{goal.target} does not precess, so radio frequency cannot address it"
             )
@@ -86,7 +84,7 @@ def limit_advice(task: Task, gate: Gate, tried: Container[str]) -> tuple[str, ..
         rest.insert(0, "If you have a coil, radio frequency may do better; give `max_rabi`.")
     # The search spreads a hard limit over the budget's lines, so the largest line can mislead.
     if causes := [text for goal in task.goals for text in _shortfalls(task, goal)]:
-        return (f"This is a poor gate. {causes[0]}", *causes[1:], *rest)
+        return (f"{POOR} {causes[0]}", *causes[1:], *rest)
     advice = [] if "sliced" in tried else ["The family sliced, with more freedom, may do better."]
     return (general, *advice, *rest)
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinfilter.control.design import make_task
+from spinfilter.control.design import USUAL_DURATION, make_task
 from spinfilter.control.limits import require_coupled
 from spinfilter.control.task import Task
 from spinfilter.evolve.resonances import find_resonances, slice_turns
 from spinfilter.files.arguments import RegisterLike, register_of
+from spinfilter.model.devices import USUAL_GRID
 from spinfilter.model.errors import InputError
 from spinfilter.model.quantities import Angle, Time, seconds
 from spinfilter.model.sequence import MAX_PULSES, cpmg
@@ -33,8 +34,8 @@ def resonances(
     target: str,
     angle: Angle = math.pi / 2,
     *,
-    max_duration: Time = 1e-3,
-    grid: Time = 1e-9,
+    max_duration: Time = USUAL_DURATION,
+    grid: Time = USUAL_GRID,
 ) -> tuple[Resonance, ...]:
     """Every order at which CPMG rotates `target` by `angle` within `max_duration`.
 

@@ -7,10 +7,16 @@ from typing import Any, Unpack
 import numpy as np
 
 from spinfilter.control.advice import is_poor
-from spinfilter.control.design import DesignOptions, finish, make_task
+from spinfilter.control.design import (
+    USUAL_DURATION,
+    USUAL_SPACING,
+    DesignOptions,
+    finish,
+    make_task,
+)
 from spinfilter.control.families.cpmg import tune_cpmg
 from spinfilter.control.families.ddrf import round_plain
-from spinfilter.control.keep import lost_spins
+from spinfilter.control.keep import lost_spins, still_kept
 from spinfilter.control.limits import require_coil, require_coupled
 from spinfilter.control.matching import other_targets, require_targets
 from spinfilter.control.search.rounding import round_shape
@@ -59,7 +65,7 @@ def retune(register: RegisterLike, gate: GateLike, **options: Unpack[DesignOptio
     if len({rotation.conditional for rotation in gate.rotations}) > 1:
         raise InputError("a gate with both conditional and unconditional targets cannot be retuned")
     require_targets(register, gate)
-    names, angles = [r.target for r in gate.rotations], [r.angle for r in gate.rotations]
+    names, angles = gate.targets, [r.angle for r in gate.rotations]
     setup = _setup(gate, options)
     # A coil that the gate does not use must not rule out a device that has no channel for one.
     used = setup if gate.rf else replace(setup, max_rabi=None)
@@ -116,16 +122,16 @@ def _own_options(
     register: Register, gate: Gate, setup: Setup, given: DesignOptions
 ) -> DesignOptions:
     limits = gate.limits or SearchLimits(
-        max_duration=max(1e-3, gate.duration),
+        max_duration=max(USUAL_DURATION, gate.duration),
         max_pulses=gate.sequence.pulses,
-        min_spacing=min(100e-9, float(np.diff(gate.pulse_times).min())),
+        min_spacing=min(USUAL_SPACING, float(np.diff(gate.pulse_times).min())),
     )
     own: DesignOptions = {
         "conditional": gate.rotations[0].conditional,
         "max_duration": limits.max_duration,
         "max_pulses": limits.max_pulses,
         "min_spacing": limits.min_spacing,
-        "keep": "all" if gate.keep is None else [n for n in gate.keep if n in register.names],
+        "keep": still_kept(register, gate.keep),
     }
     device = given.get("device") or setup.device
     if not device:

@@ -223,4 +223,4 @@ def _require_size(gate: Gate, plays: float) -> None:
 
 
 def _names(gate: Gate) -> str:
-    return " and ".join(rotation.target for rotation in gate.rotations)
+    return " and ".join(gate.targets)

@@ -7,7 +7,6 @@ the radio frequency. A gate of π pulses has no such phase, so it waits until th
 
 import copy
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -64,10 +63,9 @@ class Tracker:
         level: The control's level, 0 or 1, for as long as that is certain.
     """
 
-    def __init__(self, register: Register, gates: Iterable[Gate], grid: Grid, lab: Setup) -> None:
-        listed = list(gates)
-        targets = tuple(dict.fromkeys(r.target for gate in listed for r in gate.rotations))
-        rf_target = next((gate.target for gate in listed if gate.rf), None)
+    def __init__(self, register: Register, gates: list[Gate], grid: Grid, lab: Setup) -> None:
+        targets = tuple(dict.fromkeys(name for gate in gates for name in gate.targets))
+        rf_target = next((gate.target for gate in gates if gate.rf), None)
         self.register, self.grid, self._dark = register, grid, (lab.readout or Readout()).dark
         self._setup = {
             "targets": targets,

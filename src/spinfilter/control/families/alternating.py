@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 from spinfilter.control.search.breeding import leaders
-from spinfilter.control.search.proposals import detuning_for, some_orders
-from spinfilter.control.search.rounding import round_to_grid
+from spinfilter.control.search.proposals import SLICE_PULSES, detuning_for, some_orders
+from spinfilter.control.search.rounding import finish_trials
 from spinfilter.control.task import Candidate, Task
 from spinfilter.evolve.gate_error import Trial
 from spinfilter.model.goal import Goal
@@ -33,13 +33,9 @@ def search_alternating(task: Task) -> Candidate:
         most = max(_FEWEST_STARTS, round(_MOST_STARTS * task.effort * scale))
         return [rough.refine(start, 8) for start in own[:: math.ceil(len(own) / most)]]
 
-    def finished(trial: Trial) -> Candidate:
-        fine = task.error.by_spacings(rough=False, duration=trial.duration)
-        return round_to_grid(task, fine, trial, 30)
-
     pool = list(chain(*parallel_map(refined, octaves.values())))
     finalists = leaders(task, pool, max(4, round(_FINALISTS * min(task.effort, 1))))
-    return max(parallel_map(finished, finalists), key=task.merit)
+    return max(finish_trials(task, finalists, 30), key=task.merit)
 
 
 def _starts(task: Task, goal: Goal) -> Iterator[Trial]:
@@ -51,7 +47,7 @@ def _starts(task: Task, goal: Goal) -> Iterator[Trial]:
         centre = (2 * order + (1 if goal.conditional else 2)) * step
         needed = task.pulses_needed(goal, centre)
         most = min(2 * task.most_slices(2), int(task.max_duration / (2 * centre)))
-        for n in (2, 4, 6, 8, 12, 16):
+        for n in SLICE_PULSES:
             for slices in range(max(1, min(int(0.9 * needed), most) // n), most // n + 1):
                 for c in _detunings(goal, order, needed / (slices * n), n):
                     yield _trial(centre, c * step / n, slices, n)

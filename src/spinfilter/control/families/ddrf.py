@@ -13,7 +13,7 @@ from itertools import chain
 
 import numpy as np
 
-from spinfilter.control.limits import require_coil
+from spinfilter.control.limits import NO_ROOM_FOR_RF, require_coil
 from spinfilter.control.search.breeding import generations, leaders
 from spinfilter.control.search.driven_shapes import detune, starts_for
 from spinfilter.control.search.shapes import finish_shapes, shape_breeder, shaper_for
@@ -75,7 +75,7 @@ def search_ddrf(task: Task, plain: Candidate) -> Candidate:
 
 def _best(task: Task, found: list[Candidate]) -> Candidate:
     if not found:
-        raise InputError("no radio frequency fits between the pulses; allow more time")
+        raise InputError(NO_ROOM_FOR_RF)
     return max(found, key=task.merit)
 
 

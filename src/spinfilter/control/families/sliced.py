@@ -9,7 +9,7 @@ import numpy as np
 
 from spinfilter.control.search.breeding import Breeder, generations, leaders
 from spinfilter.control.search.proposals import mutate, propose
-from spinfilter.control.search.rounding import round_to_grid
+from spinfilter.control.search.rounding import finish_trials
 from spinfilter.control.search.shapes import finish_shapes, mutate_shape, shape_breeder, shape_of
 from spinfilter.control.task import Candidate, Task
 from spinfilter.evolve.gate_error import Objective, Shape, Trial
@@ -31,14 +31,9 @@ def search_sliced(task: Task, *simpler: Candidate) -> Candidate:
     if task.error.needs_shapes:
         found = _shape(task, seeds, _UNCANCELLED * task.error.failures)
     else:
-
-        def finished(trial: Trial) -> Candidate:
-            fine = task.error.by_spacings(rough=False, duration=trial.duration)
-            return round_to_grid(task, fine, trial, _POLISHING_STEPS)
-
         pool = _breed(task, 2, seeds, _BUDGET * task.effort)
         finalists = leaders(task, pool, max(2, round(_FINALISTS * min(task.effort, 1) ** 0.5)))
-        found = list(parallel_map(finished, finalists))
+        found = finish_trials(task, finalists, _POLISHING_STEPS)
     return max((*simpler, *found), key=task.merit)
 
 

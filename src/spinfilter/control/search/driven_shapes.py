@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from spinfilter.control.limits import NO_ROOM_FOR_RF
 from spinfilter.control.search.shapes import shaper_for, usual_phases
 from spinfilter.control.task import Task
 from spinfilter.evolve.gate_error import Carrier, Shape, gate_error
@@ -51,7 +52,7 @@ class Starts:
         most = min(task.max_pulses, task.max_duration / (2 * least) - 1e-9)
         counts = [n for n in allowed if task.allows(n) and n <= most]
         if not counts:
-            raise InputError("no radio frequency fits between the pulses; allow more time")
+            raise InputError(NO_ROOM_FOR_RF)
         self._trains = [(n, self._quiet_spacings(n, least)) for n in counts]
 
     def _quiet_spacings(self, pulses: int, least: float) -> FloatArray:

@@ -19,6 +19,7 @@ from spinfilter.model.sequence import alternating
 
 Generator = np.random.Generator
 
+SLICE_PULSES = 2, 4, 6, 8, 12, 16  # Those that slices at ±c are tried with.
 _MOVES = (
     "repeat",
     "insert",

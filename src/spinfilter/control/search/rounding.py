@@ -11,8 +11,19 @@ from spinfilter.marquardt import HELD
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.phases import with_phases
 from spinfilter.model.train import Train
+from spinfilter.threads import parallel_map
 
 _MOST_MOVES = 200
+
+
+def finish_trials(task: Task, finalists: list[Trial], steps: int) -> list[Candidate]:
+    """Each of them polished in the fine model, and on the grid."""
+
+    def finished(trial: Trial) -> Candidate:
+        fine = task.error.by_spacings(rough=False, duration=trial.duration)
+        return round_to_grid(task, fine, trial, steps)
+
+    return list(parallel_map(finished, finalists))
 
 
 def round_to_grid(task: Task, objective: Objective, trial: Trial, steps: int) -> Candidate:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from spinfilter.control.search.proposals import some_orders
+from spinfilter.control.search.proposals import SLICE_PULSES, some_orders
 from spinfilter.control.search.rounding import round_to_grid
 from spinfilter.control.task import Candidate, Task
 from spinfilter.control.tuning import Ladder, require_tuning
@@ -16,7 +16,7 @@ from spinfilter.model.train import Train
 from spinfilter.threads import parallel_map
 
 # The pulses in a slice that each family tries. None is one slice for the whole gate.
-_SLICES: dict[str, list[int | None]] = {"cpmg": [None], "alternating": [2, 4, 6, 8, 12, 16]}
+_SLICES: dict[str, list[int | None]] = {"cpmg": [None], "alternating": [*SLICE_PULSES]}
 # Where c is free, descents start from these, which are closer than a resonance's finest detail.
 _OFFSETS = np.linspace(-1.75, 1.75, 15).tolist()
 _FINALISTS = 16
