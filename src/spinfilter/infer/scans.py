@@ -1,6 +1,5 @@
 """Sweeps at one spacing: of the pulse count, and of the radio frequency of a DDRF sequence."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ import numpy as np
 
 from spinfilter.evolve.resonances import all_lines
 from spinfilter.infer.dips import Mark, name_minima, own_depths, source_names
-from spinfilter.infer.signal import blur_warnings, checked_signal, exact_signal
+from spinfilter.infer.signal import blur_warnings, checked_signal, exact_signal, sparse_warning
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.centres import NITROGEN
 from spinfilter.model.ddrf import MOST_SEGMENTS, fill_gaps, gap_phases
@@ -184,10 +183,7 @@ def _rf_warnings(
     # A dip is as wide as the sequence resolves, or as the drive broadens it.
     width = max(1 / sequence.duration, rabi)
     if len(frequencies) > _FEW and np.ptp(frequencies) > width * (len(frequencies) - 1):
-        found.append(
-            f"The sweep's {len(frequencies):,} points can step over a dip; it needs"
-            f" {math.ceil(3 * np.ptp(frequencies) / width):,} to put three on each."
-        )
+        found.append(sparse_warning(len(frequencies), np.ptp(frequencies) / width))
     if sum(register.levels) == 0:
         found.append(
             f"With control {register.control}, each spin makes a pair of broad dips that mirror"

@@ -6,7 +6,7 @@ from spinfilter.evolve.method import require_affordable
 from spinfilter.evolve.resonances import all_lines
 from spinfilter.evolve.signal import Signal, signal
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.errors import InputError, require_count, require_finite
+from spinfilter.model.errors import require_count, require_finite
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register
 from spinfilter.model.sequence import MAX_DURATION, Sequence
@@ -29,8 +29,6 @@ def checked_signal(
     register: Register, sequence: Sequence, setup: SetupInUse | None, points: int, longest: float
 ) -> Signal:
     """The signal, if a sweep of so many points, up to this duration, is within the limits."""
-    if setup and not isinstance(setup.pulse, Pulse | None):
-        raise InputError("pulse must be a Pulse, such as Pulse(40e-9); the count is pulses=")
     require_count("the number of points", points, least=0, most=MAX_SWEEP_POINTS)
     require_finite("the longest duration", longest, limit=MAX_DURATION, unit="s")
     require_affordable(spin_cost(sequence) * len(register.spins) * points)
@@ -44,6 +42,14 @@ def blur_warnings(register: Register, longest: float) -> tuple[str, ...]:
     return (
         f"Sequences last up to {format_quantity(longest, 'time', 3)}, so the nuclear T2* of"
         f" {format_quantity(register.shortest_t2_star, 'time', 3)} will blur the dips.",
+    )
+
+
+def sparse_warning(points: int, widths: float) -> str:
+    """For a sweep of too few points across so many widths of a dip."""
+    return (
+        f"The sweep's {points:,} points can step over a dip; it needs {math.ceil(3 * widths):,} to"
+        " put three on each."
     )
 
 

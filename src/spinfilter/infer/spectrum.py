@@ -1,6 +1,5 @@
 """The control's coherence over a sweep."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -14,7 +13,7 @@ from spinfilter.files.arguments import RegisterLike, SetupLike, register_of, set
 from spinfilter.filters.signal import FilterSignal, filter_signal
 from spinfilter.infer.dips import Dip, find_dips, mean_half_spacing
 from spinfilter.infer.scans import MOST_COUNTS, Scan, scan_pulses, scan_rf
-from spinfilter.infer.signal import exact_signal, filter_caveats, spin_cost
+from spinfilter.infer.signal import exact_signal, filter_caveats, sparse_warning, spin_cost
 from spinfilter.infer.swept import SweptSignal
 from spinfilter.model.arrays import FloatArray, finite_array
 from spinfilter.model.errors import InputError, require_count, warn_user
@@ -193,8 +192,8 @@ def explain_sweep(
         return sweep
     alone = filter_signal(register, sequence, scale=scales)
     decay = signal_of(reduce(register), sequence).fading(scales)
-    parts = iter((decay * alone.coherence, decay * alone.gaussian, abs(decay) * alone.error))
-    prediction = FilterSignal(next(parts), next(parts), next(parts), alone.warnings)
+    parts = decay * alone.coherence, decay * alone.gaussian, abs(decay) * alone.error
+    prediction = FilterSignal(*parts, alone.warnings)
     warnings = sweep.warnings + alone.warnings + filter_caveats(register)
     return replace(sweep, prediction=prediction, warnings=warnings)
 
@@ -233,12 +232,7 @@ def _sampling_warnings(register: Register, durations: FloatArray) -> tuple[str, 
     if len(durations) < 2 or not len(coupled):
         return ()
     turns = (durations[-1] - durations[0]) * coupled[:, :, 1].mean(axis=1).max()
-    if len(durations) > turns:
-        return ()
-    return (
-        f"The sweep's {len(durations):,} points can step over a dip; it needs"
-        f" {math.ceil(3 * turns):,} to put three on each.",
-    )
+    return () if len(durations) > turns else (sparse_warning(len(durations), turns),)
 
 
 @lru_cache(maxsize=16, typed=True)

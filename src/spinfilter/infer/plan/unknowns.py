@@ -16,7 +16,7 @@ from spinfilter.infer.plan.allocation import spread_over
 from spinfilter.infer.plan.crystal import LISTED, Crystal, Lines
 from spinfilter.infer.spins.known import known_parts
 from spinfilter.infer.spins.prior import NATURAL
-from spinfilter.infer.spins.start import turned, without_decays
+from spinfilter.infer.spins.start import axes_tilt, couplings_of, turned, without_decays
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.centres import NITROGEN
 from spinfilter.model.measurement import Trace
@@ -175,7 +175,7 @@ class OpenQuestions:
         found = []
         for trace in self.measured:
             sequence, times = cast(Sequence, trace.sequence), trace.half_spacing
-            own = self.crystal.species.each(_couplings(self.spins), sequence, times).prod(axis=0)
+            own = self.crystal.species.each(couplings_of(self.spins), sequence, times).prod(axis=0)
             rest = _coherence(self._others[0], sequence, times)
             found.append(own * rest * self._through_pulses(sequence, times))
         return found
@@ -211,12 +211,12 @@ class OpenQuestions:
             spins + normal(len(spins)) * (spins * [0, _FAINT_A_PERP] + [_FAINT_A_PAR, 0])
             for spins in map(self._added, self.alternatives)
         ]
-        return _couplings(self.spins) + drawn, added
+        return couplings_of(self.spins) + drawn, added
 
     @cached_property
     def _lines(self) -> Lines:
         """Those that show the unknowns, but for the last three."""
-        listed = _couplings(self.spins)
+        listed = couplings_of(self.spins)
         disputed = (
             np.vstack([listed[self._places(each)], self._added(each)])[:1]
             for each in self.alternatives
@@ -228,13 +228,9 @@ class OpenQuestions:
         return [at for at, spin in enumerate(self.spins) if spin.name in alternative.replaces]
 
     def _added(self, alternative: Alternative) -> FloatArray:
-        tilt = self.register.field_tilt if self.register.electron else 0.0
-        return _couplings([turned(spin, -tilt) for spin in alternative.spins])
+        tilt = axes_tilt(self.register)
+        return couplings_of([turned(spin, -tilt) for spin in alternative.spins])
 
 
 def _coherence(system: System, sequence: Sequence, scales: FloatArray) -> FloatArray:
     return signal(system, sequence, accuracy=Accuracy.QUICK)(scales).value
-
-
-def _couplings(spins: list[Spin]) -> FloatArray:
-    return np.reshape([(spin.a_par, spin.a_perp) for spin in spins], (-1, 2))

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spinfilter.infer.plan.unknowns import OpenQuestions
+from spinfilter.infer.posterior.evidence import contested
 from spinfilter.infer.spins.chart import Chart
+from spinfilter.infer.spins.start import couplings_of
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.gate import Gate
 
@@ -61,14 +63,13 @@ def _doubts(questions: OpenQuestions) -> tuple[FloatArray, FloatArray]:
     """Each alternative's probability, and that of all which dispute the same spins."""
     every = questions.alternatives
     chances = np.array([each.probability for each in every])
-    clash = [[a is b or bool({*a.replaces} & {*b.replaces}) for b in every] for a in every]
-    return chances, np.reshape(clash, (len(every), len(every))) @ chances
+    return chances, contested((each.replaces for each in every), chances)
 
 
 def _own_share(questions: OpenQuestions) -> FloatArray:
     """Of the variance of each spin's frequency, the part that is not the field's."""
     register, species = questions.register, questions.crystal.species
-    spins = np.reshape([(spin.a_par, spin.a_perp) for spin in questions.spins], (-1, 2))
+    spins = couplings_of(questions.spins)
     larmors = species.larmor * (1 + np.array([0, 1, 0]) * register.field_error / register.field)
     moved = spins, spins + questions.steps[0], spins + questions.steps[2]
     here, by_field, by_itself = (

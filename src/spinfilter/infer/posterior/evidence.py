@@ -1,7 +1,7 @@
 """How likely a hypothesis makes the data, and the weights that follow for a population of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -61,13 +61,27 @@ def counting_error(expected: FloatArray) -> FloatArray:
     return np.sqrt(np.maximum(expected, _LEAST_COUNT))
 
 
+def stated_error(trace: Trace) -> FloatArray | None:
+    """σ of each point, from the trace's error bars or its counts, if it has either."""
+    return counting_error(trace.signal) if is_counted(trace) else trace.error
+
+
 def weights(costs: ArrayLike) -> FloatArray:
     """The probabilities of hypotheses that exclude each other."""
     odds = np.exp((np.min(costs) - np.asarray(costs)) / 2)
     return np.asarray(odds / odds.sum())
 
 
-def mixture(shares: FloatArray, means: FloatArray, covariances: FloatArray) -> Equations:
+def contested(disputes: Iterable[Iterable[Hashable]], chances: FloatArray) -> FloatArray:
+    """For each hypothesis, its own chance plus those of all that dispute any of the same things."""
+    sets = [set(each) for each in disputes]
+    clash = [[one is other or bool(one & other) for other in sets] for one in sets]
+    return np.asarray(np.reshape(clash, (len(sets), len(sets))) @ chances)
+
+
+def mixture(
+    shares: FloatArray, means: FloatArray, covariances: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """The mean and covariance of Gaussians with these weights."""
     mean = shares @ means
     apart = means - mean

@@ -11,7 +11,7 @@ from spinfilter.infer.spins.prior import twins
 from spinfilter.infer.spins.result import Fit, Rival
 from spinfilter.infer.spins.rounds import MAX_SPINS
 from spinfilter.infer.spins.setup import CONTRAST
-from spinfilter.infer.spins.start import Problem
+from spinfilter.infer.spins.start import Problem, couplings_of
 from spinfilter.infer.spins.state import LEAST_NOISE, State
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.units import format_quantity
@@ -152,7 +152,7 @@ def _spins(problem: Problem, state: State, fit: Fit) -> Iterator[str]:
             f" stronger spin. {asked} `pulse` with its detuning, and `phases`."
         )
     listed = [spin for spin in fit.spins if spin.verdict != "held"]
-    for at, earlier in twins(np.reshape([(s.a_par, s.a_perp) for s in listed], (-1, 2))):
+    for at, earlier in twins(couplings_of(listed)):
         yield (
             f"{listed[earlier].name} and {listed[at].name} fit best with the same couplings, as"
             " nuclei on equivalent sites have. No gate could then turn one without the other."

@@ -208,7 +208,6 @@ def _strays(best: Weighed, place: int, *, harmonic: bool) -> Hypothesis:
     left = max(power @ data.spread(state.unexplained) / power.sum(), 1.0)
     verdict: Verdict = "harmonic" if harmonic else "misfit" if left > POOR else "alias"
     # What a poor fit lacks is no more random than the spin, so its dips do not count one by one.
-    lacking = np.var(state.residual / state.weight) / np.var(data.signal)
-    alike = min(left, 1 + _ALIKE_DIPS * lacking)
+    alike = min(left, 1 + _ALIKE_DIPS * state.share_left)
     leading = best.prices[place - state.setup.held] - costs.sum() / alike
     return Hypothesis(verdict, float(leading), np.delete(state.spins, place, 0), state.larmor)

@@ -157,6 +157,16 @@ def trace_order(trace: Trace) -> IntArray:
     return np.lexsort((chance, *swept, trace.half_spacing))
 
 
+def trace_noise(trace: Trace, model: FloatArray | float = 0.0) -> float:
+    """The `point_noise` of a trace's signal, less any model of it."""
+    return point_noise((trace.signal - model)[trace_order(trace)])
+
+
+def serial_correlation(residual: FloatArray) -> float:
+    """From −1 to 1, how far neighbouring points miss a model on the same side."""
+    return float(residual[1:] @ residual[:-1] / (residual @ residual + 1e-300))
+
+
 def point_noise(values: FloatArray) -> float:
     """σ of white noise on `values`, from the steps between points where they are quietest."""
     squares = np.diff(values) ** 2

@@ -12,6 +12,7 @@ import numpy as np
 from spinfilter.infer.posterior.parameters import Mask
 from spinfilter.infer.spins.data import point_noise
 from spinfilter.infer.spins.evidence import SOURCE_VOLUME, STRONG, cost
+from spinfilter.infer.spins.played import MAX_PULSES
 from spinfilter.infer.spins.refine import refine
 from spinfilter.infer.spins.rounds import LOST, POOR, prune
 from spinfilter.infer.spins.search import quick_search, stages
@@ -168,6 +169,6 @@ def _counted(problem: Problem, sequences: list[Sequence]) -> Iterator[Suspect]:
 
 def _repeated(sequence: Sequence, factor: float) -> Sequence:
     first, *rest = sequence.blocks
-    if factor * sequence.pulses > 4096:
+    if factor * sequence.pulses > MAX_PULSES:
         return sequence
     return Sequence((Block(first.waits, max(1, round(factor * first.repeats))), *rest))

@@ -44,12 +44,7 @@ from spinfilter.infer.spins.start import Problem, prepare
 from spinfilter.infer.spins.state import State
 from spinfilter.infer.spins.summary import fitted_traces, held_spins, named_rivals, named_spins
 from spinfilter.model.electron import control_name
-from spinfilter.model.errors import (
-    InputError,
-    choose,
-    require_finite,
-    require_positive,
-)
+from spinfilter.model.errors import InputError, choose, require_finite, require_positive
 from spinfilter.model.hosts import usual_host
 from spinfilter.model.isotopes import ISOTOPES
 from spinfilter.model.measurement import Quantity, Trace

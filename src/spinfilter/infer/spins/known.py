@@ -9,7 +9,7 @@ from typing import Any
 
 from spinfilter.infer.spins.rounds import MAX_SPINS
 from spinfilter.infer.spins.sources import whole
-from spinfilter.infer.spins.start import named_apart, turned
+from spinfilter.infer.spins.start import axes_tilt, named_apart, turned
 from spinfilter.model.centres import centre_named, completed_nitrogen, is_nv
 from spinfilter.model.electron import Electron, with_decays
 from spinfilter.model.errors import InputError, require_count
@@ -27,7 +27,7 @@ def known_parts(
     known = known or Register(0.0)
     require_count("the number of known spins", len(known.spins), least=0, most=MAX_SPINS)
     names = {known.names[known.index(name)] for name in sorted(names)}
-    electron, tilt = known.electron, known.field_tilt if known.electron else 0.0
+    electron, tilt = known.electron, axes_tilt(known)
     own = next((s for s in known.spins if is_nv(electron) and completed_nitrogen(s)), None)
     if centre is not None:
         electron, own = _with_centre(known, own, centre)

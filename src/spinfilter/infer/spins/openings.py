@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinfilter.infer.spins.data import Data
+from spinfilter.infer.spins.data import Data, serial_correlation
 from spinfilter.infer.spins.drive import added_size, converged, corrected
 from spinfilter.infer.spins.evidence import cost, lead
 from spinfilter.infer.spins.moves import attempt, has_sidebands
@@ -103,10 +103,8 @@ def in_doubt(state: State) -> bool:
 
 def is_far_off(state: State) -> bool:
     """Whether the doubt is more than a small fault beside a signal that is otherwise explained."""
-    alike = state.residual[1:] @ state.residual[:-1] / (state.residual @ state.residual + 1e-300)
-    left = np.var(state.residual / state.weight) * max(1 - 1 / state.variance_ratio, float(alike))
-    is_large = in_doubt(state) and left > _SMALL_FAULT * np.var(state.data.signal)
-    return bool(is_large or _is_implausible(state))
+    left = state.share_left * max(1 - 1 / state.variance_ratio, serial_correlation(state.residual))
+    return (in_doubt(state) and left > _SMALL_FAULT) or _is_implausible(state)
 
 
 def _is_implausible(state: State) -> bool:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinfilter.infer.posterior.evidence import contested
 from spinfilter.infer.spins import alternatives
 from spinfilter.infer.spins.alternatives import Hypothesis, Verdict
 from spinfilter.infer.spins.bath import centred, loosened
@@ -233,11 +234,7 @@ def _changes(state: State, found: list[Hypothesis]) -> list[Change]:
 
 def _with_shares(kept: list[Change]) -> list[Change]:
     odds = np.array([each.hypothesis.odds for each in kept])
-    clash = [
-        [one is other or bool({*one.replaced} & {*other.replaced}) for other in kept]
-        for one in kept
-    ]
-    shares = odds / (1 + np.reshape(clash, (len(kept), len(kept))) @ odds)
+    shares = odds / (1 + contested((each.replaced for each in kept), odds))
     return [each._replace(probability=share) for each, share in zip(kept, shares, strict=True)]
 
 

@@ -5,27 +5,22 @@ A few lists of further spins are grown side by side, and weighed by their eviden
 
 import math
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
 
-from spinfilter.infer.posterior.evidence import (
-    Mode,
-    weights,
-)
+from spinfilter.infer.posterior.evidence import Mode, weights
 from spinfilter.infer.scans import scan_rf
 from spinfilter.infer.spins.alternatives import Verdict
-from spinfilter.infer.spins.data import point_noise, trace_order
+from spinfilter.infer.spins.data import point_noise, serial_correlation, trace_noise
 from spinfilter.infer.spins.diagnosis import WELL_ABOVE
 from spinfilter.infer.spins.population import CONFIDENT, within
 from spinfilter.infer.spins.radio_model import RadioModel, prepared
 from spinfilter.infer.spins.register import as_spin
 from spinfilter.infer.spins.result import Fit, FittedSpin, FittedTrace
-from spinfilter.infer.spins.start import Problem, turned
-from spinfilter.infer.spins.summary import held_spins
+from spinfilter.infer.spins.start import Problem, axes_tilt, turned
+from spinfilter.infer.spins.summary import fresh_names, held_spins, rounded_correlations
 from spinfilter.model.arrays import FloatArray
-from spinfilter.model.hosts import element_of
 from spinfilter.model.measurement import Trace
 from spinfilter.model.register import Register
 from spinfilter.model.setup import Setup
@@ -78,9 +73,9 @@ def with_radio(
             " errors of a_par allow for that."
         )
     kept = (spin for spin in fit.spins if spin not in model.listed)
-    every = sorted((*kept, *spins), key=lambda spin: not spin.confident)
-    changes = {"spins": tuple(every), "traces": (*fit.traces, *fitted), "warnings": tuple(warnings)}
-    return replace(fit, register=register, **changes)  # type: ignore[arg-type]
+    every = tuple(sorted((*kept, *spins), key=lambda spin: not spin.confident))
+    curves = (*fit.traces, *fitted)
+    return replace(fit, register=register, spins=every, traces=curves, warnings=tuple(warnings))
 
 
 def _as_given(problem: Problem, known: Register | None) -> Fit:
@@ -103,7 +98,7 @@ def _as_given(problem: Problem, known: Register | None) -> Fit:
 
 
 def _discount(residual: FloatArray) -> float:
-    alike = float(np.clip(residual[1:] @ residual[:-1] / (residual @ residual + 1e-300), 0, 0.9))
+    alike = float(np.clip(serial_correlation(residual), 0, 0.9))
     return (1 + alike) / (1 - alike)
 
 
@@ -153,9 +148,7 @@ def _spins(model: RadioModel, best: Mode, others: list[Mode], ratio: float) -> l
     """The listed spins, and then the further ones."""
     problem, shares = model.problem, weights([model.cost(each) for each in (best, *others)])
     chances = shares @ np.array([_shared(model, best, each) for each in (best, *others)], float)
-    taken, element = model.fit.register.names, element_of(problem.isotope)
-    names = (name for number in count(1) if (name := f"{element}{number}") not in taken)
-    found = []
+    names, found = fresh_names(problem.isotope, model.fit.register.names), []
     for at, ((a_par, a_perp), covariance) in enumerate(
         zip(model.couplings(best.values).tolist(), _covariances(model, best), strict=True)
     ):
@@ -164,7 +157,7 @@ def _spins(model: RadioModel, best: Mode, others: list[Mode], ratio: float) -> l
         correlations = (covariance / (np.outer(sigmas, sigmas) + 1e-300))[[0, 0, 1], [1, 2, 2]]
         values = {"a_par": sign * a_par, "a_perp": abs(a_perp)}
         values |= {"a_par_error": float(sigmas[1]), "a_perp_error": float(sigmas[2])}
-        tied = tuple((0.99999 * correlations * [sign, 1, sign]).round(6).tolist())
+        tied = rounded_correlations(correlations * [sign, 1, sign])
         if at < len(model.listed):
             old = model.listed[at]
             moved = replace(old, **values, error_correlations=tied)
@@ -186,7 +179,7 @@ def _spins(model: RadioModel, best: Mode, others: list[Mode], ratio: float) -> l
 
 def _register(model: RadioModel, best: Mode, spins: list[FittedSpin]) -> Register:
     old, problem = model.fit.register, model.problem
-    tilt = old.field_tilt if old.electron else 0.0
+    tilt = axes_tilt(old)
     # The fit has left out the spins whose dips are more likely false ones.
     wanted = (
         s
@@ -210,17 +203,15 @@ def _fitted(
         if register.spins:
             played = sweep.sequence, sweep.frequencies, trace.rabi or 0.0, lab
             scan = scan_rf(register, *played, phased_for=model.problem.field)
-            exact, notes = (
-                scan.coherence,
-                tuple(w for w in scan.warnings if not any(idle in w for idle in _NOT_FOR_A_FIT)),
-            )
+            exact = scan.coherence
+            notes = tuple(w for w in scan.warnings if not any(idle in w for idle in _NOT_FOR_A_FIT))
         fitted = FittedTrace(
             trace=trace,
             pulses=sweep.sequence.pulses,
             model=curve,
             rms=float(np.mean((trace.signal - curve) ** 2) ** 0.5),
             register_rms=float(np.mean((sweep.residual(exact) * sweep.error) ** 2) ** 0.5),
-            noise=point_noise((trace.signal - curve)[trace_order(trace)]),
+            noise=trace_noise(trace, curve),
             offset=float(offset),
             contrast=float(contrast),
             decay_time=None,

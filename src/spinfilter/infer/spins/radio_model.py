@@ -12,18 +12,13 @@ import numpy as np
 from spinfilter.evolve.method import require_affordable
 from spinfilter.evolve.signal import RadioSweep, Species
 from spinfilter.infer.peaks import maxima
-from spinfilter.infer.posterior.evidence import (
-    Mode,
-    counting_error,
-    is_counted,
-    noise_cost,
-)
+from spinfilter.infer.posterior.evidence import Mode, noise_cost, stated_error
 from spinfilter.infer.posterior.parameters import Parameters, Prior
 from spinfilter.infer.scans import rf_drives, scan_rf
-from spinfilter.infer.spins.data import point_noise, trace_order
+from spinfilter.infer.spins.data import trace_noise
 from spinfilter.infer.spins.register import as_spin
 from spinfilter.infer.spins.result import Fit, FittedSpin
-from spinfilter.infer.spins.start import Problem, without_decays
+from spinfilter.infer.spins.start import Problem, couplings_of, without_decays
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.measurement import LEVELS, Trace
 from spinfilter.model.phases import with_phases
@@ -125,7 +120,7 @@ class RadioModel:
     def couplings(self, values: FloatArray) -> FloatArray:
         """Of the listed spins and then of the further ones, shaped (spin, 2)."""
         own, further = values[1 : self.size].reshape(-1, 2), values[self.size :].reshape(-1, 2)
-        listed = np.reshape([(spin.a_par, spin.a_perp) for spin in self.listed], (-1, 2))
+        listed = couplings_of(self.listed)
         listed = listed + values[0] * self.steps[0] + np.einsum("sk,ksc->sc", own, self.steps[1:])
         return np.vstack([listed, np.column_stack([further[:, 0], further[:, 1] ** 0.5])])
 
@@ -220,9 +215,9 @@ def prepared(problem: Problem, trace: Trace, lab: Setup) -> RadioTrace:
     rest = without_decays(problem.written((*problem.foreign, idle)))
     swept = sequence, trace.rf_frequency, trace.rabi
     trains = [Train(sequence, rf) for rf in rf_drives(rest, *swept, lab.pulse)]
-    error = counting_error(trace.signal) if is_counted(trace) else trace.error
+    error = stated_error(trace)
     least = np.hypot(0 * trace.signal if error is None else error, _FAULT * np.ptp(trace.signal))
-    scatter = point_noise(trace.signal[trace_order(trace)]) if error is None else 0.0
+    scatter = trace_noise(trace) if error is None else 0.0
     background = scan_rf(rest, *swept, lab).coherence
     return RadioTrace(
         trace, sequence, RadioSweep(trains), background, np.hypot(least, scatter), least

@@ -12,7 +12,6 @@ from spinfilter.infer.posterior.descent import NEGLIGIBLE, Equations, descend
 from spinfilter.infer.posterior.evidence import laplace
 from spinfilter.infer.spins.prior import TWINS_APART, twins
 from spinfilter.infer.spins.setup import (
-    COMMON,
     CONTRAST,
     DECAY,
     DELAY,
@@ -22,6 +21,7 @@ from spinfilter.infer.spins.setup import (
     OFFSET,
     SHIFT,
     STRENGTH,
+    place_of,
 )
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray, IntArray
@@ -185,9 +185,9 @@ def local_basis(state: State, places: list[int]) -> FloatArray:
         rows[:, part], own = slopes, state.data.owner == trace
         # An offset that the user has stated is known nearly as well as one that is fixed.
         given = state.parameters
-        if given.free[at := COMMON + 4 * trace + OFFSET] and given.width[at] > _STATED:
+        if given.free[at := place_of(trace, OFFSET)] and given.width[at] > _STATED:
             scales.append(own * state.weight)
-        if given.free[COMMON + 4 * trace + CONTRAST]:
+        if given.free[place_of(trace, CONTRAST)]:
             scales.append(own * state.weight * state.coherence)
     return np.asarray(np.linalg.qr(np.vstack([rows, *scales]).T)[0])
 
@@ -230,7 +230,7 @@ def _model_slopes(
     """
     trace, part = chunk
     times, weight, spins = state.times[part], state.weight[part], state.spins[first:]
-    modulation, own = state.modulation[part], COMMON + 4 * trace
+    modulation, own = state.modulation[part], place_of(trace, 0)
     by_contrast = weight * state.coherence[part]
     signal = by_contrast * state.scales[trace, CONTRAST]
     rows = {

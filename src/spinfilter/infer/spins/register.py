@@ -108,6 +108,7 @@ def _alternatives(
 
 
 def as_spin(problem: Problem, spin: FittedSpin) -> Spin:
+    """As a register lists it, with its couplings still along and across the field."""
     # Five figures, since the errors cancel in the spin's frequency to a part in a thousand.
     along, across = (float(f"{e:.5g}") for e in (spin.a_par_error, spin.a_perp_error))
     return Spin(

@@ -99,8 +99,7 @@ def _may_hide_nitrogen(state: State) -> bool:
         return True
     if state.variance_ratio > POOR and state.data.most_pulses >= _MANY_PULSES:
         return True
-    share = np.var(state.residual / state.weight) / np.var(state.data.signal)
-    return bool(share > _MUCH_LEFT and in_doubt(state))
+    return state.share_left > _MUCH_LEFT and in_doubt(state)
 
 
 def _has_lone_dip(state: State) -> bool:

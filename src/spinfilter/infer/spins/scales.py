@@ -8,7 +8,7 @@ from spinfilter.infer.posterior.evidence import counting_error, is_counted
 from spinfilter.infer.spins.evidence import STRONG, lead, weighed
 from spinfilter.infer.spins.refine import covariances, refine
 from spinfilter.infer.spins.rounds import improve
-from spinfilter.infer.spins.setup import CONTRAST, DECAY, OFFSET
+from spinfilter.infer.spins.setup import CONTRAST, DECAY, OFFSET, place_of
 from spinfilter.infer.spins.start import Problem
 from spinfilter.infer.spins.state import State
 from spinfilter.model.arrays import FloatArray
@@ -52,7 +52,7 @@ def pooled(problem: Problem, state: State) -> State:
         for group in priors[: 2 * (not problem.scales[trace].stated)], priors[2:]:
             setup = best.state.setup
             for which, means, widths in group:
-                place = setup.places(which).start + 4 * trace
+                place = place_of(trace, which)
                 setup = setup.changed(place, mean=means[trace], width=widths[trace] + 1e-9)
             if group and (other := weighed(refine(best.state.under(setup)))).lead_over(best) > 0:
                 best = other

@@ -14,11 +14,11 @@ from spinfilter.infer.spins.bath import settled
 from spinfilter.infer.spins.data import Data
 from spinfilter.infer.spins.drive import converged, corrected, without_harmonics
 from spinfilter.infer.spins.evidence import STRONG, cost, lead
-from spinfilter.infer.spins.moves import splits
+from spinfilter.infer.spins.moves import NO_SPINS, splits
 from spinfilter.infer.spins.refine import refine, refine_last
 from spinfilter.infer.spins.rounds import POOR, improve, prune, try_known
 from spinfilter.infer.spins.scan import nested_subsets
-from spinfilter.infer.spins.setup import COMMON, CONTRAST, DECAY, OFFSET, STRENGTH, Setup
+from spinfilter.infer.spins.setup import CONTRAST, DECAY, OFFSET, STRENGTH, Setup, place_of
 from spinfilter.infer.spins.state import State, evaluate
 from spinfilter.model.arrays import FloatArray
 
@@ -38,18 +38,13 @@ def stages(data: Data) -> list[Data]:
 
 
 def grow(
-    state: State,
-    parts: list[Data],
-    known: FloatArray,
-    done: Callable[[], None] = lambda: None,
-    *,
-    effort: float = 1.0,
+    state: State, parts: list[Data], known: FloatArray, done: Callable[[], None] = lambda: None
 ) -> State:
     """`state` carried through each of `parts` in turn. `done` is called after each."""
-    restarts, first = _RESTARTS * (effort >= 1), state.data
+    restarts, first = _RESTARTS, state.data
     for data in parts:
         state = try_known(_with_best_delay(_extended(state, data)), known[state.setup.held :])
-        state = improved(_with_counts_met(state), rounds=4, effort=effort)
+        state = improved(_with_counts_met(state), rounds=4, effort=1)
         # Several strong spins at once can lead the first choices astray, and few points can
         # hardly tell. So while the fit is poor, start afresh on the points of this stage.
         if restarts and len(data.times) > len(first.times) and state.variance_ratio > POOR:
@@ -84,7 +79,7 @@ def quick_search(setup: Setup, data: Data) -> State:
     """A quick and less thorough search, with instantaneous pulses."""
     parts = stages(data)[::-2][::-1]
     setup = replace(setup, max_coupling=min(setup.max_coupling, _QUICK_COUPLING), drive=None)
-    state = first_state(setup, parts[0], np.empty((0, 2)))
+    state = first_state(setup, parts[0], NO_SPINS)
     for part in parts:
         state = improve(_with_best_delay(_extended(state, part)), rounds=3, effort=0.3)
     return state
@@ -109,7 +104,7 @@ def levelled(state: State) -> State:
     values = state.values.copy()
     for trace, _, part in state.data.traces():
         weight = state.weight[part]
-        values[COMMON + 4 * trace + OFFSET] += state.residual[part] @ weight / (weight @ weight)
+        values[place_of(trace, OFFSET)] += state.residual[part] @ weight / (weight @ weight)
     return replace(state, values=state.parameters.inside(values))
 
 
@@ -125,7 +120,7 @@ def _extended(state: State, data: Data) -> State:
         if not state.data.counts[trace] and np.ptp(grown.coherence[part]) > 0.3:
             # The spins found so far settle a new trace's scale, and its sign.
             slope, offset = np.polyfit(grown.coherence[part], data.signal[part], 1)
-            values[COMMON + 4 * trace + np.array([OFFSET, CONTRAST])] = offset, slope
+            values[[place_of(trace, OFFSET), place_of(trace, CONTRAST)]] = offset, slope
     grown = replace(grown, values=state.parameters.inside(values))
     return refine(grown.reweighted()).reweighted()
 
@@ -207,9 +202,9 @@ def _count_misfits(part: State, factor: float, lists: FloatArray) -> FloatArray:
 
 def rescaled(state: State) -> State:
     """With each trace's offset and contrast from a straight line."""
-    values, setup = state.values.copy(), state.setup
+    values = state.values.copy()
     for trace, _, points in state.data.traces():
         columns = np.column_stack([np.ones(state.data.counts[trace]), state.coherence[points]])
         line = np.linalg.lstsq(columns, state.data.signal[points], rcond=None)[0]
-        values[setup.places(OFFSET)][trace], values[setup.places(CONTRAST)][trace] = line
-    return replace(state, values=values).under(setup)
+        values[[place_of(trace, OFFSET), place_of(trace, CONTRAST)]] = line
+    return replace(state, values=values).under(state.setup)

@@ -21,6 +21,11 @@ OFFSET, CONTRAST, DECAY, EXPONENT = range(4)
 OWN_NAMES = "offset", "contrast", "decay_time", "decay_exponent"
 
 
+def place_of(trace: int, which: int) -> int:
+    """Where one trace's OFFSET, CONTRAST, DECAY or EXPONENT stands in `State.values`."""
+    return COMMON + len(OWN_NAMES) * trace + which
+
+
 class Drive(NamedTuple):
     """Real pulses, their phase pattern, and the nuclei besides the fitted ones that detune them.
 

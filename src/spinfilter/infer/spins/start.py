@@ -9,11 +9,12 @@ import numpy as np
 
 from spinfilter.evolve.method import Accuracy
 from spinfilter.evolve.signal import Pattern, Species, signal
-from spinfilter.infer.posterior.evidence import counting_error, is_counted
+from spinfilter.infer.posterior.evidence import stated_error
 from spinfilter.infer.posterior.parameters import Parameters, Prior
 from spinfilter.infer.spins.choices import NO_CHOICES, Choices
-from spinfilter.infer.spins.data import Data, point_noise, trace_order
+from spinfilter.infer.spins.data import Data, point_noise, trace_noise, trace_order
 from spinfilter.infer.spins.prior import NATURAL, SpinPrior
+from spinfilter.infer.spins.result import FittedSpin
 from spinfilter.infer.spins.setup import OWN_NAMES, Drive, Setup
 from spinfilter.infer.spins.state import LEAST_NOISE
 from spinfilter.model.arrays import FloatArray
@@ -66,7 +67,7 @@ def guess_scale(trace: Trace, larmor: float, sign: float | None = None) -> Scale
         return Scale(*LEVELS[trace.quantity], True, Prior(0.0, _CALIBRATION), contrast)
     sign = sign or _dip_sign(trace, larmor)
     low, top = np.quantile(sign * trace.signal, [0.002, 0.95]).tolist()
-    top -= min(point_noise(trace.signal[trace_order(trace)]), (top - low) / 4)
+    top -= min(trace_noise(trace), (top - low) / 4)
     unit = _TYPICAL_SPAN * (top - low) or abs(top) or 1.0
     # Shallow dips say little of where L = 0 lies, except that counts, P and L are not negative.
     width, lowest, likely = max(1.0, 0.5 * abs(top) / unit), -np.inf, (1.0, 1.0, 1.0)
@@ -137,8 +138,7 @@ class Problem:
     @property
     def known(self) -> FloatArray:
         """The couplings of the held spins, then of the started ones, shaped (spin, 2)."""
-        couplings = [(spin.a_par, spin.a_perp) for spin in self.held + self.started]
-        return np.array(couplings, dtype=float).reshape(-1, 2)
+        return couplings_of(self.held + self.started)
 
     @property
     def larmor(self) -> float:
@@ -175,10 +175,20 @@ class Problem:
         return without_decays(replace(self, nitrogen=own).written(spins))
 
 
+def couplings_of(spins: Iterable[Spin | FittedSpin]) -> FloatArray:
+    """(a_par, a_perp), shaped (spin, 2)."""
+    return np.array([(spin.a_par, spin.a_perp) for spin in spins], dtype=float).reshape(-1, 2)
+
+
 def without_decays(register: Register) -> Register:
     """The register whose electron has no T₁ and no T₂."""
     electron = register.electron
     return replace(register, electron=with_decays(electron, None)) if electron else register
+
+
+def axes_tilt(register: Register) -> float:
+    """The field's angle to the axes of the couplings: the centre's, if it states its electron."""
+    return register.field_tilt if register.electron else 0.0
 
 
 def turned(spin: Spin, tilt: float) -> Spin:
@@ -284,8 +294,7 @@ def _priors(problem: Problem) -> dict[str, Prior]:
 
 
 def _noisiest(problem: Problem, trace: Trace, unit: float) -> float:
-    stated = counting_error(trace.signal) if is_counted(trace) else trace.error
-    if stated is None:
+    if (stated := stated_error(trace)) is None:
         return np.inf
     # A round's points are too scattered to show their noise, but its photons tell it.
     slack = 1.0 if problem.planned else _UNDERSTATED

@@ -29,6 +29,7 @@ from spinfilter.infer.spins.setup import (
     STRENGTH,
     Drive,
     Setup,
+    place_of,
 )
 from spinfilter.infer.spins.sources import Source
 from spinfilter.model.arrays import FloatArray
@@ -185,6 +186,11 @@ class State:
         return float(self.unexplained @ self.data.counts / len(self.times))
 
     @property
+    def share_left(self) -> float:
+        """The share of the signal's variance that the model leaves, noise included."""
+        return float(np.var(self.residual / self.weight) / (np.var(self.data.signal) + 1e-300))
+
+    @property
     def faults(self) -> float:
         """The part of χ² that is clearly more than noise."""
         size = len(self.times)
@@ -259,7 +265,7 @@ def evaluate(
     line = data.line_decay(centre, width, times, revivals=setup.revivals)
     envelope = np.empty(len(times))
     for trace, _, part in data.traces():
-        decay, exponent = values[COMMON + 4 * trace + DECAY :][:2]
+        decay, exponent = values[place_of(trace, DECAY) :][:2]
         fraction = times[part] * data.lengths[part] / setup.spans[trace]
         envelope[part] = np.exp(-decay * fraction**exponent)
     for source, places in zip(setup.sources, setup.source_places, strict=True):

@@ -1,7 +1,7 @@
 """From the fitted parameters to named spins, rivals, and curves in the units of the files."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from spinfilter.infer.dips import Dip, find_dips
 from spinfilter.infer.signal import exact_signal
-from spinfilter.infer.spins.data import point_noise, trace_order
+from spinfilter.infer.spins.data import trace_noise
 from spinfilter.infer.spins.population import CONFIDENT, Population
 from spinfilter.infer.spins.result import FittedSpin, FittedTrace, Rival
 from spinfilter.infer.spins.rivals import contenders
@@ -32,13 +32,11 @@ def named_spins(problem: Problem, found: Population) -> dict[int, FittedSpin]:
     signs = np.copysign(1.0, state.spins[state.setup.held :])
     signs[:, 0] = signs[:, 0] if state.chart.symmetric else 1.0
     free, with_field = signs * state.spins[state.setup.held :], np.sign(problem.field) * signs
-    # Rounding must not take a coefficient to 1, or the three past what is possible.
     senses = np.column_stack([with_field, signs.prod(axis=1)])
-    correlations = 0.99999 * errors.correlations * senses
+    correlations = errors.correlations * senses
     names = _inherited(problem, free, errors.spins)
     taken = {spin.name for spin in (*problem.held, *problem.started, *problem.others.spins)}
-    element = element_of(problem.isotope)
-    fresh = (name for number in count(1) if (name := f"{element}{number}") not in taken)
+    fresh = fresh_names(problem.isotope, taken)
     order = sorted(range(len(free)), key=lambda j: (found.verdicts[j] != "confident", -free[j, 1]))
     return {
         j: FittedSpin(
@@ -47,12 +45,23 @@ def named_spins(problem: Problem, found: Population) -> dict[int, FittedSpin]:
             a_perp=float(free[j, 1]),
             a_par_error=float(errors.spins[j, 0]),
             a_perp_error=float(errors.spins[j, 1]),
-            error_correlations=tuple(correlations[j].round(6).tolist()),
+            error_correlations=rounded_correlations(correlations[j]),
             probability=float(found.probabilities[j]),
             verdict=found.verdicts[j],
         )
         for j in order
     }
+
+
+def fresh_names(isotope: str, taken: Container[str]) -> Iterator[str]:
+    """Such as C1, C2 and so on."""
+    element = element_of(isotope)
+    return (name for number in count(1) if (name := f"{element}{number}") not in taken)
+
+
+def rounded_correlations(three: FloatArray) -> tuple[float, float, float]:
+    """Rounding must not take a coefficient to 1, or the three past what is possible."""
+    return tuple((0.99999 * three).round(6).tolist())
 
 
 def held_spins(problem: Problem) -> list[FittedSpin]:
@@ -138,7 +147,7 @@ def fitted_traces(
             model=model,
             rms=float(np.sqrt(np.mean((trace.signal - model) ** 2))),
             register_rms=float(np.sqrt(np.mean((trace.signal - written) ** 2))),
-            noise=point_noise((trace.signal - model)[trace_order(trace)]),
+            noise=trace_noise(trace, model),
             offset=offset,
             contrast=contrast,
             decay_time=span * decay ** (-1 / exponent) if decay > _LEAST_DECAY else None,

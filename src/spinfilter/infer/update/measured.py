@@ -16,7 +16,7 @@ from spinfilter.infer.posterior.evidence import counting_error, is_counted
 from spinfilter.model.arrays import FloatArray, IntArray, finite_array
 from spinfilter.model.errors import InputError, located, warn_user
 from spinfilter.model.experiment import SWEEPS, Experiment
-from spinfilter.model.measurement import Trace
+from spinfilter.model.measurement import LEVELS, Trace
 
 Measured = Trace | PathLike | Sequence[PathLike] | ArrayLike
 
@@ -71,7 +71,7 @@ def match(
         measured = Trace(experiment.values, values, name=experiment.kind, quantity="probability")
     label, quantity = measured.source or measured.name, signal or measured.quantity
     with located(label):
-        trace = _filled(measured, raw := quantity not in ("probability", "coherence"), label)
+        trace = _filled(measured, raw := quantity not in LEVELS, label)
         points, values = _points(experiment, trace.half_spacing), trace.signal
         if not np.ptp(values):
             raise InputError("the signal is the same at every point")
