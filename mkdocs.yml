@@ -6,38 +6,44 @@ use_directory_urls: false # So that the built pages also open straight from the 
 
 nav:
   - Home: index.md
-  - Getting started:
+  - Start:
       - Tutorial: tutorial.md
-      - notebooks.md
       - pitfalls.md
+  - From the paper:
+      - paper.md
+      - theory.md
+  - In Python:
+      - notebooks.md
+      - simulators.md
+  - A lab and a centre:
+      - setup.md
+      - pulses.md
+      - formats.md
       - centres.md
-  - Finding the spins:
+  - Finding the nuclei:
+      - exploring.md
       - measured-files.md
       - fitting.md
       - noise.md
       - sensing.md
-      - exploring.md
-  - Designing gates:
-      - gates.md
-      - ddrf.md
-      - pulses.md
-      - scoring.md
-      - calibrated.md
-      - survey.md
-  - In the lab:
-      - experiments.md
+  - Running a circuit:
       - circuits.md
       - export.md
+  - One gate:
+      - gates.md
+      - ddrf.md
+      - experiments.md
+  - Judging the numbers:
+      - scoring.md
+      - calibrated.md
+      - benchmarks.md
+      - survey.md
   - Reference:
       - commands.md
       - api.md
-      - formats.md
-      - setup.md
+      - plots.md
       - gate-files.md
       - outputs.md
-      - theory.md
-      - simulators.md
-      - benchmarks.md
       - architecture.md
 
 # In strict mode, each of these warnings fails the build.

@@ -24,8 +24,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::spinfilter.SpinfilterWarning")
 
 
 def run_examples(page, cli):
+    """Returns what each command printed."""
     shutil.copytree(ROOT / "examples", "examples")
-    names = {}
+    names, printed = {}, []
     for language, code in EXAMPLE.findall(page.read_text(encoding="utf-8")):
         if language == "python":
             exec(code, names)
@@ -40,6 +41,8 @@ def run_examples(page, cli):
             program, *arguments = shlex.split(line, comments=True)
             run = cli(*arguments)
             assert (program, run.status) == ("spinfilter", 0), (line, run.err)
+            printed.append(run.out)
+    return printed
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
@@ -48,13 +51,71 @@ def test_examples_run(page, cli):
 
 
 def test_the_tutorial_goes_as_it_says(cli):
-    run_examples(TUTORIAL, cli)
+    printed = run_examples(TUTORIAL, cli)
+    check_both_fits(printed)
+    check_the_circuit(printed)
+    check_the_gate_and_its_drift(cli)
+
+
+def check_both_fits(printed):
+    truth = sf.load_register("examples/scan_centre.toml")
+    for name in ("explored.toml", "centre.toml"):
+        found = sf.load_register(name)
+        assert found.names == ("C1", "C2", "C3", "C4")
+        for spin, true in zip(found.spins, truth.spins, strict=True):
+            assert spin.a_par == pytest.approx(true.a_par, abs=3 * spin.a_par_error)
+            assert spin.a_perp == pytest.approx(true.a_perp, abs=3 * spin.a_perp_error)
+
+    planned, stored = sf.load_round("first.json"), sf.load_round("examples/first.json")
+    assert planned.lab_time == pytest.approx(120, rel=0.01)
+    assert len(planned.sequences) == len(stored.sequences)
+    first, second = (text for text in printed if "more confident spins" in text)
+    assert "You can stop" not in first
+    assert "You can stop" in second
+
+
+def check_the_circuit(printed):
+    predicted, exported = (text for text in printed if "State fidelity" in text)
+
+    def number(label):
+        return float(re.search(rf"^{label} +([\d.]+)", predicted, re.MULTILINE)[1])
+
+    assert number("State fidelity:") > 0.998
+    assert (number("000"), number("111")) == pytest.approx((0.4707, 0.4838), abs=0.003)
+    assert number("readout errors") == pytest.approx(0.045, abs=0.001)
+    assert number("uncertainty") < 0.005
+    assert exported.startswith(predicted.rstrip())
+    assert "def build_program" in Path("ghz.py").read_text(encoding="utf-8")
+
+
+def check_the_gate_and_its_drift(cli):
+    """The tutorial leaves the measuring and the retuning to experiments.md."""
     drifted = "examples/scan_centre_drifted.toml"
-    assert sf.load_register("centre.toml").names == ("C1", "C2", "C3", "C4")
     assert sf.load_gate("gate.json").fidelity > 0.9995
     assert sf.evaluate(drifted, "gate.json").fidelity < 0.99
+
+    ramsey = f"experiment ramsey centre.toml gate.json --to qua --on {drifted}"
+    for line in (
+        f"{ramsey} --level 0 -o ramsey0.py --expected first.csv",
+        f"{ramsey} --level -1 -o ramsey1.py --expected second.csv",
+        "update centre.toml gate.json --ramsey first.csv --level 0 --ramsey second.csv --level -1"
+        " --to qua -o updated.toml --plot update.png",
+        "design updated.toml --from gate.json -o retuned.json",
+    ):
+        run = cli(*line.split())
+        assert run.status == 0, (line, run.err)
     assert sf.load_register("updated.toml").field == pytest.approx(403.8e-4, abs=0.005e-4)
     assert sf.evaluate(drifted, "retuned.json").fidelity > 0.9995
+
+
+def test_the_tutorial_quotes_its_setup_file():
+    quoted = re.search(r"```text\n(\[pulse\].*?)```", TUTORIAL.read_text(encoding="utf-8"), re.S)
+    assert (ROOT / "examples" / "cold_lab.toml").read_text(encoding="utf-8").endswith(quoted[1])
+
+
+def test_the_readme_lists_every_page():
+    table = README.read_text(encoding="utf-8").partition("## Manual")[2]
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", table)) == {page.name for page in PAGES[1:]}
 
 
 def test_the_readme_names_its_two_scripts():
