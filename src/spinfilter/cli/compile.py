@@ -1,7 +1,7 @@
 """`spinfilter compile`."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from typer import Argument
 import spinfilter as sf
 from spinfilter.cli import options as shared
 from spinfilter.cli.experiment import PreviewOptions
-from spinfilter.cli.export_options import export_summary
+from spinfilter.cli.export_options import export_summary, for_format
 from spinfilter.cli.options import option
 from spinfilter.cli.outputs import draw, save_now
 from spinfilter.cli.setup_options import override
@@ -56,10 +56,9 @@ def command(
     from spinfilter.control.circuits.forecast import forecast, require_sampling
     from spinfilter.files.arguments import register_of
     from spinfilter.files.circuit import circuit_of
-    from spinfilter.hardware.formats import choose_device, find_format
+    from spinfilter.hardware.formats import find_format
     from spinfilter.hardware.measurement import export_tracked
     from spinfilter.model.circuit import written
-    from spinfilter.model.playable import require_pulse
 
     target = find_format(to := options.format())
     inputs = [register_file, circuit_file, on, options.setup]
@@ -68,10 +67,7 @@ def command(
     longest = shared.quantity("--max-duration", max_duration, "time", positive=True)
     setup = options.resolve()
     if setup.pulse or options.to or options.device or options.tick():
-        lab = options.lab()
-        device = choose_device(to, require_pulse(lab), lab.device, options.tick())
-        # A table takes any grid, and then gets the usual one, as in Python.
-        setup = replace(lab, device=lab.device if device.name == "ideal" else device)
+        setup = for_format(options.lab(), to, options.tick())
     register, truth, circuit = register_of(register_file), register_of(on), circuit_of(circuit_file)
     with located(on):
         for name in set(re.split(r"\s*,\s*", qubits or "")) & set(register.names):

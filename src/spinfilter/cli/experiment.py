@@ -60,6 +60,7 @@ def command(
     """
     from spinfilter.control.experiments.experiment import experiment
     from spinfilter.control.experiments.simulate import simulate
+    from spinfilter.files.arguments import register_of
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.gate import load_gate
     from spinfilter.files.output import check_outputs
@@ -73,7 +74,7 @@ def command(
     prepare_outputs(inputs, options.output, expected, plot=plot, kind=written)
     check_outputs([expected], [], kind="table")
     register, gate = load_register(register_file), load_gate(gate_file)
-    truth = None if on is None else load_register(on)
+    truth = register_of(on)
     with located(f"{gate_file} on {register_file}"):
         for rotation in gate.rotations:
             register.index(rotation.target)
@@ -81,9 +82,9 @@ def command(
     built = experiment(
         kind, register, gate, level=m, **points.keywords(), setup=options.instrument(gate)
     )
-    if truth is not None:
+    if on is not None:
         with located(on):
-            notes = (built.notes[0], f"The signal is that of {on.name if on else ''}.")
+            notes = (built.notes[0], f"The signal is that of {on.name}.")
             built = replace(built, probability=simulate(built, truth), notes=notes)
 
     report = None
@@ -102,7 +103,8 @@ def command(
         size = built.register.spins[built.register.index(built.gate.target)].dimension
         if report and built.kind != "bell" and len(built.targets) == 1 and size == 2:
             given = {built.kind: "MEASURED", "level": level} | asdict(points) | asdict(options)
-            say(f"Then: {_way_back(register_file, gate_file, given)} -o updated.toml")
+            # Never wrapped, so that it can be pasted.
+            print(f"Then: {_way_back(register_file, gate_file, given)} -o updated.toml")
     warn(*(report or built).warnings)
 
 

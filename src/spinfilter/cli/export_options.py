@@ -58,6 +58,16 @@ class ExportOptions(SetupOptions):
         return replace(lab, device=choose_device(self.to, pulse, lab.device, self.tick(), own))
 
 
+def for_format(lab: "sf.Setup", to: str, grid: float | None = None) -> "sf.Setup":
+    """The setup with the device that a format addresses, for what is yet to be designed."""
+    from spinfilter.hardware.formats import choose_device
+    from spinfilter.model.playable import require_pulse
+
+    device = choose_device(to, require_pulse(lab), lab.device, grid)
+    # A table takes any grid, and then gets the usual one, as in Python.
+    return lab if device.name == "ideal" else replace(lab, device=device)
+
+
 def export_summary(report: "sf.ExportReport") -> dict[str, object]:
     """The report for --json."""
     counts = [sequence.pulses for sequence in report.sequences]

@@ -1,12 +1,13 @@
 """`spinfilter plan --budget`."""
 
-from dataclasses import dataclass, replace
+import shlex
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import spinfilter as sf
 from spinfilter.cli import options
-from spinfilter.cli.export_options import FORMATS
+from spinfilter.cli.export_options import FORMATS, for_format
 from spinfilter.cli.options import option, quantity
 from spinfilter.cli.outputs import draw, save, save_now
 from spinfilter.cli.terminal import print_json, print_table, say, warn
@@ -51,19 +52,16 @@ def run(
 ) -> None:
     """Plan a round from a register and the rounds so far, and write it with its export."""
     from spinfilter.files.round import require_no_other, save_round
-    from spinfilter.hardware.formats import choose_device, find_format
+    from spinfilter.hardware.formats import find_format
     from spinfilter.hardware.sweep import export_round
     from spinfilter.infer.plan.next_round import plan_round
-    from spinfilter.model.playable import require_pulse
 
     if asked.to and output is None:
         raise InputError("--to needs -o, the file to write")
     stored = output.with_suffix(".json") if output and asked.to else output
     if asked.to:
         options.prepare_outputs(files, output, stored, kind=find_format(asked.to).kind)
-        device = choose_device(asked.to, require_pulse(setup), setup.device)
-        # A table takes any grid, and then gets the usual one.
-        setup = replace(setup, device=setup.device if device.name == "ideal" else device)
+        setup = for_format(setup, asked.to)
     options.prepare_outputs(files, stored, plot=plot, kind="round")
     planned = plan_round(
         asked.register(files[0] if files else None),
@@ -122,4 +120,4 @@ def _report(planned: "sf.Round", stored: Path | None, notes: tuple[str, ...]) ->
         say(line)
     if stored:
         say("Save the photons of each point in order, and fit them after any earlier files:")
-        print(f"  spinfilter fit {stored} COUNTS -o NEW.toml")
+        print(f"  spinfilter fit {shlex.quote(str(stored))} COUNTS -o NEW.toml")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from spinfilter.cli.options import counts, option, quantity, sweep
+from spinfilter.cli.options import counts, option, quantity, sweep, takes
 from spinfilter.model.errors import InputError, choose, located, require_count
 
 if TYPE_CHECKING:
@@ -41,6 +41,9 @@ PulsesPerSlice = Annotated[
 Offset = Annotated[
     float | None, Option("--c", metavar="C", help="alternating: the slices' offset ±c (default 1).")
 ]
+Order = Annotated[int | None, takes("K", "alternating, axy: the resonance order (default 0).")]
+Level = Annotated[int | None, takes("N", "cdd: the concatenation level.")]
+Coefficient = Annotated[float | None, takes("F", "axy: the Fourier coefficient at that order.")]
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,9 @@ class PatternOptions:
     duration: str | None = option("TIME", "Or the length of the sequence.")
     pulses_per_slice: PulsesPerSlice = None
     c: Offset = None
-    order: int | None = option("K", "alternating, axy: the resonance order (default 0).")
-    level: int | None = option("N", "cdd: the concatenation level.")
-    coefficient: float | None = option("F", "axy: the Fourier coefficient at that order.")
+    order: Order = None
+    level: Level = None
+    coefficient: Coefficient = None
 
     @property
     def timed(self) -> bool:
@@ -229,9 +232,9 @@ class TraceOptions:
     )
     pulses_per_slice: PulsesPerSlice = None
     c: Offset = None
-    order: int | None = option("K", "alternating, axy: the resonance order (default 0).")
-    level: int | None = option("N", "cdd: the concatenation level.")
-    coefficient: float | None = option("F", "axy: the Fourier coefficient at that order.")
+    order: Order = None
+    level: Level = None
+    coefficient: Coefficient = None
 
     def read(self, reading: "ReadingOptions", files: list[Path]) -> "list[Trace]":
         """The files' traces, each with its sequence."""

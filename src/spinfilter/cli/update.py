@@ -92,7 +92,7 @@ def command(
     else:
         _report(result)
         retune = ["design", str(options.output), "--from", str(gate_file), "-o", "retuned.json"]
-        say(f"Then: spinfilter {shlex.join(retune)}")
+        print(f"Then: spinfilter {shlex.join(retune)}")
     warn(*result.warnings)
 
 

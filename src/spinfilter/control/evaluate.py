@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from spinfilter.control.advice import POOR, caveats, is_poor, missing_nitrogen
 from spinfilter.control.goals import PerTarget, goals_of
-from spinfilter.control.keep import Keep, kept_spins, lost_spins
+from spinfilter.control.keep import Keep, kept_spins, lost_spins, still_kept
+from spinfilter.control.limits import OWN_DRIVE
 from spinfilter.control.matching import other_targets, require_targets
 from spinfilter.control.task import gate_system
 from spinfilter.evolve.gate import Targets
@@ -147,7 +148,7 @@ def question(
 ) -> tuple[System, Train, tuple[Goal, ...], tuple[str, ...] | None]:
     """What to ask of a gate on `register`, with its axes and phases held fixed."""
     if keep is None:
-        keep = "all" if gate.keep is None else [n for n in gate.keep if n in register.names]
+        keep = still_kept(register, gate.keep)
     kept = kept_spins(register, keep, gate.targets)
     system = gate_system(register, gate.target, lab or gate.setup, driven=bool(gate.rf))
     return system, Train(gate.sequence, gate.rf), tuple(map(Goal.fixed, gate.rotations)), kept
@@ -159,7 +160,7 @@ def require_scorable(system: System, train: Train) -> None:
         require_room(train.sequence, pulse.width)
         require_clear(train.rf, train.sequence, pulse.width)
     if train.rf and any(spin.rabi for spin in system.register.spins):
-        raise InputError("RF segments cannot be added to a register's own drive (the key rabi)")
+        raise InputError(OWN_DRIVE)
     if any(max(s.frequency, s.rabi) > _HIGHEST_RF for s in train.rf):
         raise InputError("an RF segment's frequency and rabi are in Hz, and must be 2 GHz or less")
 

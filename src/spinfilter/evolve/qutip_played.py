@@ -105,7 +105,7 @@ def _radio(system: System, train: Train, control: Vector, operator: Operator) ->
 
     across, nuclei = 0 * control[2], system.nuclei
     for at, spin in enumerate(system.register.spins):
-        coils = system.coils(at, spin.rf_azimuth or 0.0)
+        coils = system.stated_coils(at)
         levels = np.tensordot(coils, spin_matrices(spin.dimension), 1)
         if own := nuclei.matrices.get(at):
             levels = own.operators(nuclei.vectors[at], coils)[1][0]

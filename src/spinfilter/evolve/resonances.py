@@ -16,6 +16,7 @@ from spinfilter.model.register import NO_COUPLING
 from spinfilter.model.sequence import cpmg
 from spinfilter.reduce import System
 from spinfilter.reduce.nuclei import Nuclei
+from spinfilter.reduce.operators import m_values
 
 # Frequencies closer than this share of their sum beat too slowly to make a usable resonance.
 _LEAST_BEAT = 0.1
@@ -54,7 +55,7 @@ def drive_lines(system: System, index: int) -> tuple[FloatArray, FloatArray]:
     The electron enhances those, and can reverse one against the other.
     """
     vectors = system.nuclei.vectors[index]
-    x, y, z = system.coils(index, system.register.spins[index].rf_azimuth or 0.0).T
+    x, y, z = system.stated_coils(index).T
     frequencies = signed_frequencies(vectors)
     across = (x * vectors[:, 1] - z * vectors[:, 0]) / np.where(
         frequencies, frequencies, 1
@@ -64,7 +65,7 @@ def drive_lines(system: System, index: int) -> tuple[FloatArray, FloatArray]:
 
 def coil_azimuth(system: System, index: int) -> float:
     """The direction of the coil's field in a spin's dressed frame, rad."""
-    x, y, _ = system.coils(index, system.register.spins[index].rf_azimuth or 0.0)[-1]
+    x, y, _ = system.stated_coils(index)[-1]
     return math.atan2(y, x)
 
 
@@ -131,8 +132,8 @@ def dip_frequencies(system: System) -> FloatArray:
     nuclei, register = system.nuclei, system.register
     most = max((len(own.lines) for own in nuclei.matrices.values()), default=1)
     vectors = nuclei.vectors[:, None].repeat(most, axis=1)
-    for at in nuclei.matrices:
-        vectors[at] = np.resize(nuclei.lines(at), (most, 2, 2))
+    for at, own in nuclei.matrices.items():
+        vectors[at] = np.resize(own.lines, (most, 2, 2))
     with np.errstate(divide="ignore"):
         found = 1 / (4 * resonance_step(vectors))
     larmor = system.bath.line.centre if system.bath else 0.0
@@ -167,7 +168,7 @@ def all_lines(system: System) -> dict[str, FloatArray]:
 def qubit_levels(system: System, index: int) -> tuple[float, ...]:
     """The m of the states on which a spin's gates act, in the order of its dressed frame."""
     nuclei = system.nuclei
-    ladder = (nuclei.dimensions[index] - 1) / 2 - np.arange(nuclei.dimensions[index])
+    ladder = m_values(nuclei.dimensions[index])
     ladder *= round(nuclei.frames[index, 2, 2]) if index in nuclei.matrices else 1
     return tuple((ladder @ nuclei.qubit_states(index)).tolist())
 

@@ -9,6 +9,7 @@ import numpy as np
 from spinfilter.model.arrays import FloatArray, IntArray, read_only
 from spinfilter.model.register import NO_COUPLING, Dressed, Regime, Register
 from spinfilter.model.spin import Spin
+from spinfilter.reduce.operators import m_values
 from spinfilter.reduce.own import Own, as_vectors
 
 
@@ -114,16 +115,12 @@ class Nuclei:
     def moments(self, index: int) -> FloatArray:
         """What a field of 1 T along each of the centre's axes subtracts from a spin's vectors.
 
-        That is for each of its `lines`, shaped (line, control level, axis, dressed x, y or z), Hz.
+        That is for each of its lines, shaped (line, control level, axis, dressed x, y or z), Hz.
         """
         if own := self.own.get(index):
             return as_vectors(own.moments)
         moment = self.register.spins[index].gyromagnetic_ratio * self.frames[index].T
         return np.array([[moment, moment]])
-
-    def lines(self, index: int) -> FloatArray:
-        """The vectors of a spin, or if it has `matrices` of each of its transitions, in a row."""
-        return self.matrices[index].lines if index in self.matrices else self.vectors[[index]]
 
     def detunings(self, index: int) -> FloatArray:
         """How far a spin detunes the control in each of its states, from m = +I down, Hz."""
@@ -131,7 +128,7 @@ class Nuclei:
             return np.asarray(own.energies[0] - own.energies[1])
         size, vectors = self.dimensions[index], self.vectors[index]
         first, second = np.copysign(np.hypot(*vectors.T), vectors[:, 1])
-        return np.asarray((first - second) * ((size - 1) / 2 - np.arange(size)))
+        return np.asarray((first - second) * m_values(size))
 
     def stilled(self) -> "Nuclei":
         """With the spins in `matrices` as rotations that do nothing but detune the control."""

@@ -13,11 +13,15 @@ from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.couplings import Pairs
 
 
+def m_values(dimension: int) -> FloatArray:
+    """From +I down to −I, for 2I + 1 = dimension."""
+    return (dimension - 1) / 2 - np.arange(dimension, dtype=float)
+
+
 @cache
 def spin_matrices(dimension: int) -> ComplexArray:
     """Ix, Iy and Iz for 2I + 1 = dimension."""
-    spin = (dimension - 1) / 2
-    m = spin - np.arange(dimension)
+    spin, m = (dimension - 1) / 2, m_values(dimension)
     up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1)
     matrices = np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
     matrices.flags.writeable = False

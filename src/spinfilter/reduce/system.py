@@ -197,6 +197,10 @@ class System:
         )
         return np.asarray(np.einsum("...a,lab->...lb", self.coil(1.0) * field, moments))
 
+    def stated_coils(self, index: int) -> FloatArray:
+        """`coils` in the direction that the spin states. An unknown one is taken as zero."""
+        return self.coils(index, self.register.spins[index].rf_azimuth or 0.0)
+
     def phases(self, tones: Tones) -> list[tuple[ComplexArray, float]]:
         """The angles by which RF segments turn the control, with their factors."""
         return [phase for effect in self._stated for phase in effect.phases(tones)]

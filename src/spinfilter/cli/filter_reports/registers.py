@@ -15,7 +15,7 @@ from spinfilter.cli.filter_reports.report import Report, count, describe, time_a
 from spinfilter.cli.sequences import Chosen, SequenceOptions
 from spinfilter.evolve.exact import coherence
 from spinfilter.files.register import load_register
-from spinfilter.filters.noise import coherence_time, noise_decay, pulse_exponent
+from spinfilter.filters.noise import coherence_time, noise_decay, noise_sign, pulse_exponent
 from spinfilter.filters.prediction import filter_validity, predict
 from spinfilter.filters.signal import filter_signal
 from spinfilter.filters.slices import sliced_evolution
@@ -126,11 +126,12 @@ def noise(options: SequenceOptions, register: Path) -> Report:
     else:
         raise InputError(f"{_NEVER}, so give a sweep with --duration or --half-spacing")
     decay, x = noise_decay(chosen.sequence, spectra, scale=chosen.scales), time_axis(chosen)
+    left = noise_sign(chosen.sequence, spectra, chosen.scales) * np.exp(-decay)
     found = f"T2 = {format_quantity(time, 'time', 4)}, when L first falls to 1/e"
     return Report(
         f"Coherence under {count(pattern)}, from noise and bath alone.",
         [
-            Panel(x, "coherence L", (Curve("coherence", "L", np.exp(-decay)),)),
+            Panel(x, "coherence L", (Curve("coherence", "L", left),)),
             Panel(x, "−ln L", (Curve("decay", "−ln L", decay),)),
         ],
         lines=(f"{found if math.isfinite(time) else _NEVER}.", *_collapses(spectra)),

@@ -40,6 +40,11 @@ def overlap(first: FloatArray, second: FloatArray, dimension: ArrayLike = 2) -> 
     return np.asarray(eval_chebyu(size - 1, trace) / size)
 
 
+def half_angles(pairs: FloatArray) -> FloatArray:
+    """Half the angle of U₊†U₋, from 0 to π, for pairs shaped (..., 2, 4)."""
+    return np.asarray(np.arccos(np.clip(overlap(pairs[..., 0, :], pairs[..., 1, :]), -1, 1)))
+
+
 def sweep_vectors(
     vectors: FloatArray, dimensions: IntArray, sequence: Sequence, scales: FloatArray
 ) -> FloatArray:

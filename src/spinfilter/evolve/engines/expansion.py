@@ -19,6 +19,7 @@ from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.sequence import Sequence
 from spinfilter.model.tally import tallied
 from spinfilter.reduce import System
+from spinfilter.reduce.nodes import spin_weight
 
 # Below this |Lᵢ|, a spin is on a dip.
 _DIP = 0.3
@@ -101,7 +102,7 @@ def _bounds(system: System, among: IntArray, sequence: Sequence, duration: float
     one, other = (np.pi * duration * (level[first] - level[second]) for level in frequencies)
     shown = np.minimum(1, abs(one - other))
     allowed = waits / np.maximum(waits, np.minimum(abs(one), abs(other)))
-    sizes = (system.nuclei.dimensions**2 - 1) / 3
+    sizes = spin_weight(system.nuclei.dimensions)
     effects = (turn[first] + turn[second]) ** 2 + flip_flop * (shown * allowed) ** 2
     return np.asarray(effects * sizes[first] * sizes[second])
 

@@ -94,8 +94,7 @@ def pulsed_coherence(
             method = partial(_exact, pulsed, train)
         parts = f"parts of pass {turn} of {len(amplitudes)}"
         for start in tallied(parts, range(0, flat.size, step)):
-            coherences = method(flat[start : start + step])
-            out[start : start + step] += 2 * share * (np.exp(1j * train.azimuth) * coherences).real
+            out[start : start + step] += share * train.read(method(flat[start : start + step]))
     return out.reshape(scales.shape)
 
 
@@ -110,8 +109,7 @@ def detuned_coherence(
     """The exact `pulsed_coherence` of a few nuclei, with a row for each further detuning in Hz."""
     train = pulse_train(sequence, pulse, least_scale=float(scales.min()))
     system = _along_x(cluster(vectors[None], dimensions), pulse, train.gains, detunings)
-    coherences = _exact(system, train, scales).reshape(len(detunings), -1)
-    return np.asarray(2 * (np.exp(1j * train.azimuth) * coherences).real)
+    return train.read(_exact(system, train, scales).reshape(len(detunings), -1))
 
 
 def each_coherence(
@@ -124,7 +122,7 @@ def each_coherence(
     for piece in np.array_split(vectors, min(pieces, len(vectors))):
         systems = _along_x(cluster(piece, dimensions), pulse, train.gains)
         found.append(_exact(systems, train, scales).reshape(len(piece), -1))
-    return np.asarray(2 * (np.exp(1j * train.azimuth) * np.concatenate(found)).real)
+    return train.read(np.concatenate(found))
 
 
 def _amplitudes(pulse: Pulse) -> list[tuple[Pulse, float]]:
@@ -191,8 +189,8 @@ def _mean_field(
     vectors: FloatArray, dimensions: IntArray, train: PulseTrain, scales: FloatArray
 ) -> ComplexArray:
     nodes = field_nodes(vectors, dimensions, train.pulse.detuning_spread)
-    channels = joint_channels(vectors, dimensions, train, scales, nodes)
-    densities = channels.sum(axis=-1).reshape(len(nodes), -1, 2, 2) / 2
     bare = evolve(cluster(vectors[None, :0], dimensions[:0]), train, scales, offsets=nodes[None])
+    channels = joint_channels(vectors, dimensions, train, scales, nodes, bare)
+    densities = channels.sum(axis=-1).reshape(len(nodes), -1, 2, 2) / 2
     rows = bare[..., 0, :], bare[..., 1, :].conj()
     return np.asarray(np.einsum("nsa,nsb,nsab->s", *rows, densities) / len(nodes))

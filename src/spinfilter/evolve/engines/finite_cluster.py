@@ -79,16 +79,15 @@ def under_pulse(
     pulse: Pulse,
     gains: tuple[float, ...],
     *,
-    offsets: FloatArray | None = None,
-    starts: FloatArray | None = None,
+    offsets: FloatArray,
+    starts: FloatArray | None,
 ) -> Pulsed:
     """All that `evolve` needs apart from the sequence. The keywords are its own."""
     size = systems.energies.shape[1]
     signs = np.array([0.5, -0.5]).repeat(size // 2)
-    shifts = np.zeros((len(systems.energies), 1)) if offsets is None else offsets
-    variants = shifts.shape[1]
+    variants = offsets.shape[1]
     starts = np.eye(size)[None].repeat(variants, axis=0) if starts is None else starts
-    detunings = (pulse.detuning + shifts)[..., None] * signs
+    detunings = (pulse.detuning + offsets)[..., None] * signs
     energies = (systems.energies[:, None] + detunings).reshape(-1, size)
 
     inverse = systems.basis.conj().swapaxes(1, 2)
@@ -121,7 +120,7 @@ def evolve(
     train: PulseTrain,
     scales: FloatArray,
     *,
-    offsets: FloatArray | None = None,
+    offsets: FloatArray,
     starts: FloatArray | None = None,
 ) -> ComplexArray:
     """Propagators shaped (system, scale, state, column), with rows from m = +I down to −I.
@@ -134,7 +133,7 @@ def evolve(
     """
     pulsed = under_pulse(systems, train.pulse, train.gains, offsets=offsets, starts=starts)
     out = play_train(pulsed, train, scales)
-    if offsets is not None and (train.imbalance or any(train.overhang)):
+    if train.imbalance or any(train.overhang):
         signs = np.array([0.5, -0.5]).repeat(out.shape[2] // 2)
         levels = signs if starts is None else signs @ starts**2
         rates = (offsets[..., None] * levels).reshape(len(out), 1, 1, -1)

@@ -17,6 +17,7 @@ from spinfilter.evolve.engines.finite_schedule import PulseTrain
 from spinfilter.evolve.engines.sampling import normal_quantiles
 from spinfilter.kernels.channels import compose
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
+from spinfilter.reduce.operators import m_values
 from spinfilter.threads import parallel_ranges
 
 NODES = 16
@@ -36,7 +37,7 @@ def field_nodes(vectors: FloatArray, dimensions: IntArray, spread: float) -> Flo
     parallel = abs(vectors[:, 0, 1] - vectors[:, 1, 1])
     for spin in np.argsort(parallel, kind="stable"):
         dimension = dimensions[spin]
-        shifts = parallel[spin] * (np.arange(dimension) - (dimension - 1) / 2)
+        shifts = parallel[spin] * m_values(dimension)[::-1]
         values = np.sort(np.add.outer(shifts, values).ravel()).reshape(-1, dimension).sum(axis=1)
         values /= dimension
         variance += parallel[spin] ** 2 * (dimension**2 - 1) / 12
@@ -50,13 +51,12 @@ def joint_channels(
     train: PulseTrain,
     scales: FloatArray,
     nodes: FloatArray,
+    bare: ComplexArray,
 ) -> ComplexArray:
     """What the nuclei do to the control's density matrix, shaped (node, scale, 4, 4).
 
-    It acts first, and the evolution without these nuclei, detuned by the node, follows it.
+    It acts first. `bare`, the evolution without these nuclei and detuned by the node, follows it.
     """
-    alone = cluster(np.empty((1, 0, 2, 2)), dimensions[:0])
-    bare = evolve(alone, train, scales, offsets=nodes[None])
     channels = np.tile(np.eye(4, dtype=np.complex128), (len(nodes), len(scales), 1, 1))
     for dimension in np.unique(dimensions).tolist():
         group = vectors[dimensions == dimension]
@@ -82,8 +82,7 @@ def _add_nuclei(
     bare: ComplexArray,
     channels: ComplexArray,
 ) -> None:
-    states = np.arange(dimension)
-    own = np.multiply.outer(vectors[:, 0, 1] - vectors[:, 1, 1], (dimension - 1) / 2 - states)
+    own = np.multiply.outer(vectors[:, 0, 1] - vectors[:, 1, 1], m_values(dimension))
     starts = np.eye(2 * dimension).reshape(-1, 2, dimension).transpose(2, 0, 1)
     evolved = evolve(
         cluster(vectors[:, None], np.array([dimension])),

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinfilter.model.arrays import FloatArray, IntArray
+from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
+from spinfilter.model.phases import pattern_phase
 from spinfilter.model.pulse import Pulse, is_zero_wait, margins, require_room
 from spinfilter.model.sequence import Block, Sequence
 from spinfilter.reduce.envelope import mixed
+
+Parts = list[tuple[list[float], int]]
 
 
 class PulseTrain(NamedTuple):
@@ -46,13 +49,17 @@ class PulseTrain(NamedTuple):
             self.imbalance * scales + self.overhang[0] + (-1) ** self.pulses * self.overhang[1]
         )
 
+    def read(self, coherences: ComplexArray) -> FloatArray:
+        """L along `azimuth`, from the off-diagonal element of the control's density matrix."""
+        return np.asarray(2 * (np.exp(1j * self.azimuth) * coherences).real)
+
     @property
     def products(self) -> float:
         """Roughly how many matrix products one propagator takes."""
         return len(self.waits) + 1 + 1.5 * sum(map(math.log2, self.repeats.tolist()))
 
 
-def pulse_train(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -> PulseTrain:
+def pulse_train(sequence: Sequence, pulse: Pulse, *, least_scale: float) -> PulseTrain:
     """Lay out `sequence`, and refuse it if its pulses overlap at `least_scale`."""
     require_room(sequence, pulse.width, scale=least_scale)
     return _laid_out(sequence, pulse)
@@ -62,9 +69,8 @@ def pulse_train(sequence: Sequence, pulse: Pulse, *, least_scale: float = 1.0) -
 @lru_cache(maxsize=8)
 def _laid_out(sequence: Sequence, pulse: Pulse) -> PulseTrain:
     parts = repeating_parts(sequence, len(sequence.phases))
-    bounds = np.array([0, *accumulate(len(waits) for waits, _ in parts)], dtype=np.int64)
-    phases = np.array(sequence.phases)[np.arange(sequence.pulses) % len(sequence.phases)]
-    factors, arrived = mixed(pulse, phases)
+    all_waits, bounds, all_repeats = pack_parts(parts)
+    factors, arrived = mixed(pulse, sequence.pulse_phases)
     gains = np.array(sorted({*(factors := factors.round(12)).tolist()}))
     kind = gains.searchsorted(factors)
     kicks, kinds, done, imbalance = np.zeros(bounds[-1]), np.zeros(bounds[-1], np.int64), 0, 0.0
@@ -80,23 +86,23 @@ def _laid_out(sequence: Sequence, pulse: Pulse) -> PulseTrain:
 
     early, _, late = (pulse.width / 2 * is_zero_wait(gap, sequence) for gap in margins(sequence))
     return PulseTrain(
-        waits=np.array([wait for waits, _ in parts for wait in waits]),
+        waits=all_waits,
         kicks=kicks,
         gains=tuple(gains.tolist()) or (1.0,),
         kinds=kinds,
         bounds=bounds,
-        repeats=np.array([repeats for _, repeats in parts], dtype=np.int64),
+        repeats=all_repeats,
         overhang=(early, late),
         imbalance=0.0 if is_zero_wait(abs(imbalance), sequence) else imbalance,
-        azimuth=2 * (math.fsum(phases[::-2]) - math.fsum(phases[-2::-2])),
+        azimuth=(-1) ** sequence.pulses * pattern_phase(sequence),
         pulses=sequence.pulses,
         pulse=pulse,
     )
 
 
-def repeating_parts(sequence: Sequence, period: int) -> list[tuple[list[float], int]]:
+def repeating_parts(sequence: Sequence, period: int) -> Parts:
     """(waits, repeats), where what repeats has a multiple of `period` pulses."""
-    parts: list[tuple[list[float], int]] = []
+    parts: Parts = []
     for block in sequence.blocks:
         cycle = period // math.gcd(period, block.pulses)
         cycles, rest = divmod(block.repeats, cycle)
@@ -112,6 +118,15 @@ def repeating_parts(sequence: Sequence, period: int) -> list[tuple[list[float], 
             parts[-1][0][-1] += first
             parts[-1][0].extend(others)
     return parts
+
+
+def pack_parts(parts: Parts) -> tuple[FloatArray, IntArray, IntArray]:
+    """For kernels, as `pack` does for a sequence's blocks."""
+    return (
+        np.array([wait for waits, _ in parts for wait in waits]),
+        np.array([0, *accumulate(len(waits) for waits, _ in parts)], dtype=np.int64),
+        np.array([repeats for _, repeats in parts], dtype=np.int64),
+    )
 
 
 def _unrolled(block: Block, times: int) -> list[float]:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from spinfilter.evolve.engines.finite_schedule import repeating_parts
+from spinfilter.evolve.engines.finite_schedule import Parts, pack_parts, repeating_parts
 from spinfilter.kernels.eigen import diagonalise
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.pairs import MOST_STATES, echo_coherence, pair_coherence
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
 from spinfilter.model.sequence import Sequence
 from spinfilter.reduce import System
-from spinfilter.reduce.operators import hamiltonians, spin_matrices
+from spinfilter.reduce.operators import hamiltonians, m_values
 from spinfilter.reduce.own import Own
 from spinfilter.threads import parallel_ranges
 
@@ -22,8 +22,6 @@ from spinfilter.threads import parallel_ranges
 _BATCH = 2**18
 # Our own diagonalisation is the quicker for at least this many groups of at most this many states.
 _SMALL = 8
-
-Parts = list[tuple[list[float], int]]
 
 
 def eigenstates(system: System, groups: IntArray) -> tuple[FloatArray, FloatArray | ComplexArray]:
@@ -92,7 +90,7 @@ def levels_propagators(own: Own, sequence: Sequence, scales: FloatArray) -> Comp
 
 def levels_effects(both: ComplexArray) -> FloatArray:
     """From U± shaped (..., 2, row, column), L and the flips (1 − tr(Iz·U·Iz·U†)/tr Iz²)/2."""
-    m = spin_matrices(both.shape[-1])[2].real.diagonal()
+    m = m_values(both.shape[-1])
     coherence = (both[..., 0, :, :] * both[..., 1, :, :].conj()).real.sum(axis=(-1, -2)) / len(m)
     return np.array([coherence, (1 - (m @ abs(both) ** 2 @ m).mean(axis=-1) / (m @ m)) / 2])
 
@@ -130,9 +128,7 @@ def _echoed(
 def _tiled(
     energies: FloatArray, changes: ComplexArray, parts: Parts, scales: FloatArray
 ) -> ComplexArray:
-    waits = np.array([wait for part, _ in parts for wait in part])
-    bounds = np.cumsum([0, *(len(part) for part, _ in parts)], dtype=np.int64)
-    repeats = np.array([times for _, times in parts], dtype=np.int64)
+    waits, bounds, repeats = pack_parts(parts)
     out = np.empty(len(energies) * len(scales), dtype=np.complex128)
 
     def run(start: int, stop: int) -> None:

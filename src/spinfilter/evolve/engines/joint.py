@@ -20,7 +20,7 @@ from spinfilter.evolve.engines.driven import evolve_timeline
 from spinfilter.evolve.engines.exact import rotation_matrix
 from spinfilter.evolve.engines.levels import Copies
 from spinfilter.evolve.engines.pairwise import Pairwise
-from spinfilter.evolve.engines.quaternions import about_z, multiply
+from spinfilter.evolve.engines.quaternions import about_z, adjoint, multiply
 from spinfilter.kernels.jit import as_input
 from spinfilter.kernels.joint import turn_control, turn_levels, turn_nuclei
 from spinfilter.model.arrays import ComplexArray, FloatArray, IntArray
@@ -28,7 +28,7 @@ from spinfilter.model.pulse import Pulse
 from spinfilter.model.train import Flat
 from spinfilter.reduce import System
 from spinfilter.reduce.envelope import lateness, mixed, window
-from spinfilter.reduce.operators import product, spin_matrices
+from spinfilter.reduce.operators import m_values, product
 
 # The couplings act at least once for each such turn by the radio frequency, in rad. What that
 # neglects is under 0.4 % of their effect.
@@ -86,7 +86,7 @@ class JointSystem:
         self._axes = np.array([[cosine, zero, -sine], [zero, zero + 1, zero], [sine, zero, cosine]])
         self._vectors = self._tilted(nuclei.vectors[:, None])
         shifts = [
-            length * spin_matrices(size)[2].diagonal().real
+            length * m_values(size)
             for length, size in zip(np.hypot(*hyperfine.T), self.sizes, strict=True)
         ]
         self._bases: dict[int, ComplexArray] = {}
@@ -158,7 +158,7 @@ class JointSystem:
         bases = {at: np.broadcast_to(b, (1, count, 2, *b.shape)) for at, b in self._bases.items()}
         inverses = {at: basis.conj().swapaxes(-1, -2) for at, basis in bases.items()}
 
-        self._turn(states, *self._laid_out(to_dressed * [1, -1, -1, -1], inverses))
+        self._turn(states, *self._laid_out(adjoint(to_dressed), inverses))
         for j, (turns, span) in enumerate(self._waits(steps, samples, flat, times)):
             self._turn(states, turns[0])
             for later in turns[1:]:

@@ -67,10 +67,10 @@ def lone_propagators(system: System, index: int, train: Train, scales: FloatArra
 
     Only instantaneous pulses without radio frequency can be stretched by `scales`.
     """
-    own, spin = system.nuclei.matrices[index], system.register.spins[index]
+    own = system.nuclei.matrices[index]
     if not train.rf and (system.pulse is None or own.is_still):
         return levels_propagators(own, train.sequence, scales)
-    coils = system.coils(index, [spin.rf_azimuth or 0.0])
+    coils = system.stated_coils(index)[None]
     return evolve_copies(own, system.nuclei.vectors[[index]], coils, train, system.pulse)
 
 

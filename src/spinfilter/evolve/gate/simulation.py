@@ -36,10 +36,12 @@ from spinfilter.evolve.terms.rotation import TargetRotation
 from spinfilter.evolve.terms.scorer import Scorer
 from spinfilter.evolve.terms.term import ONCE
 from spinfilter.model.arrays import ComplexArray, FloatArray
+from spinfilter.model.limits import MOST_PULSES
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.tally import tallied
 from spinfilter.model.train import Train
 from spinfilter.reduce.nodes import join, spin_weight
+from spinfilter.reduce.operators import m_values
 from spinfilter.threads import one_blas_thread, parallel_map
 
 # Batches are added in rounds until the standard error is this share of 1 − score, or negligible.
@@ -52,7 +54,6 @@ _MOST_FURTHER_PARTS = 24
 _PART_ANGLE = 0.16
 # To see what the core's size leaves out, it is cut by this many spins.
 _CUT = 3
-_MOST_PAIRED_PULSES = 1024  # As many as a design may have. The work grows as their square.
 # A measurement has this many sums for the overlaps, and then one for each other spin's flips.
 _OVERLAPS = 3
 # What a pulse, and each part of it, takes in ns however few the states are.
@@ -121,7 +122,7 @@ class _Simulations:
         self._bounds = np.cumsum([_OVERLAPS + len(own) for own in members])[:-1]
         # A kept spin outside the cores also flips where the control was in the wrong level.
         outer = sorted({*np.flatnonzero(scorer.scene.kept).tolist()} - {*chain(*members)})
-        is_affordable = 0 < train.sequence.pulses <= _MOST_PAIRED_PULSES
+        is_affordable = 0 < train.sequence.pulses <= MOST_PULSES  # The work grows as their square.
         if outer and is_affordable and (leakage := leakage_of(scorer.scene)):
             self.each[0].flips[outer] += leakage.flips(train, outer)
 
@@ -259,6 +260,6 @@ class _Simulation:
         flips = []
         for axis, (dimension, before) in enumerate(zip(dimensions, m, strict=True)):
             own = np.moveaxis(populations, axis, 0).reshape(dimension, -1, count).sum(axis=1)
-            after = ((dimension - 1) / 2 - np.arange(dimension)) @ own
+            after = m_values(dimension) @ own
             flips.append(2 * before * (before - after) / spin_weight(dimension))
         return np.asarray(np.array([direct, cross.real, cross.imag, *flips]) @ draws.weights)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinfilter.evolve.engines.exact import overlap
+from spinfilter.evolve.engines.exact import half_angles
 from spinfilter.evolve.terms.rotation import TargetRotation
 from spinfilter.evolve.terms.scorer import Scorer
 from spinfilter.evolve.terms.term import Scene
@@ -42,7 +42,7 @@ class Targets:
         nucleus = scene.nominal(scene.system.register.index(name))
         pairs = np.array([scene.evolve(nucleus, part)[0, 0] for part in parts])
         tilts = 2 * np.arcsin(np.minimum(np.hypot(pairs[..., 1], pairs[..., 2]), 1)).mean(axis=-1)
-        return np.arccos(np.clip(overlap(pairs[:, 0], pairs[:, 1]), -1, 1)), tilts
+        return half_angles(pairs), tilts
 
 
 def at_worst_azimuth(scene: Scene, train: Train) -> Scene:

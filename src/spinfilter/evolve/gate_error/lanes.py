@@ -98,7 +98,7 @@ class Problem:
     @property
     def targets(self) -> Nodes:
         """The nuclei of the targets' lanes."""
-        return Nodes(*(part[: len(self.lanes.roles)] for part in self.nodes))
+        return self.nodes.take(slice(len(self.lanes.roles)))
 
     def excess(self, coherences: FloatArray) -> float:
         """What the squares miss of large crosstalk, given each lane's L.

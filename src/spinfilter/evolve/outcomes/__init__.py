@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from spinfilter.evolve.engines.driven import evolve_driven
-from spinfilter.evolve.engines.exact import overlap
+from spinfilter.evolve.engines.exact import half_angles
 from spinfilter.evolve.method import Accuracy, Method, Result, choose
 from spinfilter.evolve.outcomes.actions import Action as Action
 from spinfilter.evolve.outcomes.actions import Calibrator as Calibrator
@@ -54,7 +54,7 @@ def histories(
     """All the bits that one program reads, shot by shot, and its qubits' state at its views."""
     method = choose(JOINT_METHODS, system, Accuracy.FINAL)
     found = method.run(system, program, targets, views, samples, seed)
-    remarks = system.remarks()
+    remarks = system.remarks(pulses=max(path.size for _, path in program.paths()) // 2)
     for effect in method.left_out(system.effects) if system.population else ():
         remarks.append(
             f"Of {effect.name}, this prediction counts the stated errors. It leaves out the"
@@ -107,7 +107,7 @@ class Outcomes:
         vectors, coils = system.nuclei.vectors[[at, at]], stronger * self._around.coils[at]
         vectors[..., :1] *= 1.0 if train.rf else stronger
         pairs = evolve_driven(vectors, coils, train, system.pulse)
-        return float(np.ptp(np.arccos(np.clip(overlap(pairs[:, 0], pairs[:, 1]), -1, 1))) / _NUDGE)
+        return float(np.ptp(half_angles(pairs)) / _NUDGE)
 
     @property
     def exact(self) -> list[int]:

@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from spinfilter.evolve.engines.control import over_gains, whole_pulse
-from spinfilter.evolve.engines.exact import overlap
+from spinfilter.evolve.engines.exact import half_angles, overlap
 from spinfilter.evolve.engines.levels import qubit_turns
 from spinfilter.evolve.engines.quaternions import (
     about_z,
@@ -148,7 +148,7 @@ class Calibrator:
         What the wait adds to that would pass for an error of the gate.
         """
         turned = self._turned(gate)
-        angle = np.arccos(np.clip(overlap(*gate.pairs[turned].swapaxes(0, 1)), -1, 1))
+        angle = half_angles(gate.pairs[turned])
         pairs = _repeated(gate.pairs[turned], wait.pairs[turned])
         wanted = np.cos(np.outer(np.arange(2, HORIZON + 1), angle))
         return np.asarray(abs(overlap(*np.moveaxis(pairs, 2, 0)) - wanted).sum(axis=1))

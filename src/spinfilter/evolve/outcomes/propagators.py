@@ -140,8 +140,7 @@ class TargetPropagators(Propagators):
             trials[:, 3],
         )
         self._vectors = shifted_vectors(self._system, index, trials[:, :3])
-        azimuth = self._system.register.spins[index].rf_azimuth or 0.0
-        self._coils = np.multiply.outer(self._amplitudes, self._system.coils(index, azimuth))
+        self._coils = np.multiply.outer(self._amplitudes, self._system.stated_coils(index))
         super().__init__([index], 2, np.zeros(len(trials)))
 
     def _pulse(self, step: Microwave) -> ComplexArray:

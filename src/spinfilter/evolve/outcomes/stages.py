@@ -31,7 +31,7 @@ class Stretch(NamedTuple):
 
     Attributes:
         coherences: The L of each spin alone, or None if the control starts in one level.
-        decay: −ln L from the bath and noise.
+        fading: The L that the bath and noise leave.
         imbalance: ∫s(t)dt, s.
     """
 

@@ -24,6 +24,7 @@ from spinfilter.model.program import Microwave, Program
 from spinfilter.model.register import NO_COUPLING
 from spinfilter.model.train import Train
 from spinfilter.reduce import System
+from spinfilter.reduce.operators import m_values
 
 # Other spins join the targets up to this many nuclear states.
 INNER_STATES = 16
@@ -62,8 +63,7 @@ class Surroundings:
     def __init__(self, system: System, targets: list[int]) -> None:
         self.system, self.targets, self.nuclei = system, targets, system.nuclei
         spins, vectors = system.register.spins, self.nuclei.vectors
-        coils = [system.coils(at, spin.rf_azimuth or 0.0) for at, spin in enumerate(spins)]
-        self.coils = np.reshape(coils, (-1, 2, 3))
+        self.coils = np.reshape([system.stated_coils(at) for at in range(len(spins))], (-1, 2, 3))
         self._hyperfine = np.linalg.norm(vectors[:, 0] - vectors[:, 1], axis=-1)
         self._bath, self._stepwise = system.keeping("bath"), lru_cache(2)(self._new_stepwise)
         turned = {spins[index].gyromagnetic_ratio for index in targets}
@@ -143,7 +143,7 @@ class Surroundings:
         """About `count` shots for these nuclei, or as few as cover all that can differ."""
         system, outer, sizes = self.system, self.outer(inner), self.nuclei.dimensions
         pulse = system.pulse
-        ladders = (np.arange(size) - (size - 1) / 2 for size in sizes[self.static])
+        ladders = (m_values(size)[::-1] for size in sizes[self.static])
         states = np.array(list(itertools.product(*ladders)))
         every = np.zeros((len(sizes), len(states)))
         every[self.static] = states.T

@@ -16,6 +16,7 @@ from spinfilter.model.sequence import Sequence
 from spinfilter.model.tally import tallied
 from spinfilter.model.train import Train
 from spinfilter.reduce import System
+from spinfilter.reduce.operators import m_values
 
 # A coil of unknown direction is averaged over this many, at the least.
 _AZIMUTHS = 4
@@ -60,7 +61,7 @@ def _samples(system: System, duration: float) -> tuple[IntArray, FloatArray, Flo
         own, shifts = np.flatnonzero((ends == at).any(axis=1)), np.zeros(1)
         for pair in own[np.argsort(-abs(zz[own]))[:_SPLITTINGS]]:
             size = nuclei.dimensions[ends[pair].sum() - at]
-            shifts = np.add.outer(shifts, zz[pair] * (np.arange(size) - (size - 1) / 2)).ravel()
+            shifts = np.add.outer(shifts, zz[pair] * m_values(size)[::-1]).ravel()
         if spin.rf_azimuth is None and nuclei.vectors[at, 0, 0]:
             shifts = shifts.repeat(math.ceil(_AZIMUTHS / len(shifts)))
         spread = np.linspace(0, 2 * np.pi, len(shifts), endpoint=False)

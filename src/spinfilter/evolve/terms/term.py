@@ -141,7 +141,7 @@ class Scene:
 
     def lines(self, index: int) -> Nodes:
         """A spin that does more than rotate, as a spin 1/2 for each two neighbouring states."""
-        vectors, azimuth = self.nuclei.lines(index), self.azimuth_at(index) or 0.0
+        vectors, azimuth = self.nuclei.matrices[index].lines, self.azimuth_at(index) or 0.0
         coils = [self.system.coils(index, azimuth, line) for line in range(len(vectors))]
         return Nodes(vectors, np.ones(len(vectors)), self.driven * np.array(coils))
 

@@ -15,7 +15,7 @@ from spinfilter.model.spin import Spin
 from spinfilter.model.train import Train
 from spinfilter.reduce.centre import Centre, dressed_levels
 from spinfilter.reduce.effect import Effect
-from spinfilter.reduce.operators import spin_matrices
+from spinfilter.reduce.operators import m_values
 from spinfilter.reduce.own import Own, own_nucleus
 
 # A weaker coupling turns a spin by under 0.01 rad in 10 ms, Hz.
@@ -143,7 +143,7 @@ def _between(centre: Centre, one: Spin, other: Spin) -> tuple[ComplexArray, floa
     whole = basis.conj().T @ dressed_levels(centre, one, other)[0] @ basis
     apart = np.kron(a.levels, np.eye(len(b.basis))) + np.kron(np.eye(len(a.basis)), b.levels)
     energies, states = np.linalg.eigh(apart)
-    both = np.kron(*(spin_matrices(len(own.basis))[2].real.diagonal() for own in (a, b)))
+    both = np.kron(*(m_values(len(own.basis)) for own in (a, b)))
     shifts = (np.linalg.eigvalsh(whole) - energies) * (both @ abs(states) ** 2)
     sense = math.copysign(1.0, a.axes[1, 1] * b.axes[1, 1])
     return whole - apart, sense * float(shifts.sum(axis=1).mean() / (both @ both))
