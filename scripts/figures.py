@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import spinfilter as sf
-from spinfilter.plots.style import BLUE, GREY, ORANGE
+from spinfilter.plots.chart import BLUE, GREY, ORANGE
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"

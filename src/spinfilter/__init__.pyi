@@ -70,6 +70,7 @@ from .infer.spins.result import FittedTrace as FittedTrace
 from .infer.spins.result import Rival as Rival
 from .infer.update.result import Update as Update
 from .infer.update.update import update as update
+from .interface.plot import page as page
 from .interface.plot import plot as plot
 from .model.couplings import Coupling as Coupling
 from .model.decoupling import axy as axy
@@ -121,6 +122,7 @@ from .model.sequence import from_times as from_times
 from .model.sequence import sliced as sliced
 from .model.sequence import udd as udd
 from .model.setup import Setup as Setup
+from .plots.page import Page as Page
 from .survey.hyperfine_table import load_hyperfine_table as load_hyperfine_table
 from .survey.lattice import random_register as random_register
 from .survey.near_sites import HyperfineTable as HyperfineTable

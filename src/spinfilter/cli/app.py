@@ -37,7 +37,8 @@ def main(arguments: list[str] | None = None) -> None:
     out, err, faults = Tolerant(sys.stdout), Tolerant(sys.stderr), []
     status: int | str | None = 1
     with redirect_stdout(out), redirect_stderr(err), warnings.catch_warnings():
-        app = build_app(arguments[:1] if set(arguments[:1]) & set(COMMANDS) else COMMANDS)
+        names = arguments[:1] if set(arguments[:1]) & set(COMMANDS) else COMMANDS
+        app = build_app(names, arguments)
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:
             with heartbeat(out, err) if is_program else nullcontext():
@@ -57,8 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
     sys.exit(status or int(out.error is not None))
 
 
-def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
-    """The application, with the commands called `names`."""
+def build_app(names: Iterable[str] = COMMANDS, arguments: Iterable[str] = ()) -> typer.Typer:
+    """The application, with the commands called `names`. Their plots quote `arguments`."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -69,7 +70,7 @@ def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
     app.callback()(_root)
     for name in names:
         command = with_groups(importlib.import_module(f"spinfilter.cli.{name}").command)
-        command = delivering()(command)
+        command = delivering(arguments)(command)
         # Left to itself, Click cuts the summary short to fit one line.
         summary = (command.__doc__ or "").partition("\n")[0]
         app.command(name, cls=_Command, short_help=summary)(command)

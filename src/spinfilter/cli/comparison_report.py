@@ -30,7 +30,7 @@ def deliver_targets(
 ) -> None:
     """Print how many qubits every spin's best gate makes, and name the files."""
     save(output, lambda path: save_comparisons(rows, path))
-    draw(plot, "comparison:plot_all_targets", rows)
+    draw(plot, "comparison:targets_chart", rows)
     if not as_json:
         for threshold in (0.99, 0.995, 0.999):
             best = count_qubits((row.best for row in rows), threshold)

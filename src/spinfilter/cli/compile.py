@@ -76,7 +76,7 @@ def command(
         postselect, written(circuit.operations) or set(range(len(circuit.labels)))
     )
 
-    with progress_bar("Designing", quiet_for=2.0) as progress:
+    with progress_bar("Designing", "gates") as progress:
         try:
             program = compile(
                 register,
@@ -95,7 +95,7 @@ def command(
     report = options.output and save_now(options.output, lambda p: export_tracked(program, p, to))
     with located(on or ""):
         found = forecast(program, truth, postselect=selection, samples=samples, seed=seed)
-    draw(plot, "circuit:plot_forecast", found)
+    draw(plot, "circuit:forecast_chart", found)
     notes = (*found.notes, *(report.notes if report else ()))
     warnings = list(dict.fromkeys(found.warnings + (report.warnings if report else ())))
     if as_json:

@@ -79,7 +79,7 @@ def command(
                 "--target all needs one angle, and a register with spins that are neither doubtful"
                 " nor spectators"
             )
-        with progress_bar("Designing") as progress, where.keywords() as workers:
+        with progress_bar("Designing", "targets") as progress, where.keywords() as workers:
             rows = design_all(
                 register, angles[0], family=family, progress=progress, **workers, **options
             )
@@ -87,7 +87,7 @@ def command(
         return
 
     names = shared.spin_names(register_file, register, target)
-    with progress_bar("Designing", quiet_for=2.0) as progress:
+    with progress_bar("Designing") as progress:
         gate = design(
             register, names, angles, family=family, order=order, c=c, progress=progress, **options
         )

@@ -92,7 +92,7 @@ def command(
         report = save_now(options.output, lambda path: export_tracked(built, path, to))
     comments = ["Simulated, not measured.", *built.notes]
     save(expected, lambda path: write_csv(path, built.columns, comments=comments))
-    draw(plot, "experiment:plot_experiment", built)
+    draw(plot, "experiment:experiment_chart", built)
     if as_json:
         record = {"experiment": built.kind, "to": options.to, "expected": built.columns}
         print_json(record | (export_summary(report) if report else {"warnings": built.warnings}))

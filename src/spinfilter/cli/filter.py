@@ -64,4 +64,4 @@ def command(
         report.print()
     comments = [report.title, *report.lines, *report.warnings]
     save(output, lambda path: write_csv(path, report.columns, comments=comments))
-    draw(plot, "panels:plot_panels", report.panels, title=report.title.removesuffix("."))
+    draw(plot, "panels:panels_chart", report.panels, title=report.title.removesuffix("."))

@@ -10,21 +10,8 @@ from spinfilter.cli.options import option, output_file, prepare_outputs, quantit
 from spinfilter.cli.outputs import draw, save
 from spinfilter.cli.setup_options import PulseOptions
 from spinfilter.cli.terminal import print_json, print_table, progress_bar, say, warn
-from spinfilter.model.errors import InputError, counted
+from spinfilter.model.errors import InputError
 from spinfilter.model.units import format_quantity
-
-_VERDICTS = {
-    "faint": "could be noise",
-    "bath": "could be bath",
-    "alias": "could be an alias",
-    "duplicate": "could be a duplicate",
-    "pair": "could be two spins",
-    "loose": "a_perp not determined",
-    "misfit": "poorly fitted",
-    "nitrogen": "could be the nitrogen",
-    "isotope": "could be another isotope",
-    "harmonic": "could be a false harmonic",
-}
 
 
 def command(
@@ -92,7 +79,7 @@ def command(
         raise InputError("give --field, such as 403G")
     setup = lab.resolve(replace(rounds[-1].setup, readout=None) if rounds else None)
     traces = shapes.read(reading, others) if others else []
-    with progress_bar("Fitting") as progress:
+    with progress_bar("Fitting", "steps") as progress:
         result = fit(
             [*traces, *rounds],
             field=tesla,
@@ -114,7 +101,8 @@ def command(
             progress=progress,
         )
     save(output, lambda path: save_register(result.register, path))
-    draw(plot, "fit:plot_fit", result)
+    planned = tuple(file for file in files if file not in others)
+    draw(plot, "fit:fit_chart", result, register=output, setup=lab.setup, rounds=planned, lab=setup)
     if as_json:
         print_json(_as_json(result))
     else:
@@ -155,39 +143,16 @@ def _as_json(result: "sf.Fit") -> dict[str, object]:
 
 
 def _report(result: "sf.Fit") -> None:
-    register, sure = result.register, sum(spin.confident for spin in result.spins)
-    field = _with_error(1e4 * register.field, 1e4 * register.field_error)
-    say(f"{counted(sure, 'confident spin')} of {len(result.spins)} fitted, at {field} G.")
-    if bath := register.bath:
+    from spinfilter.infer.spins.tables import headline, spin_table, trace_table
+
+    say(f"{headline(result)}.")
+    if bath := result.register.bath:
         coupling, width = (format_quantity(f, "frequency", 3) for f in (bath.coupling, bath.width))
         say(f"The bath stands for all others: coupling {coupling}, width {width}.")
     if result.spins:
         say()
-        rows = []
-        for spin in result.spins:
-            a_par = _with_error(spin.a_par / 1e3, spin.a_par_error / 1e3)
-            a_perp = _with_error(spin.a_perp / 1e3, spin.a_perp_error / 1e3)
-            chance = "> 0.99" if spin.probability > 0.99 else f"{spin.probability:.2f}"
-            verdict = _VERDICTS.get(spin.verdict, spin.verdict)
-            rows.append([spin.name, a_par, a_perp, "-" if verdict == "held" else chance, verdict])
-        print_table(["spin", "a_par (kHz)", "a_perp (kHz)", "probability", "verdict"], rows)
-        if register.field_tilt:
+        print_table(*spin_table(result))
+        if result.register.field_tilt:
             say("These are along and across the field. The register has them in the centre's axes.")
     say()
-    print_table(
-        ["trace", "pulses", "rms", "register's rms", "noise", "offset", "contrast", "decay time"],
-        (
-            [t.trace.label, t.trace.pulses_text]
-            + [f"{value:.3g}" for value in (t.rms, t.register_rms, t.noise, t.offset, t.contrast)]
-            + [format_quantity(t.decay_time, "time", 2) if t.decay_time else "-"]
-            for t in result.traces
-        ),
-    )
-
-
-def _with_error(value: float, error: float) -> str:
-    """Both to the second figure of the error."""
-    if not error:
-        return f"{value:g}"
-    places = min(4, max(0, 1 - int(f"{error:e}".split("e")[1])))
-    return f"{value:.{places}f} ± {error:.{places}f}"
+    print_table(*trace_table(result))

@@ -40,7 +40,7 @@ def deliver(
     # The report alone does not bring a gate back, and a search is slow to repeat.
     save(output, lambda path: save_gate(gate, path), lambda: json.dumps(gate_to_table(gate)))
     drift = field_drift(register, gate)
-    draw(plot, "gate:plot_gate", register, gate, drift)
+    draw(plot, "gate:gate_chart", register, gate, drift)
     tuning = tuning_of(register, gate)
     if as_json:
         terms = {key: getattr(tuning, key, None) for key in ("order", "c", "pulses_per_slice")}

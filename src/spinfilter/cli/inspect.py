@@ -39,7 +39,7 @@ def command(
             ["trace", "pulses", "points", "repeats", "half spacing", "step", "signal", "error"],
             ([t.label if len(files) > 1 else t.name, *_summary(t)] for t in reading.traces),
         )
-    draw(plot, "traces:plot_traces", reading.traces)
+    draw(plot, "traces:traces_chart", reading.traces)
 
 
 def _summary(trace: "sf.Trace") -> list[object]:

@@ -79,7 +79,7 @@ def command(
         comments = [origin, *map(as_flags, fit.warnings)]
         text = noise_text(sf.Noise(control=fit.spectra), comments=comments)
         save(output, lambda path: write_text(path, text))
-    draw(plot, "noise:plot_noise", fit)
+    draw(plot, "noise:noise_chart", fit)
 
 
 def _as_json(fit: "sf.NoiseFit", response: float) -> dict[str, object]:

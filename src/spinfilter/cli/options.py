@@ -4,7 +4,7 @@ Those that travel together are declared once as a dataclass, and spread out for 
 """
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import Field, field, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, overload
 from typer import Argument, Context, Option
 
 import spinfilter as sf
+from spinfilter.cli.outputs import reading
 from spinfilter.model.errors import InputError, located, require_positive
 from spinfilter.model.units import Kind, parse_counts, parse_quantity, parse_sweep
 
@@ -44,7 +45,8 @@ def output_file(help: str) -> Any:
 RegisterFile = Annotated[Path, Argument(metavar="REGISTER", help="A register file (TOML).")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON in SI, and nothing else.")]
 Plot = Annotated[
-    Path | None, Option("--plot", metavar="FILE", help="Draw a plot: .png, .pdf or .svg.")
+    Path | None,
+    Option("--plot", metavar="FILE", help="Draw a picture (.png, .pdf, .svg) or a page (.html)."),
 ]
 CsvOutput = Annotated[Path | None, output_file("Write a table (CSV).")]
 Angle = Annotated[str, Option("--angle", metavar="ANGLE", help="The rotation: 90deg, pi/2.")]
@@ -140,7 +142,7 @@ def spin_names(path: Path, register: "sf.Register", targets: Iterable[str]) -> l
 
 
 def prepare_outputs(
-    inputs: Iterable[Path | None],
+    inputs: Collection[Path | None],
     *outputs: Path | None,
     plot: Path | None = None,
     kind: str | None = None,
@@ -152,9 +154,11 @@ def prepare_outputs(
     """
     from spinfilter.files.output import check_outputs, figure_format
 
-    if plot is not None:
-        figure_format(plot)
+    figure_kind = "page" if plot is not None and figure_format(plot) == "html" else "picture"
     check_outputs([*outputs, plot], inputs, kind=kind if outputs else None)
+    if plot is not None:
+        check_outputs([plot], [], kind=figure_kind)
+    reading(inputs)
 
 
 def with_groups(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,15 +1,16 @@
 """A command's files. It only names them; they are written once it has printed its report."""
 
+import shlex
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TypeVar
 
-from spinfilter.cli.terminal import note
+from spinfilter.cli.terminal import as_flags, note
 from spinfilter.files.drafts import cancelled
 from spinfilter.model.errors import InputError
 
@@ -25,6 +26,8 @@ class _Output:
 
 
 _outputs: list[_Output] = []
+_inputs: list[Path] = []
+_arguments: list[str] = []
 
 
 def save(
@@ -39,12 +42,30 @@ def save(
         _outputs.append(_Output(path, write, text))
 
 
-def draw(path: Path | None, plotter: str, *args: object, **options: object) -> None:
-    """As `save`, for a plot. `plotter` is named, since Matplotlib is slow to import."""
-    from spinfilter.files.output import save_figure
+def reading(inputs: Iterable[Path | None]) -> None:
+    """Count these among the files that a page names as its source."""
+    _inputs.extend(filter(None, inputs))
 
-    name = f"spinfilter.plots.{plotter}"
-    save(path, lambda to: save_figure(resolve_name(name)(*args, **options), to))
+
+def draw(path: Path | None, describe: str, *args: object, **options: object) -> None:
+    """As `save`, for a picture or a page. `describe` names the function that makes its chart."""
+
+    def write(to: Path) -> None:
+        from spinfilter.files.output import figure_format, save_figure
+        from spinfilter.plots.origin import Origin
+
+        chart = resolve_name(f"spinfilter.plots.{describe}")(*args, **options)
+        origin = Origin(shlex.join(["spinfilter", *_arguments]), tuple(_inputs))
+        if figure_format(to) == "html":
+            from spinfilter.plots.page import page
+
+            page(replace(chart, warnings=list(map(as_flags, chart.warnings))), origin).save(to)
+        else:
+            from spinfilter.plots.picture import picture
+
+            save_figure(picture(chart, origin), to)
+
+    save(path, write)
 
 
 def save_now(path: Path, write: Callable[[Path], Result]) -> Result | None:
@@ -63,9 +84,9 @@ def saved(path: Path) -> None:
 
 
 @contextmanager
-def delivering() -> Iterator[None]:
+def delivering(arguments: Iterable[str] = ()) -> Iterator[None]:
     """Around a command: try each of its files, and say which were written and which not."""
-    _outputs.clear()
+    _outputs[:], _inputs[:], _arguments[:] = [], [], arguments
     faults = []
     try:
         try:

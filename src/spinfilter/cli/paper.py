@@ -58,5 +58,5 @@ def _save(folder: Path, numbers: dict[str, tuple[object, ...]]) -> None:
         save(path, partial(write_csv, columns=panel.columns, comments=comments))
     for path, figure in figures.items():
         panels = list(figure.panels.values())
-        draw(path, "panels:plot_panels", panels, title=figure.title, columns=figure.columns)
+        draw(path, "panels:panels_chart", panels, title=figure.title, columns=figure.columns)
     save(folder / "numbers.csv", lambda path: write_csv(path, numbers))

@@ -56,6 +56,7 @@ def command(
     from spinfilter.files.csv_table import write_csv
     from spinfilter.files.register import load_register
     from spinfilter.infer.plan.plan import plan
+    from spinfilter.infer.plan.words import sweep_options
 
     longest = options.quantity("--max-duration", max_duration, "time", positive=True)
     if asked.budget is not None:
@@ -86,9 +87,9 @@ def command(
         setup=lab.resolve(),
     )
     table = {"half_spacing_s": found.half_spacing, "coherence": found.coherence}
-    comments = [_sweep_options(found), *found.warnings]
+    comments = [sweep_options(found), *found.warnings]
     save(output, lambda path: write_csv(path, table, comments=comments))
-    draw(plot, "plan:plot_plan", found)
+    draw(plot, "plan:plan_chart", found)
     if as_json:
         print_json(
             {key: getattr(found, key) for key in _SETTINGS + _FIGURES}
@@ -101,6 +102,8 @@ def command(
 
 
 def _report(plan: "sf.Plan") -> None:
+    from spinfilter.infer.plan.words import sweep_options
+
     first, last = (format_quantity(time, "time", 10) for time in plan.half_spacing[[0, -1]])
     kind, harmonic = "CPMG" if plan.c is None else "an alternating sequence", 2 * plan.order + 1
     say(f"To resolve {' and '.join(plan.targets)}, play {kind} at order {plan.order}.")
@@ -121,14 +124,4 @@ def _report(plan: "sf.Plan") -> None:
         say(f"  Expect        L = {dip.coherence:.2f} at {place}, from {' + '.join(dip.spins[:3])}")
     say("As options of spectrum:")
     # Never wrapped, so that it can be pasted.
-    print(f"  {_sweep_options(plan)}")
-
-
-def _sweep_options(plan: "sf.Plan") -> str:
-    first, last = (f"{time * 1e6:.12g}us" for time in plan.half_spacing[[0, -1]])
-    slices = f"--pulses-per-slice {plan.pulses_per_slice} --c {plan.c} --order {plan.order}"
-    return (
-        (f"--sequence alternating {slices} " if plan.c else "")
-        + f"--pulses {plan.pulses} --phases {plan.phases}"
-        + f" --half-spacing {first}:{last}:{len(plan.half_spacing)}"
-    )
+    print(f"  {sweep_options(plan)}")

@@ -77,7 +77,7 @@ def run(
     if output and (to := asked.to):
         report = save_now(output, lambda path: export_round(planned, path, to))
     save(stored, lambda path: save_round(planned, path))
-    draw(plot, "plan:plot_round", planned)
+    draw(plot, "plan:round_chart", planned)
     if as_json:
         keys = "shots", "lab_time", "new_spins", "target", "score", "worthwhile", "warnings"
         lists = "pulses", "c", "half_spacing", "coherence"
@@ -91,6 +91,7 @@ def run(
 
 
 def _report(planned: "sf.Round", stored: Path | None, notes: tuple[str, ...]) -> None:
+    from spinfilter.infer.plan.words import outlook
     from spinfilter.model.round import REFERENCE, kind_name, kinds_in
 
     references = int((planned.pulses == REFERENCE).sum())
@@ -107,16 +108,7 @@ def _report(planned: "sf.Round", stored: Path | None, notes: tuple[str, ...]) ->
     say()
     print_table(["sequence", "points", "half spacing", "of the time"], rows)
     say()
-    if planned.score:
-        now, then = planned.score
-        say(f"Expect the gate on {planned.target} to go from a score of {now:.4f} to {then:.4f}.")
-    else:
-        say(f"Expect about {planned.new_spins:.1f} more confident spins.")
-    if planned.worthwhile:
-        say("Afterwards fit and plan again, until the plan says to stop.")
-    else:
-        say("You can stop: this round would add little. Only a much longer one may do better.")
-    for line in notes:
+    for line in (*outlook(planned), *notes):
         say(line)
     if stored:
         say("Save the photons of each point in order, and fit them after any earlier files:")

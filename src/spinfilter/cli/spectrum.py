@@ -103,7 +103,7 @@ def command(
     table = {key + _UNITS[key]: values, **({"counts": columns["counts"]} if photons else columns)}
     comments = [f"{register_file.name}: {title}", *result.warnings]
     save(output, lambda path: write_csv(path, table, comments=comments))
-    draw(plot, "spectrum:plot_spectrum", result, title=title, by_duration=key == "duration")
+    draw(plot, "spectrum:spectrum_chart", result, title=title, by_duration=key == "duration")
     if as_json:
         arrays = {name: array.tolist() for name, array in {key: values, **columns}.items()}
         print_json(arrays | {"dips": _dip_records(result), "warnings": result.warnings})

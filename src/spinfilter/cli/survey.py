@@ -53,7 +53,7 @@ def command(
 
     shared.prepare_outputs([crystal.hyperfine_table], output, plot=plot)
     try:
-        with progress_bar("Centres") as progress, where.keywords() as workers:
+        with progress_bar("Centres", "centres") as progress, where.keywords() as workers:
             survey = run_survey(
                 output,
                 field=_values("--field", field, "field"),
@@ -74,7 +74,7 @@ def command(
         note(f"Interrupted. {RESUME}")
         raise Exit(130) from None
     saved(output)
-    draw(plot, "survey:plot_survey", survey)
+    draw(plot, "survey:survey_chart", survey)
     (_print_json if as_json else _print_report)(survey)
     warn(*survey.warnings)
 

@@ -21,6 +21,7 @@ from spinfilter.cli import COMMANDS
 from spinfilter.model import keywords
 from spinfilter.model.errors import one_line
 from spinfilter.model.spelling import spelt_out
+from spinfilter.model.tally import Tally, watching
 
 
 def as_flags(text: str) -> str:
@@ -76,27 +77,23 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None
 
 
 @contextmanager
-def progress_bar(label: str, *, quiet_for: float = 0.0) -> Iterator[Callable[[int, int], None]]:
-    """A `progress(done, total)` callback: a bar on a terminal, and a line a tenth in a log.
+def progress_bar(label: str, what: str = "parts") -> Iterator[Callable[[int, int], None]]:
+    """A `progress(done, total)` callback: a bar on a terminal, and nothing in a log.
 
     Args:
-        quiet_for: A log gets no lines for this many seconds, so that quick work leaves none.
+        what: The things that it counts, for the heartbeat of a long silence.
     """
-    start, shown = time.monotonic() + quiet_for, 0
-
-    def log(done: int, total: int) -> None:
-        nonlocal shown
-        if (tenths := 10 * done // max(total, 1)) > shown and time.monotonic() >= start:
-            shown = tenths
-            note(f"{label}: {done}/{total}")
-
     if sys.stderr.isatty():
         from spinfilter.interface.progress import terminal_bar
 
         with terminal_bar(label) as advance:
             yield advance
-    else:
-        yield log
+        return
+    tally = watching.get() or Tally()
+    try:
+        yield lambda done, total: setattr(tally, "step", (what, done, total))
+    finally:
+        tally.step = None
 
 
 def in_plain_letters(text: str, encoding: str | None) -> str:

@@ -32,7 +32,7 @@ def command(
         [register_file, search.setup], output, plot=plot, kind=table_kind(output)
     )
     register = load_register(register_file)
-    with progress_bar("Designing") as progress:
+    with progress_bar("Designing", "limits") as progress:
         rows = tradeoff(
             register,
             target,
@@ -43,7 +43,7 @@ def command(
             **options,
         )
     save(output, lambda path: save_comparisons(rows, path))
-    draw(plot, "comparison:plot_tradeoff", rows)
+    draw(plot, "comparison:tradeoff_chart", rows)
     limits = (format_quantity(row.max_duration, "time", 4) for row in rows)
     print_comparisons(register, rows, "limit", limits, as_json=as_json)
     if (last := rows[-1].best) and is_poor(last):

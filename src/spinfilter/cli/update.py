@@ -82,7 +82,7 @@ def command(
     result = update(measurements, **asdict(reading))
 
     save(options.output, lambda path: save_register(result.register, path))
-    draw(plot, "experiment:plot_update", result)
+    draw(plot, "experiment:update_chart", result)
     if as_json:
         estimates = {name: estimate._asdict() for name, estimate in result.estimates.items()}
         texts = {"notes": result.notes, "warnings": result.warnings}

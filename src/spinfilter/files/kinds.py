@@ -19,14 +19,17 @@ _ENDINGS = {
     "OpenQASM program": (".qasm", ".qasm3"),
     "NumPy archive": (".npz", ".zip"),
     "picture": (".png", ".pdf", ".svg"),
+    "page": (".html",),
 }
 # Endings that promise some format. Any other, such as .txt, suits every kind.
 _PROMISING = {ending for endings in _ENDINGS.values() for ending in endings} | {
-    *(".xlsx", ".xlsm", ".xls", ".ods", ".docx", ".doc", ".html", ".xml", ".yaml", ".yml"),
+    *(".xlsx", ".xlsm", ".xls", ".ods", ".docx", ".doc", ".xml", ".yaml", ".yml"),
     *(".npy", ".mat", ".h5", ".hdf5", ".nc", ".parquet", ".pkl", ".gz", ".ipynb", ".jpg", ".jpeg"),
 }
 _STARTS = {
     "picture": rb"\x89PNG|%PDF|<\?xml[^\0]{0,400}<svg",
+    "page": rb'<!DOCTYPE html>[^\0]{0,200}"generator" content="spinfilter',
+    "web page of another program": rb"(?i)\s*<(?:!doctype )?html",
     "NumPy archive": rb"PK\x03\x04[\0-\xff]{26}[\w-]+\.npy",
 }
 # The first that is found in a text decides.

@@ -5,13 +5,14 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from spinfilter.files.drafts import cancelled, filling, new_draft
 from spinfilter.files.kinds import kind_of, require_fitting_name
 from spinfilter.files.text import PathLike
-from spinfilter.model.errors import InputError, with_article
+from spinfilter.model.errors import InputError, located, with_article
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,11 +124,20 @@ def _require_kind(path: Path, kind: str | None) -> None:
 
 
 def figure_format(path: PathLike) -> str:
-    """The picture format that the name asks for."""
+    """The format that a plot's name asks for, if it can be made."""
     suffix = Path(path).suffix.lower()
-    if suffix not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg")
+    if suffix not in (".png", ".pdf", ".svg", ".html"):
+        raise InputError(f"{path}: a plot's name must end in .png, .pdf, .svg or .html")
+    if suffix == ".html":
+        with located(path):
+            require_plotly()
     return suffix[1:]
+
+
+def require_plotly() -> None:
+    """Refuse to make a page without the extra that draws it."""
+    if find_spec("plotly") is None:
+        raise InputError("a page needs Plotly; pip install plotly, or draw a picture instead")
 
 
 def save_figure(figure: "Figure", path: PathLike) -> None:

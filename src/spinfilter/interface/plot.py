@@ -1,4 +1,4 @@
-"""One function that draws any result."""
+"""Two functions that draw any result: as a picture, and as a page."""
 
 import os
 from collections.abc import Callable
@@ -15,21 +15,28 @@ from spinfilter.files.arguments import RegisterLike, register_of
 from spinfilter.files.gate import load_gate
 from spinfilter.files.kinds import kind_of
 from spinfilter.files.measurement import load_traces
+from spinfilter.files.output import require_plotly
 from spinfilter.files.register import load_register
 from spinfilter.files.round import load_round
 from spinfilter.infer.swept import SweptSignal
 from spinfilter.model.errors import CallError, InputError, warn_user
-from spinfilter.plots import values
-from spinfilter.plots.circuit import plot_forecast
-from spinfilter.plots.comparison import plot_all_targets, plot_tradeoff
-from spinfilter.plots.experiment import plot_experiment, plot_program, plot_update
-from spinfilter.plots.fit import plot_fit
-from spinfilter.plots.gate import plot_gate
-from spinfilter.plots.noise import plot_noise
-from spinfilter.plots.plan import plot_plan, plot_round
-from spinfilter.plots.spectrum import plot_spectrum
-from spinfilter.plots.survey import plot_survey
-from spinfilter.plots.traces import plot_traces
+from spinfilter.plots import page as pages
+from spinfilter.plots.chart import Chart
+from spinfilter.plots.circuit import forecast_chart
+from spinfilter.plots.comparison import targets_chart, tradeoff_chart
+from spinfilter.plots.couplings import register_chart
+from spinfilter.plots.experiment import experiment_chart, update_chart
+from spinfilter.plots.fit import fit_chart
+from spinfilter.plots.gate import drift_chart, gate_chart
+from spinfilter.plots.noise import noise_chart
+from spinfilter.plots.origin import Origin
+from spinfilter.plots.picture import picture
+from spinfilter.plots.plan import plan_chart, round_chart
+from spinfilter.plots.sequences import resonances_chart, sequence_chart, slices_chart
+from spinfilter.plots.spectrum import spectrum_chart
+from spinfilter.plots.survey import survey_chart
+from spinfilter.plots.timeline import program_chart
+from spinfilter.plots.traces import traces_chart
 
 
 def plot(result: Any, register: RegisterLike | None = None) -> Figure:
@@ -53,17 +60,38 @@ def plot(result: Any, register: RegisterLike | None = None) -> Figure:
         >>> figure.axes[-1].get_xlabel()
         'half spacing (µs)'
     """
+    return picture(_chart(result, register))
+
+
+def page(result: Any, register: RegisterLike | None = None) -> pages.Page:
+    """What `plot` draws, as an interactive page that works offline. It needs Plotly.
+
+    Returns:
+        The page. It shows as the last line of a notebook's cell, and its `save` writes one file.
+
+    Examples:
+        >>> import spinfilter as sf
+        >>> register = sf.Register("403 G", spins=[sf.Spin("C", "36 kHz", "27 kHz")])
+        >>> "<h1>1 spin at 403 G</h1>" in sf.page(register).html
+        True
+    """
+    require_plotly()
+    inputs = tuple(Path(each) for each in (result, register) if isinstance(each, str | os.PathLike))
+    return pages.page(_chart(result, register), Origin(inputs=inputs))
+
+
+def _chart(result: Any, register: RegisterLike | None) -> Chart:
     if isinstance(result, str | os.PathLike):
         result = _load(Path(result))
     if isinstance(result, sf.Gate):
-        return _plot_gate(result, register_of(register))
+        return _gate(result, register_of(register))
     if register is not None:
         raise CallError("a register goes only with a gate")
     if isinstance(result, SweptSignal) and result.explain:
         sweep = result.explain()
         for message in sweep.warnings:  # Such as too few points, which a picture would hide.
             warn_user(message)
-        return plot_spectrum(sweep, by_duration=result.swept == "scale")
+        return spectrum_chart(sweep, by_duration=result.swept == "scale")
     for kind, draw in _SINGLE.items():
         if isinstance(result, kind):
             return draw(result)
@@ -89,39 +117,39 @@ def _load(path: Path) -> object:
     return load_gate(path) if kind == "gate" else load_traces(path)
 
 
-def _plot_gate(gate: sf.Gate, register: sf.Register | None) -> Figure:
+def _gate(gate: sf.Gate, register: sf.Register | None) -> Chart:
     if register is not None:
         gate = evaluate(register, gate)
     if gate.register is None:
-        return values.plot_sequence(gate.sequence)
-    return plot_gate(gate.register, gate, field_drift(gate.register, gate))
+        return sequence_chart(gate.sequence)
+    return gate_chart(gate.register, gate, field_drift(gate.register, gate))
 
 
-def _plot_comparisons(rows: tuple[sf.Comparison, ...]) -> Figure:
+def _comparisons(rows: tuple[sf.Comparison, ...]) -> Chart:
     if not any(row.best for row in rows):
         raise InputError(f"plot(): no gate was found, so there is none to draw: {rows[0].reason}")
     is_tradeoff = len(rows) > 1 and len({row.target for row in rows}) == 1
-    return plot_tradeoff(rows) if is_tradeoff else plot_all_targets(rows)
+    return tradeoff_chart(rows) if is_tradeoff else targets_chart(rows)
 
 
-_SINGLE: dict[type, Callable[[Any], Figure]] = {
-    sf.Register: values.plot_register,
-    sf.Sequence: values.plot_sequence,
-    sf.Drift: values.plot_drift,
-    sf.SlicedEvolution: values.plot_slices,
-    sf.Fit: plot_fit,
-    sf.NoiseFit: plot_noise,
-    sf.Plan: plot_plan,
-    sf.Round: plot_round,
-    sf.Survey: plot_survey,
-    sf.Program: plot_program,
-    sf.TrackedProgram: plot_program,
-    sf.Forecast: plot_forecast,
-    sf.Experiment: plot_experiment,
-    sf.Update: plot_update,
+_SINGLE: dict[type, Callable[[Any], Chart]] = {
+    sf.Register: register_chart,
+    sf.Sequence: sequence_chart,
+    sf.Drift: drift_chart,
+    sf.SlicedEvolution: slices_chart,
+    sf.Fit: fit_chart,
+    sf.NoiseFit: noise_chart,
+    sf.Plan: plan_chart,
+    sf.Round: round_chart,
+    sf.Survey: survey_chart,
+    sf.Program: program_chart,
+    sf.TrackedProgram: program_chart,
+    sf.Forecast: forecast_chart,
+    sf.Experiment: experiment_chart,
+    sf.Update: update_chart,
 }
-_TABLES: dict[type, Callable[[Any], Figure]] = {
-    sf.Trace: plot_traces,
-    sf.Comparison: _plot_comparisons,
-    sf.Resonance: values.plot_resonances,
+_TABLES: dict[type, Callable[[Any], Chart]] = {
+    sf.Trace: traces_chart,
+    sf.Comparison: _comparisons,
+    sf.Resonance: resonances_chart,
 }

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from spinfilter.model.arrays import ComplexArray
 from spinfilter.model.display import Rows, note_rows, summarised
 from spinfilter.model.experiment import GateCost, TrackedProgram
+from spinfilter.model.register import Register
 
 
 def _outcome_rows(forecast: "Forecast") -> Rows:
@@ -52,6 +53,8 @@ class Forecast:
     samples: int
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Its register, post-selection and seed, with which a figure simulates it again after a drift.
+    _asked: tuple[Register | None, dict[int, int], int] = field(default=(None, {}, 0), repr=False)
 
     @property
     def duration(self) -> float:

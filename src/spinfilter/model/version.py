@@ -1,3 +1,3 @@
 """The version, which the build reads from here. A survey gains rows only from its own."""
 
-VERSION = "0.3.1"
+VERSION = "0.4.0"

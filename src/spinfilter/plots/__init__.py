@@ -1,1 +1,1 @@
-"""Pictures. Each function returns a Matplotlib figure and writes nothing."""
+"""Figures. Each result's is described once as a `Chart`, for a picture and for a page."""

@@ -1,47 +1,69 @@
 """The best gates beside the best CPMG gates."""
 
 import math
+from collections.abc import Sequence
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+import numpy as np
 
 from spinfilter.control.compare import Comparison
 from spinfilter.model.gate import Gate
-from spinfilter.plots.style import BLUE, GREEN, GREY, ORANGE, new_figure, plain
+from spinfilter.plots.chart import (
+    BLUE,
+    GREEN,
+    GREY,
+    LEAST_ERROR,
+    ORANGE,
+    Axis,
+    Chart,
+    Curve,
+    named,
+    single,
+)
+from spinfilter.plots.dips import short
+
+_ERROR = Axis("error, 1 − score", scale="log")
 
 
-def plot_all_targets(rows: tuple[Comparison, ...]) -> Figure:
+def targets_chart(rows: Sequence[Comparison]) -> Chart:
     """Each spin's gate error, the best spin first."""
-    figure, (axes,) = new_figure()
     ranked = sorted((row for row in rows if row.best), key=lambda row: _error(row.best))
     places = [float(place) for place in range(len(ranked))]
-    errors = [_error(row.best) for row in ranked], [_error(row.cpmg) for row in ranked]
-    axes.vlines(places, *errors, color=GREY, linewidth=0.8)
-    _draw(axes, places, ranked, "o")
-    axes.set_xticks(places, [plain(row.target) for row in ranked], rotation=90)
-    axes.set(xlabel="target")
-    return figure
+    ends = [(_error(row.best), _error(row.cpmg), math.nan) for row in ranked]
+    gains = Curve(np.repeat(places, 3), np.ravel(ends), colour=GREY, width=0.8)
+    x, marks = named([short(row.target) for row in ranked], "target"), _curves(places, ranked, 0)
+    stack = single(x, _ERROR, [gains, *marks], height=3)
+    return Chart("The best gate on each spin", [[stack]], _warnings(rows))
 
 
-def plot_tradeoff(rows: tuple[Comparison, ...]) -> Figure:
+def tradeoff_chart(rows: Sequence[Comparison]) -> Chart:
     """One target's gate error against the time allowed."""
-    figure, (axes,) = new_figure()
     found = [row for row in rows if row.best]
-    _draw(axes, [row.max_duration * 1e6 for row in found], found, "o-")
-    axes.set(xlabel="longest duration allowed (µs)", xlim=(0, None))
-    axes.set_title(plain(rows[0].target), loc="right")
-    return figure
+    curves = _curves([row.max_duration * 1e6 for row in found], found, 1.2)
+    stack = single(Axis("longest duration allowed (µs)", (0, None)), _ERROR, curves, height=3)
+    return Chart(f"The best gate on {rows[0].target}", [[stack]], _warnings(rows))
 
 
-def _draw(axes: Axes, x: list[float], rows: list[Comparison], style: str) -> None:
-    axes.plot(x, [_error(row.cpmg) for row in rows], style, color=ORANGE, label="best CPMG gate")
-    if any(row.plain_ddrf for row in rows):
-        errors = [_error(row.plain_ddrf) for row in rows]
-        axes.plot(x, errors, style, color=GREEN, label="plain DDRF gate")
-    axes.plot(x, [_error(row.best) for row in rows], style, color=BLUE, label="designed gate")
-    axes.set(ylabel="error, 1 − score", yscale="log")
-    axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+def _curves(x: list[float], rows: list[Comparison], width: float) -> list[Curve]:
+    kinds = {
+        ("best CPMG gate", ORANGE): [row.cpmg for row in rows],
+        ("plain DDRF gate", GREEN): [row.plain_ddrf for row in rows],
+        ("designed gate", BLUE): [row.best for row in rows],
+    }
+    return [
+        Curve(x, list(map(_error, gates)), *style, width=width, dots=6)
+        for style, gates in kinds.items()
+        if any(gates)
+    ]
+
+
+def _warnings(rows: Sequence[Comparison]) -> list[str]:
+    """Each once, with the targets for which it holds."""
+    targets: dict[str, dict[str, None]] = {}
+    for row in rows:
+        for text in row.best.warnings if row.best else [f"No gate: {row.reason}"]:
+            targets.setdefault(text, {})[row.target] = None
+    return [f"{', '.join(names)}: {text}" for text, names in targets.items()]
 
 
 def _error(gate: Gate | None) -> float:
-    return max(1 - gate.score, 1e-12) if gate else math.nan
+    return max(1 - gate.score, LEAST_ERROR) if gate else math.nan

@@ -1,115 +1,127 @@
-"""One gate: its pulses, its target's rotation, its errors and its tolerance of field drift."""
+"""One gate: its pulses, its target's rotation, its errors, its drifts and its signal."""
+
+from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
-from spinfilter.control.drift import Drift
+from spinfilter.control.drift import TOLERATED_LOSS, Drift, gate_sensitivities
+from spinfilter.control.experiments.experiment import experiment
 from spinfilter.control.trajectory import trajectory
+from spinfilter.model.errors import InputError
 from spinfilter.model.gate import Gate
 from spinfilter.model.goal import Goal
 from spinfilter.model.register import Register
 from spinfilter.model.units import format_quantity
-from spinfilter.plots.style import BLUE, COLOURS, GREY, ORANGE, new_mosaic, plain
+from spinfilter.plots import errors
+from spinfilter.plots.chart import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    LEAST_ERROR,
+    ORANGE,
+    PURPLE,
+    Axis,
+    Boxes,
+    Chart,
+    Curve,
+    Guide,
+    Mark,
+    Panel,
+    Section,
+    Stack,
+    single,
+)
+from spinfilter.plots.experiment import expected_signal
 
-_SPINS_SHOWN = 7
+_SPINS_SHOWN = 5
 
 
-def plot_gate(register: Register, gate: Gate, drift: Drift) -> Figure:
+def gate_chart(register: Register, gate: Gate, drift: Drift) -> Chart:
     """The panels of a gate that has been scored on `register`."""
-    layout = [["pulses", "pulses"], ["rotation", "rotation"], ["budget", "drift"]]
-    driven, heights = bool(gate.rf), [1, 1.2, 1.6]
-    if driven:
-        layout.insert(1, ["rf", "rf"])
-        heights.insert(1, 1)
-    figure, panels = new_mosaic(layout, height=7.5 + 1.5 * driven, height_ratios=heights)
     targets = ", ".join(
-        f"{plain(r.target)} by {format_quantity(r.angle, 'angle', 4)}" for r in gate.rotations
+        f"{r.target} by {format_quantity(r.angle, 'angle', 4)}" for r in gate.rotations
     )
-    figure.suptitle(
+    title = (
         f"{targets}: {gate.sequence.pulses} pulses in {format_quantity(gate.duration, 'time', 4)},"
         f" fidelity {gate.fidelity:.5f}, score {gate.score:.5f}"
     )
-    panels["rotation"].sharex(panels["pulses"])
-    _draw_pulses(panels["pulses"], gate)
-    if driven:
-        panels["rf"].sharex(panels["pulses"])
-        _draw_rf(panels["rf"], gate)
-    _draw_rotation(panels["rotation"], register, gate)
-    _draw_budget(panels["budget"], gate)
-    draw_drift(panels["drift"], drift)
-    return figure
+    panels = [_pulses(gate), *_radio(gate), _rotation(register, gate)]
+    rows = [
+        [Stack(Axis("time (µs)", (0, gate.duration * 1e6)), panels)],
+        [_budget(gate), errors.flips(gate.flips, gate.kept_flips, "kept", "Flips of other spins")],
+        errors.drifts(gate_sensitivities(register, gate, drift), "score", _tolerated(drift)),
+    ]
+    sections = []
+    if gate.score_interval:
+        low, high = gate.score_interval
+        text = f"Nine times in ten, the true centre gives a score of {low:.5f} to {high:.5f}."
+        sections.append(Section("What the register leaves open", text))
+    try:
+        test = experiment("repeat", register, gate)
+        rows.append([expected_signal(test, "The signal to expect in the experiment repeat", 1.6)])
+    except InputError as error:
+        sections.append(Section("The signal to expect", f"There is none to draw: {error}."))
+    return Chart(title, rows, gate.warnings, lambda: sections)
 
 
-def _draw_pulses(axes: Axes, gate: Gate) -> None:
-    waits = gate.sequence.waits * 1e6
+def drift_chart(drift: Drift) -> Chart:
+    """A gate's error against a shift of the field."""
+    curve = Curve(drift.shifts * 1e7, np.maximum(1 - drift.fidelities, LEAST_ERROR))
+    x, y = Axis("shift of the field (mG)"), Axis("error, 1 − F", scale="log")
+    return Chart("Drift of the field", [[single(x, y, [*_tolerated(drift), curve], height=3)]])
+
+
+def _tolerated(drift: Drift) -> list[Mark]:
+    if drift.tolerance is None:
+        return []
+    label = f"costs under {TOLERATED_LOSS} in fidelity"
+    return [Guide("x", -drift.tolerance * 1e7, drift.tolerance * 1e7, label=label)]
+
+
+def _pulses(gate: Gate) -> Panel:
+    waits, times = gate.sequence.waits * 1e6, gate.pulse_times * 1e6
     # The two outer waits are half spacings, and count double.
     waits[[0, -1]] *= 2
-    heights = (waits[:-1] + waits[1:]) / 4
-    axes.vlines(gate.pulse_times * 1e6, 0, heights, color=BLUE, linewidth=0.9)
-    axes.set(ylabel="half spacing (µs)", xlim=(0, gate.duration * 1e6), ylim=(0, None))
-    axes.set_title("π pulses, each as tall as the half spacing around it", loc="left", fontsize=10)
-    axes.tick_params(labelbottom=False)
+    half = gate.pulse.width * 1e6 / 2 if gate.pulse else 0.0
+    boxes = Boxes((times - half, times + half), (0, (waits[:-1] + waits[1:]) / 4), edge=0.8)
+    title = "π pulses, each as tall as the half spacing around it"
+    return Panel(Axis("half spacing (µs)", (0, None)), [boxes], title, 1.3)
 
 
-def _draw_rf(axes: Axes, gate: Gate) -> None:
-    starts, lengths, rabis, phases = np.array(
-        [(s.start, s.duration, s.rabi, s.phase) for s in gate.rf]
-    ).T
-    colours = ScalarMappable(Normalize(0, 360), "twilight_shifted")
-    shades = colours.to_rgba(np.degrees(phases) % 360)
-    axes.bar(starts * 1e6, rabis / 1e3, lengths * 1e6, align="edge", color=shades, ec=GREY, lw=0.4)
-    bar = axes.figure.colorbar(
-        colours, cax=axes.inset_axes((1.01, 0, 0.015, 1)), ticks=[0, 180, 360]
-    )
-    bar.set_label("phase (°)")
-    carrier = format_quantity(gate.rf[0].frequency, "frequency", 6)
-    axes.set_title(f"Radio frequency at {carrier}", loc="left", fontsize=10)
-    axes.set(ylabel="Rabi frequency (kHz)")
-    axes.tick_params(labelbottom=False)
+def _radio(gate: Gate) -> Iterator[Panel]:
+    if gate.rf:
+        values = [(s.start * 1e6, s.duration * 1e6, s.rabi / 1e3, s.phase) for s in gate.rf]
+        starts, lengths, rabis, phases = np.array(values).T
+        title = f"Radio frequency at {format_quantity(gate.rf[0].frequency, 'frequency', 6)}"
+        boxes = Boxes((starts, starts + lengths), (0, rabis), colour=PURPLE)
+        yield Panel(Axis("Rabi (kHz)", (0, None)), [boxes], title, 0.9)
+        dots = Curve(starts + lengths / 2, np.degrees(phases) % 360, "", PURPLE, width=0, dots=3)
+        turn = Axis("phase (°)", (-25, 385), ticks={a: str(a) for a in (0, 180, 360)})
+        yield Panel(turn, [dots], height=0.8)
 
 
-def _draw_rotation(axes: Axes, register: Register, gate: Gate) -> None:
+def _rotation(register: Register, gate: Gate) -> Panel:
+    marks: list[Mark] = []
     for k, rotation in enumerate(gate.rotations):
-        path = trajectory(register, rotation.target, gate)
-        colour = COLOURS[k % len(COLOURS)]
-        angles = path.conditional if rotation.conditional else path.tilt
-        axes.plot(
-            path.times * 1e6, np.degrees(angles), ".-", color=colour, label=plain(rotation.target)
-        )
-        axes.axhline(np.degrees(Goal.fixed(rotation).least_angle), color=colour, ls=":", lw=1)
+        path, colour = trajectory(register, rotation.target, gate), COLOURS[k % len(COLOURS)]
+        angles = np.degrees(path.conditional if rotation.conditional else path.tilt)
+        label = rotation.target if gate.rotations[1:] else ""
+        goal = float(np.degrees(Goal.fixed(rotation).least_angle))
+        marks.append(Curve(path.times * 1e6, angles, label, colour, dots=3))
+        marks.append(Guide("y", goal, colour=colour, stroke="dotted"))
     kind = "conditional angle" if gate.rotations[0].conditional else "angle from z"
-    axes.set(xlabel="time (µs)", ylabel=f"{kind} (°)", ylim=(0, None))
-    axes.set_title("Rotation so far, and the goal (dotted)", loc="left", fontsize=10)
-    axes.legend(frameon=False)
+    title = "Rotation so far, and the goal (dotted)"
+    return Panel(Axis(f"{kind} (°)", (0, None)), marks, title, 1.5)
 
 
-def _draw_budget(axes: Axes, gate: Gate) -> None:
-    if gate.budget is None:
-        return
-    lines = gate.budget.lines | {"flips of kept spins": gate.fidelity - gate.score}
-    del lines["crosstalk"]
-    spins = [(plain(name), error) for name, error in gate.budget.crosstalk[:_SPINS_SHOWN]]
-    if rest := gate.budget.crosstalk[_SPINS_SHOWN:]:
-        spins.append((f"{len(rest)} more spins", sum(error for _, error in rest)))
-    others = [(name.replace("_", " "), error) for name, error in lines.items() if error > 1e-13]
-    labels, errors = zip(*(others + spins or [("none", 0.0)]), strict=True)
-    colours = [BLUE] * len(others) + [ORANGE] * len(spins)
-    axes.barh(range(len(errors)), errors, color=colours or BLUE, tick_label=labels)
-    axes.invert_yaxis()
-    axes.ticklabel_format(axis="x", style="sci", scilimits=(-2, 2), useMathText=True)
-    axes.set(xlabel="error")
-    axes.set_title("Error budget, with crosstalk in orange", loc="left", fontsize=10)
-
-
-def draw_drift(axes: Axes, drift: Drift) -> None:
-    """The error against the shift of the field, with the tolerated shifts shaded."""
-    axes.semilogy(drift.shifts * 1e7, np.maximum(1 - drift.fidelities, 1e-12), color=BLUE)
-    title = "Field drift"
-    if drift.tolerance is not None:
-        axes.axvspan(-drift.tolerance * 1e7, drift.tolerance * 1e7, color=GREY, alpha=0.15, lw=0)
-        title += "; shaded, it costs under 0.001"
-    axes.set(xlabel="shift of the field (mG)", ylabel="error, 1 − F")
-    axes.set_title(title, loc="left", fontsize=10)
+def _budget(gate: Gate) -> Stack:
+    """Its bars add up to 1 − score."""
+    rows: list[errors.Bar] = []
+    for name, error in (gate.budget.lines if gate.budget else {}).items():
+        if gate.budget and name == "crosstalk":
+            spins = errors.largest(gate.budget.crosstalk, _SPINS_SHOWN)
+            rows += [(f"crosstalk: {spin}", share, "", GREEN) for spin, share in spins]
+        else:
+            rows.append((name.replace("_", " "), error, "", BLUE))
+    rows.append(("flips of kept spins", gate.fidelity - gate.score, "", ORANGE))
+    return errors.bars([row for row in rows if row[1] > LEAST_ERROR], "error", "Error budget")

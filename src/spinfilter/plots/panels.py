@@ -1,16 +1,25 @@
-"""Panels of curves, for the filters and the paper's figures."""
+"""Panels of curves in SI, for the filters and the paper's figures."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from spinfilter.model.panel import Curve, Panel
-from spinfilter.plots.style import GREY, legend_above, new_figure, plain
+from spinfilter.model import panel as given
+from spinfilter.plots.chart import (
+    BLACK,
+    COLOURS,
+    GREY,
+    Axis,
+    Boxes,
+    Chart,
+    Curve,
+    Mark,
+    Stack,
+    in_rows,
+    single,
+)
 
-_STYLES = {"solid": "-", "dashed": "--", "dotted": ":", "points": "o-"}
 _UNITS = {
     "s": {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0},
     "hz": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
@@ -18,50 +27,44 @@ _UNITS = {
 }
 
 
-def plot_panels(panels: Sequence[Panel], *, title: str = "", columns: int = 1) -> Figure:
+def panels_chart(panels: Sequence[given.Panel], *, title: str, columns: int = 1) -> Chart:
     """The panels row by row."""
-    rows = math.ceil(len(panels) / columns)
-    figure, grid = new_figure(rows, columns, height=1.2 + 2.6 * rows)
-    figure.suptitle(plain(title))
-    for axes, panel in zip(grid, panels, strict=False):
-        _draw(axes, panel)
-    for axes in grid[len(panels) :]:
-        axes.remove()
-    return figure
+    return Chart(title, in_rows(list(map(_stack, panels)), columns))
 
 
-def _draw(axes: Axes, panel: Panel) -> None:
+def _stack(panel: given.Panel) -> Stack:
     (x_unit, x_size), (y_unit, y_size) = _unit(panel.x), _unit(panel.curves[0])
-    for index, curve in enumerate(panel.curves):
-        axes.plot(
+    marks: list[Mark] = []
+    for at, curve in enumerate(panel.curves):
+        has_dots = curve.style == "points" or len(curve.values) == 1
+        is_guide = curve.style in ("dashed", "dotted")
+        drawn = Curve(
             panel.x.values / x_size,
             curve.values / y_size,
-            _STYLES[curve.style if len(curve.values) > 1 else "points"],
-            label=plain(curve.label),
-            linewidth=1.4 if curve.style == "solid" else 1.1,
-            markersize=4,
+            curve.label if panel.curves[1:] else "",
             # A guide lies on top of other curves, where a third colour would not show.
-            color="black" if index == 2 and curve.style in ("dashed", "dotted") else None,
+            BLACK if at == 2 and is_guide else COLOURS[at % len(COLOURS)],
+            stroke="solid" if curve.style == "points" else curve.style,
+            width=1.1 if is_guide else 1.4,
+            dots=4.5 if has_dots else 0,
         )
+        marks.append(drawn)
+    values = np.concatenate([curve.values for curve in panel.curves]) / y_size
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    limits: tuple[float | None, float | None] = None, None
+    # Rounding noise on a constant must not be blown up to fill the panel.
+    if high - low < 1e-6 * max(abs(low), 1e-3) and not panel.logarithmic:
+        margin = max(0.1 * abs(low), 0.1)
+        limits = low, high = low - margin, high + margin
     if panel.marks:
-        marks = np.array(panel.marks) / x_size
-        axes.vlines(marks, 0, 0.05, color=GREY, transform=axes.get_xaxis_transform())
-    if panel.logarithmic:
-        axes.set(xscale="log", yscale="log")
-    else:
-        axes.margins(x=0.01)
-        # Rounding noise on a constant must not be blown up to fill the panel.
-        low, high = axes.get_ylim()
-        if high - low < 1e-6 * max(abs(low), 1e-3):
-            axes.set_ylim(low - max(0.1 * abs(low), 0.1), high + max(0.1 * abs(low), 0.1))
-    axes.set(xlabel=panel.x.label + x_unit, ylabel=panel.quantity + y_unit)
-    if len(panel.curves) > 1:
-        legend_above(axes, "left", ncols=len(panel.curves), columnspacing=1, handlelength=1.6)
-    pad = 20 if len(panel.curves) > 1 else 6
-    axes.set_title(plain(panel.title), loc="left", fontsize="medium", pad=pad)
+        places, step = np.array(panel.marks) / x_size, 0.05 * (high - low)
+        marks.append(Boxes((places, places), (low, low + step), colour=GREY, edge=1.2))
+    x = Axis(panel.x.label + x_unit, scale="log" if panel.logarithmic else "linear")
+    return single(x, Axis(panel.quantity + y_unit, limits, scale=x.scale), marks, panel.title, 2.1)
 
 
-def _unit(curve: Curve) -> tuple[str, float]:
+def _unit(curve: given.Curve) -> tuple[str, float]:
     """The unit that suits a curve, as the end of an axis label, and its size in SI."""
     units = list(_UNITS.get(curve.key.rpartition("_")[2], {}).items())
     if not units:

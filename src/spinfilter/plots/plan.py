@@ -1,44 +1,47 @@
 """The signal that a plan or a round expects."""
 
-from matplotlib.figure import Figure
-
 from spinfilter.infer.plan.plan import Plan
+from spinfilter.infer.plan.words import outlook, sweep_options
 from spinfilter.model.round import Round, kind_name, kinds_in
 from spinfilter.model.units import format_lab_time
-from spinfilter.plots.dips import label_dips
-from spinfilter.plots.style import BLUE, GREY, new_figure, plain
+from spinfilter.plots.chart import GREY, Axis, Chart, Curve, Panel, Section, Stack, in_rows, single
+from spinfilter.plots.dips import as_marks, dip_names, short
+
+_HALF_SPACING, _COHERENCE = "half spacing (µs)", (-1.08, 1.08)
 
 
-def plot_plan(plan: Plan) -> Figure:
+def plan_chart(plan: Plan) -> Chart:
     """L over the planned sweep, above CPMG's in the same time and at the same frequencies."""
-    rows = 1 + (plan.plain_coherence is not None)
-    figure, panels = new_figure(rows, height=1.6 + 2.4 * rows, sharey=True)
-    x, harmonic = plan.half_spacing * 1e6, 2 * plan.order + 1
-    panels[0].plot(x, plan.coherence, ".-", color=BLUE, markersize=4, linewidth=1)
+    x, y = plan.half_spacing * 1e6, Axis("coherence L", _COHERENCE)
+    marks = Curve(x, plan.coherence, dots=3), dip_names(as_marks(plan.dips))
+    stacks = [single(Axis(_HALF_SPACING, (x[0], x[-1])), y, marks)]
     if plan.plain_coherence is not None:
-        panels[1].plot(x / harmonic, plan.plain_coherence, color=GREY, linewidth=1)
+        harmonic = 2 * plan.order + 1
         title = f"For comparison: CPMG of order 0 in the same time, {plan.pulses * harmonic} pulses"
-        panels[1].set_title(title, fontsize="medium")
-    for axes, divisor in zip(panels, (1, harmonic), strict=False):
-        axes.set(xlim=(x[0] / divisor, x[-1] / divisor), ylim=(-1.05, 1.05))
-        axes.set(xlabel="half spacing (µs)", ylabel="coherence L")
-        axes.ticklabel_format(useOffset=False)
-    label_dips(panels[0], plan.dips)
+        curve = Curve(x / harmonic, plan.plain_coherence, colour=GREY)
+        axis = Axis(_HALF_SPACING, (x[0] / harmonic, x[-1] / harmonic))
+        stacks.append(single(axis, y, [curve], title, 2.0))
     kind = "CPMG" if plan.c is None else f"alternating (n = {plan.pulses_per_slice}, c = {plan.c})"
-    targets = plain(" and ".join(name[:20] for name in plan.targets))
-    figure.suptitle(f"Plan for {targets}: {kind}, order {plan.order}, {plan.pulses} pulses")
-    return figure
+    targets = " and ".join(map(short, plan.targets))
+    text = f"Its contrast is {plan.contrast:.2f}. Give these options to spectrum or to export."
+    return Chart(
+        f"Plan for {targets}: {kind}, order {plan.order}, {plan.pulses} pulses",
+        in_rows(stacks),
+        plan.warnings,
+        lambda: [Section("The sweep", text, command=sweep_options(plan))],
+    )
 
 
-def plot_round(planned: Round) -> Figure:
-    """One row for each kind of sequence: where its points lie, and the L to expect there."""
-    kinds = list(kinds_in(planned))
-    figure, panels = new_figure(len(kinds), height=1.0 + 1.6 * len(kinds), sharey=True)
-    for axes, (kind, points) in zip(panels, kinds, strict=True):
-        times, expected = planned.half_spacing[points] * 1e6, planned.coherence[points]
-        axes.plot(times, expected, ".", color=BLUE, markersize=4)
-        axes.set(ylim=(-1.05, 1.05), ylabel="expected L")
-        axes.set_title(f"{kind_name(kind)}: {len(points)} points", loc="left", fontsize="medium")
-    panels[-1].set_xlabel("half spacing (µs)")
-    figure.suptitle(f"A round of {format_lab_time(planned.lab_time)}, {planned.shots:,} shots each")
-    return figure
+def round_chart(planned: Round) -> Chart:
+    """One panel for each kind of sequence: where its points lie, and the L to expect there."""
+    panels = []
+    for kind, points in kinds_in(planned):
+        dots = Curve(planned.half_spacing[points] * 1e6, planned.coherence[points], width=0, dots=3)
+        title = f"{kind_name(kind)}: {len(points)} points"
+        panels.append(Panel(Axis("expected L", _COHERENCE), [dots], title, 1.3))
+    return Chart(
+        f"A round of {format_lab_time(planned.lab_time)}, {planned.shots:,} shots each",
+        [[Stack(Axis(_HALF_SPACING), panels)]],
+        planned.warnings,
+        lambda: [Section("What to expect", " ".join(outlook(planned)))],
+    )

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-from matplotlib.figure import Figure
-
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import counted
 from spinfilter.model.measurement import Trace
 from spinfilter.model.units import format_quantity
-from spinfilter.plots.style import BLUE, new_figure, plain
+from spinfilter.plots.chart import Axis, Chart, Curve, Panel, Stack, in_rows
 
 MAX_PANELS = 12
 
@@ -22,25 +20,23 @@ def swept_axis(trace: Trace) -> tuple[FloatArray, str]:
     return trace.half_spacing * 1e6, "half spacing (µs)"
 
 
-def plot_traces(traces: Sequence[Trace]) -> Figure:
+def traces_chart(traces: Sequence[Trace]) -> Chart:
     """One panel a trace, for the first twelve, with the error bars as a band."""
     shown = traces[:MAX_PANELS]
-    alike = len({swept_axis(trace)[1] for trace in shown}) == 1
-    figure, panels = new_figure(len(shown), height=1.4 + 1.9 * len(shown), sharex=alike)
-    for axes, trace in zip(panels, shown, strict=True):
-        times, label = swept_axis(trace)
-        played = f", {counted(trace.pulses, 'pulse')}" if trace.pulses else ""
-        if trace.pulse_counts is not None or trace.rabi:
-            played += f", half spacing {format_quantity(trace.half_spacing.mean(), 'time')}"
-        if not alike or axes is panels[-1]:
-            axes.set_xlabel(label)
-        dots = "o" if times.size <= 300 else ""
-        axes.plot(times, trace.signal, color=BLUE, linewidth=0.8, marker=dots, markersize=2.5)
-        if trace.error is not None:
-            low, high = trace.signal - trace.error, trace.signal + trace.error
-            axes.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0)
-        axes.set_ylabel("signal" if trace.quantity in (None, "raw") else trace.quantity)
-        axes.set_title(plain(trace.label[:80]) + played, loc="left", fontsize="medium")
-    if len(traces) > len(shown):
-        figure.suptitle(f"The first {len(shown)} of {len(traces)} traces")
-    return figure
+    labels, panels = [swept_axis(trace)[1] for trace in shown], list(map(_panel, shown))
+    stacks = [Stack(Axis(label), [panel]) for label, panel in zip(labels, panels, strict=True)]
+    if len(set(labels)) == 1:
+        stacks = [Stack(Axis(labels[0]), panels)]
+    is_cut = len(traces) > len(shown)
+    title = f"The first {len(shown)} of {len(traces)} traces" if is_cut else "As read"
+    return Chart(title, in_rows(stacks))
+
+
+def _panel(trace: Trace) -> Panel:
+    played = f", {counted(trace.pulses, 'pulse')}" if trace.pulses else ""
+    if trace.pulse_counts is not None or trace.rabi:
+        played += f", half spacing {format_quantity(trace.half_spacing.mean(), 'time')}"
+    x = swept_axis(trace)[0]
+    curve = Curve(x, trace.signal, width=0.8, dots=3 if x.size <= 300 else 0, band=trace.error)
+    quantity = "signal" if trace.quantity in (None, "raw") else str(trace.quantity)
+    return Panel(Axis(quantity), [curve], trace.label[:80] + played, 1.8)

@@ -61,17 +61,30 @@ def forecast(
         >>> round(found.accepted, 2), round(found.probabilities["11"], 2)
         (0.5, 0.5)
     """
-    register, meaning = register_of(register) or program.register, program._meaning
-    if meaning is None:
+    register = register_of(register) or program.register
+    return simulated(program, register, postselect or {}, samples, seed)
+
+
+def simulated(
+    program: TrackedProgram,
+    register: Register,
+    postselect: Mapping[int, int],
+    samples: int | None,
+    seed: int,
+    rf_amplitude: float = 1.0,
+) -> Forecast:
+    """`forecast`, with the radio frequency this many times as strong as it is stated."""
+    if (meaning := program._meaning) is None:
         raise InputError("a forecast is for qubits, and a target of this program has more states")
     require_sampling(samples, seed)
-    late, early = _selections(meaning, postselect or {})
+    late, early = _selections(meaning, postselect)
     targets = [register.index(name) for name in program.qubits if name in program.targets]
     played = program.program
     if all(span.bit is None for span in program.timeline):
         played += Program([Laser(Readout().laser, True, 0)])
     given = played, targets, _views(program, register)
-    result = histories(played_system(program, register), *given, samples=samples, seed=seed)
+    system = played_system(program, register, rf_amplitude)
+    result = histories(system, *given, samples=samples, seed=seed)
     found = result.value
 
     meant = ideal.run(meaning.operations, meaning.qubits, mixed=meaning.mixed)
@@ -105,6 +118,7 @@ def forecast(
         by_cause=by_cause,
         samples=found.samples,
         notes=_notes(program, register, found.exact, is_late=late != early),
+        _asked=(register, dict(postselect), seed),
     )
     warnings = [*program.warnings, *result.warnings, *ideal_figure(register)]
     warnings += missing_nitrogen(register, program.pulse)

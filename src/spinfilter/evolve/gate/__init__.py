@@ -96,17 +96,21 @@ class GateFigures:
         is_unsure = scene.system.errors.any() or scene.system.population
         return spread(self._scorer, self._train, self.score, error) if is_unsure else None
 
-    def drifted(self, shifts: FloatArray) -> FloatArray:
-        """The fidelity after each of these small shifts of the field, in T.
+    def drifted(self, shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The fidelity and the score after each of these small shifts of the field, in T.
 
-        What only the simulation knows is taken to cost the same share at every shift.
+        What only the simulation knows is taken to cost the same at every shift: the same share of
+        the fidelity, and the same flips.
         """
         scene = self._scorer.scene
         lines = set(budget_lines(scene)) - {PulseErrors.line}
         each = tallied("drifts of the field", (0.0, *shifts))
         scorers = (Scorer(replace(scene, drift=shift), lines) for shift in each)
-        here, *found = (one.overlaps(self._train).fidelity.item() for one in scorers)
-        return np.asarray(np.minimum(np.array(found) * self.fidelity / here, 1))
+        found = [one.overlaps(self._train) for one in scorers]
+        quick, scores = np.array([(one.fidelity.item(), one.score.item()) for one in found]).T
+        fidelities, flips = np.minimum(quick[1:] * self.fidelity / quick[0], 1), quick - scores
+        flips = np.maximum(flips[1:] - flips[0] + self.fidelity - self.score, 0)
+        return fidelities, fidelities - flips
 
 
 # A gate's report asks again for what its design has just simulated.

@@ -1,6 +1,7 @@
 """What a fit returns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Literal
 
 from spinfilter.infer.dips import Dip
@@ -71,6 +72,8 @@ class FittedTrace:
     decay_time: float | None
     decay_exponent: float
     dips: tuple[Dip, ...]
+    # By each spin's name, the model with that spin alone. Only a figure needs it.
+    _alone: Callable[[], dict[str, FloatArray]] = field(default=dict, repr=False)
 
 
 @abridged

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Container, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
 
-from spinfilter.infer.dips import Dip, find_dips
+from spinfilter.infer.dips import Dip, find_dips, own_depths
 from spinfilter.infer.signal import exact_signal
 from spinfilter.infer.spins.data import trace_noise
 from spinfilter.infer.spins.population import CONFIDENT, Population
@@ -16,10 +17,11 @@ from spinfilter.infer.spins.rivals import contenders
 from spinfilter.infer.spins.sources import NitrogenSource
 from spinfilter.infer.spins.start import Problem, without_decays
 from spinfilter.infer.spins.state import State
-from spinfilter.model.arrays import FloatArray
+from spinfilter.model.arrays import FloatArray, IntArray
 from spinfilter.model.hosts import element_of
 from spinfilter.model.noise import MAX_FREQUENCY
 from spinfilter.model.register import Register, Spin
+from spinfilter.model.sequence import Sequence
 from spinfilter.model.spin import coupling_distance, may_be_same
 
 _TILT_SCALE = 0.01  # The relative error of the nitrogen's coupling across the axis.
@@ -141,6 +143,11 @@ def fitted_traces(
         if not pattern.swept:
             dips = find_dips(every, pattern.sequence, times, state.coherence[part], unit=1.0)[0]
             dips = tuple(sorted((*dips, *_source_dips(state, part)), key=lambda d: d.half_spacing))
+        played = [(pattern.sequence, np.arange(len(times)))]
+        if pattern.swept:
+            counts = state.data.pulses[part]
+            each = np.unique(counts).tolist()
+            played = [(pattern.with_count(n).sequence, np.flatnonzero(counts == n)) for n in each]
         yield FittedTrace(
             trace=trace,
             pulses=pattern.pulses,
@@ -153,7 +160,22 @@ def fitted_traces(
             decay_time=span * decay ** (-1 / exponent) if decay > _LEAST_DECAY else None,
             decay_exponent=exponent,
             dips=dips,
+            _alone=partial(_each_alone, every, played, times, offset, contrast * fading),
         )
+
+
+def _each_alone(
+    register: Register,
+    played: list[tuple[Sequence, IntArray]],
+    times: FloatArray,
+    offset: float,
+    contrast: FloatArray,
+) -> dict[str, FloatArray]:
+    """A trace with each spin alone, for instantaneous pulses. `played` sorts its points."""
+    register, depths = replace(register, bath=None), np.zeros((len(register.spins), len(times)))
+    for sequence, points in played:
+        depths[:, points] = own_depths(register, sequence, times[points])
+    return dict(zip(register.names, offset + contrast * (1 - depths), strict=True))
 
 
 def _source_dips(state: State, part: slice) -> Iterator[Dip]:

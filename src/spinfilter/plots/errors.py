@@ -1,0 +1,83 @@
+"""The panels that gates and circuits share: errors by their cause, and against drifts."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from spinfilter.control.drift import Sensitivity
+from spinfilter.plots.chart import (
+    BLUE,
+    GREY,
+    LEAST_ERROR,
+    ORANGE,
+    PURPLE,
+    Axis,
+    Boxes,
+    Curve,
+    Mark,
+    Stack,
+    named,
+    single,
+)
+from spinfilter.plots.dips import short
+
+_MOST_SPINS = 12
+_LONGEST_LABEL = 30
+_AMPLITUDES = {"pulses": ("π pulses", BLUE), "rf": ("radio frequency", PURPLE)}
+# The name, error, kind and colour of one bar.
+Bar = tuple[str, float, str, str]
+
+
+def bars(rows: Sequence[Bar], quantity: str, title: str) -> Stack:
+    """Bars from the top down, with a legend for their kinds."""
+    marks = []
+    for kind, colour in dict.fromkeys(row[2:] for row in rows):
+        own = {k: row for k, row in enumerate(rows) if row[2:] == (kind, colour)}
+        notes = [f"{name}: {error:.2g}" for name, error, *_ in own.values()]
+        at, errors = np.array(list(own)), [row[1] for row in own.values()]
+        marks.append(Boxes((0, errors), (at - 0.38, at + 0.38), kind, colour, notes=notes))
+    names = [n if len(n) <= _LONGEST_LABEL else f"{n[: _LONGEST_LABEL - 1]}…" for n, *_ in rows]
+    height = max(1.6, 0.19 * len(rows))
+    x = Axis(quantity, (0, 1.05 * max((row[1] for row in rows), default=1e-6)))
+    return single(x, named(names or ["none"], downwards=True), marks, title, height)
+
+
+def largest(
+    errors: Iterable[tuple[str, float]], most: int = _MOST_SPINS
+) -> list[tuple[str, float]]:
+    """The spins with the largest errors, and then all others as one."""
+    ranked = sorted((pair for pair in errors if pair[1] > LEAST_ERROR), key=lambda pair: -pair[1])
+    shown, rest = [(short(name), error) for name, error in ranked[:most]], ranked[most:]
+    if len(rest) == 1:
+        return [*shown, (short(rest[0][0]), rest[0][1])]
+    return shown + ([(f"{len(rest)} more spins", math.fsum(e for _, e in rest))] if rest else [])
+
+
+def flips(each: Mapping[str, float], kept: Iterable[str], label: str, title: str) -> Stack:
+    """The probability of a flip for each spin. Those that are `kept` go by `label`."""
+    kept = set(kept)
+    own = largest(pair for pair in each.items() if pair[0] in kept)
+    others = largest((pair for pair in each.items() if pair[0] not in kept), 5)
+    rows = [(*pair, label, ORANGE) for pair in own] + [(*pair, "other", GREY) for pair in others]
+    return bars(rows, "probability of a flip", title)
+
+
+def drifts(found: Sequence[Sensitivity], quantity: str, guides: Sequence[Mark] = ()) -> list[Stack]:
+    """A figure against a shift of the field, and against errors of the amplitudes if any count.
+
+    Args:
+        guides: Further marks for the field's panel.
+    """
+    field, *amplitudes = found
+    x = Axis("shift of the field (mG)")
+    marks = [*guides, Curve(field.changes * 1e7, field.values, dots=3, bars=field.errors)]
+    stacks = [single(x, Axis(quantity), marks, "Drift of the field", 1.8)]
+    if amplitudes:
+        curves = [
+            Curve(100 * s.changes, s.values, *_AMPLITUDES[s.of], dots=3, bars=s.errors)
+            for s in amplitudes
+        ]
+        x = Axis("change of the amplitude (%)")
+        stacks.append(single(x, Axis(quantity), curves, "Drift of the amplitude", 1.8))
+    return stacks

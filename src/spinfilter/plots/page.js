@@ -1,0 +1,136 @@
+// Draws a page's figures. Plotly gets only the points in view, so that a long sweep stays quick.
+"use strict";
+
+(() => {
+  // Past this many points in view, dots merge into a band, and are drawn as one.
+  const MOST_DOTS = 2500;
+  const RUNS = 1000;
+  const NAME_HEIGHT = 13;
+  const CONFIG = {
+    responsive: true,
+    displaylogo: false,
+    showTips: false,
+    doubleClick: "reset",
+    modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
+  };
+
+  const chart = JSON.parse(document.getElementById("chart").textContent);
+  const arrays = chart.arrays.map(([size, text]) => {
+    const letters = atob(text);
+    const bytes = new Uint8Array(letters.length);
+    for (let at = 0; at < bytes.length; at++) bytes[at] = letters.charCodeAt(at);
+    return new (size === 8 ? Float64Array : Float32Array)(bytes.buffer);
+  });
+  let choice = null;
+
+  function firstPast(values, limit) {
+    let [low, high] = [0, values.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (values[middle] > limit) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  // The lowest and the highest point of each run, so that no dip or spike is lost.
+  function extremes(y, start, stop) {
+    const run = Math.ceil((stop - start) / RUNS);
+    const kept = [start];
+    for (let from = start; from < stop; from += run) {
+      let [low, high] = [from, from];
+      for (let at = from; at < Math.min(from + run, stop); at++) {
+        if (y[at] < y[low]) low = at;
+        if (y[at] > y[high]) high = at;
+      }
+      kept.push(Math.min(low, high), Math.max(low, high));
+    }
+    return [...kept, stop - 1];
+  }
+
+  function sweepInView(trace, x, y, axis) {
+    const ends = axis ? axis.range.map((end) => (axis.type === "log" ? 10 ** end : end)) : null;
+    const start = ends ? Math.max(0, firstPast(x, Math.min(...ends)) - 1) : 0;
+    const stop = ends ? Math.min(x.length, firstPast(x, Math.max(...ends)) + 1) : x.length;
+    if (stop - start <= MOST_DOTS) return { x: x.slice(start, stop), y: y.slice(start, stop) };
+    const kept = extremes(y, start, stop);
+    const line = { ...trace.line, width: trace.mode === "markers" ? 1 : trace.line.width };
+    return { x: kept.map((at) => x[at]), y: kept.map((at) => y[at]), mode: "lines", line };
+  }
+
+  // Those names that hide no weightier one at this zoom.
+  function namesInView(trace, x, y, div) {
+    const axes = [div.layout?.xaxis, div.layout?.[trace.yaxis.replace("y", "yaxis")]];
+    if (!axes[0]) return { x, y, text: "" };
+    const share = (axis, value) => (value - axis.range[0]) / (axis.range[1] - axis.range[0]);
+    const width = div.clientWidth - 100;
+    const height = (div.clientHeight - 100) * (axes[1].domain[1] - axes[1].domain[0]);
+    const taken = [];
+    const text = trace.text.map((name, at) => {
+      const [across, up] = [share(axes[0], x[at]), share(axes[1], y[at])];
+      if (across < 0 || across > 1 || up < 0 || up > 1) return "";
+      const box = { x: across * width, y: up * height, half: trace.meta.widths[at] / 2 };
+      const hides = (other) =>
+        Math.abs(other.x - box.x) < other.half + box.half && Math.abs(other.y - box.y) < NAME_HEIGHT;
+      if (taken.some(hides)) return "";
+      taken.push(box);
+      return name;
+    });
+    const shown = (_, at) => text[at];
+    return { x: x.filter(shown), y: y.filter(shown), text: text.filter(shown) };
+  }
+
+  function traces(figure, div) {
+    const hidden = (div.data ?? []).filter((each) => each.visible === "legendonly");
+    return figure.data.flatMap((trace, at) => {
+      const { meta } = trace;
+      if ((meta.only ?? choice) !== choice) return [];
+      const [x, y] = [arrays[meta.x], arrays[meta.y]];
+      let points = { x, y };
+      if (meta.widths) points = namesInView(trace, x, y, div);
+      else if (meta.sweep && x.length > MOST_DOTS) points = sweepInView(trace, x, y, div.layout?.xaxis);
+      const uid = `trace${at}`;
+      const visible = hidden.some((each) => each.uid === uid) ? "legendonly" : true;
+      return [{ ...trace, ...points, uid, visible }];
+    });
+  }
+
+  async function draw(figure, div) {
+    div.style.height = `${figure.layout.height}px`;
+    await Plotly.newPlot(div, traces(figure, div), figure.layout, CONFIG);
+    // Later draws hold only some of the points, and must not move the axes. A reset goes here.
+    const axes = Object.entries(div.layout).filter(([key]) => /^[xy]axis/.test(key));
+    const whole = axes.map(([, axis]) => [...axis.range]);
+    const redraw = () => {
+      axes.forEach(([key], at) => {
+        if (div.layout[key].autorange) Object.assign(div.layout[key], { range: [...whole[at]], autorange: false });
+      });
+      return Plotly.react(div, traces(figure, div), div.layout, CONFIG);
+    };
+    await redraw();
+    div.on("plotly_relayout", redraw);
+    div.on("plotly_click", ({ points: [point] }) => {
+      const picked = point.data.meta.picks?.[point.pointIndex];
+      if (picked !== undefined) choose(picked);
+    });
+    return redraw;
+  }
+
+  const places = document.querySelectorAll(".row > div");
+  const drawn = Promise.all(chart.figures.map((figure, at) => figure && draw(figure, places[at])));
+  drawn.then(() => document.body.classList.add("drawn"));
+
+  async function choose(name) {
+    choice = name === choice ? null : name;
+    for (const element of document.querySelectorAll("[data-choice]")) {
+      const isChosen = chart.choices[element.dataset.choice] === choice;
+      element.classList.toggle("chosen", isChosen);
+      if (element.ariaPressed) element.ariaPressed = isChosen;
+    }
+    for (const redraw of await drawn) redraw?.();
+  }
+
+  for (const element of document.querySelectorAll("[data-choice]")) {
+    element.addEventListener("click", () => choose(chart.choices[element.dataset.choice]));
+  }
+})();
