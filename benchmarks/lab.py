@@ -140,7 +140,7 @@ def larger():
     margins = []
     for name, target in ((n, t) for n in ("pulses", "coil") for t in QUBITS):
         gate, rng = stored(name, target), np.random.default_rng(QUBITS.index(target))
-        errors = [1 - sf.evaluate(larger_centre(rng), gate, retune=True).score for _ in range(2)]
+        errors = [1 - sf.evaluate(larger_centre(rng), gate, rephase=True).score for _ in range(2)]
         margins.append(max(errors) / (1.5 * (1 - gate.score) + 0.001))
         print(
             f"| {target} | {name} | {1 - gate.score:.4f} | {errors[0]:.4f}, {errors[1]:.4f} |",
@@ -181,9 +181,11 @@ def calibrated():
 
 def picture():
     """Redraw the README's picture."""
-    from spinfilter.plots.style import BLUE, GREEN, ORANGE, new_figure
+    from spinfilter.plots import chart
+    from spinfilter.plots.chart import BLUE, GREEN, ORANGE
+    from spinfilter.plots.picture import picture as drawn
 
-    figure, (axes,) = new_figure()
+    marks = [chart.Guide("y", 0.01, stroke="dotted")]
     order = sorted(QUBITS, key=lambda target: -stored("pulses", target).score)
     kinds = {
         "cpmg": ("best CPMG gate", ORANGE),
@@ -192,11 +194,10 @@ def picture():
     }
     for shift, (name, (label, colour)) in zip((-0.18, 0, 0.18), kinds.items(), strict=True):
         errors = [1 - stored(name, target).score for target in order]
-        axes.plot(np.arange(len(order)) + shift, errors, "o", color=colour, label=label)
-    axes.axhline(0.01, color="grey", linestyle=":", linewidth=1)
-    axes.set_xticks(range(len(order)), order)
-    axes.set(xlabel="target", ylabel="error, 1 − score", yscale="log")
-    axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+        places = np.arange(len(order)) + shift
+        marks.append(chart.Curve(places, errors, label, colour, width=0, dots=6))
+    x, y = chart.named(order, "target"), chart.Axis("error, 1 − score", scale="log")
+    figure = drawn(chart.Chart("", [[chart.single(x, y, marks, height=3)]]))
     figure.savefig(ROOT / "docs" / "gates.png", dpi=100)
 
 

@@ -40,7 +40,7 @@ def gates(sources, folder, label, options):
         for source in sources:
             file = folder / "gate.json"
             seconds, _ = run_command(*command, "--target", target, "-o", file, PYTHONPATH=source)
-            row += [seconds, 1 - sf.evaluate(LAB, file, retune=True).score]
+            row += [seconds, 1 - sf.evaluate(LAB, file, rephase=True).score]
         print(
             label, target, "{:.1f} s for {:.4f}, now {:.1f} s for {:.4f}".format(*row), flush=True
         )

@@ -4,7 +4,7 @@ import json
 
 from environment import ROOT, prepare, run
 
-python = prepare(".venv-demo", ["-e", ".[qiskit]"])
+python = prepare(".venv-demo", ["-e", ".[qiskit,plotly]"])
 (ROOT / "out").mkdir(exist_ok=True)
 command = (
     "design examples/delft27_lab.toml --target C18 --angle 90deg"
@@ -27,7 +27,7 @@ for title, name in zip(designs, ("cpmg", "gate"), strict=True):
 circuit = (
     "compile examples/delft27_lab.toml examples/ghz.qasm --qubits e,C18,C19 --effort 0.2"
     " --setup examples/delft27_setup.toml --gates out/gates --to table -o out/ghz.csv"
-    " --plot out/ghz.png"
+    " --plot out/ghz.html"
 )
 print(f"\n== A GHZ state\nspinfilter {circuit}\n", flush=True)
 run(python, "-m", "spinfilter", *circuit.split())

@@ -18,6 +18,7 @@ from spinfilter.plots.chart import BLUE, GREY, ORANGE
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
+LAB = EXAMPLES / "cold_lab.toml"
 
 
 def sequence():
@@ -78,7 +79,7 @@ def fit():
 
 def gate():
     quick = {"max_pulses": 48, "effort": 0.02}
-    return sf.plot(sf.design(_fit().register, "C2", "90deg", device="opx", pulse="40ns", **quick))
+    return sf.plot(sf.design(_fit().register, "C2", "90deg", setup=LAB, **quick))
 
 
 def experiment():
@@ -89,13 +90,13 @@ def experiment():
 
 def circuit():
     files = EXAMPLES / "scan_centre.toml", EXAMPLES / "repetition.qasm"
-    options = {"qubits": "e,C1,C2,C3", "setup": EXAMPLES / "cold_lab.toml", "effort": 0.01}
+    options = {"qubits": "e,C1,C2,C3", "setup": LAB, "effort": 0.01}
     return sf.plot(sf.forecast(sf.compile(*files, **options)))
 
 
 @cache
 def _fit():
-    return sf.fit(EXAMPLES / "scan.csv", half_spacing_in="us", field="403G", pulses=32)
+    return sf.fit(EXAMPLES / "scan.csv", half_spacing_in="us", field="403G", pulses=32, setup=LAB)
 
 
 def save(figure, path):

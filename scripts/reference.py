@@ -105,7 +105,8 @@ def api():
     ]
     sections = defaultdict(list)
     for name in sf.__all__:
-        sections[_home(getattr(sf, name)).split(".")[1]].append(getattr(sf, name))
+        layer = _home(getattr(sf, name)).split(".")[1]
+        sections["interface" if layer == "plots" else layer].append(getattr(sf, name))
     for layer, title in SECTIONS.items():
         lines += ["", f"## {title}"]
         for value in sorted(sections.pop(layer, []), key=lambda v: (_home(v), v.__name__)):

@@ -43,7 +43,7 @@ def test_pictures_show_one_branch_and_say_so():
     program = sf.compile(register, FEEDBACK, qubits="e,$C_$", effort=0.01, max_duration="200 us")
     figure = sf.plot(sf.forecast(program, samples=2))
     figure.draw_without_rendering()
-    timeline, bars = figure.axes
+    timeline, bars, *_ = figure.axes
     assert [label.get_text() for label in timeline.get_yticklabels()] == ["e", r"\$C_\$"]
     assert [text.get_text().strip() for text in timeline.texts] == ["0", "1"]
     assert {"00", "11"} <= {label.get_text() for label in bars.get_xticklabels()}

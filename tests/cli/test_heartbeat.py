@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from spinfilter.cli import app, heartbeat, show
+from spinfilter.cli.terminal import progress_bar
 from spinfilter.model.tally import Tally, tallied, watching
 
 
@@ -38,3 +39,12 @@ def test_a_loop_that_is_left_early_is_no_longer_counted():
     assert any(tally.step == ("points", 2, 5) for _ in tallied("points", range(5), 5))
     watching.reset(token)
     assert tally.step is None
+
+
+def test_progress_leaves_no_line_in_a_log_but_tells_the_heartbeat(capsys):
+    token = watching.set(tally := Tally())
+    with progress_bar("Fitting", "steps") as progress:
+        progress(3, 7)
+        assert tally.step == ("steps", 3, 7)
+    watching.reset(token)
+    assert tally.step is None and capsys.readouterr() == ("", "")

@@ -49,5 +49,8 @@ def test_small_leaks_are_said_once_they_add_up():
     assert not is_said(short.warnings) and is_said(long.warnings)
     assert not is_said(sf.experiment("repeat", register, short, repeats=[1]).warnings)
     assert is_said(sf.experiment("repeat", register, short, repeats=[1, 8]).warnings)
+    once, often = (sf.compose(register, [short] * times) for times in (1, 8))
+    assert not is_said(sf.forecast(once, samples=2).warnings)
+    assert is_said(sf.forecast(often, samples=2).warnings)
     with pytest.warns(sf.SpinfilterWarning, match="also drive the level"):
         sf.spectrum(register, pulses=128, half_spacing=1e-6, pulse=pulse)

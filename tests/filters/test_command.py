@@ -6,6 +6,7 @@ import pytest
 from filters import direct
 from numpy.testing import assert_allclose
 
+import spinfilter as sf
 from spinfilter.cli.sequences import SequenceOptions
 from spinfilter.files.gate import save_gate
 from spinfilter.model.decoupling import axy, cdd
@@ -109,6 +110,15 @@ def test_signal(cli, paper):
         (-0.73709, -0.73739), 1e-5
     )
     assert "trust exact evolution" in run.err
+
+
+def test_a_tone_can_make_the_coherence_negative(cli):
+    noise = sf.Noise(control=[sf.ToneNoise(rms="20 kHz", centre="500 kHz")])
+    sf.save_register(sf.Register("403 G", noise=noise), "tone.toml")
+    sweep = "--pulses", 32, "--half-spacing", "0.5us"
+    found = cli("filter", "noise", "--register", "tone.toml", *sweep, "--json")
+    # J₀(4·√2·rms·duration), for a tone of any phase on the filter's peak.
+    assert found.json["coherence"] == pytest.approx([-0.3936], abs=1e-4)
 
 
 def test_noise_and_t2(cli, paper):

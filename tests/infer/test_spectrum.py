@@ -19,7 +19,8 @@ from spinfilter.model.phases import with_phases
 from spinfilter.model.pulse import Pulse
 from spinfilter.model.register import Register, Spin
 from spinfilter.model.sequence import alternating, cpmg
-from spinfilter.plots.spectrum import plot_spectrum
+from spinfilter.plots.picture import picture
+from spinfilter.plots.spectrum import spectrum_chart
 
 # The paper's model at A/ω = 0.05, whose resonance lies at a half spacing of 250 ns.
 PAPER = Register(0.1, "-1,+1", (Spin("a", 0, 50e3, gamma=1e7),))
@@ -159,7 +160,9 @@ def test_labels_do_not_hide_each_other(delft):
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.text import Text
 
-    figure = plot_spectrum(explain_sweep(delft, cpmg(64, 1.0), np.linspace(6e-6, 9e-6, 1500)))
+    figure = picture(
+        spectrum_chart(explain_sweep(delft, cpmg(64, 1.0), np.linspace(6e-6, 9e-6, 1500)))
+    )
     FigureCanvasAgg(figure).draw()
     labels = [text for axes in figure.axes for text in axes.texts if text.get_text()]
     boxes = [Text.get_window_extent(label) for label in labels]
@@ -231,7 +234,8 @@ def test_dips_have_the_orders_of_the_resonances(control, a_par):
 
 def test_every_dip_is_named_in_the_plot(delft):
     sweep = explain_sweep(delft, cpmg(64, 1.0), np.linspace(1e-6, 25e-6, 12_000))
-    labels = [text for axes in plot_spectrum(sweep).axes for text in axes.texts if text.get_text()]
+    figure = picture(spectrum_chart(sweep))
+    labels = [text for axes in figure.axes for text in axes.texts if text.get_text()]
     assert len(labels) >= len(sweep.dips + sweep.side_dips) > 4 * 48
     deep = find_peaks(-sweep.coherence, height=-0.5, prominence=0.1)[0]
     assert set(sweep.half_spacing[deep]) <= {d.half_spacing for d in sweep.dips + sweep.side_dips}

@@ -1,7 +1,9 @@
 """Every result has a picture, a short repr, and in a notebook a table in which text stays text."""
 
 import io
+import json
 import pickle
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -13,6 +15,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from plotly import graph_objects
 
 import spinfilter as sf
 from spinfilter.interface import progress
@@ -91,9 +94,13 @@ class Page(HTMLParser):
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_a_result_has_a_picture(name):
+def test_a_result_has_a_picture_and_a_page(name):
     figure = sf.plot(made(name))
     assert isinstance(figure, Figure) and RESULTS[name][1] in words(figure)
+    # Plotly's own classes refuse any key or value that its script would not understand.
+    values = re.search(r'id="chart">(.*?)</script>', sf.page(made(name)).html)[1]
+    figures = [graph_objects.Figure(each) for each in json.loads(values)["figures"] if each]
+    assert figures and NAME not in values
 
 
 @pytest.mark.parametrize("name", [n for n in RESULTS if n not in ("spectrum", "counts", "scales")])

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spinfilter.model.errors import InputError
-from spinfilter.plots.survey import plot_survey
+from spinfilter.plots.survey import survey_chart
 from spinfilter.survey.near_sites import HyperfineTable
 
 FILES = Path(__file__).parent.parent / "files"
@@ -140,7 +140,7 @@ def test_a_stored_survey_of_format_1_still_reports(small, inline, path):
     assert survey.points[0].candidates == len(rows) / 10 > 0
     assert survey.measure == "fidelity" and "without couplings" in survey.warnings[-1]
     assert survey.points[0].sliced.mean[survey.thresholds.index(0.999)] == 0.2
-    assert plot_survey(survey).get_supxlabel() == "fidelity threshold"
+    assert survey_chart(survey).rows[0][0].x.label == "fidelity threshold"
     assert path.read_bytes() == stored and not inline.calls
     assert [file.name for file in path.parent.iterdir()] == ["s.csv"]
 

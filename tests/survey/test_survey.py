@@ -9,7 +9,8 @@ from spinfilter.control.design import design
 from spinfilter.model.errors import InputError
 from spinfilter.model.noise import Bath
 from spinfilter.model.register import Register, Spin
-from spinfilter.plots.survey import plot_survey
+from spinfilter.plots.picture import picture
+from spinfilter.plots.survey import survey_chart
 from spinfilter.survey.centre import is_candidate, survey_centre
 from spinfilter.survey.lattice import draw_sample, random_register
 from spinfilter.survey.settings import Search
@@ -107,11 +108,11 @@ def test_doubtful_settings_are_flagged(small, inline, tmp_path, changes, warning
 
 
 def test_the_plot_shows_each_points_counts(small):
-    figure = plot_survey(small.survey)
+    figure = picture(survey_chart(small.survey))
     for axes, point in zip(figure.axes, small.survey.points, strict=True):
         drawn = {line.get_label(): line.get_ydata().tolist() for line in axes.lines}
         assert drawn == {"sliced": point.sliced.mean.tolist(), "CPMG": point.cpmg.mean.tolist()}
-    assert figure.axes[1].get_title() == "403 G, 0.2 % ¹³C"
+    assert figure.axes[1].get_title("left") == "403 G, 0.2 % ¹³C"
 
 
 def test_the_command_reports_and_plots_a_finished_survey(small, cli, tmp_path):

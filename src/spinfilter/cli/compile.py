@@ -121,6 +121,8 @@ def _selection(text: str, read: set[int]) -> dict[int, int]:
 
 
 def _print_report(found: "sf.Forecast", labels: tuple[str, ...], notes: tuple[str, ...]) -> None:
+    from spinfilter.model.forecast import gate_rows
+
     places = ", ".join(map(" on ".join, zip(labels, found.program.qubits, strict=True)))
     say(f"{places}. One shot takes {format_quantity(found.duration, 'time', 3)}.")
     say(f"State fidelity: {found.state_fidelity:.4f} ± {found.state_fidelity_error:.4f}")
@@ -129,13 +131,9 @@ def _print_report(found: "sf.Forecast", labels: tuple[str, ...], notes: tuple[st
         say(f"--postselect keeps {100 * found.accepted:.3g} % of the shots.")
     columns = {"expected": found.probabilities, "±": found.errors, "ideal": found.ideal}
     outcomes = ([b, *(f"{c.get(b, 0):.4f}" for c in columns.values())] for b in found.likeliest(8))
-    by_gate = [
-        [name, f"{plays:.3g}", format_quantity(duration, "time", 3), f"{error:.4f}"]
-        for name, plays, duration, error in found.by_gate
-    ]
     for header, rows in (
         (["bits (0 last)", *columns], list(outcomes)),
-        (["gate", "plays", "each", "error"], by_gate),
+        gate_rows(found),
         (
             ["cause", "error"],
             [[cause, f"{error:.4f}"] for cause, error in found.by_cause.items() if round(error, 4)],

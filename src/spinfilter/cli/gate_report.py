@@ -187,6 +187,8 @@ def _print_rf(gate: Gate) -> None:
             for s in gate.rf[: _MOST_LISTED + 1]
         ),
     )
+    if rest := gate.rf[_MOST_LISTED + 1 :]:
+        say(f"The gate's file has {counted(len(rest), 'more segment')}.")
     say()
 
 

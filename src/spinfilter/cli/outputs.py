@@ -5,7 +5,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TypeVar
@@ -59,7 +59,7 @@ def draw(path: Path | None, describe: str, *args: object, **options: object) -> 
         if figure_format(to) == "html":
             from spinfilter.plots.page import page
 
-            page(replace(chart, warnings=list(map(as_flags, chart.warnings))), origin).save(to)
+            page(chart, origin, as_flags).save(to)
         else:
             from spinfilter.plots.picture import picture
 

@@ -6,6 +6,7 @@ from spinfilter.model.arrays import ComplexArray
 from spinfilter.model.display import Rows, note_rows, summarised
 from spinfilter.model.experiment import GateCost, TrackedProgram
 from spinfilter.model.register import Register
+from spinfilter.model.units import format_quantity
 
 
 def _outcome_rows(forecast: "Forecast") -> Rows:
@@ -15,10 +16,18 @@ def _outcome_rows(forecast: "Forecast") -> Rows:
     ]
 
 
+def gate_rows(forecast: "Forecast") -> Rows:
+    """Its `by_gate` as a table."""
+    return ["gate", "plays", "each", "error"], [
+        [name, f"{plays:.3g}", format_quantity(duration, "time", 3), f"{error:.4f}"]
+        for name, plays, duration, error in forecast.by_gate
+    ]
+
+
 @summarised(
     "qubits state_fidelity state_fidelity_error distance duration:time",
     outcomes=_outcome_rows,
-    by_gate="name plays duration:time error",
+    by_gate=gate_rows,
     notes=note_rows,
 )
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,12 +1,13 @@
 """A compiled circuit: what is played on each qubit, what will be read out, and its errors."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
 from spinfilter.control.drift import program_sensitivities
 from spinfilter.model.experiment import TrackedProgram
-from spinfilter.model.forecast import Forecast
+from spinfilter.model.forecast import Forecast, gate_rows
 from spinfilter.model.units import format_quantity
 from spinfilter.plots import errors, timeline
 from spinfilter.plots.chart import (
@@ -35,30 +36,32 @@ def forecast_chart(forecast: Forecast) -> Chart:
         f", simulated state fidelity {forecast.state_fidelity:.4f}"
         f" ± {forecast.state_fidelity_error:.4f}"
     )
-    causes = list(forecast.by_cause.items())
-    if len(rest := causes[_MOST_CAUSES:]) > 1:
-        causes[_MOST_CAUSES:] = [(f"{len(rest)} more causes", sum(error for _, error in rest))]
-    budget = errors.bars(
-        [(*cause, "", BLUE) for cause in causes], "error", "Error budget, estimated"
-    )
-    flips = errors.flips(_flips(program), program.qubits, "qubit", "Flips by other spins' gates")
+    flips = _flips(program)
     rows = [
         [timeline.qubits(program)],
         [_bits(forecast)],
-        [budget, flips],
+        [_budget(forecast), errors.flips(flips, program.qubits, "qubit", "Flips, estimated")],
         errors.drifts(program_sensitivities(forecast), "state fidelity"),
     ]
-    gates = [
-        [name, f"{plays:.3g}", format_quantity(duration, "time", 3), f"{error:.4f}"]
-        for name, plays, duration, error in forecast.by_gate
-    ]
-    sections = (
-        [Section("Gates", table=[["gate", "plays", "each", "error"], *gates])] if gates else []
-    )
-    kept = f"Post-selection keeps {100 * forecast.accepted:.3g} % of the shots."
-    notes = [*forecast.notes, *([kept] if round(forecast.accepted, 6) < 1 else [])]
-    sections.append(Section("How it was simulated", " ".join(notes)))
+    sections = [*_sections(forecast), *errors.flips_table(flips)]
     return Chart(title, rows, forecast.warnings, lambda: sections)
+
+
+def _sections(forecast: Forecast) -> Iterator[Section]:
+    notes = list(forecast.notes)
+    if round(forecast.accepted, 6) < 1:
+        notes.append(f"Post-selection keeps {100 * forecast.accepted:.3g} % of the shots.")
+    yield Section("How it was simulated", " ".join(notes))
+    if forecast.by_gate:
+        header, rows = gate_rows(forecast)
+        yield Section("Gates", table=[header, *rows])
+
+
+def _budget(forecast: Forecast) -> Stack:
+    causes = list(forecast.by_cause.items())
+    if len(rest := causes[_MOST_CAUSES:]) > 1:
+        causes[_MOST_CAUSES:] = [(f"{len(rest)} more causes", sum(error for _, error in rest))]
+    return errors.bars([(*cause, "", BLUE) for cause in causes], "error", "Error budget, estimated")
 
 
 def _bits(forecast: Forecast) -> Stack:
@@ -81,7 +84,7 @@ def _bits(forecast: Forecast) -> Stack:
 
 
 def _flips(program: TrackedProgram) -> dict[str, float]:
-    """For each spin, its flips in all the gates of a shot, added as if they were independent."""
+    """What a shot's gates on other spins do to each spin, as if they were independent."""
     rates = Counter[str]()
     for span in program.timeline:
         if span.gate:

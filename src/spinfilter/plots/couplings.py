@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spinfilter.infer.spins.population import CONFIDENT
 from spinfilter.infer.spins.result import FittedSpin
 from spinfilter.infer.spins.tables import spin_row, with_error
 from spinfilter.model.arrays import FloatArray
@@ -17,6 +18,10 @@ from spinfilter.plots.dips import short
 _WIDE_RANGE = 20
 # The standard deviations within which 95 % of a Gaussian in two dimensions lies.
 _RADIUS = float(np.sqrt(-2 * np.log(0.05)))
+_KINDS = {
+    False: (f"confident: a probability of {CONFIDENT} or more", BLUE),
+    True: ("doubtful, with its probability", RED),
+}
 
 
 def register_chart(register: Register) -> Chart:
@@ -29,7 +34,7 @@ def coupling_map(spins: Sequence[Spin | FittedSpin]) -> Stack:
     """Doubtful spins are hollow, and carry a "?". A fit's have their probabilities, and choose."""
     ranked = sorted(spins, key=lambda spin: -np.hypot(spin.a_par, spin.a_perp))
     marks: list[Mark] = []
-    for doubtful, label, colour in ((False, "confident", BLUE), (True, "doubtful", RED)):
+    for doubtful, (label, colour) in _KINDS.items():
         if own := [spin for spin in ranked if _is_doubtful(spin) == doubtful]:
             outlines = np.hstack(list(map(ellipse, own)))
             marks.append(Curve(outlines[0], outlines[1], colour=colour, width=0.8))
@@ -53,10 +58,10 @@ def coupling_map(spins: Sequence[Spin | FittedSpin]) -> Stack:
     sizes = np.hypot(along, across)
     is_wide = bool(spins) and sizes.max() > _WIDE_RANGE * float(np.median(sizes)) > 0
     # An ellipse that is far larger than the map must not set its scale.
-    margin = 0.15 * float(sizes.max(initial=1.0))
-    ends = float(along.min(initial=0) - margin), float(along.max(initial=0) + margin)
+    margin = 0.2 * float(np.median(sizes)) if sizes.any() else 1.0
+    ends = 1.15 * along.min(initial=0) - margin, 1.15 * along.max(initial=0) + margin
     x = Axis("a_par (kHz)", ends, scale="wide" if is_wide else "linear")
-    y = Axis("|a_perp| (kHz)", (0, 1.25 * float(across.max(initial=1.0))), scale=x.scale)
+    y = Axis("|a_perp| (kHz)", (0, 1.15 * across.max(initial=0) + margin), scale=x.scale)
     has_errors = any(spin.a_par_error or spin.a_perp_error for spin in spins)
     title = "Couplings, each with the ellipse that holds it at 95 %" if has_errors else ""
     return single(x, y, marks, title, 3.4)
@@ -81,7 +86,7 @@ def _is_doubtful(spin: Spin | FittedSpin) -> bool:
 
 def _name(spin: Spin | FittedSpin) -> str:
     name = short(spin.name) + ("?" if _is_doubtful(spin) else "")
-    if isinstance(spin, FittedSpin) and spin.probability <= 0.99:
+    if isinstance(spin, FittedSpin) and not spin.confident:
         return f"{name} {spin.probability:.2f}"
     return name
 

@@ -16,13 +16,14 @@ from spinfilter.plots.chart import (
     Boxes,
     Curve,
     Mark,
+    Section,
     Stack,
     named,
     single,
 )
 from spinfilter.plots.dips import short
 
-_MOST_SPINS = 12
+_MOST_SPINS, _MOST_OTHERS = 12, 5
 _LONGEST_LABEL = 30
 _AMPLITUDES = {"pulses": ("π pulses", BLUE), "rf": ("radio frequency", PURPLE)}
 # The name, error, kind and colour of one bar.
@@ -58,9 +59,16 @@ def flips(each: Mapping[str, float], kept: Iterable[str], label: str, title: str
     """The probability of a flip for each spin. Those that are `kept` go by `label`."""
     kept = set(kept)
     own = largest(pair for pair in each.items() if pair[0] in kept)
-    others = largest((pair for pair in each.items() if pair[0] not in kept), 5)
+    others = largest((pair for pair in each.items() if pair[0] not in kept), _MOST_OTHERS)
     rows = [(*pair, label, ORANGE) for pair in own] + [(*pair, "other", GREY) for pair in others]
     return bars(rows, "probability of a flip", title)
+
+
+def flips_table(each: Mapping[str, float]) -> list[Section]:
+    """Every spin's, if the bars have no room for all."""
+    ranked = sorted(each.items(), key=lambda pair: -pair[1])
+    table = [("spin", "probability"), *((name, f"{flip:.1e}") for name, flip in ranked)]
+    return [Section("Each spin's flips", table=table)] if len(ranked) > _MOST_OTHERS else []
 
 
 def drifts(found: Sequence[Sensitivity], quantity: str, guides: Sequence[Mark] = ()) -> list[Stack]:

@@ -73,7 +73,10 @@ def _stack(fit: Fit, fitted: FittedTrace) -> Stack:
     marks: list[Mark] = [
         Curve(x, signal, "data", GREY, width=0, dots=size),
         Curve(x, model, "model", BLUE, width=0.7),
-        *(Curve(x, y[order], "", ORANGE, only=name) for name, y in fitted._alone().items()),
+        *(
+            Curve(x, y[order], "", ORANGE, width=1.5, only=name)
+            for name, y in fitted._alone().items()
+        ),
         dip_names(as_marks(dips)),
     ]
     is_swept = trace.pulses is None and trace.counts is not None

@@ -61,7 +61,7 @@ def gate_chart(register: Register, gate: Gate, drift: Drift) -> Chart:
         rows.append([expected_signal(test, "The signal to expect in the experiment repeat", 1.6)])
     except InputError as error:
         sections.append(Section("The signal to expect", f"There is none to draw: {error}."))
-    return Chart(title, rows, gate.warnings, lambda: sections)
+    return Chart(title, rows, gate.warnings, lambda: sections + errors.flips_table(gate.flips))
 
 
 def drift_chart(drift: Drift) -> Chart:

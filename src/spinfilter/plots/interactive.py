@@ -16,11 +16,11 @@ Json = dict[str, Any]
 
 # Of one curve. Past it, a page keeps the lowest and the highest point of each short run.
 MOST_POINTS = 500_000
+_LEGEND = {"orientation": "h", "traceorder": "normal", "bgcolor": "rgba(0,0,0,0)"}
 _DASHES = {"solid": "solid", "dashed": "dash", "dotted": "dot"}
 # In pixels: an inch of a picture, a point of a line's width, a line of text, a letter, and the
 # room for a horizontal axis.
-_INCH, _POINT, _LINE, _LETTER, _AXIS = 110, 1.5, 22, 7, 52
-_INDENT = 3 * "&nbsp;"  # From a point to its name.
+_INCH, _POINT, _LINE, _LETTER, _AXIS = 125, 1.5, 22, 7, 52
 _LETTERS = 140  # About how many fit across a page.
 
 
@@ -51,7 +51,8 @@ def figure(stack: Stack, share: float, arrays: Arrays) -> Json:
     titles = [textwrap.wrap(one_line(p.title), int(_LETTERS * share) - 20) for p in stack.panels]
     legends = [_legend_lines(panel.marks, share) for panel in stack.panels]
     heads = [8 + _LINE * (len(title) + n) for title, n in zip(titles, legends, strict=True)]
-    sizes = [round(_INCH * panel.height) for panel in stack.panels]
+    inch = _INCH * (1.4 if stack.folds[2:] else 1)  # It has the room of a picture's further rows.
+    sizes = [round(inch * panel.height) for panel in stack.panels]
     whole = sum(sizes) + sum(heads[1:])
     layout: Json = {
         "height": 20 + heads[0] + whole + _AXIS,
@@ -69,7 +70,7 @@ def figure(stack: Stack, share: float, arrays: Arrays) -> Json:
         bottom = max(0.0, top - sizes[at] / whole)
         layout[f"yaxis{suffix}"] = _axis(panel.y) | {"domain": [bottom, top], "anchor": "x"}
         corner = {"x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
-        layout[f"legend{suffix}"] = corner | {"orientation": "h", "bgcolor": "rgba(0,0,0,0)"}
+        layout[f"legend{suffix}"] = corner | _LEGEND
         title = {"text": "<br>".join(map(_text, titles[at])), "yshift": 5 + _LINE * legends[at]}
         on_paper = {"xref": "paper", "yref": "paper", "showarrow": False, "align": "left"}
         layout["annotations"] += [corner | on_paper | title] if titles[at] else []
@@ -108,7 +109,7 @@ def _axis(axis: Axis) -> Json:
         "type": "log" if is_log else "linear",
         "exponentformat": "power",
         "minexponent": 4,
-        "showgrid": not axis.ticks,
+        "showgrid": axis.ticks is None or is_log,
         "gridcolor": "#e8e8e8",
         "zeroline": False,
         "showline": True,
@@ -118,7 +119,9 @@ def _axis(axis: Axis) -> Json:
     }
     if axis.ticks is not None:
         found |= {"tickvals": list(axis.ticks), "ticktext": list(map(_text, axis.ticks.values()))}
-    if axis.limits[0] != axis.limits[1]:
+    if axis.limits == (0, None):
+        found["rangemode"] = "tozero"
+    elif axis.limits[0] != axis.limits[1]:
         ends = [end if end is None or not is_log else math.log10(end) for end in axis.limits]
         found["range"] = [end if end is None else float(end) for end in ends]
     return found
@@ -215,11 +218,11 @@ def _guide(guide: Guide, suffix: str) -> Json:
 def _names(names: Names, arrays: Arrays) -> Json:
     meta = {"x": arrays.add(names.x, exact=True), "y": arrays.add(names.y)}
     return _legend("") | {
-        "mode": "text",
-        "text": [("" if names.dips else _INDENT) + _text(text) for text in names.texts],
-        "textposition": "bottom center" if names.dips else "middle right",
+        "mode": "markers+text",
+        "marker": {"size": 4 if names.dips else 10, "opacity": 0},  # It keeps a name off its point.
+        "text": list(map(_text, names.texts)),
         "textfont": {"size": 11},
         "hoverinfo": "skip",
         "cliponaxis": False,
-        "meta": meta | {"widths": [_LETTER * len(text) + 4 for text in names.texts]},
+        "meta": meta | {"dips": names.dips, "widths": [_LETTER * len(t) + 4 for t in names.texts]},
     }

@@ -13,7 +13,7 @@ from spinfilter.plots.dips import MOST_DIPS
 
 _MOST_NAMES = 60
 # The sides of its point on which a name may stand, the best first.
-_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0, 2), (0, -2)])
+_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 # In points: the room that one letter takes, the gap between a point and its name, and the line
 # from a panel's top to the name of a dip.
 _LETTER, _GAP, _LEADER = (4.6, 8.0), 4.0, 11.0

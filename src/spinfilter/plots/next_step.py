@@ -6,16 +6,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from spinfilter.infer.plan.plan import plan
+from spinfilter.infer.plan.advice import POOR_CONTRAST
+from spinfilter.infer.plan.plan import Plan, plan
 from spinfilter.infer.plan.words import sweep_options
-from spinfilter.infer.spins.result import Fit
-from spinfilter.infer.spins.tables import spin_row
+from spinfilter.infer.spins.result import Fit, FittedSpin
 from spinfilter.model.errors import InputError
 from spinfilter.model.setup import NO_SETUP, Setup
 from spinfilter.model.units import format_quantity
 from spinfilter.plots.chart import Section
 
 _HEADING = "The next measurement"
+_MOST_TRIED = 4
 
 
 class Given(NamedTuple):
@@ -49,34 +50,39 @@ def next_measurement(fit: Fit, given: Given) -> Iterator[Section]:
         + " --budget 20min --to table -o "
         + _unused("round", ".csv", ".json"),
     )
-    yield from _sweep(fit, given)
+    if found := _best_sweep(fit, given.lab):
+        yield _sweep(*found, given)
 
 
-def _sweep(fit: Fit, given: Given) -> Iterator[Section]:
+def _best_sweep(fit: Fit, lab: Setup) -> tuple[FittedSpin, Plan] | None:
+    """For a doubtful spin that may well be there, or else for the one with the widest error."""
     free = [s for s in fit.spins if s.verdict != "held" and s.name in fit.register.names]
-    if not free:
-        return
-    # A doubtful spin that may well be there is worth more than one that is hardly there.
-    doubtful = [spin for spin in free if not spin.confident]
-    spin = max(doubtful or free, key=lambda s: s.probability if doubtful else s.a_perp_error)
-    why = f"is in doubt ({spin_row(spin)[-1]})" if doubtful else "has the widest error"
-    # A spin may have no dip of its own, and then the round above is the advice.
-    with suppress(InputError):
-        found = plan(fit.register, spin.name, setup=given.lab)
-        first, last = (format_quantity(t, "time", 5) for t in found.half_spacing[[0, -1]])
-        text = (
-            f"Or measure one sweep. {spin.name} {why}. It stands out most with {found.pulses}"
-            f" pulses, at half spacings from {first} to {last}, with a contrast of"
-            f" {found.contrast:.2f}. This writes those pulses; choose your generator with --to."
-        )
-        flags = ["--setup", given.setup] if given.setup else []
-        if not (given.setup and given.lab.pulse):
-            width = given.lab.pulse.width * 1e9 if given.lab.pulse else 40
-            flags += ["--pulse-width", f"{width:g}ns"]
-            text += "" if given.lab.pulse else " Put in the width of your own π pulse."
-        export = _line("export", *sweep_options(found).split(), *flags)
-        command = f"{export} --to table -o {_unused('sweep', '.csv')}"
-        yield Section("", " ".join([text, *found.warnings]), command=command)
+    free.sort(key=lambda s: (s.confident, -(s.a_perp_error if s.confident else s.probability)))
+    tried = []
+    for spin in free[:_MOST_TRIED]:
+        with suppress(InputError):  # No sweep within the limits shows this spin.
+            tried.append((spin, found := plan(fit.register, spin.name, setup=lab)))
+            if found.contrast >= POOR_CONTRAST:
+                break
+    return max(tried, key=lambda pair: pair[1].contrast, default=None)
+
+
+def _sweep(spin: FittedSpin, found: Plan, given: Given) -> Section:
+    why = "sharpens" if spin.confident else "tests the doubtful"
+    first, last = (format_quantity(time, "time", 5) for time in found.half_spacing[[0, -1]])
+    text = (
+        f"Or measure the one sweep that {why} {spin.name}: {found.pulses} pulses, at half spacings"
+        f" from {first} to {last}. This writes its pulses; choose your generator with --to."
+    )
+    flags: list[object] = ["--setup", given.setup] if given.setup else []
+    if pulse := given.lab.pulse:  # A flag may have stood in for the setup's.
+        flags += ["--pulse-width", f"{pulse.width * 1e9:.9g}ns", "--pulse-shape", pulse.shape]
+    else:
+        flags += ["--pulse-width", "40ns"]
+        text += " Put in the width of your own π pulse."
+    export = _line("export", *sweep_options(found).split(), *flags)
+    command = f"{export} --to table -o {_unused('sweep', '.csv')}"
+    return Section("", " ".join([text, *found.warnings]), command=command)
 
 
 def _line(*words: object) -> str:

@@ -6,6 +6,12 @@
   const MOST_DOTS = 2500;
   const RUNS = 1000;
   const NAME_HEIGHT = 13;
+  const SIDES = [
+    ["middle right", 1, 0],
+    ["middle left", -1, 0],
+    ["top center", 0, 1],
+    ["bottom center", 0, -1],
+  ];
   const CONFIG = {
     responsive: true,
     displaylogo: false,
@@ -58,26 +64,37 @@
     return { x: kept.map((at) => x[at]), y: kept.map((at) => y[at]), mode: "lines", line };
   }
 
-  // Those names that hide no weightier one at this zoom.
+  // Each name goes to the first side of its point where it hides nothing at this zoom, if any.
   function namesInView(trace, x, y, div) {
-    const axes = [div.layout?.xaxis, div.layout?.[trace.yaxis.replace("y", "yaxis")]];
-    if (!axes[0]) return { x, y, text: "" };
+    if (!div.layout) return { x, y, text: "" };
+    const axes = [div.layout.xaxis, div.layout[trace.yaxis.replace("y", "yaxis")]];
     const share = (axis, value) => (value - axis.range[0]) / (axis.range[1] - axis.range[0]);
     const width = div.clientWidth - 100;
     const height = (div.clientHeight - 100) * (axes[1].domain[1] - axes[1].domain[0]);
-    const taken = [];
-    const text = trace.text.map((name, at) => {
-      const [across, up] = [share(axes[0], x[at]), share(axes[1], y[at])];
-      if (across < 0 || across > 1 || up < 0 || up > 1) return "";
-      const box = { x: across * width, y: up * height, half: trace.meta.widths[at] / 2 };
-      const hides = (other) =>
-        Math.abs(other.x - box.x) < other.half + box.half && Math.abs(other.y - box.y) < NAME_HEIGHT;
-      if (taken.some(hides)) return "";
-      taken.push(box);
-      return name;
-    });
-    const shown = (_, at) => text[at];
-    return { x: x.filter(shown), y: y.filter(shown), text: text.filter(shown) };
+    const points = [...x.keys()]
+      .map((at) => ({ at, x: share(axes[0], x[at]) * width, y: share(axes[1], y[at]) * height }))
+      .filter((point) => point.x >= 0 && point.x <= width && point.y >= 0 && point.y <= height);
+    const { dips, widths } = trace.meta;
+    const taken = dips ? [] : points.map((point) => ({ ...point, across: 3, up: 3 }));
+    const shown = { x: [], y: [], text: [], textposition: [] };
+    for (const point of points) {
+      // The curve crowds all above a dip, so that a column has room for one name only.
+      const [across, up] = [widths[point.at] / 2, dips ? Infinity : NAME_HEIGHT / 2];
+      for (const [side, right, above] of dips ? [["bottom center", 0, 0]] : SIDES) {
+        const box = { x: point.x + right * (across + 6), y: point.y + above * NAME_HEIGHT };
+        const meets = (other) =>
+          Math.abs(other.x - box.x) < other.across + across &&
+          Math.abs(other.y - box.y) < other.up + up;
+        if (taken.some(meets)) continue;
+        taken.push({ ...box, across, up });
+        shown.x.push(x[point.at]);
+        shown.y.push(y[point.at]);
+        shown.text.push(trace.text[point.at]);
+        shown.textposition.push(side);
+        break;
+      }
+    }
+    return shown;
   }
 
   function traces(figure, div) {
@@ -88,7 +105,7 @@
       const [x, y] = [arrays[meta.x], arrays[meta.y]];
       let points = { x, y };
       if (meta.widths) points = namesInView(trace, x, y, div);
-      else if (meta.sweep && x.length > MOST_DOTS) points = sweepInView(trace, x, y, div.layout?.xaxis);
+      if (meta.sweep && x.length > MOST_DOTS) points = sweepInView(trace, x, y, div.layout?.xaxis);
       const uid = `trace${at}`;
       const visible = hidden.some((each) => each.uid === uid) ? "legendonly" : true;
       return [{ ...trace, ...points, uid, visible }];
@@ -103,7 +120,8 @@
     const whole = axes.map(([, axis]) => [...axis.range]);
     const redraw = () => {
       axes.forEach(([key], at) => {
-        if (div.layout[key].autorange) Object.assign(div.layout[key], { range: [...whole[at]], autorange: false });
+        const axis = div.layout[key];
+        if (axis.autorange) Object.assign(axis, { range: [...whole[at]], autorange: false });
       });
       return Plotly.react(div, traces(figure, div), div.layout, CONFIG);
     };

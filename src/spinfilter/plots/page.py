@@ -1,7 +1,7 @@
 """A chart as one HTML file, which holds all that it needs and asks the network for nothing."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from html import escape
@@ -45,21 +45,25 @@ class Page:
         return f'<iframe {frame} {allowed} srcdoc="{escape(self.html)}"></iframe>'
 
 
-def page(chart: Chart, origin: Origin | None = None) -> Page:
-    """The chart's warnings, figures and sections, and what made them."""
+def page(chart: Chart, origin: Origin, spelt: Callable[[str], str] = str) -> Page:
+    """The chart's warnings, figures and sections, and what made them.
+
+    Args:
+        spelt: Turns the library's keywords in a sentence into those that the reader uses.
+    """
     from plotly.offline import get_plotlyjs
 
     arrays = Arrays()
     rows = [[s and figure(s, 1 / len(row), arrays) for s in row] for row in chart.rows]
     only = (mark.only for mark in chart.marks() if isinstance(mark, Curve))
     choices = [name for name in dict.fromkeys(only) if name is not None]
-    warnings = list(chart.warnings)
+    warnings = list(map(spelt, chart.warnings))
     if arrays.was_thinned:
         warnings.append(
             f"Of a curve with over {MOST_POINTS:,} points, this page holds only the lowest and the"
             " highest of each short run."
         )
-    sections = chart.sections()
+    sections = [section._replace(text=spelt(section.text)) for section in chart.sections()]
     body = [
         _element("h1", chart.title),
         *(_element("p", f"Warning: {text}", 'class="warning"') for text in warnings),
@@ -68,7 +72,7 @@ def page(chart: Chart, origin: Origin | None = None) -> Page:
         *(f'<div class="row">{"<div></div>" * len(row)}</div>' for row in rows),
         *(line for section in sections for line in _section(section, choices)),
         "<footer>",
-        *_section(_made_by(origin or Origin()), []),
+        *_section(_made_by(origin), []),
         "</footer>",
     ]
     values = {"figures": [each for row in rows for each in row], "arrays": arrays.encoded}

@@ -149,6 +149,8 @@ def _draw(axes: Axes, x: Axis, panel: Panel, share: float) -> None:
     axes.set_axisbelow(True)
     _axis(axes, "x", x)
     _axis(axes, "y", panel.y)
+    if share < 1 and x.ticks is None and x.scale == "linear":
+        axes.locator_params("x", nbins=4)
     if x.ticks and sum(len(name) + 2 for name in x.ticks.values()) > 0.85 * _LETTERS * share:
         axes.tick_params(axis="x", labelrotation=90)
     pad = 4.0  # In points, up to the next thing that stands on the panel.
@@ -197,7 +199,8 @@ def _axis(axes: Axes, name: str, axis: Axis) -> None:
     drawn = getattr(axes, f"{name}axis")
     if axis.scale == "wide":
         values = np.abs(np.concatenate([getattr(c, f"get_{name}data")() for c in axes.lines]))
-        linear = 10 ** np.ceil(np.log10(max(np.median(values), 1e-4 * values.max()) / 3))
+        usual = np.median(values[values > 0]) if (values > 0).any() else 1.0
+        linear = 10 ** np.ceil(np.log10(usual / 3))
         getattr(axes, f"set_{name}scale")("symlog", linthresh=linear)
         marks = linear * np.outer(10.0 ** np.arange(9), [1, 3]).ravel()
         drawn.set_major_locator(ticker.FixedLocator([*-marks[::-1], 0, *marks]))
@@ -210,7 +213,8 @@ def _axis(axes: Axes, name: str, axis: Axis) -> None:
     if axis.limits != (None, None) and axis.limits[0] != axis.limits[1]:
         axes.set(**{f"{name}lim": axis.limits})
     drawn.set_label_text(plain(axis.label))
-    drawn.grid(not axis.ticks or axis.scale == "log", **({} if axis.ticks else {"alpha": 0.2}))
+    if axis.ticks is None or axis.scale == "log":
+        drawn.grid(alpha=0.2)
     if axis.ticks is not None:
         drawn.set_ticks(list(axis.ticks), [plain(text) for text in axis.ticks.values()])
         drawn.set_minor_locator(ticker.NullLocator())

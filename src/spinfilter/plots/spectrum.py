@@ -35,7 +35,7 @@ def spectrum_chart(sweep: Sweep | Scan, *, title: str = "", by_duration: bool = 
     if sweep.measured is not None:
         curves.insert(0, Curve(x, sweep.measured, "", GREY, width=0, dots=1.5))
     values = np.concatenate([np.asarray(curve.y) for curve in curves])
-    y = Axis("coherence L", (min(values.min(), 0) - 0.05, max(values.max(), 1) + 0.05))
+    y = Axis("coherence L", (min(values.min(), 0) - 0.12, max(values.max(), 1) + 0.05))
     folds = x[_row_bounds(x, marks)]
     is_crowded = _most_in_a_row(folds, marks) > MOST_DIPS
     note = (

@@ -91,7 +91,8 @@ def test_a_file_from_qudi_is_read(tmp_path, kind, heading):
     assert data.error == pytest.approx(0.004 * 2 / 0.3)
 
 
-def test_the_printed_command_leads_back(cli, files):
+def test_the_printed_command_leads_back(cli, files, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)  # A terminal must not wrap it.
     sf.save_register(changed(THREE, "C19", field=50e-7), "moved.toml")
     options = ["--level", "-1", "--times", "0:300us:21", "--to", "qua", "--laser", "2us"]
     outputs = ["-o", "ramsey.py", "--expected", "MEASURED", "--plot", "expected.png"]

@@ -15,7 +15,6 @@ from spinfilter.model.devices import DEVICES
 from spinfilter.model.grid import Grid
 from spinfilter.model.program import Program
 from spinfilter.model.train import Train
-from spinfilter.plots.experiment import plot_program
 
 QUARTER = math.pi / 2
 X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -185,7 +184,7 @@ def test_an_export_may_not_change_what_the_waits_were_computed_for(tmp_path):
 
 def test_a_program_is_drawn_with_a_row_for_each_channel():
     steps = initialise(ddrf_gate(PAIR, "A"))
-    (axes,) = plot_program(sf.compose(PAIR, steps, device="opx")).axes
+    (axes,) = sf.plot(sf.compose(PAIR, steps, device="opx")).axes
     rows = zip(axes.get_yticklabels(), axes.collections, strict=True)
     drawn = {label.get_text(): len(bars.get_paths()) for label, bars in rows}
     assert drawn == {"laser": 1, "rotations": 2, "π pulses": 16, "RF": 18}
