@@ -129,6 +129,10 @@ def _signature(node, function=None):
             node.args.kwarg = None
             node.args.kwonlyargs.append(ast.arg(name))
             node.args.kw_defaults.append(ast.Constant(added.default))
+    for at, default in enumerate(node.args.kw_defaults if function else ()):
+        value = inspect.unwrap(function).__globals__.get(getattr(default, "id", ""))
+        if isinstance(value, int | float):  # The name of a constant would tell a reader nothing.
+            node.args.kw_defaults[at] = ast.Constant(value)
     arguments = re.sub(r"^(self|cls)(, )?", "", ast.unparse(node.args))
     return f"{node.name}({arguments}) -> {ast.unparse(node.returns)}"
 

@@ -57,9 +57,9 @@ def draw(path: Path | None, describe: str, *args: object, **options: object) -> 
         chart = resolve_name(f"spinfilter.plots.{describe}")(*args, **options)
         origin = Origin(shlex.join(["spinfilter", *_arguments]), tuple(_inputs))
         if figure_format(to) == "html":
-            from spinfilter.plots.page import page
+            from spinfilter.plots.page import as_page
 
-            page(chart, origin, as_flags).save(to)
+            as_page(chart, origin, as_flags).save(to)
         else:
             from spinfilter.plots.picture import picture
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -108,24 +108,17 @@ def program_sensitivities(forecast: Forecast) -> list[Sensitivity]:
     samples = max(2, min(forecast.samples, _CIRCUIT_SAMPLES))
 
     @cache
-    def fidelity(pulse: Pulse | None, rf: float, shift: float = 0.0) -> tuple[float, float]:
+    def fidelity(shift: float, pulse: Pulse | None, rf_amplitude: float) -> tuple[float, float]:
         played = replace(program, pulse=pulse), replace(register, field=register.field + shift)
-        found = simulated(*played, postselect, samples, seed, rf)
+        found = simulated(*played, postselect, samples, seed, rf_amplitude)
         return found.state_fidelity, found.state_fidelity_error
 
     # Echoes and late starts leave a nucleus less than the whole shot to gather its phase.
     shifts = np.linspace(-2, 2, 5) * _radian(register, program.targets, forecast.duration)
-    each = (
-        fidelity(program.pulse, 1.0, s) for s in tallied("drifts of the field", shifts.tolist())
-    )
-    field = Sensitivity("field", shifts, *np.transpose(list(each)))
+    moved = [fidelity(each, program.pulse, 1.0) for each in tallied("drifts of the field", shifts)]
     is_driven = program.rf_target is not None
-    return [
-        field,
-        *_amplitudes(
-            lambda p, rf: fidelity(p, rf, 0.0), program.pulse, is_driven, _CIRCUIT_CHANGES
-        ),
-    ]
+    amplitudes = _amplitudes(partial(fidelity, 0.0), program.pulse, is_driven, _CIRCUIT_CHANGES)
+    return [Sensitivity("field", shifts, *np.transpose(moved)), *amplitudes]
 
 
 def _amplitudes(

@@ -1,4 +1,7 @@
-"""Decay under a Gaussian line, from a pure tone to one wider than the pulse rate."""
+"""Decay under a Gaussian line, from a pure tone to one wider than the pulse rate.
+
+The line is integrated on nodes that lie closer than the filter's finest detail.
+"""
 
 from functools import cache
 

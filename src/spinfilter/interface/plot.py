@@ -20,7 +20,6 @@ from spinfilter.files.register import load_register
 from spinfilter.files.round import load_round
 from spinfilter.infer.swept import SweptSignal
 from spinfilter.model.errors import CallError, InputError, warn_user
-from spinfilter.plots import page as pages
 from spinfilter.plots.chart import Chart
 from spinfilter.plots.circuit import forecast_chart
 from spinfilter.plots.comparison import targets_chart, tradeoff_chart
@@ -30,6 +29,7 @@ from spinfilter.plots.fit import fit_chart
 from spinfilter.plots.gate import drift_chart, gate_chart
 from spinfilter.plots.noise import noise_chart
 from spinfilter.plots.origin import Origin
+from spinfilter.plots.page import Page, as_page
 from spinfilter.plots.picture import picture
 from spinfilter.plots.plan import plan_chart, round_chart
 from spinfilter.plots.sequences import resonances_chart, sequence_chart, slices_chart
@@ -63,7 +63,7 @@ def plot(result: Any, register: RegisterLike | None = None) -> Figure:
     return picture(_chart(result, register))
 
 
-def page(result: Any, register: RegisterLike | None = None) -> pages.Page:
+def page(result: Any, register: RegisterLike | None = None) -> Page:
     """What `plot` draws, as an interactive page that works offline. It needs Plotly.
 
     Returns:
@@ -77,7 +77,7 @@ def page(result: Any, register: RegisterLike | None = None) -> pages.Page:
     """
     require_plotly()
     inputs = tuple(Path(each) for each in (result, register) if isinstance(each, str | os.PathLike))
-    return pages.page(_chart(result, register), Origin(inputs=inputs))
+    return as_page(_chart(result, register), Origin(inputs=inputs))
 
 
 def _chart(result: Any, register: RegisterLike | None) -> Chart:

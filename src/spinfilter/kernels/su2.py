@@ -12,7 +12,7 @@ from spinfilter.model.arrays import FloatArray
 
 Quaternion = tuple[float, float, float, float]
 
-TILE = 64
+TILE = 64  # Nuclei or points of a sweep. A tile of so many fits the L1 cache.
 
 # Chebyshev fits of sin(πr)/r and cos(πr) in r², for |r| ≤ 1/2. Both are good to 4e-18.
 _SINE = (

@@ -49,6 +49,7 @@ NITROGEN = {
 def centre_named(name: str, tilt: float) -> Centre:
     """One of `CENTRES`, if its constants hold in a field that is tilted by this angle."""
     name = choose("centre", name, CENTRES)
+    # Across its axis that doublet responds far more weakly, by an amount that depends on strain.
     if name == "SnV" and tilt:
         raise InputError("field_tilt: the gamma of SnV holds only for a field along its axis")
     return CENTRES[name]

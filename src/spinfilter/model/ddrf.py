@@ -84,6 +84,8 @@ def rotation_rate(
 ) -> float:
     """The plain gate's angle over 2π·rabi·duration, for a weak drive and a_perp = 0.
 
+    The formula is that of van Ommen et al., arXiv:2409.13610.
+
     Args:
         rabis: The nucleus's Rabi frequency in each level, over the stated one.
     """

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from html import escape
 from importlib.resources import files
@@ -22,7 +22,7 @@ _POLICY = (
 _HINT = "Drag to zoom, and double-click to go back. Click an entry of a legend to hide it."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Page:
     """What `page` returns. As the last line of a notebook's cell, it shows below that.
 
@@ -30,8 +30,11 @@ class Page:
         html: The whole document.
     """
 
-    html: str = field(repr=False)
-    _height: int = field(default=800, repr=False)
+    html: str
+    _height: int = 800
+
+    def __repr__(self) -> str:
+        return f"<Page: {len(self.html) / 1e6:.1f} MB>"
 
     def save(self, path: PathLike) -> None:
         """Write it to a file that ends in .html, whole or not at all."""
@@ -45,7 +48,7 @@ class Page:
         return f'<iframe {frame} {allowed} srcdoc="{escape(self.html)}"></iframe>'
 
 
-def page(chart: Chart, origin: Origin, spelt: Callable[[str], str] = str) -> Page:
+def as_page(chart: Chart, origin: Origin, spelt: Callable[[str], str] = str) -> Page:
     """The chart's warnings, figures and sections, and what made them.
 
     Args:

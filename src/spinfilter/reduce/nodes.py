@@ -1,4 +1,7 @@
-"""Quadrature over what a register leaves uncertain, as weighted copies of its nuclei."""
+"""Quadrature over what a register leaves uncertain, as weighted copies of its nuclei.
+
+Nodes are weighted two-level systems. Probes of the bath and flip-flopping pairs are nodes too.
+"""
 
 import math
 from collections.abc import Iterable

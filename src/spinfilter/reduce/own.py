@@ -1,4 +1,8 @@
-"""A nucleus that a_par and a_perp along the field do not describe, in its dressed frame."""
+"""A nucleus that a_par and a_perp along the field do not describe, in its dressed frame.
+
+A spin 1/2 is then two precession vectors again, and runs on the same kernels as any other. A larger
+one keeps its matrices, and its vectors are those of its qubit.
+"""
 
 import math
 from dataclasses import dataclass

@@ -92,6 +92,10 @@ def test_the_centres_nitrogen_detunes_real_pulses():
     result = quick_fit(trace, centre="NV-14N", **played)
     assert_recovered(result, register([(60, 35)]))
     assert result.rms[0] < 0.012 and result.register.spins[-1] == truth.spins[-1]
+    assert not any("If you polarise" in warning for warning in result.warnings)
+    polarised = sf.spectrum(register([(60, 35)]), pulses=32, half_spacing=times, **played)
+    trace = replace(trace, signal=np.random.default_rng(0).normal(polarised, 0.01))
+    assert "If you polarise" in " ".join(quick_fit(trace, centre="NV-14N", **played).warnings)
 
 
 @pytest.mark.parametrize("control", ["+1/2,+3/2", "-3/2,-1/2"])

@@ -4,6 +4,8 @@ A gate on one qubit is not played. It goes into the qubit's frame, the matrix th
 state to the one that the circuit means. A controlled Pauli operator is one conditional gate, about
 the axis where the frame has that operator. Only if that axis is off the equator does the nucleus
 have to be turned first.
+
+Like `branching` and `pumping` it knows no physics, so plain matrices can play its plans in a test.
 """
 
 import copy

@@ -1,6 +1,9 @@
 """Family `sliced`: every slice's spacing optimised on the evolution of the whole register.
 
 With real pulses, the best of those are then bred further with every pulse's time and phase free.
+
+The filter proposes the starts, and each descends. The best are mutated for some generations, and
+the finalists are rounded so that each slice makes up for the others.
 """
 
 from functools import partial

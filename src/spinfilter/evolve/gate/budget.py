@@ -1,4 +1,8 @@
-"""Where a gate's error comes from: what is lost as each term and effect joins those before it."""
+"""Where a gate's error comes from: what is lost as each term and effect joins those before it.
+
+Each spin's share of the crosstalk is in proportion to its −ln|L|. The field's error is taken as
+independent from one nucleus to the next.
+"""
 
 from dataclasses import fields
 

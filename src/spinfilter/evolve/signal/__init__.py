@@ -2,6 +2,9 @@
 
 `signal` is for a register as it is stated. A fit tries thousands of couplings in place of the
 stated ones, and asks `Species` for those.
+
+A whole spectrum takes only some 50 µs, so `signal` chooses its method once, and returns an object
+that takes arrays.
 """
 
 from collections.abc import Iterable

@@ -199,7 +199,7 @@ def _unseen(register: Register) -> Unseen:
 
 
 def _gate(register: Register, target: str, lab: Setup, longest: float) -> Gate:
-    """A quick design, which keeps the spins that are sure."""
+    """A quick design, which keeps the spins that are sure. A full one scores somewhat more."""
     name = register.names[register.index(target)]
     keep = [spin.name for spin in register.spins if not (spin.doubtful or spin.spectator)]
     return design(register, name, keep=keep, setup=lab, max_duration=longest, effort=_GATE_EFFORT)
@@ -218,6 +218,7 @@ def _candidates(questions: OpenQuestions, most_pulses: int) -> Iterator[_Points]
     lab, crystal, random = questions.setup, questions.crystal, np.random.default_rng(questions.seed)
     # Side peaks give a search that starts from nothing too many ways to go astray.
     offsets = {} if questions.is_new else _ALTERNATING
+    # Short sequences are among them, since in long ones strong spins scramble each other's dips.
     for pulses in (8 << k for k in range(int(math.log2(most_pulses / 8)) + 1)):
         for c, ticks in ({0.0: 1} | (offsets if pulses >= _ALTERNATING_FROM else {})).items():
             step = ticks * grid_of(lab)

@@ -20,6 +20,10 @@ _IMPOSSIBLE_SCALE = (
     "The best fit needs an offset or contrast that no coherence, probability or count could have."
     " Check `signal`, and whether a baseline was subtracted. No spin counts as confident."
 )
+_UNPOLARISED = (
+    "The centre's nitrogen was taken as unpolarised, so that it detunes the pulses. If you polarise"
+    " it, fit without the centre first, and give the pulses' detuning instead."
+)
 _CLEAR_DIP = 7.0  # Standard deviations of the noise, which the luckiest of 10⁶ points stays under.
 _MOST_DIPS = 4
 
@@ -44,6 +48,8 @@ def advise(problem: Problem, state: State, fit: Fit, *, impossible: bool) -> Ite
     chosen = problem.choices.fixed or (problem.choices.shared and not problem.planned)
     if (poor or state.faults) and chosen:
         yield "More than noise is left, so what is fixed or shared may be wrong. Try without it."
+    if (poor or fit.cause) and problem.nitrogen and problem.pulse:
+        yield _UNPOLARISED
     if fit.cause:
         yield f"The data fit far better if {fit.cause}. No spin counts as confident until then."
         return
