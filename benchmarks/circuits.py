@@ -2,7 +2,7 @@
 
     python benchmarks/circuits.py [ghz nitrogen replay]
 
-The gates are kept in out/circuits. Designing them takes about ten minutes for `ghz`, and as long
+The gates are kept in out/circuits. Designing them takes some minutes for `ghz`, and as long
 again for `nitrogen`. `replay` needs SPINFILTER_EXACT_CHECKER, as the tests do.
 
 The smaller GHZ states reuse the gates of the largest. Each program is also played, with no

@@ -39,7 +39,8 @@ def plotter(monkeypatch, before=lambda: None):
             before()
             file.write(b"\x89PNG")
 
-    monkeypatch.setattr("spinfilter.cli.outputs.resolve_name", lambda _: lambda *_, **__: Figure())
+    monkeypatch.setattr("spinfilter.cli.outputs.resolve_name", lambda _: lambda *_, **__: None)
+    monkeypatch.setattr("spinfilter.plots.picture.picture", lambda *_: Figure())
 
 
 def raising(error):

@@ -98,8 +98,8 @@ def _legend_lines(marks: Any, share: float) -> int:
 
 
 def _text(text: str) -> str:
-    """Plotly reads tags in its texts, and hands what lies between dollar signs to MathJax."""
-    return html.escape(one_line(text), quote=False).replace("$", "&#36;")
+    """Plotly reads tags and %{templates}, and hands what lies between dollar signs to MathJax."""
+    return html.escape(one_line(text), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
 
 def _axis(axis: Axis) -> Json:

@@ -35,7 +35,7 @@ def test_two_files_to_a_register_and_a_plot(cli, tmp_path):
         assert listed["confident"] is True
         for key in ("a_par", "a_perp", "a_par_error", "a_perp_error"):
             assert getattr(written, key) == pytest.approx(listed[key], rel=0.01)
-    assert "Fitting" in run.err
+    assert run.err == "Wrote found.toml, fit.svg\n"
     assert all(text in (tmp_path / "fit.svg").read_text("utf-8") for text in ("C1", "residual"))
 
 

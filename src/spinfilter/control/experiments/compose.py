@@ -161,7 +161,7 @@ def _free_bits(readouts: list[Laser]) -> Iterator[int]:
     named = {each.bit for each in readouts}
     free = [bit for bit in range(MOST_BITS) if bit not in named]
     if None in named and not free:
-        raise InputError(f"readouts name all {MOST_BITS} bits, so each of them must name its `bit`")
+        raise InputError(f"readouts name all {MOST_BITS} bits, so each of them must name its own")
     return itertools.cycle(free)
 
 
