@@ -56,8 +56,12 @@ def _libraries(modules: int) -> Any:
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map` on all cores, in order. Kernels inside `function` stay on their thread."""
     if thread_count() == 1:
-        return map(function, items)
-    return _pool().map(single_threaded()(function), items)
+        yield from map(function, items)
+        return
+    # BLAS has one limit for the whole process, which changes how its sums round. Unless it is held
+    # here, the first item to end would lift it for the others, and results would depend on timing.
+    with one_blas_thread():
+        yield from _pool().map(single_threaded()(function), items)
 
 
 def parallel_ranges(run: Callable[[int, int], None], size: int, *, cost: float) -> None:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import spinfilter as sf
 from spinfilter.plots import interactive
-from spinfilter.plots.chart import Axis, Boxes, Chart, Curve, single, thinned
+from spinfilter.plots.chart import Axis, Boxes, Chart, Curve, broken, single, thinned
 from spinfilter.plots.circuit import forecast_chart
 from spinfilter.plots.couplings import ellipse
 from spinfilter.plots.fit import fit_chart
@@ -93,6 +93,24 @@ def test_a_circuits_drifts_are_of_the_centre_and_the_shots_that_were_asked_for()
     assert bars(chart, "Flips") == pytest.approx({"B": flips}, rel=2 * flips)
 
 
+@pytest.mark.parametrize("pulse", [None, PULSE])
+def test_a_circuit_on_the_electron_alone_has_no_drift_of_the_field(pulse):
+    program = sf.compile(PAIR, "OPENQASM 2.0; qreg q[1];", qubits="e", pulse=pulse)
+    titles = [axes.get_title("left") for axes in sf.plot(sf.forecast(program)).axes]
+    assert [t for t in titles if "Drift" in t] == ["Drift of the amplitude"] * bool(pulse)
+
+
+def test_a_stored_score_is_not_drawn_over_curves_that_contradict_it():
+    gate = sf.as_gate(PAIR, "A", sf.cpmg(32, "5 us"))
+    assert f"fidelity {gate.fidelity:.5f}" in sf.plot(replace(gate, fidelity=0.5)).get_suptitle()
+
+
+def test_a_curve_stops_at_gaps_but_not_where_its_steps_grow_smoothly():
+    x, y = broken(np.array([0, 1, 2, 3, 50, 51, 52.0]), np.ones(7))
+    assert x[np.isnan(y)].tolist() == [3] and (np.diff(x) >= 0).all()
+    assert len(broken(np.geomspace(1, 1e4, 30), np.ones(30))[0]) == 30
+
+
 def test_an_ellipse_holds_95_per_cent_of_its_gaussian():
     spin = replace(A, a_par_error=100, a_perp_error=900, error_correlations=(0, 0, -0.8))
     covariance = np.array([[0.1**2, -0.8 * 0.09], [-0.8 * 0.09, 0.9**2]])
@@ -114,7 +132,7 @@ def test_each_spins_own_curve_follows_a_sweep_of_the_pulse_count():
     for spin in (A, B):
         assert own[spin.name] == pytest.approx(swept(replace(PAIR, spins=[spin])), abs=0.01)
     (advice,) = fit_chart(replace(fit, cause="the field is 50 G")).sections()[2:]
-    assert not advice.command and "the field is 50 G" in advice.text
+    assert not advice.command and "fit these data again" in advice.text
 
 
 @pytest.mark.parametrize("ends", [(2e5, 9e5), (1.1e3, 4e4), (0.3, 45), (1e-3, 1e5), (990, 1010)])

@@ -138,7 +138,7 @@ COMMANDS = {
         "Drift of the field",
         "Drift of the amplitude",
         "number of gates",
-        NAME[:11] + "…",
+        f"{NAME[:7]}…{NAME[-4:]}",
     ),
     "compile centre.toml examples/ghz.qasm --setup examples/lab.toml --effort 0.002 --samples 2"
     " --max-duration 100us": ("Error budget, estimated", "state fidelity", "111", "<i>B"),

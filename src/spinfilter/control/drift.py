@@ -113,12 +113,14 @@ def program_sensitivities(forecast: Forecast) -> list[Sensitivity]:
         found = simulated(*played, postselect, samples, seed, rf_amplitude)
         return found.state_fidelity, found.state_fidelity_error
 
+    is_driven = program.rf_target is not None
+    found = [*_amplitudes(partial(fidelity, 0.0), program.pulse, is_driven, _CIRCUIT_CHANGES)]
+    if not program.targets:  # The microwaves are taken to follow the field.
+        return found
     # Echoes and late starts leave a nucleus less than the whole shot to gather its phase.
     shifts = np.linspace(-2, 2, 5) * _radian(register, program.targets, forecast.duration)
     moved = [fidelity(each, program.pulse, 1.0) for each in tallied("drifts of the field", shifts)]
-    is_driven = program.rf_target is not None
-    amplitudes = _amplitudes(partial(fidelity, 0.0), program.pulse, is_driven, _CIRCUIT_CHANGES)
-    return [Sensitivity("field", shifts, *np.transpose(moved)), *amplitudes]
+    return [Sensitivity("field", shifts, *np.transpose(moved)), *found]
 
 
 def _amplitudes(

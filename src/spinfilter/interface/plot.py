@@ -118,11 +118,11 @@ def _load(path: Path) -> object:
 
 
 def _gate(gate: sf.Gate, register: sf.Register | None) -> Chart:
-    if register is not None:
-        gate = evaluate(register, gate)
-    if gate.register is None:
+    if (register := register or gate.register) is None:
         return sequence_chart(gate.sequence)
-    return gate_chart(gate.register, gate, field_drift(gate.register, gate))
+    # A stored score may be that of an earlier model, and would then contradict the curves.
+    gate = evaluate(register, gate)
+    return gate_chart(register, gate, field_drift(register, gate))
 
 
 def _comparisons(rows: tuple[sf.Comparison, ...]) -> Chart:

@@ -29,15 +29,13 @@ class Axis:
 
     Attributes:
         limits: Its two ends, of which None fits the data.
-        scale: "wide" is for values of both signs over decades. A picture crowds the large ones,
-            while a page stays linear and is zoomed.
         ticks: The only places to mark, with their names.
     """
 
     label: str = ""
     limits: tuple[float | None, float | None] = (None, None)
     _: KW_ONLY
-    scale: Literal["linear", "log", "wide"] = "linear"
+    scale: Literal["linear", "log"] = "linear"
     ticks: dict[float, str] | None = None
 
 
@@ -207,6 +205,26 @@ def named(names: Sequence[str], label: str = "", *, downwards: bool = False) -> 
     first, last = -0.6, max(len(names), 1) - 0.4
     limits = (last, first) if downwards else (first, last)
     return Axis(label, limits, ticks=dict(enumerate(names)))
+
+
+def flat_limits(values: FloatArray) -> tuple[float | None, float | None]:
+    """Limits around a constant, whose rounding noise must not fill a panel. Else none."""
+    finite = values[np.isfinite(values)]
+    if not finite.size or np.ptp(finite) > 1e-6 * max(abs(finite[0]), 1e-3):
+        return None, None
+    margin = max(0.1 * abs(float(finite[0])), 0.1)
+    return float(finite[0]) - margin, float(finite[0]) + margin
+
+
+def broken(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A sweep's curve that stops at each gap between its points, of which nothing is known."""
+    steps = np.diff(x)
+    if len(steps) < 3:
+        return x, y
+    # In a sweep of equal ratios the steps grow too, but smoothly.
+    around = np.minimum(np.append(steps[1:], np.inf), np.append(np.inf, steps[:-1]))
+    gaps = 1 + np.flatnonzero((steps > 3 * around) & (steps > 6 * np.median(steps)) & (steps > 0))
+    return np.insert(x, gaps, x[gaps - 1]), np.insert(y, gaps, np.nan)
 
 
 def thinned(x: FloatArray, y: FloatArray, most: int) -> tuple[FloatArray, FloatArray]:

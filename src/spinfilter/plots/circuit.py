@@ -30,21 +30,22 @@ _MOST_OUTCOMES, _MOST_CAUSES = 16, 12
 
 def forecast_chart(forecast: Forecast) -> Chart:
     """The timeline, the likeliest bits beside the ideal ones, the errors and the drifts."""
-    program = forecast.program
+    program, selected = forecast.program, forecast._asked[1]
     title = (
         f"A circuit on {', '.join(program.qubits)}: {format_quantity(forecast.duration, 'time', 3)}"
         f", simulated state fidelity {forecast.state_fidelity:.4f}"
         f" ± {forecast.state_fidelity_error:.4f}"
     )
+    title += ", post-selected" if selected else ""
     flips = _flips(program)
     rows = [
-        [timeline.qubits(program)],
+        [timeline.qubits(program, selected)],
         [_bits(forecast)],
         [_budget(forecast), errors.flips(flips, program.qubits, "qubit", "Flips, estimated")],
         errors.drifts(program_sensitivities(forecast), "state fidelity"),
     ]
     sections = [*_sections(forecast), *errors.flips_table(flips)]
-    return Chart(title, rows, forecast.warnings, lambda: sections)
+    return Chart(title, list(filter(None, rows)), forecast.warnings, lambda: sections)
 
 
 def _sections(forecast: Forecast) -> Iterator[Section]:
@@ -69,7 +70,7 @@ def _bits(forecast: Forecast) -> Stack:
     x, marks = np.arange(len(shown)), list[Mark]()
     for left, label, colour, each in (
         (x - 0.4, "expected", BLUE, forecast.probabilities),
-        (x, "perfect gates", GREY, forecast.ideal),
+        (x, "ideal", GREY, forecast.ideal),
     ):
         heights = [each.get(bits, 0.0) for bits in shown]
         notes = [f"{bits}, {label}: {each.get(bits, 0.0):.4f}" for bits in shown]

@@ -7,6 +7,7 @@ import numpy as np
 
 from spinfilter.control.compare import Comparison
 from spinfilter.model.gate import Gate
+from spinfilter.model.units import format_quantity
 from spinfilter.plots.chart import (
     BLUE,
     GREEN,
@@ -16,6 +17,7 @@ from spinfilter.plots.chart import (
     Axis,
     Chart,
     Curve,
+    Section,
     named,
     single,
 )
@@ -32,7 +34,7 @@ def targets_chart(rows: Sequence[Comparison]) -> Chart:
     gains = Curve(np.repeat(places, 3), np.ravel(ends), colour=GREY, width=0.8)
     x, marks = named([short(row.target) for row in ranked], "target"), _curves(places, ranked, 0)
     stack = single(x, _ERROR, [gains, *marks], height=3)
-    return Chart("The best gate on each spin", [[stack]], _warnings(rows))
+    return Chart("The best gate on each spin", [[stack]], _warnings(rows), lambda: _table(rows))
 
 
 def tradeoff_chart(rows: Sequence[Comparison]) -> Chart:
@@ -40,7 +42,9 @@ def tradeoff_chart(rows: Sequence[Comparison]) -> Chart:
     found = [row for row in rows if row.best]
     curves = _curves([row.max_duration * 1e6 for row in found], found, 1.2)
     stack = single(Axis("longest duration allowed (µs)", (0, None)), _ERROR, curves, height=3)
-    return Chart(f"The best gate on {rows[0].target}", [[stack]], _warnings(rows))
+    return Chart(
+        f"The best gate on {rows[0].target}", [[stack]], _warnings(rows), lambda: _table(rows)
+    )
 
 
 def _curves(x: list[float], rows: list[Comparison], width: float) -> list[Curve]:
@@ -54,6 +58,16 @@ def _curves(x: list[float], rows: list[Comparison], width: float) -> list[Curve]
         for style, gates in kinds.items()
         if any(gates)
     ]
+
+
+def _table(rows: Sequence[Comparison]) -> list[Section]:
+    table = [("target", "score", "family", "pulses", "duration", "CPMG's score")]
+    for row in rows:
+        if best := row.best:
+            played = str(best.sequence.pulses), format_quantity(best.duration, "time", 4)
+            rival = f"{row.cpmg.score:.5f}" if row.cpmg else "-"
+            table.append((row.target, f"{best.score:.5f}", best.family, *played, rival))
+    return [Section("The designed gates", table=table)]
 
 
 def _warnings(rows: Sequence[Comparison]) -> list[str]:

@@ -22,6 +22,6 @@ def dip_names(marks: Iterable[Mark]) -> Names:
     return Names([m.place for m in ranked], [m.coherence for m in ranked], texts, dips=True)
 
 
-def short(name: str) -> str:
-    """A spin's name, cut to fit in a figure."""
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+def short(name: str, letters: int = _LONGEST_NAME) -> str:
+    """A name, cut to fit in a figure. Its end stays, since that often tells it from others."""
+    return name if len(name) <= letters else f"{name[: letters - 5]}…{name[-4:]}"

@@ -18,13 +18,14 @@ from spinfilter.plots.chart import (
     Mark,
     Section,
     Stack,
+    flat_limits,
     named,
     single,
 )
 from spinfilter.plots.dips import short
 
 _MOST_SPINS, _MOST_OTHERS = 12, 5
-_LONGEST_LABEL = 30
+_LONGEST_LABEL = 36
 _AMPLITUDES = {"pulses": ("π pulses", BLUE), "rf": ("radio frequency", PURPLE)}
 # The name, error, kind and colour of one bar.
 Bar = tuple[str, float, str, str]
@@ -38,7 +39,7 @@ def bars(rows: Sequence[Bar], quantity: str, title: str) -> Stack:
         notes = [f"{name}: {error:.2g}" for name, error, *_ in own.values()]
         at, errors = np.array(list(own)), [row[1] for row in own.values()]
         marks.append(Boxes((0, errors), (at - 0.38, at + 0.38), kind, colour, notes=notes))
-    names = [n if len(n) <= _LONGEST_LABEL else f"{n[: _LONGEST_LABEL - 1]}…" for n, *_ in rows]
+    names = [short(name.partition(" (")[0] or name, _LONGEST_LABEL) for name, *_ in rows]
     height = max(1.6, 0.19 * len(rows))
     x = Axis(quantity, (0, 1.05 * max((row[1] for row in rows), default=1e-6)))
     return single(x, named(names or ["none"], downwards=True), marks, title, height)
@@ -72,20 +73,22 @@ def flips_table(each: Mapping[str, float]) -> list[Section]:
 
 
 def drifts(found: Sequence[Sensitivity], quantity: str, guides: Sequence[Mark] = ()) -> list[Stack]:
-    """A figure against a shift of the field, and against errors of the amplitudes if any count.
+    """A figure against a shift of the field, and against the amplitudes, as far as each counts.
 
     Args:
         guides: Further marks for the field's panel.
     """
-    field, *amplitudes = found
-    x = Axis("shift of the field (mG)")
-    marks = [*guides, Curve(field.changes * 1e7, field.values, dots=3, bars=field.errors)]
-    stacks = [single(x, Axis(quantity), marks, "Drift of the field", 1.8)]
-    if amplitudes:
-        curves = [
-            Curve(100 * s.changes, s.values, *_AMPLITUDES[s.of], dots=3, bars=s.errors)
-            for s in amplitudes
-        ]
-        x = Axis("change of the amplitude (%)")
-        stacks.append(single(x, Axis(quantity), curves, "Drift of the amplitude", 1.8))
+    field, amplitudes, stacks = list(guides), list[Mark](), []
+    for of, changes, values, errors in found:
+        if of == "field":
+            field.append(Curve(changes * 1e7, values, dots=3, bars=errors))
+        else:
+            amplitudes.append(Curve(100 * changes, values, *_AMPLITUDES[of], dots=3, bars=errors))
+    for marks, label, title in (
+        (field, "shift of the field (mG)", "Drift of the field"),
+        (amplitudes, "change of the amplitude (%)", "Drift of the amplitude"),
+    ):
+        if curves := [mark.y for mark in marks if isinstance(mark, Curve)]:
+            y = Axis(quantity, flat_limits(np.concatenate(curves)))
+            stacks.append(single(Axis(label), y, marks, title, 1.8))
     return stacks

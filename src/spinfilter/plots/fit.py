@@ -8,6 +8,7 @@ import numpy as np
 
 from spinfilter.infer.spins.result import Fit, FittedTrace
 from spinfilter.infer.spins.tables import headline, spin_table, trace_table
+from spinfilter.model.errors import counted
 from spinfilter.plots.chart import (
     BLUE,
     GREY,
@@ -21,6 +22,7 @@ from spinfilter.plots.chart import (
     Panel,
     Section,
     Stack,
+    broken,
     in_rows,
 )
 from spinfilter.plots.couplings import coupling_map
@@ -70,22 +72,23 @@ def _stack(fit: Fit, fitted: FittedTrace) -> Stack:
         )
         for dip in fitted.dips
     )
+    alone = {name: broken(x, y[order]) for name, y in fitted._alone().items()}
     marks: list[Mark] = [
         Curve(x, signal, "data", GREY, width=0, dots=size),
-        Curve(x, model, "model", BLUE, width=0.7),
-        *(
-            Curve(x, y[order], "", ORANGE, width=1.5, only=name)
-            for name, y in fitted._alone().items()
-        ),
+        Curve(*broken(x, model), "model", BLUE, width=0.7),
+        *(Curve(*own, "", ORANGE, width=1.5, only=name) for name, own in alone.items()),
         dip_names(as_marks(dips)),
     ]
     is_swept = trace.pulses is None and trace.counts is not None
-    quantity = "signal" if is_swept else f"signal, {fitted.pulses} pulses"
+    quantity = "signal" if is_swept else f"signal, {counted(fitted.pulses, 'pulse')}"
     noise = Guide("y", -2 * fitted.noise, 2 * fitted.noise)
     title = f"{trace.label}: rms {fitted.rms:.3g}, noise {fitted.noise:.3g}"
+    at, misses = broken(x, signal - model)
+    # A point between two gaps has no line.
+    residual = Curve(at, misses, "", RED, width=0.5, dots=1.5 if len(at) > len(x) else 0)
     panels = [
         Panel(Axis(quantity), marks, title, 2.1),
-        Panel(Axis("residual"), [noise, Curve(x, signal - model, "", RED, width=0.5)], height=0.8),
+        Panel(Axis("residual"), [noise, residual], height=0.8),
     ]
     rows = min(max(1, _MOST_ROWS // len(fit.traces)), -(-len(x) // _POINTS_A_ROW))
     folds = np.unique(x[np.linspace(0, len(x) - 1, rows + 1).astype(int)])

@@ -7,7 +7,7 @@ import numpy as np
 from spinfilter.control.drift import TOLERATED_LOSS, Drift, gate_sensitivities
 from spinfilter.control.experiments.experiment import experiment
 from spinfilter.control.trajectory import trajectory
-from spinfilter.model.errors import InputError
+from spinfilter.model.errors import InputError, counted
 from spinfilter.model.gate import Gate
 from spinfilter.model.goal import Goal
 from spinfilter.model.register import Register
@@ -39,10 +39,13 @@ _SPINS_SHOWN = 5
 def gate_chart(register: Register, gate: Gate, drift: Drift) -> Chart:
     """The panels of a gate that has been scored on `register`."""
     targets = ", ".join(
-        f"{r.target} by {format_quantity(r.angle, 'angle', 4)}" for r in gate.rotations
+        f"{r.target} by {format_quantity(r.angle, 'angle', 4)}"
+        + ("" if r.conditional else " (unconditional)")
+        for r in gate.rotations
     )
     title = (
-        f"{targets}: {gate.sequence.pulses} pulses in {format_quantity(gate.duration, 'time', 4)},"
+        f"{targets}: {counted(gate.sequence.pulses, 'pulse')} in"
+        f" {format_quantity(gate.duration, 'time', 4)},"
         f" fidelity {gate.fidelity:.5f}, score {gate.score:.5f}"
     )
     panels = [_pulses(gate), *_radio(gate), _rotation(register, gate)]

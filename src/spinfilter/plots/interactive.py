@@ -17,6 +17,7 @@ Json = dict[str, Any]
 # Of one curve. Past it, a page keeps the lowest and the highest point of each short run.
 MOST_POINTS = 500_000
 _LEGEND = {"orientation": "h", "traceorder": "normal", "bgcolor": "rgba(0,0,0,0)"}
+_NO_HOVER = {"hoverinfo": "skip", "hovertemplate": ""}
 _DASHES = {"solid": "solid", "dashed": "dash", "dotted": "dot"}
 # In pixels: an inch of a picture, a point of a line's width, a line of text, a letter, and the
 # room for a horizontal axis.
@@ -75,11 +76,16 @@ def figure(stack: Stack, share: float, arrays: Arrays) -> Json:
         on_paper = {"xref": "paper", "yref": "paper", "showarrow": False, "align": "left"}
         layout["annotations"] += [corner | on_paper | title] if titles[at] else []
         home = {"type": "scatter", "yaxis": f"y{suffix}", "legend": f"legend{suffix}"}
+        has_picks = any(isinstance(mark, Curve) and mark.picks for mark in panel.marks)
         for mark in panel.marks:
+            # An entry of the legend hides all that has its colour.
+            home["legendgroup"] = suffix + getattr(mark, "colour", "")
             if isinstance(mark, Guide):
                 layout["shapes"].append(_guide(mark, suffix))
             elif isinstance(mark, Curve):
-                data += [home | trace for trace in _curve(mark, arrays)]
+                # What lies around a point that can be picked must not catch the pointer.
+                mute = _NO_HOVER if has_picks and not mark.picks else {}
+                data += [home | trace | mute for trace in _curve(mark, arrays)]
             elif isinstance(mark, Boxes):
                 data += [home | trace for trace in _boxes(mark, arrays)]
             else:

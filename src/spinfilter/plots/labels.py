@@ -48,7 +48,7 @@ def name_dips(axes: Axes, names: Names) -> float:
         down, slanted = line | {"alpha": 0.4}, line | {"relpos": (0.5, 0)}
         axes.annotate("", (x, y), (at, 1), textcoords="axes fraction", arrowprops=down, zorder=1)
         axes.annotate(plain(text), (at, 1), (moved, 1), "axes fraction", above, slanted, **upright)
-    return _LEADER + _LETTER[0] * max((len(text) for _, _, text in shown), default=0)
+    return _LEADER + _GAP + 1.1 * _LETTER[0] * max((len(text) for _, _, text in shown), default=0)
 
 
 def _spread(places: FloatArray, gap: float) -> FloatArray:

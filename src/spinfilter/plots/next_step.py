@@ -37,7 +37,7 @@ class Given(NamedTuple):
 def next_measurement(fit: Fit, given: Given) -> Iterator[Section]:
     """A round of planned sequences, and the one sweep that tests the least certain spin."""
     if fit.cause:
-        yield Section(_HEADING, f"None yet. First fit these data as if {fit.cause}.")
+        yield Section(_HEADING, "None yet. Mend what the warnings name, and fit these data again.")
         return
     register, setup = given.register or "centre.toml", given.setup or "lab.toml"
     needs = [] if given.register else [f"Save this fit's register as {register} first."]
@@ -86,7 +86,9 @@ def _sweep(spin: FittedSpin, found: Plan, given: Given) -> Section:
 
 
 def _line(*words: object) -> str:
-    return shlex.join(["spinfilter", *map(str, words)])
+    """A path that starts with a dash must not pass for an option."""
+    each = (f"./{w}" if isinstance(w, Path) and str(w)[0] == "-" else str(w) for w in words)
+    return shlex.join(["spinfilter", *each])
 
 
 def _unused(stem: str, *endings: str) -> str:

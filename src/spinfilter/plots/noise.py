@@ -5,7 +5,6 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from spinfilter.infer.noise.fit import NoiseFit
-from spinfilter.model.arrays import FloatArray
 from spinfilter.model.noise import GaussianLineNoise, LorentzianLineNoise, ToneNoise
 from spinfilter.model.units import format_quantity
 from spinfilter.plots.chart import (
@@ -19,6 +18,7 @@ from spinfilter.plots.chart import (
     Mark,
     Panel,
     Stack,
+    broken,
     single,
 )
 
@@ -43,7 +43,7 @@ def _traces(fit: NoiseFit) -> Stack:
         bars = trace.error if times.size <= _MOST_BARS else None
         label = f"N = {trace.pulses_text}" if count <= _MOST_LABELS else ""
         data.append(Curve(times, trace.signal, "", colour, width=0, dots=2.5, bars=bars))
-        data.append(Curve(*_broken(times, model), label, colour))
+        data.append(Curve(*broken(times, model), label, colour))
         misses = (trace.signal - model) / np.asarray(trace.error)
         residuals.append(Curve(times, misses, "", colour, width=0, dots=2.5))
     quantities = {trace.quantity for trace in fit.traces} - {"raw", None}
@@ -54,14 +54,6 @@ def _traces(fit: NoiseFit) -> Stack:
     label = "duration (µs)" if swept else "half spacing (µs)"
     panels = [Panel(y, data, height=3), Panel(Axis("residual / error"), residuals, height=1.2)]
     return Stack(Axis(label, scale="log" if is_geometric else "linear"), panels)
-
-
-def _broken(times: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A curve that stops at each gap in the sweep, where the model was not computed."""
-    steps = np.diff(times)
-    around = np.maximum(steps[:-2], steps[2:])
-    gaps = 2 + np.flatnonzero((steps[1:-1] > 8 * around) & (around > 0))
-    return np.insert(times, gaps, np.nan), np.insert(values, gaps, np.nan)
 
 
 def _spectrum(fit: NoiseFit) -> Stack:

@@ -45,11 +45,13 @@
     const kept = [start];
     for (let from = start; from < stop; from += run) {
       let [low, high] = [from, from];
+      const gaps = [];
       for (let at = from; at < Math.min(from + run, stop); at++) {
-        if (y[at] < y[low]) low = at;
-        if (y[at] > y[high]) high = at;
+        if (Number.isNaN(y[at])) gaps.push(at);
+        if (y[at] < y[low] || Number.isNaN(y[low])) low = at;
+        if (y[at] > y[high] || Number.isNaN(y[high])) high = at;
       }
-      kept.push(Math.min(low, high), Math.max(low, high));
+      kept.push(...[low, high, ...gaps].sort((one, other) => one - other));
     }
     return [...kept, stop - 1];
   }

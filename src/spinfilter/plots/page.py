@@ -58,8 +58,8 @@ def as_page(chart: Chart, origin: Origin, spelt: Callable[[str], str] = str) -> 
 
     arrays = Arrays()
     rows = [[s and figure(s, 1 / len(row), arrays) for s in row] for row in chart.rows]
-    only = (mark.only for mark in chart.marks() if isinstance(mark, Curve))
-    choices = [name for name in dict.fromkeys(only) if name is not None]
+    chosen = [mark for mark in chart.marks() if isinstance(mark, Curve) and mark.only is not None]
+    choices = list(dict.fromkeys(str(mark.only) for mark in chosen))
     warnings = list(map(spelt, chart.warnings))
     if arrays.was_thinned:
         warnings.append(
@@ -71,7 +71,7 @@ def as_page(chart: Chart, origin: Origin, spelt: Callable[[str], str] = str) -> 
         _element("h1", chart.title),
         *(_element("p", f"Warning: {text}", 'class="warning"') for text in warnings),
         _element("p", _HINT, 'class="hint"'),
-        *_chooser(choices),
+        *_chooser(choices, any(mark.width for mark in chosen)),
         *(f'<div class="row">{"<div></div>" * len(row)}</div>' for row in rows),
         *(line for section in sections for line in _section(section, choices)),
         "<footer>",
@@ -105,9 +105,9 @@ def _element(tag: str, text: str, attributes: str = "") -> str:
     return f"<{f'{tag} {attributes}'.strip()}>{escape(one_line(text))}</{tag}>"
 
 
-def _chooser(choices: list[str]) -> Iterator[str]:
+def _chooser(choices: list[str], has_dips: bool) -> Iterator[str]:
     if choices:
-        yield "<nav>Choose a spin to see its own dips:"
+        yield f"<nav>Choose a spin to {'see its own dips' if has_dips else 'find it on the map'}:"
         for at, name in enumerate(choices):
             yield _element("button", name, f'data-choice="{at}" aria-pressed="false"')
         yield "</nav>"

@@ -16,6 +16,7 @@ from spinfilter.plots.chart import (
     Curve,
     Mark,
     Stack,
+    flat_limits,
     in_rows,
     single,
 )
@@ -50,15 +51,10 @@ def _stack(panel: given.Panel) -> Stack:
         )
         marks.append(drawn)
     values = np.concatenate([curve.values for curve in panel.curves]) / y_size
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    limits: tuple[float | None, float | None] = None, None
-    # Rounding noise on a constant must not be blown up to fill the panel.
-    if high - low < 1e-6 * max(abs(low), 1e-3) and not panel.logarithmic:
-        margin = max(0.1 * abs(low), 0.1)
-        limits = low, high = low - margin, high + margin
+    limits = (None, None) if panel.logarithmic else flat_limits(values)
     if panel.marks:
-        places, step = np.array(panel.marks) / x_size, 0.05 * (high - low)
+        low, high = np.nanmin(values), np.nanmax(values)
+        places, step = np.array(panel.marks) / x_size, 0.05 * (high - low or 0.1)
         marks.append(Boxes((places, places), (low, low + step), colour=GREY, edge=1.2))
     x = Axis(panel.x.label + x_unit, scale="log" if panel.logarithmic else "linear")
     return single(x, Axis(panel.quantity + y_unit, limits, scale=x.scale), marks, panel.title, 2.1)

@@ -180,7 +180,7 @@ def _curve(axes: Axes, curve: Curve) -> None:
         marker="o" if curve.dots else "",
         markersize=curve.dots,
         markeredgewidth=0.8 if curve.hollow else 0,
-        markerfacecolor="white" if curve.hollow else curve.colour,
+        markerfacecolor="none" if curve.hollow else curve.colour,
         rasterized=is_cloud and len(x) > 5000,
     )
 
@@ -197,15 +197,7 @@ def _guide(axes: Axes, guide: Guide) -> None:
 
 def _axis(axes: Axes, name: str, axis: Axis) -> None:
     drawn = getattr(axes, f"{name}axis")
-    if axis.scale == "wide":
-        values = np.abs(np.concatenate([getattr(c, f"get_{name}data")() for c in axes.lines]))
-        usual = np.median(values[values > 0]) if (values > 0).any() else 1.0
-        linear = 10 ** np.ceil(np.log10(usual / 3))
-        getattr(axes, f"set_{name}scale")("symlog", linthresh=linear)
-        marks = linear * np.outer(10.0 ** np.arange(9), [1, 3]).ravel()
-        drawn.set_major_locator(ticker.FixedLocator([*-marks[::-1], 0, *marks]))
-        drawn.set_major_formatter("{x:g}")
-    elif axis.scale == "log":
+    if axis.scale == "log":
         axes.set(**{f"{name}scale": "log"})
     elif not axis.ticks:
         axes.ticklabel_format(axis=name, useOffset=False, scilimits=(-3, 7), useMathText=True)  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """A program against time: by its channels, or by its qubits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from spinfilter.model.experiment import ELECTRON, Span, TrackedProgram
 from spinfilter.model.program import Conditions, Laser, Microwave, Program, RfSegment
@@ -44,7 +44,7 @@ def program_chart(program: Program | TrackedProgram) -> Chart:
 
 def channels(program: Program, title: str = "") -> Stack:
     """One row for each kind of pulse."""
-    _, path, forks, branch = _longest_branch(program)
+    _, path, forks, branch = _longest_branch(program, {})
     spans: dict[str, list[tuple[float, float]]] = {name: [] for name in _CHANNELS}
     for time, step in path.timed():
         if isinstance(step, Laser):
@@ -63,9 +63,13 @@ def channels(program: Program, title: str = "") -> Stack:
     return single(Axis("time (µs)"), y, [*marks, *forks], title or branch, 1.4)
 
 
-def qubits(program: TrackedProgram) -> Stack:
-    """One row for each qubit, with its gates and pulses coloured by what they are for."""
-    taken, _, forks, branch = _longest_branch(program.program)
+def qubits(program: TrackedProgram, selected: Mapping[int, int]) -> Stack:
+    """One row for each qubit, with its gates and pulses coloured by what they are for.
+
+    Args:
+        selected: The values of bits that the branch to be drawn must have.
+    """
+    taken, _, forks, branch = _longest_branch(program.program, selected)
     spans = [s for s in program.timeline if set(s.conditions) <= set(taken) and s.kind != "delay"]
     rows = list(dict.fromkeys([ELECTRON, *program.qubits, *program.targets]))
     marks: list[Mark] = []
@@ -99,10 +103,13 @@ def _note(span: Span) -> str:
     return f"{what}, {format_quantity(span.duration, 'time', 4)}"
 
 
-def _longest_branch(program: Program) -> tuple[Conditions, Program, list[Guide], str]:
-    """The path that plays the most: its bits, itself, its forks, and a title if it has any."""
+def _longest_branch(
+    program: Program, selected: Mapping[int, int]
+) -> tuple[Conditions, Program, list[Guide], str]:
+    """The selected path that plays the most: its bits, itself, its forks, and any title."""
     paths = list(program.paths())
-    conditions, path = max(paths, key=lambda each: each[1].size)
+    kept = [each for each in paths if all(selected.get(b, v) == v for b, v in each[0])]
+    conditions, path = max(kept or paths, key=lambda each: each[1].size)
     time, forks = 0.0, []
     for _, value in conditions:
         time, program = time + Program(program.steps).duration, program.branches[value]

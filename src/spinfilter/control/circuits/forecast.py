@@ -237,6 +237,11 @@ def _notes(
     notes = [f"This is a simulation. It evolves {names} exactly."]
     if len(exact) < len(register.spins):
         notes[0] += " The other spins act on those as classical ones."
+    if register != program.register:
+        notes.append(
+            "The errors by gate and by cause are for the register that the program was made for."
+            " What this other one costs beyond them counts as all else."
+        )
     if is_late:
         notes.append("The state is that before the final readouts, so their bits do not select it.")
     readout = program.readout or Readout()

@@ -133,12 +133,12 @@ def _larmor_factor(state: State) -> tuple[float, bool]:
 
 def _fields(problem: Problem, factor: float) -> Iterator[Suspect]:
     yield (
-        "the times are read as twice what they are. They may be whole spacings (`spacing_in`),"
+        "the true times are half of these. They may be whole spacings (`spacing_in`),"
         " or the field may be {field}",
         replace(problem, field=problem.field / 2),
     )
     yield (
-        "the times are read as half of what they are. They may be half spacings"
+        "the true times are twice these. They may be half spacings"
         " (`half_spacing_in`), or the field may be {field}",
         replace(problem, field=problem.field * 2),
     )
