@@ -83,7 +83,7 @@ class _Scale(NamedTuple):
     @classmethod
     def of(cls, sizes: FloatArray) -> "_Scale":
         if sizes.size and sizes.max() > _WIDE_RANGE * (usual := float(np.median(sizes))) > 0:
-            return cls(10 ** np.round(np.log10(usual / 2)))
+            return cls(10.0 ** round(np.log10(usual / 2)))
         return cls(None)
 
     def __call__(self, values: ArrayLike) -> FloatArray:
