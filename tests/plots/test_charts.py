@@ -58,6 +58,13 @@ def test_a_gates_bars_are_named_and_add_up_to_its_error():
     assert bars(chart, "Flips") == pytest.approx({"B": budget["flips of kept spins"]})
 
 
+def test_spins_whose_names_differ_only_in_brackets_keep_them():
+    register = replace(PAIR, spins=[A, replace(B, name="C (1)"), sf.Spin("C (2)", 5e4, 2e4)])
+    gate = sf.as_gate(register, "A", sf.cpmg(32, "5 us"))
+    chart = gate_chart(register, gate, sf.field_drift(register, gate))
+    assert bars(chart, "Flips").keys() == {"C (1)", "C (2)"}
+
+
 def test_a_gates_drifts_are_its_scores_after_them():
     quick = {"effort": 0.01, "max_pulses": 8, "max_duration": "400us"}
     gate = sf.design(PAIR, "A", family="ddrf", max_rabi="5 kHz", pulse=PULSE, **quick)

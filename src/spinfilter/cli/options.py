@@ -154,10 +154,9 @@ def prepare_outputs(
     """
     from spinfilter.files.output import check_outputs, figure_format
 
-    figure_kind = "page" if plot is not None and figure_format(plot) == "html" else "picture"
+    is_page = plot is not None and figure_format(plot) == "html"
     check_outputs([*outputs, plot], inputs, kind=kind if outputs else None)
-    if plot is not None:
-        check_outputs([plot], [], kind=figure_kind)
+    check_outputs([plot], [], kind="page" if is_page else "picture")
     reading(inputs)
 
 

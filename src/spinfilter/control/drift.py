@@ -22,7 +22,7 @@ from spinfilter.model.tally import tallied
 from spinfilter.reduce import reduce
 
 TOLERATED_LOSS = 1e-3
-# Each point but the middle one is a whole simulation, so they are few.
+# Each point is a whole simulation, so they are few.
 _GATE_CHANGES, _CIRCUIT_CHANGES = np.linspace(-0.06, 0.06, 7), np.linspace(-0.06, 0.06, 5)
 _CIRCUIT_SAMPLES = 64
 
@@ -92,6 +92,7 @@ def gate_sensitivities(register: Register, gate: Gate, drift: Drift) -> list[Sen
     """Against the field, as `drift` has it, and against each amplitude that the gate has."""
     system, train, goals, keep = question(register, gate)
 
+    @cache
     def score(pulse: Pulse | None, rf_amplitude: float) -> tuple[float, float]:
         lab = replace(system.setup, pulse=pulse, rf_amplitude=rf_amplitude)
         found = gate_figures(reduce(register, lab), train, goals, keep, accuracy=Accuracy.ROUGH)

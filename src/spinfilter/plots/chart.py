@@ -135,9 +135,9 @@ class Panel:
     height: float = 2.4
 
     @property
-    def has_legend(self) -> bool:
-        """Whether any mark that is always drawn has a label."""
-        return any(getattr(m, "label", "") and not getattr(m, "only", None) for m in self.marks)
+    def labels(self) -> list[str]:
+        """The entries of its legend."""
+        return [mark.label for mark in self.marks if not isinstance(mark, Names) and mark.label]
 
 
 @dataclass(frozen=True)

@@ -59,9 +59,7 @@ def _sections(forecast: Forecast) -> Iterator[Section]:
 
 
 def _budget(forecast: Forecast) -> Stack:
-    causes = list(forecast.by_cause.items())
-    if len(rest := causes[_MOST_CAUSES:]) > 1:
-        causes[_MOST_CAUSES:] = [(f"{len(rest)} more causes", sum(error for _, error in rest))]
+    causes = errors.gathered(list(forecast.by_cause.items()), _MOST_CAUSES, "causes")
     return errors.bars([(*cause, "", BLUE) for cause in causes], "error", "Error budget, estimated")
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from spinfilter.infer.spins.population import CONFIDENT
 from spinfilter.infer.spins.result import FittedSpin
+from spinfilter.infer.spins.start import couplings_of
 from spinfilter.infer.spins.tables import spin_row, with_error
 from spinfilter.model.arrays import FloatArray
 from spinfilter.model.errors import counted
@@ -106,8 +107,8 @@ def ellipse(spin: Spin | FittedSpin) -> FloatArray:
 
 
 def _places(spins: Sequence[Spin | FittedSpin]) -> tuple[FloatArray, FloatArray]:
-    pairs = np.reshape([(spin.a_par, abs(spin.a_perp)) for spin in spins], (-1, 2)) / 1e3
-    return pairs[:, 0], pairs[:, 1]
+    along, across = couplings_of(spins).T / 1e3
+    return along, abs(across)
 
 
 def _kind(spin: Spin | FittedSpin) -> str:

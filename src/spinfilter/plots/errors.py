@@ -39,10 +39,15 @@ def bars(rows: Sequence[Bar], quantity: str, title: str) -> Stack:
         notes = [f"{name}: {error:.2g}" for name, error, *_ in own.values()]
         at, errors = np.array(list(own)), [row[1] for row in own.values()]
         marks.append(Boxes((0, errors), (at - 0.38, at + 0.38), kind, colour, notes=notes))
-    names = [short(name.partition(" (")[0] or name, _LONGEST_LABEL) for name, *_ in rows]
+    names = [_fitted(name) for name, *_ in rows]
     height = max(1.6, 0.19 * len(rows))
     x = Axis(quantity, (0, 1.05 * max((row[1] for row in rows), default=1e-6)))
     return single(x, named(names or ["none"], downwards=True), marks, title, height)
+
+
+def _fitted(name: str) -> str:
+    """A name that is too long first loses its remark in brackets."""
+    return name if len(name) <= _LONGEST_LABEL else short(name.partition(" (")[0], _LONGEST_LABEL)
 
 
 def largest(
@@ -50,10 +55,14 @@ def largest(
 ) -> list[tuple[str, float]]:
     """The spins with the largest errors, and then all others as one."""
     ranked = sorted((pair for pair in errors if pair[1] > LEAST_ERROR), key=lambda pair: -pair[1])
-    shown, rest = [(short(name), error) for name, error in ranked[:most]], ranked[most:]
-    if len(rest) == 1:
-        return [*shown, (short(rest[0][0]), rest[0][1])]
-    return shown + ([(f"{len(rest)} more spins", math.fsum(e for _, e in rest))] if rest else [])
+    return gathered([(short(name), error) for name, error in ranked], most, "spins")
+
+
+def gathered(ranked: list[tuple[str, float]], most: int, noun: str) -> list[tuple[str, float]]:
+    """The first so many errors, and the rest as one if there are several."""
+    if len(rest := ranked[most:]) < 2:
+        return ranked
+    return [*ranked[:most], (f"{len(rest)} more {noun}", math.fsum(error for _, error in rest))]
 
 
 def flips(each: Mapping[str, float], kept: Iterable[str], label: str, title: str) -> Stack:

@@ -43,10 +43,8 @@ def fit_chart(fit: Fit, **given: Any) -> Chart:
     """
 
     def sections() -> Iterator[Section]:
-        for heading, (header, rows) in {
-            "Spins": spin_table(fit),
-            "Traces": trace_table(fit),
-        }.items():
+        tables = {"Spins": spin_table(fit), "Traces": trace_table(fit)}
+        for heading, (header, rows) in tables.items():
             if rows:
                 yield Section(heading, table=[header, *rows])
         yield from next_measurement(fit, Given(**given))

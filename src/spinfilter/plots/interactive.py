@@ -50,7 +50,7 @@ class Arrays:
 def figure(stack: Stack, share: float, arrays: Arrays) -> Json:
     """The data and layout for a stack that takes this share of the page's width."""
     titles = [textwrap.wrap(one_line(p.title), int(_LETTERS * share) - 20) for p in stack.panels]
-    legends = [_legend_lines(panel.marks, share) for panel in stack.panels]
+    legends = [_legend_lines(panel.labels, share) for panel in stack.panels]
     heads = [8 + _LINE * (len(title) + n) for title, n in zip(titles, legends, strict=True)]
     inch = _INCH * (1.4 if stack.folds[2:] else 1)  # It has the room of a picture's further rows.
     sizes = [round(inch * panel.height) for panel in stack.panels]
@@ -98,8 +98,7 @@ def _suffix(panel: int) -> str:
     return str(panel + 1) if panel else ""
 
 
-def _legend_lines(marks: Any, share: float) -> int:
-    labels = [m.label for m in marks if getattr(m, "label", "") and not getattr(m, "only", None)]
+def _legend_lines(labels: list[str], share: float) -> int:
     return math.ceil(sum(len(label) + 10 for label in labels) / (_LETTERS * share))
 
 
@@ -155,7 +154,7 @@ def _curve(curve: Curve, arrays: Arrays) -> list[Json]:
             traces.append(_points(x, edge, arrays) | _legend("") | unseen | more)
     parts = {"lines": curve.width, "markers": curve.dots}
     trace = _points(x, y, arrays) | _hover(curve.notes)
-    trace |= _legend(curve.label if curve.only is None else "") | {
+    trace |= _legend(curve.label) | {
         "mode": "+".join(part for part, size in parts.items() if size) or "none",
         "line": {
             "color": curve.colour,

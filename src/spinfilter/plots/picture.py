@@ -122,7 +122,7 @@ def _stretch(panel: Panel, left: float, right: float, *, is_first: bool) -> Pane
 
 
 def _height(stack: Stack) -> float:
-    each = (p.height + _LINE * (bool(p.title) + p.has_legend) for p in stack.panels)
+    each = (p.height + _LINE * (bool(p.title) + bool(p.labels)) for p in stack.panels)
     return _AXIS + sum(each) + _DIPS * sum(map(_has_dips, stack.panels))
 
 
@@ -157,7 +157,7 @@ def _draw(axes: Axes, x: Axis, panel: Panel, share: float) -> None:
     for mark in panel.marks:
         if isinstance(mark, Names) and mark.dips and mark.texts:
             pad += name_dips(axes, mark)
-    if panel.has_legend:
+    if panel.labels:
         pad += _legend(axes, pad, share)
     title = _wrapped(panel.title, int(_LETTERS * share) - 8)
     axes.set_title(title, loc="left", fontsize=10, pad=pad + 2, y=1)
@@ -202,7 +202,7 @@ def _axis(axes: Axes, name: str, axis: Axis) -> None:
     elif not axis.ticks:
         axes.ticklabel_format(axis=name, useOffset=False, scilimits=(-3, 7), useMathText=True)  # type: ignore[arg-type]
     axes.autoscale_view()
-    if axis.limits != (None, None) and axis.limits[0] != axis.limits[1]:
+    if axis.limits[0] != axis.limits[1]:
         axes.set(**{f"{name}lim": axis.limits})
     drawn.set_label_text(plain(axis.label))
     if axis.ticks is None or axis.scale == "log":
